@@ -1,0 +1,38 @@
+"""Drumhead's numerical core. It needs NumPy and SciPy, uses Numba for large jobs, and knows nothing of QGIS.
+
+from drumhead.core import Grid, Samples, tension
+
+samples = Samples(x, y, depth)
+grid = Grid.covering(samples.extent, 500)
+depths = tension.fit(samples, grid).on(grid)
+"""
+
+from . import blocks, tension, terrain
+from .ellipsoid import WGS84, Ellipsoid
+from .errors import CancelledError, ConvergenceError, DrumheadError, DrumheadWarning, InputError, TooLargeError
+from .grid import Extent, Grid
+from .lines import Lines
+from .progress import Progress
+from .samples import Samples
+from .surface import Derivatives, Surface
+
+__all__ = [
+    "WGS84",
+    "CancelledError",
+    "ConvergenceError",
+    "Derivatives",
+    "DrumheadError",
+    "DrumheadWarning",
+    "Ellipsoid",
+    "Extent",
+    "Grid",
+    "InputError",
+    "Lines",
+    "Progress",
+    "Samples",
+    "Surface",
+    "TooLargeError",
+    "blocks",
+    "tension",
+    "terrain",
+]

@@ -1,0 +1,123 @@
+"""Loops compiled by Numba: serial, free of the GIL, and cached on disk.
+
+Numba is imported only when a loop first runs, so small jobs neither need it nor wait for it.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import sys
+import threading
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any
+
+from .progress import Progress
+
+_lock = threading.RLock()
+
+
+@cache
+def numba_is_available() -> bool:
+    try:
+        import numba  # noqa: F401
+    except (ImportError, OSError, SystemError):  # the last two: a Numba built for another NumPy or LLVM
+        return False
+    return True
+
+
+def how_to_install_numba() -> str:
+    if sys.platform == "win32":
+        return "Install Numba: run OSGeo4W Setup, tick python3-numba, and restart QGIS."
+    if sys.platform == "darwin":
+        return "Install Numba: add the qpip plugin, let it install Drumhead's requirements, and restart QGIS."
+    return "Install Numba (on Debian and Ubuntu: sudo apt install python3-numba) and restart QGIS."
+
+
+class Loop:
+    """A function that is compiled, or loaded from the cache, when first called."""
+
+    def __init__(self, function: Callable[..., Any], signature: str, reorder: bool) -> None:
+        self._function = function
+        self._signature = signature
+        self._fast_math = {"contract", "reassoc", "nsz", "arcp"} if reorder else {"contract"}
+        self._dispatcher: Any = None
+        self._ready = False
+
+    def __call__(self, *arguments: Any) -> Any:
+        if not self._ready:
+            self.load()
+        return self._dispatcher(*arguments)
+
+    def load(self) -> None:
+        with _lock:
+            if not self._ready:
+                dispatcher = self._declare()
+                try:
+                    dispatcher.compile(self._signature)
+                except OSError:  # the cache is unreadable, or its disk is full
+                    dispatcher = self._dispatcher = self._jit(cached=False)
+                    dispatcher.compile(self._signature)
+                dispatcher.disable_compile()
+                self._ready = True
+
+    def needs_compiling(self) -> bool:
+        with _lock:
+            if self._ready:
+                return False
+            folder = self._declare().stats.cache_path
+            python = f"py{sys.version_info.major}{sys.version_info.minor}"
+            return folder is None or not any(Path(folder).glob(f"*.{self._cache_name()}-*.{python}*.nbi"))
+
+    def _declare(self) -> Any:
+        if self._dispatcher is None:
+            try:
+                self._dispatcher = self._jit(cached=True)
+            except RuntimeError:  # no folder is writable
+                self._dispatcher = self._jit(cached=False)
+        return self._dispatcher
+
+    def _jit(self, cached: bool) -> Any:
+        import numba
+
+        original = self._function
+        renamed = FunctionType(original.__code__, original.__globals__, original.__name__)
+        renamed.__qualname__ = self._cache_name()
+        return numba.njit(nogil=True, cache=cached, fastmath=self._fast_math, error_model="numpy")(renamed)
+
+    def _cache_name(self) -> str:
+        """Numba names cache files after `__qualname__`, and they are only valid for one package name.
+
+        Loops call no other function of ours, so their own file is all the source that matters.
+        """
+        import numba
+
+        function = self._function
+        digest = hashlib.sha256(f"{function.__module__} {numba.__version__} {sorted(self._fast_math)}".encode())
+        digest.update(Path(function.__code__.co_filename).read_bytes())
+        return f"{function.__name__}_{digest.hexdigest()[:12]}"
+
+
+def compiled(signature: str, reorder: bool = False) -> Callable[[Callable[..., Any]], Loop]:
+    """Declare a loop. One explicit signature means that it is compiled once, whatever it is later given.
+
+    `reorder` lets sums be taken in any order, which a vectorised sum needs and a careful difference must not have.
+    """
+    return lambda function: Loop(function, signature, reorder)
+
+
+def load_loops(module: ModuleType, progress: Progress) -> None:
+    """Make a module's loops ready, and explain the wait if they must be compiled."""
+    loops = [member for member in vars(module).values() if isinstance(member, Loop)]
+    compiling = any(loop.needs_compiling() for loop in loops)
+    if compiling:
+        progress.info("Compiling the solver for this computer. This takes a few seconds, on the first run only.")
+    started = time.perf_counter()
+    for loop in loops:
+        progress.check()
+        loop.load()
+    if compiling:
+        progress.info(f"Compiled in {time.perf_counter() - started:.1f} s.")

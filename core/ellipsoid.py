@@ -1,0 +1,59 @@
+"""Ground distances for positions given as longitude and latitude, in degrees."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats
+
+
+@dataclass(frozen=True)
+class Ellipsoid:
+    """The figure of a planet, by its semi-axes in metres."""
+
+    equatorial_radius: float
+    polar_radius: float
+
+    @property
+    def eccentricity_squared(self) -> float:
+        return 1 - (self.polar_radius / self.equatorial_radius) ** 2
+
+    def radii(self, latitude: ArrayLike) -> tuple[Floats, Floats]:
+        """The radii of curvature across and along the meridian."""
+        shrink = 1 - self.eccentricity_squared * np.sin(np.radians(latitude)) ** 2
+        across = self.equatorial_radius / np.sqrt(shrink)
+        return across, across * (1 - self.eccentricity_squared) / shrink
+
+    def metres_per_degree(self, latitude: ArrayLike) -> tuple[Floats, Floats]:
+        """The lengths of a degree of longitude and of latitude."""
+        across, along = self.radii(latitude)
+        return np.radians(across * np.cos(np.radians(latitude))), np.radians(along)
+
+    def cartesian(self, longitude: Floats, latitude: Floats) -> Floats:
+        """Positions in space, shape (n, 3), in metres from the centre."""
+        across, _ = self.radii(latitude)
+        lon, lat = np.radians(longitude), np.radians(latitude)
+        from_axis = across * np.cos(lat)
+        height = across * (1 - self.eccentricity_squared) * np.sin(lat)
+        return np.column_stack([from_axis * np.cos(lon), from_axis * np.sin(lon), height])
+
+
+WGS84 = Ellipsoid(6378137.0, 6356752.314245179)
+
+
+def longitudes_near(longitude: Floats, centre: float) -> Floats:
+    """The same meridians, written within 180° of `centre`. Those already so are untouched."""
+    return longitude - 360 * np.round((longitude - centre) / 360)
+
+
+def central_longitude(longitude: Floats) -> float:
+    """The middle of the data: as they are written, unless ±180 or 0–360 makes them clearly more compact."""
+    best = longitude
+    for centre in (0.0, 180.0):
+        rewritten = longitudes_near(longitude, centre)
+        if np.ptp(rewritten) < 0.9 * np.ptp(best):
+            best = rewritten
+    return float(best.min() + best.max()) / 2

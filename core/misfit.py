@@ -1,0 +1,48 @@
+"""How closely a surface follows its samples."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Floats
+from .progress import Progress
+from .samples import Samples
+from .surface import Surface
+
+_BATCH = 200_000
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """The samples at which the surface is defined, and its value at each."""
+
+    samples: Samples
+    fitted: Floats
+
+    @classmethod
+    def of(cls, surface: Surface, samples: Samples, progress: Progress) -> Misfit:
+        fitted = np.empty(len(samples))
+        for start in range(0, len(samples), _BATCH):
+            progress.advance(start / len(samples))
+            batch = slice(start, start + _BATCH)
+            fitted[batch] = surface.at(samples.x[batch], samples.y[batch])
+        defined = ~np.isnan(fitted)
+        if not defined.all():
+            progress.info(f"{np.count_nonzero(~defined):,} samples lie beyond the surface and were not used.")
+        misfit = cls(samples[defined], fitted[defined])
+        progress.info(f"Misfit at {len(misfit.samples):,} samples: RMS {misfit.rms:.4g}, largest {misfit.largest:.4g}.")
+        return misfit
+
+    @property
+    def residual(self) -> Floats:
+        return self.samples.value - self.fitted
+
+    @property
+    def rms(self) -> float:
+        return float(np.sqrt(np.mean(self.residual**2)))
+
+    @property
+    def largest(self) -> float:
+        return float(np.abs(self.residual).max())

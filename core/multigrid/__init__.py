@@ -1,0 +1,68 @@
+"""Solves equations with a 5 × 5 stencil on a grid: directly if it is small, otherwise by multigrid."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats
+from ..compiled import how_to_install_numba, load_loops, numba_is_available
+from ..errors import ConvergenceError, TooLargeError
+from ..progress import Progress
+from . import loops
+from .cycle import VCycle
+from .direct import DirectSolver
+from .gmres import RESTART, Gmres
+from .stencils import StencilMatrix
+
+# Up to here a factorisation is quicker than loading the compiled loops.
+DIRECT_CELLS = 20_000
+MOST_CELLS_WITHOUT_NUMBA = 400_000
+
+
+def solve(
+    matrix: StencilMatrix, load: Floats, tolerance: float, aspect: float, grading: int, progress: Progress
+) -> Floats:
+    """The solution, to within `tolerance` at every node. See `VCycle` for `aspect` and `grading`."""
+    if not load.any():
+        return np.zeros(matrix.shape)
+    if load.size <= DIRECT_CELLS:
+        return _solve_directly(matrix, load, tolerance)
+    if not numba_is_available():
+        require_solver(load.size)
+        progress.warn(f"Numba is missing, so a much slower solver is used. {how_to_install_numba()}")
+        return _solve_directly(matrix, load, tolerance)
+    load_loops(loops, progress)
+    iteration = Gmres(matrix, VCycle(matrix, aspect, grading, progress), tolerance, progress.part(0.2, 1))
+    solution = iteration.solve(load)
+    progress.info(f"Converged in {iteration.cycles} multigrid cycles.")
+    return solution
+
+
+def require_solver(cells: int) -> None:
+    if cells > MOST_CELLS_WITHOUT_NUMBA and not numba_is_available():
+        raise TooLargeError(
+            f"Without Numba a grid can have at most {MOST_CELLS_WITHOUT_NUMBA:,} cells, and this one has {cells:,}. "
+            f"{how_to_install_numba()} Or use a larger pixel size."
+        )
+
+
+def memory_needed(rows: float, columns: float, exceptions: float) -> float:
+    """Peak bytes for a solve, with so many nodes that have their own stencil."""
+    cells = rows * columns
+    if cells <= MOST_CELLS_WITHOUT_NUMBA and (cells <= DIRECT_CELLS or not numba_is_available()):
+        return 4500 * cells
+    coarse_exceptions = min(3 * exceptions, cells / 3)
+    frame = min(cells, 24 * (rows + columns))
+    return (56 + 4 * RESTART) * cells + 250 * exceptions + 210 * coarse_exceptions + 1200 * frame
+
+
+def _solve_directly(matrix: StencilMatrix, load: Floats, tolerance: float) -> Floats:
+    solver, solution = DirectSolver(matrix), np.zeros(matrix.shape)
+    # Each further correction shows, and removes, the error of the one before.
+    for _ in range(5):
+        correction = np.zeros(matrix.shape)
+        change = solver.correct(matrix.slow_residual(load, solution), correction)
+        solution += correction
+        if change <= tolerance:
+            return solution
+    raise ConvergenceError(f"Rounding leaves it uncertain by {change:.2g}.")

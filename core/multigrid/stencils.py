@@ -1,0 +1,87 @@
+"""A matrix on a grid, stored as one stencil for ordinary nodes and a table of exceptions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Flags, Floats, Integers
+from ..threads import in_ranges
+from . import loops
+
+REACH = 2
+SQUARE = np.array([(down, right) for down in range(-REACH, REACH + 1) for right in range(-REACH, REACH + 1)])
+DIAMOND = SQUARE[np.abs(SQUARE).sum(axis=1) <= REACH]
+
+
+@dataclass(frozen=True)
+class StencilMatrix:
+    """The equation of node (j, i) is row `slot[j, i]` of `table`, with one coefficient for each of `offsets`.
+
+    Row 0 is the ordinary stencil: symmetric about both axes, summing to zero, and not used within `REACH` of an
+    edge. `sums` holds each row's exact sum. Rows are applied to differences from the node's own value, because
+    in a gap a thousand cells wide a rounding error in that sum would outweigh the stiffness of the plate.
+    """
+
+    slot: Integers
+    offsets: Integers
+    table: Floats
+    sums: Floats
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.slot.shape[0], self.slot.shape[1]
+
+    @property
+    def ordinary(self) -> Floats:
+        """The ordinary stencil as a 5 × 5 array."""
+        stencil = np.zeros((2 * REACH + 1, 2 * REACH + 1))
+        stencil[self.offsets[:, 0] + REACH, self.offsets[:, 1] + REACH] = self.table[0]
+        return stencil
+
+    @property
+    def steps(self) -> Integers:
+        """The offsets as differences of flat indices."""
+        return self.offsets[:, 0] * self.shape[1] + self.offsets[:, 1]
+
+    def rows(self, nodes: Integers) -> sparse.csr_matrix:
+        """The equations of these nodes, by flat index, with a column for every node of the grid."""
+        coefficients = self.table[self.slot.ravel()[nodes]]
+        present = coefficients != 0
+        starts = np.append(0, np.cumsum(present.sum(axis=1)))
+        columns = (nodes[:, None] + self.steps)[present]
+        return sparse.csr_matrix((coefficients[present], columns, starts), shape=(len(nodes), self.slot.size))
+
+    def residual(self, load: Floats, solution: Floats, out: Floats) -> Floats:
+        """`load` − A·`solution`, written to `out`."""
+        in_ranges(loops.residual, self.shape[0], *self._arrays(), self.sums, load, solution, out, work=out.size)
+        return out
+
+    def slow_residual(self, load: Floats, solution: Floats) -> Floats:
+        """The same without a compiled loop, for the direct solver."""
+        around = np.lib.stride_tricks.sliding_window_view(np.pad(solution, REACH), self.shape)
+        result = load - self.sums[self.slot] * solution
+        for coefficients, (down, right) in zip(self.table.T, self.offsets + REACH):
+            result -= coefficients[self.slot] * (around[down, right] - solution)
+        return result
+
+    def relax(self, load: Floats, solution: Floats, border: tuple[int, int], sweeps: int) -> None:
+        """Gauss-Seidel sweeps, in place, over all but `border` rows and columns on each side."""
+        bands = -(-(self.shape[0] - 2 * border[0]) // loops.BAND)
+        # Alternate bands never touch, so the result is the same on any number of threads.
+        for parity in (0, 1):
+            count = (bands + 1 - parity) // 2
+            in_ranges(loops.relax, count, parity, sweeps, *border, *self._arrays(), load, solution, work=load.size)
+
+    def _arrays(self) -> tuple[Floats, Integers, Integers, Floats]:
+        return self.ordinary, self.slot, self.steps, self.table
+
+
+def number_exceptions(exceptional: Flags) -> tuple[Integers, Integers]:
+    """The `slot` array for a grid of flags, and the flat indices of the flagged nodes in table order."""
+    nodes = np.flatnonzero(exceptional)
+    slot = np.zeros(exceptional.shape, np.int32)
+    slot.ravel()[nodes] = np.arange(1, len(nodes) + 1)
+    return slot, nodes

@@ -1,0 +1,48 @@
+"""How a long job talks to whoever started it."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from .errors import CancelledError, DrumheadWarning
+
+
+def _ignore(_: object) -> None:
+    return None
+
+
+def _python_warning(text: str) -> None:
+    warnings.warn(text, DrumheadWarning, stacklevel=3)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Callbacks for one job. By default only warnings are shown, as Python warnings."""
+
+    show_fraction: Callable[[float], None] = _ignore
+    info: Callable[[str], None] = _ignore
+    warn: Callable[[str], None] = _python_warning
+    is_cancelled: Callable[[], bool] = bool
+
+    def check(self) -> None:
+        """Raise `CancelledError` if the caller has asked to stop."""
+        if self.is_cancelled():
+            raise CancelledError("Cancelled. Nothing was written.")
+
+    def advance(self, fraction: float) -> None:
+        """Report the share of the job that is done, and stop here if cancelled."""
+        self.show_fraction(min(max(fraction, 0.0), 1.0))
+        self.check()
+
+    def part(self, start: float, stop: float) -> Progress:
+        """The progress of a step that fills `start` to `stop` of this job."""
+        return replace(self, show_fraction=lambda done: self.show_fraction(start + done * (stop - start)))
+
+    def muted(self) -> Progress:
+        """The same bar and cancelling, for an inner fit whose messages would only confuse."""
+        return replace(self, info=_ignore, warn=_ignore)
+
+
+QUIET = Progress()

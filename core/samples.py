@@ -1,0 +1,116 @@
+"""Measured values at known positions: what every method starts from."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Flags, Floats, Integers
+from .ellipsoid import Ellipsoid
+from .errors import InputError
+from .grid import Extent
+
+NO_LINE = -1
+
+
+class Samples:
+    """Equally long arrays of finite numbers, checked once.
+
+    `sigma` is each value's standard error. `line` numbers the track or contour that each sample is on, with
+    `NO_LINE` for the others. With an `ellipsoid`, x and y are longitude and latitude in degrees.
+    """
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        value: ArrayLike,
+        sigma: ArrayLike | None = None,
+        line: ArrayLike | None = None,
+        ellipsoid: Ellipsoid | None = None,
+    ) -> None:
+        count = np.size(x)
+        self.x: Floats = finite_column("x", x, count)
+        self.y: Floats = finite_column("y", y, count)
+        self.value: Floats = finite_column("value", value, count)
+        self.sigma: Floats | None = None if sigma is None else finite_column("sigma", sigma, count)
+        self.line: Integers | None = None if line is None else finite_column("line", line, count).astype(np.int64)
+        self.ellipsoid = ellipsoid
+        if self.sigma is not None and (self.sigma < 0).any():
+            raise InputError(f"A standard error is negative ({self.sigma.min():g}). Correct or remove such values.")
+        if ellipsoid is not None:
+            check_degrees(self.x, self.y)
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, chosen: Flags | Integers | slice) -> Samples:
+        sigma, line = (None if column is None else column[chosen] for column in (self.sigma, self.line))
+        return Samples(self.x[chosen], self.y[chosen], self.value[chosen], sigma, line, self.ellipsoid)
+
+    def replace(self, **changes: Any) -> Samples:
+        return Samples(**{**vars(self), **changes})
+
+    def joined(self, other: Samples) -> Samples:
+        """Both sets. Where only one has standard errors, the other takes their median."""
+        both = (self, other)
+        sigma = line = None
+        known = [part.sigma for part in both if part.sigma is not None and len(part)]
+        if known:
+            typical = np.median(known[0])
+            sigma = np.concatenate([np.full(len(part), typical) if part.sigma is None else part.sigma for part in both])
+        if self.line is not None or other.line is not None:
+            line = np.concatenate([np.full(len(part), NO_LINE) if part.line is None else part.line for part in both])
+        x, y, value = (np.concatenate([getattr(part, name) for part in both]) for name in ("x", "y", "value"))
+        return Samples(x, y, value, sigma, line, self.ellipsoid)
+
+    @property
+    def extent(self) -> Extent:
+        return Extent.of(self.x, self.y)
+
+    @property
+    def weight(self) -> Floats:
+        """Relative weights 1/σ². A standard error of 0 outweighs all others."""
+        if self.sigma is None or not self.sigma.any():
+            return np.ones(len(self))
+        smallest = self.sigma[self.sigma > 0].min()
+        return (smallest / np.maximum(self.sigma, 1e-6 * smallest)) ** 2
+
+    def require_two_positions(self) -> None:
+        """No method can say anything about a surface from a single place."""
+        if not len(self):
+            raise InputError("There are no samples to grid. Give values at two or more positions.")
+        if np.ptp(self.x) == 0 and np.ptp(self.y) == 0:
+            raise InputError("The data hold only one point, and a surface needs values at two or more positions.")
+
+
+def finite_column(name: str, numbers: ArrayLike, count: int) -> Floats:
+    """`count` finite numbers as a contiguous array, or an error that names the column."""
+    if np.ma.is_masked(numbers):
+        raise InputError(f"Some entries of '{name}' are masked. Remove those rows first.")
+    column = np.ascontiguousarray(numbers, dtype=np.float64)
+    if column.shape != (count,):
+        raise InputError(f"'{name}' has shape {column.shape}. Give a flat array of {count:,} numbers, one a sample.")
+    if not np.isfinite(column).all():
+        row = int(np.argmin(np.isfinite(column)))
+        raise InputError(f"'{name}' is {column[row]} in row {row}. Remove the rows that are not finite first.")
+    return column
+
+
+def check_degrees(longitude: Floats, latitude: Floats) -> None:
+    """Refuse coordinates that are said to be degrees and cannot be."""
+    if not len(longitude):
+        return
+    widest, highest = np.abs(longitude).max(), np.abs(latitude).max()
+    if highest > 90 + 1e-9 and widest <= 90 and highest <= 360:
+        raise InputError(
+            f"A latitude is {highest:g}°, so latitude and longitude seem to be swapped. "
+            "Put longitude in x and latitude in y; the tool 'Swap X and Y coordinates' does that."
+        )
+    if highest > 90 + 1e-9 or widest > 720:
+        raise InputError(
+            f"The CRS is in degrees, but the coordinates ({Extent.of(longitude, latitude)}) are not. "
+            "Assign the layer its true CRS."
+        )

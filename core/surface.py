@@ -1,0 +1,54 @@
+"""What every method returns, and all that slope, masks and residuals need to know about it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats
+from .grid import Grid
+
+
+class Derivatives(NamedTuple):
+    """A value and its partial derivatives, per unit of the map's x and y."""
+
+    value: Floats
+    x: Floats
+    y: Floats
+    xx: Floats
+    xy: Floats
+    yy: Floats
+
+
+class Surface(ABC):
+    """A function of position. It is NaN where it is not defined."""
+
+    def at(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        """Values at points, in the shape that x and y broadcast to."""
+        return self._at(x, y, False)[0]
+
+    def on(self, grid: Grid) -> Floats:
+        """Values at pixel centres, shape (rows, columns)."""
+        return self.evaluate_grid(grid, False)[0]
+
+    def derivatives_at(self, x: ArrayLike, y: ArrayLike) -> Derivatives:
+        return Derivatives(*self._at(x, y, True))
+
+    def derivatives_on(self, grid: Grid) -> Derivatives:
+        return Derivatives(*self.evaluate_grid(grid, True))
+
+    @abstractmethod
+    def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
+        """For flat x and y: shape (1, n), or (6, n) in the order of `Derivatives`."""
+
+    def evaluate_grid(self, grid: Grid, derivatives: bool) -> Floats:
+        """Shape (1 or 6, rows, columns). Override it where a lattice allows something faster."""
+        return self.evaluate(*grid.centres(), derivatives).reshape(-1, *grid.shape)
+
+    def _at(self, x: ArrayLike, y: ArrayLike, derivatives: bool) -> Floats:
+        east, north = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
+        layers = self.evaluate(east.flatten(), north.flatten(), derivatives)
+        return layers.reshape(len(layers), *east.shape)

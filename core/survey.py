@@ -1,0 +1,99 @@
+"""Points and lines together, before a grid says how finely to sample the lines."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Floats
+from .ellipsoid import central_longitude, longitudes_near
+from .grid import Extent, Grid
+from .lines import Lines
+from .samples import NO_LINE, Samples
+
+_FEWEST_PIXELS_ALONG = 200
+_MOST_AUTOMATIC_CELLS = 16e6
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Everything that was measured, in one coordinate system."""
+
+    points: Samples
+    lines: Lines
+
+    @property
+    def extent(self) -> Extent:
+        vertices = self.lines.vertices
+        return Extent.of(np.append(self.points.x, vertices.x), np.append(self.points.y, vertices.y))
+
+    def joined(self, other: Survey, offset: int) -> Survey:
+        """Both surveys, with `offset` added to the other's line numbers."""
+
+        def renumbered(samples: Samples) -> Samples:
+            line = samples.line
+            return samples if line is None else samples.replace(line=np.where(line == NO_LINE, line, line + offset))
+
+        vertices = self.lines.vertices.joined(renumbered(other.lines.vertices))
+        lines = Lines(vertices, np.append(self.lines.part, other.lines.part + 1 + self.lines.part.max(initial=0)))
+        return Survey(self.points.joined(renumbered(other.points)), lines)
+
+    def around_longitude(self, centre: float | None = None) -> Survey:
+        """Longitudes rewritten to lie near `centre`, by default the data's own middle. Lines stay unbroken."""
+        if self.points.ellipsoid is None:
+            return self
+        vertices, part = self.lines.vertices, self.lines.part
+        if centre is None:
+            centre = central_longitude(np.append(self.points.x, vertices.x))
+        points = self.points.replace(x=longitudes_near(self.points.x, centre))
+        return Survey(points, Lines(vertices.replace(x=_unbroken(vertices.x, self.lines, centre)), part))
+
+    def samples_for(self, grid: Grid) -> Samples:
+        """The points, and the lines sampled twice a pixel."""
+        if not len(self.lines.vertices):
+            return self.points
+        along = self.lines.sampled(min(grid.pixel_width, grid.pixel_height) / 2)
+        if along.ellipsoid is not None:
+            along = along.replace(x=longitudes_near(along.x, grid.extent.centre[0]))
+        return self.points.joined(along)
+
+    def default_pixel_size(self, extent: Extent) -> float:
+        """A round size that resolves the data: half the spacing of points, an eighth of that of lines."""
+        own = self.extent
+        longer = max(own.width, own.height)
+        area = max(own.width * own.height, longer**2 / 1000)
+        size = max(extent.width, extent.height) / _FEWEST_PIXELS_ALONG
+        if len(self.points) > 1 and area > 0:
+            size = min(size, _point_spacing(self.points, area) / 2)
+        length = float(self.lines.segment_lengths().sum())
+        if length > 0:
+            size = min(size, area / length / 8)
+        smallest = math.sqrt(extent.width * extent.height / _MOST_AUTOMATIC_CELLS)
+        return max(_round_sizes(size)[0], _round_sizes(smallest)[1] if smallest else 0)
+
+
+def _unbroken(longitude: Floats, lines: Lines, centre: float) -> Floats:
+    """Each part takes the short way between its vertices, and has its middle near `centre`."""
+    if not len(longitude):
+        return longitude
+    turns = np.append(0, np.cumsum(np.round(np.diff(longitude) / 360)))
+    longitude = longitude - 360 * turns
+    first = lines.starts()
+    middle = (np.minimum.reduceat(longitude, first) + np.maximum.reduceat(longitude, first)) / 2
+    return longitude - 360 * np.repeat(np.round((middle - centre) / 360), np.diff(first, append=len(longitude)))
+
+
+def _point_spacing(points: Samples, area: float) -> float:
+    """The mean spacing over the part of the area that holds points."""
+    box = 3 * math.sqrt(area / len(points))
+    occupied = len(np.unique(Grid.covering(points.extent, box).cell_of(points.x, points.y)))
+    return math.sqrt(min(area, occupied * box**2) / len(points))
+
+
+def _round_sizes(size: float) -> tuple[float, float]:
+    """The round numbers next below and above `size`."""
+    power = math.floor(math.log10(size))
+    ladder = [float(f"{digits}e{power + shift}") for shift in (-1, 0, 1) for digits in (1, 2, 2.5, 5)]
+    return max(r for r in ladder if r <= size * (1 + 1e-9)), min(r for r in ladder if r >= size * (1 - 1e-9))

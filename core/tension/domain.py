@@ -1,0 +1,80 @@
+"""The grid on which the equations are solved: the one asked for, grown towards the data outside it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import multigrid
+from ..arrays import Floats
+from ..compiled import numba_is_available
+from ..errors import TooLargeError
+from ..grid import Extent, Grid
+from ..memory import describe_bytes, free_memory
+from ..multigrid.stencils import REACH
+
+_FEWEST_NODES = 4
+# An automatic margin takes in all the data if that needs no more cells than this, or than 4 times the grid's.
+_AFFORDABLE_CELLS = 5_000_000
+_LEAST_MARGIN = 128
+
+
+@dataclass(frozen=True)
+class Domain:
+    """`cut` says which of the west, east, south and north edges have data beyond them."""
+
+    grid: Grid
+    cut: tuple[bool, ...]
+
+    @classmethod
+    def choose(cls, grid: Grid, data: Extent, margin: int | None) -> Domain:
+        wanted = grid.shortfall(data)
+        if margin is None:
+            whole = grid.grown(*wanted)
+            margin = max(wanted) if _is_affordable(whole, grid) else max(_LEAST_MARGIN, min(grid.shape) // 8)
+        grown = grid.grown(*(min(cells, margin) for cells in wanted))
+        more_rows, more_columns = (max(0, _FEWEST_NODES - count) for count in grown.shape)
+        grown = grown.grown(more_columns // 2, (more_columns + 1) // 2, (more_rows + 1) // 2, more_rows // 2)
+        return cls(grown, tuple(cells > margin for cells in wanted))
+
+    def inside_rim(self) -> Grid:
+        return self.grid.grown(*(-REACH * is_cut for is_cut in self.cut))
+
+    def rim(self) -> tuple[Floats, Floats]:
+        """The nodes along the cut edges. Fixing two rows of them fixes both height and slope."""
+        flags = np.zeros(self.grid.shape, bool)
+        for side, is_cut in zip((flags[:, :REACH], flags[:, -REACH:], flags[-REACH:], flags[:REACH]), self.cut):
+            side |= is_cut
+        row, column = np.nonzero(flags)
+        return self.grid.x[column], self.grid.y[row]
+
+
+def _is_affordable(whole: Grid, grid: Grid) -> bool:
+    if whole.cells <= max(grid.cells, multigrid.DIRECT_CELLS):
+        return True
+    if not numba_is_available():
+        return whole.cells <= multigrid.MOST_CELLS_WITHOUT_NUMBA
+    return whole.cells <= max(_AFFORDABLE_CELLS, 4 * grid.cells)
+
+
+def require_room(grid: Grid, samples: int = 0) -> None:
+    """Refuse at once a grid that cannot be solved here, and name a pixel size that can."""
+
+    def needed(coarser: float) -> float:
+        rows, columns = grid.rows / coarser, grid.columns / coarser
+        return multigrid.memory_needed(rows, columns, min(samples, rows * columns))
+
+    free = free_memory()
+    if needed(1) > free:
+        coarser = 1.0
+        while needed(coarser) > 0.9 * free and coarser < max(grid.shape):
+            coarser *= 1.02
+        size = coarser * max(grid.pixel_width, grid.pixel_height)
+        digit = 10.0 ** (math.floor(math.log10(size)) - 1)
+        raise TooLargeError(
+            f"The grid would be {grid} and need about {describe_bytes(needed(1))}; {describe_bytes(free)} is free. "
+            f"Use a pixel size of {math.ceil(size / digit) * digit:g} or more, or a smaller extent."
+        )
+    multigrid.require_solver(grid.cells)

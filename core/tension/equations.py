@@ -1,0 +1,101 @@
+"""The plate's equations with the data in them (Smith & Wessel 1990, A-5 to A-7)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..grid import Grid
+from ..multigrid.stencils import DIAMOND, REACH, StencilMatrix, number_exceptions
+from .plate import Plate
+
+# In cells, as in GMT. A datum this close to its node sets the node's value.
+ON_THE_NODE = 0.05
+# A fixed node's equation may have any scale. This multiple of the ordinary diagonal suits the coarse grids.
+_FIXED_SCALE = 4.0
+_CENTRE = len(DIAMOND) // 2
+_NEIGHBOURS = np.flatnonzero(np.abs(DIAMOND).max(axis=1) <= 1)
+_BATCH = 100_000
+
+
+def assemble(
+    plate: Plate, grid: Grid, cell: Integers, x: Floats, y: Floats, value: Floats
+) -> tuple[StencilMatrix, Floats]:
+    """The matrix and the load, for at most one datum in each `cell`."""
+    exceptional = np.ones(grid.shape, bool)
+    exceptional[REACH:-REACH, REACH:-REACH] = False
+    edge = np.flatnonzero(exceptional)
+    exceptional.ravel()[cell] = True
+    slot, nodes = number_exceptions(exceptional)
+    table = np.tile(plate.ordinary_stencil(), (len(nodes) + 1, 1))
+    table[slot.ravel()[edge]] = plate.stencils(grid.shape, edge)
+    matrix, load = StencilMatrix(slot, DIAMOND, table, np.zeros(len(table))), np.zeros(grid.shape)
+    for start in range(0, len(cell), _BATCH):
+        batch = slice(start, start + _BATCH)
+        stiffness = _attach(matrix, plate, cell[batch], grid.row_at(y[batch]), grid.column_at(x[batch]))
+        load.ravel()[cell[batch]] = stiffness * value[batch]
+    return matrix, load
+
+
+def _attach(matrix: StencilMatrix, plate: Plate, cell: Integers, row: Floats, column: Floats) -> Floats:
+    """Put each datum into its node's equation. Returns the factor on the datum's value."""
+    node_row, node_column = np.divmod(cell, matrix.shape[1])
+    down, right = row - node_row, column - node_column
+    # The slack keeps rounding from deciding for a datum at exactly that distance.
+    off = np.maximum(np.abs(down), np.abs(right)) >= ON_THE_NODE - 1e-7
+    slots = matrix.slot.ravel()[cell]
+    stiffness = np.full(len(cell), _FIXED_SCALE * matrix.table[0, _CENTRE])
+    matrix.table[slots[~off]] = 0.0
+    matrix.table[slots[~off], _CENTRE] = stiffness[~off]
+
+    change, datum_weight = _laplacian_through_datum(down[off], right[off], plate.aspect**2)
+    _fold_ghosts(change, node_row[off], node_column[off], matrix.shape, plate.edge_couplings())
+    # Eq. 8 holds the node's own Laplacian this many times, with a minus sign.
+    times = 2 * (1 + plate.aspect**2) * (1 - plate.tension) + plate.tension
+    matrix.table[slots[off, None], _NEIGHBOURS] -= times * change.reshape(-1, 9)
+    stiffness[off] = times * datum_weight
+    matrix.sums[slots] = stiffness
+    return stiffness
+
+
+def _laplacian_through_datum(down: Floats, right: Floats, alpha2: float) -> tuple[Floats, Floats]:
+    """Briggs's Laplacian less the ordinary one: the weights of the 3 × 3 nodes, and of the datum.
+
+    It is exact for quadratics, and uses the four neighbours on the far side of the node from the datum.
+    """
+    xi, eta = np.abs(right), np.abs(down)
+    b5 = 2 * (1 + alpha2) / ((xi + eta) * (1 + xi + eta))
+    b4 = 1 - b5 * xi * (1 + xi) / 2
+    b1 = xi * eta * b5 - b4
+    b2 = xi * b5 + b4 - b1
+    b3 = eta * b5 + b1 - b4
+    change = np.zeros((len(xi), 3, 3))
+    change[:, 2, 0], change[:, 1, 0], change[:, 0, 1], change[:, 0, 2] = b1, b2 - 1, b3 - alpha2, b4
+    change[:, 1, 2], change[:, 2, 1] = -1, -alpha2
+    change[:, 1, 1] = 2 * (1 + alpha2) - (b1 + b2 + b3 + b4 + b5)
+    # A datum level with its node counts as north or east of it, as in GMT, whatever the rounding.
+    north, west = down < 1e-7, right < -1e-7
+    change[north] = change[north, ::-1]
+    change[west] = change[west, :, ::-1]
+    return change, b5
+
+
+def _fold_ghosts(
+    weights: Floats, row: Integers, column: Integers, shape: tuple[int, int], couplings: tuple[float, float]
+) -> None:
+    """Move the weights of nodes beyond the edge onto the nodes that define them (A-8, A-9), in place."""
+    row_sides = ((row == 0, 0, 2), (row == shape[0] - 1, 2, 0))
+    column_sides = ((column == 0, 0, 2), (column == shape[1] - 1, 2, 0))
+    for on_row, out_y, in_y in row_sides:
+        for on_column, out_x, in_x in column_sides:
+            for corner in np.flatnonzero(on_row & on_column):
+                ghost = weights[corner, out_y, out_x]
+                weights[corner, [in_y, out_y, in_y, out_y], [out_x, in_x, in_x, out_x]] += ghost * np.array(
+                    [1, 1, -1, -1]
+                )
+    for view, sides, coupling in zip((weights, weights.transpose(0, 2, 1)), (row_sides, column_sides), couplings):
+        for on_edge, outside, inside in sides:
+            ghost = view[on_edge, outside]
+            view[on_edge, 1] += (2 - coupling) * ghost
+            view[on_edge, inside] += (coupling - 1) * ghost
+            view[on_edge, outside] = 0.0

@@ -1,0 +1,45 @@
+"""The one thread pool. Compiled loops release the GIL, so threads really run side by side."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from typing import Any
+
+from .errors import InputError
+
+# Below this many elementary operations, waking a thread costs more than it saves.
+_WORTH_A_THREAD = 30_000
+
+
+def thread_count() -> int:
+    """`DRUMHEAD_THREADS` if set, otherwise the cores this process may use."""
+    chosen = os.environ.get("DRUMHEAD_THREADS", "").strip()
+    if not chosen:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not chosen.isdecimal() or int(chosen) < 1:
+        raise InputError(f"DRUMHEAD_THREADS is '{chosen}'. Set it to a whole number from 1 up, or unset it.")
+    return int(chosen)
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    # Keyed by process, because a forked child inherits the pool but not its threads.
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"drumhead-{process}")
+
+
+def in_ranges(loop: Callable[..., Any], count: int, *arguments: Any, work: float) -> list[Any]:
+    """Call `loop(start, stop, *arguments)` on ranges that cover `count` items; return the results.
+
+    `work` is the rough number of elementary operations in all.
+    """
+    parts = max(1, min(thread_count(), count, int(work // _WORTH_A_THREAD)))
+    ends = [count * part // parts for part in range(parts + 1)]
+    others = [_pool(os.getpid()).submit(loop, *ends[part : part + 2], *arguments) for part in range(1, parts)]
+    try:
+        first = loop(0, ends[1], *arguments)
+    finally:
+        wait(others)
+    return [first, *(other.result() for other in others)]
