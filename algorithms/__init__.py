@@ -1,0 +1,1 @@
+"""The Processing tools, one a file. They import the core only when they run, to keep QGIS quick to start."""

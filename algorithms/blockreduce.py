@@ -1,0 +1,58 @@
+"""drumhead:blockreduce"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .framework import common
+from .framework.arguments import Arguments
+from .framework.parameters import Parameter, advanced, field, layer_output
+from .framework.tool import Results, Sources, Tool
+
+if TYPE_CHECKING:
+    from ..core import Progress
+
+
+class BlockReduce(Tool):
+    ID = "blockreduce"
+    TITLE = "Block reduce"
+    GROUP = "Preparing data"
+    TAGS = "blockmedian,blockmean,blockmode,thin,decimate,bin,average,gmt"
+    HELP = (
+        "Reduces points, tracks or contours to one point for each cell of a grid.",
+        "Use it to thin a dense survey without aliasing, or to see where soundings disagree. "
+        "<i>Spline in tension</i> takes this step by itself.",
+        "Each point lies where the samples that gave its value lie, so data on a slope stay on that slope.",
+    )
+
+    def parameters(self) -> list[Parameter]:
+        return [
+            *common.data_parameters(),
+            *common.grid_parameters(),
+            common.block_parameter("Statistic"),
+            *advanced(field("WEIGHT_FIELD", "Weight field", "How much each sample counts. A weight of 0 skips it.")),
+            layer_output(
+                "OUTPUT",
+                "Reduced points",
+                "One point a cell, with its value, the count of its samples, and their spread: the standard "
+                "deviation for the mean, and otherwise 1.4826 times the median absolute deviation.",
+                optional=False,
+            ),
+        ]
+
+    def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
+        from ..core import blocks
+        from .reading.setting import read_setting
+        from .writing.points import PointOutput
+        from .writing.staging import Staging
+
+        with Staging(arguments, sources) as staging:
+            output = PointOutput(arguments, "OUTPUT", staging)
+            setting = read_setting(arguments, sources, progress.part(0, 0.4))
+            samples = setting.survey.samples_for(setting.grid)
+            reduced = blocks.reduce(samples, setting.grid, arguments.choice("BLOCK"))
+            used = int(reduced.count.sum())
+            progress.info(f"{used:,} of {len(samples):,} samples are in the extent, in {len(reduced.count):,} cells.")
+            columns = {"value": reduced.samples.value, "count": reduced.count, "spread": reduced.spread()}
+            results = output.write(reduced.samples, columns, setting.crs, progress.part(0.5, 1))
+        return {**results, "POINTS_USED": used, "POINTS_SKIPPED": setting.skipped}

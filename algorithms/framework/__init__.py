@@ -1,0 +1,1 @@
+"""What the tools have in common: parameters, running, and the steps of a gridding job."""

@@ -1,0 +1,13 @@
+"""The plugin's version and icon."""
+
+from configparser import ConfigParser
+from pathlib import Path
+
+_ROOT = Path(__file__).resolve().parents[2]
+ICON = str(_ROOT / "resources" / "icon.svg")
+
+
+def version() -> str:
+    metadata = ConfigParser(interpolation=None)
+    metadata.read(_ROOT / "metadata.txt", encoding="utf-8")
+    return metadata["general"]["version"]

@@ -1,0 +1,62 @@
+"""The values that one run was given."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingException, QgsProperty
+from qgis.PyQt.QtCore import QVariant
+
+
+def is_null(value: Any) -> bool:
+    return value is None or (isinstance(value, QVariant) and value.isNull())
+
+
+@dataclass(frozen=True)
+class Arguments:
+    tool: QgsProcessingAlgorithm
+    values: dict[str, Any]
+    context: QgsProcessingContext
+
+    def get(self, kind: str, name: str, *more: Any) -> Any:
+        """The tool's `parameterAs<kind>`."""
+        return getattr(self.tool, f"parameterAs{kind}")(self.values, name, self.context, *more)
+
+    def has(self, name: str) -> bool:
+        """Whether the tool has this parameter, and the caller gave it a value."""
+        if self.tool.parameterDefinition(name) is None:
+            return False
+        value = self.values.get(name)
+        if isinstance(value, QgsProperty):
+            value = value.value(self.context.expressionContext())[0]
+        return not is_null(value) and not (isinstance(value, str) and not value.strip())
+
+    def text(self, name: str) -> str:
+        return str(self.get("String", name)) if self.has(name) else ""
+
+    def number(self, name: str) -> float:
+        value = float(self.get("Double", name))
+        if not math.isfinite(value):
+            raise QgsProcessingException(f"{name} is {value}. Give a finite number.")
+        return value
+
+    def optional_number(self, name: str) -> float | None:
+        return self.number(name) if self.has(name) else None
+
+    def positive(self, name: str) -> float | None:
+        """An optional number that must be above 0."""
+        value = self.optional_number(name)
+        if value is not None and value <= 0:
+            label = self.tool.parameterDefinition(name).description()
+            raise QgsProcessingException(f"{label} ({name}) is {value:g}. Give a number above 0, or leave it empty.")
+        return value
+
+    def choice(self, name: str) -> str:
+        definition = self.tool.parameterDefinition(name)
+        # QGIS would quietly take the default in place of a misspelt choice.
+        chosen = self.text(name) or str(definition.defaultValue())
+        if chosen not in definition.options():
+            raise QgsProcessingException(f"{name} is '{chosen}'. Choose from {', '.join(definition.options())}.")
+        return chosen

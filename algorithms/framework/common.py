@@ -1,0 +1,157 @@
+"""The parameters that tools share."""
+
+from __future__ import annotations
+
+from qgis.core import (
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterExtent,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
+)
+
+from .parameters import POLYGONS, Parameter, advanced, choice, field, helped, layer, layer_output, number, raster_output
+
+# For each optional raster: its label and its help. Its function in `core.terrain` has its name in lower case.
+TERRAIN_RASTERS = {
+    "SLOPE": ("Slope", "Degrees from the horizontal, from the surface's own derivatives."),
+    "ASPECT": ("Aspect", "The downhill direction, in degrees clockwise from north. Level ground has no value."),
+    "PROFILE_CURVATURE": ("Profile curvature", "Curvature down the slope, positive where convex."),
+    "TANGENTIAL_CURVATURE": ("Tangential curvature", "Curvature along the contour, positive where convex."),
+    "MEAN_CURVATURE": ("Mean curvature", "The mean of the two principal curvatures, positive where convex."),
+}
+
+
+def data_parameters() -> list[Parameter]:
+    return [
+        layer(
+            "INPUT",
+            "Points, tracks or contours",
+            "The measurements. Lines are sampled along their length, so the density of their vertices does not matter.",
+            optional=False,
+        ),
+        field(
+            "FIELD",
+            "Value field (empty for Z)",
+            "The value to grid. Leave it empty to use the geometry's Z, or M if there is no Z. "
+            "Text that holds numbers is accepted; missing values are skipped and counted.",
+        ),
+        *advanced(
+            field(
+                "SIGMA_FIELD",
+                "Standard error field",
+                "The standard error of each value, in the value's units. A value counts in proportion to 1/σ².",
+            ),
+            missing_values_parameter(),
+        ),
+    ]
+
+
+def missing_values_parameter() -> Parameter:
+    return helped(
+        QgsProcessingParameterString("MISSING_VALUES", "Values that mean 'no data'", optional=True),
+        "Numbers to skip as missing, separated by spaces or semicolons, such as -9999; 1.70141e38.",
+    )
+
+
+def more_data_parameters() -> list[Parameter]:
+    return advanced(
+        field("LINE_FIELD", "Line field", "For points: the track or flight line that each belongs to."),
+        layer(
+            "EXTRA",
+            "Second layer",
+            "More data, in any CRS: spot heights, break lines or a shoreline. A polygon gives its rings.",
+        ),
+        field("EXTRA_FIELD", "Second layer's value field", "Leave it empty to use that layer's Z.", of="EXTRA"),
+        choice(
+            "TRANSFORM",
+            "Transform",
+            "'log' grids the logarithm and converts back. Use it for quantities that are never negative and "
+            "span orders of magnitude, such as concentrations.",
+            ("none", "log"),
+        ),
+    )
+
+
+def grid_parameters() -> list[Parameter]:
+    return [
+        number(
+            "PIXEL_SIZE",
+            "Pixel size",
+            "In the units of the output CRS: degrees for longitude and latitude. It is never adjusted. "
+            "Leave it empty for a round size chosen from the data's spacing.",
+        ),
+        helped(
+            QgsProcessingParameterExtent("EXTENT", "Extent", optional=True),
+            "By default the data's. It keeps its top-left corner and grows to whole pixels.",
+        ),
+        *advanced(
+            helped(
+                QgsProcessingParameterRasterLayer("TEMPLATE", "Template raster", optional=True),
+                "A raster whose grid and CRS are taken exactly, in place of the pixel size, extent and output CRS.",
+            ),
+            helped(
+                QgsProcessingParameterCrs("TARGET_CRS", "Output CRS", optional=True),
+                "By default the input's. The data are reprojected before they are gridded.",
+            ),
+        ),
+    ]
+
+
+def raster_parameters() -> list[Parameter]:
+    return advanced(
+        layer("MASK", "Mask", "Pixels whose centres are outside these polygons get no value.", POLYGONS),
+        number(
+            "MAX_DISTANCE",
+            "Maximum distance from the data",
+            "Pixels farther than this from every sample get no value. "
+            "In the units of the output CRS, or in metres if that is longitude and latitude.",
+        ),
+        number(
+            "Z_FACTOR",
+            "Z factor",
+            "Multiplies the values for slope, aspect and curvature only, to bring them to the horizontal unit: "
+            "0.3048 for feet on a map in metres. For longitude and latitude the horizontal unit is the metre.",
+            default=1.0,
+        ),
+        *file_parameters(),
+    )
+
+
+def file_parameters() -> list[Parameter]:
+    return advanced(
+        number("NODATA", "NoData value", "The number that marks pixels with no value.", default=-99999.0),
+        choice("DATA_TYPE", "Data type", "Float32 holds about 7 digits, and Float64 about 16.", ("Float32", "Float64")),
+        helped(
+            QgsProcessingParameterString("CREATION_OPTIONS", "Creation options", optional=True),
+            "GDAL options for the rasters, separated by |, such as COMPRESS=LZW|BIGTIFF=YES. "
+            "A GeoTIFF is tiled and compressed unless these say otherwise.",
+        ),
+    )
+
+
+def surface_outputs() -> list[Parameter]:
+    return [
+        raster_output(
+            "OUTPUT",
+            "Surface",
+            "A value at the centre of each pixel. The file's extension chooses the format.",
+            optional=False,
+        ),
+        *(raster_output(name, label, help_text) for name, (label, help_text) in TERRAIN_RASTERS.items()),
+        layer_output(
+            "RESIDUALS",
+            "Residuals",
+            "A point for each sample, with its value, the surface there, and the value less the surface. "
+            "A pixel's value differs from that, because it belongs to the pixel's centre.",
+        ),
+    ]
+
+
+def block_parameter(label: str) -> Parameter:
+    return choice(
+        "BLOCK",
+        label,
+        "How the samples in one cell become one. The median resists bad values, the mean averages noise best, "
+        "and the mode picks the densest cluster of values.",
+        ("median", "mean", "mode"),
+    )

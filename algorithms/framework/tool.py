@@ -1,0 +1,118 @@
+"""The base of every tool: its entry in the Toolbox, and how a run starts and fails."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterFeatureSource,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ..reading.source import Source
+from .about import ICON
+from .arguments import Arguments
+from .parameters import Parameter
+
+if TYPE_CHECKING:
+    from ...core import Progress
+
+Results = dict[str, Any]
+Sources = dict[str, Source]
+COUNTS = {"POINTS_USED": "Samples used", "POINTS_SKIPPED": "Samples skipped for a missing value or position"}
+
+
+class Tool(QgsProcessingAlgorithm):
+    """A subclass sets the class attributes, and writes `parameters` and `execute`."""
+
+    ID: str
+    TITLE: str
+    GROUP: str
+    HELP: tuple[str, ...]
+    TAGS: str
+    NUMBERS: dict[str, str] = COUNTS
+
+    def parameters(self) -> list[Parameter]:
+        raise NotImplementedError
+
+    def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
+        """Do the job. `sources` holds the vector layers that were given, by parameter name."""
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return self.ID
+
+    def displayName(self) -> str:
+        return self.TITLE
+
+    def group(self) -> str:
+        return self.GROUP
+
+    def groupId(self) -> str:
+        return self.GROUP.lower().replace(" ", "")
+
+    def shortDescription(self) -> str:
+        return self.HELP[0]
+
+    def shortHelpString(self) -> str:
+        return "\n".join(self.HELP)
+
+    def tags(self) -> list[str]:
+        return self.TAGS.split(",")
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
+
+    def createInstance(self) -> Tool:
+        return type(self)()
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        for parameter in self.parameters():
+            self.addParameter(parameter)
+        for name, label in self.NUMBERS.items():
+            self.addOutput(QgsProcessingOutputNumber(name, label))
+
+    def prepareAlgorithm(self, values: dict[str, Any], context: QgsProcessingContext, feedback: Any) -> bool:
+        # Layers may only be inspected on their own thread, and this is the last step that runs on it.
+        arguments = Arguments(self, values, context)
+        self._sources = {
+            parameter.name(): Source.open(arguments, parameter.name())
+            for parameter in self.parameterDefinitions()
+            if isinstance(parameter, QgsProcessingParameterFeatureSource)
+            and (arguments.has(parameter.name()) or not parameter.flags() & Parameter.Flag.FlagOptional)
+        }
+        return True
+
+    def processAlgorithm(
+        self, values: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
+    ) -> Results:
+        try:
+            from ...core import DrumheadError, Progress
+        except ImportError as error:
+            raise QgsProcessingException(
+                f"Drumhead needs NumPy and SciPy, and could not load them ({error}). "
+                "On Debian and Ubuntu: sudo apt install python3-scipy. Then restart QGIS."
+            ) from None
+
+        log = feedback or QgsProcessingFeedback()
+        progress = Progress(lambda done: log.setProgress(100 * done), log.pushInfo, log.pushWarning, log.isCanceled)
+        sources, self._sources = self._sources, {}
+        try:
+            for name, source in sources.items():
+                if source is None:
+                    raise DrumheadError(f"{self.invalidSourceError(values, name)}. Check its name and path.")
+            return self.execute(Arguments(self, values, context), sources, progress)
+        except DrumheadError as error:
+            message = str(error)
+        except MemoryError:
+            message = "Memory ran out. Close other programs, or use a larger pixel size or a smaller extent."
+        # Raised out here, so that the failed job's arrays are freed and the log shows no traceback.
+        raise QgsProcessingException(message)

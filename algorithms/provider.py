@@ -1,0 +1,33 @@
+"""Drumhead's entry in the Processing Toolbox."""
+
+from __future__ import annotations
+
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from .blockreduce import BlockReduce
+from .framework.about import ICON, version
+from .tension import Tension
+
+TOOLS = (Tension, BlockReduce)
+
+
+class DrumheadProvider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "drumhead"
+
+    def name(self) -> str:
+        return "Drumhead"
+
+    def versionInfo(self) -> str:
+        return version()
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
+
+    def loadAlgorithms(self) -> None:
+        for tool in TOOLS:
+            self.addAlgorithm(tool())

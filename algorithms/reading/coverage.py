@@ -1,0 +1,98 @@
+"""Which pixels get a value: those inside the mask and near enough to the data."""
+
+from __future__ import annotations
+
+import numpy as np
+from osgeo import gdal, ogr
+from qgis.core import QgsGeometry, QgsWkbTypes
+
+from ...core import Grid, InputError, Progress, Samples
+from ...core.arrays import Flags
+from ..framework.arguments import Arguments
+from ..framework.tool import Sources
+from .crs import reproject_geometry
+from .setting import Setting
+from .source import Source
+from .table import read_table
+
+_STRIP_CELLS = 4_000_000
+
+
+class Coverage:
+    def __init__(
+        self, arguments: Arguments, sources: Sources, setting: Setting, samples: Samples, progress: Progress
+    ) -> None:
+        self._mask = _Mask(sources["MASK"], setting, progress) if "MASK" in sources else None
+        self._proximity = None
+        distance, grid = arguments.positive("MAX_DISTANCE"), setting.grid
+        if distance is not None:
+            from ...core.proximity import Proximity
+
+            self._proximity = Proximity(samples, distance)
+            pixel = grid.pixel_height * (float(samples.ellipsoid.metres_per_degree(0)[1]) if samples.ellipsoid else 1)
+            if samples.ellipsoid is not None and distance < pixel / 10:
+                raise InputError(
+                    f"MAX_DISTANCE is {distance:g}, which for longitude and latitude is in metres, and a pixel is "
+                    f"{pixel:,.0f} m high. Give the distance in metres."
+                )
+        self._require_a_pixel(grid, progress)
+
+    def covers(self, grid: Grid) -> Flags:
+        covered = np.ones(grid.shape, bool) if self._mask is None else self._mask.covers(grid)
+        if self._proximity is not None and covered.any():
+            covered &= self._proximity.covers(grid)
+        return covered
+
+    def _require_a_pixel(self, grid: Grid, progress: Progress) -> None:
+        height = max(1, (_STRIP_CELLS if self._proximity is None else _STRIP_CELLS // 20) // grid.columns)
+        for row in range(0, grid.rows, height):
+            progress.check()
+            if self.covers(grid.window(row, 0, min(height, grid.rows - row), grid.columns)).any():
+                return
+        causes = [name for name, used in (("the mask", self._mask), ("MAX_DISTANCE", self._proximity)) if used]
+        raise InputError(
+            f"No pixel is left by {' and '.join(causes)}, so the raster would be empty. "
+            f"Check {'them' if len(causes) > 1 else 'it'} against the extent ({grid.extent})."
+        )
+
+
+class _Mask:
+    def __init__(self, source: Source, setting: Setting, progress: Progress) -> None:
+        transform = setting.reprojection.transform_from(source.features.sourceCrs(), source.label, progress)
+        self._turns = (0,) if setting.ellipsoid is None else (-360, 0, 360)
+        self._store = (gdal.GetDriverByName("Memory") or gdal.GetDriverByName("MEM")).Create(
+            "", 0, 0, 0, gdal.GDT_Unknown
+        )
+        self._layer = self._store.CreateLayer("mask")
+        for wkb in filter(None, read_table(source, [], progress.part(0, 0)).geometries):
+            polygon = QgsGeometry()
+            polygon.fromWkb(wkb)
+            if polygon.type() != QgsWkbTypes.GeometryType.PolygonGeometry:
+                raise InputError(f"{source.label} is the mask, but does not hold polygons. Choose a polygon layer.")
+            polygon.convertToStraightSegment()
+            if transform:
+                reproject_geometry(transform, polygon, source.label)
+            shape = ogr.CreateGeometryFromWkb(polygon.asWkb().data())
+            if transform and setting.ellipsoid is not None:
+                _rejoin_at_antimeridian(shape)
+            feature = ogr.Feature(self._layer.GetLayerDefn())
+            feature.SetGeometry(shape)
+            self._layer.CreateFeature(feature)
+
+    def covers(self, grid: Grid) -> Flags:
+        canvas = gdal.GetDriverByName("MEM").Create("", grid.columns, grid.rows, 1, gdal.GDT_Byte)
+        for turn in self._turns:
+            canvas.SetGeoTransform((grid.west + turn, grid.pixel_width, 0, grid.north, 0, -grid.pixel_height))
+            gdal.RasterizeLayer(canvas, [1], self._layer, burn_values=[1])
+        return np.frombuffer(canvas.ReadRaster(), np.uint8).reshape(grid.shape) > 0
+
+
+def _rejoin_at_antimeridian(shape: ogr.Geometry) -> None:
+    """A ring reprojected across 180° jumps to the other side of the map."""
+    for index in range(shape.GetGeometryCount()):
+        _rejoin_at_antimeridian(shape.GetGeometryRef(index))
+    if shape.GetPointCount():
+        x, y = np.array(shape.GetPoints())[:, :2].T
+        if np.abs(np.diff(x)).max(initial=0) > 180 > np.ptp(x % 360):
+            for index, position in enumerate(zip(x % 360, y)):
+                shape.SetPoint_2D(index, *position)

@@ -1,0 +1,139 @@
+"""One layer's measurements, in the output's CRS."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from qgis.core import QgsWkbTypes
+
+from ...core import InputError, Lines, Progress, Samples
+from ...core.arrays import Flags, Floats, Integers
+from ...core.samples import NO_LINE
+from ...core.survey import Survey
+from .crs import Reprojection, ellipsoid_of, reproject
+from .geometry import LONE_POINT, Vertices, read_vertices
+from .numbers import as_numbers, without_missing
+from .source import Source
+from .table import read_table
+
+# A straight segment bends when reprojected, so none is left longer than this share of the data's extent.
+_LONGEST_SEGMENT = 1e-3
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The names of a layer's fields; empty where there is none. A weight w is read as a standard error of 1/√w."""
+
+    value: str = ""
+    sigma: str = ""
+    line: str = ""
+    weight: str = ""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`line_names` gives the text for each line number."""
+
+    survey: Survey
+    skipped: int
+    line_names: list[str]
+
+
+def read_survey(
+    source: Source, columns: Columns, missing: Sequence[float], reprojection: Reprojection, progress: Progress
+) -> Reading:
+    if source.features.wkbType() == QgsWkbTypes.Type.NoGeometry:
+        raise InputError(f"{source.label} has no geometry. Make points of it with 'Create points layer from table'.")
+    table = read_table(source, [name for name in vars(columns).values() if name], progress)
+    if not table.geometries:
+        raise InputError(f"{source.label} is empty: it has no features. Check its filter and selection.")
+    vertices = read_vertices(table.geometries, progress)
+
+    def numbers(name: str) -> Floats:
+        return as_numbers(table.columns[name], f"The field '{name}'", progress)[vertices.feature]
+
+    where = f"The field '{columns.value}'" if columns.value else "The geometry's Z"
+    value = numbers(columns.value) if columns.value else _heights(vertices, source, progress)
+    value = without_missing(value, missing, where, progress)
+    sigma = numbers(columns.sigma) if columns.sigma else None
+    if columns.weight:
+        sigma = (1.0 if sigma is None else sigma) * _as_standard_errors(numbers(columns.weight), columns.weight)
+    usable = np.isfinite(vertices.xyzm[:, :2]).all(axis=1) & np.isfinite(value)
+    if sigma is not None:
+        usable &= np.isfinite(sigma)
+    skipped = _count_skipped(vertices, usable, len(table.geometries))
+    if not usable.any():
+        raise InputError(
+            f"{source.label} has no feature with both a position and a number in "
+            f"{' and '.join(repr(n) for n in (columns.value or 'Z', columns.sigma, columns.weight) if n)}. "
+            "Choose a field that holds numbers."
+        )
+    if skipped:
+        progress.warn(f"{source.label}: {skipped:,} skipped for a missing value or position.")
+
+    line, names = _line_numbers(vertices, table.columns.get(columns.line))
+    x, y = vertices.xyzm[usable, :2].T
+    sigma, line = (None if column is None else column[usable] for column in (sigma, line))
+    samples = Samples(x, y, value[usable], sigma, line, ellipsoid_of(source.features.sourceCrs()))
+    lone = vertices.part[usable] == LONE_POINT
+    # A line is broken where a vertex is missing, rather than bridged.
+    part = np.cumsum((np.diff(vertices.part, prepend=LONE_POINT) != 0) | ~usable)[usable]
+    survey = Survey(samples[lone], Lines(samples[~lone], part[~lone]))
+    return Reading(_reprojected(survey, source, reprojection, progress), skipped, names)
+
+
+def _heights(vertices: Vertices, source: Source, progress: Progress) -> Floats:
+    z, m = vertices.xyzm[:, 2], vertices.xyzm[:, 3]
+    if len(z) and np.isnan(z).all():
+        if np.isnan(m).all():
+            fields = ", ".join(source.features.fields().names()) or "it has none"
+            raise InputError(f"{source.label} is 2-D, with no Z values. Choose the field that holds them ({fields}).")
+        progress.info(f"{source.label} has no Z, so its M values are used.")
+        return m
+    if len(z) and not np.nan_to_num(z).any():
+        progress.warn(f"{source.label} has a Z of 0 everywhere. If its values are in a field, choose that field.")
+    return z
+
+
+def _as_standard_errors(weight: Floats, name: str) -> Floats:
+    if (weight < 0).any():
+        raise InputError(f"The field '{name}' holds a negative weight, {np.nanmin(weight):g}. Correct or remove it.")
+    return 1 / np.sqrt(np.where(weight > 0, weight, np.nan))
+
+
+def _count_skipped(vertices: Vertices, usable: Flags, features: int) -> int:
+    """A feature with nothing usable counts once; otherwise each unusable vertex does."""
+    has_some = np.bincount(vertices.feature[usable], minlength=features) > 0
+    return int(np.count_nonzero(~has_some) + np.count_nonzero(~usable & has_some[vertices.feature]))
+
+
+def _line_numbers(vertices: Vertices, column: np.ndarray | None) -> tuple[Integers | None, list[str]]:
+    if column is None:
+        on_line = vertices.part != LONE_POINT
+        if not on_line.any():
+            return None, []
+        return np.where(on_line, vertices.feature, NO_LINE), [str(n + 1) for n in range(vertices.feature.max() + 1)]
+    numbers: dict[object, int] = {}
+    by_feature = [
+        NO_LINE if item is None or item != item or item == "" else numbers.setdefault(item, len(numbers))
+        for item in column.tolist()
+    ]
+    return np.array(by_feature)[vertices.feature], [str(name) for name in numbers]
+
+
+def _reprojected(survey: Survey, source: Source, reprojection: Reprojection, progress: Progress) -> Survey:
+    transform = reprojection.transform_from(source.features.sourceCrs(), source.label, progress)
+    ellipsoid = ellipsoid_of(reprojection.target)
+
+    def moved(samples: Samples) -> Samples:
+        x, y = reproject(transform, samples.x, samples.y, source.label) if transform else (samples.x, samples.y)
+        return samples.replace(x=x, y=y, ellipsoid=ellipsoid)
+
+    lines = survey.lines
+    if transform and lines.segment_lengths().any():
+        lines = survey.around_longitude().lines
+        extent = lines.vertices.extent
+        lines = lines.densified(_LONGEST_SEGMENT * max(extent.width, extent.height))
+    return Survey(moved(survey.points), Lines(moved(lines.vertices), lines.part))

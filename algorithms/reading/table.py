@@ -1,0 +1,102 @@
+"""A layer's geometries and chosen columns, through QGIS or, far faster, straight from its file."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from osgeo import gdal, ogr
+from qgis.core import QgsFeatureRequest, QgsProcessingFeatureSource
+
+from ...core import InputError, Progress
+from ..framework.arguments import is_null
+from .source import PlainFile, Source
+
+# Below this the file is not worth opening a second time.
+FEWEST_FOR_FAST_PATH = 2000
+_FAST_FORMATS = ("GPKG", "ESRI Shapefile", "FlatGeobuf")
+_NUMERIC = (ogr.OFTReal, ogr.OFTInteger, ogr.OFTInteger64)
+
+
+@dataclass(frozen=True)
+class Table:
+    """One entry a feature. Geometries are WKB; a missing one is empty. A missing value is None or NaN."""
+
+    geometries: list[bytes]
+    columns: dict[str, np.ndarray]
+
+
+def read_table(source: Source, names: Sequence[str], progress: Progress) -> Table:
+    fields = source.features.fields()
+    index = {name: fields.lookupField(name) for name in names}
+    for name, position in index.items():
+        if position < 0:
+            choices = f"Choose from: {', '.join(fields.names())}." if len(fields) else "It has no fields at all."
+            raise InputError(f"{source.label} has no field '{name}'. {choices}")
+    stored = {name: fields.at(position).name() for name, position in index.items()}
+    plain, count = source.plain, source.features.featureCount()
+    if plain and count >= FEWEST_FOR_FAST_PATH and plain.stored >= set(stored.values()):
+        table = _from_file(plain, stored, progress)
+        if table is not None and len(table.geometries) == count:
+            return table
+    return _from_features(source.features, index, progress)
+
+
+def _from_features(features: QgsProcessingFeatureSource, index: dict[str, int], progress: Progress) -> Table:
+    request = QgsFeatureRequest().setSubsetOfAttributes(list(index.values()))
+    geometries: list[bytes] = []
+    values: list[tuple[int, list[Any]]] = [(position, []) for position in index.values()]
+    count = max(features.featureCount(), 1)
+    # Lines that cross themselves or have no length are invalid to GEOS, but are good data.
+    for feature in features.getFeatures(request, QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks):
+        if len(geometries) % 5000 == 0:
+            progress.advance(len(geometries) / count)
+        geometries.append(feature.geometry().asWkb().data())
+        for position, column in values:
+            value = feature[position]
+            column.append(None if is_null(value) else value)
+    return Table(geometries, {name: _objects(column) for name, (_, column) in zip(index, values)})
+
+
+def _objects(values: list[Any]) -> np.ndarray:
+    column = np.empty(len(values), object)
+    column[:] = values
+    return column
+
+
+def _from_file(plain: PlainFile, stored: dict[str, str], progress: Progress) -> Table | None:
+    """None wherever the answer might differ from QGIS's own."""
+    try:
+        dataset = gdal.OpenEx(plain.path, gdal.OF_VECTOR, allowed_drivers=list(_FAST_FORMATS))
+    except RuntimeError:
+        return None
+    layer = dataset.GetLayer(plain.layer) if dataset else None
+    if layer is None or not hasattr(layer, "GetArrowStreamAsNumPy"):
+        return None
+    kinds = {field.GetName(): field for field in layer.schema}
+    # QGIS may decode a shapefile's text otherwise than GDAL, and GDAL 3.6 misreads flags and small integers.
+    readable = _NUMERIC if dataset.GetDriver().ShortName == "ESRI Shapefile" else (*_NUMERIC, ogr.OFTString)
+    if any(n not in kinds or kinds[n].GetType() not in readable or kinds[n].GetSubType() for n in stored.values()):
+        return None
+    layer.SetIgnoredFields([name for name in kinds if name not in stored.values()])
+    geometries: list[bytes] = []
+    parts: dict[str, list[np.ndarray]] = {name: [] for name in stored}
+    count = layer.GetFeatureCount()
+    for batch in layer.GetArrowStreamAsNumPy(["INCLUDE_FID=NO"]):
+        progress.advance(len(geometries) / count)
+        shapes = batch[layer.GetGeometryColumn() or "wkb_geometry"].tolist()
+        geometries += [b"" if shape is None else bytes(shape) for shape in shapes]
+        for name, actual in stored.items():
+            parts[name].append(_copied(batch[actual]))
+    return Table(geometries, {name: np.concatenate(chunks) for name, chunks in parts.items()}) if geometries else None
+
+
+def _copied(column: np.ndarray) -> np.ndarray:
+    """GDAL reuses its buffers, and marks NULLs with a mask that most NumPy calls would drop."""
+    if column.dtype.kind == "f":
+        return np.ma.filled(column.astype(float), np.nan)
+    if column.dtype.kind == "i" and not np.ma.is_masked(column):
+        return np.array(column, np.int64)
+    return _objects([item.decode(errors="replace") if isinstance(item, bytes) else item for item in column.tolist()])

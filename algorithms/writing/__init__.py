@@ -1,0 +1,1 @@
+"""From surfaces and arrays to files and layers."""

@@ -1,0 +1,75 @@
+"""The colours that a raster gets when Processing loads it into the project."""
+
+from __future__ import annotations
+
+import numpy as np
+from qgis.core import (
+    QgsColorRampShader,
+    QgsGradientColorRamp,
+    QgsGradientStop,
+    QgsProcessingContext,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsRasterLayer,
+    QgsRasterShader,
+    QgsSingleBandPseudoColorRenderer,
+)
+from qgis.PyQt import sip
+from qgis.PyQt.QtGui import QColor
+
+_SEQUENTIAL = ("#2b1b5e", "#2f5f96", "#23938f", "#6fc36b", "#f4e76e")
+_STEEPNESS = ("#fffbe6", "#f9c66b", "#e0662f", "#7a1420")
+_COMPASS = ("#3b4d9b", "#4fb08a", "#f2e189", "#cf6058", "#3b4d9b")
+_DIVERGING = ("#1f5aa6", "#9cc4e0", "#f7f7f7", "#efa98a", "#b0202f")
+
+
+def style_when_loaded(context: QgsProcessingContext, path: str, output: str) -> None:
+    if context.willLoadLayerOnCompletion(path):
+        context.layerToLoadOnCompletionDetails(path).setPostProcessor(_styler(output))
+
+
+class _Styler(QgsProcessingLayerPostProcessorInterface):
+    def __init__(self, output: str) -> None:
+        super().__init__()
+        self._output = output
+
+    def postProcessLayer(self, layer: object, context: object, feedback: object) -> None:
+        if isinstance(layer, QgsRasterLayer) and layer.isValid():
+            apply_style(layer, self._output)
+
+
+_in_use: list[_Styler] = []
+
+
+def _styler(output: str) -> _Styler:
+    # QGIS owns and deletes the C++ half, but the Python half must be kept alive until then.
+    _in_use[:] = [styler for styler in _in_use if not sip.isdeleted(styler)]
+    _in_use.append(_Styler(output))
+    return _in_use[-1]
+
+
+def apply_style(layer: QgsRasterLayer, output: str) -> None:
+    provider = layer.dataProvider()
+    # A few spikes would otherwise take the whole ramp.
+    low, high = provider.cumulativeCut(1, 0.005, 0.995, layer.extent(), 250_000)
+    colours: tuple[str, ...] = _SEQUENTIAL
+    if output == "ASPECT":
+        low, high, colours = 0, 360, _COMPASS
+    elif output == "SLOPE":
+        low, colours = 0, _STEEPNESS
+    elif output.endswith("CURVATURE"):
+        high = max(map(abs, provider.cumulativeCut(1, 0.03, 0.97, layer.extent(), 250_000)))
+        low, colours = -high, _DIVERGING
+    if not high > low:
+        low = low if np.isfinite(low) else 0
+        high = low + 1
+    stops = [QgsGradientStop(i / (len(colours) - 1), QColor(colour)) for i, colour in enumerate(colours)]
+    ramp = QgsColorRampShader(low, high, QgsGradientColorRamp(stops[0].color, stops[-1].color, False, stops[1:-1]))
+    values = np.linspace(low, high, len(colours))
+    ramp.setColorRampItemList([QgsColorRampShader.ColorRampItem(v, s.color, f"{v:.4g}") for v, s in zip(values, stops)])
+    shader = QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(ramp)
+    renderer = QgsSingleBandPseudoColorRenderer(provider, 1, shader)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    layer.setRenderer(renderer)
+    layer.triggerRepaint()
