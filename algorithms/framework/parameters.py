@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import (
     QgsProcessing,
-    QgsProcessingParameterDefinition,
+    QgsProcessingParameterDefinition as Parameter,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
@@ -16,7 +16,6 @@ from qgis.core import (
     QgsProcessingParameterRasterDestination,
 )
 
-Parameter = QgsProcessingParameterDefinition
 ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
 POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon

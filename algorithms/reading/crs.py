@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from osgeo import osr
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
+    QgsCoordinateReferenceSystem as Crs,
     QgsCoordinateTransform,
     QgsCoordinateTransformContext,
     QgsCsException,
@@ -18,8 +18,6 @@ from qgis.core import (
 
 from ...core import Ellipsoid, Extent, InputError, Progress
 from ...core.arrays import Floats
-
-Crs = QgsCoordinateReferenceSystem
 
 
 def wkt_of(crs: Crs) -> str:

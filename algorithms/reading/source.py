@@ -41,7 +41,7 @@ class Source:
         features = arguments.get("Source", name)
         if features is None:
             return None
-        given = arguments.values.get(name)
+        given: Any = arguments.values.get(name)
         narrowed = isinstance(given, QgsProcessingFeatureSourceDefinition)
         whole = Arguments(arguments.tool, {name: given.source if narrowed else given}, arguments.context)
         layer = whole.get("VectorLayer", name)

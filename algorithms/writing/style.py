@@ -48,19 +48,18 @@ def _styler(output: str) -> _Styler:
 
 
 def apply_style(layer: QgsRasterLayer, output: str) -> None:
-    provider = layer.dataProvider()
+    pixels = _sample(layer)
     # A few spikes would otherwise take the whole ramp.
-    low, high = provider.cumulativeCut(1, 0.005, 0.995, layer.extent(), 250_000)
+    low, high = np.percentile(pixels, [0.5, 99.5]).tolist()
     colours: tuple[str, ...] = _SEQUENTIAL
     if output == "ASPECT":
         low, high, colours = 0, 360, _COMPASS
     elif output == "SLOPE":
         low, colours = 0, _STEEPNESS
     elif output.endswith("CURVATURE"):
-        high = max(map(abs, provider.cumulativeCut(1, 0.03, 0.97, layer.extent(), 250_000)))
+        high = float(np.percentile(np.abs(pixels), 95))
         low, colours = -high, _DIVERGING
     if not high > low:
-        low = low if np.isfinite(low) else 0
         high = low + 1
     stops = [QgsGradientStop(i / (len(colours) - 1), QColor(colour)) for i, colour in enumerate(colours)]
     ramp = QgsColorRampShader(low, high, QgsGradientColorRamp(stops[0].color, stops[-1].color, False, stops[1:-1]))
@@ -68,8 +67,16 @@ def apply_style(layer: QgsRasterLayer, output: str) -> None:
     ramp.setColorRampItemList([QgsColorRampShader.ColorRampItem(v, s.color, f"{v:.4g}") for v, s in zip(values, stops)])
     shader = QgsRasterShader(low, high)
     shader.setRasterShaderFunction(ramp)
-    renderer = QgsSingleBandPseudoColorRenderer(provider, 1, shader)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
     renderer.setClassificationMin(low)
     renderer.setClassificationMax(high)
     layer.setRenderer(renderer)
     layer.triggerRepaint()
+
+
+def _sample(layer: QgsRasterLayer) -> np.ndarray:
+    """Values from all over the first band. QGIS's own percentiles come from a histogram too coarse for curvature."""
+    block = layer.dataProvider().block(1, layer.extent(), min(layer.width(), 400), min(layer.height(), 400))
+    values = np.frombuffer(block.data().data(), np.float64 if block.dataTypeSize() == 8 else np.float32)
+    values = values[np.isfinite(values) & (values != block.noDataValue())]
+    return values if len(values) else np.zeros(1)

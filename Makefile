@@ -1,0 +1,43 @@
+PYTHON := .venv/bin/python
+SOURCE := __init__.py plugin.py core algorithms
+export QT_QPA_PLATFORM ?= offscreen
+
+.PHONY: help setup peers demo test lint benchmark reference package install clean
+
+help: ## list these targets
+	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 12
+
+setup: ## install QGIS and the Python tools, where they are missing
+	@bash scripts/setup.sh
+
+peers: ## also install the programs that tests and benchmarks compare with
+	@bash scripts/setup.sh --peers
+
+demo: setup ## grid a synthetic survey through qgis_process, into demo-output/
+	$(PYTHON) scripts/demo.py demo-output
+
+test: setup ## run the tests on real QGIS; ARGS goes to pytest
+	.venv/bin/pytest tests $(ARGS)
+
+# mypy needs the package under its own name, whatever this folder is called.
+lint: setup ## run ruff and mypy
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	@copy=$$(mktemp -d) && trap 'rm -rf "$$copy"' EXIT && mkdir "$$copy/drumhead" && \
+		cp -r $(SOURCE) "$$copy/drumhead" && MYPYPATH="$$copy" .venv/bin/mypy -p drumhead
+
+benchmark: peers ## time Drumhead beside its peers; ARGS picks benchmarks
+	PYTHONPATH=scripts $(PYTHON) benchmarks/run.py $(ARGS)
+
+reference: setup ## write docs/tools.md from the tools' own help
+	$(PYTHON) scripts/reference.py
+
+package: ## build the zip for "Install from ZIP", in dist/
+	python3 scripts/package.py dist
+
+install: ## link this folder into a QGIS profile; PROFILE names one other than "default"
+	@bash scripts/install.sh "$(or $(PROFILE),default)"
+
+clean: ## remove what the other targets made
+	rm -rf .venv build dist demo-output *.egg-info .mypy_cache .ruff_cache
+	find . -name __pycache__ -prune -exec rm -rf {} +

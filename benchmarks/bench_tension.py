@@ -1,0 +1,75 @@
+"""The spline in tension beside `gmt blockmedian | gmt surface`, on the Baja California soundings."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import trench
+from checkout import QgisProcess
+from harness import peak_bytes, projected, report, seconds, shell_seconds, table, write_points
+from osgeo import gdal
+
+from drumhead.core import Grid, Progress, Samples, tension
+
+CRS = "EPSG:32612"
+# The outermost nodes: 1,921 × 2,241 of them at 500 m.
+WEST, EAST, SOUTH, NORTH = 100_000, 1_060_000, 2_205_000, 3_325_000
+SILENT = Progress(warn=lambda _: None)
+
+
+def baja() -> np.ndarray:
+    points = projected(table("baja_ship.csv.gz")[:, :3], CRS)
+    return points[(points[:, 0] >= WEST) & (points[:, 0] <= EAST)]
+
+
+def grid_at(pixel: float) -> Grid:
+    return Grid.covering((WEST - pixel / 2, EAST + pixel / 2, SOUTH - pixel / 2, NORTH + pixel / 2), pixel)
+
+
+def core(points: np.ndarray, grid: Grid, pull: float = 0.25, tolerance: float = 1e-5) -> np.ndarray:
+    return tension.fit(Samples(*points.T), grid, pull, tolerance=tolerance, progress=SILENT).on(grid)
+
+
+def first_run(scratch: Path) -> None:
+    trench.write_tracks(scratch / "tracks.gpkg")
+    qgis = QgisProcess(scratch)
+    qgis.environment["NUMBA_CACHE_DIR"] = str(scratch / "cache")
+    run = partial(qgis.run, "drumhead:tension", INPUT=scratch / "tracks.gpkg", OUTPUT=scratch / "out.tif")
+    report("First run, less a later one", seconds(run, 1) - seconds(run, 1), "s", most=15)
+
+
+def beside_gmt(scratch: Path) -> None:
+    points, grid = baja(), grid_at(500)
+    print(f"{len(points):,} soundings, {grid}")
+    np.savetxt(scratch / "baja.xyz", points, fmt="%.3f")
+    write_points(scratch / "baja.gpkg", points, CRS)
+    core(points, grid_at(4000))
+    qgis, region = QgisProcess(scratch), f"-R{WEST}/{EAST}/{SOUTH}/{NORTH} -I500"
+    layer = {"INPUT": scratch / "baja.gpkg", "FIELD": "value", "OUTPUT": scratch / "out.tif"}
+    place = {"EXTENT": ",".join(map(str, grid.extent)), "PIXEL_SIZE": 500}
+    for pull, core_target, command_target in ((0.25, 10, 6), (0, 1, 1)):
+        peer = shell_seconds(f"gmt blockmedian baja.xyz {region} | gmt surface {region} -T{pull} -Ggmt.nc", scratch)
+        ours = seconds(partial(core, points, grid, pull))
+        command = seconds(partial(qgis.run, "drumhead:tension", TENSION=pull, **layer, **place))
+        print(f"Tension {pull}: GMT {peer:.1f} s, core {ours:.2f} s, qgis_process {command:.2f} s")
+        report("  core", peer / ours, "times faster", least=core_target)
+        report("  whole command", peer / command, "times faster", least=command_target)
+        exact, written = core(points, grid, pull, tolerance=1e-8), gdal.Open(str(layer["OUTPUT"])).ReadAsArray()
+        distance = np.abs(written - exact).max() / np.ptp(points[:, 2])
+        report("  distance from a solve to 1e-8", distance, "of the range", most=1e-5)
+    report("Memory at tension 0.25", peak_bytes(partial(core, points, grid)) / grid.cells, "bytes a cell", most=200)
+
+
+def scaling(scratch: Path) -> None:
+    points, costs = baja(), []
+    core(points, grid_at(4000))
+    for pixel in (1000, 500, 250):
+        grid = grid_at(pixel)
+        costs.append(1e6 * seconds(partial(core, points, grid)) / grid.cells)
+        report(f"Core on {grid}", costs[-1], "s a million")
+    report("Time a cell, largest grid over smallest", costs[-1] / costs[0], "", most=1.25)
+
+
+MEASUREMENTS = (first_run, beside_gmt, scaling)

@@ -1,0 +1,91 @@
+"""Timing, measuring memory, and printing a figure beside its target."""
+
+from __future__ import annotations
+
+import ctypes
+import re
+import statistics
+import subprocess
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from checkout import DATA
+from osgeo import ogr, osr
+
+
+class MissingDataError(Exception):
+    pass
+
+
+def table(name: str) -> np.ndarray:
+    if not (DATA / name).exists():
+        raise MissingDataError(f"{name} is not in {DATA}. See docs/data.md.")
+    return np.loadtxt(DATA / name, delimiter=",", skiprows=1)
+
+
+def seconds(job: Callable[[], object], repeats: int = 3) -> float:
+    """The median of a few runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def shell_seconds(command: str, folder: Path) -> float:
+    run = ["bash", "-o", "pipefail", "-c", command]
+    return seconds(lambda: subprocess.run(run, cwd=folder, check=True, capture_output=True), repeats=1)
+
+
+def peak_bytes(job: Callable[[], object]) -> float:
+    """How far the job raises this process's resident memory."""
+
+    def status(name: str) -> float:
+        return 1024 * float(re.findall(rf"{name}:\s+(\d+)", Path("/proc/self/status").read_text())[0])
+
+    # Memory that earlier jobs freed must not be reused unseen.
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    before = status("VmRSS")
+    job()
+    return status("VmHWM") - before
+
+
+def report(label: str, figure: float, unit: str, least: float | None = None, most: float | None = None) -> None:
+    verdict = ""
+    if least is not None:
+        verdict = f"{'meets' if figure >= least else 'MISSES'} the target of at least {least:g}"
+    if most is not None:
+        verdict = f"{'meets' if figure <= most else 'MISSES'} the target of at most {most:g}"
+    print(f"{label:<58}{figure:>10.4g} {unit:<14}{verdict}", flush=True)
+
+
+def reference(crs: str) -> osr.SpatialReference:
+    system = osr.SpatialReference()
+    system.SetFromUserInput(crs)
+    system.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    return system
+
+
+def projected(lon_lat_value: np.ndarray, crs: str) -> np.ndarray:
+    lon, lat, value = lon_lat_value.T
+    transform = osr.CoordinateTransformation(reference("EPSG:4326"), reference(crs))
+    return np.c_[np.array(transform.TransformPoints(np.c_[(lon + 180) % 360 - 180, lat]))[:, :2], value]
+
+
+def write_points(path: Path, points: np.ndarray, crs: str) -> None:
+    """A GeoPackage with the field `value`."""
+    store = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
+    layer = store.CreateLayer("points", reference(crs), ogr.wkbPoint)
+    layer.CreateField(ogr.FieldDefn("value", ogr.OFTReal))
+    layer.StartTransaction()
+    for x, y, value in points.tolist():
+        feature, point = ogr.Feature(layer.GetLayerDefn()), ogr.Geometry(ogr.wkbPoint)
+        point.AddPoint_2D(x, y)
+        feature.SetGeometry(point)
+        feature["value"] = value
+        layer.CreateFeature(feature)
+    layer.CommitTransaction()

@@ -1,0 +1,54 @@
+"""A synthetic ocean trench, and a synthetic survey of it by 16 crossing ship tracks."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from osgeo import ogr, osr
+
+EPSG = 32655
+WEST, SOUTH, SIZE = 440_000.0, 1_200_000.0, 120_000.0
+EXTENT = (WEST, WEST + SIZE, SOUTH, SOUTH + SIZE)
+_SOUNDING_NOISE = 4.0
+
+
+def seafloor(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Elevation in metres: a forearc in the west, a curved trench, an outer rise and three seamounts."""
+    east, north = (x - WEST) / 1000, (y - SOUTH) / 1000
+    seaward = east - 44 - 0.12 * (north - 60) - 0.004 * (north - 60) ** 2
+    z = -4400 - 1300 * np.tanh((seaward + 16) / 14) - 3900 / (1 + (seaward / 11) ** 2) ** 1.5
+    z += 450 * np.exp(-(((seaward - 34) / 16) ** 2)) + 160 * np.sin(north / 9) * np.exp(-(((seaward + 28) / 16) ** 2))
+    for at_east, at_north, height, radius in ((92, 34, 2100, 9), (99, 84, 1500, 8), (16, 92, 700, 10)):
+        z += height * np.exp(-((east - at_east) ** 2 + (north - at_north) ** 2) / radius**2)
+    return z
+
+
+def tracks(seed: int = 1990) -> list[np.ndarray]:
+    """Nine tracks across the trench and seven along it, each an (n, 3) array of noisy soundings."""
+    random = np.random.default_rng(seed)
+    along = np.linspace(0, 1, 480)
+    lines = []
+    for count, northward in ((9, False), (7, True)):
+        for place in np.linspace(0.04, 0.96, count):
+            wander = 0.008 * np.sin(2 * np.pi * (random.uniform(1, 2.5) * along + random.random()))
+            across = place + random.uniform(-0.06, 0.06) * (along - 0.5) + wander
+            east, north = (across, along) if northward else (along, across)
+            x, y = WEST + SIZE * east, SOUTH + SIZE * north
+            lines.append(np.column_stack([x, y, seafloor(x, y) + random.normal(0, _SOUNDING_NOISE, len(x))]))
+    return lines
+
+
+def write_tracks(path: Path) -> None:
+    """A GeoPackage of lines with Z."""
+    reference = osr.SpatialReference()
+    reference.ImportFromEPSG(EPSG)
+    path.unlink(missing_ok=True)
+    store = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
+    layer = store.CreateLayer("synthetic_tracks", reference, ogr.wkbLineString25D)
+    for soundings in tracks():
+        line, feature = ogr.Geometry(ogr.wkbLineString25D), ogr.Feature(layer.GetLayerDefn())
+        for sounding in soundings:
+            line.AddPoint(*sounding)
+        feature.SetGeometry(line)
+        layer.CreateFeature(feature)

@@ -1,0 +1,182 @@
+"""The plugin as QGIS sees it: the Toolbox, tasks, models, qgis_process, and its packages."""
+
+import re
+import subprocess
+import sys
+import zipfile
+
+import demo
+import numpy as np
+import package
+import pytest
+import reference
+import trench
+from checkout import ROOT, QgisProcess
+from layers import Log, Raster, points, saved
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingAlgRunnerTask,
+    QgsProcessingContext,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource as Source,
+    QgsProcessingModelOutput,
+    QgsProcessingModelParameter,
+    QgsProcessingParameterVectorLayer,
+    QgsProject,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import QEventLoop, QTimer
+
+
+def test_every_tool_and_parameter_has_help_and_few_are_in_plain_sight(provider):
+    assert not provider.icon().isNull()
+    assert {"tension", "blockreduce"} <= {tool.name() for tool in provider.algorithms()}
+    for tool in provider.algorithms():
+        assert len(tool.shortHelpString()) > 200
+        inputs = [p for p in tool.parameterDefinitions() if not p.isDestination()]
+        assert all(p.help() for p in tool.parameterDefinitions())
+        assert sum(not p.flags() & p.Flag.FlagAdvanced for p in inputs) <= 8
+
+
+def test_the_tool_reference_is_current(provider):
+    assert reference.PAGE.read_text(encoding="utf-8") == reference.render(), "run 'make reference'"
+
+
+def test_loading_the_plugin_imports_nothing_heavy():
+    code = (
+        "import checkout, sys, qgis.core; checkout.import_as_drumhead(); before = set(sys.modules);"
+        "import drumhead.plugin, drumhead.algorithms.provider as p; [tool().initAlgorithm() for tool in p.TOOLS];"
+        "print({'numpy', 'scipy', 'numba', 'osgeo'} & (set(sys.modules) - before))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT / "scripts", text=True) == "set()\n"
+
+
+def test_results_load_with_a_fitting_ramp(provider, random):
+    import processing  # on the path only once the provider fixture has run
+
+    x, y = random.uniform(0, 100, (2, 50))
+    outputs = dict.fromkeys(("OUTPUT", "ASPECT", "MEAN_CURVATURE", "RESIDUALS"), "TEMPORARY_OUTPUT")
+    processing.runAndLoadResults(
+        "drumhead:tension", {"INPUT": points(x, y, z=np.sin(x / 9) * y), "FIELD": "z", **outputs}
+    )
+    loaded = {layer.name(): layer for layer in QgsProject.instance().mapLayers().values()}
+    ranges = {
+        name: (loaded[name].renderer().classificationMin(), loaded[name].renderer().classificationMax())
+        for name in ("Surface", "Aspect", "Mean curvature")
+    }
+    assert ranges["Aspect"] == (0, 360) and ranges["Surface"][0] < -50 < 50 < ranges["Surface"][1]
+    assert -ranges["Mean curvature"][0] == ranges["Mean curvature"][1] > 0
+    assert loaded["Residuals"].featureCount() == 50
+    QgsProject.instance().removeAllMapLayers()
+
+
+def test_two_runs_at_once_in_tasks_are_both_right(run, provider, random, tmp_path):
+    jobs, loop, finished = [], QEventLoop(), []
+    for number in range(2):
+        x, y = random.uniform(0, 100, (2, 3000))
+        source = saved(points(x, y, z=np.sin(x / (9 + number)) * y), tmp_path / f"{number}.gpkg")
+        values = {"INPUT": source, "FIELD": "z", "PIXEL_SIZE": 0.1, "OUTPUT": str(tmp_path / f"{number}.tif")}
+        context, log = QgsProcessingContext(), Log()
+        task = QgsProcessingAlgRunnerTask(provider.algorithm("tension"), values, context, log)
+        task.executed.connect(lambda succeeded, _: (finished.append(succeeded), len(finished) == 2 and loop.quit()))
+        jobs.append((task, values, context, log))
+    for task, *_ in jobs:
+        QgsApplication.taskManager().addTask(task)
+    QTimer.singleShot(120_000, loop.quit)
+    loop.exec()
+    assert finished == [True, True]
+    for _, values, *_ in jobs:
+        np.testing.assert_array_equal(
+            Raster(values["OUTPUT"]).z, run("tension", values["INPUT"], FIELD="z", PIXEL_SIZE=0.1).z
+        )
+
+
+def test_a_saved_model_filters_grids_and_contours_headless(provider, qgis_process, random, tmp_path):
+    model = QgsProcessingModelAlgorithm("soundings to contours")
+    model.addModelParameter(QgsProcessingParameterVectorLayer("SOUNDINGS"), QgsProcessingModelParameter("SOUNDINGS"))
+    previous = Source.fromModelParameter("SOUNDINGS")
+    for name, tool, values in (
+        ("filter", "native:extractbyexpression", {"EXPRESSION": "z < 1000"}),
+        ("grid", "drumhead:tension", {"FIELD": "z", "PIXEL_SIZE": 1, "EXTENT": "0,100,0,100"}),
+        ("contour", "gdal:contour", {"INTERVAL": 30, "BAND": 1, "OFFSET": 5}),
+    ):
+        step = QgsProcessingModelChildAlgorithm(tool)
+        step.setChildId(name)
+        step.addParameterSources("INPUT", [previous])
+        for key, value in values.items():
+            step.addParameterSources(key, [Source.fromStaticValue(value)])
+        if name == "contour":
+            output = QgsProcessingModelOutput("lines")
+            output.setChildId(name)
+            output.setChildOutputName("OUTPUT")
+            step.setModelOutputs({"lines": output})
+        model.addChildAlgorithm(step)
+        previous = Source.fromChildOutput(name, "OUTPUT")
+    model.updateDestinationParameters()
+    assert model.toFile(str(tmp_path / "contours.model3"))
+    x, y = random.uniform(0, 100, (2, 50))
+    saved(points(x, y, z=np.r_[5000, x[1:]]), tmp_path / "soundings.gpkg")
+    lines = {model.destinationParameterDefinitions()[0].name(): tmp_path / "lines.gpkg"}
+    qgis_process.run(str(tmp_path / "contours.model3"), SOUNDINGS=tmp_path / "soundings.gpkg", **lines)
+    contours = {
+        f["ELEV"]: [v.x() for v in f.geometry().vertices()]
+        for f in QgsVectorLayer(str(tmp_path / "lines.gpkg")).getFeatures()
+    }
+    assert sorted(contours) == [5, 35, 65, 95]
+    for level, eastings in contours.items():
+        np.testing.assert_allclose(eastings, level, atol=1e-3)
+
+
+def test_qgis_process_reports_a_mistake_in_one_sentence(qgis_process, tmp_path):
+    trench.write_tracks(tmp_path / "tracks.gpkg")
+    done = qgis_process.call(
+        "run", "drumhead:tension", "--", f"INPUT={tmp_path}/tracks.gpkg", "FIELD=depth", f"OUTPUT={tmp_path}/z.tif"
+    )
+    assert done.returncode != 0 and "has no field 'depth'" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_the_demo_recovers_the_synthetic_trench(tmp_path):
+    demo.main(tmp_path)
+    depth = Raster(tmp_path / "depth.tif")
+    truth = trench.seafloor(depth.x, depth.y)
+    assert np.sqrt(np.mean((depth.z - truth) ** 2)) < 0.02 * np.ptp(truth)
+    assert len(trench.tracks()) == 16 and (tmp_path / "trench.png").stat().st_size > 50_000
+
+
+def test_the_zip_is_a_working_plugin_and_nothing_more(tmp_path):
+    with zipfile.ZipFile(package.build(tmp_path)) as archive:
+        archive.extractall(tmp_path / "unzipped")
+        names = archive.namelist()
+    assert {name.split("/")[0] for name in names} == {"drumhead"} and "drumhead/LICENSE" in names
+    assert not [name for name in names if "__pycache__" in name or name.split("/")[1] in ("tests", "scripts")]
+    trench.write_tracks(tmp_path / "tracks.gpkg")
+    results = QgisProcess(tmp_path / "qgis", tmp_path / "unzipped" / "drumhead").run(
+        "drumhead:tension", INPUT=tmp_path / "tracks.gpkg", PIXEL_SIZE=1000, OUTPUT=tmp_path / "z.tif"
+    )
+    assert results["POINTS_USED"] > 3000 and 0 < results["RMS_MISFIT"] < 30
+
+
+def test_pip_is_given_the_whole_core_and_the_plugins_version(provider):
+    tomllib = pytest.importorskip("tomllib", reason="reading pyproject.toml needs Python 3.11")
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    packages = {
+        ".".join(("drumhead", *path.parent.relative_to(ROOT).parts)) for path in ROOT.glob("core/**/__init__.py")
+    }
+    assert set(project["tool"]["setuptools"]["packages"]) == {"drumhead", *packages}
+    assert project["project"]["version"] == provider.versionInfo()
+
+
+def test_install_links_the_checkout_into_a_profile(tmp_path, monkeypatch):
+    monkeypatch.setenv("QGIS_CUSTOM_CONFIG_PATH", str(tmp_path))
+    for _ in range(2):
+        subprocess.run(["bash", ROOT / "scripts" / "install.sh"], check=True, capture_output=True)
+    assert (tmp_path / "profiles/default/python/plugins/drumhead").resolve() == ROOT
+
+
+def test_the_manuals_python_examples_run_without_qgis_or_gdal(tmp_path):
+    (tmp_path / "drumhead").symlink_to(ROOT)
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8"), re.S)
+    code = "\n".join(["import sys; sys.modules.update(qgis=None, osgeo=None)", *examples])
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert float(printed.split()[0]) == pytest.approx(50 * np.sin(2.5) + 50, abs=1)
