@@ -98,7 +98,8 @@ def test_free_edges_give_the_surface_of_least_energy(random, pull, alpha):
 
 
 def gmt_surface(rows, pull, folder):
-    gmt(f"surface -R0/6.5/0/6.5 -I0.13 -T{pull} -Qr -C1e-9 -N50000 -Gz.nc", rows, folder)
+    # At GMT's default over-relaxation, even 50,000 sweeps leave a far corner short of convergence.
+    gmt(f"surface -R0/6.5/0/6.5 -I0.13 -T{pull} -Qr -C1e-9 -N50000 -Z{1.4 if pull else 1.7} -Gz.nc", rows, folder)
     return gmt("grd2xyz z.nc -ZTLa", [], folder).reshape(51, 51)
 
 
@@ -109,8 +110,7 @@ def test_it_agrees_with_a_converged_gmt_surface(random, tmp_path, data, pull):
     if data == "davis":
         rows = table("davis_5_11_topo.csv")
     else:
-        # Data near the corners too: GMT iterates in single precision, and stalls short of a far corner's value.
-        cells = np.r_[104, 150, 2450, 2496, random.choice(np.arange(200, 2400), 56, replace=False)]
+        cells = random.choice(grid.cells, 60, replace=False)
         x, y = np.clip(np.array(grid.centres())[:, cells] + random.uniform(-0.06, 0.06, (2, 60)), 0, 6.5)
         rows = np.c_[x, y, 100 * np.sin(x) * np.cos(0.7 * y) + 9 * x]
     difference = tension.fit(Samples(*rows.T), grid, pull).on(grid) - gmt_surface(rows, pull, tmp_path)
