@@ -43,16 +43,16 @@ class BlockReduce(Tool):
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
         from ..core import blocks
         from .reading.setting import read_setting
-        from .writing.points import PointOutput
+        from .writing.layer import LayerOutput
         from .writing.staging import Staging
 
         with Staging(arguments, sources) as staging:
-            output = PointOutput(arguments, "OUTPUT", staging)
+            output = LayerOutput(arguments, "OUTPUT", staging)
             setting = read_setting(arguments, sources, progress.part(0, 0.4))
             samples = setting.survey.samples_for(setting.grid)
             reduced = blocks.reduce(samples, setting.grid, arguments.choice("BLOCK"))
             used = int(reduced.count.sum())
             progress.info(f"{used:,} of {len(samples):,} samples are in the extent, in {len(reduced.count):,} cells.")
             columns = {"value": reduced.samples.value, "count": reduced.count, "spread": reduced.spread()}
-            results = output.write(reduced.samples, columns, setting.crs, progress.part(0.5, 1))
+            results = output.write_points(reduced.samples, columns, setting.crs, progress.part(0.5, 1))
         return {**results, "POINTS_USED": used, "POINTS_SKIPPED": setting.skipped}

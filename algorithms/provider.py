@@ -7,9 +7,13 @@ from qgis.PyQt.QtGui import QIcon
 
 from .blockreduce import BlockReduce
 from .framework.about import ICON, version
+from .greenspline import GreenSpline
+from .profile import Profile
+from .rst import Rst
 from .tension import Tension
+from .volume import Volume
 
-TOOLS = (Tension, BlockReduce)
+TOOLS = (Tension, Rst, GreenSpline, Volume, Profile, BlockReduce)
 
 
 class DrumheadProvider(QgsProcessingProvider):

@@ -11,7 +11,8 @@ from .framework.parameters import Parameter, advanced, choice, number
 from .framework.tool import Sources
 
 if TYPE_CHECKING:
-    from ..core import Grid, Progress, Samples, Surface
+    from ..core import Progress, Samples, Surface
+    from .reading.setting import Setting
 
 
 class Tension(GriddingTool):
@@ -80,10 +81,10 @@ class Tension(GriddingTool):
         if edges == "free" and boundary_tension is not None:
             progress.warn("Free edges have no boundary tension, so BOUNDARY_TENSION is not used.")
 
-        def fit(samples: Samples, grid: Grid, progress: Progress) -> Surface:
+        def fit(samples: Samples, setting: Setting, progress: Progress) -> Surface:
             return tension.fit(
                 samples,
-                grid,
+                setting.grid,
                 arguments.number("TENSION"),
                 boundary_tension=boundary_tension,
                 edges=edges,

@@ -19,10 +19,14 @@ class MissingDataError(Exception):
     pass
 
 
-def table(name: str) -> np.ndarray:
+def data_file(name: str) -> Path:
     if not (DATA / name).exists():
         raise MissingDataError(f"{name} is not in {DATA}. See docs/data.md.")
-    return np.loadtxt(DATA / name, delimiter=",", skiprows=1)
+    return DATA / name
+
+
+def table(name: str) -> np.ndarray:
+    return np.loadtxt(data_file(name), delimiter=",", skiprows=1)
 
 
 def seconds(job: Callable[[], object], repeats: int = 3) -> float:

@@ -7,9 +7,17 @@ grid = Grid.covering(samples.extent, 500)
 depths = tension.fit(samples, grid).on(grid)
 """
 
-from . import blocks, tension, terrain
+from . import blocks, greenspline, profile, rst, tension, terrain, volume
 from .ellipsoid import WGS84, Ellipsoid
-from .errors import CancelledError, ConvergenceError, DrumheadError, DrumheadWarning, InputError, TooLargeError
+from .errors import (
+    CancelledError,
+    ConvergenceError,
+    DrumheadError,
+    DrumheadWarning,
+    InputError,
+    TooLargeError,
+    UnstableError,
+)
 from .grid import Extent, Grid
 from .lines import Lines
 from .progress import Progress
@@ -32,7 +40,12 @@ __all__ = [
     "Samples",
     "Surface",
     "TooLargeError",
+    "UnstableError",
     "blocks",
+    "greenspline",
+    "profile",
+    "rst",
     "tension",
     "terrain",
+    "volume",
 ]

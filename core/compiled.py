@@ -37,13 +37,50 @@ def how_to_install_numba() -> str:
     return "Install Numba (on Debian and Ubuntu: sudo apt install python3-numba) and restart QGIS."
 
 
+def _fast_math(reorder: bool) -> set[str]:
+    return {"contract", "reassoc", "nsz", "arcp"} if reorder else {"contract"}
+
+
+class Helper:
+    """A function that only loops call. It is compiled into each of them."""
+
+    def __init__(self, function: Callable[..., Any], reorder: bool) -> None:
+        self.function = function
+        self.fast_math = _fast_math(reorder)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+
+def _helpers_of(function: Callable[..., Any]) -> dict[str, Helper]:
+    named = ((name, function.__globals__.get(name)) for name in function.__code__.co_names)
+    return {name: member for name, member in named if isinstance(member, Helper)}
+
+
+def _with_compiled_helpers(function: Callable[..., Any]) -> FunctionType:
+    helpers = {name: _compile_helper(member) for name, member in _helpers_of(function).items()}
+    return FunctionType(function.__code__, function.__globals__ | helpers, function.__name__)
+
+
+@cache
+def _compile_helper(member: Helper) -> Any:
+    import numba
+
+    return numba.njit(fastmath=member.fast_math, error_model="numpy")(_with_compiled_helpers(member.function))
+
+
+def _source_files(function: Callable[..., Any]) -> set[str]:
+    inner = (_source_files(member.function) for member in _helpers_of(function).values())
+    return {function.__code__.co_filename}.union(*inner)
+
+
 class Loop:
     """A function that is compiled, or loaded from the cache, when first called."""
 
     def __init__(self, function: Callable[..., Any], signature: str, reorder: bool) -> None:
         self._function = function
         self._signature = signature
-        self._fast_math = {"contract", "reassoc", "nsz", "arcp"} if reorder else {"contract"}
+        self._fast_math = _fast_math(reorder)
         self._dispatcher: Any = None
         self._ready = False
 
@@ -83,21 +120,21 @@ class Loop:
     def _jit(self, cached: bool) -> Any:
         import numba
 
-        original = self._function
-        renamed = FunctionType(original.__code__, original.__globals__, original.__name__)
+        renamed = _with_compiled_helpers(self._function)
         renamed.__qualname__ = self._cache_name()
         return numba.njit(nogil=True, cache=cached, fastmath=self._fast_math, error_model="numpy")(renamed)
 
     def _cache_name(self) -> str:
         """Numba names cache files after `__qualname__`, and they are only valid for one package name.
 
-        Loops call no other function of ours, so their own file is all the source that matters.
+        It would not notice a change to a helper in another file, so the name covers the helpers' files too.
         """
         import numba
 
         function = self._function
         digest = hashlib.sha256(f"{function.__module__} {numba.__version__} {sorted(self._fast_math)}".encode())
-        digest.update(Path(function.__code__.co_filename).read_bytes())
+        for file in sorted(_source_files(function)):
+            digest.update(Path(file).read_bytes())
         return f"{function.__name__}_{digest.hexdigest()[:12]}"
 
 
@@ -107,6 +144,11 @@ def compiled(signature: str, reorder: bool = False) -> Callable[[Callable[..., A
     `reorder` lets sums be taken in any order, which a vectorised sum needs and a careful difference must not have.
     """
     return lambda function: Loop(function, signature, reorder)
+
+
+def helper(reorder: bool = False) -> Callable[[Callable[..., Any]], Helper]:
+    """Declare a helper. Loops must call it by its bare name."""
+    return lambda function: Helper(function, reorder)
 
 
 def load_loops(module: ModuleType, progress: Progress) -> None:

@@ -21,6 +21,10 @@ class Ellipsoid:
     def eccentricity_squared(self) -> float:
         return 1 - (self.polar_radius / self.equatorial_radius) ** 2
 
+    @property
+    def mean_radius(self) -> float:
+        return (2 * self.equatorial_radius + self.polar_radius) / 3
+
     def radii(self, latitude: ArrayLike) -> tuple[Floats, Floats]:
         """The radii of curvature across and along the meridian."""
         shrink = 1 - self.eccentricity_squared * np.sin(np.radians(latitude)) ** 2

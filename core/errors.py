@@ -17,6 +17,10 @@ class ConvergenceError(DrumheadError):
     """The equations could not be solved to the tolerance asked for."""
 
 
+class UnstableError(DrumheadError):
+    """The equations are so nearly singular that their solution would be rounding noise."""
+
+
 class CancelledError(DrumheadError):
     """The caller asked to stop."""
 

@@ -27,7 +27,12 @@ class Lines:
 
     def segment_lengths(self) -> Floats:
         """From each vertex to the next, in map units; 0 where a part ends."""
-        return np.hypot(np.diff(self.vertices.x), np.diff(self.vertices.y)) * (np.diff(self.part) == 0)
+        known = self.vertices
+        length = np.hypot(np.diff(known.x), np.diff(known.y))
+        if known.z is not None:
+            units = 1.0 if known.ellipsoid is None else np.radians(known.ellipsoid.equatorial_radius)
+            length = np.hypot(length, np.diff(known.z) / units)
+        return length * (np.diff(self.part) == 0)
 
     def sampled(self, step: float) -> Samples:
         """Evenly spaced samples, at most `step` apart, from end to end of each part.
@@ -68,9 +73,9 @@ class Lines:
             return column[before] + fraction * (column[after] - column[before])
 
         known = self.vertices
-        sigma = None if known.sigma is None else blend(known.sigma)
+        sigma, z = (None if column is None else blend(column) for column in (known.sigma, known.z))
         line = (self.part if known.line is None else known.line)[before]
-        return Samples(blend(known.x), blend(known.y), blend(known.value), sigma, line, known.ellipsoid)
+        return Samples(blend(known.x), blend(known.y), blend(known.value), sigma, line, known.ellipsoid, z)
 
 
 def _repeat_with_rank(counts: Integers) -> tuple[Integers, Integers]:

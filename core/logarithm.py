@@ -9,7 +9,7 @@ from .errors import InputError
 from .grid import Grid
 from .progress import Progress
 from .samples import Samples
-from .surface import Surface
+from .surface import Derivatives, Surface
 
 
 def take_logarithm(samples: Samples, progress: Progress) -> tuple[Samples, float]:
@@ -38,16 +38,18 @@ class ExponentialSurface(Surface):
         self._offset = offset
 
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
-        return self._exponential(self._logarithm.evaluate(x, y, derivatives))
+        return undo_logarithm(self._logarithm.evaluate(x, y, derivatives), self._offset)
 
     def evaluate_grid(self, grid: Grid, derivatives: bool) -> Floats:
-        return self._exponential(self._logarithm.evaluate_grid(grid, derivatives))
+        return undo_logarithm(self._logarithm.evaluate_grid(grid, derivatives), self._offset)
 
-    def _exponential(self, layers: Floats) -> Floats:
-        with np.errstate(over="ignore", invalid="ignore"):
-            growth = np.exp(layers[0])
-            result = [growth - self._offset]
-            if len(layers) > 1:
-                _, x, y, xx, xy, yy = layers
-                result += [growth * term for term in (x, y, xx + x * x, xy + x * y, yy + y * y)]
-        return np.where(result[0] < 0, 0.0, result)
+
+def undo_logarithm(layers: Floats, offset: float) -> Floats:
+    """For a value, a value and its gradient, or the six layers of `Derivatives`."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        growth, terms = np.exp(layers[0]), list(layers[1:])
+        if len(layers) == len(Derivatives._fields):
+            _, x, y, xx, xy, yy = layers
+            terms = [x, y, xx + x * x, xy + x * y, yy + y * y]
+        result = [growth - offset, *(growth * term for term in terms)]
+    return np.where(result[0] < 0, 0.0, result)

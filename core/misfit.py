@@ -28,6 +28,10 @@ class Misfit:
             progress.advance(start / len(samples))
             batch = slice(start, start + _BATCH)
             fitted[batch] = surface.at(samples.x[batch], samples.y[batch])
+        return cls.between(samples, fitted, progress)
+
+    @classmethod
+    def between(cls, samples: Samples, fitted: Floats, progress: Progress) -> Misfit:
         defined = ~np.isnan(fitted)
         if not defined.all():
             progress.info(f"{np.count_nonzero(~defined):,} samples lie beyond the surface and were not used.")

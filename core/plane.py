@@ -13,7 +13,7 @@ ON_ONE_LINE = (
     "to be level in that direction. Add data off the line, or limit the distance from the data."
 )
 # A cross slope that would be extrapolated to a hundred times the data's width is noise.
-_NARROW = 0.01
+NARROW = 0.01
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Plane:
         variances, axes = np.linalg.eigh(offsets.T @ offsets / len(x))
         across, along = np.sqrt(np.maximum(variances, 0))
         needed = along if reach is None else min(along, float(np.abs(axes[:, 0]) @ (reach * ground)) / 2)
-        known = np.array([across > max(_NARROW * needed, 1e-7 * along), along > 0])
+        known = np.array([across > max(NARROW * needed, 1e-7 * along), along > 0])
         # Twice, because the normal equations lose digits on a narrow strip.
         slope = np.zeros(2)
         for _ in range(2):

@@ -40,6 +40,10 @@ class Progress:
         """The progress of a step that fills `start` to `stop` of this job."""
         return replace(self, show_fraction=lambda done: self.show_fraction(start + done * (stop - start)))
 
+    def without_bar(self) -> Progress:
+        """The same messages and cancelling, for work whose share of the job is not known."""
+        return replace(self, show_fraction=_ignore)
+
     def muted(self) -> Progress:
         """The same bar and cancelling, for an inner fit whose messages would only confuse."""
         return replace(self, info=_ignore, warn=_ignore)

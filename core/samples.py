@@ -20,6 +20,7 @@ class Samples:
 
     `sigma` is each value's standard error. `line` numbers the track or contour that each sample is on, with
     `NO_LINE` for the others. With an `ellipsoid`, x and y are longitude and latitude in degrees.
+    `z` is the height at which a value was measured, for volumes.
     """
 
     def __init__(
@@ -30,6 +31,7 @@ class Samples:
         sigma: ArrayLike | None = None,
         line: ArrayLike | None = None,
         ellipsoid: Ellipsoid | None = None,
+        z: ArrayLike | None = None,
     ) -> None:
         count = np.size(x)
         self.x: Floats = finite_column("x", x, count)
@@ -38,6 +40,7 @@ class Samples:
         self.sigma: Floats | None = None if sigma is None else finite_column("sigma", sigma, count)
         self.line: Integers | None = None if line is None else finite_column("line", line, count).astype(np.int64)
         self.ellipsoid = ellipsoid
+        self.z: Floats | None = None if z is None else finite_column("z", z, count)
         if self.sigma is not None and (self.sigma < 0).any():
             raise InputError(f"A standard error is negative ({self.sigma.min():g}). Correct or remove such values.")
         if ellipsoid is not None:
@@ -47,8 +50,7 @@ class Samples:
         return len(self.x)
 
     def __getitem__(self, chosen: Flags | Integers | slice) -> Samples:
-        sigma, line = (None if column is None else column[chosen] for column in (self.sigma, self.line))
-        return Samples(self.x[chosen], self.y[chosen], self.value[chosen], sigma, line, self.ellipsoid)
+        return self.replace(**{name: column[chosen] for name, column in vars(self).items() if np.ndim(column)})
 
     def replace(self, **changes: Any) -> Samples:
         return Samples(**{**vars(self), **changes})
@@ -64,7 +66,8 @@ class Samples:
         if self.line is not None or other.line is not None:
             line = np.concatenate([np.full(len(part), NO_LINE) if part.line is None else part.line for part in both])
         x, y, value = (np.concatenate([getattr(part, name) for part in both]) for name in ("x", "y", "value"))
-        return Samples(x, y, value, sigma, line, self.ellipsoid)
+        z = None if self.z is None or other.z is None else np.append(self.z, other.z)
+        return Samples(x, y, value, sigma, line, self.ellipsoid, z)
 
     @property
     def extent(self) -> Extent:
@@ -82,7 +85,7 @@ class Samples:
         """No method can say anything about a surface from a single place."""
         if not len(self):
             raise InputError("There are no samples to grid. Give values at two or more positions.")
-        if np.ptp(self.x) == 0 and np.ptp(self.y) == 0:
+        if np.ptp(self.x) == 0 and np.ptp(self.y) == 0 and (self.z is None or np.ptp(self.z) == 0):
             raise InputError("The data hold only one point, and a surface needs values at two or more positions.")
 
 

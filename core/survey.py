@@ -12,9 +12,11 @@ from .ellipsoid import central_longitude, longitudes_near
 from .grid import Extent, Grid
 from .lines import Lines
 from .samples import NO_LINE, Samples
+from .steps import round_sizes
 
 _FEWEST_PIXELS_ALONG = 200
 _MOST_AUTOMATIC_CELLS = 16e6
+_FEWEST_LINE_SAMPLES = 500
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,19 @@ class Survey:
         points = self.points.replace(x=longitudes_near(self.points.x, centre))
         return Survey(points, Lines(vertices.replace(x=_unbroken(vertices.x, self.lines, centre)), part))
 
-    def samples_for(self, grid: Grid) -> Samples:
-        """The points, and the lines sampled twice a pixel."""
+    def natural_step(self, most_samples: int) -> float:
+        """A step along the lines that owes nothing to any grid: a sixth of their spacing, within a budget."""
+        length, own = float(self.lines.segment_lengths().sum()), self.extent
+        if length == 0:
+            return 1.0
+        fine = min(own.width * own.height / length / 6, length / _FEWEST_LINE_SAMPLES) or length / _FEWEST_LINE_SAMPLES
+        return max(fine, length / most_samples)
+
+    def samples_for(self, grid: Grid, step: float | None = None) -> Samples:
+        """The points, and the lines sampled every `step`, by default twice a pixel."""
         if not len(self.lines.vertices):
             return self.points
-        along = self.lines.sampled(min(grid.pixel_width, grid.pixel_height) / 2)
+        along = self.lines.sampled(step or min(grid.pixel_width, grid.pixel_height) / 2)
         if along.ellipsoid is not None:
             along = along.replace(x=longitudes_near(along.x, grid.extent.centre[0]))
         return self.points.joined(along)
@@ -65,13 +75,16 @@ class Survey:
         longer = max(own.width, own.height)
         area = max(own.width * own.height, longer**2 / 1000)
         size = max(extent.width, extent.height) / _FEWEST_PIXELS_ALONG
+        if self.points.z is not None:
+            # In a volume every level multiplies the work, and samples in one hole say nothing of the map's detail.
+            return round_sizes(size)[0]
         if len(self.points) > 1 and area > 0:
             size = min(size, _point_spacing(self.points, area) / 2)
         length = float(self.lines.segment_lengths().sum())
         if length > 0:
             size = min(size, area / length / 8)
         smallest = math.sqrt(extent.width * extent.height / _MOST_AUTOMATIC_CELLS)
-        return max(_round_sizes(size)[0], _round_sizes(smallest)[1] if smallest else 0)
+        return max(round_sizes(size)[0], round_sizes(smallest)[1] if smallest else 0)
 
 
 def _unbroken(longitude: Floats, lines: Lines, centre: float) -> Floats:
@@ -90,10 +103,3 @@ def _point_spacing(points: Samples, area: float) -> float:
     box = 3 * math.sqrt(area / len(points))
     occupied = len(np.unique(Grid.covering(points.extent, box).cell_of(points.x, points.y)))
     return math.sqrt(min(area, occupied * box**2) / len(points))
-
-
-def _round_sizes(size: float) -> tuple[float, float]:
-    """The round numbers next below and above `size`."""
-    power = math.floor(math.log10(size))
-    ladder = [float(f"{digits}e{power + shift}") for shift in (-1, 0, 1) for digits in (1, 2, 2.5, 5)]
-    return max(r for r in ladder if r <= size * (1 + 1e-9)), min(r for r in ladder if r >= size * (1 - 1e-9))

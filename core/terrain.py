@@ -37,6 +37,11 @@ def aspect(f: Derivatives) -> Floats:
     return np.where(np.hypot(f.x, f.y) > _LEVEL, np.where(bearing > 360 - 2e-5, 0.0, bearing), np.nan)
 
 
+def directional_derivative(f: Derivatives, azimuth: float) -> Floats:
+    """The rise over the run, towards `azimuth` in degrees clockwise from north."""
+    return f.x * np.sin(np.radians(azimuth)) + f.y * np.cos(np.radians(azimuth))
+
+
 def profile_curvature(f: Derivatives) -> Floats:
     """Down the slope; positive where convex, and 0 where the surface is level."""
     return -_second_derivative_along(f, f.x, f.y) / (1 + f.x**2 + f.y**2) ** 1.5

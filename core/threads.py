@@ -5,13 +5,15 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from .errors import InputError
+from .progress import Progress
 
 # Below this many elementary operations, waking a thread costs more than it saves.
 _WORTH_A_THREAD = 30_000
+_WORK_A_STEP = 1e8
 
 
 def thread_count() -> int:
@@ -28,6 +30,19 @@ def thread_count() -> int:
 def _pool(process: int) -> ThreadPoolExecutor:
     # Keyed by process, because a forked child inherits the pool but not its threads.
     return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"drumhead-{process}")
+
+
+def in_steps(loop: Callable[..., Any], count: int, *arguments: Any, work: float, progress: Progress) -> None:
+    """`in_ranges` for a long job: a fraction of a second at a time, with progress and cancelling between."""
+    steps = max(1, min(count // thread_count(), int(work // _WORK_A_STEP)))
+    for step in range(steps):
+        progress.advance(step / steps)
+        first, last = count * step // steps, count * (step + 1) // steps
+        in_ranges(partial(_shifted, loop, first), last - first, *arguments, work=work / steps)
+
+
+def _shifted(loop: Callable[..., Any], first: int, start: int, stop: int, *arguments: Any) -> None:
+    loop(first + start, first + stop, *arguments)
 
 
 def in_ranges(loop: Callable[..., Any], count: int, *arguments: Any, work: float) -> list[Any]:

@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 packages=(qgis python3-qgis qgis-providers python3-numba python3-scipy python3-gdal python3-matplotlib
     python3-venv libopenblas0-pthread)
 if [[ ${1:-} == --peers ]]; then
-    packages+=(gmt)
+    packages+=(gmt grass-core)
 fi
 
 if ! command -v dpkg-query >/dev/null; then

@@ -6,7 +6,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingException, QgsProperty
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProperty,
+)
 from qgis.PyQt.QtCore import QVariant
 
 
@@ -31,6 +37,8 @@ class Arguments:
         value = self.values.get(name)
         if isinstance(value, QgsProperty):
             value = value.value(self.context.expressionContext())[0]
+        if isinstance(value, QgsCoordinateReferenceSystem):
+            return bool(value.isValid())
         return not is_null(value) and not (isinstance(value, str) and not value.strip())
 
     def text(self, name: str) -> str:

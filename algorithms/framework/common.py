@@ -5,11 +5,22 @@ from __future__ import annotations
 from qgis.core import (
     QgsProcessingParameterCrs,
     QgsProcessingParameterExtent,
-    QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
 )
 
-from .parameters import POLYGONS, Parameter, advanced, choice, field, helped, layer, layer_output, number, raster_output
+from .parameters import (
+    POLYGONS,
+    Parameter,
+    advanced,
+    choice,
+    field,
+    helped,
+    layer,
+    layer_output,
+    number,
+    raster_input,
+    raster_output,
+)
 
 # For each optional raster: its label and its help. Its function in `core.terrain` has its name in lower case.
 TERRAIN_RASTERS = {
@@ -35,21 +46,21 @@ def data_parameters() -> list[Parameter]:
             "The value to grid. Leave it empty to use the geometry's Z, or M if there is no Z. "
             "Text that holds numbers is accepted; missing values are skipped and counted.",
         ),
-        *advanced(
-            field(
-                "SIGMA_FIELD",
-                "Standard error field",
-                "The standard error of each value, in the value's units. A value counts in proportion to 1/σ².",
-            ),
-            missing_values_parameter(),
-        ),
+        *quality_parameters(),
     ]
 
 
-def missing_values_parameter() -> Parameter:
-    return helped(
-        QgsProcessingParameterString("MISSING_VALUES", "Values that mean 'no data'", optional=True),
-        "Numbers to skip as missing, separated by spaces or semicolons, such as -9999; 1.70141e38.",
+def quality_parameters() -> list[Parameter]:
+    return advanced(
+        field(
+            "SIGMA_FIELD",
+            "Standard error field",
+            "The standard error of each value, in the value's units. A value counts in proportion to 1/σ².",
+        ),
+        helped(
+            QgsProcessingParameterString("MISSING_VALUES", "Values that mean 'no data'", optional=True),
+            "Numbers to skip as missing, separated by spaces or semicolons, such as -9999; 1.70141e38.",
+        ),
     )
 
 
@@ -62,13 +73,17 @@ def more_data_parameters() -> list[Parameter]:
             "More data, in any CRS: spot heights, break lines or a shoreline. A polygon gives its rings.",
         ),
         field("EXTRA_FIELD", "Second layer's value field", "Leave it empty to use that layer's Z.", of="EXTRA"),
-        choice(
-            "TRANSFORM",
-            "Transform",
-            "'log' grids the logarithm and converts back. Use it for quantities that are never negative and "
-            "span orders of magnitude, such as concentrations.",
-            ("none", "log"),
-        ),
+        transform_parameter(),
+    )
+
+
+def transform_parameter() -> Parameter:
+    return choice(
+        "TRANSFORM",
+        "Transform",
+        "'log' grids the logarithm and converts back. Use it for quantities that are never negative and "
+        "span orders of magnitude, such as concentrations.",
+        ("none", "log"),
     )
 
 
@@ -85,8 +100,9 @@ def grid_parameters() -> list[Parameter]:
             "By default the data's. It keeps its top-left corner and grows to whole pixels.",
         ),
         *advanced(
-            helped(
-                QgsProcessingParameterRasterLayer("TEMPLATE", "Template raster", optional=True),
+            raster_input(
+                "TEMPLATE",
+                "Template raster",
                 "A raster whose grid and CRS are taken exactly, in place of the pixel size, extent and output CRS.",
             ),
             helped(
@@ -97,7 +113,7 @@ def grid_parameters() -> list[Parameter]:
     ]
 
 
-def raster_parameters() -> list[Parameter]:
+def coverage_parameters() -> list[Parameter]:
     return advanced(
         layer("MASK", "Mask", "Pixels whose centres are outside these polygons get no value.", POLYGONS),
         number(
@@ -106,6 +122,12 @@ def raster_parameters() -> list[Parameter]:
             "Pixels farther than this from every sample get no value. "
             "In the units of the output CRS, or in metres if that is longitude and latitude.",
         ),
+    )
+
+
+def raster_parameters() -> list[Parameter]:
+    return advanced(
+        *coverage_parameters(),
         number(
             "Z_FACTOR",
             "Z factor",

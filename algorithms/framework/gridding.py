@@ -3,38 +3,46 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 from . import common
 from .arguments import Arguments
 from .parameters import Parameter
-from .tool import COUNTS, Results, Sources, Tool
+from .tool import MISFITS, Results, Sources, Tool
 
 if TYPE_CHECKING:
     from ...core import Grid, Progress, Samples, Surface
+    from ..reading.setting import Setting
+    from ..writing.layer import Columns
 
 
 @dataclass(frozen=True)
 class Method:
-    """A method with its options chosen. `check` may refuse a grid before any work is spent on it."""
+    """A method with its options chosen. `check` may refuse a grid before any work is spent on it.
 
-    fit: Callable[[Samples, Grid, Progress], Surface]
+    With `most_line_samples`, lines are sampled without regard to the grid. `tables`, by output name, and `numbers`
+    are further results, taken from what `fit` returned.
+    """
+
+    fit: Callable[[Samples, Setting, Progress], Surface]
     check: Callable[[Grid], None] = lambda grid: None
+    most_line_samples: int | None = None
+    tables: dict[str, Callable[[Any], Columns]] = field(default_factory=dict)
+    numbers: Callable[[Any], Results] = lambda fitted: {}
 
 
 class GriddingTool(Tool):
     """A subclass adds its own parameters, and says how they make a `Method`."""
 
     GROUP = "Gridding"
-    NUMBERS = {  # noqa: RUF012
-        **COUNTS,
-        "RMS_MISFIT": "Root mean square of the residuals",
-        "MAX_MISFIT": "Largest absolute residual",
-    }
+    NUMBERS = MISFITS
 
     def method_parameters(self) -> list[Parameter]:
         raise NotImplementedError
+
+    def method_outputs(self) -> list[Parameter]:
+        return []
 
     def method(self, arguments: Arguments, sources: Sources, progress: Progress) -> Method:
         raise NotImplementedError
@@ -47,6 +55,7 @@ class GriddingTool(Tool):
             *common.more_data_parameters(),
             *common.raster_parameters(),
             *common.surface_outputs(),
+            *self.method_outputs(),
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:

@@ -14,11 +14,13 @@ from qgis.core import (
     QgsProcessingParameterField,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
 )
 
 ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
 POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
+TABLES = QgsProcessing.SourceType.TypeVector
 
 
 def helped(parameter: Parameter, help_text: str) -> Parameter:
@@ -34,6 +36,10 @@ def advanced(*parameters: Parameter) -> list[Parameter]:
 
 def layer(name: str, label: str, help_text: str, kind: Any = ANY_GEOMETRY, optional: bool = True) -> Parameter:
     return helped(QgsProcessingParameterFeatureSource(name, label, [kind], optional=optional), help_text)
+
+
+def raster_input(name: str, label: str, help_text: str) -> Parameter:
+    return helped(QgsProcessingParameterRasterLayer(name, label, optional=True), help_text)
 
 
 def field(name: str, label: str, help_text: str, of: str = "INPUT", optional: bool = True) -> Parameter:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 Results = dict[str, Any]
 Sources = dict[str, Source]
 COUNTS = {"POINTS_USED": "Samples used", "POINTS_SKIPPED": "Samples skipped for a missing value or position"}
+MISFITS = {**COUNTS, "RMS_MISFIT": "Root mean square of the residuals", "MAX_MISFIT": "Largest absolute residual"}
 
 
 class Tool(QgsProcessingAlgorithm):

@@ -18,6 +18,7 @@ from qgis.core import (
 
 from ...core import Ellipsoid, Extent, InputError, Progress
 from ...core.arrays import Floats
+from ...core.greenspline import Projection
 
 
 def wkt_of(crs: Crs) -> str:
@@ -88,6 +89,25 @@ def reproject_extent(transform: QgsCoordinateTransform, extent: Extent) -> Exten
     if transform.destinationCrs().isGeographic() and np.ptp(x) > 180 > np.ptp(x % 360):
         x %= 360
     return Extent.of(x, y)
+
+
+def projection_of(reprojection: Reprojection) -> Projection | None:
+    """How the output's map lies on its planet. None unless it is projected."""
+    reference = osr.SpatialReference(wkt_of(reprojection.target))
+    if not reference.IsProjected():
+        return None
+    geographic = reference.CloneGeogCS()
+    transform = QgsCoordinateTransform(reprojection.target, Crs.fromWkt(geographic.ExportToWkt()), reprojection.datums)
+    unit, figure = (
+        math.degrees(geographic.GetAngularUnits()),
+        Ellipsoid(reference.GetSemiMajor(), reference.GetSemiMinor()),
+    )
+
+    def to_degrees(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        longitude, latitude = reproject(transform, x, y, "Part of the map")
+        return unit * longitude, unit * latitude
+
+    return Projection(to_degrees, figure.mean_radius / reference.GetLinearUnits())
 
 
 def warn_of_map_scale(reprojection: Reprojection, extent: Extent, progress: Progress) -> None:

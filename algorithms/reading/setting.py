@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from osgeo import gdal
 from qgis.core import QgsProcessingContext, QgsRasterLayer
 
-from ...core import Ellipsoid, Extent, Grid, InputError, Progress
+from ...core import Ellipsoid, Extent, Grid, InputError, Progress, Samples
 from ...core.survey import Survey
 from ..framework.arguments import Arguments
 from ..framework.tool import Sources
@@ -36,6 +36,13 @@ class Setting:
     def ellipsoid(self) -> Ellipsoid | None:
         return self.survey.points.ellipsoid
 
+    def samples(self, step: float | None, most_on_lines: int | None, progress: Progress) -> Samples:
+        """Lines are sampled every `step`; failing that by their spacing, given a budget, or else by the pixel."""
+        if step is None and most_on_lines is not None and len(self.survey.lines.vertices):
+            step = self.survey.natural_step(most_on_lines)
+            progress.info(f"Lines are sampled every {step:.4g}.")
+        return self.survey.samples_for(self.grid, step)
+
 
 def read_setting(arguments: Arguments, sources: Sources, progress: Progress) -> Setting:
     pixel_size = arguments.positive("PIXEL_SIZE")
@@ -59,6 +66,8 @@ def _read_layers(
 ) -> tuple[Survey, int, list[str]]:
     missing = parse_missing_values(arguments.text("MISSING_VALUES"))
     columns = Columns(*map(arguments.text, ("FIELD", "SIGMA_FIELD", "LINE_FIELD", "WEIGHT_FIELD")))
+    if arguments.tool.parameterDefinition("Z_FIELD") is not None:
+        columns = replace(columns, height=arguments.text("Z_FIELD"))
     main = read_survey(sources["INPUT"], columns, missing, reprojection, progress)
     if "EXTRA" not in sources:
         return main.survey, main.skipped, main.line_names
@@ -70,12 +79,14 @@ def _read_layers(
 
 
 def _template(arguments: Arguments, progress: Progress) -> QgsRasterLayer | None:
-    if not arguments.has("TEMPLATE"):
-        return None
-    template = arguments.get("RasterLayer", "TEMPLATE")
-    if template is None or not template.width():
-        raise InputError("The template is not a raster with a grid of its own. Check its name and path.")
+    """The template, or else a volume's DEM when nothing says otherwise."""
     ignored = [name for name in ("PIXEL_SIZE", "EXTENT", "TARGET_CRS") if arguments.has(name)]
+    name = "TEMPLATE" if ignored or arguments.has("TEMPLATE") else "SURFACE"
+    if not arguments.has(name):
+        return None
+    template = arguments.get("RasterLayer", name)
+    if template is None or not template.width():
+        raise InputError(f"The {name.lower()} is not a raster with a grid of its own. Check its name and path.")
     if ignored:
         progress.warn(f"The template sets the grid and CRS, in place of {' and '.join(ignored)}.")
     return template
@@ -85,7 +96,7 @@ def _output_crs(arguments: Arguments, sources: Sources, template: QgsRasterLayer
     crs = sources["INPUT"].features.sourceCrs()
     if template and template.crs().isValid():
         crs = template.crs()
-    elif arguments.has("TARGET_CRS") and arguments.values["TARGET_CRS"] != Crs():
+    elif arguments.has("TARGET_CRS"):
         crs = arguments.get("Crs", "TARGET_CRS")
         if not crs.isValid():
             raise InputError(f"TARGET_CRS '{arguments.text('TARGET_CRS')}' is unknown. Give one such as EPSG:32612.")

@@ -24,12 +24,16 @@ _LONGEST_SEGMENT = 1e-3
 
 @dataclass(frozen=True)
 class Columns:
-    """The names of a layer's fields; empty where there is none. A weight w is read as a standard error of 1/√w."""
+    """The names of a layer's fields; empty where there is none. A weight w is read as a standard error of 1/√w.
+
+    `height` is None for a surface. For a volume it names a field, or is empty for the geometry's Z.
+    """
 
     value: str = ""
     sigma: str = ""
     line: str = ""
     weight: str = ""
+    height: str | None = None
 
 
 @dataclass(frozen=True)
@@ -54,20 +58,31 @@ def read_survey(
     def numbers(name: str) -> Floats:
         return as_numbers(table.columns[name], f"The field '{name}'", progress)[vertices.feature]
 
-    where = f"The field '{columns.value}'" if columns.value else "The geometry's Z"
-    value = numbers(columns.value) if columns.value else _heights(vertices, source, progress)
+    z, axis = None, "Z" if columns.height is None else "M"
+    if columns.height is not None:
+        z = numbers(columns.height) if columns.height else _ordinate(vertices, "Z", "heights in Z_FIELD", source)
+        z = without_missing(z, missing, f"The field '{columns.height}'" if columns.height else "Z", progress)
+    where = f"The field '{columns.value}'" if columns.value else f"The geometry's {axis}"
+    if columns.value:
+        value = numbers(columns.value)
+    else:
+        value = (
+            _heights(vertices, source, progress) if z is None else _ordinate(vertices, "M", "values in FIELD", source)
+        )
     value = without_missing(value, missing, where, progress)
     sigma = numbers(columns.sigma) if columns.sigma else None
     if columns.weight:
         sigma = (1.0 if sigma is None else sigma) * _as_standard_errors(numbers(columns.weight), columns.weight)
     usable = np.isfinite(vertices.xyzm[:, :2]).all(axis=1) & np.isfinite(value)
-    if sigma is not None:
-        usable &= np.isfinite(sigma)
+    for column in (sigma, z):
+        if column is not None:
+            usable &= np.isfinite(column)
     skipped = _count_skipped(vertices, usable, len(table.geometries))
     if not usable.any():
+        needed = filter(None, (columns.value or axis, columns.height, columns.sigma, columns.weight))
         raise InputError(
             f"{source.label} has no feature with both a position and a number in "
-            f"{' and '.join(repr(n) for n in (columns.value or 'Z', columns.sigma, columns.weight) if n)}. "
+            f"{' and '.join(map(repr, needed))}. "
             "Choose a field that holds numbers."
         )
     if skipped:
@@ -75,8 +90,8 @@ def read_survey(
 
     line, names = _line_numbers(vertices, table.columns.get(columns.line))
     x, y = vertices.xyzm[usable, :2].T
-    sigma, line = (None if column is None else column[usable] for column in (sigma, line))
-    samples = Samples(x, y, value[usable], sigma, line, ellipsoid_of(source.features.sourceCrs()))
+    sigma, line, z = (None if column is None else column[usable] for column in (sigma, line, z))
+    samples = Samples(x, y, value[usable], sigma, line, ellipsoid_of(source.features.sourceCrs()), z)
     lone = vertices.part[usable] == LONE_POINT
     # A line is broken where a vertex is missing, rather than bridged.
     part = np.cumsum((np.diff(vertices.part, prepend=LONE_POINT) != 0) | ~usable)[usable]
@@ -95,6 +110,14 @@ def _heights(vertices: Vertices, source: Source, progress: Progress) -> Floats:
     if len(z) and not np.nan_to_num(z).any():
         progress.warn(f"{source.label} has a Z of 0 everywhere. If its values are in a field, choose that field.")
     return z
+
+
+def _ordinate(vertices: Vertices, axis: str, wanted: str, source: Source) -> Floats:
+    column = vertices.xyzm[:, "XYZM".index(axis)]
+    if len(column) and np.isnan(column).all():
+        fields = ", ".join(source.features.fields().names()) or "it has none"
+        raise InputError(f"{source.label} has no {axis} in its geometry. Choose the field of {wanted} ({fields}).")
+    return column
 
 
 def _as_standard_errors(weight: Floats, name: str) -> Floats:

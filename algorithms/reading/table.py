@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from osgeo import gdal, ogr
-from qgis.core import QgsFeatureRequest, QgsProcessingFeatureSource
+from qgis.core import QgsFeature, QgsFeatureRequest, QgsProcessingFeatureSource
 
 from ...core import InputError, Progress
 from ..framework.arguments import is_null
@@ -44,13 +44,18 @@ def read_table(source: Source, names: Sequence[str], progress: Progress) -> Tabl
     return _from_features(source.features, index, progress)
 
 
+def all_features(source: QgsProcessingFeatureSource, request: QgsFeatureRequest = None) -> Iterator[QgsFeature]:
+    # Lines that cross themselves or have no length are invalid to GEOS, but are good data.
+    unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    return source.getFeatures(request or QgsFeatureRequest(), unchecked)
+
+
 def _from_features(features: QgsProcessingFeatureSource, index: dict[str, int], progress: Progress) -> Table:
     request = QgsFeatureRequest().setSubsetOfAttributes(list(index.values()))
     geometries: list[bytes] = []
     values: list[tuple[int, list[Any]]] = [(position, []) for position in index.values()]
     count = max(features.featureCount(), 1)
-    # Lines that cross themselves or have no length are invalid to GEOS, but are good data.
-    for feature in features.getFeatures(request, QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks):
+    for feature in all_features(features, request):
         if len(geometries) % 5000 == 0:
             progress.advance(len(geometries) / count)
         geometries.append(feature.geometry().asWkb().data())
@@ -73,7 +78,7 @@ def _from_file(plain: PlainFile, stored: dict[str, str], progress: Progress) -> 
     except RuntimeError:
         return None
     layer = dataset.GetLayer(plain.layer) if dataset else None
-    if layer is None or not hasattr(layer, "GetArrowStreamAsNumPy"):
+    if layer is None or not hasattr(layer, "GetArrowStreamAsNumPy") or layer.GetGeomType() == ogr.wkbNone:
         return None
     kinds = {field.GetName(): field for field in layer.schema}
     # QGIS may decode a shapefile's text otherwise than GDAL, and GDAL 3.6 misreads flags and small integers.

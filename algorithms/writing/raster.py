@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from osgeo import gdal
@@ -19,9 +20,16 @@ from ..framework.arguments import Arguments
 from ..reading.crs import Crs, wkt_of
 from .provenance import provenance
 from .staging import Staging
+from .style import style_when_loaded
 
 TILE = 256
 _PREDICTING = ("DEFLATE", "LZW", "ZSTD")
+_MANY_BANDS = ("GTiff", "HFA", "netCDF", "ENVI", "EHdr", "ERS", "PCIDSK", "KEA", "RRASTER")
+
+
+class Band(NamedTuple):
+    name: str = ""
+    metadata: tuple[tuple[str, str], ...] = ()
 
 
 class RasterOutput:
@@ -41,21 +49,27 @@ class RasterOutput:
         self._tiff = self._path if self._driver.ShortName == "GTiff" else f"{self._path}.strips.tif"
         self._dataset: gdal.Dataset = None
 
-    def create(self, grid: Grid, crs: Crs, progress: Progress, band_names: Sequence[str] = ("",)) -> None:
+    def require_bands(self, count: int) -> None:
+        """Other formats would drop the bands' heights, or all bands but the first."""
+        if count > 1 and self._driver.ShortName not in _MANY_BANDS:
+            raise InputError(f"{self.name} needs {count} bands, which '{self.destination}' cannot hold. Use .tif.")
+
+    def create(self, grid: Grid, crs: Crs, progress: Progress, bands: Sequence[Band]) -> None:
         options = _tiff_options(self._options if self._tiff == self._path else {})
         with self._reporting(progress):
-            size = (grid.columns, grid.rows, len(band_names), gdal.GetDataTypeByName(self._type_name))
+            size = (grid.columns, grid.rows, len(bands), gdal.GetDataTypeByName(self._type_name))
             self._dataset = gdal.GetDriverByName("GTiff").Create(self._tiff, *size, options)
             if self._dataset is None:
                 raise RuntimeError(gdal.GetLastErrorMsg())
             self._dataset.SetGeoTransform((grid.west, grid.pixel_width, 0, grid.north, 0, -grid.pixel_height))
             self._dataset.SetProjection(wkt_of(crs))
             self._dataset.SetMetadata(provenance(self._arguments, self.name, grid))
-            for band, label in enumerate(band_names, 1):
-                self._dataset.GetRasterBand(band).SetNoDataValue(self._nodata)
-                self._dataset.GetRasterBand(band).SetDescription(label)
+            for number, band in enumerate(bands, 1):
+                self._dataset.GetRasterBand(number).SetNoDataValue(self._nodata)
+                self._dataset.GetRasterBand(number).SetDescription(band.name)
+                self._dataset.GetRasterBand(number).SetMetadata(dict(band.metadata))
 
-    def write(self, row: int, values: Floats, progress: Progress, band: int = 1) -> None:
+    def write(self, row: int, values: Floats, progress: Progress, band: int) -> None:
         """Whole rows from `row` down. NaN means no value."""
         with np.errstate(over="ignore"):
             stored = values.astype(self._type, order="C")
@@ -85,6 +99,7 @@ class RasterOutput:
             self._dataset = None
         if self._tiff != self._path:
             os.remove(self._tiff)
+        style_when_loaded(self._arguments.context, self.destination, self.name)
 
     def abandon(self) -> None:
         """Let go of the file, so that it can be deleted."""

@@ -54,9 +54,9 @@ def apply_style(layer: QgsRasterLayer, output: str) -> None:
     colours: tuple[str, ...] = _SEQUENTIAL
     if output == "ASPECT":
         low, high, colours = 0, 360, _COMPASS
-    elif output == "SLOPE":
+    elif output in ("SLOPE", "GRADIENT"):
         low, colours = 0, _STEEPNESS
-    elif output.endswith("CURVATURE"):
+    elif output.endswith(("CURVATURE", "DERIVATIVE")):
         high = float(np.percentile(np.abs(pixels), 95))
         low, colours = -high, _DIVERGING
     if not high > low:

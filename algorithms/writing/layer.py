@@ -1,8 +1,11 @@
-"""A point layer with a few columns."""
+"""A vector layer or a table."""
 
 from __future__ import annotations
 
+import itertools
 import re
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from qgis.core import (
@@ -26,12 +29,13 @@ from ..framework.tool import Results
 from ..reading.crs import Crs
 from .staging import Staging
 
+Columns = dict[str, np.ndarray]
 _BATCH = 5000
 # A provider's prefix, as in memory: or postgres:. One letter is a Windows drive.
 _NOT_A_FILE = re.compile(r"\w{2,}:|TEMPORARY_OUTPUT$")
 
 
-class PointOutput:
+class LayerOutput:
     """Making one checks the destination. An optional output that was not asked for writes nothing."""
 
     def __init__(self, arguments: Arguments, name: str, staging: Staging) -> None:
@@ -44,27 +48,31 @@ class PointOutput:
             self._file = arguments.get("OutputLayer", name)
             self._staged = staging.path_for(self._file, name)
 
-    def write(self, points: Samples, columns: dict[str, np.ndarray], crs: Crs, progress: Progress) -> Results:
+    def write_points(self, points: Samples, columns: Columns, crs: Crs, progress: Progress) -> Results:
+        rows = _rows([points.x, points.y, *columns.values()], progress)
+        features = (feature_of(QgsGeometry(QgsPoint(x, y)), attributes) for x, y, *attributes in rows)
+        return self.write(features, _fields(columns), QgsWkbTypes.Type.Point, crs)
+
+    def write_table(self, columns: Columns, progress: Progress) -> Results:
+        features = (feature_of(QgsGeometry(), row) for row in _rows(list(columns.values()), progress))
+        return self.write(features, _fields(columns), QgsWkbTypes.Type.NoGeometry, Crs())
+
+    def write(self, features: Iterator[QgsFeature], fields: QgsFields, kind: Any, crs: Crs) -> Results:
         if not self._arguments.has(self._name):
             return {}
-        fields = QgsFields()
-        for name, column in columns.items():
-            fields.append(_field(name, column))
         arguments = self._arguments
         if self._staged:
             context = QgsProcessingContext()
             context.copyThreadSafeSettings(arguments.context)
             arguments = Arguments(arguments.tool, {self._name: self._staged}, context)
-        sink, identifier = arguments.get("Sink", self._name, fields, QgsWkbTypes.Type.Point, crs)
+        # Copied features may repeat a GeoPackage's key.
+        new_keys = QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
+        sink, identifier = arguments.get("Sink", self._name, fields, kind, crs, new_keys)
         if sink is None:
             raise DrumheadError(arguments.tool.invalidSinkError(self._arguments.values, self._name))
         try:
-            for start in range(0, len(points), _BATCH):
-                progress.advance(start / len(points))
-                rows = zip(
-                    *(column[start : start + _BATCH].tolist() for column in (points.x, points.y, *columns.values()))
-                )
-                if not sink.addFeatures([_feature(*row) for row in rows], QgsFeatureSink.Flag.FastInsert):
+            while batch := list(itertools.islice(features, _BATCH)):
+                if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
                     raise DrumheadError(
                         f"Cannot write {self._name}: {sink.lastError()} Check the free space on its disk."
                     )
@@ -75,13 +83,27 @@ class PointOutput:
         return {self._name: self._file or identifier}
 
 
-def _feature(x: float, y: float, *attributes: object) -> QgsFeature:
+def feature_of(geometry: QgsGeometry, attributes: Iterable[object]) -> QgsFeature:
     feature = QgsFeature()
-    feature.setGeometry(QgsGeometry(QgsPoint(x, y)))
+    feature.setGeometry(geometry)
     feature.setAttributes(list(attributes))
     return feature
 
 
-def _field(name: str, column: np.ndarray) -> QgsField:
-    old, new = {"f": ("Double", "Double"), "i": ("LongLong", "LongLong")}.get(column.dtype.kind, ("String", "QString"))
+def field_of(name: str, kind: str) -> QgsField:
+    """`kind` is NumPy's letter for the type."""
+    old, new = {"f": ("Double", "Double"), "i": ("LongLong", "LongLong")}.get(kind, ("String", "QString"))
     return QgsField(name, getattr(QMetaType.Type, new) if Qgis.QGIS_VERSION_INT >= 33800 else getattr(QVariant, old))
+
+
+def _fields(columns: Columns) -> QgsFields:
+    fields = QgsFields()
+    for name, column in columns.items():
+        fields.append(field_of(name, column.dtype.kind))
+    return fields
+
+
+def _rows(columns: list[np.ndarray], progress: Progress) -> Iterator[tuple[Any, ...]]:
+    for start in range(0, len(columns[0]), _BATCH):
+        progress.advance(start / len(columns[0]))
+        yield from zip(*(column[start : start + _BATCH].tolist() for column in columns))

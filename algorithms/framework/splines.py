@@ -1,0 +1,141 @@
+"""The parameters that the tools built on radial kernels share, and the options that they become in the core."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import QgsProcessingParameterNumber
+
+from .arguments import Arguments
+from .parameters import POINTS, Parameter, choice, layer, layer_output, number
+
+LENGTH_UNITS = "In the units of the output CRS, or in metres if that is longitude and latitude."
+
+
+def options(arguments: Arguments, *names: str) -> dict[str, Any]:
+    """Numbers and choices as keyword arguments, named in lower case. One with no value is left out."""
+    chosen: dict[str, Any] = {}
+    for name in names:
+        definition = arguments.tool.parameterDefinition(name)
+        if definition.type() == "enum":
+            chosen[name.lower()] = arguments.choice(name)
+        elif arguments.has(name) or definition.defaultValue() is not None:
+            whole = definition.dataType() == QgsProcessingParameterNumber.Type.Integer
+            chosen[name.lower()] = round(arguments.number(name)) if whole else arguments.number(name)
+    return chosen
+
+
+def green_parameters(kernels: Sequence[str]) -> list[Parameter]:
+    meanings = {
+        "tension": "'tension' suits most data.",
+        "minimum-curvature": "'minimum-curvature' is its limit with no tension, and may overshoot.",
+        "regularized": "'regularized' has continuous derivatives of every order, and needs a high tension or some "
+        "smoothing where samples are close together.",
+    }
+    return [
+        choice("KERNEL", "Kernel", " ".join(meanings[kernel] for kernel in kernels), kernels),
+        number(
+            "TENSION",
+            "Tension",
+            "From 0, the smoothest, to just below 1, where the spline is pulled taut between the data. "
+            "It acts over the length scale times √((1 − t)/t).",
+            default=0.5,
+            least=0,
+            most=1,
+        ),
+        smoothing_parameter(0.0),
+    ]
+
+
+def smoothing_parameter(default: float) -> Parameter:
+    return number(
+        "SMOOTHING",
+        "Smoothing",
+        "0 passes through every sample; try 0.01 to 1 for noisy data. With a standard error field this is the "
+        "smoothing of the sample with the median error, and the others' is in proportion to σ².",
+        default=default,
+        least=0,
+    )
+
+
+def length_parameter(default: str = "the data's mean spacing", units: str = LENGTH_UNITS) -> Parameter:
+    return number(
+        "LENGTH_SCALE", "Length scale", f"The distance that tension is measured against. By default {default}. {units}"
+    )
+
+
+def trend_parameter() -> Parameter:
+    return choice(
+        "TREND",
+        "Trend",
+        "'fitted' solves for a linear trend together with the spline, as textbooks do. 'plane-removed' takes off the "
+        "least-squares trend beforehand, as GMT does, and 'mean-removed' only the mean.",
+        ("fitted", "plane-removed", "mean-removed"),
+    )
+
+
+def anisotropy_parameters() -> list[Parameter]:
+    return [
+        number(
+            "ANGLE",
+            "Anisotropy: direction",
+            "The direction in which features are long, in degrees clockwise from north.",
+            default=0.0,
+        ),
+        number(
+            "RATIO",
+            "Anisotropy: ratio",
+            "How many times longer features are in that direction. 1 treats all directions alike.",
+            default=1.0,
+            least=1,
+        ),
+    ]
+
+
+def segment_parameters(most: int) -> list[Parameter]:
+    return [
+        number(
+            "MIN_POINTS",
+            "Fewest points in a segment",
+            "Each segment takes in more distant data until it has this many. By default half the most.",
+            least=1,
+            whole=True,
+        ),
+        number(
+            "MAX_POINTS",
+            "Most points in a segment",
+            "Data that fit within this are solved as one system; more are split into segments, of at most 1,024. "
+            f"By default up to 3,000 points are one system, and a segment holds {most}.",
+            least=20,
+            whole=True,
+        ),
+    ]
+
+
+def sampling_parameters() -> list[Parameter]:
+    return [
+        number(
+            "MERGE_DISTANCE",
+            "Merge samples within",
+            "Samples this close become their weighted mean. By default only those far closer than the rest are "
+            f"merged, and those where two lines cross. {LENGTH_UNITS}",
+            least=0,
+        ),
+        number(
+            "LINE_STEP",
+            "Step along lines",
+            "The distance between samples on tracks and contours, in the units of the output CRS. "
+            "By default it follows the spacing of the lines, and not the pixel size.",
+        ),
+    ]
+
+
+def targets_parameter() -> Parameter:
+    return layer("TARGETS", "Points to predict at", "Points, in any CRS, at which to evaluate the surface.", POINTS)
+
+
+def predictions_output() -> Parameter:
+    return layer_output(
+        "PREDICTIONS", "Predictions", "A copy of the points to predict at, with the surface's value in 'predicted'."
+    )

@@ -1,0 +1,54 @@
+"""drumhead:rst"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .framework import splines
+from .framework.arguments import Arguments
+from .framework.gridding import GriddingTool, Method
+from .framework.parameters import Parameter, advanced, number
+from .framework.tool import Sources
+
+if TYPE_CHECKING:
+    from ..core import Progress
+
+
+class Rst(GriddingTool):
+    ID = "rst"
+    TITLE = "Regularized spline with tension"
+    TAGS = "interpolate,grid,surface,rst,v.surf.rst,grass,dem,lidar,contours,curvature,anisotropy"
+    HELP = (
+        "Grids points, tracks or contours with the regularized spline with tension (Mitášová and Mitáš 1993).",
+        "Use it for terrain, and wherever slope and curvature matter: the surface has smooth derivatives, and they "
+        "are computed exactly. It does not depend on the pixel size, and takes millions of points.",
+        "Tension and smoothing mean what they do in GRASS's <i>v.surf.rst</i>. Raise the tension if the surface "
+        "overshoots; lower it if each sample shows as a bump or a pit.",
+    )
+
+    def method_parameters(self) -> list[Parameter]:
+        return [
+            number(
+                "TENSION",
+                "Tension",
+                "Low values, near 10, give a stiff plate that may overshoot. High ones, over 100, give a membrane "
+                "that falls back to the mean away from each sample.",
+                default=40.0,
+            ),
+            splines.smoothing_parameter(0.1),
+            *advanced(
+                splines.length_parameter("the side of a square that holds 300 samples on average, as in GRASS"),
+                *splines.anisotropy_parameters(),
+                *splines.segment_parameters(256),
+                *splines.sampling_parameters(),
+            ),
+        ]
+
+    def method(self, arguments: Arguments, sources: Sources, progress: Progress) -> Method:
+        from ..core import rst
+
+        names = ("TENSION", "SMOOTHING", "LENGTH_SCALE", "ANGLE", "RATIO", "MIN_POINTS", "MAX_POINTS", "MERGE_DISTANCE")
+        options = splines.options(arguments, *names)
+        return Method(
+            lambda samples, _, progress: rst.fit(samples, **options, progress=progress), most_line_samples=2_000_000
+        )

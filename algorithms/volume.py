@@ -1,0 +1,117 @@
+"""drumhead:volume"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .framework import common, splines
+from .framework.arguments import Arguments
+from .framework.parameters import Parameter, advanced, field, layer, layer_output, number, raster_input, raster_output
+from .framework.tool import MISFITS, Results, Sources, Tool
+
+if TYPE_CHECKING:
+    from ..core import Progress
+
+_OPTIONS = "KERNEL TENSION SMOOTHING LENGTH_SCALE TREND Z_SCALE ANGLE RATIO PLUNGE MIN_POINTS MAX_POINTS MERGE_DISTANCE"
+
+
+class Volume(Tool):
+    ID = "volume"
+    TITLE = "Volume spline"
+    GROUP = "Volumes and profiles"
+    TAGS = "interpolate,3d,voxel,drill holes,boreholes,v.vol.rst,greenspline,rainfall,elevation,levels"
+    NUMBERS = MISFITS
+    HELP = (
+        "Interpolates values measured at different heights, with a spline in three dimensions.",
+        "Use it for drill samples, and soundings of the air or the sea: the result has one band for each level.",
+        "Or give a DEM, for a quantity that depends on elevation, such as rainfall: the result is then the volume's "
+        "value on the ground. Raise the vertical scale until height matters as much as it should.",
+    )
+
+    def parameters(self) -> list[Parameter]:
+        return [
+            layer("INPUT", "3-D points", "The measurements. Lines are sampled along their length.", optional=False),
+            field("FIELD", "Value field", "The value to interpolate. Leave it empty to use the geometry's M."),
+            field("Z_FIELD", "Height field (empty for Z)", "The height of each sample, increasing upward."),
+            *common.quality_parameters(),
+            *common.grid_parameters(),
+            number("Z_STEP", "Step between levels", "By default a round step that gives 11 to 22 levels."),
+            raster_input(
+                "SURFACE",
+                "DEM to sample the volume on",
+                "Heights, in the data's units, in place of the levels. Unless a grid or CRS is given, the result "
+                "takes this raster's.",
+            ),
+            number(
+                "Z_SCALE",
+                "Vertical scale",
+                "How many horizontal units one unit of height counts as. Give more than 1 for flat layers, which "
+                "change faster vertically. For longitude and latitude the horizontal unit is the metre.",
+                default=1.0,
+            ),
+            *advanced(
+                number("Z_MIN", "Lowest level", "The height of the first band. By default at or just below the data."),
+                number("Z_MAX", "Highest level", "No band lies above this. By default at or just above the data."),
+                *splines.green_parameters(("tension", "minimum-curvature", "regularized")),
+                splines.length_parameter(),
+                splines.trend_parameter(),
+                *splines.anisotropy_parameters(),
+                number(
+                    "PLUNGE",
+                    "Anisotropy: plunge",
+                    "How far that direction dips below the horizontal, in degrees.",
+                    default=0.0,
+                    least=-90,
+                    most=90,
+                ),
+                *splines.segment_parameters(512),
+                *splines.sampling_parameters(),
+                common.transform_parameter(),
+            ),
+            *common.coverage_parameters(),
+            *common.file_parameters(),
+            raster_output(
+                "OUTPUT",
+                "Volume",
+                "One band a level, from the lowest up. Each is named for its height, which is also in its metadata "
+                "as HEIGHT.",
+                optional=False,
+            ),
+            raster_output(
+                "GRADIENT",
+                "Gradient magnitude",
+                "The steepest rate of change in space, in the same bands. The vertical scale does not enter into it.",
+            ),
+            layer_output("RESIDUALS", "Residuals", "A point for each sample, with its value less the volume's."),
+        ]
+
+    def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
+        from ..core import volume
+        from ..core.misfit import Misfit
+        from .reading.coverage import Coverage
+        from .reading.setting import read_setting
+        from .writing.layer import LayerOutput
+        from .writing.raster import RasterOutput
+        from .writing.residuals import write_residuals
+        from .writing.staging import Staging
+        from .writing.volume import Heights, write_volume
+
+        options = splines.options(arguments, *_OPTIONS.split(), "TRANSFORM")
+        with Staging(arguments, sources) as staging:
+            names = ["OUTPUT", "GRADIENT"] if arguments.has("GRADIENT") else ["OUTPUT"]
+            rasters = [RasterOutput(arguments, name, staging) for name in names]
+            residuals = LayerOutput(arguments, "RESIDUALS", staging)
+            setting = read_setting(arguments, sources, progress.part(0, 0.05))
+            samples = setting.samples(arguments.positive("LINE_STEP"), 50_000, progress)
+            assert samples.z is not None
+            heights = Heights(arguments, setting, samples.z, progress)
+            for raster in rasters:
+                raster.require_bands(len(heights.bands))
+            coverage = Coverage(arguments, sources, setting, samples, progress)
+
+            fitted = volume.fit(samples, **options, progress=progress.part(0.05, 0.4))
+            misfit = Misfit.between(samples, fitted.at(samples.x, samples.y, samples.z), progress)
+            results = write_volume(rasters, fitted, heights, setting, coverage, samples, progress.part(0.45, 0.97))
+            results |= write_residuals(residuals, misfit, setting, progress.part(0.97, 1))
+            progress.advance(1)
+        return results

@@ -1,0 +1,72 @@
+"""Several rasters on one grid, computed a window at a time and written a strip at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from ...core import Grid, InputError, Progress, Samples
+from ...core.arrays import Flags, Floats
+from ..framework.tool import Results
+from ..reading.coverage import Coverage
+from ..reading.setting import Setting
+from .raster import TILE, Band, RasterOutput
+
+# For a window, its pixels that need values, and a band counted from 0: one array for each raster.
+Layers = Callable[[Grid, Flags, int], Sequence[Floats]]
+_WINDOW_COLUMNS = 1024
+# As a share of the data's range.
+_LARGE_OVERSHOOT = 0.5
+
+
+def write_rasters(
+    outputs: Sequence[RasterOutput],
+    layers: Layers,
+    setting: Setting,
+    coverage: Coverage,
+    samples: Samples,
+    progress: Progress,
+    bands: Sequence[Band] = (Band(),),
+) -> Results:
+    """The first raster holds the values, and is compared with the `samples` for overshoots."""
+    grid, low, high = setting.grid, np.inf, -np.inf
+    try:
+        for output in outputs:
+            output.create(grid, setting.crs, progress, bands)
+        for row in range(0, grid.rows, TILE):
+            windows = [(columns, window, coverage.covers(window)) for columns, window in _windows(grid, row)]
+            for band in range(len(bands)):
+                strip = np.full((len(outputs), min(TILE, grid.rows - row), grid.columns), np.nan)
+                for columns, window, covered in windows:
+                    within = (band + columns.start / grid.columns) / len(bands)
+                    progress.advance((row + window.rows * within) / grid.rows)
+                    for target, layer in zip(strip, layers(window, covered, band) if covered.any() else ()):
+                        np.copyto(target[:, columns], layer, where=covered)
+                low, high = np.fmin.reduce(strip[0], None, initial=low), np.fmax.reduce(strip[0], None, initial=high)
+                for output, layer in zip(outputs, strip):
+                    output.write(row, layer, progress, band + 1)
+        if low > high:
+            raise InputError(f"No pixel in {grid.extent} has a value. Check the extent, and that the inputs cover it.")
+        for output in outputs:
+            output.finish(progress)
+    finally:
+        for output in outputs:
+            output.abandon()
+    _warn_of_overshoot(low, high, samples, progress)
+    return {output.name: output.destination for output in outputs}
+
+
+def _windows(grid: Grid, row: int) -> Iterator[tuple[slice, Grid]]:
+    for column in range(0, grid.columns, _WINDOW_COLUMNS):
+        width = min(_WINDOW_COLUMNS, grid.columns - column)
+        yield slice(column, column + width), grid.window(row, column, min(TILE, grid.rows - row), width)
+
+
+def _warn_of_overshoot(low: float, high: float, samples: Samples, progress: Progress) -> None:
+    least, most = samples.value.min(), samples.value.max()
+    if max(least - low, high - most) > _LARGE_OVERSHOOT * (most - least) + 1e-9 * max(abs(least), abs(most)):
+        progress.warn(
+            f"The surface overshoots: it runs from {low:.6g} to {high:.6g}, and the data from {least:.6g} to "
+            f"{most:.6g}. Raise the tension, or limit the distance from the data."
+        )

@@ -1,0 +1,186 @@
+"""Green's function splines on the plane and the sphere (Wessel 2009)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .arrays import Floats
+from .errors import InputError
+from .progress import QUIET, Progress
+from .radial import dense
+from .radial.charts import Chart, ChartedSurface, cap_around
+from .radial.green import Green, require_length
+from .radial.sites import Sites, merge
+from .radial.trend import Trend
+from .samples import Samples, check_degrees, finite_column
+
+GEOMETRIES = ("auto", "plane", "sphere")
+# Within this angle of their middle, a flat chart distorts the data's distances by under 0.2%.
+_SMALL_CAP = math.radians(5)
+# The poles of a slope lie this share of the way to the nearest other datum.
+_POLE_SHARE = 0.25
+_TOO_MANY = "Use drumhead:rst or drumhead:tension, or thin the data with drumhead:blockreduce."
+
+
+@dataclass(frozen=True)
+class Gradients:
+    """`slopes.value` is the rise over the run, towards `azimuth` in degrees clockwise from north."""
+
+    slopes: Samples
+    azimuth: Floats
+
+
+@dataclass(frozen=True)
+class Projection:
+    """How a projected map lies on its planet, whose `radius` is in map units."""
+
+    to_degrees: Callable[[Floats, Floats], tuple[Floats, Floats]]
+    radius: float
+
+
+class GreenSurface(ChartedSurface):
+    """With an SVD cut-off, `spectrum` holds the singular values in falling order, and `kept` of them were used."""
+
+    def __init__(self, fitted: dense.DenseFit, chart: Chart, progress: Progress) -> None:
+        super().__init__(fitted.field, chart, progress)
+        self.spectrum, self.kept = fitted.spectrum, fitted.kept
+
+
+def fit(
+    samples: Samples,
+    kernel: str = "tension",
+    tension: float = 0.5,
+    *,
+    length_scale: float | None = None,
+    geometry: str = "auto",
+    trend: str = "fitted",
+    smoothing: float = 0.0,
+    svd_cutoff: float | None = None,
+    gradients: Gradients | None = None,
+    projection: Projection | None = None,
+    merge_distance: float | None = None,
+    progress: Progress = QUIET,
+) -> GreenSurface:
+    """A sum of Green's functions, one at each sample (eq. 1 to 3).
+
+    `kernel` is "tension", "minimum-curvature" or "regularized", with p = √(t/(1 − t)) / `length_scale`.
+    `geometry` "auto" takes the sphere for degrees that span a wide area; a projected map needs a `projection` for it.
+    `trend` is "fitted" with the weights, or "plane-removed" or "mean-removed" beforehand, as in GMT.
+    `svd_cutoff` drops the singular values below that share of the largest.
+    Lengths are in map units, or in metres if the samples have an ellipsoid.
+    """
+    green = Green(kernel, tension, trend)
+    require_length(length_scale)
+    if gradients is None or not len(samples):
+        samples.require_two_positions()
+    spherical = _is_spherical(samples, geometry)
+    chart, radius = _globe(samples, projection) if spherical else (Chart.flat(samples, progress), 1.0)
+    sites = merge(chart.place(samples.x, samples.y), samples, progress, merge_distance and merge_distance / radius)
+    dense.require_room(len(sites) + (len(gradients.slopes) if gradients else 0), svd_cutoff is not None, _TOO_MANY)
+    if samples.sigma is not None and smoothing == 0 and svd_cutoff is None:
+        progress.warn("With no smoothing the surface passes through every sample, so standard errors hardly matter.")
+
+    length = length_scale / radius if length_scale else _spacing_on_sphere(sites) if spherical else sites.spacing()
+    shape = "sphere" if spherical else "plane"
+    progress.info(f"Fitting {len(sites):,} points on the {shape}, with a length scale of {length * radius:.6g}.")
+    if not spherical:
+        sites, chart = sites.transformed(np.eye(3) / length), chart.stretched(np.eye(3) / length)
+    slopes = _place_slopes(gradients, chart, sites, spherical, progress) if gradients else None
+    polynomial = Trend.spanning(sites.points, 0 if spherical else green.degree, slopes.directions if slopes else None)
+    polynomial.warn_if_flat(2, progress)
+    table = dense.table_for(green.on_sphere(length) if spherical else green.on_plane(length), sites)
+    fitted = dense.solve(
+        table,
+        sites,
+        smoothing,
+        polynomial,
+        progress,
+        side_conditions=green.side_conditions,
+        slopes=slopes,
+        cutoff=svd_cutoff,
+    )
+    if fitted.spectrum is not None:
+        _report_spectrum(fitted.spectrum, fitted.kept, progress)
+    return GreenSurface(fitted, chart, progress)
+
+
+def _is_spherical(samples: Samples, geometry: str) -> bool:
+    if geometry not in GEOMETRIES:
+        raise InputError(f"'{geometry}' is not a geometry. Choose from {', '.join(GEOMETRIES)}.")
+    if geometry == "auto":
+        return samples.ellipsoid is not None and cap_around(samples.x, samples.y)[1] > _SMALL_CAP
+    return geometry == "sphere"
+
+
+def _globe(samples: Samples, projection: Projection | None) -> tuple[Chart, float]:
+    """The chart, and the sphere's radius in the caller's unit of length."""
+    if samples.ellipsoid is not None:
+        return Chart.sphere(), samples.ellipsoid.mean_radius
+    if projection is not None:
+        return Chart.sphere(projection.to_degrees, 3e-5 * projection.radius), projection.radius
+    check_degrees(samples.x, samples.y)
+    return Chart.sphere(), math.degrees(1)
+
+
+def _spacing_on_sphere(sites: Sites) -> float:
+    """As on the plane, for the data turned to face us; or their share of the whole sphere if they go round it."""
+    axes = np.linalg.eigh(np.cov(sites.points.T, bias=True))[1]
+    facing = sites.transformed(axes.T * [[0], [1], [1]])
+    heights = sites.points @ axes[:, 0]
+    return math.sqrt(4 * math.pi / len(sites)) if heights.min() < -0.1 and heights.max() > 0.1 else facing.spacing()
+
+
+def _place_slopes(
+    gradients: Gradients, chart: Chart, sites: Sites, spherical: bool, progress: Progress
+) -> dense.Slopes:
+    given = gradients.slopes
+    bearing = np.radians(finite_column("azimuth", gradients.azimuth, len(given)))
+    # At a pole itself east has no length, so directions are taken a hair away along the meridian.
+    y = given.y if given.ellipsoid is None else np.clip(given.y, -90 + 1e-5, 90 - 1e-5)
+    units = (1.0, 1.0) if given.ellipsoid is None else given.ellipsoid.metres_per_degree(y)
+    east, north = chart.tangents(given.x, y)
+    steps = east * (np.sin(bearing) / units[0])[:, None] + north * (np.cos(bearing) / units[1])[:, None]
+    lengths = np.linalg.norm(steps, axis=1)
+    points, directions, value = _independent(
+        chart.place(given.x, y), steps / lengths[:, None], given.value / lengths, sites
+    )
+    if len(value) < len(given):
+        progress.info(f"{len(given) - len(value):,} slopes that repeat others at the same place were merged with them.")
+
+    places = np.vstack([sites.points, points])
+    distances = cKDTree(places).query(points, range(1, min(len(places), 5) + 1))[0]
+    scale = sites.neighbour_distance()
+    room = np.where(distances > 0.05 * scale, distances, np.inf).min(axis=1)
+    reach = _POLE_SHARE * np.minimum(room, 4 * scale)[:, None] * directions
+    poles = np.array([points + reach, points - reach])
+    if spherical:
+        poles /= np.linalg.norm(poles, axis=2, keepdims=True)
+    return dense.Slopes(points, directions, value, poles)
+
+
+def _independent(points: Floats, directions: Floats, value: Floats, sites: Sites) -> tuple[Floats, Floats, Floats]:
+    """A place has only two slopes to give. More, or parallel ones, become their least-squares equivalent."""
+    tree, rows, taken = cKDTree(points), [], np.zeros(len(points), bool)
+    for near in tree.query_ball_point(points, 1e-3 * sites.neighbour_distance()):
+        group = np.array(near)[~taken[near]]
+        if len(group):
+            taken[group] = True
+            left, sizes, right = np.linalg.svd(directions[group], full_matrices=False)
+            for k in np.flatnonzero(sizes > 0.02 * sizes[0]):
+                rows.append([*points[group[0]], *right[k], left[:, k] @ value[group] / sizes[k]])
+    table = np.array(rows)
+    return table[:, :3], table[:, 3:6], table[:, 6]
+
+
+def _report_spectrum(spectrum: Floats, kept: int, progress: Progress) -> None:
+    if len(spectrum):
+        ranks = np.unique(np.geomspace(1, len(spectrum), 8).round().astype(int))
+        shown = ", ".join(f"{rank}: {spectrum[rank - 1] / spectrum[0]:.2g}" for rank in ranks)
+        progress.info(
+            f"Kept {kept:,} of {len(spectrum):,} singular values. The spectrum, by rank, over the largest: {shown}."
+        )

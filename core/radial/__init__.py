@@ -1,0 +1,1 @@
+"""What the methods that sum radial kernels share: kernels, coordinates, solvers and evaluation."""

@@ -1,0 +1,144 @@
+"""From map coordinates to the space in which a kernel measures distance, and surfaces seen through that."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..ellipsoid import Ellipsoid
+from ..errors import InputError
+from ..progress import Progress
+from ..samples import Samples
+from ..surface import Surface
+from .sums import HESSIAN, Field
+
+UNIT_SPHERE = Ellipsoid(1.0, 1.0)
+# Beyond this angle from its centre, a flat chart stretches distances by over 5%.
+FLAT_ENOUGH = math.radians(25)
+_DEGREE_STEP = 2e-3
+_BATCH = 200_000
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`embed` takes x and y to (n, 3) positions, and `stretch` then acts on them.
+
+    Its derivatives are central differences over `step`: exact for a flat map, and good to 9 digits for a globe.
+    """
+
+    embed: Callable[[Floats, Floats], Floats]
+    step: float
+    stretch: Floats
+
+    @classmethod
+    def flat(cls, samples: Samples, progress: Progress) -> Chart:
+        """Map units about the data's middle; for degrees, metres on a stereographic plane that touches there."""
+        extent, figure = samples.extent, samples.ellipsoid
+        if figure is None:
+            x0, y0 = extent.centre
+            size = max(extent.width, extent.height) or 1.0
+            return cls(lambda x, y: np.column_stack([x - x0, y - y0, np.zeros(len(x))]), size, np.eye(3))
+        up, reach = cap_around(samples.x, samples.y)
+        lon, lat = math.atan2(up[1], up[0]), math.asin(up[2])
+        if reach > FLAT_ENOUGH:
+            progress.warn(
+                f"The data reach {math.degrees(reach):.0f}° from their middle, so a flat method distorts distances. "
+                "'Green's function spline' works on the sphere."
+            )
+        east = np.array([-math.sin(lon), math.cos(lon), 0])
+        axes = np.column_stack([east, np.cross(up, east), up])
+        touch, diameter = figure.cartesian(*np.degrees([[lon], [lat]])), 2 * figure.equatorial_radius
+
+        def stereographic(x: Floats, y: Floats) -> Floats:
+            local = (figure.cartesian(x, y) - touch) @ axes
+            return local * [1, 1, 0] / np.maximum(1 + local[:, 2:] / diameter, 1e-6)
+
+        return cls(stereographic, _DEGREE_STEP, np.eye(3))
+
+    @classmethod
+    def sphere(
+        cls, to_degrees: Callable[[Floats, Floats], tuple[Floats, Floats]] | None = None, step: float = 0
+    ) -> Chart:
+        """Unit vectors, from degrees or from any map that `to_degrees` can undo."""
+        if to_degrees is None:
+            return cls(UNIT_SPHERE.cartesian, _DEGREE_STEP, np.eye(3))
+        return cls(lambda x, y: UNIT_SPHERE.cartesian(*to_degrees(x, y)), step, np.eye(3))
+
+    def stretched(self, matrix: Floats) -> Chart:
+        return replace(self, stretch=matrix @ self.stretch)
+
+    def place(self, x: Floats, y: Floats, z: Floats | None = None) -> Floats:
+        points = self.embed(x, y)
+        if z is not None:
+            points[:, 2] += z
+        return np.einsum("ij,kj->ik", points, self.stretch, order="C")
+
+    def tangents(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """The derivatives of `place` along x and y."""
+        h = self.step
+        return (self.place(x + h, y) - self.place(x - h, y)) / (2 * h), (
+            self.place(x, y + h) - self.place(x, y - h)
+        ) / (2 * h)
+
+    def bends(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+        """Its derivatives xx, xy and yy."""
+
+        def second(dx: float, dy: float) -> Floats:
+            return (self.place(x + dx, y + dy) + self.place(x - dx, y - dy) - 2 * middle) / self.step**2
+
+        h, middle = self.step, self.place(x, y)
+        return second(h, 0), (second(h, h) - second(h, -h)) / 4, second(0, h)
+
+
+def cap_around(longitude: Floats, latitude: Floats) -> tuple[Floats, float]:
+    """The unit vector to the middle of some positions, and the angle from it to the farthest."""
+    vectors = UNIT_SPHERE.cartesian(longitude, latitude)
+    middle = vectors.min(axis=0) + vectors.max(axis=0)
+    middle = middle / np.linalg.norm(middle) if middle.any() else vectors[0]
+    return middle, math.acos(np.clip((vectors @ middle).min(), -1, 1))
+
+
+def anisotropy(angle: float, ratio: float, plunge: float = 0.0) -> Floats:
+    """Shrinks distances by `ratio` along the bearing `angle`, dipping by `plunge`, so that features are long there."""
+    if not (math.isfinite(angle) and math.isfinite(plunge) and 1 <= ratio < math.inf):
+        raise InputError(
+            f"The anisotropy is a ratio of {ratio:g} at {angle:g}°. Give a ratio of 1 or more, and the direction "
+            "in which features are long."
+        )
+    bearing, dip = math.radians(angle), math.radians(plunge)
+    along = np.array([math.sin(bearing) * math.cos(dip), math.cos(bearing) * math.cos(dip), -math.sin(dip)])
+    return np.eye(3) - (1 - 1 / ratio) * np.outer(along, along)
+
+
+class ChartedSurface(Surface):
+    """A field in space, as a function of map position. `progress` only lets a long evaluation be cancelled."""
+
+    def __init__(self, field: Field, chart: Chart, progress: Progress) -> None:
+        self.field, self.chart = field, chart
+        self._progress = progress.without_bar()
+
+    def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
+        result = np.empty((6 if derivatives else 1, len(x)))
+        for start in range(0, len(x), _BATCH):
+            batch = slice(start, start + _BATCH)
+            jets = self.field.jets(self.chart.place(x[batch], y[batch]), derivatives, self._progress)
+            result[0, batch] = jets[:, 0]
+            if derivatives:
+                result[1:, batch] = self._chain_rule(jets, x[batch], y[batch])
+        return result
+
+    def _chain_rule(self, jets: Floats, x: Floats, y: Floats) -> list[Floats]:
+        def along(vector: Floats) -> Floats:
+            return np.einsum("ij,ij->i", jets[:, 1:4], vector)
+
+        def across(u: Floats, v: Floats) -> Floats:
+            pairs = (u[:, a] * v[:, b] + (a != b) * u[:, b] * v[:, a] for a, b in HESSIAN)
+            return np.sum([jets[:, 4 + k] * pair for k, pair in enumerate(pairs)], axis=0)
+
+        (east, north), (xx, xy, yy) = self.chart.tangents(x, y), self.chart.bends(x, y)
+        second = [across(east, east) + along(xx), across(east, north) + along(xy), across(north, north) + along(yy)]
+        return [along(east), along(north), *second]

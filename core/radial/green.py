@@ -1,0 +1,86 @@
+"""Wessel's choice of a Green's function by name, tension and length, and of what to do with the trend."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from ..errors import InputError
+from . import kernels
+from .kernels import Kernel, Scaled
+from .spherical import SphereMinimumCurvature, SphereTension
+
+KERNELS = ("tension", "minimum-curvature", "regularized")
+TRENDS = ("fitted", "plane-removed", "mean-removed")
+
+
+@dataclass(frozen=True)
+class Green:
+    """Distances are in units of the length scale, where p = √(t/(1 − t)).
+
+    A kernel in tension is scaled to be the Green's function of (1 − t)∇⁴ − t∇², on the scale of its minimum-curvature
+    limit. The same smoothing then has a like effect at any tension.
+    """
+
+    kernel: str
+    tension: float
+    trend: str
+
+    def __post_init__(self) -> None:
+        for chosen, choices, kind in ((self.kernel, KERNELS, "kernel"), (self.trend, TRENDS, "trend")):
+            if chosen not in choices:
+                raise InputError(f"'{chosen}' is not a {kind}. Choose from {', '.join(choices)}.")
+        if not 0 <= self.tension < 1 and self.kernel != "minimum-curvature":
+            raise InputError(f"The tension is {self.tension:g}. Give a value from 0 to below 1, such as 0.99.")
+        if self.kernel == "regularized" and self.tension == 0:
+            raise InputError("The regularized kernel needs a tension above 0. For none, choose minimum-curvature.")
+
+    @property
+    def side_conditions(self) -> bool:
+        return self.trend == "fitted"
+
+    @property
+    def degree(self) -> int:
+        return 0 if self.trend == "mean-removed" else 1
+
+    @property
+    def is_slack(self) -> bool:
+        return self.kernel == "minimum-curvature" or self.tension == 0
+
+    @property
+    def p(self) -> float:
+        return math.sqrt(self.tension / (1 - self.tension))
+
+    def on_line(self) -> Kernel:
+        if self.kernel == "regularized":
+            raise InputError("There is no regularized kernel in one dimension. Choose tension or minimum-curvature.")
+        return kernels.Cubic() if self.is_slack else Scaled(kernels.LineTension(self.p), 6 / (self.tension * self.p))
+
+    def on_plane(self, length: float) -> Kernel:
+        if self.is_slack:
+            # Without side conditions the thin plate depends on the unit of length, and GMT's is the map's.
+            return kernels.ThinPlate(1.0 if self.side_conditions else 1 / length)
+        if self.kernel == "regularized":
+            return kernels.PlaneRegularized(self.p)
+        return Scaled(kernels.PlaneTension(self.p), 4 / self.tension)
+
+    def in_space(self) -> Kernel:
+        if self.is_slack:
+            return kernels.Cone()
+        if self.kernel == "regularized":
+            return kernels.SpaceRegularized(self.p)
+        return Scaled(kernels.SpaceTension(self.p), 2 * self.p / self.tension)
+
+    def on_sphere(self, length: float) -> Kernel:
+        """For unit vectors, with `length` in radians. The regularized kernel is the plane's, of the chord."""
+        if self.kernel == "regularized":
+            return kernels.PlaneRegularized(self.p / length)
+        kernel: Kernel = SphereMinimumCurvature() if self.is_slack else SphereTension(self.p / length)
+        factor = 2 / length**2 if self.is_slack else 2 / self.tension
+        # Without side conditions a constant matters, and GMT's kernels are 0 at the antipode.
+        return Scaled(kernel, factor, 0.0 if self.side_conditions else -float(kernel.value(2.0)))
+
+
+def require_length(length: float | None) -> None:
+    if length is not None and not 0 < length < math.inf:
+        raise InputError(f"The length scale is {length:g}. Give a distance above 0, or leave it empty.")

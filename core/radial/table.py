@@ -1,0 +1,74 @@
+"""A kernel as a piecewise polynomial in r², so that one loop serves every kernel at the same speed.
+
+The exponent and the top bits of a float64 choose the piece, and its remaining bits are the position within it.
+Pieces therefore shrink towards 0, as the singularities there require.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..compiled import helper
+from .kernels import TINY, Kernel
+
+COEFFICIENTS = 6
+_PIECE_BITS = 5
+_SHIFT = 52 - _PIECE_BITS
+_FRACTION_MASK = (1 << _SHIFT) - 1
+_FRACTION_UNIT = 2.0**-_SHIFT
+_FIRST_PIECE = int(np.float64(TINY).view(np.int64)) >> _SHIFT
+# The rows of a table: g, g′, and then g′ and g″ as used in second derivatives.
+VALUE, SLOPE, BEND, TWIST = range(4)
+
+
+@lru_cache(maxsize=8)
+def tabulate(kernel: Kernel, core: float = 0.0) -> Floats:
+    """Shape (4, pieces, COEFFICIENTS), good to about 13 digits.
+
+    Within about `core` of its centre, a kernel that is not smooth keeps the second derivatives that it has there.
+    """
+    pieces = np.arange(_FIRST_PIECE, (int(np.float64(kernel.largest).view(np.int64)) >> _SHIFT) + 1)
+    edges = (pieces << _SHIFT).view(np.float64)
+    # Lobatto nodes include both ends, so neighbouring pieces meet.
+    nodes = (1 - np.cos(np.linspace(0, math.pi, COEFFICIENTS))) / 2
+    s = edges[:-1, None] + np.diff(edges)[:, None] * nodes
+    terms = kernel.terms(s.ravel()).reshape(3, *s.shape)[[0, 1, 1, 2]]
+    inner = 0 if kernel.is_smooth else min(int(np.searchsorted(edges, core**2)), len(s) - 1)
+    terms[BEND:, :inner] = terms[BEND:, inner, :1, None]
+    start = terms[..., :1]
+    table = (terms - start) @ np.linalg.inv(np.vander(nodes, increasing=True)).T
+    table[..., :1] = start
+    return np.ascontiguousarray(table)
+
+
+def look_up(row: Floats, s: Floats) -> Floats:
+    """One row of a table at each s, in NumPy."""
+    bits = np.maximum(s, TINY).view(np.int64)
+    piece = np.minimum((bits >> _SHIFT) - _FIRST_PIECE, len(row) - 1)
+    fraction = (bits - ((piece + _FIRST_PIECE) << _SHIFT)) * _FRACTION_UNIT
+    result = row[:, -1].take(piece)
+    for power in reversed(range(COEFFICIENTS - 1)):
+        result *= fraction
+        result += row[:, power].take(piece)
+    return result
+
+
+@helper()
+def highest_s(table: Floats) -> float:
+    """The largest s within a table."""
+    return TINY * 2.0 ** (table.shape[1] >> _PIECE_BITS) * (1 - 2.0**-53)
+
+
+@helper()
+def look_up_all(row: Floats, bits: Integers, count: int, out: Floats) -> None:
+    """The same for compiled loops. `bits` is a view of values of s that are already within the table."""
+    flat = row.reshape(row.size)
+    for i in range(count):
+        at = np.uint64(((bits[i] >> _SHIFT) - _FIRST_PIECE) * COEFFICIENTS)
+        t = (bits[i] & _FRACTION_MASK) * _FRACTION_UNIT
+        high = flat[at + np.uint64(3)] + t * (flat[at + np.uint64(4)] + t * flat[at + np.uint64(5)])
+        out[i] = flat[at] + t * (flat[at + np.uint64(1)] + t * (flat[at + np.uint64(2)] + t * high))

@@ -1,0 +1,82 @@
+"""The polynomial part of a spline."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..plane import NARROW, ON_ONE_LINE
+from ..progress import Progress
+
+IN_ONE_PLANE = "The data lie in one plane, so they say nothing about change across it. Check their heights."
+_ORDERS = np.array([(0, 0, 0), *np.eye(3, dtype=int), (2, 0, 0), (1, 1, 0), (1, 0, 1), (0, 2, 0), (0, 1, 1), (0, 0, 2)])
+
+
+@dataclass(frozen=True)
+class Trend:
+    """Monomials in (points − `origin`)·`axes`. Directions in which the data have no width are left out."""
+
+    origin: Floats
+    axes: Floats
+    powers: Integers
+
+    @classmethod
+    def spanning(cls, points: Floats, degree: int, directions: Floats | None = None, narrow: float = NARROW) -> Trend:
+        """Polynomials up to `degree`. Measured slopes in some `directions` stand in for width in them.
+
+        A direction counts if the data's width in it is over `narrow` times their length.
+        """
+        origin = points.mean(axis=0)
+        offsets = points - origin
+        scatter = offsets.T @ offsets / len(points)
+        if directions is not None:
+            scatter = scatter + (np.trace(scatter) or 1.0) * directions.T @ directions / len(directions)
+        variances, axes = np.linalg.eigh(scatter)
+        widths = np.sqrt(np.maximum(variances, 0))
+        wide = widths > narrow * min(widths.max(), 3 * _typical_distance(points) or widths.max())
+        wide &= widths > 1e-7 * widths.max()
+        count = int(wide.sum())
+        powers = [p for p in itertools.product(range(degree + 1), repeat=count) if sum(p) <= degree]
+        return cls(origin, axes[:, wide] / widths[wide], np.array(powers, np.int64).reshape(len(powers), count))
+
+    @property
+    def dimensions(self) -> int:
+        return self.axes.shape[1]
+
+    def warn_if_flat(self, dimensions: int, progress: Progress) -> None:
+        if self.dimensions < dimensions:
+            progress.warn(ON_ONE_LINE if self.dimensions < 2 else IN_ONE_PLANE)
+
+    def design(self, points: Floats, order: Integers = _ORDERS[0]) -> Floats:
+        """Each monomial at each point, differentiated `order` times along x, y and z. Shape (n, terms)."""
+        local = (points - self.origin) @ self.axes
+        result = np.zeros((len(points), len(self.powers)))
+        along = np.repeat(np.arange(3), order)
+        for chosen in itertools.product(range(self.dimensions), repeat=len(along)):
+            powers, factors = self.powers.copy(), np.ones(len(self.powers))
+            for axis, own in zip(along, chosen):
+                factors = factors * powers[:, own] * self.axes[axis, own]
+                powers[:, own] -= 1
+            for term in np.flatnonzero(factors):
+                result[:, term] += factors[term] * np.prod(np.repeat(local, powers[term], axis=1), axis=1)
+        return result
+
+    def slopes(self, points: Floats, directions: Floats) -> Floats:
+        """Each monomial's derivative along each point's direction."""
+        return np.sum([directions[:, [axis]] * self.design(points, _ORDERS[1 + axis]) for axis in range(3)], axis=0)
+
+    def jets(self, points: Floats, coefficients: Floats, derivatives: bool) -> Floats:
+        jets = np.zeros((len(points), len(_ORDERS) if derivatives else 1))
+        for k, order in enumerate(_ORDERS[: jets.shape[1]]):
+            if order.sum() <= self.powers.sum(axis=1).max():
+                jets[:, k] = np.einsum("ij,j", self.design(points, order), coefficients)
+        return jets
+
+
+def _typical_distance(points: Floats) -> float:
+    """From the middle of the data. A median, so that one far outlier does not make the rest look like a line."""
+    some = points[:: len(points) // 5000 + 1]
+    return float(np.median(np.linalg.norm(some - np.median(some, axis=0), axis=1)))

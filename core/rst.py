@@ -1,0 +1,54 @@
+"""The regularized spline with tension (Mitášová & Mitáš 1993)."""
+
+from __future__ import annotations
+
+import math
+
+from .errors import InputError
+from .progress import QUIET, Progress
+from .radial import dense, segments
+from .radial.charts import Chart, ChartedSurface, anisotropy
+from .radial.green import require_length
+from .radial.kernels import PlaneRegularized
+from .radial.sites import merge
+from .radial.trend import Trend
+from .samples import Samples
+from .surface import Surface
+
+# GRASS measures tension against the side of a square that holds this many points.
+_POINTS_A_LENGTH = 300
+
+
+def fit(
+    samples: Samples,
+    tension: float = 40.0,
+    smoothing: float = 0.1,
+    *,
+    length_scale: float | None = None,
+    angle: float = 0.0,
+    ratio: float = 1.0,
+    min_points: int | None = None,
+    max_points: int | None = None,
+    merge_distance: float | None = None,
+    progress: Progress = QUIET,
+) -> Surface:
+    """A spline with derivatives of every order (eq. 10), where φ = `tension` / `length_scale`.
+
+    The default length, and the meaning of `smoothing`, are those of GRASS's `v.surf.rst`. With standard errors, each
+    sample's smoothing is in proportion to its σ². Features are `ratio` times longer along the bearing `angle`.
+    More than `max_points` samples are fitted in segments. Lengths are in map units, or in metres for degrees.
+    """
+    if not 0 < tension < math.inf:
+        raise InputError(f"The tension is {tension:g}. Give a value above 0; 40 suits most data.")
+    require_length(length_scale)
+    limits, shape = segments.Limits(min_points, max_points), anisotropy(angle, ratio)
+    samples.require_two_positions()
+    chart = Chart.flat(samples, progress)
+    sites = merge(chart.place(samples.x, samples.y), samples, progress, merge_distance)
+    length = length_scale or math.sqrt(_POINTS_A_LENGTH) * sites.spacing()
+    progress.info(f"The length scale is {length:.6g}, so φ is {tension / length:.6g}.")
+    sites, chart = sites.transformed(shape / length), chart.stretched(shape / length)
+    trend = Trend.spanning(sites.points, 0)
+    trend.warn_if_flat(2, progress)
+    table = dense.table_for(PlaneRegularized(tension), sites)
+    return ChartedSurface(segments.fit(table, sites, smoothing, trend, 2, limits, progress), chart, progress)

@@ -1,0 +1,111 @@
+"""Splines in three dimensions (Wessel 2009, kernels 6 to 8; Mitášová & Mitáš 1993, eq. 11)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats
+from .ellipsoid import Ellipsoid
+from .errors import InputError
+from .logarithm import take_logarithm, undo_logarithm
+from .progress import QUIET, Progress
+from .radial import dense, segments
+from .radial.charts import Chart, anisotropy
+from .radial.green import Green, require_length
+from .radial.sites import merge
+from .radial.sums import Field
+from .radial.trend import Trend
+from .samples import Samples
+
+
+class Volume:
+    """A function of x, y and height. Arguments broadcast, and a height of NaN gives NaN."""
+
+    def __init__(
+        self, field: Field, chart: Chart, ellipsoid: Ellipsoid | None, log_offset: float | None, progress: Progress
+    ) -> None:
+        self._log_offset = log_offset
+        self._field, self._chart, self._ellipsoid, self._progress = field, chart, ellipsoid, progress.without_bar()
+
+    def at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Floats:
+        return self._evaluate(x, y, z, False)[0]
+
+    def gradient_at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Floats:
+        """The value, then its rates of change east, north and up, stacked first. For degrees they are per metre."""
+        return self._evaluate(x, y, z, True)
+
+    def _evaluate(self, x: ArrayLike, y: ArrayLike, z: ArrayLike, derivatives: bool) -> Floats:
+        places = np.array(np.broadcast_arrays(x, y, z), float)
+        known = np.isfinite(places).all(axis=0)
+        east, north, up = places[:, known]
+        jets = self._field.jets(self._chart.place(east, north, up), derivatives, self._progress)
+        layers = [jets[:, 0]]
+        if derivatives:
+            units = (1.0, 1.0) if self._ellipsoid is None else self._ellipsoid.metres_per_degree(north)
+            layers += [
+                (jets[:, 1:4] * step).sum(axis=1) / unit for step, unit in zip(self._chart.tangents(east, north), units)
+            ]
+            layers.append(jets[:, 1:4] @ self._chart.stretch[:, 2])
+        result = np.full((len(layers), *known.shape), np.nan)
+        result[:, known] = layers
+        return result if self._log_offset is None else undo_logarithm(result, self._log_offset)
+
+
+def fit(
+    samples: Samples,
+    kernel: str = "tension",
+    tension: float = 0.5,
+    *,
+    length_scale: float | None = None,
+    trend: str = "fitted",
+    smoothing: float = 0.0,
+    z_scale: float = 1.0,
+    angle: float = 0.0,
+    ratio: float = 1.0,
+    plunge: float = 0.0,
+    min_points: int | None = None,
+    max_points: int | None = None,
+    merge_distance: float | None = None,
+    transform: str = "none",
+    progress: Progress = QUIET,
+) -> Volume:
+    """A spline through samples that have a height `z`. The options shared with `greenspline.fit` mean the same.
+
+    Vertical distances count `z_scale` times as much as horizontal ones. Features are `ratio` times longer along the
+    bearing `angle`, dipping by `plunge` degrees. More than `max_points` samples are fitted in segments.
+    `transform` "log" fits the logarithm, for values that are never negative.
+    """
+    green, limits = Green(kernel, tension, trend), segments.Limits(min_points, max_points)
+    require_length(length_scale)
+    if samples.z is None:
+        raise InputError("A volume needs the height of each sample. Give the samples a z.")
+    if not 0 < z_scale < math.inf:
+        raise InputError(f"The vertical scale is {z_scale:g}. Give a value above 0; 1 treats all directions alike.")
+    if transform not in ("none", "log"):
+        raise InputError(f"'{transform}' is not a transform. Choose from none, log.")
+    samples.require_two_positions()
+    samples, log_offset = take_logarithm(samples, progress) if transform == "log" else (samples, None)
+    chart = Chart.flat(samples, progress).stretched(np.diag([1, 1, z_scale]))
+    sites = merge(chart.place(samples.x, samples.y, samples.z), samples, progress, merge_distance)
+    length = length_scale or sites.spacing()
+    progress.info(f"Fitting {len(sites):,} points, with a length scale of {length:.6g}.")
+    # The plunge is a true angle, and vertical scaling steepens it.
+    scaled_plunge = math.degrees(math.atan2(z_scale * math.sin(math.radians(plunge)), math.cos(math.radians(plunge))))
+    shape = anisotropy(angle, ratio, scaled_plunge) / length
+    sites, chart = sites.transformed(shape), chart.stretched(shape)
+    polynomial = Trend.spanning(sites.points, green.degree, narrow=1e-4)
+    polynomial.warn_if_flat(3, progress)
+    table = dense.table_for(green.in_space(), sites)
+    if green.side_conditions:
+        field = segments.fit(table, sites, smoothing, polynomial, 3, limits, progress)
+    elif limits.allow_one_segment(len(sites)):
+        dense.require_room(len(sites), False, "Choose the fitted trend, and leave MAX_POINTS empty.")
+        field = dense.solve(table, sites, smoothing, polynomial, progress, side_conditions=False).field
+    else:
+        raise InputError(
+            f"Segments need the fitted trend. Choose it, or raise MAX_POINTS to {len(sites)} for one system."
+        )
+    return Volume(field, chart, samples.ellipsoid, log_offset, progress)
