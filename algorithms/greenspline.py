@@ -35,8 +35,8 @@ class GreenSpline(GriddingTool):
     NUMBERS = {**GriddingTool.NUMBERS, "SINGULAR_VALUES_KEPT": "Singular values kept"}  # noqa: RUF012
     HELP = (
         "Fits one exact spline through all the data, on the plane or the sphere (Wessel 2009).",
-        "Use it for up to some thousands of points, for data that cover a globe or a pole, and to mix measured "
-        "slopes with heights. It does not depend on the pixel size, and can give its values at other points.",
+        "Use it for data that cover a globe or a pole, and to mix measured slopes with heights, up to some "
+        "thousands of points. It does not depend on the pixel size, and can give its values at other points.",
         "With no smoothing it passes through every sample. For noisy data give a smoothing, or an SVD cut-off.",
     )
 
@@ -118,7 +118,7 @@ class GreenSpline(GriddingTool):
 
         return Method(
             fit,
-            most_line_samples=4000,
+            most_line_samples=10_000,
             tables={"SPECTRUM": _spectrum},
             numbers=lambda fitted: {} if fitted.spectrum is None else {"SINGULAR_VALUES_KEPT": fitted.kept},
         )

@@ -7,13 +7,14 @@ from qgis.PyQt.QtGui import QIcon
 
 from .blockreduce import BlockReduce
 from .framework.about import ICON, version
+from .globalspline import GlobalSpline
 from .greenspline import GreenSpline
 from .profile import Profile
 from .rst import Rst
 from .tension import Tension
 from .volume import Volume
 
-TOOLS = (Tension, Rst, GreenSpline, Volume, Profile, BlockReduce)
+TOOLS = (Tension, Rst, GreenSpline, GlobalSpline, Volume, Profile, BlockReduce)
 
 
 class DrumheadProvider(QgsProcessingProvider):

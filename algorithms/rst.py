@@ -11,7 +11,8 @@ from .framework.parameters import Parameter, advanced, number
 from .framework.tool import Sources
 
 if TYPE_CHECKING:
-    from ..core import Progress
+    from ..core import Progress, Samples, Surface
+    from .reading.setting import Setting
 
 
 class Rst(GriddingTool):
@@ -37,9 +38,12 @@ class Rst(GriddingTool):
             ),
             splines.smoothing_parameter(0.1),
             *advanced(
-                splines.length_parameter("the side of a square that holds 300 samples on average, as in GRASS"),
+                splines.length_parameter(
+                    "the side of a square that holds 300 points on average, as in GRASS; a line counts as points as "
+                    "far apart as the lines are"
+                ),
                 *splines.anisotropy_parameters(),
-                *splines.segment_parameters(256),
+                *splines.segment_parameters(64, 96),
                 *splines.sampling_parameters(),
             ),
         ]
@@ -49,6 +53,9 @@ class Rst(GriddingTool):
 
         names = ("TENSION", "SMOOTHING", "LENGTH_SCALE", "ANGLE", "RATIO", "MIN_POINTS", "MAX_POINTS", "MERGE_DISTANCE")
         options = splines.options(arguments, *names)
-        return Method(
-            lambda samples, _, progress: rst.fit(samples, **options, progress=progress), most_line_samples=2_000_000
-        )
+
+        def fit(samples: Samples, setting: Setting, progress: Progress) -> Surface:
+            chosen = {"length_scale": rst.length_for_lines(setting.survey), **options}
+            return rst.fit(samples, **chosen, progress=progress)
+
+        return Method(fit, most_line_samples=splines.MOST_LINE_SAMPLES)

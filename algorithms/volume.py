@@ -64,7 +64,7 @@ class Volume(Tool):
                     least=-90,
                     most=90,
                 ),
-                *splines.segment_parameters(512),
+                *splines.segment_parameters(96, 144),
                 *splines.sampling_parameters(),
                 common.transform_parameter(),
             ),

@@ -80,6 +80,13 @@ def projected(lon_lat_value: np.ndarray, crs: str) -> np.ndarray:
     return np.c_[np.array(transform.TransformPoints(np.c_[(lon + 180) % 360 - 180, lat]))[:, :2], value]
 
 
+def random_hills(count: int) -> np.ndarray:
+    """Synthetic rows of x, y and value, with about one point a square unit."""
+    random = np.random.default_rng(count)
+    x, y = random.uniform(0, count**0.5, (2, count))
+    return np.c_[x, y, np.sin(x / 7) * np.cos(y / 11) + 3 * np.sin((x + y) / 90) + random.normal(0, 0.01, count)]
+
+
 def write_points(path: Path, points: np.ndarray, crs: str) -> None:
     """A GeoPackage with the field `value`."""
     store = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))

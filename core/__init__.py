@@ -7,7 +7,7 @@ grid = Grid.covering(samples.extent, 500)
 depths = tension.fit(samples, grid).on(grid)
 """
 
-from . import blocks, greenspline, profile, rst, tension, terrain, volume
+from . import blocks, globalspline, greenspline, profile, rst, tension, terrain, volume
 from .ellipsoid import WGS84, Ellipsoid
 from .errors import (
     CancelledError,
@@ -42,6 +42,7 @@ __all__ = [
     "TooLargeError",
     "UnstableError",
     "blocks",
+    "globalspline",
     "greenspline",
     "profile",
     "rst",

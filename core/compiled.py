@@ -9,7 +9,7 @@ import hashlib
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -17,6 +17,7 @@ from typing import Any
 
 from .progress import Progress
 
+Scratch = Callable[..., tuple[Any, ...]]
 _lock = threading.RLock()
 
 
@@ -41,8 +42,18 @@ def _fast_math(reorder: bool) -> set[str]:
     return {"contract", "reassoc", "nsz", "arcp"} if reorder else {"contract"}
 
 
+def _uncounted() -> dict[str, bool]:
+    """Numba counts references to every slice, atomically, which can cost more than a short loop over it.
+
+    The option that stops this is not a documented one, so it is only used where it exists.
+    """
+    from numba.core.cpu import CPUTargetOptions
+
+    return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
+
+
 class Helper:
-    """A function that only loops call. It is compiled into each of them."""
+    """A function that only loops call. It is compiled into each of them, and may not make arrays."""
 
     def __init__(self, function: Callable[..., Any], reorder: bool) -> None:
         self.function = function
@@ -66,7 +77,10 @@ def _with_compiled_helpers(function: Callable[..., Any]) -> FunctionType:
 def _compile_helper(member: Helper) -> Any:
     import numba
 
-    return numba.njit(fastmath=member.fast_math, error_model="numpy")(_with_compiled_helpers(member.function))
+    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_uncounted()}
+    return numba.njit(fastmath=member.fast_math, error_model="numpy", **unwrapped)(
+        _with_compiled_helpers(member.function)
+    )
 
 
 def _source_files(function: Callable[..., Any]) -> set[str]:
@@ -77,7 +91,8 @@ def _source_files(function: Callable[..., Any]) -> set[str]:
 class Loop:
     """A function that is compiled, or loaded from the cache, when first called."""
 
-    def __init__(self, function: Callable[..., Any], signature: str, reorder: bool) -> None:
+    def __init__(self, function: Callable[..., Any], signature: str, reorder: bool, scratch: Scratch | None) -> None:
+        self._scratch = scratch
         self._function = function
         self._signature = signature
         self._fast_math = _fast_math(reorder)
@@ -87,7 +102,7 @@ class Loop:
     def __call__(self, *arguments: Any) -> Any:
         if not self._ready:
             self.load()
-        return self._dispatcher(*arguments)
+        return self._dispatcher(*arguments, *(self._scratch(*arguments[2:]) if self._scratch else ()))
 
     def load(self) -> None:
         with _lock:
@@ -122,7 +137,8 @@ class Loop:
 
         renamed = _with_compiled_helpers(self._function)
         renamed.__qualname__ = self._cache_name()
-        return numba.njit(nogil=True, cache=cached, fastmath=self._fast_math, error_model="numpy")(renamed)
+        options = {"no_cfunc_wrapper": True, **(_uncounted() if self._scratch else {})}
+        return numba.njit(nogil=True, cache=cached, fastmath=self._fast_math, error_model="numpy", **options)(renamed)
 
     def _cache_name(self) -> str:
         """Numba names cache files after `__qualname__`, and they are only valid for one package name.
@@ -138,12 +154,16 @@ class Loop:
         return f"{function.__name__}_{digest.hexdigest()[:12]}"
 
 
-def compiled(signature: str, reorder: bool = False) -> Callable[[Callable[..., Any]], Loop]:
+def compiled(
+    signature: str, reorder: bool = False, scratch: Scratch | None = None
+) -> Callable[[Callable[..., Any]], Loop]:
     """Declare a loop. One explicit signature means that it is compiled once, whatever it is later given.
 
     `reorder` lets sums be taken in any order, which a vectorised sum needs and a careful difference must not have.
+    A loop with `scratch` makes no arrays, and runs and compiles faster: that function gets its arguments after the
+    range, and returns its last ones.
     """
-    return lambda function: Loop(function, signature, reorder)
+    return lambda function: Loop(function, signature, reorder, scratch)
 
 
 def helper(reorder: bool = False) -> Callable[[Callable[..., Any]], Helper]:
@@ -151,9 +171,9 @@ def helper(reorder: bool = False) -> Callable[[Callable[..., Any]], Helper]:
     return lambda function: Helper(function, reorder)
 
 
-def load_loops(module: ModuleType, progress: Progress) -> None:
-    """Make a module's loops ready, and explain the wait if they must be compiled."""
-    loops = [member for member in vars(module).values() if isinstance(member, Loop)]
+def load_loops(modules: Sequence[ModuleType], progress: Progress) -> None:
+    """Make some modules' loops ready, and explain the wait if they must be compiled."""
+    loops = [member for module in modules for member in vars(module).values() if isinstance(member, Loop)]
     compiling = any(loop.needs_compiling() for loop in loops)
     if compiling:
         progress.info("Compiling the solver for this computer. This takes a few seconds, on the first run only.")

@@ -12,10 +12,11 @@ from scipy.spatial import cKDTree
 from .arrays import Floats
 from .errors import InputError
 from .progress import QUIET, Progress
-from .radial import dense
+from .radial import dense, solver
 from .radial.charts import Chart, ChartedSurface, cap_around
 from .radial.green import Green, require_length
 from .radial.sites import Sites, merge
+from .radial.sums import Field
 from .radial.trend import Trend
 from .samples import Samples, check_degrees, finite_column
 
@@ -24,7 +25,10 @@ GEOMETRIES = ("auto", "plane", "sphere")
 _SMALL_CAP = math.radians(5)
 # The poles of a slope lie this share of the way to the nearest other datum.
 _POLE_SHARE = 0.25
-_TOO_MANY = "Use drumhead:rst or drumhead:tension, or thin the data with drumhead:blockreduce."
+_TOO_MANY = (
+    "The sphere, slopes, the SVD and a removed trend need such a system. Do without them, use drumhead:globalspline "
+    "or drumhead:rst, or thin the data with drumhead:blockreduce."
+)
 
 
 @dataclass(frozen=True)
@@ -46,9 +50,11 @@ class Projection:
 class GreenSurface(ChartedSurface):
     """With an SVD cut-off, `spectrum` holds the singular values in falling order, and `kept` of them were used."""
 
-    def __init__(self, fitted: dense.DenseFit, chart: Chart, progress: Progress) -> None:
-        super().__init__(fitted.field, chart, progress)
-        self.spectrum, self.kept = fitted.spectrum, fitted.kept
+    def __init__(
+        self, field: Field, chart: Chart, progress: Progress, spectrum: Floats | None = None, kept: int = 0
+    ) -> None:
+        super().__init__(field, chart, progress)
+        self.spectrum, self.kept = spectrum, kept
 
 
 def fit(
@@ -81,9 +87,11 @@ def fit(
     spherical = _is_spherical(samples, geometry)
     chart, radius = _globe(samples, projection) if spherical else (Chart.flat(samples, progress), 1.0)
     sites = merge(chart.place(samples.x, samples.y), samples, progress, merge_distance and merge_distance / radius)
-    dense.require_room(len(sites) + (len(gradients.slopes) if gradients else 0), svd_cutoff is not None, _TOO_MANY)
+    must_be_dense = spherical or gradients is not None or svd_cutoff is not None or not green.side_conditions
+    if must_be_dense:
+        dense.require_room(len(sites) + (len(gradients.slopes) if gradients else 0), svd_cutoff is not None, _TOO_MANY)
     if samples.sigma is not None and smoothing == 0 and svd_cutoff is None:
-        progress.warn("With no smoothing the surface passes through every sample, so standard errors hardly matter.")
+        progress.warn(dense.ERRORS_UNUSED)
 
     length = length_scale / radius if length_scale else _spacing_on_sphere(sites) if spherical else sites.spacing()
     shape = "sphere" if spherical else "plane"
@@ -93,7 +101,10 @@ def fit(
     slopes = _place_slopes(gradients, chart, sites, spherical, progress) if gradients else None
     polynomial = Trend.spanning(sites.points, 0 if spherical else green.degree, slopes.directions if slopes else None)
     polynomial.warn_if_flat(2, progress)
-    table = dense.table_for(green.on_sphere(length) if spherical else green.on_plane(length), sites)
+    function = green.on_sphere(length) if spherical else green.on_plane(length, sites.balancing_unit())
+    if not must_be_dense:
+        return GreenSurface(solver.solve(function, sites, smoothing, polynomial, 2, progress).field, chart, progress)
+    table = dense.table_for(function, sites)
     fitted = dense.solve(
         table,
         sites,
@@ -106,7 +117,7 @@ def fit(
     )
     if fitted.spectrum is not None:
         _report_spectrum(fitted.spectrum, fitted.kept, progress)
-    return GreenSurface(fitted, chart, progress)
+    return GreenSurface(fitted.field, chart, progress, fitted.spectrum, fitted.kept)
 
 
 def _is_spherical(samples: Samples, geometry: str) -> bool:

@@ -82,12 +82,14 @@ def fit(
     run, pieces = max(_RUN, 2 * overlap), []
     for start in range(0, count, run):
         progress.advance(start / count)
-        first, last = max(start - overlap, 0), min(start + run + overlap, count)
-        dense.require_room(last - first, False, "Lower the smoothing, or choose the fitted trend.")
-        part = sites[first:last]
-        slopes = _end_slopes(
-            part, start_slope if first == 0 else None, end_slope if last == count else None, length, green
-        )
+        rows = np.arange(max(start - overlap, 0), min(start + run + overlap, count))
+        if not green.is_slack and (rows[0] == 0 or rows[-1] == count - 1):
+            # In tension each end tends to the trend's slope, and that depends on both ends.
+            rows = np.union1d(rows, np.r_[:overlap, count - overlap : count].clip(0, count - 1))
+        dense.require_room(len(rows), False, "Lower the smoothing, or choose the fitted trend.")
+        part = sites[rows]
+        ends = start_slope if rows[0] == 0 else None, end_slope if rows[-1] == count - 1 else None
+        slopes = _end_slopes(part, *ends, length, green)
         polynomial = Trend.spanning(part.points, green.degree)
         inner = progress.without_bar()
         pieces.append(

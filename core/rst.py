@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from .errors import InputError
 from .progress import QUIET, Progress
-from .radial import dense, segments
+from .radial import segments, solver
 from .radial.charts import Chart, ChartedSurface, anisotropy
 from .radial.green import require_length
 from .radial.kernels import PlaneRegularized
-from .radial.sites import merge
+from .radial.sites import Sites, merge
 from .radial.trend import Trend
 from .samples import Samples
 from .surface import Surface
+from .survey import Survey
 
 # GRASS measures tension against the side of a square that holds this many points.
 _POINTS_A_LENGTH = 300
@@ -50,5 +53,14 @@ def fit(
     sites, chart = sites.transformed(shape / length), chart.stretched(shape / length)
     trend = Trend.spanning(sites.points, 0)
     trend.warn_if_flat(2, progress)
-    table = dense.table_for(PlaneRegularized(tension), sites)
-    return ChartedSurface(segments.fit(table, sites, smoothing, trend, 2, limits, progress), chart, progress)
+    solution = solver.solve(PlaneRegularized(tension), sites, smoothing, trend, 2, progress, limits)
+    return ChartedSurface(solution.field, chart, progress)
+
+
+def length_for_lines(survey: Survey) -> float | None:
+    """A default length that does not depend on how finely lines are sampled. None if there are none."""
+    if not survey.lines.segment_lengths().any():
+        return None
+    samples = survey.points.joined(survey.lines.sampled(survey.line_spacing()))
+    points = Chart.flat(samples, QUIET.muted()).place(samples.x, samples.y)
+    return math.sqrt(_POINTS_A_LENGTH) * Sites(points, samples.value, np.ones(len(samples))).spacing()

@@ -16,7 +16,6 @@ from .steps import round_sizes
 
 _FEWEST_PIXELS_ALONG = 200
 _MOST_AUTOMATIC_CELLS = 16e6
-_FEWEST_LINE_SAMPLES = 500
 
 
 @dataclass(frozen=True)
@@ -52,13 +51,16 @@ class Survey:
         points = self.points.replace(x=longitudes_near(self.points.x, centre))
         return Survey(points, Lines(vertices.replace(x=_unbroken(vertices.x, self.lines, centre)), part))
 
+    def line_spacing(self) -> float:
+        """The mean distance between the lines; at most a hundredth of their length, which they must have."""
+        length, own = float(self.lines.segment_lengths().sum()), self.extent
+        area = max(own.width * own.height, max(own.width, own.height) ** 2 / 100) or length**2
+        return min(area / length, length / 100)
+
     def natural_step(self, most_samples: int) -> float:
         """A step along the lines that owes nothing to any grid: a sixth of their spacing, within a budget."""
-        length, own = float(self.lines.segment_lengths().sum()), self.extent
-        if length == 0:
-            return 1.0
-        fine = min(own.width * own.height / length / 6, length / _FEWEST_LINE_SAMPLES) or length / _FEWEST_LINE_SAMPLES
-        return max(fine, length / most_samples)
+        length = float(self.lines.segment_lengths().sum())
+        return max(self.line_spacing() / 6, length / most_samples) if length else 1.0
 
     def samples_for(self, grid: Grid, step: float | None = None) -> Samples:
         """The points, and the lines sampled every `step`, by default twice a pixel."""

@@ -12,7 +12,7 @@ from .ellipsoid import Ellipsoid
 from .errors import InputError
 from .logarithm import take_logarithm, undo_logarithm
 from .progress import QUIET, Progress
-from .radial import dense, segments
+from .radial import dense, segments, solver
 from .radial.charts import Chart, anisotropy
 from .radial.green import Green, require_length
 from .radial.sites import merge
@@ -98,11 +98,11 @@ def fit(
     sites, chart = sites.transformed(shape), chart.stretched(shape)
     polynomial = Trend.spanning(sites.points, green.degree, narrow=1e-4)
     polynomial.warn_if_flat(3, progress)
-    table = dense.table_for(green.in_space(), sites)
     if green.side_conditions:
-        field = segments.fit(table, sites, smoothing, polynomial, 3, limits, progress)
+        field = solver.solve(green.in_space(), sites, smoothing, polynomial, 3, progress, limits).field
     elif limits.allow_one_segment(len(sites)):
         dense.require_room(len(sites), False, "Choose the fitted trend, and leave MAX_POINTS empty.")
+        table = dense.table_for(green.in_space(), sites)
         field = dense.solve(table, sites, smoothing, polynomial, progress, side_conditions=False).field
     else:
         raise InputError(

@@ -27,10 +27,12 @@ if ((${#missing[@]})); then
 fi
 
 # The first python3 on PATH may be one without QGIS.
-wanted=$(echo "$PWD" && /usr/bin/python3 --version && cat scripts/requirements-dev.txt)
+wanted=$(echo "$PWD" && /usr/bin/python3 --version && cat scripts/requirements-dev.txt scripts/setup.sh)
 if [[ $(cat .venv/installed 2>/dev/null) != "$wanted" ]]; then
     echo "Making .venv"
     /usr/bin/python3 -m venv --clear --system-site-packages .venv
     .venv/bin/python -m pip install -q --ignore-installed -r scripts/requirements-dev.txt
+    # Its dependencies would replace the NumPy that QGIS was built for.
+    .venv/bin/python -m pip install -q --no-deps PyKrige==1.7.3
     echo "$wanted" >.venv/installed
 fi

@@ -66,6 +66,15 @@ def reprojected(x, y, source, target):
     return moved[:, 0].reshape(np.shape(x)), moved[:, 1].reshape(np.shape(y))
 
 
+def raster_file(path, values, west, north, pixel, crs=UTM):
+    dataset = gdal.GetDriverByName("GTiff").Create(str(path), *values.shape[::-1], 1, gdal.GDT_Float64)
+    dataset.SetGeoTransform((west, pixel, 0, north, 0, -pixel))
+    dataset.SetProjection(crs)
+    dataset.GetRasterBand(1).SetNoDataValue(-9999)
+    dataset.GetRasterBand(1).WriteArray(np.nan_to_num(values, nan=-9999))
+    return str(path)
+
+
 class Raster:
     def __init__(self, path):
         self.dataset = gdal.Open(str(path))
@@ -114,9 +123,12 @@ class Outcome:
     def warnings(self):
         return "\n".join(self.log.warnings)
 
+    def layer(self, name):
+        return self.context.getMapLayer(self[name]) or QgsVectorLayer(self[name])
+
     def table(self, name):
         """The columns of an output layer, and the points' x and y."""
-        found = self.context.getMapLayer(self[name]) or QgsVectorLayer(self[name])
+        found = self.layer(name)
         features = list(found.getFeatures())
         columns = {field: np.array([f[field] for f in features]) for field in found.fields().names()}
         if found.isSpatial():

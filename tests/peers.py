@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 
+import grass_peer
 import numpy as np
 import pytest
 from checkout import DATA
@@ -18,6 +19,12 @@ def table(name, **options):
     return np.loadtxt(data_file(name), delimiter=",", skiprows=1, **options)
 
 
+def v_surf_rst(*arguments, **options):
+    if not shutil.which("grass"):
+        pytest.skip("GRASS is not installed; 'make peers' installs it")
+    return grass_peer.v_surf_rst(*arguments, **options)[0]
+
+
 def gmt(command, rows, folder):
     """Feed the rows to a GMT module, and return the table that it prints."""
     if not shutil.which("gmt"):
@@ -26,3 +33,9 @@ def gmt(command, rows, folder):
     words = ["gmt", *command.split(), "--FORMAT_FLOAT_OUT=%.15g"]
     done = subprocess.run(words, input=text, cwd=folder, capture_output=True, text=True, check=True)
     return np.array([line.split() for line in done.stdout.splitlines()], float)
+
+
+def gmt_greenspline(options, rows, at, folder):
+    # GMT 6.4 wants as many columns of the output's positions as of the data.
+    np.savetxt(folder / "at", np.c_[at, np.zeros(len(at))])
+    return gmt(f"greenspline {options} -Nat", rows, folder)[:, -1]

@@ -21,7 +21,7 @@ def answer(n):
 CALL = """
 import {0}.core.trial as trial
 from {0}.core import Progress, compiled
-compiled.load_loops(trial, Progress(info=print))
+compiled.load_loops([trial], Progress(info=print))
 print(trial.answer(40), sum(trial.answer._dispatcher.stats.cache_hits.values()))
 """
 GRID = """

@@ -1,8 +1,11 @@
 """Whole jobs on public data."""
 
 import numpy as np
-from layers import points, reprojected
+import pytest
+from layers import layer, points, reprojected
 from peers import table
+
+from drumhead.core import WGS84, Samples, globalspline
 
 
 def test_baja_grids_alike_from_degrees_and_projected(run):
@@ -16,3 +19,57 @@ def test_baja_grids_alike_from_degrees_and_projected(run):
         *reprojected(lon - 359.97, lat, "EPSG:4326", "EPSG:32612")
     )
     assert np.median(np.abs(difference)) < 0.002 * np.ptp(depth)
+
+
+def test_wessels_examples_pass_through_daviss_tables(run):
+    distance, magnesium = table("davis_4_2_magnesium.csv").T
+    x, y, height = table("davis_5_11_topo.csv").T
+    east, north, up, uranium = table("davis_5_23_uranium.csv").T
+    for result, values in (
+        (run("profile", layer("None", [None] * 20, d=distance, v=magnesium), X_FIELD="d", FIELD="v"), magnesium),
+        (run("greenspline", points(x, y, v=height), FIELD="v"), height),
+        (
+            run(
+                "volume",
+                points(east, north, h=up, v=uranium),
+                FIELD="v",
+                Z_FIELD="h",
+                KERNEL="regularized",
+                TENSION=0.85,
+            ),
+            uranium,
+        ),
+    ):
+        assert result["POINTS_USED"] == len(values) and result["MAX_MISFIT"] < 1e-8 * np.ptp(values)
+
+
+def test_mars_grids_on_its_own_sphere(run):
+    lon, lat, radius = table("mars370d.csv").T
+    result = run(
+        "greenspline", points(lon, lat, "ESRI:104905", z=radius), FIELD="z", EXTENT="0,360,-90,90", PIXEL_SIZE=2
+    )
+    assert "on the sphere" in " ".join(result.log.infos) and not result.warnings
+    assert np.abs(result.z[:, 0] - result.z[:, -1]).max() < 0.1 * np.ptp(radius) > np.ptp(result.z[0])
+
+
+def test_the_arctic_grids_over_the_pole(run):
+    lon, lat, depth = table("arctic_submarine.csv.gz", usecols=(1, 2, 3)).T
+    options = {"MERGE_DISTANCE": 25_000, "PIXEL_SIZE": 1, "EXTENT": "-180,180,70,90"}
+    result = run("greenspline", points(lon, lat, "EPSG:4326", z=depth), FIELD="z", **options)
+    assert "on the sphere" in " ".join(result.log.infos) and result["RMS_MISFIT"] < 0.3 * np.std(depth)
+    assert -4600 < result.z[0].min() < result.z[0].max() < -2500
+
+
+def test_the_babbitt_drill_samples_make_a_volume(run):
+    x, y, z, copper = table("babbitt_drillholes.csv.gz", usecols=(3, 4, 5, 6)).T
+    result = run("volume", points(x, y, h=z, cu=copper), FIELD="cu", Z_FIELD="h", PIXEL_SIZE=200)
+    assert result["POINTS_USED"] == 23_685 and result.z.ndim == 3 and np.isfinite(result.z).all()
+    assert result["RMS_MISFIT"] < 0.1 * np.std(copper)
+
+
+@pytest.mark.parametrize(
+    ("name", "columns"), [("southern_africa_gravity.csv", (0, 1, 3)), ("baja_ship.csv.gz", (0, 1, 2))]
+)
+def test_the_thin_plate_needs_at_most_twenty_iterations(name, columns):
+    surface = globalspline.fit(Samples(*table(name, usecols=columns).T, ellipsoid=WGS84))
+    assert 0 < surface.iterations <= 20

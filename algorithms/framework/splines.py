@@ -10,6 +10,7 @@ from qgis.core import QgsProcessingParameterNumber
 from .arguments import Arguments
 from .parameters import POINTS, Parameter, choice, layer, layer_output, number
 
+MOST_LINE_SAMPLES = 1_000_000
 LENGTH_UNITS = "In the units of the output CRS, or in metres if that is longitude and latitude."
 
 
@@ -93,19 +94,20 @@ def anisotropy_parameters() -> list[Parameter]:
     ]
 
 
-def segment_parameters(most: int) -> list[Parameter]:
+def segment_parameters(fewest: int, most: int) -> list[Parameter]:
     return [
         number(
             "MIN_POINTS",
             "Fewest points in a segment",
-            "Each segment takes in more distant data until it has this many. By default half the most.",
+            f"Each segment takes in this many points from around it. By default {fewest}.",
             least=1,
             whole=True,
         ),
         number(
             "MAX_POINTS",
             "Most points in a segment",
-            "Data that fit within this are solved as one system; more are split into segments, of at most 1,024. "
+            "Data that fit within this are solved as one system. More are split into segments, which are corrected "
+            "together until they give that same surface, so their size affects only time and memory. "
             f"By default up to 3,000 points are one system, and a segment holds {most}.",
             least=20,
             whole=True,

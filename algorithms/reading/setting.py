@@ -144,7 +144,8 @@ def _is_bare(extent: object) -> bool:
 def _grid_over(extent: Extent, pixel_size: float | None, survey: Survey, is_given: bool) -> Grid:
     longer = max(extent.width, extent.height)
     if pixel_size is None:
-        survey.points.joined(survey.lines.vertices).require_two_positions()
+        if not is_given:
+            survey.points.joined(survey.lines.vertices).require_two_positions()
         pixel_size = survey.default_pixel_size(extent)
     elif survey.points.ellipsoid is not None and pixel_size >= 1 and (pixel_size > 90 or 0 < longer < 2 * pixel_size):
         raise InputError(

@@ -66,5 +66,6 @@ def _single_points(
     for done, feature in enumerate(features):
         if done % 5000 == 0:
             progress.advance(done / max(count, 1))
-        for point in feature.geometry().asGeometryCollection() or [QgsGeometry()]:
+        shape = feature.geometry()
+        for point in [QgsGeometry()] if shape.isEmpty() else shape.asGeometryCollection():
             yield point, feature.attributes()

@@ -31,7 +31,7 @@ def solve(
         require_solver(load.size)
         progress.warn(f"Numba is missing, so a much slower solver is used. {how_to_install_numba()}")
         return _solve_directly(matrix, load, tolerance)
-    load_loops(loops, progress)
+    load_loops((loops,), progress)
     iteration = Gmres(matrix, VCycle(matrix, aspect, grading, progress), tolerance, progress.part(0.2, 1))
     solution = iteration.solve(load)
     progress.info(f"Converged in {iteration.cycles} multigrid cycles.")

@@ -16,19 +16,21 @@ from .kernels import Kernel
 from .sites import Sites
 from .sums import KernelSum, kernel_matrix
 from .table import SLOPE, VALUE, tabulate
-from .trend import Trend
+from .trend import Trend, orthonormal
 
 # As a share of the data's range. A solution that misses its own equations by more is noise (Mitášová & Mitáš).
 STABLE = 1e-4
 UNSTABLE = (
     "The equations are numerically unstable: the spline is too stiff for data this close together, and the surface "
-    "would be rounding noise. Raise the tension or the smoothing, or merge close samples with MERGE_DISTANCE."
+    "would be rounding noise."
 )
+REMEDY = "Raise the tension or the smoothing, or merge close samples with MERGE_DISTANCE."
+ERRORS_UNUSED = "With no smoothing the surface passes through every sample, so standard errors hardly matter."
 # As a share of the distance between neighbours: where infinite second derivatives are capped.
 _CORE = 0.02
 # The 32-bit LAPACK that SciPy ships cannot index a larger matrix.
 _MOST_ROWS = 46_000
-_MOST_ROWS_WITHOUT_NUMBA = 6000
+MOST_ROWS_WITHOUT_NUMBA = 6000
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,10 @@ def table_for(kernel: Kernel, sites: Sites) -> Floats:
     return tabulate(kernel, 0.0 if kernel.is_smooth else _CORE * sites.neighbour_distance())
 
 
+def has_room(count: int) -> bool:
+    return 8.4 * count**2 <= free_memory()
+
+
 def require_room(count: int, with_svd: bool, instead: str) -> None:
     """Refuse a system that cannot be held. `instead` is the sentence that says what can do the job."""
     needed, free = 8.0 * count**2 * (6 if with_svd else 1.05), free_memory()
@@ -63,9 +69,9 @@ def require_room(count: int, with_svd: bool, instead: str) -> None:
             f"{count:,} points make a dense system of {describe_bytes(needed)}; {describe_bytes(free)} is free, and "
             f"at most {min(int(count * (free / needed) ** 0.5), _MOST_ROWS):,} points fit. {instead}"
         )
-    if count > _MOST_ROWS_WITHOUT_NUMBA and not numba_is_available():
+    if count > MOST_ROWS_WITHOUT_NUMBA and not numba_is_available():
         raise TooLargeError(
-            f"Without Numba this method takes at most {_MOST_ROWS_WITHOUT_NUMBA:,} points, and there are {count:,}. "
+            f"Without Numba this method takes at most {MOST_ROWS_WITHOUT_NUMBA:,} points, and there are {count:,}. "
             f"{how_to_install_numba()}"
         )
 
@@ -80,6 +86,8 @@ def solve(
     side_conditions: bool = True,
     slopes: Slopes | None = None,
     cutoff: float | None = None,
+    tolerance: float = STABLE,
+    remedy: str = REMEDY,
 ) -> DenseFit:
     """Solve (G + smoothing·variance)·weights + trend = value.
 
@@ -96,7 +104,7 @@ def solve(
     scale = np.ones(len(system.data))
     if cutoff is not None:
         scale[: len(sites)] = np.clip(sites.variance, 1e-6, 1e6) ** -0.5
-    basis, inverse = _orthonormal(scale[:, None] * system.design)
+    basis, inverse = orthonormal(scale[:, None] * system.design)
     removed = inverse @ (basis.T @ (scale * system.data))
     data = scale * (system.data - system.design @ removed)
     if not side_conditions:
@@ -118,9 +126,14 @@ def solve(
         progress.advance(0.9)
         weights -= basis @ (basis.T @ weights)
         field = system.field(scale * weights, removed - inverse @ (pull.T @ weights) if side_conditions else removed)
-        if system.holds(field, scale * weights, is_truncated=spectrum is not None and kept < len(spectrum)):
+        noise = system.noise(field, scale * weights, is_truncated=spectrum is not None and kept < len(spectrum))
+        if noise <= max(STABLE, tolerance):
+            if noise > tolerance:
+                progress.warn(
+                    f"Rounding leaves a misfit of {noise:.2g} of the data's range, above the tolerance. {remedy}"
+                )
             return DenseFit(field, spectrum, kept)
-    raise UnstableError(UNSTABLE)
+    raise UnstableError(f"{UNSTABLE} {remedy}")
 
 
 def require_smoothing(smoothing: float) -> None:
@@ -161,22 +174,22 @@ class _System:
         if self._slopes is not None:
             heights, dipoles = np.split(weights, [len(self._sites)])
             weights = np.concatenate([heights, dipoles / self._lengths, -dipoles / self._lengths])
-        constant = self._level * ~self._trend.powers.any(axis=1)
+        constant = self._level * self._trend.constant
         return KernelSum(self._table, self._centres, weights, self._trend, coefficients + constant)
 
-    def holds(self, field: KernelSum, weights: Floats, is_truncated: bool) -> bool:
-        """Whether the solution meets its equations, or, if it is not meant to, at least stands above rounding."""
+    def noise(self, field: KernelSum, weights: Floats, is_truncated: bool) -> float:
+        """As a share of the range: how far the solution misses its equations or, if it is meant to, its rounding."""
         sites, slopes = self._sites, self._slopes
         if not np.isfinite(weights).all():
-            return False
+            return np.inf
         size = float(np.ptp(self._centres, axis=0).max())
         span = max(np.ptp(sites.value), 0 if slopes is None else size * np.abs(slopes.value).max())
-        allowed = STABLE * span + 1e-13 * abs(self._level)
+        span = span + 1e-9 * abs(self._level) or 1.0
         if is_truncated:
             largest = np.abs(self._between(VALUE, sites.points[:1], self._centres)).max()
-            return bool(1e-15 * largest * np.linalg.norm(field.weights) <= allowed)
+            return float(1e-15 * largest * np.linalg.norm(field.weights) / span)
         fitted = field.jets(sites.points, False, self._progress)[:, 0] + self._slack * weights[: len(sites)]
-        return bool(np.abs(fitted - sites.value).max() <= allowed)
+        return float(np.abs(fitted - sites.value).max() / span)
 
     def _between(self, row: int, points: Floats, centres: Floats) -> Floats:
         return kernel_matrix(self._table, row, points, centres, np.empty((len(points), len(centres))), self._progress)
@@ -184,13 +197,6 @@ class _System:
     def _slope_rows(self, slopes: Slopes, centres: Floats) -> Floats:
         ahead = sum(slopes.directions[:, [k]] * (slopes.points[:, [k]] - centres[:, k]) for k in range(3))
         return 2 * self._between(SLOPE, slopes.points, centres) * ahead
-
-
-def _orthonormal(design: Floats) -> tuple[Floats, Floats]:
-    """A basis of the design's columns, and the map from it to coefficients. Terms the data cannot fix stay 0."""
-    left, sizes, right = linalg.svd(design, full_matrices=False)
-    known = sizes > 1e-9 * sizes[0]
-    return np.asfortranarray(left[:, known]), right[known].T / sizes[known]
 
 
 def _project(matrix: Floats, basis: Floats) -> Floats:

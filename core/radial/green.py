@@ -56,10 +56,10 @@ class Green:
             raise InputError("There is no regularized kernel in one dimension. Choose tension or minimum-curvature.")
         return kernels.Cubic() if self.is_slack else Scaled(kernels.LineTension(self.p), 6 / (self.tension * self.p))
 
-    def on_plane(self, length: float) -> Kernel:
+    def on_plane(self, length: float, unit: float) -> Kernel:
         if self.is_slack:
             # Without side conditions the thin plate depends on the unit of length, and GMT's is the map's.
-            return kernels.ThinPlate(1.0 if self.side_conditions else 1 / length)
+            return kernels.ThinPlate(unit if self.side_conditions else 1 / length)
         if self.kernel == "regularized":
             return kernels.PlaneRegularized(self.p)
         return Scaled(kernels.PlaneTension(self.p), 4 / self.tension)
@@ -75,10 +75,11 @@ class Green:
         """For unit vectors, with `length` in radians. The regularized kernel is the plane's, of the chord."""
         if self.kernel == "regularized":
             return kernels.PlaneRegularized(self.p / length)
-        kernel: Kernel = SphereMinimumCurvature() if self.is_slack else SphereTension(self.p / length)
+        kernel: SphereMinimumCurvature | SphereTension
+        kernel = SphereMinimumCurvature() if self.is_slack else SphereTension(self.p / length)
         factor = 2 / length**2 if self.is_slack else 2 / self.tension
-        # Without side conditions a constant matters, and GMT's kernels are 0 at the antipode.
-        return Scaled(kernel, factor, 0.0 if self.side_conditions else -float(kernel.value(2.0)))
+        # Without side conditions a constant matters, so it is the paper's, as in GMT.
+        return Scaled(kernel, factor, 0.0 if self.side_conditions else kernel.at_centre)
 
 
 def require_length(length: float | None) -> None:

@@ -31,6 +31,8 @@ class Kernel(ABC):
     is_smooth = False
     #: The largest s that can occur. It must be a power of two.
     largest = 2.0**100
+    #: The distance at which a kernel is not smooth, and beyond which it is constant; 0 if there is none.
+    break_radius = 0.0
 
     @abstractmethod
     def terms(self, s: Floats) -> Floats:

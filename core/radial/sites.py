@@ -48,7 +48,19 @@ class Sites:
 
         A side of the box that is thinner than that does not count, so it serves lines, planes and volumes alike.
         """
-        sides = np.sort(np.ptp(self.points, axis=0))[::-1]
+        return self._spacing_in(np.ptp(self.points, axis=0))
+
+    def typical_spacing(self) -> float:
+        """The same, but a few far outliers do not count."""
+        low, high = np.quantile(self.points, [0.01, 0.99], axis=0, method="nearest")
+        return self._spacing_in(np.minimum(np.ptp(self.points, axis=0), 1.5 * (high - low)))
+
+    def balancing_unit(self) -> float:
+        """Where r²·ln(r/unit) should be 0. Side conditions make that irrelevant, except to rounding."""
+        return float(np.ptp(self.points, axis=0).max()) / 3 or 1.0
+
+    def _spacing_in(self, box: Floats) -> float:
+        sides = np.sort(box)[::-1]
         return max(float(np.prod(sides[:used]) / len(self)) ** (1 / used) for used in (1, 2, 3)) or 1.0
 
 

@@ -1,4 +1,4 @@
-"""Compiled helpers that solve one small spline system, for loops that solve thousands on every core.
+"""Compiled helpers for small dense algebra, in loops that do it thousands of times on every core.
 
 LAPACK would start threads of its own for each, and fight the pool for the cores.
 """
@@ -13,8 +13,8 @@ from .loops import dot
 
 MOST_POINTS = 1024
 # Four rows in one buffer at a fixed distance: the compiler can then see that they do not overlap.
-_STRIDE = MOST_POINTS + 8
-ROWS_SCRATCH = 4 * _STRIDE
+STRIDE = MOST_POINTS + 8
+ROWS_SCRATCH = 4 * STRIDE
 
 
 @helper()
@@ -30,24 +30,25 @@ def subtract(target: Floats, factor: float, source: Floats, count: int) -> None:
 
 
 @helper()
-def _gather_four_rows(u: Floats, row: int, first: int, rows: Floats) -> None:
-    """The sums over k < `row` of u[k, row + a]·u[k, j], for a < 4 and j from `first` on."""
-    width = u.shape[1] - first
-    for a in range(4):
-        rows[a * _STRIDE : a * _STRIDE + width] = 0.0
-    for k in range(0, row, 4):
-        p, q, r, s = u[k, first:], u[k + 1, first:], u[k + 2, first:], u[k + 3, first:]
-        at = row - first
-        p0, p1, p2, p3, q0, q1, q2, q3 = p[at], p[at + 1], p[at + 2], p[at + 3], q[at], q[at + 1], q[at + 2], q[at + 3]
-        r0, r1, r2, r3, s0, s1, s2, s3 = r[at], r[at + 1], r[at + 2], r[at + 3], s[at], s[at + 1], s[at + 2], s[at + 3]
-        j = 0
-        while j < width:
-            pj, qj, rj, sj = p[j], q[j], r[j], s[j]
-            rows[j] = rows[j] + p0 * pj + q0 * qj + r0 * rj + s0 * sj
-            rows[j + _STRIDE] = rows[j + _STRIDE] + p1 * pj + q1 * qj + r1 * rj + s1 * sj
-            rows[j + 2 * _STRIDE] = rows[j + 2 * _STRIDE] + p2 * pj + q2 * qj + r2 * rj + s2 * sj
-            rows[j + 3 * _STRIDE] = rows[j + 3 * _STRIDE] + p3 * pj + q3 * qj + r3 * rj + s3 * sj
-            j += 1
+def fill(target: Floats, value: float, count: int) -> None:
+    """A slice assignment would take far longer to compile."""
+    for i in range(count):
+        target[i] = value
+
+
+@helper()
+def add_four_by_four(f: Floats, column: int, matrix: Floats, k: int, first: int, width: int, rows: Floats) -> None:
+    """To each of four rows a, add Σ f[k + b, column + a]·matrix[k + b, first:] over b < 4."""
+    p, q, r, s = matrix[k, first:], matrix[k + 1, first:], matrix[k + 2, first:], matrix[k + 3, first:]
+    fp, fq, fr, fs = f[k, column:], f[k + 1, column:], f[k + 2, column:], f[k + 3, column:]
+    p0, p1, p2, p3, q0, q1, q2, q3 = fp[0], fp[1], fp[2], fp[3], fq[0], fq[1], fq[2], fq[3]
+    r0, r1, r2, r3, s0, s1, s2, s3 = fr[0], fr[1], fr[2], fr[3], fs[0], fs[1], fs[2], fs[3]
+    for j in range(width):
+        pj, qj, rj, sj = p[j], q[j], r[j], s[j]
+        rows[j] = rows[j] + p0 * pj + q0 * qj + r0 * rj + s0 * sj
+        rows[j + STRIDE] = rows[j + STRIDE] + p1 * pj + q1 * qj + r1 * rj + s1 * sj
+        rows[j + 2 * STRIDE] = rows[j + 2 * STRIDE] + p2 * pj + q2 * qj + r2 * rj + s2 * sj
+        rows[j + 3 * STRIDE] = rows[j + 3 * STRIDE] + p3 * pj + q3 * qj + r3 * rj + s3 * sj
 
 
 @helper()
@@ -56,10 +57,13 @@ def cholesky(u: Floats, rows: Floats) -> bool:
     size = len(u)
     for row in range(0, size, 4):
         first = row // 8 * 8
-        _gather_four_rows(u, row, first, rows)
+        for a in range(4):
+            fill(rows[a * STRIDE :], 0.0, size - first)
+        for k in range(0, row, 4):
+            add_four_by_four(u, row, u, k, first, size - first, rows)
         for a in range(4):
             own = u[row + a, first:]
-            subtract(own, 1.0, rows[a * _STRIDE :], size - first)
+            subtract(own, 1.0, rows[a * STRIDE :], size - first)
             for b in range(a):
                 subtract(own, u[row + b, row + a], u[row + b, first:], size - first)
             pivot = u[row + a, row + a]
@@ -83,59 +87,50 @@ def back_substitute(u: Floats, x: Floats, count: int) -> None:
 
 
 @helper()
-def forward_substitute(u: Floats, x: Floats, count: int) -> None:
-    """U⁻ᵀx in place."""
-    for i in range(count):
-        x[i] /= u[i, i]
-        subtract(x[i + 1 :], x[i], u[i, i + 1 :], count - i - 1)
+def choose_anchors(design: Floats, count: int, favour: Floats, eligible: int, anchors: Integers) -> None:
+    """Turn the first rows of `design`, polynomials at the points, into Lagrange polynomials on well-spread anchors.
 
-
-@helper()
-def choose_anchors(design: Floats, count: int, mix: Floats, anchors: Integers) -> None:
-    """Turn the rows of `design`, polynomials at the points, into Lagrange polynomials on well-spread anchors.
-
-    `mix` records the combinations. A polynomial that the points cannot tell from the others becomes 0, with anchor −1.
+    The anchors are among the first `eligible` points, and those with more `favour` are preferred.
     """
-    terms = len(design)
-    mix[:] = 0.0
-    for a in range(terms):
-        mix[a, a] = 1.0
-    for a in range(terms):
-        best = 0
+    for a in range(len(anchors)):
+        row, best, largest = a, 0, 0.0
+        for b in range(a, len(design)):
+            for i in range(eligible):
+                if abs(design[b, i]) * favour[i] > largest:
+                    row, best, largest = b, i, abs(design[b, i]) * favour[i]
+        anchors[a], pivot = best, design[row, best]
         for i in range(count):
-            if abs(design[a, i]) > abs(design[a, best]):
-                best = i
-        known = abs(design[a, best]) > 1e-7
-        anchors[a] = best if known else -1
-        factor = 1 / design[a, best] if known else 0.0
-        _scale(design[a], factor)
-        _scale(mix[a], factor)
-        for b in range(terms):
+            design[row, i], design[a, i] = design[a, i], design[row, i] / pivot
+        design[a, best] = 1.0
+        for b in range(len(design)):
             if b != a:
-                share = design[b, best]
-                subtract(design[b], share, design[a], count)
-                subtract(mix[b], share, mix[a], terms)
+                subtract(design[b], design[b, best], design[a], count)
 
 
 @helper()
-def eliminate_trend(u: Floats, count: int, lagrange: Floats, anchors: Integers, columns: Floats, half: Floats) -> None:
+def eliminate_trend(u: Floats, count: int, lagrange: Floats, anchors: Integers, half: Floats) -> None:
     """Restrict the upper triangle to weights that meet the side conditions, which fix those at the anchors.
 
-    `columns` receives the anchors' original rows. The anchors and the padding become rows of the identity.
+    The anchors and the padding become rows of the identity. `half` is scratch.
     """
     terms = len(anchors)
     for a in range(terms):
         for i in range(count):
-            columns[a, i] = half[a, i] = u[min(i, anchors[a]), max(i, anchors[a])] if anchors[a] >= 0 else 0.0
+            half[a, i] = u[min(i, anchors[a]), max(i, anchors[a])]
         for b in range(terms):
-            subtract(half[a], columns[a, max(anchors[b], 0)] / 2, lagrange[b], count)
+            subtract(half[a], u[min(anchors[a], anchors[b]), max(anchors[a], anchors[b])] / 2, lagrange[b], count)
     for i in range(count):
+        first = i // 8 * 8
         for a in range(terms):
-            subtract(u[i, i:], lagrange[a, i], half[a, i:], count - i)
-            subtract(u[i, i:], half[a, i], lagrange[a, i:], count - i)
+            _subtract_two(u[i, first:], lagrange[a, i], half[a, first:], half[a, i], lagrange[a, first:])
     for k in range(len(u) - count + terms):
         i = anchors[k] if k < terms else count + k - terms
-        if i >= 0:
-            for j in range(len(u)):
-                u[i, j] = u[j, i] = 0.0
-            u[i, i] = 1.0
+        for j in range(len(u)):
+            u[i, j] = u[j, i] = 0.0
+        u[i, i] = 1.0
+
+
+@helper()
+def _subtract_two(target: Floats, p: float, a: Floats, q: float, b: Floats) -> None:
+    for i in range(len(target)):
+        target[i] -= p * a[i] + q * b[i]

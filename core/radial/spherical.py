@@ -1,6 +1,7 @@
 """The Green's functions of splines on the unit sphere (Wessel 2009, Table 1, numbers 9 and 10).
 
-Here r is the chord between two points, so s/4 = sin²(θ/2), written u. Both kernels are shifted to be 0 at θ = 0.
+Here r is the chord between two points, so s/4 = sin²(θ/2), written u. Both kernels are shifted to be 0 at θ = 0,
+where the paper's have the value `at_centre`.
 """
 
 from __future__ import annotations
@@ -27,6 +28,7 @@ class SphereMinimumCurvature(Kernel):
     """Number 9: dilog(u) − π²/6."""
 
     largest = 4.0
+    at_centre = math.pi**2 / 6
 
     def terms(self, s: Floats) -> Floats:
         u, k = np.minimum(s / 4, 1), np.arange(1, 161)
@@ -53,6 +55,10 @@ class SphereTension(Kernel):
         terms[:, near] = self._near(u[near])
         terms[:, ~near] = self._far(u[~near])
         return terms * _PER_S
+
+    @property
+    def at_centre(self) -> float:
+        return 2 * np.euler_gamma + float(self._digamma_pair(np.zeros(1))[0]) - math.log(2)
 
     def _near(self, u: Floats) -> Floats:
         k, scale = np.arange(1, 61), max(self.p**2, 1.0)

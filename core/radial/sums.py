@@ -81,14 +81,14 @@ def use_loops(pairs: float, progress: Progress) -> bool:
     """Whether a job of this size runs compiled. If so the loops are ready on return."""
     if pairs < _WORTH_COMPILING or not numba_is_available():
         return False
-    load_loops(loops, progress)
+    load_loops((loops,), progress)
     return True
 
 
 def packed(centres: Floats, weights: Floats | float = 0.0) -> Floats:
     """Centres in the layout of the compiled loops."""
-    rows = np.zeros((5, len(centres)))
-    rows[:3], rows[4] = centres.T, weights
+    rows = np.zeros((4, len(centres)))
+    rows[:3], rows[3] = centres.T, weights
     return rows
 
 

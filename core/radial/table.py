@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats
 from ..compiled import helper
 from .kernels import TINY, Kernel
 
@@ -64,11 +64,11 @@ def highest_s(table: Floats) -> float:
 
 
 @helper()
-def look_up_all(row: Floats, bits: Integers, count: int, out: Floats) -> None:
-    """The same for compiled loops. `bits` is a view of values of s that are already within the table."""
-    flat = row.reshape(row.size)
+def look_up_all(row: Floats, s: Floats, count: int, out: Floats) -> None:
+    """The same for compiled loops. The values of s must already be within the table."""
     for i in range(count):
-        at = np.uint64(((bits[i] >> _SHIFT) - _FIRST_PIECE) * COEFFICIENTS)
-        t = (bits[i] & _FRACTION_MASK) * _FRACTION_UNIT
-        high = flat[at + np.uint64(3)] + t * (flat[at + np.uint64(4)] + t * flat[at + np.uint64(5)])
-        out[i] = flat[at] + t * (flat[at + np.uint64(1)] + t * (flat[at + np.uint64(2)] + t * high))
+        bits = np.float64(s[i]).view(np.int64)
+        at = np.uint64((bits >> _SHIFT) - _FIRST_PIECE)
+        t = (bits & _FRACTION_MASK) * _FRACTION_UNIT
+        high = row[at, 3] + t * (row[at, 4] + t * row[at, 5])
+        out[i] = row[at, 0] + t * (row[at, 1] + t * (row[at, 2] + t * high))

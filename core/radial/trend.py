@@ -6,6 +6,7 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from ..arrays import Floats, Integers
 from ..plane import NARROW, ON_ONE_LINE
@@ -46,13 +47,21 @@ class Trend:
     def dimensions(self) -> int:
         return self.axes.shape[1]
 
+    @property
+    def constant(self) -> Floats:
+        """The coefficients of 1."""
+        return 1.0 * ~self.powers.any(axis=1)
+
+    def coordinates(self, points: Floats) -> Floats:
+        return np.einsum("ij,jk->ik", points - self.origin, self.axes)
+
     def warn_if_flat(self, dimensions: int, progress: Progress) -> None:
         if self.dimensions < dimensions:
             progress.warn(ON_ONE_LINE if self.dimensions < 2 else IN_ONE_PLANE)
 
     def design(self, points: Floats, order: Integers = _ORDERS[0]) -> Floats:
         """Each monomial at each point, differentiated `order` times along x, y and z. Shape (n, terms)."""
-        local = (points - self.origin) @ self.axes
+        local = self.coordinates(points)
         result = np.zeros((len(points), len(self.powers)))
         along = np.repeat(np.arange(3), order)
         for chosen in itertools.product(range(self.dimensions), repeat=len(along)):
@@ -74,6 +83,13 @@ class Trend:
             if order.sum() <= self.powers.sum(axis=1).max():
                 jets[:, k] = np.einsum("ij,j", self.design(points, order), coefficients)
         return jets
+
+
+def orthonormal(design: Floats) -> tuple[Floats, Floats]:
+    """A basis of a design's columns, and the map from it to coefficients. Terms the data cannot fix stay 0."""
+    left, sizes, right = linalg.svd(design, full_matrices=False)
+    known = sizes > 1e-9 * sizes[0]
+    return np.asfortranarray(left[:, known]), right[known].T / sizes[known]
 
 
 def _typical_distance(points: Floats) -> float:

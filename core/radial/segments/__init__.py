@@ -1,36 +1,36 @@
-"""Splines through many points, as a smooth blend of small ones (after Mitášová & Mitáš 1993).
+"""An approximate inverse of a spline's matrix, from small splines on adaptive segments.
 
-The paper fits each segment to the points in and around it. Here a segment also sees all the other points, averaged
-in clusters that grow with distance. Neighbouring segments then nearly agree, even across a wide gap, and weights with
-two continuous derivatives hide what is left.
+Space is halved again and again. Each part is a segment, which takes evenly spread points that no larger segment has
+taken, so the points fall into an order from coarse to fine. For each point ζ holds the weights of the spline that is
+1 there and 0 at the earlier points in and around its segment, scaled to unit energy. Then Σ ζζᵀ would be the inverse
+if every earlier point were used, and is close to it with a few dozen.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
-from ...arrays import Floats
-from ...compiled import how_to_install_numba, load_loops, numba_is_available
-from ...errors import InputError, TooLargeError, UnstableError
-from ...memory import describe_bytes, free_memory
-from ...progress import QUIET, Progress
-from ...threads import in_steps
-from .. import dense
-from ..loops import JET
-from ..sites import Sites
+from ...arrays import Floats, Integers
+from ...errors import InputError, UnstableError
+from ...progress import Progress
+from ...threads import in_ranges, in_steps
+from ..dense import UNSTABLE
+from ..morton import Curve
 from ..small import MOST_POINTS
-from ..sums import HESSIAN, Field
 from ..trend import Trend
 from . import loops
-from .boxes import Boxes
 
-# Up to here one system is quick, needs no compiled loop, and is exact.
+# Up to here one system is quick, and needs no compiled loop.
 ONE_SEGMENT = 3000
 _FEWEST_POINTS = 20
-_DEFAULT_MOST = {2: 256, 3: 512}
-_NEAR_SHARE = 0.6
+_FEWEST_OWN = 8
+_DEFAULT_SIZES = {2: (32, 64), 3: (48, 96)}
+# A point from a coarser segment counts as nearer, by this power of its spacing. The nearest alone would all lie on
+# one flight line.
+_FAVOUR = 0.6
 
 
 @dataclass(frozen=True)
@@ -47,83 +47,62 @@ class Limits:
     def allow_one_segment(self, count: int) -> bool:
         return count <= (self.most or max(ONE_SEGMENT, self.fewest or 0))
 
-
-def fit(
-    table: Floats, sites: Sites, smoothing: float, trend: Trend, dimensions: int, limits: Limits, progress: Progress
-) -> Field:
-    """One system if `limits` allow it, otherwise many. The kernel must be of first order, and the trend linear."""
-    if limits.allow_one_segment(len(sites)):
-        dense.require_room(len(sites), False, "Lower MAX_POINTS, or leave it empty, to fit them in segments.")
-        return dense.solve(table, sites, smoothing, trend, progress).field
-    dense.require_smoothing(smoothing)
-    if not numba_is_available():
-        raise TooLargeError(f"Fitting {len(sites):,} points in segments needs Numba. {how_to_install_numba()}")
-    most = limits.most or max(_DEFAULT_MOST[dimensions], limits.fewest or 0)
-    if most > MOST_POINTS:
-        progress.info(f"Segments hold at most {MOST_POINTS:,} points, unless one can hold them all.")
-        most = MOST_POINTS
-    load_loops(loops, progress)
-    return _Segmented(
-        table, sites, smoothing, trend, dimensions, Limits(min(limits.fewest or most // 2, most), most), progress
-    )
+    def sizes(self, dimensions: int) -> tuple[int, int]:
+        """The most points that a segment takes for its own, and how many earlier ones it adds."""
+        own, around = _DEFAULT_SIZES[dimensions]
+        fewest = self.fewest or 0
+        most = min(self.most or max(own + around, fewest * 3 // 2), MOST_POINTS - 32)
+        own = max(min(most * own // (own + around), most - fewest), _FEWEST_OWN)
+        return own, most - own
 
 
-class _Segmented(Field):
+class Segments:
+    """Vectors are in the order of the curve. `anchors` are points that determine the trend; every system has them."""
+
     def __init__(
-        self, table: Floats, sites: Sites, smoothing: float, trend: Trend, dimensions: int, limits: Limits,
+        self,
+        table: Floats,
+        curve: Curve,
+        slack: Floats,
+        trend: Trend,
+        anchors: Integers,
+        limits: Limits,
         progress: Progress,
-    ) -> None:  # fmt: skip
-        assert limits.most is not None
-        self._table, self._level = table, float(np.median(sites.value))
-        self._origin = (sites.points.min(axis=0) + sites.points.max(axis=0)) / 2
-        points = sites.points - self._origin
-        self._boxes = Boxes.around(points, dimensions, int(_NEAR_SHARE * limits.most), progress)
-        leaves = self._boxes.leaves
-        _require_room(len(sites), len(leaves), limits.most)
-        self._clusters, child = np.zeros((2 * len(sites) - 1, loops.CLUSTER)), np.zeros(2 * len(sites) - 1, np.int64)
-        loops.build_clusters(
-            points, sites.value - self._level, sites.variance.copy(), smoothing, table, self._clusters, child
-        )
+    ) -> None:
+        own, around = limits.sizes(curve.dimensions)
+        points, keys = curve.points, curve.keys
+        differing = np.append(0, np.frexp((keys[1:] ^ keys[:-1]).astype(float))[1]).astype(np.int64)
+        owner = np.full(len(points), loops.FREE, np.int64)
+        owner[anchors] = loops.ANCHOR
+        nodes, boxes = np.zeros((2 * len(points), 4), np.int64), np.zeros((2 * len(points), 7))
+        count = loops.divide(points, differing, own, owner, nodes, boxes)
+        nodes, boxes = nodes[:count].copy(), boxes[:count].copy()
+        boxes[:, loops.SCALE] = 2.0 ** (-2 * _FAVOUR * nodes[:, loops.COARSENESS] / curve.dimensions)
+        rank = np.argsort(np.argsort(-nodes[:, loops.COARSENESS], kind="stable")).astype(np.int64)
+        members = np.argsort(owner, kind="stable").astype(np.int64)
+        starts = np.searchsorted(owner[members], np.arange(count + 1)).astype(np.int64)
 
-        # The trend's terms as combinations of 1, x, y and z.
-        terms = replace(trend, origin=trend.origin - self._origin).design(np.vstack([np.zeros(3), np.eye(3)]))
-        terms[1:] -= terms[0]
-        shape, noise = (len(leaves), limits.most), np.empty(len(leaves))
-        self._solution = (
-            np.zeros(shape, np.int32),
-            np.zeros(len(leaves), np.int64),
-            np.zeros(shape),
-            np.zeros((len(leaves), 4)),
-        )
-        given = (leaves, self._clusters, child, table, terms.T.copy(), limits.fewest)
-        work = len(leaves) * limits.most**3 / 30
-        in_steps(loops.solve_segments, len(leaves), *given, *self._solution, noise, work=work, progress=progress)
-        if not noise.max() <= dense.STABLE * np.ptp(sites.value):
-            raise UnstableError(dense.UNSTABLE)
-        counts = self._solution[1]
-        progress.info(f"Fitted {len(leaves):,} segments of {counts.min()} to {counts.max()} points.")
-
-    def jets(self, points: Floats, derivatives: bool, progress: Progress = QUIET) -> Floats:
-        boxes = self._boxes
-        sums, totals = np.zeros((2, len(points), JET if derivatives else 1))
-        tree = (boxes.boxes, boxes.first_child, boxes.segment, boxes.children, boxes.depth)
-        arrays = (points - self._origin, *tree, self._clusters, *self._solution, self._table, sums, totals)
+        taken = np.diff(starts)
+        self._sizes = np.column_stack([np.zeros(count, np.int64), taken, np.zeros(count, np.int64)])
+        self._sizes[1:, 2] = np.cumsum(taken * (taken + around + len(anchors)))[:-1]
+        self._points = np.empty((count, own + around + len(anchors)), np.int32)
+        self._weights = np.empty(int((taken * (taken + around + len(anchors))).sum()))
+        search = (nodes, boxes, rank, starts, members, points[members], around, anchors, self._points, self._sizes)
+        in_steps(loops.choose_points, count, *search, work=count * around**2 * 5, progress=progress.part(0, 0.3))
+        failed = np.zeros(count, np.int64)
+        polynomial = (np.ascontiguousarray(trend.coordinates(points)), trend.powers, len(anchors))
+        solving = (self._points, self._sizes, points, slack, table, *polynomial, self._weights, failed)
         in_steps(
-            loops.blend_segments, len(points), *arrays, work=len(points) * self._solution[0].shape[1], progress=progress
+            loops.solve_segments, count, *solving, work=count * (own + around) ** 3 / 20, progress=progress.part(0.3, 1)
         )
-        # The quotient rule, for the sums of weight × spline over the sums of the weights.
-        jets, totals = sums / totals[:, :1], totals / totals[:, :1]
-        jets[:, 1:] -= jets[:, :1] * totals[:, 1:]
-        for k, (a, b) in enumerate(HESSIAN if derivatives else ()):
-            jets[:, 4 + k] -= jets[:, 1 + a] * totals[:, 1 + b] + jets[:, 1 + b] * totals[:, 1 + a]
-        jets[:, 0] += self._level
-        return jets
+        if failed.any():
+            raise UnstableError(UNSTABLE)
+        self.count = int(np.count_nonzero(taken))
 
+    def apply(self, residual: Floats) -> Floats:
+        def share(start: int, stop: int) -> Floats:
+            result = np.zeros(len(residual))
+            loops.apply_segments(start, stop, self._points, self._sizes, self._weights, residual, result)
+            return result
 
-def _require_room(sites: int, segments: int, most: int) -> None:
-    needed, free = 200 * sites + 12 * segments * most, free_memory()
-    if needed > free:
-        raise TooLargeError(
-            f"{sites:,} points need about {describe_bytes(needed)}; {describe_bytes(free)} is free. "
-            "Thin them with drumhead:blockreduce."
-        )
+        return reduce(np.add, in_ranges(share, len(self._sizes), work=len(self._weights)))

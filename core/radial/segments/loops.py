@@ -1,270 +1,247 @@
-"""The compiled loops of segmented fitting."""
+"""The compiled loops that choose, solve and apply the segments."""
 
 from __future__ import annotations
 
-import heapq
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Floats, Integers
 from ...compiled import compiled, helper
-from ..kernels import TINY
-from ..loops import MATRIX, RUN, TABLE, add_sum, dot, separations
+from ..loops import INDEXES, MATRIX, TABLE, dot, separations
 from ..small import (
+    MOST_POINTS,
     ROWS_SCRATCH,
     back_substitute,
     cholesky,
     choose_anchors,
     eliminate_trend,
-    forward_substitute,
+    fill,
     padded,
     subtract,
 )
 from ..table import VALUE, highest_s, look_up_all
 
-# The columns of a cluster. SELF is the mean of the kernel, smoothing included, over all pairs of its sites.
-LIFT, MEAN, WEIGHT, RADIUS, SELF, SPREAD = range(3, 9)
-CLUSTER = 9
-# In half-widths from a segment's middle: its weight starts to fall, it is 0, and sites stop being taken singly.
-FULL, FADED, NEAR = 0.5, 1.5, 2.0
-# A cluster's basis function is g(r² + lift), with this share of its variance. The kernels stay definite.
-_LIFT_SHARE = 0.1
-_NEGLIGIBLE = 0.05
-_TARGETS = 32768
-
-
-@compiled(f"void({MATRIX}, f8[::1], f8[::1], f8, {TABLE}, {MATRIX}, i8[::1])")
-def build_clusters(
-    points: Floats, value: Floats, variance: Floats, smoothing: float, table: Floats, clusters: Floats, child: Integers
-) -> None:
-    """Halve the sites again and again. A cluster's halves are rows `child` and `child` + 1; a lone site has child 0."""
-    order, first, last = np.arange(len(points)), np.zeros(len(child), np.int64), np.zeros(len(child), np.int64)
-    last[0], used = len(points), 1
-    pending = [0]
-    while pending:
-        node = pending.pop()
-        if last[node] - first[node] > 1:
-            middle = _split(points, order, first[node], last[node])
-            child[node] = used
-            first[used], last[used], first[used + 1], last[used + 1] = first[node], middle, middle, last[node]
-            pending.append(used)
-            pending.append(used + 1)
-            used += 2
-    s, g = np.empty(2), np.empty(2)
-    for node in range(used - 1, -1, -1):
-        own = clusters[node]
-        if child[node]:
-            a, b = clusters[child[node]], clusters[child[node] + 1]
-            own[WEIGHT] = a[WEIGHT] + b[WEIGHT]
-            p, q = a[WEIGHT] / own[WEIGHT], b[WEIGHT] / own[WEIGHT]
-            for k in (0, 1, 2, MEAN):
-                own[k] = p * a[k] + q * b[k]
-            apart = (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2
-            own[SPREAD] = p * a[SPREAD] + q * b[SPREAD] + p * q * apart
-            own[LIFT] = _LIFT_SHARE * own[SPREAD]
-            own[RADIUS] = max(a[RADIUS] + q * np.sqrt(apart), b[RADIUS] + p * np.sqrt(apart))
-            s[0], s[1] = max(apart + a[LIFT] + b[LIFT], TINY), max(2 * own[LIFT], TINY)
-            look_up_all(table[VALUE], s.view(np.int64), 2, g)
-            own[SELF] = max(p * p * a[SELF] + q * q * b[SELF] + 2 * p * q * g[0], g[1] + smoothing / own[WEIGHT])
-        else:
-            site = order[first[node]]
-            for k in range(3):
-                own[k] = points[site, k]
-            own[MEAN], own[WEIGHT] = value[site], 1 / variance[site]
-            own[SELF] = table[VALUE, 0, 0] + smoothing * variance[site]
+ANCHOR, FREE = -1, -2
+# A segment's row in `nodes`: its run of the curve, its first half or 0, and the key bits that its spacing leaves open.
+START, STOP, CHILD, COARSENESS = range(4)
+# Its row in `boxes`: its lowest and highest x, y and z, and a factor on squared distances to its points.
+HIGH, SCALE = 3, 6
+_POINTS = "i4[:, ::1]"
 
 
 @helper()
-def _split(points: Floats, order: Integers, first: int, last: int) -> int:
-    """Partition at the middle of the longest side."""
-    axis, longest, middle = 0, -1.0, 0.0
-    for k in range(3):
-        low = high = points[order[first], k]
-        for i in range(first, last):
-            low, high = min(low, points[order[i], k]), max(high, points[order[i], k])
-        if high - low > longest:
-            axis, longest, middle = k, high - low, (low + high) / 2
-    split = first
-    for i in range(first, last):
-        if points[order[i], axis] < middle:
-            order[i], order[split] = order[split], order[i]
-            split += 1
-    return max(split, first + 1)
+def _coarseness(differing: Integers, start: int, stop: int, most: int, tally: Integers) -> int:
+    """The fewest low bits of the keys to ignore, for a run to fall into at most `most` cells."""
+    for bits in range(len(tally)):
+        tally[bits] = 0
+    for i in range(start + 1, stop):
+        tally[differing[i]] += 1
+    bits, cells = len(tally) - 1, 1
+    while bits > 0 and cells + tally[bits] <= most:
+        cells += tally[bits]
+        bits -= 1
+    return bits
 
 
 @helper()
-def _urgency(clusters: Floats, node: int, box: Floats) -> float:
-    """How much a segment needs to see a cluster in more detail: its size over its distance, favouring the near."""
-    outside = inside = 0.0
-    for k in range(3):
-        offset = abs(clusters[node, k] - box[k])
-        outside += max(offset - FADED * box[3], 0.0) ** 2
-        inside = max(inside, offset - clusters[node, RADIUS])
-    if inside < FADED * box[3]:
-        return 1e6 * (1 + clusters[node, RADIUS] / box[3])
-    distance = np.sqrt(outside)
-    return np.sqrt(clusters[node, SPREAD]) / distance * (box[3] / (box[3] + distance)) ** 0.25
-
-
-@helper()
-def _choose_members(clusters: Floats, child: Integers, box: Floats, fewest: int, members: Integers) -> int:
-    """Near sites one by one, and all the others in clusters that grow with distance."""
-    count, waiting = 0, [(-1e9, 0)]
-    while waiting and count + len(waiting) < len(members):
-        if -waiting[0][0] < _NEGLIGIBLE and count + len(waiting) >= fewest:
-            break
-        node = heapq.heappop(waiting)[1]
-        for half in (child[node], child[node] + 1):
-            if child[half]:
-                heapq.heappush(waiting, (-_urgency(clusters, half, box), half))
-            else:
-                members[count] = half
-                count += 1
-    for i in range(len(waiting)):
-        members[count + i] = waiting[i][1]
-    return count + len(waiting)
-
-
-@helper()
-def _gather(clusters: Floats, members: Integers, count: int, centres: Floats) -> None:
-    for i in range(count):
-        for k in range(4):
-            centres[k, i] = clusters[members[i], k]
+def _take_middle(points: Floats, start: int, stop: int, owner: Integers, node: int) -> None:
+    """Give a segment the point nearest the middle of a cell, unless one in that cell is already taken."""
+    x = y = z = 0.0
+    for i in range(start, stop):
+        if owner[i] != FREE:
+            return
+        x, y, z = x + points[i, 0], y + points[i, 1], z + points[i, 2]
+    best, least, count = start, np.inf, stop - start
+    for i in range(start, stop):
+        distance = (count * points[i, 0] - x) ** 2 + (count * points[i, 1] - y) ** 2 + (count * points[i, 2] - z) ** 2
+        if distance < least:
+            best, least = i, distance
+    owner[best] = node
 
 
 @compiled(
-    f"void(i8, i8, {MATRIX}, {MATRIX}, i8[::1], {TABLE}, {MATRIX}, i8, i4[:, ::1], i8[::1], "
-    f"{MATRIX}, {MATRIX}, f8[::1])"
+    f"i8({MATRIX}, i8[::1], i8, i8[::1], {INDEXES}, {MATRIX}, i8[::1])", scratch=lambda *_: (np.empty(64, np.int64),)
 )
-def solve_segments(
-    start: int, stop: int, boxes: Floats, clusters: Floats, child: Integers, table: Floats, axes: Floats, fewest: int,
-    members: Integers, counts: Integers, weights: Floats, trends: Floats, noise: Floats,
-) -> None:  # fmt: skip
-    """Each row of `axes` gives a term of the trend from (1, x, y, z). `noise` bounds what rounding does to a value."""
-    most, terms, top = padded(members.shape[1]), len(axes), highest_s(table)
-    store, rows, centres = np.zeros(most * most), np.empty(ROWS_SCRATCH), np.empty((4, most))
-    s, at_anchors, mix, anchors = np.empty(most), np.empty(terms), np.empty((terms, terms)), np.empty(terms, np.int64)
-    lagrange, columns, half = np.zeros((terms, most)), np.empty((terms, most)), np.empty((terms, most))
-    for segment in range(start, stop):
-        own, x = members[segment], weights[segment]
-        count = counts[segment] = _choose_members(clusters, child, boxes[segment], fewest, own)
-        _gather(clusters, own, count, centres)
-        u = store[: padded(count) ** 2].reshape(padded(count), padded(count))
-        largest = 0.0
-        for i in range(count):
-            separations(centres[0, i], centres[1, i], centres[2, i], centres[3, i], centres, i, top, s[: count - i])
-            look_up_all(table[VALUE], s.view(np.int64), count - i, u[i, i:])
-            largest = max(largest, abs(u[i, count - 1]))
-            u[i, i], x[i] = clusters[own[i], SELF], clusters[own[i], MEAN]
-            u[i, i // 8 * 8 : i] = 0.0
-            for a in range(terms):
-                lagrange[a, i] = (
-                    axes[a, 0] + axes[a, 1] * centres[0, i] + axes[a, 2] * centres[1, i] + axes[a, 3] * centres[2, i]
-                )
-        choose_anchors(lagrange, count, mix, anchors)
-        eliminate_trend(u, count, lagrange, anchors, columns, half)
-        for a in range(terms):
-            at_anchors[a] = x[max(anchors[a], 0)]
-        for a in range(terms):
-            subtract(x, at_anchors[a], lagrange[a], count)
-        if not cholesky(u, rows):
-            noise[segment] = np.inf
-            continue
-        forward_substitute(u, x, count)
-        back_substitute(u, x, count)
-        for a in range(terms):
-            x[max(anchors[a], 0)] -= dot(lagrange[a], x, count)
-        for a in range(terms):
-            level = at_anchors[a] - dot(columns[a], x, count)
-            for b in range(terms):
-                subtract(trends[segment], -level * mix[a, b], axes[b], 4)
-        noise[segment] = 1e-15 * largest * np.sqrt(dot(x, x, count))
-
-
-@helper()
-def _fade(point: Floats, box: Floats, edge: float, axis: int) -> tuple[float, float, float]:
-    """A segment's weight along one axis and its two derivatives, all continuous. It does not fade past `edge`."""
-    offset = point[axis] - box[axis]
-    side = 1.0 if offset > 0 else -1.0
-    width = (FADED - FULL) * box[3]
-    t = (FADED * box[3] - abs(offset)) / width
-    if t >= 1 or side * box[axis] + FADED * box[3] > edge:
-        return 1.0, 0.0, 0.0
-    rest = 1 - t
-    return t**3 * (10 - 15 * t + 6 * t * t), -side * 30 * (t * rest) ** 2 / width, 60 * t * rest * (rest - t) / width**2
-
-
-@helper()
-def _add_weighted(point: Floats, box: Floats, edge: float, f: Floats, w: Floats, sums: Floats, totals: Floats) -> None:
-    """Add the jets of weight × f, and of the weight."""
-    (x, x1, x2), (y, y1, y2), (z, z1, z2) = (
-        _fade(point, box, edge, 0),
-        _fade(point, box, edge, 1),
-        _fade(point, box, edge, 2),
-    )
-    w[0] = x * y * z
-    sums[0] += w[0] * f[0]
-    totals[0] += w[0]
-    if len(f) > 1:
-        w[1], w[2], w[3] = x1 * y * z, x * y1 * z, x * y * z1
-        w[4], w[5], w[6], w[7], w[8], w[9] = x2 * y * z, x1 * y1 * z, x1 * y * z1, x * y2 * z, x * y1 * z1, x * y * z2
-        for k in range(1, len(f)):
-            sums[k] += w[0] * f[k] + w[k] * f[0]
-            totals[k] += w[k]
-        k = 4
-        for a in range(1, 4):
-            for b in range(a, 4):
-                sums[k] += w[a] * f[b] + w[b] * f[a]
-                k += 1
-
-
-@helper()
-def _keep_reached(points: Floats, box: Floats, edge: float, given: Integers, kept: Integers) -> int:
-    reach, count = FADED * box[3], 0
-    for target in given:
-        inside = True
-        for k in range(3):
-            inside &= abs(min(max(points[target, k], -edge), edge) - box[k]) < reach
-        kept[count] = target
-        count += inside
+def divide(
+    points: Floats, differing: Integers, most: int, owner: Integers, nodes: Integers, boxes: Floats, tally: Integers
+) -> int:
+    """Make the segments and return their number. `differing` counts the low bits in which each key leaves the last."""
+    nodes[0, STOP], nodes[0, COARSENESS] = len(points), 63
+    node, count = 0, 1
+    while node < count:
+        start, stop = nodes[node, START], nodes[node, STOP]
+        bits = _coarseness(differing, start, stop, min(most, (stop - start) * 3 // 4), tally)
+        bits = nodes[node, COARSENESS] = min(bits, nodes[node, COARSENESS])
+        if stop - start <= most:
+            for i in range(start, stop):
+                owner[i] = node if owner[i] == FREE else owner[i]
+        else:
+            first, middle = start, (start + stop) // 2
+            for i in range(start + 1, stop + 1):
+                if i == stop or differing[i] > bits:
+                    _take_middle(points, first, i, owner, node)
+                    first = i
+                if i < stop and differing[i] > differing[middle]:
+                    middle = i
+            nodes[node, CHILD] = count
+            nodes[count, START], nodes[count, STOP], nodes[count, COARSENESS] = start, middle, bits
+            nodes[count + 1, START], nodes[count + 1, STOP], nodes[count + 1, COARSENESS] = middle, stop, bits
+            count += 2
+        node += 1
+    for node in range(count - 1, -1, -1):
+        child = nodes[node, CHILD]
+        for axis in range(3):
+            low, high = np.inf, -np.inf
+            for i in range(child, child + 2 * (child > 0)):
+                low, high = min(low, boxes[i, axis]), max(high, boxes[i, HIGH + axis])
+            for i in range(nodes[node, START], 0 if child else nodes[node, STOP]):
+                low, high = min(low, points[i, axis]), max(high, points[i, axis])
+            boxes[node, axis], boxes[node, HIGH + axis] = low, high
     return count
 
 
+@helper()
+def _gap(box: Floats, other: Floats, row: int, high: int) -> float:
+    """The squared distance from a box to a row of boxes, or with `high` 0 to a row of points."""
+    total = 0.0
+    for axis in range(3):
+        total += max(max(other[row, axis] - box[HIGH + axis], box[axis] - other[row, high + axis]), 0.0) ** 2
+    return total
+
+
 @compiled(
-    f"void(i8, i8, {MATRIX}, {MATRIX}, i8[::1], i8[::1], i8, i8, {MATRIX}, i4[:, ::1], i8[::1], {MATRIX}, {MATRIX}, "
-    f"{TABLE}, {MATRIX}, {MATRIX})"
+    f"void(i8, i8, {INDEXES}, {MATRIX}, i8[::1], i8[::1], i8[::1], {MATRIX}, i8, i8[::1], {_POINTS}, {INDEXES}, "
+    "f8[::1], i8[::1])",
+    scratch=lambda nodes, *_: (np.empty(MOST_POINTS), np.empty(len(nodes) + 1, np.int64)),
 )
-def blend_segments(
-    start: int, stop: int, points: Floats, boxes: Floats, first_child: Integers, segment_of: Integers, children: int,
-    depth: int, clusters: Floats, members: Integers, counts: Integers, weights: Floats, trends: Floats, table: Floats,
-    sums: Floats, totals: Floats,
+def choose_points(
+    start: int, stop: int, nodes: Integers, boxes: Floats, rank: Integers, starts: Integers, members: Integers,
+    places: Floats, around: int, anchors: Integers, chosen: Integers, sizes: Integers, distances: Floats, pending: Integers,
 ) -> None:  # fmt: skip
-    """Pass the points down the tree of boxes, so that each segment is gathered once for all the points it reaches."""
-    edge, top = boxes[0, 3], highest_s(table)
-    lists, lengths = np.empty((depth + 2, _TARGETS + 1), np.int64), np.empty(depth + 2, np.int64)
-    centres, scratch = np.empty((5, members.shape[1])), np.empty((5, RUN))
-    f, w = np.empty(sums.shape[1]), np.empty(sums.shape[1])
-    for first in range(start, stop, _TARGETS):
-        lengths[0] = min(_TARGETS, stop - first)
-        for i in range(lengths[0]):
-            lists[0, i] = first + i
-        pending = [(0, 1)]
-        while pending:
-            node, level = pending.pop()
-            box, segment = boxes[node], segment_of[node]
-            lengths[level] = _keep_reached(points, box, edge, lists[level - 1, : lengths[level - 1]], lists[level])
-            if lengths[level] and segment < 0:
-                for k in range(children):
-                    pending.append((first_child[node] + k, level + 1))
-            elif lengths[level]:
-                count, trend = counts[segment], trends[segment]
-                _gather(clusters, members[segment], count, centres)
-                for i in range(count):
-                    centres[4, i] = weights[segment, i]
-                for target in lists[level, : lengths[level]]:
-                    x, y, z = points[target, 0], points[target, 1], points[target, 2]
-                    for k in range(len(f)):
-                        f[k] = trend[k] if k < 4 else 0.0
-                    f[0] += trend[1] * x + trend[2] * y + trend[3] * z
-                    add_sum(x, y, z, centres, 0, count, table, top, scratch, f)
-                    _add_weighted(points[target], box, edge, f, w, sums[target], totals[target])
+    """List each segment's system: the nearest points of earlier segments, the anchors, and then its own points."""
+    for segment in range(start, stop):
+        if starts[segment] == starts[segment + 1]:
+            continue
+        box, own = boxes[segment], chosen[segment]
+        found, waiting, worst, pending[0] = 0, 1, np.inf, 0
+        while waiting:
+            waiting -= 1
+            node = pending[waiting]
+            if rank[node] >= rank[segment] or _gap(box, boxes, node, HIGH) * boxes[node, SCALE] >= worst:
+                continue
+            for i in range(starts[node], starts[node + 1]):
+                distance = _gap(box, places, i, 0) * boxes[node, SCALE]
+                if distance < worst:
+                    at = found
+                    while at and distances[at - 1] > distance:
+                        distances[at], own[at] = distances[at - 1], own[at - 1]
+                        at -= 1
+                    distances[at], own[at] = distance, members[i]
+                    found = min(found + 1, around)
+                    worst = distances[found - 1] if found == around else np.inf
+            child = nodes[node, CHILD]
+            if child:
+                nearer = _gap(box, boxes, child + 1, HIGH) < _gap(box, boxes, child, HIGH)
+                pending[waiting], pending[waiting + 1] = child + 1 - nearer, child + nearer
+                waiting += 2
+        for i in range(len(anchors)):
+            own[found + i] = anchors[i]
+        for i in range(starts[segment], starts[segment + 1]):
+            own[found + len(anchors) + i - starts[segment]] = members[i]
+        sizes[segment, 0] = found + len(anchors) + starts[segment + 1] - starts[segment]
+
+
+@helper()
+def _local_monomials(
+    own: Integers, earlier: int, coordinates: Floats, powers: Integers, design: Floats, favour: Floats
+) -> None:
+    """Monomials about a segment's last point, and how much each point is preferred as an anchor: the nearer the more."""
+    radius = 1e-300
+    for i in range(len(own)):
+        favour[i] = 0.0
+        for axis in range(coordinates.shape[1]):
+            favour[i] = max(favour[i], abs(coordinates[own[i], axis] - coordinates[own[-1], axis]))
+        radius = max(radius, favour[i]) if i >= earlier or i == 0 else radius
+    for i in range(len(own)):
+        shrink, favour[i] = radius / (radius + favour[i]), 1.0
+        for _ in range(powers[-1, 0] + 1 if powers.shape[1] else 1):
+            favour[i] *= shrink
+        for term in range(len(powers)):
+            design[term, i] = 1.0
+            for axis in range(coordinates.shape[1]):
+                for _ in range(powers[term, axis]):
+                    design[term, i] *= (coordinates[own[i], axis] - coordinates[own[-1], axis]) / radius
+
+
+def _solving_scratch(chosen: Integers, *given: Any) -> tuple[np.ndarray, ...]:
+    most, terms, rank = padded(chosen.shape[1]), len(given[5]), given[6]
+    rows = np.zeros((5, most)), np.zeros((terms, most)), np.zeros((rank, most))
+    return np.zeros(most * most), np.empty(ROWS_SCRATCH), *rows, np.empty(rank, np.int64)
+
+
+@compiled(
+    f"void(i8, i8, {_POINTS}, {INDEXES}, {MATRIX}, f8[::1], {TABLE}, {MATRIX}, {INDEXES}, i8, f8[::1], i8[::1], "
+    f"f8[::1], f8[::1], {MATRIX}, {MATRIX}, {MATRIX}, i8[::1])",
+    scratch=_solving_scratch,
+)
+def solve_segments(
+    start: int, stop: int, chosen: Integers, sizes: Integers, points: Floats, slack: Floats, table: Floats,
+    coordinates: Floats, powers: Integers, rank: int, weights: Floats, failed: Integers,
+    store: Floats, rows: Floats, centres: Floats, lagrange: Floats, half: Floats, anchors: Integers,
+) -> None:  # fmt: skip
+    """A row of `sizes` is the size of a system, the number of its own points, and where their ζ start in `weights`."""
+    s, favour, top = centres[3], centres[4], highest_s(table)
+    for segment in range(start, stop):
+        count, taken, at = sizes[segment, 0], sizes[segment, 1], sizes[segment, 2]
+        if not taken:
+            continue
+        own, u = chosen[segment, :count], store[: padded(count) ** 2].reshape(padded(count), padded(count))
+        for i in range(count):
+            centres[0, i], centres[1, i], centres[2, i] = points[own[i], 0], points[own[i], 1], points[own[i], 2]
+        _local_monomials(own, count - taken, coordinates, powers, lagrange, favour)
+        choose_anchors(lagrange, count, favour, count - taken, anchors)
+        # A system that rounding has made indefinite is damped until it is not. That only slows the iteration.
+        damping, failed[segment] = 0.0, 1
+        while failed[segment] and damping < 1e-3:
+            for i in range(count):
+                separations(centres[0, i], centres[1, i], centres[2, i], centres, i, top, s[: count - i])
+                look_up_all(table[VALUE], s, count - i, u[i, i:])
+                fill(u[i, i // 8 * 8 :], 0.0, i % 8)
+                u[i, i] += slack[own[i]] + damping * (abs(u[0, i]) + abs(u[i, count - 1]))
+            eliminate_trend(u, count, lagrange, anchors, half)
+            failed[segment] = not cholesky(u, rows)
+            damping = max(100 * damping, 1e-13)
+        for k in range(taken):
+            zeta, last = weights[at + k * count : at + (k + 1) * count], count - taken + k
+            fill(zeta, 0.0, count)
+            zeta[last] = 1.0
+            back_substitute(u, zeta, last + 1)
+            for a in range(rank):
+                zeta[anchors[a]] = -dot(lagrange[a], zeta, count)
+
+
+@compiled(
+    f"void(i8, i8, {_POINTS}, {INDEXES}, f8[::1], f8[::1], f8[::1], {MATRIX})",
+    scratch=lambda *_: (np.empty((2, MOST_POINTS)),),
+)
+def apply_segments(
+    start: int,
+    stop: int,
+    chosen: Integers,
+    sizes: Integers,
+    weights: Floats,
+    residual: Floats,
+    result: Floats,
+    scratch: Floats,
+) -> None:
+    given, made = scratch[0], scratch[1]
+    for segment in range(start, stop):
+        count, own = sizes[segment, 0], chosen[segment]
+        for i in range(count):
+            given[i], made[i] = residual[own[i]], 0.0
+        for k in range(sizes[segment, 1]):
+            zeta = weights[sizes[segment, 2] + k * count :]
+            subtract(made, -dot(zeta, given, count), zeta, count)
+        for i in range(count):
+            result[own[i]] += made[i]

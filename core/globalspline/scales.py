@@ -1,0 +1,142 @@
+"""Length scales and nuggets from the data, judged on small sets of sites so that the cost does not grow with them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, optimize
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from ..arrays import Floats
+from ..progress import Progress
+from ..radial.basic import Multiquadric
+from ..radial.kernels import Cone, Kernel
+from ..radial.segments import ONE_SEGMENT
+from ..radial.sites import Sites
+from ..radial.table import VALUE, look_up, tabulate
+from ..radial.trend import Trend
+
+# What the dense and the iterative solver can cope with, for a kernel that is about 1 at its length scale.
+_LEAST_EIGENVALUE = (1e-8, 1e-5)
+_CROWDS, _IN_A_CROWD = 12, 16
+_IN_A_SET = 200
+_NUGGETS = np.append(0, np.geomspace(1e-6, 100, 161))
+
+
+@dataclass(frozen=True)
+class _Contrasts:
+    """Some sites, and the combinations of their values that the trend does not affect, each of unit noise."""
+
+    squares: Floats
+    basis: Floats
+    values: Floats
+
+    @classmethod
+    def of(cls, sites: Sites, degree: int) -> _Contrasts:
+        scale = np.clip(sites.variance, 1e-6, 1e6)[:, None] ** -0.5
+        basis = scale * linalg.null_space((scale * Trend.spanning(sites.points, degree).design(sites.points)).T)
+        return cls(cdist(sites.points, sites.points, "sqeuclidean"), basis, (sites.value - sites.value[0]) @ basis)
+
+    def covariance(self, kernel: Kernel, length: float) -> Floats:
+        return self.basis.T @ look_up(tabulate(kernel)[VALUE], self.squares / length**2) @ self.basis
+
+    def least_eigenvalue(self, kernel: Kernel, length: float) -> float:
+        return float(linalg.eigvalsh(self.covariance(kernel, length))[0])
+
+
+def flat_kernel_length(kernel: Kernel, sites: Sites, degree: int, smoothing: float, progress: Progress) -> float:
+    """The most likely length, short of making the equations unstable where the sites are most crowded."""
+    spacing = sites.typical_spacing()
+    tree = cKDTree(sites.points, balanced_tree=False)
+    distances, near = tree.query(sites.points[:: len(sites) // 20_000 + 1], range(1, min(_IN_A_CROWD, len(sites)) + 1))
+    # Spread over the densest twentieth, so that one freak cluster does not decide.
+    crowded = np.argsort(distances[:, :5].max(axis=1))[np.linspace(0, len(near) / 20, _CROWDS).astype(int)]
+    crowds = [_Contrasts.of(sites[rows], 0) for rows in near[crowded]]
+    least, longest = _LEAST_EIGENVALUE[len(sites) > ONE_SEGMENT], 10 * spacing
+    while len(sites) > 1 and smoothing + np.median([c.least_eigenvalue(kernel, longest) for c in crowds]) < least:
+        longest /= 1.2
+    sets = _sets_at_all_scales(sites, degree)
+    if not _are_informative(sets, sites):
+        return min(spacing, longest)
+    likelihood = _Likelihood(kernel, sets + crowds * (len(sets) > 1), np.array([smoothing]), progress)
+    length = likelihood.best_length(min(longest, sites.neighbour_distance()) / 30, longest)
+    if length < spacing / 10 and not isinstance(kernel, Multiquadric):
+        progress.warn(
+            "The samples are so uneven or noisy that this kernel must be short to pass through the closest, and the "
+            "surface may dimple at the others. Give some smoothing, or choose the thin plate, which has no scale."
+        )
+    return length
+
+
+def variogram(
+    kernel: Kernel, sites: Sites, degree: int, length: float | None, nugget: float | None, progress: Progress
+) -> tuple[float, float]:
+    """The most likely range and nugget, where they are not given. A linear variogram has no range."""
+    spacing, size = sites.typical_spacing(), float(np.ptp(sites.points, axis=0).max()) or 1.0
+    length = length or (spacing if isinstance(kernel, Cone) else None)
+    if length is not None and nugget is not None:
+        return length, nugget
+    sets = _sets_at_all_scales(sites, degree)
+    if not _are_informative(sets, sites):
+        progress.info("The data are too few or too plain to estimate a variogram from.")
+        return length or size, nugget or 0.0
+    likelihood = _Likelihood(kernel, sets, _NUGGETS if nugget is None else np.array([nugget]), progress)
+    length = length or likelihood.best_length(min(sites.neighbour_distance(), spacing), 2 * size)
+    _, nugget, sill = likelihood.at(length)
+    progress.info(
+        f"The variogram's range is {length:.6g}, its partial sill {sill:.4g} and its nugget {nugget * sill:.4g}."
+    )
+    return length, nugget
+
+
+@dataclass(frozen=True)
+class _Likelihood:
+    """The restricted likelihood of some sets of sites, taken to be independent and to share one sill."""
+
+    kernel: Kernel
+    sets: list[_Contrasts]
+    nuggets: Floats
+    progress: Progress
+
+    def at(self, length: float) -> tuple[float, float, float]:
+        """Twice its negative logarithm, the best of the nuggets, and the sill."""
+        self.progress.check()
+        parts = [linalg.eigh(each.covariance(self.kernel, length), driver="evd") for each in self.sets]
+        squares = np.concatenate([(each.values @ vectors) ** 2 for each, (_, vectors) in zip(self.sets, parts)])
+        variances = np.maximum(np.concatenate([sizes for sizes, _ in parts]), 1e-14) + self.nuggets[:, None]
+        sills = (squares / variances).mean(axis=1)
+        costs = len(squares) * np.log(sills) + np.log(variances).sum(axis=1)
+        # The least nugget that is all but as likely as the best.
+        chosen = int(np.argmax(costs <= costs.min() + 0.01))
+        return float(costs.min()), float(self.nuggets[chosen]), float(sills[chosen])
+
+    def best_length(self, shortest: float, longest: float) -> float:
+        trials = np.geomspace(shortest, longest, 10)
+        best = int(np.argmin([self.at(trial)[0] for trial in trials]))
+        bounds = np.log(trials[[max(best - 1, 0), min(best + 1, len(trials) - 1)]])
+        search = {"bounds": bounds, "method": "bounded", "options": {"xatol": 0.03}}
+        return math.exp(optimize.minimize_scalar(lambda power: self.at(math.exp(power))[0], **search).x)
+
+
+def _are_informative(sets: list[_Contrasts], sites: Sites) -> bool:
+    values = np.concatenate([each.values for each in sets])
+    return len(values) > 3 and np.abs(values).max() > 1e-10 * np.ptp(sites.value)
+
+
+def _sets_at_all_scales(sites: Sites, degree: int) -> list[_Contrasts]:
+    """All of a few sites. Otherwise random sets from ever smaller areas, lest the nearest neighbours alone decide."""
+    if len(sites) <= 2 * _IN_A_SET:
+        return [_Contrasts.of(sites, degree)]
+    random, sets = np.random.default_rng(2002), []
+    # In an order that does not depend on the rows'.
+    order = np.lexsort(sites.points.T)
+    points = sites.points[order]
+    for among in np.geomspace(_IN_A_SET, len(sites), 8).round().astype(int):
+        distances = cdist(points[[random.integers(len(points))]], points, "sqeuclidean")[0]
+        sets.append(
+            order[random.choice(np.sort(np.argpartition(distances, among - 1)[:among]), _IN_A_SET, replace=False)]
+        )
+    return [_Contrasts.of(sites[rows], degree) for rows in sets]

@@ -1,0 +1,115 @@
+"""One surface through all the samples: a polynomial plus a kernel at each (eq. 1 to 3)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import InputError
+from ..progress import QUIET, Progress
+from ..radial import basic, dense, kernels, solver
+from ..radial.charts import Chart, ChartedSurface, anisotropy
+from ..radial.green import require_length
+from ..radial.kernels import Kernel
+from ..radial.sites import Sites, merge
+from ..radial.sums import Field
+from ..radial.trend import Trend
+from ..radial.variograms import VARIOGRAMS
+from ..samples import Samples
+from . import scales, sinc
+
+_DUCHON = {"thin-plate": (kernels.ThinPlate, 1), "triharmonic": (basic.Triharmonic, 2)}
+_TENSION = kernels.Scaled(kernels.PlaneTension(1.0), 8.0)
+# These are ill-conditioned when they are much wider than the distance between samples.
+_FLAT = {
+    "regularized": kernels.PlaneRegularized(1.0),
+    "multiquadric": basic.Multiquadric(),
+    "equivalent-source": basic.EquivalentSource(),
+    "gaussian": basic.Gaussian(),
+}
+KERNELS = (*_DUCHON, "tension", *_FLAT, "sinc", *VARIOGRAMS)
+_HIGHEST_DEGREE = 3
+_REMEDY = (
+    "Give some smoothing, merge close samples with MERGE_DISTANCE, or shorten the length scale. "
+    "The thin plate, the tension kernel and the linear variogram are the least sensitive."
+)
+
+
+class GlobalSurface(ChartedSurface):
+    """`length_scale` and `smoothing` are those that were used. `iterations` is 0 if the solver was direct."""
+
+    def __init__(
+        self, field: Field, chart: Chart, progress: Progress, length_scale: float, smoothing: float, iterations: int
+    ) -> None:
+        super().__init__(field, chart, progress)
+        self.length_scale, self.smoothing, self.iterations = length_scale, smoothing, iterations
+
+
+def fit(
+    samples: Samples,
+    kernel: str = "thin-plate",
+    *,
+    length_scale: float | None = None,
+    degree: int | None = None,
+    smoothing: float | None = None,
+    angle: float = 0.0,
+    ratio: float = 1.0,
+    tolerance: float = solver.TOLERANCE,
+    merge_distance: float | None = None,
+    progress: Progress = QUIET,
+) -> GlobalSurface:
+    """`kernel` is one of `KERNELS`, and `degree` is that of the polynomial, or of kriging's drift.
+
+    For a variogram `length_scale` is the range and `smoothing` the nugget over the partial sill, and both are
+    estimated unless given. For "sinc" they are the lattice's spacing and the damping. Otherwise the default
+    smoothing is 0. Features are `ratio` times longer along the bearing `angle`, and lengths are those across it: in
+    map units, or in metres for degrees. The equations are met to `tolerance` times the data's range.
+    """
+    degree = _checked_degree(kernel, degree)
+    require_length(length_scale)
+    dense.require_smoothing(smoothing or 0)
+    solver.require_tolerance(tolerance)
+    shape = anisotropy(angle, ratio)
+    samples.require_two_positions()
+    chart = Chart.flat(samples, progress)
+    sites = merge(chart.place(samples.x, samples.y), samples, progress, merge_distance).transformed(shape)
+    if samples.sigma is not None and not smoothing and kernel not in ("sinc", *VARIOGRAMS):
+        progress.warn(dense.ERRORS_UNUSED)
+
+    if kernel in VARIOGRAMS:
+        length, smoothing = scales.variogram(VARIOGRAMS[kernel], sites, degree, length_scale, smoothing, progress)
+    elif kernel in _FLAT:
+        length = length_scale or scales.flat_kernel_length(_FLAT[kernel], sites, degree, smoothing or 0, progress)
+    else:
+        length = length_scale or (sinc.default_spacing(sites) if kernel == "sinc" else sites.typical_spacing())
+    progress.info(f"Fitting {len(sites):,} points, with a length scale of {length:.6g}.")
+    sites, chart = sites.transformed(np.eye(3) / length), chart.stretched(shape / length)
+    trend = Trend.spanning(sites.points, degree)
+    trend.warn_if_flat(2, progress)
+    if kernel == "sinc":
+        lattice, smoothing, iterations = sinc.fit(sites, trend, smoothing, tolerance, length, progress)
+        return GlobalSurface(lattice, chart, progress, length, smoothing, iterations)
+    smoothing = smoothing or 0.0
+    solution = solver.solve(
+        _kernel(kernel, sites), sites, smoothing, trend, 2, progress, tolerance=tolerance, remedy=_REMEDY
+    )
+    return GlobalSurface(solution.field, chart, progress, length, smoothing, solution.iterations)
+
+
+def _checked_degree(kernel: str, degree: int | None) -> int:
+    if kernel not in KERNELS:
+        raise InputError(f"'{kernel}' is not a kernel. Choose from {', '.join(KERNELS)}.")
+    least = _DUCHON[kernel][1] if kernel in _DUCHON else 0
+    if degree is None:
+        return 0 if kernel in VARIOGRAMS else max(least, 1)
+    if degree not in range(least, _HIGHEST_DEGREE + 1):
+        raise InputError(
+            f"The degree is {degree}, and the {kernel} kernel takes {least} to {_HIGHEST_DEGREE}. "
+            "Give one of those, or leave it empty."
+        )
+    return int(degree)
+
+
+def _kernel(name: str, sites: Sites) -> Kernel:
+    if name in _DUCHON:
+        return _DUCHON[name][0](sites.balancing_unit())
+    return {"tension": _TENSION, **_FLAT, **VARIOGRAMS}[name]

@@ -1,0 +1,184 @@
+"""The fast solver: conjugate gradients, with multipole products and a preconditioner from segments.
+
+Products of a low order drive the iteration. Its result is then checked by one of a higher order, which also
+evaluates the surface, and is corrected until that is satisfied.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..compiled import load_loops
+from ..errors import TooLargeError
+from ..memory import describe_bytes, free_memory
+from ..progress import Progress
+from . import multipole, segments
+from .kernels import Kernel
+from .morton import Curve
+from .multipole import Tree, TreeSum
+from .segments import Limits, Segments
+from .sites import Sites
+from .trend import Trend, orthonormal
+
+# By dimensions: the lowest order that drives the iteration, how much higher the check's is, and the highest.
+_ORDERS = {2: (10, 4, 24), 3: (6, 2, 12)}
+# Each order divides the error of a product by about this.
+_GAIN = 3.2
+_MOST_ITERATIONS = 1000
+# The iteration has stalled if the misfit has not halved in this many steps.
+_PATIENCE = 40
+_MOST_NEAR_PAIRS = 2e9
+
+
+@dataclass(frozen=True)
+class IterativeFit:
+    """`misfit` is the most by which the solution misses its equations, as a share of the data's range."""
+
+    field: TreeSum
+    iterations: int
+    misfit: float
+
+
+def solve(
+    kernel: Kernel,
+    table: Floats,
+    sites: Sites,
+    smoothing: float,
+    trend: Trend,
+    dimensions: int,
+    limits: Limits,
+    tolerance: float,
+    progress: Progress,
+) -> IterativeFit:
+    """The system of `dense.solve`, with side conditions. The caller judges the misfit that was reached."""
+    _require_room(len(sites), sum(limits.sizes(dimensions)), dimensions)
+    load_loops((multipole.loops, segments.loops), progress)
+    curve = Curve.through(sites.points, dimensions, width=kernel.break_radius)
+    tree = Tree(kernel, table, curve)
+    if kernel.break_radius and tree.near_pairs > _MOST_NEAR_PAIRS:
+        raise TooLargeError(
+            f"This kernel is not smooth at its range, so points within about that distance are summed directly: "
+            f"{tree.near_pairs:.2g} pairs, where the limit is {_MOST_NEAR_PAIRS:.0e}. Choose the exponential "
+            "variogram, which has no such limit, or a shorter range."
+        )
+    system = _System(tree, sites[curve.order], smoothing, trend, limits, progress)
+    return system.solve(tolerance, progress.part(0.25, 1))
+
+
+class _System:
+    def __init__(
+        self, tree: Tree, sites: Sites, smoothing: float, trend: Trend, limits: Limits, progress: Progress
+    ) -> None:
+        self._tree, self._trend, self._slack, self._quiet = (
+            tree,
+            trend,
+            smoothing * sites.variance,
+            progress.without_bar(),
+        )
+        self._level, self._span = float(np.median(sites.value)), float(np.ptp(sites.value)) or 1.0
+        self._data = sites.value - self._level
+        self._basis, self._inverse = orthonormal(trend.design(sites.points))
+        anchors = _anchors(self._basis)
+        self._segments = Segments(tree.table, tree.curve, self._slack, trend, anchors, limits, progress.part(0, 0.25))
+        progress.info(f"Solving for {len(sites):,} points at once, with the help of {self._segments.count:,} segments.")
+        self._iterations = 0
+
+    def solve(self, tolerance: float, progress: Progress) -> IterativeFit:
+        _, step, highest = _ORDERS[self._tree.curve.dimensions]
+        weights, remainder = np.zeros(len(self._data)), self._data
+        residual = self._detrended(remainder)
+        order, misfit, doubt = self._sufficient_order(residual, tolerance), self._misfit(residual), 0.0
+        while max(misfit, doubt) > tolerance and self._iterations < _MOST_ITERATIONS:
+            correction, expected, has_stalled = self._iterate(residual, order, tolerance, progress)
+            trial = self._data - self._product(weights + correction, order + step)
+            left = self._detrended(trial)
+            reached, surprise = self._misfit(left), self._misfit(left - expected)
+            progress.info(f"After {self._iterations} iterations the misfit is {reached:.2g} of the range.")
+            has_gained = reached < 0.5 * misfit
+            if reached < misfit:
+                weights, remainder, residual, misfit = weights + correction, trial, left, reached
+                doubt = max(doubt, surprise / _GAIN**step)
+            is_too_coarse = doubt > 0.5 * tolerance or not (has_gained or has_stalled)
+            if is_too_coarse and order < highest and max(misfit, doubt) > tolerance:
+                order, doubt = order + step, doubt / _GAIN**step
+                remainder = self._data - self._product(weights, order + step)
+                residual = self._detrended(remainder)
+                misfit = self._misfit(residual)
+            elif has_stalled or not has_gained or doubt > tolerance:
+                break
+        coefficients = self._inverse @ np.einsum("ij,i", self._basis, remainder) + self._level * self._trend.constant
+        field = TreeSum(self._tree, order + step, weights, self._trend, coefficients)
+        return IterativeFit(field, self._iterations, max(misfit, doubt))
+
+    def _sufficient_order(self, residual: Floats, tolerance: float) -> int:
+        """The preconditioner's guess has weights as large as the solution's, and so shows the products' error."""
+        lowest, step, highest = _ORDERS[self._tree.curve.dimensions]
+        guess = self._segments.apply(residual)
+        error = self._misfit(self._detrended(self._product(guess, lowest) - self._product(guess, lowest + step)))
+        more = math.log(min(max(2 * error / tolerance, 1), 1e30), _GAIN)
+        return min(lowest + 2 * math.ceil(more / 2), highest)
+
+    def _iterate(
+        self, residual: Floats, order: int, tolerance: float, progress: Progress
+    ) -> tuple[Floats, Floats, bool]:
+        """The best weights found for `residual`, what is expected to remain of it, and whether progress stalled."""
+        weights = direction = change = np.zeros(len(residual))
+        best, least, energy = (weights, residual), self._misfit(residual), 1.0
+        mark, deadline = math.inf, math.inf
+        while least > 0.7 * tolerance and self._iterations < min(deadline, _MOST_ITERATIONS):
+            self._iterations += 1
+            guess = self._segments.apply(residual)
+            # Polak and Ribière's form, which tolerates a product that is not quite symmetric.
+            direction = guess + _dot(guess, change) / energy * direction
+            image, energy = self._detrended(self._product(direction, order)), _dot(guess, residual)
+            stiffness = _dot(direction, image)
+            if not (stiffness > 0 and energy > 0):
+                break
+            change = image * (-energy / stiffness)
+            weights, residual = weights + energy / stiffness * direction, residual + change
+            misfit = self._misfit(residual)
+            if misfit < least:
+                best, least = (weights, residual), misfit
+            if misfit < mark / 2:
+                mark, deadline = misfit, self._iterations + _PATIENCE
+            if self._iterations <= 20 or self._iterations % 10 == 0:
+                progress.info(f"Iteration {self._iterations}: misfit {misfit:.2g} of the range.")
+            progress.advance(math.log(max(least, tolerance)) / math.log(tolerance))
+        return *best, self._iterations >= deadline
+
+    def _product(self, weights: Floats, order: int) -> Floats:
+        return self._tree.product(weights, order, self._quiet) + self._slack * weights
+
+    # These avoid BLAS, whose idle threads would spin on the cores that the products need.
+    def _detrended(self, values: Floats) -> Floats:
+        return values - np.einsum("ij,j", self._basis, np.einsum("ij,i", self._basis, values))
+
+    def _misfit(self, residual: Floats) -> float:
+        return float(np.nan_to_num(np.abs(residual).max(), nan=np.inf)) / self._span
+
+
+def _dot(a: Floats, b: Floats) -> float:
+    return float(np.einsum("i,i", a, b))
+
+
+def _anchors(basis: Floats) -> Integers:
+    """One point for each polynomial, each as unlike the earlier ones as can be."""
+    rest, chosen = basis, []
+    for _ in range(basis.shape[1]):
+        chosen.append(int(np.einsum("ij,ij->i", rest, rest).argmax()))
+        pivot = rest[chosen[-1]]
+        rest = rest - np.outer(np.einsum("ij,j", rest, pivot), pivot / _dot(pivot, pivot))
+    return np.array(chosen, np.int64)
+
+
+def _require_room(count: int, segment: int, dimensions: int) -> None:
+    needed, free = count * (8.0 * segment + 250 * dimensions), free_memory()
+    if needed > free:
+        raise TooLargeError(
+            f"{count:,} points need about {describe_bytes(needed)}; {describe_bytes(free)} is free. "
+            "Thin them with drumhead:blockreduce."
+        )

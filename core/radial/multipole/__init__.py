@@ -1,0 +1,144 @@
+"""Sums of any radial kernel over many points, in a time proportional to their number: a fast multipole method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...arrays import Flags, Floats, Integers
+from ...progress import QUIET, Progress
+from ...threads import in_ranges, in_steps
+from ..kernels import Kernel
+from ..morton import Curve
+from ..sums import Field
+from ..trend import Trend
+from . import links, loops
+from .boxes import build_boxes
+from .expansions import Transfers, degrees
+
+# The most points that a leaf sums directly, which balances that work against the expansions'.
+_MOST_NEAR = {2: 500, 3: 5000}
+
+
+class Tree:
+    """The boxes around some points. Weights and sums are in the order of the curve."""
+
+    def __init__(self, kernel: Kernel, table: Floats, curve: Curve) -> None:
+        self.kernel, self.table, self.curve = kernel, table, curve
+        self._sources, self._targets = build_boxes(curve, _MOST_NEAR[curve.dimensions], kernel.break_radius)
+        self._near_counts = np.diff(self._sources.span)[self._targets.near, 0].sum(axis=1)
+        self._leaves = self.leaves_of(curve.points)
+        self._ends = 1 + np.flatnonzero(~self._sources.children[1:].any(axis=1))
+        self._upward = links.upward(self._sources)
+        self._transfers: dict[int, Transfers] = {}
+        self._occupied = np.zeros(len(self._near_counts), bool)
+        self._occupied[self._leaves] = True
+        for start, stop in zip(self._targets.levels[-2:0:-1], self._targets.levels[::-1]):
+            self._occupied[self._targets.parent[start:stop][self._occupied[start:stop]]] = True
+        self._inward = self._links_to(self._occupied)
+
+    @property
+    def near_pairs(self) -> float:
+        """How many pairs of the points are summed directly."""
+        return float(self._near_counts[self._leaves].sum())
+
+    def leaves_of(self, points: Floats) -> Integers:
+        leaves, boxes = np.empty(len(points), np.int64), self._targets
+        in_ranges(loops.find_leaves, len(points), points, boxes.place, boxes.first_child, leaves, work=30 * len(points))
+        return leaves
+
+    def product(self, weights: Floats, order: int, progress: Progress) -> Floats:
+        """The sum at the tree's own points."""
+        sums = np.zeros((len(weights), 1))
+        self.add_sums(
+            self.curve.points, self._leaves, weights, order, self.expansions(weights, order, progress), sums, progress
+        )
+        return sums[:, 0]
+
+    def expansions(self, weights: Floats, order: int, progress: Progress, everywhere: bool = False) -> Floats:
+        """The field of the far points, in the boxes that hold points or in all."""
+        sources, terms = self._sources, degrees(self.curve.dimensions, order)
+        moments, local = np.zeros((len(sources.place), len(terms))), np.zeros((len(self._occupied), len(terms)))
+        given = (self._ends, sources.place, sources.span, self.curve.points, weights, terms, moments)
+        in_ranges(loops.take_moments, len(self._ends), *given, work=len(weights) * len(terms) / 4)
+        across, *downward = self._links_to(np.ones(len(local), bool)) if everywhere else self._inward
+        passes = [(step, moments, moments) for step in self._upward] + [(across, moments, local)]
+        transfers = self._transfers_of(order)
+        for step, giver, receiver in passes + [(step, local, local) for step in downward]:
+            arrays = (step.rows, step.ends, *vars(transfers).values(), giver, receiver)
+            in_steps(
+                loops.transfer,
+                len(step.ends) - 1,
+                *arrays,
+                work=len(step.rows) * len(terms) ** 2 / 30,
+                progress=progress,
+            )
+        return local
+
+    def add_sums(
+        self,
+        points: Floats,
+        leaves: Integers,
+        weights: Floats,
+        order: int,
+        local: Floats,
+        jets: Floats,
+        progress: Progress,
+    ) -> None:
+        near = self._near_counts[leaves]
+        boxes = (self._targets.place, self._targets.near, self._sources.span, int(near.max(initial=0)))
+        sources = (self.curve.points, weights, self.table, degrees(self.curve.dimensions, order), local)
+        work = float(near.sum()) + len(points) * local.shape[1]
+        in_steps(loops.sum_at, len(points), points, leaves, *boxes, *sources, jets, work=work, progress=progress)
+
+    def _links_to(self, wanted: Flags) -> list[links.Links]:
+        dimensions = self.curve.dimensions
+        across = links.across(self._sources, self._targets, wanted, dimensions)
+        return [across, *links.downward(self._targets, wanted, 1 << dimensions)]
+
+    def _transfers_of(self, order: int) -> Transfers:
+        if order not in self._transfers:
+            # On the first two levels every box touches every other.
+            halves = self.curve.half / 2.0 ** np.arange(2, len(self._targets.levels) - 1)
+            self._transfers[order] = Transfers.of(self.kernel, self.curve.dimensions, order, halves)
+        return self._transfers[order]
+
+
+@dataclass
+class TreeSum(Field):
+    """The fast counterpart of `KernelSum`."""
+
+    tree: Tree
+    order: int
+    weights: Floats
+    trend: Trend
+    coefficients: Floats
+    _local: Floats | None = field(default=None, repr=False)
+    _wider: TreeSum | None = field(default=None, repr=False)
+
+    def jets(self, points: Floats, derivatives: bool, progress: Progress = QUIET) -> Floats:
+        tree = self.tree
+        reach = np.abs(points - tree.curve.centre).max(axis=1)
+        outside = (reach > tree.curve.half) & np.isfinite(reach)
+        if self._local is None:
+            self._local = tree.expansions(self.weights, self.order, progress, everywhere=True)
+        leaves = tree.leaves_of(np.ascontiguousarray(points))
+        order = np.argsort(leaves, kind="stable")
+        points_in_order = points[order]
+        sums = self.trend.jets(points_in_order, self.coefficients, derivatives)
+        tree.add_sums(points_in_order, leaves[order], self.weights, self.order, self._local, sums, progress)
+        jets = np.empty_like(sums)
+        jets[order] = sums
+        if outside.any():
+            jets[outside] = self._reaching(float(reach[outside].max())).jets(points[outside], derivatives, progress)
+        return jets
+
+    def _reaching(self, reach: float) -> TreeSum:
+        """The same sum on a tree with a wider root."""
+        if self._wider is None:
+            kernel, own = self.tree.kernel, self.tree.curve
+            curve = Curve.through(own.points, own.dimensions, 4 * reach, kernel.break_radius)
+            tree = Tree(kernel, self.tree.table, curve)
+            self._wider = TreeSum(tree, self.order, self.weights[curve.order], self.trend, self.coefficients)
+        return self._wider

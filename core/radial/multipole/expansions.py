@@ -1,0 +1,117 @@
+"""Chebyshev expansions in a box, and the matrices that carry them from one box to another.
+
+A source box keeps the moments Σ weight·T(position), and a target box the coefficients of T, for every product T of
+Chebyshev polynomials whose degrees sum to less than the order. Low moments are then carried exactly, which matters
+because a spline's weights are large and nearly cancel.
+"""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ...arrays import Floats, Integers
+from ..kernels import Kernel
+
+UP, DOWN, FIRST_FAR = 0, 1, 2
+_NEGLIGIBLE = 0.1
+
+
+@cache
+def degrees(dimensions: int, order: int) -> Integers:
+    """Each term's degree along x, y and z, lowest sum first."""
+    rows = [row for row in itertools.product(range(order), repeat=dimensions) if sum(row) < order]
+    return np.pad(np.array(sorted(rows, key=sum), np.int64), ((0, 0), (0, 3 - dimensions)))
+
+
+@cache
+def far_offsets(dimensions: int) -> list[tuple[int, ...]]:
+    """The steps from a source to a target that does not touch it, up to reflections and swaps of the axes."""
+    return [step for step in itertools.combinations_with_replacement(range(4), dimensions) if step[-1] > 1]
+
+
+def symmetry_of(step: Integers) -> int:
+    """The number of the reflections and swap that take sorted, positive steps to `step`."""
+    swaps = list(itertools.permutations(range(len(step))))
+    swap = swaps.index(tuple(np.argsort(np.abs(step), kind="stable")))
+    return swap << len(step) | int((step < 0) @ (1 << np.arange(len(step))))
+
+
+@cache
+def _symmetries(dimensions: int, order: int) -> tuple[Integers, Floats]:
+    """For each symmetry and each term of a matrix: the term of the box that it stands for, and with what sign."""
+    terms = degrees(dimensions, order)[:, :dimensions]
+    number = np.zeros((order,) * dimensions, np.int64)
+    number[tuple(terms.T)] = np.arange(len(terms))
+    places, signs = [], []
+    for swap in itertools.permutations(range(dimensions)):
+        actual = terms[:, np.argsort(swap)]
+        for flips in range(1 << dimensions):
+            places.append(number[tuple(actual.T)])
+            signs.append((-1.0) ** (actual @ (flips >> np.arange(dimensions) & 1)))
+    return np.array(places), np.array(signs)
+
+
+@dataclass(frozen=True)
+class Transfers:
+    """Matrices from a source's terms (rows) to a target's: `UP` to a parent, `DOWN` to a child, then those between
+    far boxes, level by level. `widths` is how many columns matter in each band of four rows."""
+
+    matrices: Floats
+    widths: Integers
+    places: Integers
+    signs: Floats
+
+    @classmethod
+    def of(cls, kernel: Kernel, dimensions: int, order: int, halves: Floats) -> Transfers:
+        """`halves` holds the half-width of the boxes on each level."""
+        terms = degrees(dimensions, order)[:, :dimensions]
+        count, offsets = len(terms), np.array(far_offsets(dimensions))
+        size = -(-count // 8) * 8
+        matrices = np.zeros((FIRST_FAR + len(halves) * len(offsets), size, size))
+        nodes = chebyshev.chebpts1(order)
+        halving = np.triu(_coefficients(order, order) @ chebyshev.chebvander((nodes + 1) / 2, order - 1))
+        matrices[UP, :count, :count] = np.prod([halving[np.ix_(axis, axis)] for axis in terms.T], axis=0)
+        matrices[DOWN] = matrices[UP].T
+
+        nodes, pairs = _difference_rule(order)
+        wanted = np.ravel_multi_index([axis * order + axis[:, None] for axis in terms.T], (order**2,) * dimensions)
+        squares = (offsets[:, :, None] + nodes) ** 2
+        s = 4 * np.array([sum(np.ix_(*along)) for along in squares])
+        edge = terms.sum(axis=1) == order - 1
+        for half, level in zip(halves, matrices[FIRST_FAR:].reshape(len(halves), len(offsets), size, size)):
+            samples = kernel.terms(half**2 * s.ravel())[0].reshape(s.shape)
+            for matrix, values in zip(level, samples):
+                # A constant is carried apart, so that it costs the other terms no digits.
+                constant = values.flat[0]
+                values = values - constant
+                for _ in range(dimensions):
+                    values = np.tensordot(values, pairs, (0, 0))
+                matrix[:count, :count] = values.take(wanted)
+                matrix[0, 0] += constant
+            # Whatever is well below the first terms left out is not worth carrying either.
+            noise = max(_NEGLIGIBLE * np.abs(level[:, :count][:, edge]).max(), 2e-16 * np.abs(samples).max())
+            level[np.abs(level) <= noise] = 0
+        used = (matrices != 0).reshape(len(matrices), size // 4, 4, size).any(axis=2)
+        widths = -(-(used * np.arange(1, size + 1)).max(axis=2) // 8) * 8
+        return cls(matrices, widths.astype(np.int64), *_symmetries(dimensions, order))
+
+
+def _coefficients(nodes: int, order: int) -> Floats:
+    """From values at Chebyshev nodes to the first coefficients."""
+    matrix = chebyshev.chebvander(chebyshev.chebpts1(nodes), order - 1).T * (2 / nodes)
+    matrix[0] /= 2
+    return matrix
+
+
+@cache
+def _difference_rule(order: int) -> tuple[Floats, Floats]:
+    """Nodes u, and the map from f(u) to the coefficients of T_a(x)·T_b(y) in f((x − y)/2), shape (nodes, order²)."""
+    count = order + order // 2 + 2
+    nodes, rule = chebyshev.chebpts1(count), _coefficients(count, order)
+    cardinal = chebyshev.chebvander((nodes[:, None] - nodes) / 2, count - 1) @ _coefficients(count, count)
+    return nodes, np.einsum("ax,by,xyk->kab", rule, rule, cardinal, optimize=True).reshape(count, -1)

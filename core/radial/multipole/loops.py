@@ -1,0 +1,174 @@
+"""The compiled loops of a multipole sum."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats, Integers
+from ...compiled import compiled, helper
+from ..loops import INDEXES, MATRIX, RUN, TABLE, add_sum
+from ..small import ROWS_SCRATCH, STRIDE, add_four_by_four, fill
+from ..table import highest_s
+
+_AT_ONCE = 64
+_TABLES = "f8[:, :, :, ::1]"
+# How often each entry of a jet is differentiated along x, y and z.
+_ORDERS = np.array([(0, 0, 0), *np.eye(3), (2, 0, 0), (1, 1, 0), (1, 0, 1), (0, 2, 0), (0, 1, 1), (0, 0, 2)], np.int64)
+
+
+@helper()
+def _recur(new: Floats, old: Floats, older: Floats, x: Floats, lower: Floats, share: float, count: int) -> None:
+    for i in range(count):
+        new[i] = 2 * x[i] * old[i] - older[i] + share * lower[i]
+
+
+@helper()
+def _chebyshev(points: Floats, first: int, count: int, place: Floats, terms: Integers, t: Floats) -> None:
+    """t[derivative, axis, degree, point], for points in a box. Derivatives are per unit of the points."""
+    for axis in range(2 + terms[1, 2]):
+        x = t[0, axis, 1]
+        for i in range(count):
+            x[i] = (points[first + i, axis] - place[axis]) / place[3]
+        for times in range(len(t)):
+            own, lower = t[times, axis], t[max(times - 1, 0), axis]
+            if times == 1:
+                fill(own[1], 1 / place[3], count)
+            for k in range(2, t.shape[2]):
+                _recur(own[k], own[k - 1], own[k - 2], x, lower[k - 1], 2 * times / place[3], count)
+
+
+def _tables(derivatives: int, terms: Integers) -> Floats:
+    t = np.zeros((derivatives + 1, 3, terms.max() + 1, _AT_ONCE))
+    t[0, :, 0] = 1
+    return t
+
+
+@helper(reorder=True)
+def _moment(weights: Floats, a: Floats, b: Floats, c: Floats, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += weights[i] * a[i] * b[i] * c[i]
+    return total
+
+
+@helper()
+def _add_term(total: Floats, coefficient: float, a: Floats, b: Floats, c: Floats, count: int) -> None:
+    for i in range(count):
+        total[i] += coefficient * a[i] * b[i] * c[i]
+
+
+@compiled(
+    f"void(i8, i8, i8[::1], {MATRIX}, {INDEXES}, {MATRIX}, f8[::1], {INDEXES}, {MATRIX}, {_TABLES})",
+    scratch=lambda *given: (_tables(0, given[-2]),),
+)
+def take_moments(
+    start: int, stop: int, leaves: Integers, places: Floats, spans: Integers, points: Floats, weights: Floats,
+    terms: Integers, moments: Floats, t: Floats,
+) -> None:  # fmt: skip
+    x, y, z = t[0, 0], t[0, 1], t[0, 2]
+    for box in leaves[start:stop]:
+        for first in range(spans[box, 0], spans[box, 1], _AT_ONCE):
+            count, own = min(_AT_ONCE, spans[box, 1] - first), weights[first:]
+            _chebyshev(points, first, count, places[box], terms, t)
+            for k in range(len(terms)):
+                moments[box, k] += _moment(own, x[terms[k, 0]], y[terms[k, 1]], z[terms[k, 2]], count)
+
+
+@compiled(
+    f"void(i8, i8, i4[:, ::1], i8[::1], {TABLE}, {INDEXES}, {INDEXES}, {MATRIX}, {MATRIX}, {MATRIX}, {MATRIX}, f8[::1])",
+    scratch=lambda *_: (np.zeros((STRIDE, 4)), np.empty(ROWS_SCRATCH)),
+)
+def transfer(
+    start: int, stop: int, links: Integers, ends: Integers, matrices: Floats, widths: Integers, places: Integers,
+    signs: Floats, given: Floats, received: Floats, inward: Floats, outward: Floats,
+) -> None:  # fmt: skip
+    """Up to four links that share a matrix go through it together."""
+    terms = places.shape[1]
+    at = ends[start]
+    while at < ends[stop]:
+        number, count = links[at, 2], 1
+        while count < 4 and at + count < ends[stop] and links[at + count, 2] == number:
+            count += 1
+        rows = columns = 0
+        for band in range(widths.shape[1]):
+            if widths[number, band]:
+                rows, columns = 4 * band + 4, max(columns, widths[number, band])
+        for a in range(4):
+            fill(outward[a * STRIDE :], 0.0, columns)
+        for a in range(count):
+            own, place, sign = given[links[at + a, 1]], places[links[at + a, 3]], signs[links[at + a, 3]]
+            for k in range(min(rows, terms)):
+                inward[k, a] = sign[k] * own[np.uint64(place[k])]
+        for row in range(0, rows, 4):
+            add_four_by_four(inward, 0, matrices[number], row, 0, widths[number, row // 4], outward)
+        for a in range(count):
+            own, place, sign = received[links[at + a, 0]], places[links[at + a, 3]], signs[links[at + a, 3]]
+            result = outward[a * STRIDE :]
+            for k in range(min(columns, terms)):
+                own[np.uint64(place[k])] += sign[k] * result[k]
+        at += count
+
+
+@compiled(f"void(i8, i8, {MATRIX}, {MATRIX}, i8[::1], i8[::1])", scratch=lambda *_: ())
+def find_leaves(start: int, stop: int, points: Floats, places: Floats, first_child: Integers, leaves: Integers) -> None:
+    for i in range(start, stop):
+        box = 0
+        while first_child[box]:
+            child = first_child[box]
+            for axis in range(3):
+                child += (points[i, axis] > places[box, axis]) << axis
+            box = child
+        leaves[i] = box
+
+
+@helper()
+def _gather_near(near: Integers, spans: Integers, points: Floats, weights: Floats, centres: Floats) -> int:
+    count = 0
+    for box in near:
+        for i in range(spans[box, 0], spans[box, 1]):
+            centres[0, count], centres[1, count], centres[2, count] = points[i, 0], points[i, 1], points[i, 2]
+            centres[3, count] = weights[i]
+            count += 1
+    return count
+
+
+def _sum_scratch(*given: Any) -> tuple[Floats, ...]:
+    most_near, terms, jets = given[5], given[-3], given[-1]
+    return np.empty((4, most_near)), np.empty((5, RUN)), np.empty(_AT_ONCE), _tables(2 * (jets.shape[1] > 1), terms)
+
+
+@compiled(
+    f"void(i8, i8, {MATRIX}, i8[::1], {MATRIX}, {INDEXES}, {INDEXES}, i8, {MATRIX}, f8[::1], {TABLE}, {INDEXES}, "
+    f"{MATRIX}, {MATRIX}, {MATRIX}, {MATRIX}, f8[::1], {_TABLES})",
+    scratch=_sum_scratch,
+)
+def sum_at(
+    start: int, stop: int, targets: Floats, leaves: Integers, places: Floats, near: Integers, spans: Integers,
+    most_near: int, points: Floats, weights: Floats, table: Floats, terms: Integers, expansions: Floats, jets: Floats,
+    centres: Floats, scratch: Floats, total: Floats, t: Floats,
+) -> None:  # fmt: skip
+    """Add the near sums and the expansions to `jets`. It is quickest if targets in one leaf are together."""
+    top = highest_s(table)
+    first, box, sources = start, -1, 0
+    while first < stop:
+        if leaves[first] != box:
+            box = leaves[first]
+            sources = _gather_near(near[box], spans, points, weights, centres)
+        count = 1
+        while count < _AT_ONCE and first + count < stop and leaves[first + count] == box:
+            count += 1
+        _chebyshev(targets, first, count, places[box], terms, t)
+        for entry in range(jets.shape[1]):
+            a, b, c = _ORDERS[entry, 0], _ORDERS[entry, 1], _ORDERS[entry, 2]
+            x, y, z = t[a, 0], t[b, 1], t[c, 2]
+            fill(total, 0.0, _AT_ONCE)
+            for k in range(len(terms) - 1, -1, -1):
+                if terms[k, 0] >= a and terms[k, 1] >= b and terms[k, 2] >= c:
+                    _add_term(total, expansions[box, k], x[terms[k, 0]], y[terms[k, 1]], z[terms[k, 2]], count)
+            for i in range(count):
+                jets[first + i, entry] += total[i]
+        for i in range(first, first + count):
+            add_sum(targets[i, 0], targets[i, 1], targets[i, 2], centres, sources, table, top, scratch, jets[i])
+        first += count

@@ -1,0 +1,84 @@
+"""Which solver a spline gets: the dense one while it is small, and otherwise the fast one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from ..compiled import how_to_install_numba, numba_is_available
+from ..errors import ConvergenceError, InputError, TooLargeError, UnstableError
+from ..progress import Progress
+from . import dense, iterative
+from .kernels import Kernel
+from .segments import Limits
+from .sites import Sites
+from .sums import Field
+from .trend import Trend
+
+TOLERANCE = 1e-5
+# As a share of the range. A fit that stops short of its tolerance is still returned, with a warning, if within this.
+_USABLE = 1e-3
+# Up to here a failed iteration is followed by the dense solver, which copes with worse conditioning.
+_WORTH_A_DENSE_TRY = 12_000
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`iterations` is 0 for the dense solver."""
+
+    field: Field
+    iterations: int = 0
+
+
+def solve(
+    kernel: Kernel,
+    sites: Sites,
+    smoothing: float,
+    trend: Trend,
+    dimensions: int,
+    progress: Progress,
+    limits: Limits = Limits(),  # noqa: B008
+    tolerance: float = TOLERANCE,
+    remedy: str = dense.REMEDY,
+) -> Solution:
+    """The spline whose trend is fitted with it. `remedy` is the advice for equations too ill-conditioned to solve."""
+    dense.require_smoothing(smoothing)
+    require_tolerance(tolerance)
+    table, count = dense.table_for(kernel, sites), len(sites)
+
+    def in_one_system() -> Solution:
+        dense.require_room(count, False, "Lower MAX_POINTS and MIN_POINTS, or leave them empty.")
+        return Solution(dense.solve(table, sites, smoothing, trend, progress, tolerance=tolerance, remedy=remedy).field)
+
+    if limits.allow_one_segment(count) or (count <= dense.MOST_ROWS_WITHOUT_NUMBA and not numba_is_available()):
+        return in_one_system()
+    if not numba_is_available():
+        raise TooLargeError(
+            f"Without Numba this method takes at most {dense.MOST_ROWS_WITHOUT_NUMBA:,} points, and there are "
+            f"{count:,}. {how_to_install_numba()}"
+        )
+    try:
+        fitted = iterative.solve(kernel, table, sites, smoothing, trend, dimensions, limits, tolerance, progress)
+        reached, iterations = fitted.misfit, fitted.iterations
+    except UnstableError:
+        reached, iterations = math.inf, 0
+    if reached <= tolerance:
+        return Solution(fitted.field, iterations)
+    if reached > _USABLE and count <= _WORTH_A_DENSE_TRY and dense.has_room(count):
+        progress.info("The iteration has stalled, so the equations are solved directly.")
+        return in_one_system()
+    if not iterations:
+        raise UnstableError(f"{dense.UNSTABLE} {remedy}")
+    shortfall = (
+        f"The misfit stopped falling at {reached:.2g} of the data's range, after {iterations} iterations, and the "
+        f"tolerance is {tolerance:g}."
+    )
+    if reached > _USABLE:
+        raise ConvergenceError(f"{shortfall} {dense.UNSTABLE} {remedy}")
+    progress.warn(f"{shortfall} The equations are ill-conditioned. {remedy}")
+    return Solution(fitted.field, iterations)
+
+
+def require_tolerance(tolerance: float) -> None:
+    if not 0 < tolerance < 1:
+        raise InputError(f"The tolerance is {tolerance:g}. Give a share of the data's range, such as 1e-5.")
