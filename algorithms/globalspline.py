@@ -93,7 +93,7 @@ class GlobalSpline(GriddingTool):
         return Method(
             lambda samples, _, progress: globalspline.fit(samples, **options, progress=progress),
             most_line_samples=splines.MOST_LINE_SAMPLES,
-            numbers=lambda fitted: {
+            numbers=lambda fitted, _: {
                 "ITERATIONS": fitted.iterations,
                 "LENGTH_SCALE_USED": float(fitted.length_scale),
                 "SMOOTHING_USED": float(fitted.smoothing),

@@ -120,7 +120,7 @@ class GreenSpline(GriddingTool):
             fit,
             most_line_samples=10_000,
             tables={"SPECTRUM": _spectrum},
-            numbers=lambda fitted: {} if fitted.spectrum is None else {"SINGULAR_VALUES_KEPT": fitted.kept},
+            numbers=lambda fitted, _: {} if fitted.spectrum is None else {"SINGULAR_VALUES_KEPT": fitted.kept},
         )
 
 

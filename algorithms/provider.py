@@ -6,6 +6,7 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .blockreduce import BlockReduce
+from .curves import Curves
 from .framework.about import ICON, version
 from .globalspline import GlobalSpline
 from .greenspline import GreenSpline
@@ -14,7 +15,7 @@ from .rst import Rst
 from .tension import Tension
 from .volume import Volume
 
-TOOLS = (Tension, Rst, GreenSpline, GlobalSpline, Volume, Profile, BlockReduce)
+TOOLS = (Tension, Rst, GreenSpline, GlobalSpline, Curves, Volume, Profile, BlockReduce)
 
 
 class DrumheadProvider(QgsProcessingProvider):

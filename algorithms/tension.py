@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .framework.arguments import Arguments
-from .framework.common import block_parameter
+from .framework.common import block_parameter, contours_parameter
 from .framework.gridding import GriddingTool, Method
-from .framework.parameters import Parameter, advanced, choice, number
+from .framework.parameters import LINES, POLYGONS, Parameter, advanced, choice, layer, number, raster_input
 from .framework.tool import Sources
 
 if TYPE_CHECKING:
@@ -39,7 +39,25 @@ class Tension(GriddingTool):
                 least=0,
                 most=1,
             ),
+            contours_parameter(),
+            layer(
+                "BARRIERS",
+                "Barriers",
+                "Lines or polygon edges across which nothing passes: faults, cliffs and lake shores. A line may end "
+                "inside the map. An area that is cut off from all the data gets no value.",
+                [LINES, POLYGONS],
+            ),
             *advanced(
+                number("LOWER", "Lower limit", "The surface rests on this limit, and bends smoothly away from it."),
+                number(
+                    "UPPER", "Upper limit", "The surface stays at or below this. Data beyond a limit get a warning."
+                ),
+                raster_input(
+                    "LOWER_RASTER", "Lower limit raster", "In any CRS. There is no limit where it has no value."
+                ),
+                raster_input(
+                    "UPPER_RASTER", "Upper limit raster", "Where a number is given too, the tighter one holds."
+                ),
                 number(
                     "BOUNDARY_TENSION",
                     "Boundary tension",
@@ -75,6 +93,7 @@ class Tension(GriddingTool):
 
     def method(self, arguments: Arguments, sources: Sources, progress: Progress) -> Method:
         from ..core import tension
+        from .reading.limits import read_bands, read_barriers, read_limit
 
         edges, block = arguments.choice("EDGES"), arguments.choice("BLOCK")
         boundary_tension, margin = arguments.optional_number("BOUNDARY_TENSION"), arguments.optional_number("MARGIN")
@@ -82,6 +101,9 @@ class Tension(GriddingTool):
             progress.warn("Free edges have no boundary tension, so BOUNDARY_TENSION is not used.")
 
         def fit(samples: Samples, setting: Setting, progress: Progress) -> Surface:
+            survey = setting.survey
+            if arguments.get("Bool", "STAY_BETWEEN_CONTOURS"):
+                survey = survey.with_points_joined(progress)
             return tension.fit(
                 samples,
                 setting.grid,
@@ -91,6 +113,10 @@ class Tension(GriddingTool):
                 block=block,
                 tolerance=arguments.number("TOLERANCE"),
                 margin=None if margin is None else int(margin),
+                lower=read_limit(arguments, "LOWER", setting),
+                upper=read_limit(arguments, "UPPER", setting),
+                bands=read_bands(arguments, survey, setting, progress),
+                barriers=read_barriers(sources, setting, progress.part(0, 0)),
                 progress=progress,
             )
 

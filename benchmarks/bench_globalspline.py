@@ -85,7 +85,7 @@ def uneven_stations(scratch: Path) -> None:
         grid = Grid.covering(split.grid.extent, pixel)
         surfaces[f"minimum curvature, {pixel / 1000:g} km cells"] = tension.fit(samples, grid, 0, progress=SILENT)
     for kernel in ("regularized", "multiquadric", "equivalent-source"):
-        for length in (None, 8000 if kernel == "regularized" else 20_000):
+        for length in (None, 4000 if kernel == "regularized" else 15_000):
             surface = globalspline.fit(samples, kernel, length_scale=length, progress=SILENT)
             surfaces[f"{kernel}, {surface.length_scale / 1000:.2g} km{' (default)' * (not length)}"] = surface
     print(f"{'Southern Africa, RMS in mGal':<42}{'all':>8}{'densest':>10}{'sparsest':>10}{'from the thin plate':>22}")

@@ -8,25 +8,16 @@ from pathlib import Path
 import holdout
 import numpy as np
 from checkout import QgisProcess
-from grass_peer import v_surf_rst
 from harness import peak_bytes, random_hills, report, seconds, write_points
+from peers import grass
 
 from drumhead.core import Grid, Samples, rst
-from drumhead.core.threads import thread_count
 
 
 def core(split: holdout.Split) -> np.ndarray:
     survey = split.survey
     samples = survey.samples_for(split.grid, survey.natural_step(1_000_000))
     return rst.fit(samples, length_scale=rst.length_for_lines(survey)).on(split.grid)
-
-
-def grass(split: holdout.Split, scratch: Path) -> tuple[np.ndarray, float]:
-    line = split.line if split.is_contours else None
-    rasters, taken = v_surf_rst(
-        scratch, split.given, split.grid.extent, split.pixel, f"nprocs={thread_count()}", line=line
-    )
-    return rasters["elevation"], taken
 
 
 def speed(scratch: Path) -> None:
@@ -39,9 +30,8 @@ def speed(scratch: Path) -> None:
     command = seconds(
         partial(QgisProcess(scratch).run, "drumhead:rst", INPUT=scratch / "ship.gpkg", FIELD="value", **place)
     )
-    print(
-        f"Ship, {len(split.given):,} soundings, {split.grid}: GRASS {peer:.1f} s, core {ours:.2f} s, qgis_process {command:.2f} s"
-    )
+    print(f"Ship, {len(split.given):,} soundings, {split.grid}")
+    print(f"  GRASS {peer:.1f} s, core {ours:.2f} s, qgis_process {command:.2f} s")
     report("  core", peer / ours, "times faster", least=20)
     report("  whole command", peer / command, "times faster", least=10)
     print(f"  hold-out error {error:.4g}, GRASS's {split.error(raster):.4g}")
@@ -51,7 +41,12 @@ def accuracy(scratch: Path) -> None:
     for make in (holdout.lidar, holdout.gravity, holdout.contours):
         split = make()
         ours, theirs = split.error(core(split)), split.error(grass(split, scratch)[0])
-        report(f"{make.__name__.title()}: hold-out error {ours:.5g}, GRASS's {theirs:.5g}", ours / theirs, "", most=1)
+        report(
+            f"{make.__name__.title()}: hold-out error {ours:.5g}, GRASS's {theirs:.5g}",
+            100 * (ours / theirs - 1),
+            "% more",
+            most=0,
+        )
 
 
 def scaling(scratch: Path) -> None:
@@ -64,9 +59,7 @@ def scaling(scratch: Path) -> None:
     for count in (100_000, 1_000_000):
         run = partial(job, random_hills(count))
         costs.append((1e6 * seconds(run) / count, peak_bytes(run) / count))
-        print(
-            f"{count:,} synthetic points and as many cells: {costs[-1][0]:.1f} s a million, {costs[-1][1]:.0f} bytes a point"
-        )
+        print(f"{count:,} synthetic points and cells: {costs[-1][0]:.1f} s a million, {costs[-1][1]:.0f} bytes a point")
     report("  time a point, larger over smaller", costs[1][0] / costs[0][0], "", most=1.25)
     report("  memory a point, larger over smaller", costs[1][1] / costs[0][1], "", most=1.25)
 

@@ -11,7 +11,7 @@ from checkout import QgisProcess
 from harness import peak_bytes, projected, report, seconds, shell_seconds, table, write_points
 from osgeo import gdal
 
-from drumhead.core import Grid, Progress, Samples, tension
+from drumhead.core import Grid, Lines, Progress, Samples, tension
 
 CRS = "EPSG:32612"
 # The outermost nodes: 1,921 × 2,241 of them at 500 m.
@@ -62,6 +62,30 @@ def beside_gmt(scratch: Path) -> None:
     report("Memory at tension 0.25", peak_bytes(partial(core, points, grid)) / grid.cells, "bytes a cell", most=200)
 
 
+def held_back(scratch: Path) -> None:
+    """Limits that the land and the trench press on, and synthetic faults."""
+    samples, grid, random = Samples(*baja().T), grid_at(1000), np.random.default_rng(5)
+    steps = random.normal(0, 3000, (10, 50, 2)) + random.normal(0, 5000, (10, 1, 2))
+    x, y = (random.uniform((WEST, SOUTH), (EAST, NORTH), (10, 1, 2)) + steps.cumsum(axis=1)).reshape(-1, 2).T
+    faults = Lines(Samples(x, y, 0 * x), np.arange(len(x)) // 50)
+    cases = {
+        "10 faults": {"barriers": faults},
+        "sea level as the upper limit": {"upper": 0},
+        "a lower limit of −5,000 m": {"lower": -5000},
+    }
+    core(baja(), grid_at(4000))
+    for pull in (0.25, 0):
+        fit = partial(tension.fit, samples, grid, pull, progress=SILENT)
+        plain = seconds(fit)
+        for name, options in cases.items():
+            report(
+                f"Tension {pull} on {grid}, {name}",
+                seconds(partial(fit, **options), 1) / plain,
+                "times as long",
+                most=4,
+            )
+
+
 def scaling(scratch: Path) -> None:
     points, costs = baja(), []
     core(points, grid_at(4000))
@@ -72,4 +96,4 @@ def scaling(scratch: Path) -> None:
     report("Time a cell, largest grid over smallest", costs[-1] / costs[0], "", most=1.25)
 
 
-MEASUREMENTS = (first_run, beside_gmt, scaling)
+MEASUREMENTS = (first_run, beside_gmt, held_back, scaling)

@@ -64,7 +64,7 @@ def report(label: str, figure: float, unit: str, least: float | None = None, mos
         verdict = f"{'meets' if figure >= least else 'MISSES'} the target of at least {least:g}"
     if most is not None:
         verdict = f"{'meets' if figure <= most else 'MISSES'} the target of at most {most:g}"
-    print(f"{label:<58}{figure:>10.4g} {unit:<14}{verdict}", flush=True)
+    print(f"{label:<72}{figure:>10.4g} {unit:<14}{verdict}", flush=True)
 
 
 def reference(crs: str) -> osr.SpatialReference:

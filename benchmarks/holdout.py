@@ -34,9 +34,7 @@ class Split:
     @property
     def survey(self) -> Survey:
         samples = Samples(*self.given.T, line=self.line)
-        if self.is_contours:
-            return Survey(samples[:0], Lines(samples, samples.line))
-        return Survey(samples, Lines(samples[:0], np.zeros(0, int)))
+        return Survey.of_lines(Lines(samples, samples.line)) if self.is_contours else Survey.of_points(samples)
 
     def error(self, raster: np.ndarray) -> float:
         """The RMS error of a raster on `grid`, read bilinearly at the hidden rows."""

@@ -7,7 +7,7 @@ grid = Grid.covering(samples.extent, 500)
 depths = tension.fit(samples, grid).on(grid)
 """
 
-from . import blocks, globalspline, greenspline, profile, rst, tension, terrain, volume
+from . import blocks, contours, curves, globalspline, greenspline, profile, rst, tension, terrain, volume
 from .ellipsoid import WGS84, Ellipsoid
 from .errors import (
     CancelledError,
@@ -23,6 +23,7 @@ from .lines import Lines
 from .progress import Progress
 from .samples import Samples
 from .surface import Derivatives, Surface
+from .survey import Survey
 
 __all__ = [
     "WGS84",
@@ -39,9 +40,12 @@ __all__ = [
     "Progress",
     "Samples",
     "Surface",
+    "Survey",
     "TooLargeError",
     "UnstableError",
     "blocks",
+    "contours",
+    "curves",
     "globalspline",
     "greenspline",
     "profile",

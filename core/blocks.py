@@ -36,26 +36,27 @@ class Blocks:
     spread: Callable[[], Floats]
 
 
-def reduce(samples: Samples, grid: Grid, statistic: str = "median") -> Blocks:
+def reduce(samples: Samples, grid: Grid, statistic: str = "median", cells: Integers | None = None) -> Blocks:
     """Reduce the samples that lie on `grid` to their weighted median, mean or mode in each cell.
 
     Weights are 1/σ². The mode is the median of the narrowest range of values that holds over half the weight.
+    `cells` may give each sample a cell other than the one that it lies in, or −1 for none.
     """
     if statistic not in STATISTICS:
         raise InputError(f"'{statistic}' is not a block statistic. Choose from {', '.join(STATISTICS)}.")
-    used = np.flatnonzero(grid.contains(samples.x, samples.y))
+    used = np.flatnonzero(grid.contains(samples.x, samples.y) & (True if cells is None else cells >= 0))
     if not len(used):
         raise InputError(f"No data lie within the extent ({grid.extent}). Check the extent and its CRS.")
-    cell = grid.cell_of(samples.x[used], samples.y[used])
+    cell = grid.cell_of(samples.x[used], samples.y[used]) if cells is None else cells[used]
     order = np.lexsort((samples.value[used], cell))
     used, cell = used[order], cell[order]
     # About the grid's corner, so that sums of large coordinates lose nothing.
     columns = np.stack([samples.x[used] - grid.west, samples.y[used] - grid.north, samples.value[used]])
-    cells = _Cells(cell, samples.weight[used])
-    chosen = cells.mean(columns) if statistic == "mean" else _order_statistic(cells, columns, statistic)
+    runs = _Cells(cell, samples.weight[used])
+    chosen = runs.mean(columns) if statistic == "mean" else _order_statistic(runs, columns, statistic)
     reduced = Samples(chosen[0] + grid.west, chosen[1] + grid.north, chosen[2], ellipsoid=samples.ellipsoid)
-    spread = partial(_spread, cells, columns[2], chosen[2], statistic)
-    return Blocks(reduced, cell[cells.first], cells.count, spread)
+    spread = partial(_spread, runs, columns[2], chosen[2], statistic)
+    return Blocks(reduced, cell[runs.first], runs.count, spread)
 
 
 class _Cells:

@@ -104,6 +104,10 @@ class Loop:
             self.load()
         return self._dispatcher(*arguments, *(self._scratch(*arguments[2:]) if self._scratch else ()))
 
+    @property
+    def is_loaded(self) -> bool:
+        return self._ready
+
     def load(self) -> None:
         with _lock:
             if not self._ready:

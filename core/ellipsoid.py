@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
+from .grid import Extent
+from .progress import Progress
 
 
 @dataclass(frozen=True)
@@ -61,3 +63,18 @@ def central_longitude(longitude: Floats) -> float:
         if np.ptp(rewritten) < 0.9 * np.ptp(best):
             best = rewritten
     return float(best.min() + best.max()) / 2
+
+
+def ground_aspect(ellipsoid: Ellipsoid | None, extent: Extent, progress: Progress) -> float:
+    """The ground length of a unit of x over one of y, in the middle of an extent that is to be treated as flat."""
+    if ellipsoid is None:
+        return 1.0
+    south, north = max(extent.south, -90), min(extent.north, 90)
+    east_metres, north_metres = ellipsoid.metres_per_degree([south, (south + north) / 2, north])
+    aspects = east_metres / north_metres
+    if extent.width > 359 or aspects.max() > 2 * aspects.min():
+        progress.warn(
+            f"The grid spans too much of the globe to be treated as flat: shapes are true only near "
+            f"{(south + north) / 2:.0f}° latitude, and its east and west edges are not joined. Use a projected CRS."
+        )
+    return max(float(aspects[1]), 1e-3)

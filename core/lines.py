@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Floats, Integers
+from .arrays import Flags, Floats, Integers
 from .errors import TooLargeError
 from .memory import free_memory
 from .samples import Samples
@@ -20,6 +20,23 @@ class Lines:
 
     vertices: Samples
     part: Integers
+
+    def __getitem__(self, chosen: Flags) -> Lines:
+        return Lines(self.vertices[chosen], self.part[chosen])
+
+    def level(self) -> Flags:
+        """Which vertices belong to parts that have some length and a constant value, as contours do."""
+        value, first = self.vertices.value, self.starts()
+        if not len(value):
+            return np.zeros(0, bool)
+        spread = np.maximum.reduceat(value, first) - np.minimum.reduceat(value, first)
+        has_length = np.add.reduceat(np.append(self.segment_lengths(), 0), first) > 0
+        return np.repeat((spread <= 1e-7 * np.ptp(value)) & has_length, np.diff(first, append=len(value)))
+
+    def joined(self, other: Lines) -> Lines:
+        return Lines(
+            self.vertices.joined(other.vertices), np.append(self.part, other.part + 1 + self.part.max(initial=0))
+        )
 
     def starts(self) -> Integers:
         """The index of each part's first vertex."""
@@ -52,7 +69,7 @@ class Lines:
                 f"Sampling the lines every {step:g} would give {steps.sum():,.0f} points, more than memory holds. "
                 "Use a larger pixel size, or clip the lines to the area of interest."
             )
-        part, rank = _repeat_with_rank(steps.astype(np.int64) + 1)
+        part, rank = repeat_with_rank(steps.astype(np.int64) + 1)
         wanted = distance[first][part] + rank * (length / np.maximum(steps, 1))[part]
         after = np.clip(np.searchsorted(distance, wanted), first[part], last[part])
         before = np.maximum(after - 1, first[part])
@@ -65,7 +82,7 @@ class Lines:
         if not len(self.vertices):
             return self
         pieces = np.append(np.maximum(np.ceil(self.segment_lengths() / longest), 1), 1).astype(np.int64)
-        before, rank = _repeat_with_rank(pieces)
+        before, rank = repeat_with_rank(pieces)
         return Lines(self._between(before, before + (rank > 0), rank / pieces[before]), self.part[before])
 
     def _between(self, before: Integers, after: Integers, fraction: Floats) -> Samples:
@@ -78,7 +95,7 @@ class Lines:
         return Samples(blend(known.x), blend(known.y), blend(known.value), sigma, line, known.ellipsoid, z)
 
 
-def _repeat_with_rank(counts: Integers) -> tuple[Integers, Integers]:
+def repeat_with_rank(counts: Integers) -> tuple[Integers, Integers]:
     """For counts (2, 3): owners (0, 0, 1, 1, 1) and ranks (0, 1, 0, 1, 2)."""
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]

@@ -12,8 +12,8 @@ from .samples import Samples
 from .surface import Derivatives, Surface
 
 
-def take_logarithm(samples: Samples, progress: Progress) -> tuple[Samples, float]:
-    """Samples of ln(value + offset), and the offset, which is 0 unless some values are."""
+def logarithm_offset(samples: Samples, progress: Progress) -> float:
+    """What to add before taking the logarithm: 0, unless some values are."""
     lowest = samples.value.min()
     if lowest < 0:
         raise InputError(
@@ -25,9 +25,13 @@ def take_logarithm(samples: Samples, progress: Progress) -> tuple[Samples, float
         positive = samples.value[samples.value > 0]
         offset = float(positive.min()) / 2 if len(positive) else 1.0
         progress.info(f"Some values are 0, so {offset:g} is added before the logarithm and taken off afterwards.")
+    return offset
+
+
+def take_logarithm(samples: Samples, offset: float) -> Samples:
     shifted = samples.value + offset
     sigma = None if samples.sigma is None else samples.sigma / shifted
-    return samples.replace(value=np.log(shifted), sigma=sigma), offset
+    return samples.replace(value=np.log(shifted), sigma=sigma)
 
 
 class ExponentialSurface(Surface):

@@ -48,5 +48,10 @@ class Misfit:
         return float(np.sqrt(np.mean(self.residual**2)))
 
     @property
+    def relative(self) -> float:
+        """Apprato et al. (2002), eq. 22."""
+        return self.rms / (float(np.sqrt(np.mean(self.samples.value**2))) or 1.0)
+
+    @property
     def largest(self) -> float:
         return float(np.abs(self.residual).max())

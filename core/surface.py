@@ -23,6 +23,10 @@ class Derivatives(NamedTuple):
     yy: Floats
 
 
+# How often each of those is differentiated in x and in y.
+DERIVATIVE_ORDERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
+
+
 class Surface(ABC):
     """A function of position. It is NaN where it is not defined."""
 

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
+from scipy.spatial import cKDTree
 
-from .arrays import Floats
+from .arrays import Floats, Integers
 from .ellipsoid import central_longitude, longitudes_near
 from .grid import Extent, Grid
 from .lines import Lines
+from .progress import Progress
 from .samples import NO_LINE, Samples
 from .steps import round_sizes
 
 _FEWEST_PIXELS_ALONG = 200
 _MOST_AUTOMATIC_CELLS = 16e6
+# In usual steps along a line.
+_LONG_JUMP = 10
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,14 @@ class Survey:
 
     points: Samples
     lines: Lines
+
+    @classmethod
+    def of_points(cls, points: Samples) -> Survey:
+        return cls(points, Lines(points[:0], np.zeros(0, np.int64)))
+
+    @classmethod
+    def of_lines(cls, lines: Lines) -> Survey:
+        return cls(lines.vertices[:0], lines)
 
     @property
     def extent(self) -> Extent:
@@ -37,9 +51,12 @@ class Survey:
             line = samples.line
             return samples if line is None else samples.replace(line=np.where(line == NO_LINE, line, line + offset))
 
-        vertices = self.lines.vertices.joined(renumbered(other.lines.vertices))
-        lines = Lines(vertices, np.append(self.lines.part, other.lines.part + 1 + self.lines.part.max(initial=0)))
+        lines = self.lines.joined(Lines(renumbered(other.lines.vertices), other.lines.part))
         return Survey(self.points.joined(renumbered(other.points)), lines)
+
+    def mapped(self, change: Callable[[Samples], Samples]) -> Survey:
+        """With the same change to the points and to the vertices."""
+        return Survey(change(self.points), Lines(change(self.lines.vertices), self.lines.part))
 
     def around_longitude(self, centre: float | None = None) -> Survey:
         """Longitudes rewritten to lie near `centre`, by default the data's own middle. Lines stay unbroken."""
@@ -51,11 +68,45 @@ class Survey:
         points = self.points.replace(x=longitudes_near(self.points.x, centre))
         return Survey(points, Lines(vertices.replace(x=_unbroken(vertices.x, self.lines, centre)), part))
 
+    def with_points_joined(self, progress: Progress) -> Survey:
+        """Points that share a line number become lines, in their order. A line is broken at a long jump."""
+        if self.points.line is None or (self.points.line == NO_LINE).all():
+            return self
+        numbered = np.flatnonzero(self.points.line != NO_LINE)
+        rows = numbered[np.argsort(self.points.line[numbered], kind="stable")]
+        track, line = self.points[rows], self.points.line[rows]
+        step, on_line = np.hypot(np.diff(track.x), np.diff(track.y)), np.diff(line) == 0
+        moving = np.flatnonzero(on_line & (step > 0))
+        if not len(moving):
+            return self
+        if _is_shuffled(track, line, float(np.median(step[moving]))):
+            progress.warn(
+                "The points of each line are not in order along it, so they are used as points. Sort them first."
+            )
+            return self
+        usual = np.zeros(line.max() + 1)
+        usual[np.unique(line[moving])] = ndimage.median(step[moving], line[moving], np.unique(line[moving]))
+        part = np.append(
+            0, np.cumsum(~on_line | (step > _LONG_JUMP * np.maximum(usual[line[1:]], np.median(step[moving]))))
+        )
+        has_length = np.bincount(part[1:], step * (np.diff(part) == 0), part[-1] + 1)[part] > 0
+        progress.info(
+            f"{np.count_nonzero(has_length):,} points were joined into {len(np.unique(part[has_length])):,} lines."
+        )
+        lone = self.points[np.setdiff1d(np.arange(len(self.points)), rows[has_length])]
+        return Survey(lone, self.lines.joined(Lines(track[has_length], part[has_length])))
+
     def line_spacing(self) -> float:
         """The mean distance between the lines; at most a hundredth of their length, which they must have."""
         length, own = float(self.lines.segment_lengths().sum()), self.extent
         area = max(own.width * own.height, max(own.width, own.height) ** 2 / 100) or length**2
         return min(area / length, length / 100)
+
+    def spacing(self) -> float:
+        """The mean distance between neighbouring data, where a line counts as points as far apart as the lines are."""
+        own, length = self.extent, float(self.lines.segment_lengths().sum())
+        area = max(own.width * own.height, max(own.width, own.height) ** 2 / 100)
+        return math.sqrt(area / (len(self.points) + length**2 / area)) if area else 1.0
 
     def natural_step(self, most_samples: int) -> float:
         """A step along the lines that owes nothing to any grid: a sixth of their spacing, within a budget."""
@@ -87,6 +138,14 @@ class Survey:
             size = min(size, area / length / 8)
         smallest = math.sqrt(extent.width * extent.height / _MOST_AUTOMATIC_CELLS)
         return max(round_sizes(size)[0], round_sizes(smallest)[1] if smallest else 0)
+
+
+def _is_shuffled(track: Samples, line: Integers, usual_step: float) -> bool:
+    """Whether the next point of a line is usually much farther off than its nearest."""
+    places = np.column_stack([track.x, track.y])
+    places = np.unique(np.column_stack([places, line * 4 * np.ptp(places, axis=0).max()]), axis=0)
+    nearest = cKDTree(places, balanced_tree=False).query(places[:: len(places) // 2000 + 1], [2])[0]
+    return bool(usual_step > 5 * np.median(nearest))
 
 
 def _unbroken(longitude: Floats, lines: Lines, centre: float) -> Floats:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .arrays import Floats
 from .ellipsoid import Ellipsoid
 from .errors import InputError
-from .logarithm import take_logarithm, undo_logarithm
+from .logarithm import logarithm_offset, take_logarithm, undo_logarithm
 from .progress import QUIET, Progress
 from .radial import dense, segments, solver
 from .radial.charts import Chart, anisotropy
@@ -87,7 +87,8 @@ def fit(
     if transform not in ("none", "log"):
         raise InputError(f"'{transform}' is not a transform. Choose from none, log.")
     samples.require_two_positions()
-    samples, log_offset = take_logarithm(samples, progress) if transform == "log" else (samples, None)
+    log_offset = logarithm_offset(samples, progress) if transform == "log" else None
+    samples = samples if log_offset is None else take_logarithm(samples, log_offset)
     chart = Chart.flat(samples, progress).stretched(np.diag([1, 1, z_scale]))
     sites = merge(chart.place(samples.x, samples.y, samples.z), samples, progress, merge_distance)
     length = length_scale or sites.spacing()

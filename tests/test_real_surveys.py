@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from layers import layer, points, reprojected
-from peers import table
+from peers import data_file, table
+from qgis.core import QgsVectorLayer
 
 from drumhead.core import WGS84, Samples, globalspline
 
@@ -73,3 +74,17 @@ def test_the_babbitt_drill_samples_make_a_volume(run):
 def test_the_thin_plate_needs_at_most_twenty_iterations(name, columns):
     surface = globalspline.fit(Samples(*table(name, usecols=columns).T, ellipsoid=WGS84))
     assert 0 < surface.iterations <= 20
+
+
+def test_curves_fit_the_chile_trench(run):
+    lon, lat, depth, track = table("chile_trench_ship.csv", usecols=(1, 2, 3, 6)).T
+    result = run("curves", points(lon, lat, "EPSG:4326", z=depth, n=track), FIELD="z", LINE_FIELD="n")
+    assert result["RELATIVE_ERROR"] < 0.1 and np.isfinite(result.z).all()
+
+
+@pytest.mark.parametrize("tool", ["tension", "curves"])
+def test_the_contours_of_a_drawing_are_kept_to(run, tool):
+    drawing = QgsVectorLayer(f"{data_file('as_found/korea_contours.dxf')}|geometrytype=LineString")
+    assert drawing.setSubsetString("Layer LIKE 'F%' OR Layer LIKE '7%'")
+    result = run(tool, drawing, STAY_BETWEEN_CONTOURS=True)
+    assert result["RMS_MISFIT"] < 1 and -1 < np.percentile(result.z, 5) < result.z.max() <= 40

@@ -20,6 +20,7 @@ from .parameters import (
     number,
     raster_input,
     raster_output,
+    switch,
 )
 
 # For each optional raster: its label and its help. Its function in `core.terrain` has its name in lower case.
@@ -167,6 +168,15 @@ def surface_outputs() -> list[Parameter]:
             "A pixel's value differs from that, because it belongs to the pixel's centre.",
         ),
     ]
+
+
+def contours_parameter() -> Parameter:
+    return switch(
+        "STAY_BETWEEN_CONTOURS",
+        "Stay between contours",
+        "For contour data: keeps the ground between the levels of the two contours around it, and within one interval "
+        "of a last closed contour. That removes false bulges where a flat meets a steep slope.",
+    )
 
 
 def block_parameter(label: str) -> Parameter:

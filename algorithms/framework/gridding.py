@@ -13,6 +13,7 @@ from .tool import MISFITS, Results, Sources, Tool
 
 if TYPE_CHECKING:
     from ...core import Grid, Progress, Samples, Surface
+    from ...core.misfit import Misfit
     from ..reading.setting import Setting
     from ..writing.layer import Columns
 
@@ -29,7 +30,7 @@ class Method:
     check: Callable[[Grid], None] = lambda grid: None
     most_line_samples: int | None = None
     tables: dict[str, Callable[[Any], Columns]] = field(default_factory=dict)
-    numbers: Callable[[Any], Results] = lambda fitted: {}
+    numbers: Callable[[Any, Misfit], Results] = lambda fitted, misfit: {}
 
 
 class GriddingTool(Tool):

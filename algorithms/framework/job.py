@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from ...core import Progress, Samples, Surface
-from ...core.logarithm import ExponentialSurface, take_logarithm
+from dataclasses import replace
+
+from ...core import Progress
+from ...core.logarithm import ExponentialSurface, logarithm_offset
 from ...core.misfit import Misfit
 from ..reading.coverage import Coverage
-from ..reading.setting import Setting, read_setting
+from ..reading.setting import read_setting
 from ..writing.layer import LayerOutput
 from ..writing.predictions import Predictions
 from ..writing.residuals import write_residuals
@@ -28,7 +30,13 @@ def make_surface(method: Method, arguments: Arguments, sources: Sources, progres
         samples = setting.samples(arguments.positive("LINE_STEP"), method.most_line_samples, progress)
         coverage = Coverage(arguments, sources, setting, samples, progress)
 
-        fitted, surface = _fit(method, samples, setting, arguments.choice("TRANSFORM"), progress.part(0.1, 0.6))
+        if arguments.choice("TRANSFORM") == "log":
+            survey = setting.survey
+            setting = replace(
+                setting, log_offset=logarithm_offset(survey.points.joined(survey.lines.vertices), progress)
+            )
+        fitted = method.fit(setting.transformed(samples), setting, progress.part(0.1, 0.6))
+        surface = fitted if setting.log_offset is None else ExponentialSurface(fitted, setting.log_offset)
         misfit = Misfit.of(surface, samples, progress.part(0.6, 0.65))
         results = rasters.write(surface, setting, coverage, misfit.samples, progress.part(0.65, 0.95))
         results |= write_residuals(residuals, misfit, setting, progress.part(0.95, 0.98))
@@ -36,16 +44,4 @@ def make_surface(method: Method, arguments: Arguments, sources: Sources, progres
         for name, output in tables.items():
             results |= output.write_table(method.tables[name](fitted), progress.part(1, 1))
         progress.advance(1)
-    return results | method.numbers(fitted)
-
-
-def _fit(
-    method: Method, samples: Samples, setting: Setting, transform: str, progress: Progress
-) -> tuple[Surface, Surface]:
-    """The method's own surface, and the one in the data's units."""
-    if transform == "none":
-        fitted = method.fit(samples, setting, progress)
-        return fitted, fitted
-    logarithms, offset = take_logarithm(samples, progress)
-    fitted = method.fit(logarithms, setting, progress)
-    return fitted, ExponentialSurface(fitted, offset)
+    return results | method.numbers(fitted, misfit)

@@ -7,6 +7,7 @@ from typing import Any
 
 from qgis.core import (
     QgsProcessing,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition as Parameter,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSink,
@@ -19,6 +20,7 @@ from qgis.core import (
 
 ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
+LINES = QgsProcessing.SourceType.TypeVectorLine
 POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 TABLES = QgsProcessing.SourceType.TypeVector
 
@@ -35,7 +37,8 @@ def advanced(*parameters: Parameter) -> list[Parameter]:
 
 
 def layer(name: str, label: str, help_text: str, kind: Any = ANY_GEOMETRY, optional: bool = True) -> Parameter:
-    return helped(QgsProcessingParameterFeatureSource(name, label, [kind], optional=optional), help_text)
+    kinds = kind if isinstance(kind, list) else [kind]
+    return helped(QgsProcessingParameterFeatureSource(name, label, kinds, optional=optional), help_text)
 
 
 def raster_input(name: str, label: str, help_text: str) -> Parameter:
@@ -68,6 +71,11 @@ def number(
     if not whole:
         parameter.setMetadata({"widget_wrapper": {"decimals": 4 if most == 1 and least == 0 else 10}})
     return helped(parameter, help_text)
+
+
+def switch(name: str, label: str, help_text: str) -> Parameter:
+    """Off by default."""
+    return helped(QgsProcessingParameterBoolean(name, label, defaultValue=False), help_text)
 
 
 def choice(name: str, label: str, help_text: str, options: Sequence[str]) -> Parameter:

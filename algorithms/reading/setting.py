@@ -10,6 +10,8 @@ from osgeo import gdal
 from qgis.core import QgsProcessingContext, QgsRasterLayer
 
 from ...core import Ellipsoid, Extent, Grid, InputError, Progress, Samples
+from ...core.arrays import Floats
+from ...core.logarithm import take_logarithm
 from ...core.survey import Survey
 from ..framework.arguments import Arguments
 from ..framework.tool import Sources
@@ -20,13 +22,17 @@ from .survey import Columns, read_survey
 
 @dataclass(frozen=True)
 class Setting:
-    """`line_names` is indexed by line number; its last entry, for `NO_LINE`, is None."""
+    """`line_names` is indexed by line number; its last entry, for `NO_LINE`, is None.
+
+    With a `log_offset`, methods fit the logarithm of the values plus that.
+    """
 
     survey: Survey
     grid: Grid
     reprojection: Reprojection
     skipped: int
     line_names: np.ndarray
+    log_offset: float | None = None
 
     @property
     def crs(self) -> Crs:
@@ -35,6 +41,15 @@ class Setting:
     @property
     def ellipsoid(self) -> Ellipsoid | None:
         return self.survey.points.ellipsoid
+
+    def transformed(self, samples: Samples) -> Samples:
+        return samples if self.log_offset is None else take_logarithm(samples, self.log_offset)
+
+    def transformed_limit(self, limit: Floats) -> Floats:
+        if self.log_offset is None:
+            return limit
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.log(np.maximum(limit + self.log_offset, 0))
 
     def samples(self, step: float | None, most_on_lines: int | None, progress: Progress) -> Samples:
         """Lines are sampled every `step`; failing that by their spacing, given a budget, or else by the pixel."""

@@ -99,6 +99,15 @@ def read_survey(
     return Reading(_reprojected(survey, source, reprojection, progress), skipped, names)
 
 
+def read_outlines(source: Source, reprojection: Reprojection, progress: Progress) -> Survey:
+    """A layer's lines and rings, with no values."""
+    vertices = read_vertices(read_table(source, [], progress).geometries, progress)
+    kept = (vertices.part != LONE_POINT) & np.isfinite(vertices.xyzm[:, :2]).all(axis=1)
+    x, y = vertices.xyzm[kept, :2].T
+    corners = Samples(x, y, np.zeros(len(x)), ellipsoid=ellipsoid_of(source.features.sourceCrs()))
+    return _reprojected(Survey(corners[:0], Lines(corners, vertices.part[kept])), source, reprojection, progress)
+
+
 def _heights(vertices: Vertices, source: Source, progress: Progress) -> Floats:
     z, m = vertices.xyzm[:, 2], vertices.xyzm[:, 3]
     if len(z) and np.isnan(z).all():
@@ -159,4 +168,4 @@ def _reprojected(survey: Survey, source: Source, reprojection: Reprojection, pro
         lines = survey.around_longitude().lines
         extent = lines.vertices.extent
         lines = lines.densified(_LONGEST_SEGMENT * max(extent.width, extent.height))
-    return Survey(moved(survey.points), Lines(moved(lines.vertices), lines.part))
+    return Survey(survey.points, lines).mapped(moved)

@@ -37,6 +37,8 @@ def _value(arguments: Arguments, definition: QgsProcessingParameterDefinition) -
     if definition.type() == "number":
         value = arguments.get("Double", name)
         return value if value == value else "nan"
+    if definition.type() == "boolean":
+        return bool(arguments.get("Bool", name))
     if definition.type() in ("enum", "field", "string"):
         return arguments.text(name)
     given = arguments.values[name]

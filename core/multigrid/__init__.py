@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..compiled import how_to_install_numba, load_loops, numba_is_available
+from ..cuts import Cuts
 from ..errors import ConvergenceError, TooLargeError
 from ..progress import Progress
 from . import loops
@@ -20,9 +21,15 @@ MOST_CELLS_WITHOUT_NUMBA = 400_000
 
 
 def solve(
-    matrix: StencilMatrix, load: Floats, tolerance: float, aspect: float, grading: int, progress: Progress
+    matrix: StencilMatrix,
+    load: Floats,
+    tolerance: float,
+    aspect: float,
+    grading: int,
+    progress: Progress,
+    cuts: Cuts | None = None,
 ) -> Floats:
-    """The solution, to within `tolerance` at every node. See `VCycle` for `aspect` and `grading`."""
+    """The solution, to within `tolerance` at every node. See `VCycle` for `aspect`, `grading` and `cuts`."""
     if not load.any():
         return np.zeros(matrix.shape)
     if load.size <= DIRECT_CELLS:
@@ -32,7 +39,7 @@ def solve(
         progress.warn(f"Numba is missing, so a much slower solver is used. {how_to_install_numba()}")
         return _solve_directly(matrix, load, tolerance)
     load_loops((loops,), progress)
-    iteration = Gmres(matrix, VCycle(matrix, aspect, grading, progress), tolerance, progress.part(0.2, 1))
+    iteration = Gmres(matrix, VCycle(matrix, aspect, grading, cuts, progress), tolerance, progress.part(0.2, 1))
     solution = iteration.solve(load)
     progress.info(f"Converged in {iteration.cycles} multigrid cycles.")
     return solution
@@ -57,7 +64,8 @@ def memory_needed(rows: float, columns: float, exceptions: float) -> float:
 
 
 def _solve_directly(matrix: StencilMatrix, load: Floats, tolerance: float) -> Floats:
-    solver, solution = DirectSolver(matrix), np.zeros(matrix.shape)
+    nodes = np.arange(load.size)
+    solver, solution = DirectSolver(matrix.rows(nodes), nodes), np.zeros(matrix.shape)
     # Each further correction shows, and removes, the error of the one before.
     for _ in range(5):
         correction = np.zeros(matrix.shape)

@@ -99,6 +99,14 @@ class AxisTransfer:
         return overlap[len(overlap) // 2 + offsets - 2 * offsets[:, None]]
 
 
+def _outer(down: tuple[Integers, Floats], across: tuple[Integers, Floats], shape: tuple[int, int]) -> sparse.csr_matrix:
+    """Rows that are products of indices and weights along each axis of a grid."""
+    weights = down[1][:, :, None] * across[1][:, None]
+    columns = (down[0][:, :, None] * shape[1] + across[0][:, None])[weights > 0]
+    starts = np.append(0, np.cumsum((weights > 0).sum(axis=(1, 2))))
+    return sparse.csr_matrix((weights[weights > 0], columns, starts), (len(weights), shape[0] * shape[1]))
+
+
 @dataclass(frozen=True)
 class Transfer:
     """The interpolation P from a coarse grid to a fine one, and what is made from it."""
@@ -109,6 +117,23 @@ class Transfer:
     @property
     def coarse_shape(self) -> tuple[int, int]:
         return self.down.coarse.nodes, self.across.coarse.nodes
+
+    def rows(self, nodes: Integers) -> sparse.csr_matrix:
+        """Some rows of P, by flat index."""
+        row, column = np.divmod(nodes, len(self.across.parent))
+        factors = [
+            (axis.parent[at, None] + np.arange(2), np.column_stack([1 - axis.fraction[at], axis.fraction[at]]))
+            for axis, at in ((self.down, row), (self.across, column))
+        ]
+        return _outer(factors[0], factors[1], self.coarse_shape)
+
+    def columns(self, nodes: Integers) -> sparse.csc_matrix:
+        row, column = np.divmod(nodes, self.coarse_shape[1])
+        factors = [
+            (axis.first_child[at, None] + np.arange(_CHILDREN), axis.child_weights[at])
+            for axis, at in ((self.down, row), (self.across, column))
+        ]
+        return _outer(factors[0], factors[1], (len(self.down.parent), len(self.across.parent))).T
 
     def restrict(self, fine: Floats, out: Floats) -> Floats:
         """Pᵀ·`fine`, written to `out`."""

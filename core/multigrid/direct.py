@@ -8,19 +8,23 @@ from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Integers
 from ..errors import ConvergenceError
-from .stencils import StencilMatrix
+
+_DAMPING = 1e-10
 
 
 class DirectSolver:
-    """Solves the equations of `nodes`, by default all, with the other nodes held fixed."""
+    """Solves `rows`, the equations of the unknowns `nodes`, with the other unknowns held fixed.
 
-    def __init__(self, matrix: StencilMatrix, nodes: Integers | None = None) -> None:
-        self._nodes = np.arange(matrix.slot.size) if nodes is None else nodes
-        rows = matrix.rows(self._nodes)
+    Unknowns from `first_extra` on may depend on one another, so their equations are damped a little.
+    """
+
+    def __init__(self, rows: sparse.csr_matrix, nodes: Integers, first_extra: float = np.inf) -> None:
+        self._nodes = nodes
         self._scale = 1 / np.maximum.reduceat(np.abs(rows.data), rows.indptr[:-1])
         rows.data *= np.repeat(self._scale, np.diff(rows.indptr))
         self._rows = rows
-        square = sparse.csc_matrix(rows if nodes is None else rows[:, nodes])
+        square = sparse.csc_matrix(rows if len(nodes) == rows.shape[1] else rows[:, nodes])
+        square = sparse.csc_matrix(square + sparse.diags(_DAMPING * (nodes >= first_extra)))
         try:
             # The pattern is symmetric, and keeping to the diagonal where that is safe halves the fill.
             self._factors = splu(

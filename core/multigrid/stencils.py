@@ -46,6 +46,20 @@ class StencilMatrix:
         """The offsets as differences of flat indices."""
         return self.offsets[:, 0] * self.shape[1] + self.offsets[:, 1]
 
+    def diagonal(self, nodes: Integers) -> Floats:
+        return self.table[self.slot.ravel()[nodes], len(self.offsets) // 2]
+
+    def holding(self, nodes: Integers) -> StencilMatrix:
+        """The same equations, but those of `nodes` only say what their values are."""
+        slot, row = self.slot.copy(), np.zeros(len(self.offsets))
+        slot.ravel()[nodes], row[len(row) // 2] = len(self.table), self.holding_stiffness
+        return StencilMatrix(slot, self.offsets, np.vstack([self.table, row]), np.append(self.sums, row.sum()))
+
+    @property
+    def holding_stiffness(self) -> float:
+        """A held node's equation may have any scale. This one suits the coarse grids."""
+        return 4.0 * float(self.table[0, len(self.offsets) // 2])
+
     def rows(self, nodes: Integers) -> sparse.csr_matrix:
         """The equations of these nodes, by flat index, with a column for every node of the grid."""
         coefficients = self.table[self.slot.ravel()[nodes]]
@@ -58,6 +72,12 @@ class StencilMatrix:
         """`load` − A·`solution`, written to `out`."""
         in_ranges(loops.residual, self.shape[0], *self._arrays(), self.sums, load, solution, out, work=out.size)
         return out
+
+    def any_residual(self, load: Floats, solution: Floats) -> Floats:
+        """The same, compiled only if a solve has already had need of that."""
+        if loops.residual.is_loaded:
+            return self.residual(load, solution, np.empty(self.shape))
+        return self.slow_residual(load, solution)
 
     def slow_residual(self, load: Floats, solution: Floats) -> Floats:
         """The same without a compiled loop, for the direct solver."""

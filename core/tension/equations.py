@@ -2,39 +2,70 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Flags, Floats, Integers
+from ..cuts import Cuts
 from ..grid import Grid
 from ..multigrid.stencils import DIAMOND, REACH, StencilMatrix, number_exceptions
+from .energy import energy_stencils, slope_stencils
 from .plate import Plate
 
 # In cells, as in GMT. A datum this close to its node sets the node's value.
 ON_THE_NODE = 0.05
-# A fixed node's equation may have any scale. This multiple of the ordinary diagonal suits the coarse grids.
-_FIXED_SCALE = 4.0
 _CENTRE = len(DIAMOND) // 2
 _NEIGHBOURS = np.flatnonzero(np.abs(DIAMOND).max(axis=1) <= 1)
 _BATCH = 100_000
 
 
+@dataclass(frozen=True)
+class Flaws:
+    """Where the plate is not uniform: `cuts` by barriers, `slack` nodes with no tension, and `pinned` ones held at 0."""
+
+    cuts: Cuts | None = None
+    slack: Flags | None = None
+    pinned: Flags | None = None
+
+    def nodes(self, shape: tuple[int, int]) -> Integers:
+        """Those whose equations are affected."""
+        flags = self.cuts.near(1) if self.cuts else np.zeros(shape, bool)
+        return np.flatnonzero(flags if self.slack is None else flags | self.slack)
+
+
 def assemble(
-    plate: Plate, grid: Grid, cell: Integers, x: Floats, y: Floats, value: Floats
+    plate: Plate,
+    grid: Grid,
+    cell: Integers,
+    x: Floats,
+    y: Floats,
+    value: Floats,
+    flaws: Flaws = Flaws(),  # noqa: B008
 ) -> tuple[StencilMatrix, Floats]:
     """The matrix and the load, for at most one datum in each `cell`."""
     exceptional = np.ones(grid.shape, bool)
     exceptional[REACH:-REACH, REACH:-REACH] = False
-    edge = np.flatnonzero(exceptional)
-    exceptional.ravel()[cell] = True
+    edge, flawed = np.flatnonzero(exceptional), flaws.nodes(grid.shape)
+    if not plate.free_edges:
+        flawed = flawed[~exceptional.ravel()[flawed]]
+    exceptional.ravel()[cell] = exceptional.ravel()[flawed] = True
     slot, nodes = number_exceptions(exceptional)
     table = np.tile(plate.ordinary_stencil(), (len(nodes) + 1, 1))
     table[slot.ravel()[edge]] = plate.stencils(grid.shape, edge)
+    table[slot.ravel()[flawed]] = energy_stencils(plate, grid.shape, flawed, flaws.cuts, flaws.slack)
     matrix, load = StencilMatrix(slot, DIAMOND, table, np.zeros(len(table))), np.zeros(grid.shape)
-    for start in range(0, len(cell), _BATCH):
-        batch = slice(start, start + _BATCH)
-        stiffness = _attach(matrix, plate, cell[batch], grid.row_at(y[batch]), grid.column_at(x[batch]))
-        load.ravel()[cell[batch]] = stiffness * value[batch]
-    return matrix, load
+    row, column = grid.row_at(y), grid.column_at(x)
+    beside = flaws.cuts.near(1).ravel()[cell] if flaws.cuts else np.zeros(len(cell), bool)
+    for batch in np.array_split(np.flatnonzero(~beside), len(cell) // _BATCH + 1):
+        load.ravel()[cell[batch]] = _attach(matrix, plate, cell[batch], row[batch], column[batch]) * value[batch]
+    if flaws.cuts:
+        # Briggs's Laplacian would reach across the barrier.
+        own, stiffness = cell[beside], matrix.holding_stiffness
+        offsets = row[beside] - own // grid.columns, column[beside] - own % grid.columns
+        table[slot.ravel()[own]] = stiffness * slope_stencils(flaws.cuts, own, *offsets)
+        matrix.sums[slot.ravel()[own]], load.ravel()[own] = stiffness, stiffness * value[beside]
+    return matrix if flaws.pinned is None else matrix.holding(np.flatnonzero(flaws.pinned)), load
 
 
 def _attach(matrix: StencilMatrix, plate: Plate, cell: Integers, row: Floats, column: Floats) -> Floats:
@@ -44,7 +75,7 @@ def _attach(matrix: StencilMatrix, plate: Plate, cell: Integers, row: Floats, co
     # The slack keeps rounding from deciding for a datum at exactly that distance.
     off = np.maximum(np.abs(down), np.abs(right)) >= ON_THE_NODE - 1e-7
     slots = matrix.slot.ravel()[cell]
-    stiffness = np.full(len(cell), _FIXED_SCALE * matrix.table[0, _CENTRE])
+    stiffness = np.full(len(cell), matrix.holding_stiffness)
     matrix.table[slots[~off]] = 0.0
     matrix.table[slots[~off], _CENTRE] = stiffness[~off]
 

@@ -7,12 +7,10 @@ from scipy import sparse
 
 from ..arrays import Floats, Integers
 from ..grid import Grid
-from ..surface import Surface
+from ..surface import DERIVATIVE_ORDERS, Surface
 
 _PAD = 2
 _BATCH = 100_000
-# How many times each entry of `Derivatives` is differentiated in x and in y.
-_ORDERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
 # Weights of four nodes as polynomials in the fraction between the middle two, lowest power first: the
 # Catmull-Rom cubic, its slope, and interpolated second differences. At a node they are the central differences.
 _WEIGHTS = (
@@ -34,7 +32,7 @@ class GriddedSurface(Surface):
                 lines[ghost] = 3 * (lines[ghost + 1] - lines[ghost + 2]) + lines[ghost + 3]
 
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
-        orders = _ORDERS if derivatives else _ORDERS[:1]
+        orders = DERIVATIVE_ORDERS if derivatives else DERIVATIVE_ORDERS[:1]
         result = np.full((len(orders), len(x)), np.nan)
         inside = self.grid.contains(x, y)
         for batch in np.array_split(np.flatnonzero(inside), len(x) // _BATCH + 1):
@@ -60,7 +58,7 @@ class GriddedSurface(Surface):
         # Differences are taken about a level, so that a flat surface has no slope at all.
         level = block[1, 1]
         block = block - level
-        orders = _ORDERS if derivatives else _ORDERS[:1]
+        orders = DERIVATIVE_ORDERS if derivatives else DERIVATIVE_ORDERS[:1]
         result = np.empty((len(orders), *grid.shape))
         for layer, (in_x, in_y) in zip(result, orders):
             lines = _operator(top, down @ _WEIGHTS[in_y] * self._unit(in_x, in_y)) @ block

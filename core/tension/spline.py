@@ -3,23 +3,30 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import blocks, multigrid
-from ..arrays import Floats
-from ..ellipsoid import longitudes_near
+from ..arrays import Floats, Integers
+from ..bounds import BoundedSurface, Bounds, Limit
+from ..ellipsoid import ground_aspect, longitudes_near
 from ..errors import ConvergenceError, InputError
 from ..grid import Grid
-from ..plane import ON_ONE_LINE, Plane
+from ..lines import Lines
+from ..multigrid.stencils import StencilMatrix
+from ..plane import Plane
 from ..progress import QUIET, Progress
 from ..samples import Samples
 from ..surface import Surface
+from .barriers import CutSurface, cut_by
 from .domain import Domain, require_room
-from .equations import assemble
+from .equations import Flaws, assemble
 from .gridded import GriddedSurface
+from .limits import solve_within
 from .plate import Plate
+from .regions import Regions
 
 EDGES = ("natural", "free")
 # With interior tension and none at the boundary, the paper's equations leave the corners undetermined.
@@ -36,6 +43,10 @@ class _Options:
     block: str
     tolerance: float
     margin: int | None
+    lower: Limit
+    upper: Limit
+    bands: Callable[[Grid], Bounds] | None
+    barriers: Lines | None
 
     def __post_init__(self) -> None:
         for name, value in (("tension", self.tension), ("boundary tension", self.boundary_tension)):
@@ -69,6 +80,10 @@ def fit(
     block: str = "median",
     tolerance: float = 1e-5,
     margin: int | None = None,
+    lower: Limit = None,
+    upper: Limit = None,
+    bands: Callable[[Grid], Bounds] | None = None,
+    barriers: Lines | None = None,
     progress: Progress = QUIET,
 ) -> Surface:
     """A continuous-curvature spline in tension (Smith & Wessel 1990, eq. 8), solved on `grid`.
@@ -78,19 +93,20 @@ def fit(
     `block` is how the samples in one cell are reduced: "median", "mean" or "mode".
     `tolerance` is the distance allowed from the exact solution, as a share of the data's range.
     `margin` limits, in pixels, how far outside the grid data are used. By default all are.
+    `lower` and `upper` are limits: numbers, or functions that give them on a grid. `bands` gives further ones, such
+    as `contours.bands`. Nothing passes across `barriers`, whose values are ignored.
     """
-    options = _Options(
-        tension, tension if boundary_tension is None else boundary_tension, edges, block, tolerance, margin
-    )
+    boundary = tension if boundary_tension is None else boundary_tension
+    options = _Options(tension, boundary, edges, block, tolerance, margin, lower, upper, bands, barriers)
     samples.require_two_positions()
     if samples.ellipsoid is not None:
         samples = samples.replace(x=longitudes_near(samples.x, grid.extent.centre[0]))
-    aspect = _ground_aspect(samples, Domain.choose(grid, samples.extent, margin).grid, progress)
+    aspect = ground_aspect(samples.ellipsoid, Domain.choose(grid, samples.extent, margin).grid.extent, progress)
     return _fit(samples, grid, options, aspect, progress)[0]
 
 
 def _fit(samples: Samples, grid: Grid, options: _Options, aspect: float, progress: Progress) -> tuple[Surface, Plane]:
-    domain = Domain.choose(grid, samples.extent, options.margin)
+    domain, shown = Domain.choose(grid, samples.extent, options.margin), grid
     grid = domain.grid
     require_room(grid, len(samples))
     beyond = plane = None
@@ -100,40 +116,85 @@ def _fit(samples: Samples, grid: Grid, options: _Options, aspect: float, progres
         coarse = coarse.window(0, 0, -(-grid.rows // _COARSER), -(-grid.columns // _COARSER))
         beyond, plane = _fit(samples, coarse, options.for_larger_cells(_COARSER), aspect, progress.part(0, 0.5).muted())
         x, y = domain.rim()
-        near = samples[domain.inside_rim().contains(samples.x, samples.y)]
-        samples, progress = near.joined(Samples(x, y, beyond.at(x, y))), progress.part(0.5, 1)
+        near, rim = samples[domain.inside_rim().contains(samples.x, samples.y)], beyond.at(x, y)
+        known = ~np.isnan(rim)
+        samples, progress = near.joined(Samples(x[known], y[known], rim[known])), progress.part(0.5, 1)
 
-    reduced = blocks.reduce(samples, grid, options.block)
-    data = reduced.samples
+    cuts = cut_by(options.barriers, grid) if options.barriers else None
+    if cuts and not len(cuts.links):
+        progress.warn("No barrier passes between two pixels of the grid. Check the barriers' position and CRS.")
+        cuts = None
+    reduced = blocks.reduce(samples, grid, options.block, cuts and cuts.visible_node(samples.x, samples.y))
     progress.info(
-        f"{reduced.count.sum():,} samples were reduced to {len(data):,}, one a cell, by their {options.block}."
+        f"{reduced.count.sum():,} samples were reduced to {len(reduced.cell):,}, one a cell, by their {options.block}."
     )
-    if len(data) == 1:
+    if len(reduced.cell) == 1:
         progress.warn("All the data fall in one pixel, so the surface is flat. Use a smaller pixel size.")
-    plane = plane or Plane.fit(data.x, data.y, data.value, np.array([grid.extent.width, grid.extent.height]), aspect)
-    if not plane.is_determined and len(data) > 1:
-        progress.warn(ON_ONE_LINE)
-    plate = _stable_plate(options, grid, aspect, data, plane, progress)
-    nodes = _solve(plate, grid, reduced, plane, options.tolerance, progress)
-    nodes += plane.at(grid.x, grid.y[:, None])
-    return GriddedSurface(grid, nodes, beyond), plane
+    bounds, data = None, reduced.samples
+    if options.lower is not None or options.upper is not None:
+        bounds = Bounds.between(options.lower, options.upper, grid)
+        data = _within(bounds, reduced, progress)
+    if options.bands:
+        bounds = bounds.narrowed_by(options.bands(grid)) if bounds else options.bands(grid)
+    regions = Regions.of(grid, cuts, data, reduced.cell, aspect, plane)
+    regions.report(shown, progress)
+    plate = _stable_plate(options, grid, aspect, data, regions, progress)
+    nodes = _solve(plate, regions, data, reduced.cell, bounds, options.tolerance, progress)
+    surface = CutSurface(cuts, nodes, regions.empty, beyond) if cuts else GriddedSurface(grid, nodes, beyond)
+    return BoundedSurface(surface, grid, bounds) if bounds else surface, regions.planes[0]
+
+
+def _within(bounds: Bounds, reduced: blocks.Blocks, progress: Progress) -> Samples:
+    """The data, brought within the widest limits of the pixels around each. On a slope its own would be too narrow."""
+    data, (rows, columns) = reduced.samples, bounds.lower.shape
+    row, column = np.divmod(reduced.cell[:, None, None], columns)
+    around = (row + [[-1], [0], [1]]).clip(0, rows - 1), (column + [-1, 0, 1]).clip(0, columns - 1)  # noqa: RUF005
+    value = np.clip(data.value, bounds.lower[around].min(axis=(1, 2)), bounds.upper[around].max(axis=(1, 2)))
+    beyond = np.abs(value - data.value)
+    if beyond.any():
+        progress.warn(
+            f"The data lie beyond the limits in {np.count_nonzero(beyond):,} pixels, by up to {beyond.max():.4g}. "
+            "The surface keeps to the limits there."
+        )
+    return data.replace(value=value)
 
 
 def _solve(
-    plate: Plate, grid: Grid, reduced: blocks.Blocks, plane: Plane, tolerance: float, progress: Progress
+    plate: Plate,
+    regions: Regions,
+    data: Samples,
+    cell: Integers,
+    bounds: Bounds | None,
+    tolerance: float,
+    progress: Progress,
 ) -> Floats:
-    """The departure from the plane at every node."""
-    data = reduced.samples
-    span = float(np.ptp(data.value))
+    """The surface at every node. The equations are for its departure from the planes, in shares of the range."""
+    grid, span = regions.grid, float(np.ptp(data.value))
+    if bounds:
+        trend = regions.at_nodes()
+        span = span or float(np.abs(np.clip(trend, bounds.lower, bounds.upper) - trend).max())
     if span == 0:
-        return np.zeros(grid.shape)
-    residual = (data.value - plane.at(data.x, data.y)) / span
+        return regions.at_nodes()
+    residual = (data.value - regions.at(data.x, data.y, cell)) / span
+    flaws = Flaws(regions.cuts, bounds and bounds.summits, regions.pinned())
     firmer = [share * plate.tension for share in _BOUNDARY_SHARES if share * plate.tension > plate.boundary_tension]
-    while True:
-        matrix, load = assemble(plate, grid, reduced.cell, data.x, data.y, residual)
+
+    def solve(matrix: StencilMatrix, load: Floats, accuracy: float, inner: Progress) -> Floats:
         grading = max(1, round(1.5 * math.log10(plate.edge_leverage())))
+        return multigrid.solve(matrix, load, accuracy, plate.aspect, grading, inner, regions.cuts)
+
+    while True:
+        matrix, load = assemble(plate, grid, cell, data.x, data.y, residual, flaws)
         try:
-            return span * multigrid.solve(matrix, load, tolerance, plate.aspect, grading, progress)
+            if bounds:
+                lower = np.where(regions.empty, -np.inf, (bounds.lower - trend) / span)
+                upper = np.where(regions.empty, np.inf, (bounds.upper - trend) / span)
+                nodes = solve_within(solve, matrix, load, lower, upper, tolerance, plate.tension > 0.03, progress)
+            else:
+                nodes = solve(matrix, load, tolerance, progress)
+            nodes *= span
+            nodes += regions.at_nodes()
+            return nodes
         except ConvergenceError as error:
             if plate.free_edges or not firmer:
                 raise ConvergenceError(
@@ -147,33 +208,22 @@ def _solve(
         )
 
 
-def _ground_aspect(samples: Samples, grid: Grid, progress: Progress) -> float:
-    """The ground length of a unit of x over one of y, in the middle of all that is gridded."""
-    if samples.ellipsoid is None:
-        return 1.0
-    extent = grid.extent
-    south, north = max(extent.south, -90), min(extent.north, 90)
-    east_metres, north_metres = samples.ellipsoid.metres_per_degree([south, (south + north) / 2, north])
-    aspects = east_metres / north_metres
-    if extent.width > 359 or aspects.max() > 2 * aspects.min():
-        progress.warn(
-            f"The grid spans too much of the globe to be treated as flat: shapes are true only near "
-            f"{(south + north) / 2:.0f}° latitude, and its east and west edges are not joined. Use a projected CRS."
-        )
-    return max(float(aspects[1]), 1e-3)
-
-
 def _stable_plate(
-    options: _Options, grid: Grid, aspect: float, data: Samples, plane: Plane, progress: Progress
+    options: _Options, grid: Grid, aspect: float, data: Samples, regions: Regions, progress: Progress
 ) -> Plate:
     """The plate asked for, with just enough tension added to give its equations a single solution."""
-    free = options.edges == "free"
+    free, is_determined = options.edges == "free", regions.are_determined
+    if not free and regions.need_free_edges():
+        progress.info("The barriers reach the grid's edge or divide it, so its edges are free, as theirs are.")
+        free = True
     tension, boundary = options.tension, max(options.boundary_tension, _BOUNDARY_SHARES[0] * options.tension)
     # Untensioned, the plate can tilt at no cost, and with the paper's edges also twist, unless the data hold it.
     least = 1 / max(grid.shape)
-    if free and not plane.is_determined:
+    if free and not is_determined:
         tension = max(tension, least**2)
-    if not free and boundary < least and not (plane.is_determined and _holds_the_twist(data)):
+    if regions.cuts:
+        tension = max(tension, 0.01 * least**2)
+    if not free and boundary < least and not (is_determined and _holds_the_twist(data)):
         progress.info(
             f"The data cannot hold a plate with slack edges, so the boundary tension is raised to {least:.2g}."
         )

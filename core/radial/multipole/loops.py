@@ -77,7 +77,8 @@ def take_moments(
 
 
 @compiled(
-    f"void(i8, i8, i4[:, ::1], i8[::1], {TABLE}, {INDEXES}, {INDEXES}, {MATRIX}, {MATRIX}, {MATRIX}, {MATRIX}, f8[::1])",
+    f"void(i8, i8, i4[:, ::1], i8[::1], {TABLE}, {INDEXES}, {INDEXES}, "
+    f"{MATRIX}, {MATRIX}, {MATRIX}, {MATRIX}, f8[::1])",
     scratch=lambda *_: (np.zeros((STRIDE, 4)), np.empty(ROWS_SCRATCH)),
 )
 def transfer(

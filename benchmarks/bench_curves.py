@@ -1,0 +1,58 @@
+"""Surfaces from curves, with every choice automatic, beside `v.surf.rst` for time and GMT for hold-out error."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+
+import holdout
+import numpy as np
+import trench
+from harness import peak_bytes, report, seconds
+from peers import gmt_surface, grass
+
+from drumhead.core import Grid, Lines, Progress, Samples, Survey, contours, curves
+
+SILENT = Progress(warn=lambda _: None)
+
+
+def core(split: holdout.Split, **options: object) -> np.ndarray:
+    return curves.fit(split.survey.with_points_joined(SILENT), split.grid, **options).on(split.grid)
+
+
+def ship(scratch: Path) -> None:
+    split = holdout.ship()
+    error, ours, peer = split.error(core(split)), seconds(partial(core, split), 1), grass(split, scratch)[1]
+    report(f"Ship: {ours:.1f} s beside v.surf.rst's {peer:.1f} s", peer / ours, "times faster", least=1)
+    best = min(split.error(gmt_surface(split, pull, scratch)) for pull in (0, 0.25, 0.75))
+    report(f"  hold-out error {error:.4g}, GMT's best {best:.4g}", error / best, "", most=1.05)
+
+
+def contour_map(scratch: Path) -> None:
+    split = holdout.contours()
+    best = min(split.error(gmt_surface(split, pull, scratch)) for pull in (0, 0.25, 0.75))
+    plain, banded = split.error(core(split)), split.error(core(split, bands=partial(contours.bands, split.survey)))
+    report(f"Contours: hold-out error {plain:.4g}, GMT's best {best:.4g}", plain / best, "", most=1)
+    report(f"  staying between them, {banded:.4g}", banded / plain, "", most=1)
+
+
+def trench_tracks(scratch: Path) -> None:
+    """The paper's experiment on the synthetic trench, and a mesh of a million elements."""
+    rows = np.vstack(trench.tracks())
+    soundings, grid = Samples(*rows.T), Grid.covering(trench.EXTENT, trench.SIZE / 200)
+    soundings = soundings[grid.contains(soundings.x, soundings.y)]
+    number = np.repeat(np.arange(16), len(rows) // 16)[grid.contains(*rows.T[:2])]
+    lines, truth = Survey.of_lines(Lines(soundings, number)), trench.seafloor(grid.x, grid.y[:, None])
+    for name, survey in (("lines", lines), ("points", Survey.of_points(soundings))):
+        surface = curves.fit(survey, grid, element_size=trench.SIZE / 13)
+        relative = np.linalg.norm(surface.at(soundings.x, soundings.y) - soundings.value) / np.linalg.norm(
+            soundings.value
+        )
+        print(
+            f"Trench as {name}, {surface.mesh}: eq. 22 gives {relative:.2g}, RMS error on the grid {np.std(surface.on(grid) - truth):.0f} m"
+        )
+    large = partial(curves.fit, lines, grid, element_size=trench.SIZE / 1000, smoothing=300.0**3)
+    print(f"On 1,000 × 1,000 elements: {seconds(large, 1):.1f} s, {peak_bytes(large) / 1e9:.2f} GB")
+
+
+MEASUREMENTS = (ship, contour_map, trench_tracks)

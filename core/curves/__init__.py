@@ -1,0 +1,5 @@
+"""Surfaces from curves, by finite elements (Apprato, Gout & Komatitsch 2002)."""
+
+from .spline import CurveSurface, fit
+
+__all__ = ["CurveSurface", "fit"]

@@ -1,0 +1,118 @@
+"""The misfit integrated along the lines (eq. 10 and 11), as a small matrix and load for each element.
+
+Segments are cut at the elements' edges and integrated by Gauss's rule, which is then exact. So vertices that add no
+shape change nothing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Integers
+from ..lines import Lines, repeat_with_rank
+from ..progress import Progress
+from ..samples import Samples
+from .elements import Axis, gauss_rule
+from .mesh import Mesh
+
+_NUMBERS_A_BATCH = 2_000_000
+# Takes x, y, values and standard errors; returns the values to fit and their weights.
+Prepare = Callable[[Floats, Floats, Floats, Floats], tuple[Floats, Floats]]
+
+
+@dataclass(frozen=True)
+class Fidelity:
+    """For some `elements`, by rising flat index. An element's unknowns are ordered by those down, then across."""
+
+    elements: Integers
+    matrices: Floats
+    loads: Floats
+
+    @classmethod
+    def total(cls, parts: Sequence[Fidelity]) -> Fidelity:
+        """The parts' elements may repeat, and be in any order."""
+        elements = np.unique(np.concatenate([part.elements for part in parts]))
+        size = parts[0].loads.shape[1]
+        matrices, loads = np.zeros((len(elements), size, size)), np.zeros((len(elements), size))
+        for part in parts:
+            own, place = np.unique(np.searchsorted(elements, part.elements), return_inverse=True)
+            summing = sparse.csr_matrix((np.ones(len(place)), (place, np.arange(len(place)))), (len(own), len(place)))
+            matrices[own] += (summing @ part.matrices.reshape(-1, size * size)).reshape(-1, size, size)
+            loads[own] += summing @ part.loads
+        return cls(elements, matrices, loads)
+
+    @classmethod
+    def at_nodes(cls, mesh: Mesh, x: Floats, y: Floats, value: Floats, weight: Floats, progress: Progress) -> Fidelity:
+        """Each row holds quadrature nodes that lie in one element."""
+        v, u = mesh.place(x, y)
+        j, i = mesh.down.element_at(v.mean(axis=1)), mesh.across.element_at(u.mean(axis=1))
+        element, size = j * mesh.across.elements + i, 4 * mesh.down.unknowns**2
+        parts = []
+        for rows in np.array_split(np.argsort(element, kind="stable"), len(x) * size**2 // _NUMBERS_A_BATCH + 1):
+            progress.check()
+            down, across = mesh.down.shapes(j[rows, None], v[rows]), mesh.across.shapes(i[rows, None], u[rows])
+            shapes = (down[..., None] * across[..., None, :]).reshape(len(rows), x.shape[1], size)
+            weighted = (shapes * weight[rows, :, None]).transpose(0, 2, 1)
+            parts.append(
+                cls.total([cls(element[rows], weighted @ shapes, np.einsum("nkq,nq->nk", weighted, value[rows]))])
+            )
+        return cls.total(parts)
+
+    @classmethod
+    def of(
+        cls, mesh: Mesh, lines: Lines, points: Samples, point_length: float, prepare: Prepare, progress: Progress
+    ) -> Fidelity:
+        """A point counts as much as `point_length` of line, in elements."""
+        known = lines.vertices
+        v, u = mesh.place(known.x, known.y)
+        segment, start, stop = _cut_at_edges(v, u, np.flatnonzero(np.diff(lines.part) == 0))
+        nodes, weights = gauss_rule(4 * mesh.down.unknowns - 1)
+        along = start[:, None] + (stop - start)[:, None] * nodes
+        x, y, value, sigma = (c[segment, None] + along * np.diff(c)[segment, None] for c in _columns(known))
+        value, weight = prepare(x, y, value, sigma)
+        weight = weight * np.outer(np.hypot(np.diff(v), np.diff(u))[segment] * (stop - start), weights)
+        on_lines = cls.at_nodes(mesh, x, y, value, weight, progress)
+        x, y, value, sigma = (column[:, None] for column in _columns(points))
+        value, weight = prepare(x, y, value, sigma)
+        return cls.total([on_lines, cls.at_nodes(mesh, x, y, value, point_length * weight, progress)])
+
+    def coarsened(self, down: tuple[Axis, Axis], across: tuple[Axis, Axis]) -> Fidelity:
+        """Each pair is an axis and the coarser one."""
+        (parent_j, along_j), (parent_i, along_i) = (fine.interpolation_from(coarse) for fine, coarse in (down, across))
+        size, parts = along_j.shape[2] ** 2, []
+        for rows in np.array_split(np.arange(len(self.elements)), len(self.elements) * size**2 // _NUMBERS_A_BATCH + 1):
+            j, i = np.divmod(self.elements[rows], across[0].elements)
+            maps = (along_j[j, :, None, :, None] * along_i[i, None, :, None, :]).reshape(
+                len(j), self.loads.shape[1], size
+            )
+            matrices = maps.transpose(0, 2, 1) @ self.matrices[rows] @ maps
+            parts.append(
+                Fidelity.total(
+                    [Fidelity(parent_j[j] * across[1].elements + parent_i[i], matrices, np.zeros((len(j), size)))]
+                )
+            )
+        return Fidelity.total(parts)
+
+
+def _columns(samples: Samples) -> tuple[Floats, ...]:
+    return samples.x, samples.y, samples.value, np.ones(len(samples)) if samples.sigma is None else samples.sigma
+
+
+def _cut_at_edges(v: Floats, u: Floats, segments: Integers) -> tuple[Integers, Floats, Floats]:
+    """For each piece: its segment's first vertex, and where it starts and stops as shares of that segment."""
+    owners, shares = [segments, segments], [np.zeros(len(segments)), np.ones(len(segments))]
+    for axis in (v, u):
+        start, end = axis[segments], axis[segments + 1]
+        low = np.floor(np.minimum(start, end))
+        owner, rank = repeat_with_rank((np.floor(np.maximum(start, end)) - low).astype(np.int64))
+        owners.append(segments[owner])
+        shares.append((low[owner] + 1 + rank - start[owner]) / (end - start)[owner])
+    owner, share = np.concatenate(owners), np.concatenate(shares)
+    order = np.lexsort((share, owner))
+    owner, share = owner[order], share[order]
+    piece = np.flatnonzero((np.diff(owner) == 0) & (np.diff(share) > 0))
+    return owner[piece], share[piece], share[piece + 1]

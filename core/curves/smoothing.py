@@ -1,0 +1,95 @@
+"""Choosing ε by how well the other lines predict those held out. Errors along one line are not independent."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..lines import Lines
+from ..progress import Progress
+from .data import Data, Energy
+from .fidelity import Fidelity
+from .mesh import Mesh, MeshSurface
+from .solver import Problem
+
+_FOLDS = 5
+# In elements: the shortest smoothing length that is tried, without tension and with it.
+_SHORTEST, _SHORTEST_TAUT = 0.2, 0.05
+_MOST_SAMPLES = 50_000
+# A held-out contour is several times farther from the rest than any pixel is, which flatters smoothing.
+_CONTOUR_SHARE = 1 / 3
+
+
+def choose_energy(data: Data, mesh: Mesh, final_size: float, progress: Progress) -> Energy:
+    """By trials on `mesh`, for use on elements of `final_size`."""
+    lines, least = data.survey.lines, Energy.over(_SHORTEST * min(final_size, data.spacing), data.order)
+    if len(lines.starts()) + len(data.survey.points) < _FOLDS or np.ptp(data.samples.value) == 0:
+        progress.info("The data are too few or too plain to hold any out, so they are hardly smoothed.")
+        return least
+    are_contours = lines.level().sum() > 0.9 * len(lines.vertices) > 0
+    trials = _Trials(data, mesh, progress)
+    length, error = trials.best_length(_SHORTEST, False, progress.part(0, 0.5))
+    if data.order > 1 and not are_contours:
+        taut_length, taut_error = trials.best_length(_SHORTEST_TAUT, True, progress.part(0.5, 1))
+        if taut_error < 0.98 * error - trials.noise:
+            return Energy.over(taut_length, data.order, taut_length)
+    if length == _SHORTEST * mesh.height:
+        return least
+    return Energy.over(length * (_CONTOUR_SHARE if are_contours else 1), data.order)
+
+
+class _Trials:
+    def __init__(self, data: Data, mesh: Mesh, progress: Progress) -> None:
+        self._data, self._mesh = data, mesh
+        self.noise = 1e-6 * float(np.ptp(data.samples.value))
+        lines, points, step = data.survey.lines, data.survey.points, data.survey.natural_step(_MOST_SAMPLES)
+        line_fold, point_fold = _folds(lines, len(points))
+        sums, self._hidden, self._weights = [], [], []
+        for fold in np.unique(np.append(line_fold, point_fold)):
+            own_lines, own_points = lines[line_fold == fold], points[point_fold == fold]
+            sums.append(data.fidelity(mesh, own_lines, own_points, progress))
+            hidden = own_points.joined(own_lines.sampled(step))
+            self._hidden.append(hidden.replace(value=data.detrended(hidden.x, hidden.y, hidden.value)))
+            lengths = np.where(np.arange(len(hidden)) < len(own_points), data.spacing, step)
+            self._weights.append(lengths * (1 if hidden.sigma is None else data.weight(hidden.sigma)))
+        others = (Fidelity.total(sums[:fold] + sums[fold + 1 :]) for fold in range(len(sums)))
+        self._problems = [Problem(mesh.down, mesh.across, rest, data.order, progress) for rest in others]
+        self._guesses: dict[int, Floats] = {}
+
+    def best_length(self, shortest: float, is_taut: bool, progress: Progress) -> tuple[float, float]:
+        """Double the smoothing length until the error rises. Returns the least that is all but the best."""
+        mesh, errors = self._mesh, list[float]()
+        lengths = (
+            shortest
+            * mesh.height
+            * 2.0 ** np.arange(math.log2(max(mesh.down.elements, mesh.across.elements) / shortest))
+        )
+        for trial, length in enumerate(lengths):
+            progress.advance(1 - 0.7**trial)
+            errors.append(self._error(Energy.over(length, self._data.order, length if is_taut else None), progress))
+            if errors[-1] > 1.02 * min(errors) or min(errors) < self.noise:
+                break
+        shown = ", ".join(f"{length:.3g}: {error:.4g}" for length, error in zip(lengths, errors))
+        progress.info(f"Held-out RMS error by smoothing length, with{'' if is_taut else 'out'} tension: {shown}.")
+        best = int(np.argmax(np.array(errors) <= 1.005 * min(errors) + self.noise))
+        return float(lengths[best]), errors[best]
+
+    def _error(self, energy: Energy, progress: Progress) -> float:
+        terms, total = energy.terms(self._mesh, is_held=False), 0.0
+        for fold, (problem, hidden) in enumerate(zip(self._problems, self._hidden)):
+            guess = problem.solve(terms, 5000 * self.noise, progress.without_bar().muted(), self._guesses.get(fold))
+            total += self._weights[fold] @ (MeshSurface(self._mesh, guess).at(hidden.x, hidden.y) - hidden.value) ** 2
+            self._guesses[fold] = guess
+        return math.sqrt(total / sum(weights.sum() for weights in self._weights))
+
+
+def _folds(lines: Lines, points: int) -> tuple[Integers, Integers]:
+    """A fold for each vertex and each point. The parts of one line stay together, unless there are few lines."""
+    line = lines.part if lines.vertices.line is None else lines.vertices.line
+    if len(np.unique(line)) < _FOLDS:
+        line = lines.part
+    names, number = np.unique(line, return_inverse=True)
+    # In turn and not at random, so that neighbours, which are usually listed together, are not held out together.
+    return number % _FOLDS, (len(names) + np.random.default_rng(2002).permutation(points)) % _FOLDS

@@ -1,0 +1,163 @@
+"""Solves eq. 20: directly on a small mesh, and otherwise by conjugate gradients with a multigrid V-cycle."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..arrays import Floats
+from ..compiled import how_to_install_numba, load_loops, numba_is_available
+from ..errors import ConvergenceError, TooLargeError
+from ..memory import describe_bytes, free_memory
+from ..progress import Progress
+from ..threads import in_ranges
+from . import loops
+from .elements import Axis
+from .equations import Equations, Terms, inner
+from .fidelity import Fidelity
+
+# Sizes are in unknowns.
+DIRECT_SIZE = 12_000
+MOST_WITHOUT_NUMBA = 200_000
+_COARSEST_SIZE = 3000
+_MOST_ITERATIONS = 600
+# The error is taken to be at most this many times the last step.
+_SAFETY = 5
+
+
+def is_direct(size: int) -> bool:
+    return size <= DIRECT_SIZE or not numba_is_available()
+
+
+def require_room(rows: int, columns: int, continuity: int, line_length: float) -> None:
+    """`line_length` is in elements, with one for each point."""
+    block, nodes = (continuity + 1) ** 2, (rows + 1) * (columns + 1)
+    needed = 8.0 * block * (14 * nodes + 50 * block * min(nodes, 2 * line_length))
+    needed, free = max(needed, 900.0 * block**2 * nodes * is_direct(block * nodes)), free_memory()
+    advice = "Give a larger ELEMENT_SIZE or a lower continuity, or leave them empty."
+    if needed > free:
+        raise TooLargeError(
+            f"A mesh of {columns:,} × {rows:,} elements would need about {describe_bytes(needed)}; "
+            f"{describe_bytes(free)} is free. {advice}"
+        )
+    if block * nodes > MOST_WITHOUT_NUMBA and not numba_is_available():
+        raise TooLargeError(
+            f"Without Numba a mesh can have at most {MOST_WITHOUT_NUMBA:,} unknowns, and this one has "
+            f"{block * nodes:,}. {how_to_install_numba()} {advice}"
+        )
+
+
+class Problem:
+    """The data on a mesh and on the coarser ones below it, to be solved with any smoothing."""
+
+    def __init__(self, down: Axis, across: Axis, fidelity: Fidelity, order: int, progress: Progress) -> None:
+        self._levels = [(down, across, fidelity)]
+        if not is_direct(down.size * across.size):
+            load_loops((loops,), progress)
+            while down.size * across.size > _COARSEST_SIZE:
+                progress.check()
+                # Coarse elements are always smooth enough for the energy.
+                coarse = [axis.coarser(max(axis.unknowns, order)) for axis in (down, across)]
+                fidelity = fidelity.coarsened((down, coarse[0]), (across, coarse[1]))
+                down, across = coarse
+                self._levels.append((down, across, fidelity))
+
+    def solve(self, terms: Terms, tolerance: float, progress: Progress, start: Floats | None = None) -> Floats:
+        """The unknowns, to within about `tolerance` in value. `start` is a guess at them."""
+        cycle = None
+        for down, across, fidelity in reversed(self._levels):
+            progress.check()
+            cycle = _Cycle(Equations.of(down, across, terms, fidelity), cycle)
+        assert cycle is not None
+        equations = cycle.equations
+        load = equations.load(self._levels[0][2])
+        if len(self._levels) == 1:
+            return equations.to_matrix(cycle.apply(load))
+        x, direction, energy = (
+            equations.zeros() if start is None else equations.to_vector(start),
+            equations.zeros(),
+            1.0,
+        )
+        residual, none, first = cycle.residual(load, x), equations.zeros(), 0.0
+        for iteration in range(1, _MOST_ITERATIONS):
+            guess = cycle.apply(residual)
+            previous, energy = energy, _dot(guess, residual)
+            if energy == 0:
+                return equations.to_matrix(x)
+            direction = guess + energy / previous * direction
+            image = cycle.residual(none, direction)
+            step = -energy / _dot(direction, image)
+            x += step * direction
+            residual += step * image
+            error = _SAFETY * abs(step) * float(np.abs(direction[..., 0]).max())
+            if error <= tolerance:
+                progress.info(f"Converged in {iteration} multigrid cycles.")
+                return equations.to_matrix(x)
+            if not (step > 0 and math.isfinite(error)):
+                break
+            first = max(first, error)
+            progress.advance(math.log(first / error) / math.log(first / tolerance))
+        raise ConvergenceError(
+            f"The finite elements could not be solved: after {iteration} cycles the surface was still uncertain by "
+            f"{error:.2g}. Raise the smoothing or the element size, or lower the order."
+        )
+
+
+class _Cycle:
+    """A symmetric approximation to the inverse of one level's equations. It is exact on the coarsest."""
+
+    def __init__(self, equations: Equations, coarse: _Cycle | None) -> None:
+        self.equations, self._coarse = equations, coarse
+        table = equations.table
+        self._arrays = equations.slot, table.reshape(len(table), table.shape[1], -1), table.shape[2]
+        if coarse is None:
+            self._matrix = equations.as_sparse()
+            self._scale = self._matrix.diagonal() ** -0.5
+            scaled = sparse.csc_matrix(sparse.diags(self._scale) @ self._matrix @ sparse.diags(self._scale))
+            try:
+                self._factors = splu(scaled, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+            except RuntimeError as error:
+                raise ConvergenceError("The finite elements have no single solution. Raise the smoothing.") from error
+        else:
+            self._inverses = np.linalg.inv(table[:, :, table.shape[2] // 2, table.shape[2] // 2])
+            self._down = equations.down.prolongation_from(coarse.equations.down)
+            self._across = equations.across.prolongation_from(coarse.equations.across)
+
+    def apply(self, load: Floats) -> Floats:
+        equations, x = self.equations, self.equations.zeros()
+        if self._coarse is None:
+            inner(x).flat = self._scale * self._factors.solve(self._scale * inner(load).ravel())
+            return x
+        coarse = self._coarse.equations
+        self._relax(load, x, backward=0)
+        left = self._down.T @ equations.to_matrix(self.residual(load, x))
+        change = coarse.to_matrix(self._coarse.apply(coarse.to_vector((self._across.T @ left.T).T)))
+        x += equations.to_vector(self._down @ (self._across @ change.T).T)
+        self._relax(load, x, backward=1)
+        return x
+
+    def residual(self, load: Floats, x: Floats) -> Floats:
+        out = self.equations.zeros()
+        in_ranges(
+            loops.residual, len(self.equations.slot), *self._arrays, *map(_rows, (load, x, out)), work=10 * x.size
+        )
+        return out
+
+    def _relax(self, load: Floats, x: Floats, backward: int) -> None:
+        bands = -(-len(self.equations.slot) // loops.BAND)
+        # Coarse levels cost little, and the data are stiffest there.
+        sweeps = min(2 * int(max(self.equations.down.unit, self.equations.across.unit)), 8)
+        for parity in (backward, 1 - backward) * sweeps:
+            given = (*self._arrays, self._inverses, parity, backward, _rows(load), _rows(x))
+            in_ranges(loops.relax, (bands + 1 - parity) // 2, *given, work=5 * x.size)
+
+
+def _rows(vector: Floats) -> Floats:
+    return vector.reshape(len(vector), -1)
+
+
+def _dot(a: Floats, b: Floats) -> float:
+    return float(np.einsum("ijk,ijk", a, b))

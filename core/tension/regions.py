@@ -1,0 +1,101 @@
+"""The parts into which barriers divide the grid, each with the plane that is removed from its data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Integers
+from ..cuts import Cuts
+from ..errors import InputError
+from ..grid import Grid
+from ..multigrid.stencils import REACH
+from ..plane import ON_ONE_LINE, Plane
+from ..progress import Progress
+from ..samples import Samples
+
+_NO_PLANE = Plane(0, 0, 0, 0, 0)
+_PIN_SPACING = 8
+
+
+@dataclass(frozen=True)
+class Regions:
+    """`label` is each node's place in `planes`. The regions that hold no data share the last."""
+
+    grid: Grid
+    cuts: Cuts | None
+    label: Integers
+    planes: list[Plane]
+    data_count: int
+
+    @classmethod
+    def of(
+        cls, grid: Grid, cuts: Cuts | None, data: Samples, cell: Integers, aspect: float, plane: Plane | None
+    ) -> Regions:
+        """`plane` is used if it is given and the grid is undivided."""
+        reach = np.array([grid.extent.width, grid.extent.height])
+        label, count = cuts.regions() if cuts else (np.broadcast_to(np.int64(0), grid.shape), 1)
+        if count == 1:
+            return cls(
+                grid, cuts, label, [plane or Plane.fit(data.x, data.y, data.value, reach, aspect), _NO_PLANE], len(data)
+            )
+        held, own = np.unique(label.ravel()[cell], return_inverse=True)
+        place = np.full(count, len(held))
+        place[held] = np.arange(len(held))
+        parts = np.split(np.argsort(own, kind="stable"), np.cumsum(np.bincount(own))[:-1])
+        planes = [Plane.fit(data.x[rows], data.y[rows], data.value[rows], reach, aspect) for rows in parts]
+        return cls(grid, cuts, place[label], [*planes, _NO_PLANE], len(data))
+
+    @property
+    def empty(self) -> Flags:
+        return self.label == len(self.planes) - 1
+
+    @property
+    def are_determined(self) -> bool:
+        return all(plane.is_determined for plane in self.planes)
+
+    def need_free_edges(self) -> bool:
+        """The paper's edges come from no energy, and so cannot be cut."""
+        if self.cuts is None:
+            return False
+        near = self.cuts.near(1)
+        near[REACH:-REACH, REACH:-REACH] = False
+        return bool(near.any() or self.label.any())
+
+    def pinned(self) -> Flags | None:
+        """Enough nodes of the empty regions to hold them still."""
+        if self.cuts is None:
+            return None
+        pinned = self.cuts.near(0)
+        pinned[::_PIN_SPACING, ::_PIN_SPACING] = True
+        return pinned & self.empty
+
+    def at(self, x: Floats, y: Floats, node: Integers) -> Floats:
+        return self._planes_at(x, y, self.label[np.divmod(node, self.grid.columns)])
+
+    def at_nodes(self) -> Floats:
+        x, y = self.grid.x, self.grid.y[:, None]
+        return self._planes_at(x, y, self.label) if len(self.planes) > 2 else self.planes[0].at(x, y)
+
+    def report(self, shown: Grid, progress: Progress) -> None:
+        """Warn of what the data leave open within the part of the grid that was asked for."""
+        if self.data_count > 1 and not self.are_determined:
+            progress.warn(
+                ON_ONE_LINE
+                if len(self.planes) == 2
+                else "Barriers cut off an area whose data are one point or one line, so its trend is taken to be level across them."
+            )
+        if self.cuts:
+            row, column = round(self.grid.row_at(shown.y)[0]), round(self.grid.column_at(shown.x)[0])
+            count = np.count_nonzero(self.empty[row : row + shown.rows, column : column + shown.columns])
+            if count == shown.cells:
+                raise InputError(
+                    "The barriers cut the whole extent off from the data. Check the barriers and the extent."
+                )
+            if count:
+                progress.warn(f"The barriers cut {count:,} pixels off from all the data, and those get no value.")
+
+    def _planes_at(self, x: Floats, y: Floats, label: Integers) -> Floats:
+        x0, y0, height, slope_x, slope_y = np.array([list(vars(plane).values())[:5] for plane in self.planes]).T
+        return (height[label] + slope_x[label] * (x - x0[label])) + slope_y[label] * (y - y0[label])
