@@ -48,9 +48,8 @@ def trench_tracks(scratch: Path) -> None:
         relative = np.linalg.norm(surface.at(soundings.x, soundings.y) - soundings.value) / np.linalg.norm(
             soundings.value
         )
-        print(
-            f"Trench as {name}, {surface.mesh}: eq. 22 gives {relative:.2g}, RMS error on the grid {np.std(surface.on(grid) - truth):.0f} m"
-        )
+        error = np.sqrt(np.mean((surface.on(grid) - truth) ** 2))
+        print(f"Trench as {name}, {surface.mesh}: eq. 22 gives {relative:.2g}, RMS error on the grid {error:.0f} m")
     large = partial(curves.fit, lines, grid, element_size=trench.SIZE / 1000, smoothing=300.0**3)
     print(f"On 1,000 × 1,000 elements: {seconds(large, 1):.1f} s, {peak_bytes(large) / 1e9:.2f} GB")
 

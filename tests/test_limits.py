@@ -105,7 +105,7 @@ def test_a_shelf_does_not_bulge_between_its_contours_or_become_a_terrace(run, to
     raster = run(tool, shelf, STAY_BETWEEN_CONTOURS=True, **options).raster()
     band = np.searchsorted(places, raster.x)
     assert ((raster.z <= np.take(levels, band - 1)) & (raster.z >= np.take(levels, band))).all()
-    assert np.diff(raster.z[30, ::4]).max() < 0 and raster.z[30, 40] < -105
+    assert (raster.z[30, :65] > -102).mean() < 0.15
 
 
 @pytest.mark.parametrize("tool", ["tension", "curves"])

@@ -23,6 +23,8 @@ from .mending import Guesses, mend
 _LEAST_SLOPE = 0.2
 # The share of the interval by which a summit's limit is lower at its contour than in its middle.
 _DOME = 0.5
+# In cells. Contours this close may be drawn out of order.
+_TOUCHING = 0.05
 
 
 def bands(survey: Survey, grid: Grid, progress: Progress = QUIET) -> Bounds:
@@ -30,11 +32,12 @@ def bands(survey: Survey, grid: Grid, progress: Progress = QUIET) -> Bounds:
     # One more pixel all round, because a contour along the very edge would otherwise cut nothing.
     contours, grid = _level_lines(survey.lines), grid.grown(1, 1, 1, 1)
     levels = np.unique(contours.vertices.value)
-    guesses = mend(contours, Cuts(contours, grid))
+    drawn = Cuts(contours, grid)
+    guesses = mend(contours, drawn)
     cuts = Cuts(contours.joined(guesses.as_lines(grid)), grid)
     progress.check()
     region, count = cuts.regions()
-    borders = _Borders(cuts, region, levels)
+    borders = _Borders(drawn, cuts, region, levels)
     lower, upper, is_last = borders.bands(count)
 
     outer = np.zeros(count, bool)
@@ -75,7 +78,7 @@ def _level_lines(lines: Lines) -> Lines:
 class _Borders:
     """One entry for each end of each cut link: its node and region, the first level that it meets, and what follows."""
 
-    def __init__(self, cuts: Cuts, region: Integers, levels: Floats) -> None:
+    def __init__(self, cuts: Cuts, with_guesses: Cuts, region: Integers, levels: Floats) -> None:
         found, self.levels = cuts.crossings, levels
         first = np.flatnonzero(np.diff(found.step, prepend=-1))
         last = np.append(first[1:], len(found.step))[: len(first)] - 1
@@ -83,16 +86,28 @@ class _Borders:
         self.region, self.opposite = region.ravel()[self.node], region.ravel()[cuts.links[:, ::-1].T.ravel()]
         self.level = found.value[np.append(first, last)]
         self.is_single = np.tile(first == last, 2)
-        self.next_level = found.value[np.append(np.minimum(first + 1, last), np.maximum(last - 1, first))]
+        following = np.append(np.minimum(first + 1, last), np.maximum(last - 1, first))
+        self.next_level = found.value[following]
+        is_clear = np.abs(found.fraction[following] - found.fraction[np.append(first, last)]) > _TOUCHING
+
+        # A single wrong entry would widen a whole region. So none is taken from a link that a guess crosses, nor
+        # from one that several contours cross, which may touch and be out of order, if the others are enough.
+        keys, all_keys = (each.links @ np.array([region.size, 1]) for each in (cuts, with_guesses))
+        order = np.argsort(all_keys)
+        same = order[np.searchsorted(all_keys, keys, sorter=order)]
+        self._is_sure = np.tile(np.bincount(with_guesses.crossings.step)[same] == last - first + 1, 2)
+        count, is_drawn = int(region.max()) + 1, self._is_sure
+        self._is_sure = is_drawn & self.is_single
+        self._is_sure = is_drawn & (self.is_single | is_clear & ~(self.least(count) < self.most(count))[self.region])
 
     def least(self, count: int) -> Floats:
         least = np.full(count, np.inf)
-        np.minimum.at(least, self.region, self.level)
+        np.minimum.at(least, self.region[self._is_sure], self.level[self._is_sure])
         return least
 
     def most(self, count: int) -> Floats:
         most = np.full(count, -np.inf)
-        np.maximum.at(most, self.region, self.level)
+        np.maximum.at(most, self.region[self._is_sure], self.level[self._is_sure])
         return most
 
     def bands(self, count: int) -> tuple[Floats, Floats, Flags]:
@@ -100,7 +115,7 @@ class _Borders:
         least, most = self.least(count), self.most(count)
         own, level = self.region, self.level
         # A contour with the same region on both sides is broken, and the ground passes it.
-        dangles = self.is_single & (own == self.opposite)
+        dangles = self._is_sure & self.is_single & (own == self.opposite)
         rises, falls = (np.bincount(own[dangles & (level == end[own])], minlength=count) > 0 for end in (most, least))
         is_last, is_known = least == most, (least < most) & ~rises & ~falls
         # How far the ground goes on the other side of the contour, which is the local interval, with its sign.
@@ -110,7 +125,7 @@ class _Borders:
             far = np.where(level == least[self.opposite], 1.0, -1.0 * (level == most[self.opposite]))
             width = np.where(is_known, most - least, 0.0)[self.opposite]
             evidence = np.where(self.is_single, far * width + (side * interval)[self.opposite], beyond)
-            evidence = evidence * (is_last & (side == 0))[own]
+            evidence = evidence * self._is_sure * (is_last & (side == 0))[own]
             side -= np.sign(np.bincount(own, np.sign(evidence), count))
             np.maximum.at(interval, own, np.abs(evidence))
         rises, falls = rises | is_last & (side >= 0), falls | is_last & (side <= 0)
@@ -135,7 +150,7 @@ def _admit_other_data(
     outside = (value < lower[own]) | (value > upper[own])
     if outside.any():
         progress.warn(
-            f"{np.count_nonzero(outside):,} points contradict the contours around them, whose bands are widened to hold them."
+            f"{np.count_nonzero(outside):,} points contradict the contours, whose bands are widened to hold them."
         )
         np.minimum.at(lower, own, value)
         np.maximum.at(upper, own, value)

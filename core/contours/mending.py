@@ -20,7 +20,7 @@ _CANDIDATES = 6
 
 @dataclass(frozen=True)
 class Guesses:
-    """Straight lines from `starts` to `ends`, as (row, column). Those that are not bridges run from an end to beyond the grid."""
+    """Straight lines from `starts` to `ends`, as (row, column): bridges, or else lines to beyond the grid."""
 
     starts: Floats
     ends: Floats

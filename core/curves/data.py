@@ -24,7 +24,7 @@ _MOST_SAMPLES = 200_000
 
 @dataclass(frozen=True)
 class Energy:
-    """`smoothing` times the seminorm of this `order`, with a membrane's energy that prevails beyond `tension_length`."""
+    """`smoothing` times the seminorm of this `order`, with a membrane's that prevails beyond `tension_length`."""
 
     smoothing: float
     order: int

@@ -75,6 +75,8 @@ class Chart:
         points = self.embed(x, y)
         if z is not None:
             points[:, 2] += z
+        if np.count_nonzero(self.stretch) == np.count_nonzero(self.stretch.diagonal()):
+            return points * self.stretch.diagonal()
         return np.einsum("ij,kj->ik", points, self.stretch, order="C")
 
     def tangents(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:

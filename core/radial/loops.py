@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Floats
 from ..compiled import compiled, helper
 from .kernels import TINY
-from .table import BEND, SLOPE, TWIST, VALUE, highest_s, look_up_all
+from .table import BEND, SLOPE, TWIST, VALUE, highest_s, look_up_all, values_of
 
 JET = 10
 # Centres are taken this many at a time, so that the scratch rows stay in the fastest cache.
@@ -66,7 +66,8 @@ def add_sum(
     for start in range(0, last, RUN):
         count = min(RUN, last - start)
         separations(x, y, z, centres, start, top, scratch[4, :count])
-        for row in range(4 if len(jet) > 1 else 1):
+        values_of(table, scratch[4], count, scratch[VALUE])
+        for row in range(SLOPE, TWIST + 1 if len(jet) > 1 else 0):
             look_up_all(table[row], scratch[4], count, scratch[row])
         jet[0] += dot(scratch[VALUE], centres[3, start:], count)
         if len(jet) > 1:

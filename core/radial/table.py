@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..compiled import helper
-from .kernels import TINY, Kernel
+from .kernels import TINY, Kernel, ThinPlate
 
 COEFFICIENTS = 6
 _PIECE_BITS = 5
@@ -22,12 +22,14 @@ _FRACTION_MASK = (1 << _SHIFT) - 1
 _FRACTION_UNIT = 2.0**-_SHIFT
 _FIRST_PIECE = int(np.float64(TINY).view(np.int64)) >> _SHIFT
 # The rows of a table: g, g′, and then g′ and g″ as used in second derivatives.
-VALUE, SLOPE, BEND, TWIST = range(4)
+# The thin plate's table has one more, whose first entry is c in s·(ln s/2 + c).
+VALUE, SLOPE, BEND, TWIST, THIN_PLATE = range(5)
+_HALF_ROOT_TWO = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
 @lru_cache(maxsize=8)
 def tabulate(kernel: Kernel, core: float = 0.0) -> Floats:
-    """Shape (4, pieces, COEFFICIENTS), good to about 13 digits.
+    """Shape (4 or 5, pieces, COEFFICIENTS), good to about 13 digits.
 
     Within about `core` of its centre, a kernel that is not smooth keeps the second derivatives that it has there.
     """
@@ -42,6 +44,8 @@ def tabulate(kernel: Kernel, core: float = 0.0) -> Floats:
     start = terms[..., :1]
     table = (terms - start) @ np.linalg.inv(np.vander(nodes, increasing=True)).T
     table[..., :1] = start
+    if isinstance(kernel, ThinPlate):
+        table = np.concatenate([table, np.full_like(table[:1], kernel.value(1.0))])
     return np.ascontiguousarray(table)
 
 
@@ -72,3 +76,21 @@ def look_up_all(row: Floats, s: Floats, count: int, out: Floats) -> None:
         t = (bits & _FRACTION_MASK) * _FRACTION_UNIT
         high = row[at, 3] + t * (row[at, 4] + t * row[at, 5])
         out[i] = row[at, 0] + t * (row[at, 1] + t * (row[at, 2] + t * high))
+
+
+@helper()
+def values_of(table: Floats, s: Floats, count: int, out: Floats) -> None:
+    """The row VALUE. A logarithm can use vector instructions, and a table cannot, so the thin plate is computed."""
+    if len(table) <= THIN_PLATE:
+        look_up_all(table[VALUE], s, count, out)
+        return
+    constant = table[THIN_PLATE, 0, 0]
+    for i in range(count):
+        bits = np.float64(s[i]).view(np.int64)
+        exponent = (bits - _HALF_ROOT_TWO) >> 52
+        mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+        z = (mantissa - 1) / (mantissa + 1)
+        q = z * z
+        tail = 1 / 11 + q * (1 / 13 + q * (1 / 15 + q * (1 / 17 + q * (1 / 19))))
+        arctanh = z + z * q * (1 / 3 + q * (1 / 5 + q * (1 / 7 + q * (1 / 9 + q * tail))))
+        out[i] = s[i] * (exponent * (math.log(2) / 2) + constant + arctanh)

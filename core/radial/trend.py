@@ -79,6 +79,11 @@ class Trend:
 
     def jets(self, points: Floats, coefficients: Floats, derivatives: bool) -> Floats:
         jets = np.zeros((len(points), len(_ORDERS) if derivatives else 1))
+        if self.powers.sum(axis=1).max() <= 1:
+            gradient = self.axes @ (coefficients @ self.powers)
+            jets[:, 0] = np.einsum("ij,j", points - self.origin, gradient) + coefficients @ self.constant
+            jets[:, 1:4] = gradient[: jets.shape[1] - 1]
+            return jets
         for k, order in enumerate(_ORDERS[: jets.shape[1]]):
             if order.sum() <= self.powers.sum(axis=1).max():
                 jets[:, k] = np.einsum("ij,j", self.design(points, order), coefficients)

@@ -22,7 +22,7 @@ _BATCH = 100_000
 
 @dataclass(frozen=True)
 class Flaws:
-    """Where the plate is not uniform: `cuts` by barriers, `slack` nodes with no tension, and `pinned` ones held at 0."""
+    """Where the plate is not uniform: `cuts` by barriers, `slack` nodes with no tension, `pinned` ones held at 0."""
 
     cuts: Cuts | None = None
     slack: Flags | None = None
@@ -41,7 +41,7 @@ def assemble(
     x: Floats,
     y: Floats,
     value: Floats,
-    flaws: Flaws = Flaws(),  # noqa: B008
+    flaws: Flaws = Flaws(),
 ) -> tuple[StencilMatrix, Floats]:
     """The matrix and the load, for at most one datum in each `cell`."""
     exceptional = np.ones(grid.shape, bool)

@@ -17,6 +17,7 @@ from ..samples import Samples
 
 _NO_PLANE = Plane(0, 0, 0, 0, 0)
 _PIN_SPACING = 8
+_CUT_OFF_LINE = "Barriers cut off an area whose data are one point or one line, so its trend is level across them."
 
 
 @dataclass(frozen=True)
@@ -81,11 +82,7 @@ class Regions:
     def report(self, shown: Grid, progress: Progress) -> None:
         """Warn of what the data leave open within the part of the grid that was asked for."""
         if self.data_count > 1 and not self.are_determined:
-            progress.warn(
-                ON_ONE_LINE
-                if len(self.planes) == 2
-                else "Barriers cut off an area whose data are one point or one line, so its trend is taken to be level across them."
-            )
+            progress.warn(ON_ONE_LINE if len(self.planes) == 2 else _CUT_OFF_LINE)
         if self.cuts:
             row, column = round(self.grid.row_at(shown.y)[0]), round(self.grid.column_at(shown.x)[0])
             count = np.count_nonzero(self.empty[row : row + shown.rows, column : column + shown.columns])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from .boxes import build_boxes
 from .expansions import Transfers, degrees
 
 # The most points that a leaf sums directly, which balances that work against the expansions'.
-_MOST_NEAR = {2: 500, 3: 5000}
+_MOST_NEAR = {2: 750, 3: 5000}
 
 
 class Tree:
@@ -119,13 +120,13 @@ class TreeSum(Field):
 
     def jets(self, points: Floats, derivatives: bool, progress: Progress = QUIET) -> Floats:
         tree = self.tree
-        reach = np.abs(points - tree.curve.centre).max(axis=1)
+        reach = reduce(np.maximum, (np.abs(points[:, axis] - tree.curve.centre[axis]) for axis in range(3)))
         outside = (reach > tree.curve.half) & np.isfinite(reach)
         if self._local is None:
             self._local = tree.expansions(self.weights, self.order, progress, everywhere=True)
         leaves = tree.leaves_of(np.ascontiguousarray(points))
         order = np.argsort(leaves, kind="stable")
-        points_in_order = points[order]
+        points_in_order = points.take(order, axis=0)
         sums = self.trend.jets(points_in_order, self.coefficients, derivatives)
         tree.add_sums(points_in_order, leaves[order], self.weights, self.order, self._local, sums, progress)
         jets = np.empty_like(sums)

@@ -18,7 +18,7 @@ from ...arrays import Floats, Integers
 from ..kernels import Kernel
 
 UP, DOWN, FIRST_FAR = 0, 1, 2
-_NEGLIGIBLE = 0.1
+_NEGLIGIBLE, _SHARE_OF_LARGEST = 0.1, 0.01
 
 
 @cache
@@ -82,7 +82,7 @@ class Transfers:
         wanted = np.ravel_multi_index([axis * order + axis[:, None] for axis in terms.T], (order**2,) * dimensions)
         squares = (offsets[:, :, None] + nodes) ** 2
         s = 4 * np.array([sum(np.ix_(*along)) for along in squares])
-        edge = terms.sum(axis=1) == order - 1
+        edge, floor = terms.sum(axis=1) == order - 1, 0.0
         for half, level in zip(halves, matrices[FIRST_FAR:].reshape(len(halves), len(offsets), size, size)):
             samples = kernel.terms(half**2 * s.ravel())[0].reshape(s.shape)
             for matrix, values in zip(level, samples):
@@ -95,7 +95,9 @@ class Transfers:
                 matrix[0, 0] += constant
             # Whatever is well below the first terms left out is not worth carrying either.
             noise = max(_NEGLIGIBLE * np.abs(level[:, :count][:, edge]).max(), 2e-16 * np.abs(samples).max())
-            level[np.abs(level) <= noise] = 0
+            # Where a kernel grows with distance, small boxes then need far fewer terms than the largest.
+            floor = max(floor, _SHARE_OF_LARGEST * noise)
+            level[np.abs(level) <= max(noise, floor)] = 0
         used = (matrices != 0).reshape(len(matrices), size // 4, 4, size).any(axis=2)
         widths = -(-(used * np.arange(1, size + 1)).max(axis=2) // 8) * 8
         return cls(matrices, widths.astype(np.int64), *_symmetries(dimensions, order))

@@ -20,7 +20,7 @@ from ..small import (
     padded,
     subtract,
 )
-from ..table import VALUE, highest_s, look_up_all
+from ..table import highest_s, values_of
 
 ANCHOR, FREE = -1, -2
 # A segment's row in `nodes`: its run of the curve, its first half or 0, and the key bits that its spacing leaves open.
@@ -117,7 +117,8 @@ def _gap(box: Floats, other: Floats, row: int, high: int) -> float:
 )
 def choose_points(
     start: int, stop: int, nodes: Integers, boxes: Floats, rank: Integers, starts: Integers, members: Integers,
-    places: Floats, around: int, anchors: Integers, chosen: Integers, sizes: Integers, distances: Floats, pending: Integers,
+    places: Floats, around: int, anchors: Integers, chosen: Integers, sizes: Integers, distances: Floats,
+    pending: Integers,
 ) -> None:  # fmt: skip
     """List each segment's system: the nearest points of earlier segments, the anchors, and then its own points."""
     for segment in range(start, stop):
@@ -156,7 +157,7 @@ def choose_points(
 def _local_monomials(
     own: Integers, earlier: int, coordinates: Floats, powers: Integers, design: Floats, favour: Floats
 ) -> None:
-    """Monomials about a segment's last point, and how much each point is preferred as an anchor: the nearer the more."""
+    """Monomials about a segment's last point, and each point's favour as an anchor: the nearer the more."""
     radius = 1e-300
     for i in range(len(own)):
         favour[i] = 0.0
@@ -206,7 +207,7 @@ def solve_segments(
         while failed[segment] and damping < 1e-3:
             for i in range(count):
                 separations(centres[0, i], centres[1, i], centres[2, i], centres, i, top, s[: count - i])
-                look_up_all(table[VALUE], s, count - i, u[i, i:])
+                values_of(table, s, count - i, u[i, i:])
                 fill(u[i, i // 8 * 8 :], 0.0, i % 8)
                 u[i, i] += slack[own[i]] + damping * (abs(u[0, i]) + abs(u[i, count - 1]))
             eliminate_trend(u, count, lagrange, anchors, half)
