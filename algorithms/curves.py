@@ -80,7 +80,7 @@ class Curves(GriddingTool):
                 number(
                     "MARGIN",
                     "Margin, in elements",
-                    "How far the mesh reaches past the extent and the data. By default two spacings of the lines, or "
+                    "How far the mesh reaches past the extent and the data. By default three spacings of the lines, or "
                     "0 if the element size is given.",
                     least=0,
                     whole=True,
@@ -100,9 +100,10 @@ class Curves(GriddingTool):
         def fit(samples: Samples, setting: Setting, progress: Progress) -> Surface:
             survey = setting.survey.with_points_joined(progress)
             bands = read_bands(arguments, survey, setting, progress)
-            return curves.fit(
-                survey.mapped(setting.transformed), setting.grid, **options, bands=bands, progress=progress
-            )
+            fitted = curves.fit(survey.mapped(setting.transformed), setting.grid, **options, bands=bands, progress=progress)
+            # Validation fits again, and need not choose again.
+            options.update({name: getattr(fitted, name) for name in ("smoothing", "element_size", "tension_length", "margin")})
+            return fitted
 
         return Method(fit, most_line_samples=splines.MOST_LINE_SAMPLES, numbers=_numbers)
 

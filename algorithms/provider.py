@@ -5,6 +5,7 @@ from __future__ import annotations
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from .autogrid import AutoGrid
 from .blockreduce import BlockReduce
 from .curves import Curves
 from .framework.about import ICON, version
@@ -15,7 +16,7 @@ from .rst import Rst
 from .tension import Tension
 from .volume import Volume
 
-TOOLS = (Tension, Rst, GreenSpline, GlobalSpline, Curves, Volume, Profile, BlockReduce)
+TOOLS = (AutoGrid, Tension, Rst, GreenSpline, GlobalSpline, Curves, Volume, Profile, BlockReduce)
 
 
 class DrumheadProvider(QgsProcessingProvider):

@@ -59,11 +59,9 @@ def peak_bytes(job: Callable[[], object]) -> float:
 
 
 def report(label: str, figure: float, unit: str, least: float | None = None, most: float | None = None) -> None:
-    verdict = ""
-    if least is not None:
-        verdict = f"{'meets' if figure >= least else 'MISSES'} the target of at least {least:g}"
-    if most is not None:
-        verdict = f"{'meets' if figure <= most else 'MISSES'} the target of at most {most:g}"
+    limits = [f"{words} {limit:g}" for words, limit in (("at least", least), ("at most", most)) if limit is not None]
+    is_met = (least is None or figure >= least) and (most is None or figure <= most)
+    verdict = f"{'meets' if is_met else 'MISSES'} the target of {' and '.join(limits)}" if limits else ""
     print(f"{label:<72}{figure:>10.4g} {unit:<14}{verdict}", flush=True)
 
 
@@ -87,16 +85,18 @@ def random_hills(count: int) -> np.ndarray:
     return np.c_[x, y, np.sin(x / 7) * np.cos(y / 11) + 3 * np.sin((x + y) / 90) + random.normal(0, 0.01, count)]
 
 
-def write_points(path: Path, points: np.ndarray, crs: str) -> None:
-    """A GeoPackage with the field `value`."""
+def write_points(path: Path, points: np.ndarray, crs: str, line: np.ndarray | None = None, joined: bool = False) -> None:
+    """A GeoPackage with the fields `value` and `line`. If `joined`, each line is one feature."""
     store = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
-    layer = store.CreateLayer("points", reference(crs), ogr.wkbPoint)
-    layer.CreateField(ogr.FieldDefn("value", ogr.OFTReal))
+    layer = store.CreateLayer("points", reference(crs), ogr.wkbLineString if joined else ogr.wkbPoint)
+    layer.CreateFields([ogr.FieldDefn("value", ogr.OFTReal), ogr.FieldDefn("line", ogr.OFTInteger)])
     layer.StartTransaction()
-    for x, y, value in points.tolist():
-        feature, point = ogr.Feature(layer.GetLayerDefn()), ogr.Geometry(ogr.wkbPoint)
-        point.AddPoint_2D(x, y)
-        feature.SetGeometry(point)
-        feature["value"] = value
+    starts = np.flatnonzero(np.diff(line, prepend=-1)) if joined else np.arange(len(points))
+    for start, stop in zip(starts, [*starts[1:], len(points)]):
+        feature, shape = ogr.Feature(layer.GetLayerDefn()), ogr.Geometry(layer.GetGeomType())
+        for x, y, _ in points[start:stop].tolist():
+            shape.AddPoint_2D(x, y)
+        feature.SetGeometry(shape)
+        feature["value"], feature["line"] = float(points[start, 2]), None if line is None else int(line[start])
         layer.CreateFeature(feature)
     layer.CommitTransaction()

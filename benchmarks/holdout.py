@@ -36,10 +36,12 @@ class Split:
         samples = Samples(*self.given.T, line=self.line)
         return Survey.of_lines(Lines(samples, samples.line)) if self.is_contours else Survey.of_points(samples)
 
+    def at_hidden(self, raster: np.ndarray) -> np.ndarray:
+        """A raster on `grid`, read bilinearly at the hidden rows."""
+        return RegularGridInterpolator((self.grid.y[::-1], self.grid.x), raster[::-1].astype(float))(self.hidden[:, 1::-1])
+
     def error(self, raster: np.ndarray) -> float:
-        """The RMS error of a raster on `grid`, read bilinearly at the hidden rows."""
-        read = RegularGridInterpolator((self.grid.y[::-1], self.grid.x), raster[::-1])
-        return float(np.sqrt(np.mean((read(self.hidden[:, 1::-1]) - self.hidden[:, 2]) ** 2)))
+        return float(np.sqrt(np.mean((self.at_hidden(raster) - self.hidden[:, 2]) ** 2)))
 
 
 def _random_fifth(rows: np.ndarray, seed: int, pixel: float, crs: str) -> Split:
@@ -52,6 +54,26 @@ def ship() -> Split:
     soundings = table("baja_ship.csv.gz")
     rows, track = projected(soundings[:, :3], "EPSG:32612"), soundings[:, 3].astype(int)
     return Split(rows[track % 5 > 0], rows[track % 5 == 0], 2000, "EPSG:32612", track[track % 5 > 0])
+
+
+def airborne(east: float = 472_000, north: float = 7_586_000) -> Split:
+    """A 10 km square of the Osborne survey's east-west lines, less every second one."""
+    survey = table("osborne_magnetic.csv.gz")
+    rows = projected(survey[:, [1, 2, 4]], "EPSG:32754")
+    within = (np.abs(rows[:, :2] - [east, north]) < 5000).all(axis=1)
+    rows, (_, line) = rows[within], np.unique(survey[within, 0], return_inverse=True)
+    parts = [rows[line == number] for number in range(line.max() + 1)]
+    northing = np.array([part[:, 1].mean() if np.ptp(part[:, 0]) > np.ptp(part[:, 1]) else np.nan for part in parts])
+    rank, count = np.argsort(np.argsort(northing))[line], np.isfinite(northing).sum()
+    hide = (rank % 2 == 1) & (rank < count - 1)
+    give = (rank < count) & ~hide
+    return Split(rows[give], rows[hide], 50, "EPSG:32754", line[give])
+
+
+def rainfall() -> Split:
+    """The gauges of the 1997 Spatial Interpolation Comparison, split as in that contest."""
+    gauges = table("sic97_rainfall.csv")
+    return Split(gauges[gauges[:, 4] == 1, 1:4], gauges[gauges[:, 4] == 0, 1:4], 1000, "EPSG:21781")
 
 
 def gravity() -> Split:

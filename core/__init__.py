@@ -7,7 +7,7 @@ grid = Grid.covering(samples.extent, 500)
 depths = tension.fit(samples, grid).on(grid)
 """
 
-from . import blocks, contours, curves, globalspline, greenspline, profile, rst, tension, terrain, volume
+from . import automatic, blocks, contours, curves, globalspline, greenspline, profile, rst, tension, terrain, volume
 from .ellipsoid import WGS84, Ellipsoid
 from .errors import (
     CancelledError,
@@ -43,6 +43,7 @@ __all__ = [
     "Survey",
     "TooLargeError",
     "UnstableError",
+    "automatic",
     "blocks",
     "contours",
     "curves",

@@ -103,7 +103,8 @@ def fit(
     polynomial.warn_if_flat(2, progress)
     function = green.on_sphere(length) if spherical else green.on_plane(length, sites.balancing_unit())
     if not must_be_dense:
-        return GreenSurface(solver.solve(function, sites, smoothing, polynomial, 2, progress).field, chart, progress)
+        solution = solver.solve(function, sites, smoothing, polynomial, 2, progress)
+        return GreenSurface(solution.field, chart, progress).with_closed_form(solution.leave_one_out)
     table = dense.table_for(function, sites)
     fitted = dense.solve(
         table,

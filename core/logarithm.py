@@ -44,6 +44,10 @@ class ExponentialSurface(Surface):
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
         return undo_logarithm(self._logarithm.evaluate(x, y, derivatives), self._offset)
 
+    def leave_one_out(self, x: Floats, y: Floats) -> Floats | None:
+        values = self._logarithm.leave_one_out(x, y)
+        return None if values is None else undo_logarithm(values[None], self._offset)[0]
+
     def evaluate_grid(self, grid: Grid, derivatives: bool) -> Floats:
         return undo_logarithm(self._logarithm.evaluate_grid(grid, derivatives), self._offset)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Flags, Floats
 from .progress import Progress
 from .samples import Samples
 from .surface import Surface
@@ -16,10 +16,11 @@ _BATCH = 200_000
 
 @dataclass(frozen=True)
 class Misfit:
-    """The samples at which the surface is defined, and its value at each."""
+    """The samples at which the surface is defined, and its value at each. `is_used` flags them among all."""
 
     samples: Samples
     fitted: Floats
+    is_used: Flags
 
     @classmethod
     def of(cls, surface: Surface, samples: Samples, progress: Progress) -> Misfit:
@@ -35,7 +36,7 @@ class Misfit:
         defined = ~np.isnan(fitted)
         if not defined.all():
             progress.info(f"{np.count_nonzero(~defined):,} samples lie beyond the surface and were not used.")
-        misfit = cls(samples[defined], fitted[defined])
+        misfit = cls(samples[defined], fitted[defined], defined)
         progress.info(f"Misfit at {len(misfit.samples):,} samples: RMS {misfit.rms:.4g}, largest {misfit.largest:.4g}.")
         return misfit
 

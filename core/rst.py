@@ -54,7 +54,7 @@ def fit(
     trend = Trend.spanning(sites.points, 0)
     trend.warn_if_flat(2, progress)
     solution = solver.solve(PlaneRegularized(tension), sites, smoothing, trend, 2, progress, limits)
-    return ChartedSurface(solution.field, chart, progress)
+    return ChartedSurface(solution.field, chart, progress).with_closed_form(solution.leave_one_out)
 
 
 def length_for_lines(survey: Survey) -> float | None:

@@ -44,6 +44,10 @@ class Surface(ABC):
     def derivatives_on(self, grid: Grid) -> Derivatives:
         return Derivatives(*self.evaluate_grid(grid, True))
 
+    def leave_one_out(self, x: Floats, y: Floats) -> Floats | None:
+        """At samples that it was fitted to: its value had each been left out, if that has a closed form."""
+        return None
+
     @abstractmethod
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
         """For flat x and y: shape (1, n), or (6, n) in the order of `Derivatives`."""

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from .arrays import Floats, Integers
+from .arrays import Flags, Floats, Integers
 from .ellipsoid import central_longitude, longitudes_near
 from .grid import Extent, Grid
 from .lines import Lines
@@ -53,6 +53,20 @@ class Survey:
 
         lines = self.lines.joined(Lines(renumbered(other.lines.vertices), other.lines.part))
         return Survey(self.points.joined(renumbered(other.points)), lines)
+
+    def only(self, samples: Samples, kept: Flags) -> Survey:
+        """Without what `kept` leaves out of `samples`, which are the points and then samples along the lines.
+
+        Whole lines are dropped if that is how they were left out. Otherwise the kept samples become points.
+        """
+        line, own = samples.line, self.lines.vertices.line
+        if line is None or own is None or not len(own):
+            return Survey.of_points(samples[kept])
+        dropped = np.setdiff1d(line[~kept], [NO_LINE])
+        if np.isin(line[kept], dropped).any():
+            return Survey.of_points(samples[kept].replace(line=None))
+        lone = samples[kept & ~np.isin(line, own)]
+        return Survey(lone, self.lines[~np.isin(own, dropped)])
 
     def mapped(self, change: Callable[[Samples], Samples]) -> Survey:
         """With the same change to the points and to the vertices."""

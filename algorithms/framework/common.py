@@ -5,6 +5,7 @@ from __future__ import annotations
 from qgis.core import (
     QgsProcessingParameterCrs,
     QgsProcessingParameterExtent,
+    QgsProcessingParameterFileDestination,
     QgsProcessingParameterString,
 )
 
@@ -47,6 +48,7 @@ def data_parameters() -> list[Parameter]:
             "The value to grid. Leave it empty to use the geometry's Z, or M if there is no Z. "
             "Text that holds numbers is accepted; missing values are skipped and counted.",
         ),
+        field("LINE_FIELD", "Line field", "For points: the track or flight line that each belongs to."),
         *quality_parameters(),
     ]
 
@@ -67,7 +69,6 @@ def quality_parameters() -> list[Parameter]:
 
 def more_data_parameters() -> list[Parameter]:
     return advanced(
-        field("LINE_FIELD", "Line field", "For points: the track or flight line that each belongs to."),
         layer(
             "EXTRA",
             "Second layer",
@@ -165,8 +166,36 @@ def surface_outputs() -> list[Parameter]:
             "RESIDUALS",
             "Residuals",
             "A point for each sample, with its value, the surface there, and the value less the surface. "
+            "With validation, 'held_out' is the value less the surface made without it. "
             "A pixel's value differs from that, because it belongs to the pixel's centre.",
         ),
+    ]
+
+
+def check_parameters(by_default: bool) -> list[Parameter]:
+    return advanced(
+        switch(
+            "VALIDATE",
+            "Estimate the error on held-out data",
+            "Fits again without some of the data: whole lines for tracks and contours, and points or blocks for "
+            "stations. It takes up to ten times as long. The errors go into the residuals and the report.",
+            by_default,
+        ),
+        switch(
+            "REJECT_OUTLIERS",
+            "Leave out outliers",
+            "Leaves out values and whole tracks that disagree sharply with their neighbours. Turn it off where "
+            "isolated extremes are real, as in ore grades.",
+            by_default,
+        ),
+    )
+
+
+def check_outputs() -> list[Parameter]:
+    report = QgsProcessingParameterFileDestination("REPORT", "Report", "HTML files (*.html)", optional=True, createByDefault=False)
+    return [
+        layer_output("OUTLIERS", "Outliers", "The values that were left out, with what their neighbours suggest."),
+        helped(report, "One self-contained page: maps, errors, the worst points and lines, and the parameters."),
     ]
 
 

@@ -4,11 +4,17 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ...core import Progress
+from ...core import Progress, Samples, Surface
+from ...core.arrays import Flags
+from ...core.assessment.folds import Layout
+from ...core.assessment.outliers import screen
+from ...core.assessment.validation import Validation, validate
 from ...core.logarithm import ExponentialSurface, logarithm_offset
 from ...core.misfit import Misfit
 from ..reading.coverage import Coverage
-from ..reading.setting import read_setting
+from ..reading.setting import Setting, read_setting
+from ..reporting.page import Findings, Report
+from ..writing.assessment import UncertaintyRaster, write_outliers
 from ..writing.layer import LayerOutput
 from ..writing.predictions import Predictions
 from ..writing.residuals import write_residuals
@@ -21,27 +27,58 @@ from .tool import Results, Sources
 
 def make_surface(method: Method, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
     with Staging(arguments, sources) as staging:
-        rasters = SurfaceRasters(arguments, staging)
-        residuals = LayerOutput(arguments, "RESIDUALS", staging)
-        predictions = Predictions(arguments, sources, staging, progress)
+        rasters, uncertainty = SurfaceRasters(arguments, staging), UncertaintyRaster(arguments, staging)
+        residuals, outlier_layer = (LayerOutput(arguments, name, staging) for name in ("RESIDUALS", "OUTLIERS"))
+        predictions, report = Predictions(arguments, sources, staging, progress), Report(arguments, staging)
         tables = {name: LayerOutput(arguments, name, staging) for name in method.tables if arguments.has(name)}
-        setting = read_setting(arguments, sources, progress.part(0, 0.1))
-        method.check(setting.grid)
-        samples = setting.samples(arguments.positive("LINE_STEP"), method.most_line_samples, progress)
-        coverage = Coverage(arguments, sources, setting, samples, progress)
+        progress = report.listening_to(progress)
 
+        setting = read_setting(arguments, sources, progress.part(0, 0.05))
+        method.check(setting.grid)
+        outliers = None
+        if arguments.get("Bool", "REJECT_OUTLIERS"):
+            survey, outliers = screen(setting.survey, progress)
+            setting = replace(setting, survey=survey)
         if arguments.choice("TRANSFORM") == "log":
-            survey = setting.survey
-            setting = replace(
-                setting, log_offset=logarithm_offset(survey.points.joined(survey.lines.vertices), progress)
-            )
-        fitted = method.fit(setting.transformed(samples), setting, progress.part(0.1, 0.6))
-        surface = fitted if setting.log_offset is None else ExponentialSurface(fitted, setting.log_offset)
-        misfit = Misfit.of(surface, samples, progress.part(0.6, 0.65))
-        results = rasters.write(surface, setting, coverage, misfit.samples, progress.part(0.65, 0.95))
-        results |= write_residuals(residuals, misfit, setting, progress.part(0.95, 0.98))
-        results |= predictions.write(surface, setting, progress.part(0.98, 1))
+            values = setting.survey.points.joined(setting.survey.lines.vertices)
+            setting = replace(setting, log_offset=logarithm_offset(values, progress))
+        step = arguments.positive("LINE_STEP")
+        samples = setting.samples(step, method.most_line_samples, progress)
+        coverage, start = Coverage(arguments, sources, setting, samples, progress), 0.05
+        if method.choose is not None:
+            method, start = method.choose(setting, samples, progress.part(0.05, 0.3)), 0.3
+            samples = setting.samples(step, method.most_line_samples, progress.muted())
+
+        validates = arguments.get("Bool", "VALIDATE") or arguments.has("UNCERTAINTY")
+        middle = start + 0.1 if validates else 0.7
+        fitted = method.fit(setting.transformed(samples), setting, progress.part(start, middle))
+        surface = _in_data_units(fitted, setting)
+        validation = _validate(method, surface, samples, setting, progress.part(middle, 0.7)) if validates else None
+        setting = method.regrid(surface, setting, validation, progress)
+        misfit = Misfit.of(surface, samples, progress.part(0.7, 0.73))
+
+        results = rasters.write(surface, setting, coverage, misfit.samples, progress.part(0.73, 0.9))
+        results |= uncertainty.write(validation, setting, coverage, progress.part(0.9, 0.94))
+        results |= write_residuals(residuals, misfit, setting, progress.part(0.94, 0.96), validation)
+        results |= write_outliers(outlier_layer, outliers, setting, progress.part(0.96, 0.96))
+        results |= predictions.write(surface, setting, progress.part(0.96, 0.98))
         for name, output in tables.items():
-            results |= output.write_table(method.tables[name](fitted), progress.part(1, 1))
+            results |= output.write_table(method.tables[name](fitted), progress.part(0.98, 0.98))
+        results |= method.numbers(fitted, misfit)
+        findings = Findings(surface, setting, coverage, misfit, validation, outliers, method.choice, results)
+        results = results | report.write(findings, progress)
         progress.advance(1)
-    return results | method.numbers(fitted, misfit)
+    return results
+
+
+def _in_data_units(fitted: Surface, setting: Setting) -> Surface:
+    return fitted if setting.log_offset is None else ExponentialSurface(fitted, setting.log_offset)
+
+
+def _validate(method: Method, surface: Surface, samples: Samples, setting: Setting, progress: Progress) -> Validation | None:
+    def refit(kept: Flags, inner: Progress) -> Surface:
+        rest = replace(setting, survey=setting.survey.only(samples, kept), is_partial=True)
+        return _in_data_units(method.fit(rest.transformed(samples[kept]), rest, inner), setting)
+
+    layout = Layout.of(samples)
+    return validate(layout, refit, progress, surface.leave_one_out(samples.x, samples.y) if layout.unit == "points" else None)

@@ -73,9 +73,8 @@ def number(
     return helped(parameter, help_text)
 
 
-def switch(name: str, label: str, help_text: str) -> Parameter:
-    """Off by default."""
-    return helped(QgsProcessingParameterBoolean(name, label, defaultValue=False), help_text)
+def switch(name: str, label: str, help_text: str, default: bool = False) -> Parameter:
+    return helped(QgsProcessingParameterBoolean(name, label, defaultValue=default), help_text)
 
 
 def choice(name: str, label: str, help_text: str, options: Sequence[str]) -> Parameter:

@@ -10,6 +10,7 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
     QgsProcessingParameterFeatureSource,
 )
 from qgis.PyQt.QtGui import QIcon
@@ -37,6 +38,7 @@ class Tool(QgsProcessingAlgorithm):
     HELP: tuple[str, ...]
     TAGS: str
     NUMBERS: dict[str, str] = COUNTS
+    TEXTS: dict[str, str] = {}  # noqa: RUF012
 
     def parameters(self) -> list[Parameter]:
         raise NotImplementedError
@@ -80,6 +82,8 @@ class Tool(QgsProcessingAlgorithm):
             self.addParameter(parameter)
         for name, label in self.NUMBERS.items():
             self.addOutput(QgsProcessingOutputNumber(name, label))
+        for name, label in self.TEXTS.items():
+            self.addOutput(QgsProcessingOutputString(name, label))
 
     def prepareAlgorithm(self, values: dict[str, Any], context: QgsProcessingContext, feedback: Any) -> bool:
         # Layers may only be inspected on their own thread, and this is the last step that runs on it.

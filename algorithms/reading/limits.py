@@ -42,7 +42,8 @@ def read_limit(arguments: Arguments, name: str, setting: Setting) -> Limit:
 def read_bands(
     arguments: Arguments, survey: Survey, setting: Setting, progress: Progress
 ) -> Callable[[Grid], Bounds] | None:
-    if not arguments.get("Bool", "STAY_BETWEEN_CONTOURS"):
+    # With a contour held out, the bands of the rest would be wrong.
+    if not arguments.get("Bool", "STAY_BETWEEN_CONTOURS") or setting.is_partial:
         return None
 
     def on(grid: Grid) -> Bounds:

@@ -24,7 +24,8 @@ from .survey import Columns, read_survey
 class Setting:
     """`line_names` is indexed by line number; its last entry, for `NO_LINE`, is None.
 
-    With a `log_offset`, methods fit the logarithm of the values plus that.
+    With a `log_offset`, methods fit the logarithm of the values plus that. It `is_partial` while data are held out.
+    `extent` is the one that the grid was made to cover.
     """
 
     survey: Survey
@@ -32,7 +33,10 @@ class Setting:
     reprojection: Reprojection
     skipped: int
     line_names: np.ndarray
+    extent: Extent
+    is_extent_given: bool
     log_offset: float | None = None
+    is_partial: bool = False
 
     @property
     def crs(self) -> Crs:
@@ -41,6 +45,9 @@ class Setting:
     @property
     def ellipsoid(self) -> Ellipsoid | None:
         return self.survey.points.ellipsoid
+
+    def with_pixel_size(self, size: float) -> Setting:
+        return replace(self, grid=_grid_over(self.extent, size, self.survey, self.is_extent_given))
 
     def transformed(self, samples: Samples) -> Samples:
         return samples if self.log_offset is None else take_logarithm(samples, self.log_offset)
@@ -67,13 +74,14 @@ def read_setting(arguments: Arguments, sources: Sources, progress: Progress) -> 
     survey = survey.around_longitude()
     if template:
         grid = _grid_of(template)
+        extent = grid.extent
     else:
         extent = _given_extent(arguments, reprojection, progress) or survey.extent
         grid = _grid_over(extent, pixel_size, survey, arguments.has("EXTENT"))
     survey = survey.around_longitude(grid.extent.centre[0])
     _check_nearness(grid.extent, survey.extent, progress)
     progress.info(f"The grid is {grid} of {grid.pixel_width:g}, covering {grid.extent}.")
-    return Setting(survey, grid, reprojection, skipped, np.array([*names, None], object))
+    return Setting(survey, grid, reprojection, skipped, np.array([*names, None], object), extent, arguments.has("EXTENT"))
 
 
 def _read_layers(

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from ...core import Progress
+from ...core.assessment.validation import Validation
 from ...core.misfit import Misfit
 from ..framework.tool import Results
 from ..reading.setting import Setting
 from .layer import LayerOutput
 
 
-def write_residuals(output: LayerOutput, misfit: Misfit, setting: Setting, progress: Progress) -> Results:
+def write_residuals(output: LayerOutput, misfit: Misfit, setting: Setting, progress: Progress, validation: Validation | None = None) -> Results:
     samples = misfit.samples
     columns = {"value": samples.value, "surface": misfit.fitted, "residual": misfit.residual}
+    numbers = misfit_numbers(misfit, setting.skipped)
+    if validation is not None:
+        columns["held_out"] = validation.error[misfit.is_used]
+        numbers |= {"HELD_OUT_RMSE": validation.held_out_rmse, "VALIDATION_RMSE": validation.rmse}
     if samples.z is not None:
         columns["height"] = samples.z
     if samples.line is not None:
         columns["line"] = setting.line_names[samples.line]
-    return output.write_points(samples, columns, setting.crs, progress) | misfit_numbers(misfit, setting.skipped)
+    return output.write_points(samples, columns, setting.crs, progress) | numbers
 
 
 def misfit_numbers(misfit: Misfit, skipped: int) -> Results:

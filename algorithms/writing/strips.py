@@ -25,7 +25,7 @@ def write_rasters(
     layers: Layers,
     setting: Setting,
     coverage: Coverage,
-    samples: Samples,
+    samples: Samples | None,
     progress: Progress,
     bands: Sequence[Band] = (Band(),),
 ) -> Results:
@@ -53,7 +53,8 @@ def write_rasters(
     finally:
         for output in outputs:
             output.abandon()
-    _warn_of_overshoot(low, high, samples, progress)
+    if samples is not None:
+        _warn_of_overshoot(low, high, samples, progress)
     return {output.name: output.destination for output in outputs}
 
 

@@ -54,7 +54,7 @@ def apply_style(layer: QgsRasterLayer, output: str) -> None:
     colours: tuple[str, ...] = _SEQUENTIAL
     if output == "ASPECT":
         low, high, colours = 0, 360, _COMPASS
-    elif output in ("SLOPE", "GRADIENT"):
+    elif output in ("SLOPE", "GRADIENT", "UNCERTAINTY"):
         low, colours = 0, _STEEPNESS
     elif output.endswith(("CURVATURE", "DERIVATIVE")):
         high = float(np.percentile(np.abs(pixels), 95))

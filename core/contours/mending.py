@@ -73,7 +73,7 @@ def _bridges(ends: Floats, heading: Floats, level: Floats, drawn: Cuts, cosine: 
     facing = np.minimum((heading[own] * run).sum(axis=1), -(heading[other] * run).sum(axis=1)) > cosine * length
     own, other, length = (column[facing | (length <= _TOUCHING)] for column in (own, other, length))
     blocked = np.zeros(len(own), bool)
-    guesses = Guesses(ends[own], ends[other], np.arange(len(own)), blocked).as_lines(drawn.grid)
+    guesses = Guesses(ends[own], ends[other], np.arange(len(own), dtype=float), blocked).as_lines(drawn.grid)
     candidate, crossed = drawn.values_met_by(guesses)
     blocked[candidate[crossed != level[own[candidate]]]] = True
     taken, pairs = np.zeros(len(ends), bool), []

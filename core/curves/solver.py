@@ -129,7 +129,7 @@ class _Cycle:
     def apply(self, load: Floats) -> Floats:
         equations, x = self.equations, self.equations.zeros()
         if self._coarse is None:
-            inner(x).flat = self._scale * self._factors.solve(self._scale * inner(load).ravel())
+            inner(x)[:] = (self._scale * self._factors.solve(self._scale * inner(load).ravel())).reshape(inner(x).shape)
             return x
         coarse = self._coarse.equations
         self._relax(load, x, backward=0)

@@ -79,7 +79,7 @@ def fit(
     size = element_size or _automatic_size(data, box, continuity, _AUTOMATIC_SIZE)
     if margin is None:
         # A free edge swings more than a plate that carries on.
-        margin = 0 if element_size else math.ceil(min(2 * data.spacing, max(box.width, box.height) / 10) / size - 1e-6)
+        margin = 0 if element_size else math.ceil(min(3 * data.spacing, max(box.width, box.height) / 8) / size - 1e-6)
     box = Extent(*(np.array(box) + margin * size * np.array([-1, 1, -1, 1])))
     length = float(data.survey.lines.segment_lengths().sum()) / size + len(survey.points)
     solver.require_room(*Mesh.shape_over(box, size), continuity, length)

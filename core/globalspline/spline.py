@@ -90,9 +90,9 @@ def fit(
         return GlobalSurface(lattice, chart, progress, length, smoothing, iterations)
     smoothing = smoothing or 0.0
     solution = solver.solve(
-        _kernel(kernel, sites), sites, smoothing, trend, 2, progress, tolerance=tolerance, remedy=_REMEDY
+        kernel_named(kernel, sites.balancing_unit()), sites, smoothing, trend, 2, progress, tolerance=tolerance, remedy=_REMEDY
     )
-    return GlobalSurface(solution.field, chart, progress, length, smoothing, solution.iterations)
+    return GlobalSurface(solution.field, chart, progress, length, smoothing, solution.iterations).with_closed_form(solution.leave_one_out)
 
 
 def _checked_degree(kernel: str, degree: int | None) -> int:
@@ -109,7 +109,8 @@ def _checked_degree(kernel: str, degree: int | None) -> int:
     return int(degree)
 
 
-def _kernel(name: str, sites: Sites) -> Kernel:
+def kernel_named(name: str, unit: float) -> Kernel:
+    """Any but "sinc", for a length scale of 1. `unit` only affects rounding."""
     if name in _DUCHON:
-        return _DUCHON[name][0](sites.balancing_unit())
+        return _DUCHON[name][0](unit)
     return {"tension": _TENSION, **_FLAT, **VARIOGRAMS}[name]

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Flags, Integers
@@ -18,7 +19,6 @@ from ..cuts import Cuts
 from .coarsening import Transfer
 from .stencils import StencilMatrix
 
-Matrix = sparse.csr_matrix
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,9 @@ class Split:
     shape: tuple[int, int]
     nodes: Integers
     owner: Integers
-    touching: Matrix
+    touching: csr_matrix
     columns: sparse.csc_matrix
-    rows: Matrix
+    rows: csr_matrix
 
     @classmethod
     def finest(cls, cuts: Cuts) -> Split:
@@ -45,13 +45,13 @@ class Split:
         links += [(nodes, -step, (nodes >= step) & whole[nodes - step]) for step, whole in ((1, east), (width, south))]
         own, other = np.hstack([[start[kept], start[kept] + step] for start, step, kept in links])
         touching = _pattern(own, other, (size, size))
-        return cls(cuts.grid.shape, nodes, nodes[:0], touching, sparse.csc_matrix((size, 0)), Matrix((0, size)))
+        return cls(cuts.grid.shape, nodes, nodes[:0], touching, sparse.csc_matrix((size, 0)), csr_matrix((0, size)))
 
     @property
     def cells(self) -> int:
         return self.shape[0] * self.shape[1]
 
-    def equations(self, matrix: StencilMatrix, unknowns: Integers) -> Matrix:
+    def equations(self, matrix: StencilMatrix, unknowns: Integers) -> csr_matrix:
         """The rows of these unknowns, which must be in rising order."""
         nodes, extras = unknowns[unknowns < self.cells], unknowns[unknowns >= self.cells] - self.cells
         on_grid = sparse.hstack([matrix.rows(nodes), self.columns[nodes]], "csr")
@@ -66,7 +66,7 @@ class Split:
         weights = transfer.columns(wider).T.tocsr()
         extras_of = _pattern(self.owner, np.arange(len(self.owner)), (self.cells, len(self.owner)))
         under = sparse.hstack([weights, weights @ extras_of], "csr").tocoo()
-        under = Matrix((under.data, (under.row, under.col)), under.shape).sorted_indices().tocoo()
+        under = csr_matrix((under.data, (under.row, under.col)), under.shape).sorted_indices().tocoo()
         count, piece = connected_components(self._joined(under, np.isin(wider, candidates)), directed=False)
         function, mass = np.zeros(count, np.int64), np.bincount(piece, under.data)
         function[piece] = wider[under.row]
@@ -92,7 +92,7 @@ class Split:
         columns, rows = self._galerkin(matrix, transfer, interpolation)
         return Split(transfer.coarse_shape, candidates, function[is_extra], touching, columns, rows), interpolation
 
-    def _joined(self, under: sparse.coo_matrix, may_split: Flags) -> Matrix:
+    def _joined(self, under: sparse.coo_matrix, may_split: Flags) -> csr_matrix:
         """The graph whose vertices are the entries of `under`, joined where their pieces are, within each row."""
         size, width = under.shape[1], self.shape[1]
         keys = under.row.astype(np.int64) * size + under.col
@@ -112,7 +112,7 @@ class Split:
 
     def _galerkin(
         self, matrix: StencilMatrix, transfer: Transfer, extras: sparse.csc_matrix
-    ) -> tuple[sparse.csc_matrix, Matrix]:
+    ) -> tuple[sparse.csc_matrix, csr_matrix]:
         used = np.unique(extras.indices)
         own = np.append(used[used < self.cells], self.owner)
         unknowns = np.append(around(own, self.shape, 2), self.cells + np.arange(len(self.owner)))
@@ -121,13 +121,13 @@ class Split:
         on_grid = transfer.rows(reached[reached < self.cells])
         on_grid.resize((len(reached), on_grid.shape[1]))
         whole = sparse.hstack([on_grid, extras[reached]], "csr")
-        equations = Matrix(
+        equations = csr_matrix(
             (equations.data, np.searchsorted(reached, equations.indices), equations.indptr),
             (len(unknowns), len(reached)),
         )
         tests, first = whole[np.searchsorted(reached, unknowns)], on_grid.shape[1]
         columns = tests[:, :first].T @ (equations @ whole[:, first:])
-        return sparse.csc_matrix(columns), Matrix(tests[:, first:].T.tocsr() @ equations @ whole)
+        return sparse.csc_matrix(columns), csr_matrix(tests[:, first:].T.tocsr() @ equations @ whole)
 
 
 def around(nodes: Integers, shape: tuple[int, int], reach: int) -> Integers:
@@ -138,5 +138,5 @@ def around(nodes: Integers, shape: tuple[int, int], reach: int) -> Integers:
     return np.unique((row + steps).clip(0, shape[0] - 1) * shape[1] + column)
 
 
-def _pattern(rows: Integers, columns: Integers, shape: tuple[int, ...]) -> Matrix:
-    return Matrix((np.ones(len(rows)), (rows, columns)), shape)
+def _pattern(rows: Integers, columns: Integers, shape: tuple[int, ...]) -> csr_matrix:
+    return csr_matrix((np.ones(len(rows)), (rows, columns)), shape)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,6 +22,7 @@ UNIT_SPHERE = Ellipsoid(1.0, 1.0)
 FLAT_ENOUGH = math.radians(25)
 _DEGREE_STEP = 2e-3
 _BATCH = 200_000
+_Charted = TypeVar("_Charted", bound="ChartedSurface")
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,15 @@ class ChartedSurface(Surface):
     def __init__(self, field: Field, chart: Chart, progress: Progress) -> None:
         self.field, self.chart = field, chart
         self._progress = progress.without_bar()
+        self._leave_one_out: Callable[[Floats], Floats] | None = None
+
+    def with_closed_form(self: _Charted, leave_one_out: Callable[[Floats], Floats] | None) -> _Charted:
+        """`leave_one_out` takes positions in space."""
+        self._leave_one_out = leave_one_out
+        return self
+
+    def leave_one_out(self, x: Floats, y: Floats) -> Floats | None:
+        return None if self._leave_one_out is None else self._leave_one_out(self.chart.place(x, y))
 
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
         result = np.empty((6 if derivatives else 1, len(x)))

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
+from scipy.spatial import cKDTree
 
 from ..arrays import Floats
 from ..compiled import how_to_install_numba, numba_is_available
 from ..errors import InputError, TooLargeError, UnstableError
 from ..memory import describe_bytes, free_memory
-from ..progress import Progress
+from ..progress import QUIET, Progress
 from .kernels import Kernel
 from .sites import Sites
 from .sums import KernelSum, kernel_matrix
@@ -134,6 +135,16 @@ def solve(
                 )
             return DenseFit(field, spectrum, kept)
     raise UnstableError(f"{UNSTABLE} {remedy}")
+
+
+def leave_one_out(table: Floats, sites: Sites, smoothing: float, trend: Trend, points: Floats) -> Floats:
+    """At the site nearest each point: the spline through the others. Its error is a weight over a diagonal of A⁻¹."""
+    system = _System(table, sites, smoothing, trend, None, QUIET)
+    border = orthonormal(system.design)[0]
+    matrix = system.matrix()
+    border = border * np.abs(matrix).max()
+    inverse = linalg.inv(np.block([[matrix, border], [border.T, np.zeros((border.shape[1],) * 2)]]))[: len(sites), : len(sites)]
+    return (sites.value - inverse @ system.data / inverse.diagonal())[cKDTree(sites.points).query(points)[1]]
 
 
 def require_smoothing(smoothing: float) -> None:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
+from ..arrays import Floats
 from ..compiled import how_to_install_numba, numba_is_available
 from ..errors import ConvergenceError, InputError, TooLargeError, UnstableError
 from ..progress import Progress
 from . import dense, iterative
 from .kernels import Kernel
-from .segments import Limits
+from .segments import ONE_SEGMENT, Limits
 from .sites import Sites
 from .sums import Field
 from .trend import Trend
@@ -24,10 +27,11 @@ _WORTH_A_DENSE_TRY = 12_000
 
 @dataclass(frozen=True)
 class Solution:
-    """`iterations` is 0 for the dense solver."""
+    """`iterations` is 0 for the dense solver, which can also give leave-one-out values at its sites."""
 
     field: Field
     iterations: int = 0
+    leave_one_out: Callable[[Floats], Floats] | None = None
 
 
 def solve(
@@ -48,7 +52,9 @@ def solve(
 
     def in_one_system() -> Solution:
         dense.require_room(count, False, "Lower MAX_POINTS and MIN_POINTS, or leave them empty.")
-        return Solution(dense.solve(table, sites, smoothing, trend, progress, tolerance=tolerance, remedy=remedy).field)
+        field = dense.solve(table, sites, smoothing, trend, progress, tolerance=tolerance, remedy=remedy).field
+        is_cheap = 3 * len(trend.powers) < count <= ONE_SEGMENT
+        return Solution(field, 0, partial(dense.leave_one_out, table, sites, smoothing, trend) if is_cheap else None)
 
     if limits.allow_one_segment(count) or (count <= dense.MOST_ROWS_WITHOUT_NUMBA and not numba_is_available()):
         return in_one_system()

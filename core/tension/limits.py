@@ -50,7 +50,7 @@ def solve_within(
         outside = np.flatnonzero(violation > tolerance / 4)
         if len(outside) < (30 if is_taut else 3) * len(held):
             # What is left lies between held nodes, where sweeps settle it far more cheaply.
-            near = around(np.union1d(outside, held), nodes.shape, 3)
+            near = around(np.union1d(outside, held), matrix.shape, 3)
             held = _relax(matrix, load.ravel(), lower, upper, near, flat)
         else:
             stride = max(4, max(nodes.shape) >> 5 + 2 * step) if is_taut else 2 * nodes.size

@@ -124,7 +124,7 @@ def _fit(samples: Samples, grid: Grid, options: _Options, aspect: float, progres
     if cuts and not len(cuts.links):
         progress.warn("No barrier passes between two pixels of the grid. Check the barriers' position and CRS.")
         cuts = None
-    reduced = blocks.reduce(samples, grid, options.block, cuts and cuts.visible_node(samples.x, samples.y))
+    reduced = blocks.reduce(samples, grid, options.block, cuts.visible_node(samples.x, samples.y) if cuts else None)
     progress.info(
         f"{reduced.count.sum():,} samples were reduced to {len(reduced.cell):,}, one a cell, by their {options.block}."
     )
@@ -176,7 +176,7 @@ def _solve(
     if span == 0:
         return regions.at_nodes()
     residual = (data.value - regions.at(data.x, data.y, cell)) / span
-    flaws = Flaws(regions.cuts, bounds and bounds.summits, regions.pinned())
+    flaws = Flaws(regions.cuts, bounds.summits if bounds else None, regions.pinned())
     firmer = [share * plate.tension for share in _BOUNDARY_SHARES if share * plate.tension > plate.boundary_tension]
 
     def solve(matrix: StencilMatrix, load: Floats, accuracy: float, inner: Progress) -> Floats:

@@ -1,0 +1,131 @@
+"""What the report says."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from ...core import DrumheadError, Progress, Samples, Surface
+from ...core.arrays import Floats
+from ...core.assessment.outliers import Outliers
+from ...core.assessment.validation import Validation
+from ...core.automatic import Choice
+from ...core.misfit import Misfit
+from ...core.samples import NO_LINE
+from ..framework.about import version
+from ..framework.arguments import Arguments
+from ..framework.tool import Results
+from ..reading.coverage import Coverage
+from ..reading.crs import name_of
+from ..reading.setting import Setting
+from ..writing.provenance import input_values
+from ..writing.staging import Staging
+from . import markup
+from .markup import table, tag
+
+_WORST = 10
+
+
+@dataclass(frozen=True)
+class Findings:
+    surface: Surface
+    setting: Setting
+    coverage: Coverage
+    misfit: Misfit
+    validation: Validation | None
+    outliers: Outliers | None
+    choice: Choice | None
+    results: Results
+
+
+class Report:
+    """Making one checks the destination. If none was asked for it does nothing."""
+
+    def __init__(self, arguments: Arguments, staging: Staging) -> None:
+        self._arguments, self._notes, self._warnings = arguments, list[str](), list[str]()
+        self._destination = arguments.get("FileOutput", "REPORT") if arguments.has("REPORT") else ""
+        self._path = staging.path_for(self._destination, "REPORT") if self._destination else ""
+
+    def listening_to(self, progress: Progress) -> Progress:
+        def info(text: str) -> None:
+            self._notes.append(text)
+            progress.info(text)
+
+        def warn(text: str) -> None:
+            self._warnings.append(text)
+            progress.warn(text)
+
+        return replace(progress, info=info, warn=warn)
+
+    def write(self, found: Findings, progress: Progress) -> Results:
+        if not self._path:
+            return {}
+        figures: ModuleType | None
+        try:
+            from . import figures
+        except ImportError:
+            figures = None
+            progress.warn("Matplotlib is missing, so the report has no pictures. Install it to get them.")
+        source, name = self._arguments.get("Source", "INPUT"), self._arguments.text("FIELD") or "Z"
+        text = markup.page(f"Surface of {name} from {source.sourceName()}", self._parts(found, figures))
+        try:
+            Path(self._path).write_text(text, encoding="utf-8")
+        except OSError as error:
+            raise DrumheadError(f"Cannot write '{self._destination}': {error.strerror}. Check its disk.") from None
+        return {"REPORT": self._destination}
+
+    def _parts(self, found: Findings, figures: ModuleType | None) -> Iterator[str]:
+        tool, setting, grid = self._arguments.tool, found.setting, found.setting.grid
+        crs = name_of(setting.crs) if setting.crs.isValid() else "no CRS"
+        yield tag("p", f"{tool.displayName()}, Drumhead {version()}. {grid} of {grid.pixel_width:g} in {crs}, covering {grid.extent}.")
+        yield table([], ([label, found.results[name]] for name, label in tool.NUMBERS.items() if name in found.results))
+        if self._warnings:
+            yield tag("h2", "Warnings") + markup.bullets(self._warnings)
+        samples, error, kind = _errors(found)
+        if figures is not None:
+            left_out = found.outliers.samples if found.outliers else samples[:0]
+            yield tag("h2", "Surface and data") + tag("p", "Samples are black, and any that were left out are red.")
+            relief = figures.relief(found.surface, grid, found.coverage, found.misfit.samples, left_out)
+            yield markup.picture(relief, "Hillshade of the surface, with the data")
+        yield tag("h2", f"{kind}s")
+        yield tag("p", "Each is a value less the surface that was made without it." if found.validation else
+            "Each is a value less the surface. They show how closely it follows the data, and not how well it fills the gaps: for that, turn on validation.")
+        if figures is not None:
+            yield markup.picture(figures.errors(samples, error, grid, kind), f"Map and histogram of the {kind.lower()}s")
+        yield from _worst(samples, error, kind, setting)
+        if found.choice:
+            yield from _candidates(found.choice, str(found.results["COMMAND"]))
+        yield tag("h2", "What was done to the data")
+        yield markup.bullets(note for note in self._notes if not note.startswith(("Iteration", "Compil")))
+        yield tag("h2", "Parameters") + table([], ([name, str(value)] for name, value in input_values(self._arguments, grid).items()))
+
+
+def _errors(found: Findings) -> tuple[Samples, Floats, str]:
+    if found.validation is None:
+        return found.misfit.samples, found.misfit.residual, "Residual"
+    known = ~np.isnan(found.validation.error)
+    return found.validation.layout.samples[known], found.validation.error[known], "Held-out error"
+
+
+def _worst(samples: Samples, error: Floats, kind: str, setting: Setting) -> Iterator[str]:
+    line = np.full(len(samples), NO_LINE) if samples.line is None else samples.line
+    has_lines, worst = bool((line != NO_LINE).any()), np.argsort(-np.abs(error))[:_WORST]
+    rows = ([f"{samples.x[k]:.9g}", f"{samples.y[k]:.9g}", samples.value[k], error[k], setting.line_names[line[k]]] for k in worst)
+    yield tag("h2", "Worst points") + table(["x", "y", "Value", kind, "Line"][: 4 + has_lines], (row[: 4 + has_lines] for row in rows))
+    if has_lines:
+        names, own, counts = np.unique(line[line != NO_LINE], return_inverse=True, return_counts=True)
+        mean, square = (np.bincount(own, error[line != NO_LINE] ** power) / counts for power in (1, 2))
+        rows = ([setting.line_names[names[k]], int(counts[k]), mean[k], square[k] ** 0.5] for k in np.argsort(-square)[:_WORST])
+        yield tag("h2", "Worst lines") + table(["Line", "Samples", "Mean", "RMS"], rows)
+
+
+def _candidates(choice: Choice, command: str) -> Iterator[str]:
+    yield tag("h2", "Candidates compared") + tag("p", f"Chosen: {choice.best}. {choice.reason}")
+    ranked = sorted(choice.candidates, key=lambda candidate: candidate.rmse)
+    rows = ([str(each), each.rmse if len(each.squares) else None, "chosen" * (each is choice.best)] for each in ranked)
+    yield table(["Method", "RMS error in the search", ""], rows)
+    yield tag("p", "This command makes the same surface with no search:") + tag("pre", command)

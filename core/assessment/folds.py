@@ -1,0 +1,93 @@
+"""What kind of survey this is, and folds shaped like its gaps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Floats, Integers
+from ..progress import QUIET
+from ..radial.charts import Chart
+from ..radial.sites import Sites
+from ..samples import NO_LINE, Samples
+
+_FEWEST_LINES = 4
+# Stations whose nearest neighbours are this much closer than their spacing would vouch for each other.
+_CLUSTERED = 0.1
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`places` (n, 3) are on a flat chart. Samples with one `group` number are held out together.
+
+    `kind` is "stations", "tracks" or "contours", and `unit` is what a group is: "points", "blocks" or "lines".
+    """
+
+    samples: Samples
+    chart: Chart
+    places: Floats
+    spacing: float
+    kind: str
+    unit: str
+    group: Integers
+
+    @classmethod
+    def of(cls, samples: Samples) -> Layout:
+        chart = Chart.flat(samples, QUIET.muted())
+        places = chart.place(samples.x, samples.y)
+        sites = Sites(places, samples.value, np.ones(len(samples)))
+        line = np.full(len(samples), NO_LINE) if samples.line is None else samples.line
+        on_line, spacing, kind = line != NO_LINE, sites.typical_spacing(), "stations"
+        names, first, number = np.unique(line[on_line], return_index=True, return_inverse=True)
+        if on_line.sum() >= max(len(samples) / 2, 3 * len(names)):
+            value = samples.value[on_line]
+            is_level = np.abs(value - value[first][number]) <= 1e-7 * np.ptp(value)
+            levels = np.bincount(number, ~is_level) == 0
+            kind = "contours" if levels[number].mean() > 0.9 and np.ptp(value) > 0 else "tracks"
+            # The samples' spacing is the geometric mean of their step and the lines' spacing.
+            spacing = max(spacing**2 / _step(places[on_line], number), spacing)
+            spacing = min(spacing, float(np.ptp(places, axis=0).max()) / 4)
+            if len(names) >= _FEWEST_LINES:
+                group = np.empty(len(samples), np.int64)
+                group[on_line] = _in_order_across(places[on_line], value, number, kind)[number]
+                group[~on_line] = 5 * len(names) + np.arange(np.count_nonzero(~on_line))
+                return cls(samples, chart, places, spacing, kind, "lines", group)
+        if kind != "stations" or (len(samples) > 50 and sites.neighbour_distance() < _CLUSTERED * spacing):
+            cells = np.floor((places - places.min(axis=0)) / (spacing / 2 if kind != "stations" else 2 * spacing))
+            unit, keys = "blocks", cells[:, 0] * (cells[:, 1].max() + 1) + cells[:, 1]
+        else:
+            unit, keys = "points", places[:, 0] + 1j * places[:, 1]
+        group = np.unique(keys, return_inverse=True)[1]
+        return cls(samples, chart, places, spacing, kind, unit, np.random.default_rng(1993).permutation(group.max() + 1)[group])
+
+    def folds(self) -> Integers:
+        return self.group % (5 if self.unit == "lines" else 10)
+
+    def thinned(self, step: float) -> tuple[Sites, Integers]:
+        """The weighted means of each group's samples in cells of this size, and the group of each."""
+        cells = np.floor((self.places[:, :2] - self.places[:, :2].min(axis=0)) / step)
+        cell = np.unique(cells[:, 0] * (cells[:, 1].max() + 1) + cells[:, 1], return_inverse=True)[1]
+        _, first, own = np.unique(cell * (self.group.max() + 1) + self.group, return_index=True, return_inverse=True)
+        weight = self.samples.weight / np.median(self.samples.weight)
+        total = np.bincount(own, weight)
+        x, y, value = (np.bincount(own, weight * column) / total for column in (*self.places.T[:2], self.samples.value))
+        return Sites(np.column_stack([x, y, 0 * x]), value, 1 / total), self.group[first]
+
+
+def _step(places: Floats, line: Integers) -> float:
+    """The usual distance between neighbours on one line, in whatever order they are listed."""
+    apart = np.unique(np.column_stack([places[:, :2], line * 4 * np.ptp(places, axis=0).max()]), axis=0)
+    return float(np.median(cKDTree(apart, balanced_tree=False).query(apart[:: len(apart) // 2000 + 1], [2])[0]))
+
+
+def _in_order_across(places: Floats, value: Floats, line: Integers, kind: str) -> Integers:
+    """Ranks that put neighbouring lines in turn, and so in different folds."""
+    middles = np.column_stack([np.bincount(line, column) for column in (*places.T[:2], value)]) / np.bincount(line)[:, None]
+    across = middles[:, :2] @ np.linalg.eigh(np.cov(middles[:, :2].T))[1][:, 1]
+    rank = np.argsort(np.argsort(across, kind="stable"))
+    if kind == "contours":
+        levels = np.unique(middles[:, 2].round(6), return_inverse=True)[1]
+        return 5 * rank + levels % 5 if levels.max() >= _FEWEST_LINES else rank
+    return rank

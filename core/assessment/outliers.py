@@ -1,0 +1,109 @@
+"""Bad values and whole bad tracks: those far from the plane of their neighbours, by the neighbours' own scatter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import cKDTree
+
+from ..arrays import Flags, Floats, Integers
+from ..progress import Progress
+from ..samples import Samples
+from ..survey import Survey
+from ..threads import thread_count
+from .folds import Layout
+
+_NEIGHBOURS = 12
+# In ranges of the neighbours' scatter, each of which is about two standard deviations.
+_BAD_POINT, _BAD_LINE = 5.0, 3.0
+_FEWEST = 25
+_BATCH = 50_000
+
+
+@dataclass(frozen=True)
+class Outliers:
+    """`expected` is what the neighbours suggest. `is_whole_line` tells a bad track from a bad value."""
+
+    samples: Samples
+    expected: Floats
+    is_whole_line: Flags
+
+
+def screen(survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
+    """The survey without its outliers, and those. Contours are left as they are."""
+    samples, points = survey.points.joined(survey.lines.vertices), len(survey.points)
+    expected, on_bad_line, is_spike = np.full(len(samples), np.nan), *np.zeros((2, len(samples)), bool)
+    layout = Layout.of(samples) if len(samples) >= _FEWEST and np.ptp(samples.value) > 0 else None
+    if layout is not None and layout.kind != "contours":
+        if layout.unit == "lines":
+            on_bad_line, expected = _bad_lines(layout, progress)
+        rest = np.flatnonzero(~on_bad_line)
+        places, value = layout.places[rest, :2], samples.value[rest]
+        tree, parts = cKDTree(places, balanced_tree=False), []
+        for rows in np.array_split(np.arange(len(rest)), len(rest) // _BATCH + 1):
+            progress.check()
+            near = tree.query(places[rows], min(_NEIGHBOURS + 1, len(rest)), workers=thread_count())[1]
+            # Among repeated positions a point need not be its own nearest.
+            near = np.take_along_axis(near, np.argsort(near == rows[:, None], axis=1, kind="stable")[:, :-1], axis=1)
+            parts.append(_from_neighbours(places[rows], places[near], value[near]))
+        expected[rest], scatter, leverage = np.hstack(parts)
+        is_spike[rest] = _surprise(value, expected[rest], scatter, leverage) > _BAD_POINT
+        is_spike[points:] &= ~survey.lines.level()
+    bad = on_bad_line | is_spike
+    if bad.any():
+        lines = len(np.unique(layout.group[on_bad_line])) if layout else 0
+        progress.warn(
+            f"{np.count_nonzero(is_spike):,} values and {lines:,} whole lines ({np.count_nonzero(on_bad_line):,} values) "
+            "disagree sharply with their neighbours, and are left out."
+        )
+    return Survey(survey.points[~bad[:points]], survey.lines[~bad[points:]]), Outliers(samples[bad], expected[bad], on_bad_line[bad])
+
+
+def _bad_lines(layout: Layout, progress: Progress) -> tuple[Flags, Floats]:
+    """A bad line throws doubt on its neighbours too, so the worst is taken out and the rest are judged again."""
+    sites, line = layout.thinned(layout.spacing / 2)
+    places, is_bad = sites.points[:, :2], np.zeros(len(sites), bool)
+    names, counts = np.unique(line, return_counts=True)
+    candidates = cKDTree(places).query(places, range(1, min(4 * _NEIGHBOURS, len(sites)) + 1), workers=thread_count())[1]
+    expected, (fitted, scatter, leverage) = np.full(len(sites), np.nan), np.zeros((3, len(sites)))
+    stale = np.ones(len(sites), bool)
+    for _ in range(len(names) // 4):
+        progress.check()
+        barred = (line[candidates[stale]] == line[stale, None]) | is_bad[candidates[stale]]
+        near: Integers = np.take_along_axis(candidates[stale], np.argsort(barred, axis=1, kind="stable")[:, :_NEIGHBOURS], axis=1)
+        fitted[stale], scatter[stale], leverage[stale] = _from_neighbours(places[stale], places[near], sites.value[near])
+        scores = np.array(ndimage.median(_surprise(sites.value, fitted, scatter, leverage) * ~is_bad, line, names)) * (counts > 3)
+        if scores.max() <= max(_BAD_LINE, 4 * np.median(scores[counts > 3]) if (counts > 3).any() else 0):
+            break
+        worst = line == names[scores.argmax()]
+        is_bad, expected[worst], stale = is_bad | worst, fitted[worst], worst[candidates].any(axis=1)
+    flagged, result = np.isin(layout.group, line[is_bad]), np.full(len(layout.group), np.nan)
+    if flagged.any():
+        result[flagged] = expected[is_bad][cKDTree(places[is_bad]).query(layout.places[flagged, :2])[1]]
+    return flagged, result
+
+
+def _from_neighbours(places: Floats, near: Floats, values: Floats) -> Floats:
+    """The neighbours' plane at each place, the range of their scatter but for its two ends, and how far it reaches."""
+    middle = near.mean(axis=1)
+    offsets, weight = near - middle[:, None], np.ones(values.shape)
+    radius = np.maximum(np.sqrt((offsets**2).sum(axis=2).mean(axis=1)), 1e-300)[:, None]
+    design = np.concatenate([np.ones((*values.shape, 1)), offsets / radius[..., None]], axis=2)
+    own, level = np.column_stack([np.ones(len(places)), (places - middle) / radius]).clip(-1e6, 1e6), np.median(values, axis=1)
+    for _ in range(3):
+        weighted = (design * weight[..., None]).transpose(0, 2, 1)
+        # The ridge keeps a plane through one track level across it.
+        inverse = np.linalg.inv(weighted @ design + np.diag([1e-9, 1e-2, 1e-2]))
+        plane = inverse @ (weighted @ (values - level[:, None])[..., None])
+        left = values - level[:, None] - (design @ plane)[..., 0]
+        weight = 1 / (1 + (left / (2 * np.median(np.abs(left), axis=1, keepdims=True) + 1e-100)).clip(-1e9, 1e9) ** 2)
+    left.sort(axis=1)
+    leverage = np.einsum("ni,nij,nj->n", own, inverse, own)
+    return np.array([level + np.einsum("ni,ni->n", own, plane[..., 0]), left[:, -2] - left[:, 1], leverage])
+
+
+def _surprise(value: Floats, expected: Floats, scatter: Floats, leverage: Floats) -> Floats:
+    usual = max(float(np.median(scatter)), 0.004 * float(np.ptp(np.percentile(value, [2, 98]))), 1e-3 * float(np.ptp(value)))
+    return np.abs(value - expected) / (np.maximum(scatter, usual or 1.0) * np.sqrt(1 + leverage))

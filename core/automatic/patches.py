@@ -1,0 +1,74 @@
+"""Small dense splines on patches of a survey, whose held-out errors have a closed form for every smoothing at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from ..arrays import Floats, Integers
+from ..radial.sites import Sites
+from ..radial.table import VALUE, look_up
+from ..radial.trend import Trend
+
+_WHOLE, _SIZE, _SCORED, _MOST = 450, 220, 130, 30
+
+
+@dataclass(frozen=True)
+class Patch:
+    """`bases` holds, by the trend's degree, the weights that meet the side conditions, each of unit noise.
+
+    `singles` and `groups` are held out, and of a group only the `scored` sites count.
+    """
+
+    sites: Sites
+    bases: tuple[Floats, ...]
+    singles: Integers
+    groups: list[Integers]
+    scored: np.ndarray
+    rows: Integers
+
+    @classmethod
+    def of(cls, sites: Sites, rows: Integers, group: Integers, scored: np.ndarray) -> Patch:
+        own = sites[rows]
+        scale = np.clip(own.variance, 1e-6, 1e6)[:, None] ** -0.5
+        designs = [Trend.spanning(own.points, degree).design(own.points) for degree in (0, 1)]
+        members = [np.flatnonzero(group[rows] == name) for name in np.unique(group[rows][scored])]
+        # What is left must still hold the trend.
+        members = [held for held in members if np.linalg.matrix_rank(np.delete(designs[1], held, 0), 0.3) == designs[1].shape[1]]
+        singles = np.array([held[0] for held in members if len(held) == 1], np.int64)
+        groups = [held for held in members if len(held) > 1]
+        bases = tuple(scale * linalg.null_space((scale * design).T) for design in designs)
+        return cls(own, bases, singles, groups, scored, rows[np.concatenate([singles, *(held[scored[held]] for held in groups)])])
+
+    def errors(self, table: Floats, shape: Floats, degree: int, smoothings: Floats) -> Floats:
+        """Shape (smoothings, `rows`). `shape` takes positions to the kernel's units."""
+        points, basis = self.sites.points @ shape.T, self.bases[degree]
+        sizes, vectors = linalg.eigh(basis.T @ look_up(table[VALUE], cdist(points, points, "sqeuclidean")) @ basis, driver="evd")
+        modes, gains = basis @ vectors, 1 / (np.maximum(sizes, 1e-13 * sizes.max(initial=0)) + smoothings[:, None])
+        weights = (gains * ((self.sites.value - self.sites.value[0]) @ modes)) @ modes.T
+        parts = [weights[:, self.singles] / (gains @ (modes[self.singles] ** 2).T)]
+        for held in self.groups:
+            inverse = (modes[held] * gains[:, None]) @ modes[held].T
+            parts.append(np.linalg.solve(inverse, weights[:, held, None])[:, self.scored[held], 0])
+        return np.hstack(parts)
+
+
+def cover(sites: Sites, group: Integers) -> list[Patch]:
+    """One patch for a few sites. Otherwise patches about random sites, which score those near their middles."""
+    if len(sites) <= _WHOLE:
+        patches = [Patch.of(sites, np.arange(len(sites)), group, np.ones(len(sites), bool))]
+    else:
+        tree, is_scored, patches = cKDTree(sites.points, balanced_tree=False), np.zeros(len(sites), bool), []
+        for middle in np.random.default_rng(1993).permutation(len(sites)):
+            if len(patches) == _MOST:
+                break
+            if not is_scored[middle]:
+                rows = tree.query(sites.points[middle], _SIZE)[1]
+                scored = (np.arange(_SIZE) < _SCORED) & ~is_scored[rows]
+                is_scored[rows[scored]] = True
+                patches.append(Patch.of(sites, rows, group, scored))
+    return [patch for patch in patches if len(patch.rows)]

@@ -1,0 +1,34 @@
+"""A pixel size that loses nothing that the surface is known to."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..assessment.validation import Validation
+from ..grid import Grid
+from ..progress import Progress
+from ..steps import round_sizes
+from ..surface import Surface
+
+# Errors add as squares, so one of this share of another adds 2% to it.
+_NEGLIGIBLE = 0.2
+_MOST_CELLS = 4e6
+
+
+def finer_pixel_size(surface: Surface, grid: Grid, validation: Validation, progress: Progress) -> float:
+    """The grid's own, or up to two round sizes less if reading between its pixels would add to the expected error."""
+    samples, random = validation.layout.samples, np.random.default_rng(1993)
+    some, size = samples[random.integers(len(samples), size=2000)], grid.pixel_width
+    for _ in range(2):
+        (across, up), corners = random.random((2, len(some), 1)), np.array([[0, 1, 0, 1], [0, 0, 1, 1]])
+        x, y = some.x[:, None] + size * (corners[0] - across), some.y[:, None] + size * (corners[1] - up)
+        between = (surface.at(x, y) * np.abs(1 - corners[0] - across) * np.abs(1 - corners[1] - up)).sum(axis=1)
+        loss, finer = np.sqrt(np.mean((between - surface.at(some.x, some.y)) ** 2)), round_sizes(0.99 * size)[0]
+        if loss <= _NEGLIGIBLE * validation.rmse + 1e-9 * np.abs(some.value).max():
+            break
+        if grid.cells * (grid.pixel_width / finer) ** 2 > _MOST_CELLS:
+            break
+        size = finer
+    if size < grid.pixel_width:
+        progress.info(f"The pixel size is lowered to {size:g}, because the data hold finer detail.")
+    return size
