@@ -61,7 +61,9 @@ class AutoGrid(GriddingTool):
             chosen = {name.upper(): value for name, value in choice.best.options.items()}
             chosen["REJECT_OUTLIERS"] = bool(arguments.get("Bool", "REJECT_OUTLIERS"))
 
-            def regrid(surface: Surface, setting: Setting, validation: Validation | None, progress: Progress) -> Setting:
+            def regrid(
+                surface: Surface, setting: Setting, validation: Validation | None, progress: Progress
+            ) -> Setting:
                 if not arguments.has("TEMPLATE"):
                     if validation and isinstance(tool, GlobalSpline) and not arguments.has("PIXEL_SIZE"):
                         setting = setting.with_pixel_size(finer_pixel_size(surface, setting.grid, validation, progress))

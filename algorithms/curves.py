@@ -100,9 +100,13 @@ class Curves(GriddingTool):
         def fit(samples: Samples, setting: Setting, progress: Progress) -> Surface:
             survey = setting.survey.with_points_joined(progress)
             bands = read_bands(arguments, survey, setting, progress)
-            fitted = curves.fit(survey.mapped(setting.transformed), setting.grid, **options, bands=bands, progress=progress)
+            fitted = curves.fit(
+                survey.mapped(setting.transformed), setting.grid, **options, bands=bands, progress=progress
+            )
             # Validation fits again, and need not choose again.
-            options.update({name: getattr(fitted, name) for name in ("smoothing", "element_size", "tension_length", "margin")})
+            options.update(
+                {name: getattr(fitted, name) for name in ("smoothing", "element_size", "tension_length", "margin")}
+            )
             return fitted
 
         return Method(fit, most_line_samples=splines.MOST_LINE_SAMPLES, numbers=_numbers)

@@ -22,7 +22,9 @@ def autogrid(split: holdout.Split, qgis: QgisProcess, folder: Path) -> tuple[dic
     layer = {"INPUT": folder / "given.gpkg", "FIELD": "value", **({} if split.line is None else {"LINE_FIELD": "line"})}
     place = {"EXTENT": ",".join(map(str, split.grid.extent)), "PIXEL_SIZE": split.pixel}
     started = time.perf_counter()
-    results = qgis.run("drumhead:autogrid", **layer, **place, OUTPUT=folder / "out.tif", UNCERTAINTY=folder / "doubt.tif")
+    results = qgis.run(
+        "drumhead:autogrid", **layer, **place, OUTPUT=folder / "out.tif", UNCERTAINTY=folder / "doubt.tif"
+    )
     taken = time.perf_counter() - started
     surface, doubt = (gdal.Open(results[name]).ReadAsArray() for name in ("OUTPUT", "UNCERTAINTY"))
     covered = np.abs(split.at_hidden(surface) - split.hidden[:, 2]) <= 2 * split.at_hidden(doubt)
@@ -40,10 +42,15 @@ def beside_peers(scratch: Path) -> None:
         best = min(peers, key=peers.get)
         ratios.append(error / peers[best])
         ours, theirs = ours + taken, theirs + peer_time
-        print(f"{make.__name__.title()}, {taken:.1f} s:", *(text for text in results["log"]["info"] if text.startswith("Chosen")))
+        print(
+            f"{make.__name__.title()}, {taken:.1f} s:",
+            *(text for text in results["log"]["info"] if text.startswith("Chosen")),
+        )
         report(f"  hold-out error {error:.4g} beside {peers[best]:.4g} for {best}", ratios[-1], "", most=1.03)
         estimate = results["VALIDATION_RMSE"]
-        report(f"  estimated as {estimate:.4g}, out by a factor of", max(estimate / error, error / estimate), "", most=1.5)
+        report(
+            f"  estimated as {estimate:.4g}, out by a factor of", max(estimate / error, error / estimate), "", most=1.5
+        )
         report("  within two uncertainties", 100 * covered, "%", least=90, most=99)
     report("Geometric mean of the ratios", float(np.exp(np.log(ratios).mean())), "", most=0.98)
     report(f"All six, {ours:.0f} s beside {theirs:.0f} s for one v.surf.rst each", ours / theirs, "", most=1)

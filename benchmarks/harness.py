@@ -85,7 +85,9 @@ def random_hills(count: int) -> np.ndarray:
     return np.c_[x, y, np.sin(x / 7) * np.cos(y / 11) + 3 * np.sin((x + y) / 90) + random.normal(0, 0.01, count)]
 
 
-def write_points(path: Path, points: np.ndarray, crs: str, line: np.ndarray | None = None, joined: bool = False) -> None:
+def write_points(
+    path: Path, points: np.ndarray, crs: str, line: np.ndarray | None = None, joined: bool = False
+) -> None:
     """A GeoPackage with the fields `value` and `line`. If `joined`, each line is one feature."""
     store = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
     layer = store.CreateLayer("points", reference(crs), ogr.wkbLineString if joined else ogr.wkbPoint)

@@ -38,7 +38,9 @@ class Split:
 
     def at_hidden(self, raster: np.ndarray) -> np.ndarray:
         """A raster on `grid`, read bilinearly at the hidden rows."""
-        return RegularGridInterpolator((self.grid.y[::-1], self.grid.x), raster[::-1].astype(float))(self.hidden[:, 1::-1])
+        return RegularGridInterpolator((self.grid.y[::-1], self.grid.x), raster[::-1].astype(float))(
+            self.hidden[:, 1::-1]
+        )
 
     def error(self, raster: np.ndarray) -> float:
         return float(np.sqrt(np.mean((self.at_hidden(raster) - self.hidden[:, 2]) ** 2)))

@@ -52,7 +52,13 @@ def test_the_closed_form_is_the_fit_without_each_point(random, fit):
 @pytest.mark.parametrize("tool", GRIDDING)
 def test_validation_is_repeatable_and_near_the_true_error(run, random, tool):
     ground, (x, y) = rough_ground(random), random.uniform(0, 100, (2, 300))
-    options = {"FIELD": "z", "PIXEL_SIZE": 1, "VALIDATE": True, "RESIDUALS": True, **({"ELEMENT_SIZE": 5} if tool == "curves" else {})}
+    options = {
+        "FIELD": "z",
+        "PIXEL_SIZE": 1,
+        "VALIDATE": True,
+        "RESIDUALS": True,
+        **({"ELEMENT_SIZE": 5} if tool == "curves" else {}),
+    }
     first, again = (run(tool, points(x, y, z=ground(x, y)), **options) for _ in range(2))
     raster = first.raster()
     assert 1 / 1.5 < first["VALIDATION_RMSE"] / np.std(raster.z - ground(raster.x, raster.y)) < 1.5
@@ -63,7 +69,9 @@ def test_validation_is_repeatable_and_near_the_true_error(run, random, tool):
 @pytest.mark.parametrize("tool", ["tension", "curves"])
 def test_lines_are_held_out_whole_and_the_estimate_is_for_the_real_gaps(run, random, tool):
     ground, x = rough_ground(random), np.linspace(0, 100, 200)
-    lines = layer("LineStringZ", [line_text(np.c_[x, 0 * x + y, ground(x, 0 * x + y)]) for y in np.linspace(0, 100, 21)])
+    lines = layer(
+        "LineStringZ", [line_text(np.c_[x, 0 * x + y, ground(x, 0 * x + y)]) for y in np.linspace(0, 100, 21)]
+    )
     result = run(tool, lines, VALIDATE=True, PIXEL_SIZE=1, **({"ELEMENT_SIZE": 2} if tool == "curves" else {}))
     true = np.std((result.z - ground(result.raster().x, result.raster().y))[2::5])
     assert result["HELD_OUT_RMSE"] > 1.5 * true and 1 / 1.5 < result["VALIDATION_RMSE"] / true < 1.5
@@ -75,7 +83,10 @@ def test_blunders_and_a_whole_bad_track_are_listed_and_do_no_harm(run, random):
     spoilt[spikes] += [90, -70, 150]
     options = {"FIELD": "z", "LINE_FIELD": "n", "PIXEL_SIZE": 2, "OUTLIERS": True}
     result = run("autogrid", points(x, y, z=spoilt, n=line), **options)
-    found, clean = result.table("OUTLIERS"), run("autogrid", points(x[line != 4], y[line != 4], z=z[line != 4], n=line[line != 4]), **options)
+    found, clean = (
+        result.table("OUTLIERS"),
+        run("autogrid", points(x[line != 4], y[line != 4], z=z[line != 4], n=line[line != 4]), **options),
+    )
     assert set(found["line"][found["reason"] == "whole line"]) == {"4"} and "left out" in result.warnings
     assert sorted(found["value"][found["reason"] == "single value"]) == sorted(spoilt[spikes])
     assert clean["OUTLIER_COUNT"] == 0 and np.abs(result.z - clean.z).max() < 0.1 * np.ptp(z)
@@ -92,12 +103,17 @@ def test_clean_data_lose_nothing(seed):
 def test_it_finds_the_smoothing_and_the_anisotropy_that_the_data_call_for(run, random):
     x, y = random.uniform(0, 100, (2, 700))
     ground = rough_ground(random, stretch=4)
-    for z, truth, rival in ((ground(x, y), ground, 0.8), (franke(x / 100, y / 100) + random.normal(0, 0.1, 700), None, 0.5)):
+    for z, truth, rival in (
+        (ground(x, y), ground, 0.8),
+        (franke(x / 100, y / 100) + random.normal(0, 0.1, 700), None, 0.5),
+    ):
         errors = []
         for tool in ("globalspline", "autogrid"):
             result = run(tool, points(x, y, z=z), FIELD="z", PIXEL_SIZE=2)
             raster = result.raster()
-            errors.append(np.std(raster.z - (truth(raster.x, raster.y) if truth else franke(raster.x / 100, raster.y / 100))))
+            errors.append(
+                np.std(raster.z - (truth(raster.x, raster.y) if truth else franke(raster.x / 100, raster.y / 100)))
+            )
         assert errors[1] < rival * errors[0]
         if truth:
             assert float(re.search(r"ANGLE=(\S+)", result["COMMAND"])[1]) == pytest.approx(90, abs=15)
@@ -116,11 +132,15 @@ def test_two_uncertainties_hold_most_true_values_and_grow_in_a_gap(run, random):
 def test_the_command_repeats_the_surface(qgis_process, run, random, tmp_path, kind):
     x, y = random.uniform(0, 100, (2, 200))
     z, turn = rough_ground(random)(x, y) + 500 * (np.arange(200) == 7), np.linspace(0, 2 * np.pi, 40)
-    rings = layer("LineString", [line_text(r * np.c_[np.cos(turn), np.sin(turn)]) for r in range(5, 40, 6)], z=np.arange(6.0) ** 2)
+    rings = layer(
+        "LineString", [line_text(r * np.c_[np.cos(turn), np.sin(turn)]) for r in range(5, 40, 6)], z=np.arange(6.0) ** 2
+    )
     source = saved(points(x, y, z=z) if kind == "stations" else rings, tmp_path / "it's a $survey.gpkg")
     result = run("autogrid", source, FIELD="z")
     expected, words = result.z, shlex.split(result["COMMAND"])
-    assert words[:3] == ["qgis_process", "run", result["METHOD"]] and result["METHOD"].endswith("curves") == (kind == "contours")
+    assert words[:3] == ["qgis_process", "run", result["METHOD"]] and result["METHOD"].endswith("curves") == (
+        kind == "contours"
+    )
     assert qgis_process.call(*words[1:-1], f"OUTPUT={tmp_path / 'again.tif'}").returncode == 0
     np.testing.assert_allclose(Raster(tmp_path / "again.tif").z, expected, atol=1e-6 * np.ptp(expected))
 
@@ -167,8 +187,14 @@ def test_without_matplotlib_the_report_keeps_its_tables(run, random, tmp_path, m
     monkeypatch.delitem(sys.modules, "drumhead.algorithms.reporting.figures", raising=False)
     monkeypatch.delattr("drumhead.algorithms.reporting.figures", raising=False)
     monkeypatch.setitem(sys.modules, "matplotlib.axes", None)
-    result = run("rst", points(*random.random((2, 30)), z=random.random(30)), FIELD="z", REPORT=str(tmp_path / "r.html"))
-    assert "Matplotlib" in result.warnings and not Page(result["REPORT"]).links and "Worst points" in Page(result["REPORT"]).text
+    result = run(
+        "rst", points(*random.random((2, 30)), z=random.random(30)), FIELD="z", REPORT=str(tmp_path / "r.html")
+    )
+    assert (
+        "Matplotlib" in result.warnings
+        and not Page(result["REPORT"]).links
+        and "Worst points" in Page(result["REPORT"]).text
+    )
 
 
 def test_it_is_first_in_the_toolbox(provider):

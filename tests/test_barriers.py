@@ -80,9 +80,7 @@ def test_a_fault_that_ends_in_the_map_has_a_step_that_dies_away(run, random):
 
 
 def test_a_u_shaped_lake_does_not_leak_and_its_land_has_no_value(run):
-    shore = np.array(
-        [(10, 95), (10, 5), (90, 5), (90, 95), (52, 95), (52, 25), (48, 25), (48, 95), (10, 95)]
-    )
+    shore = np.array([(10, 95), (10, 5), (90, 5), (90, 95), (52, 95), (52, 25), (48, 25), (48, 95), (10, 95)])
     shore = np.add(shore, (5e5, 5e6))
     x, y = np.meshgrid([15, 25, 40, 60, 75, 85], [50, 70, 90])
     soundings = points(x.ravel() + 5e5, y.ravel() + 5e6, z=10.0 * (x.ravel() > 50))

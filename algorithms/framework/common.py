@@ -192,7 +192,9 @@ def check_parameters(by_default: bool) -> list[Parameter]:
 
 
 def check_outputs() -> list[Parameter]:
-    report = QgsProcessingParameterFileDestination("REPORT", "Report", "HTML files (*.html)", optional=True, createByDefault=False)
+    report = QgsProcessingParameterFileDestination(
+        "REPORT", "Report", "HTML files (*.html)", optional=True, createByDefault=False
+    )
     return [
         layer_output("OUTLIERS", "Outliers", "The values that were left out, with what their neighbours suggest."),
         helped(report, "One self-contained page: maps, errors, the worst points and lines, and the parameters."),

@@ -75,10 +75,14 @@ def _in_data_units(fitted: Surface, setting: Setting) -> Surface:
     return fitted if setting.log_offset is None else ExponentialSurface(fitted, setting.log_offset)
 
 
-def _validate(method: Method, surface: Surface, samples: Samples, setting: Setting, progress: Progress) -> Validation | None:
+def _validate(
+    method: Method, surface: Surface, samples: Samples, setting: Setting, progress: Progress
+) -> Validation | None:
     def refit(kept: Flags, inner: Progress) -> Surface:
         rest = replace(setting, survey=setting.survey.only(samples, kept), is_partial=True)
         return _in_data_units(method.fit(rest.transformed(samples[kept]), rest, inner), setting)
 
     layout = Layout.of(samples)
-    return validate(layout, refit, progress, surface.leave_one_out(samples.x, samples.y) if layout.unit == "points" else None)
+    return validate(
+        layout, refit, progress, surface.leave_one_out(samples.x, samples.y) if layout.unit == "points" else None
+    )

@@ -81,7 +81,9 @@ def read_setting(arguments: Arguments, sources: Sources, progress: Progress) -> 
     survey = survey.around_longitude(grid.extent.centre[0])
     _check_nearness(grid.extent, survey.extent, progress)
     progress.info(f"The grid is {grid} of {grid.pixel_width:g}, covering {grid.extent}.")
-    return Setting(survey, grid, reprojection, skipped, np.array([*names, None], object), extent, arguments.has("EXTENT"))
+    return Setting(
+        survey, grid, reprojection, skipped, np.array([*names, None], object), extent, arguments.has("EXTENT")
+    )
 
 
 def _read_layers(

@@ -19,7 +19,9 @@ pre { white-space: pre-wrap; overflow-wrap: anywhere; background: #f3f4f7; paddi
 def page(title: str, parts: Iterable[str]) -> str:
     head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{escape(title)}</title>'
     body = "\n".join([tag("h1", title), *parts])
-    return f'<!DOCTYPE html>\n<html lang="en"><head>{head}<style>{_STYLE}</style></head><body>\n{body}\n</body></html>\n'
+    return (
+        f'<!DOCTYPE html>\n<html lang="en"><head>{head}<style>{_STYLE}</style></head><body>\n{body}\n</body></html>\n'
+    )
 
 
 def tag(name: str, text: str) -> str:

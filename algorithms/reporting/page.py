@@ -81,7 +81,11 @@ class Report:
     def _parts(self, found: Findings, figures: ModuleType | None) -> Iterator[str]:
         tool, setting, grid = self._arguments.tool, found.setting, found.setting.grid
         crs = name_of(setting.crs) if setting.crs.isValid() else "no CRS"
-        yield tag("p", f"{tool.displayName()}, Drumhead {version()}. {grid} of {grid.pixel_width:g} in {crs}, covering {grid.extent}.")
+        yield tag(
+            "p",
+            f"{tool.displayName()}, Drumhead {version()}. "
+            + f"{grid} of {grid.pixel_width:g} in {crs}: {grid.extent}.",
+        )
         yield table([], ([label, found.results[name]] for name, label in tool.NUMBERS.items() if name in found.results))
         if self._warnings:
             yield tag("h2", "Warnings") + markup.bullets(self._warnings)
@@ -92,16 +96,25 @@ class Report:
             relief = figures.relief(found.surface, grid, found.coverage, found.misfit.samples, left_out)
             yield markup.picture(relief, "Hillshade of the surface, with the data")
         yield tag("h2", f"{kind}s")
-        yield tag("p", "Each is a value less the surface that was made without it." if found.validation else
-            "Each is a value less the surface. They show how closely it follows the data, and not how well it fills the gaps: for that, turn on validation.")
+        yield tag(
+            "p",
+            "Each is a value less the surface that was made without it."
+            if found.validation
+            else "Each is a value less the surface. They show how closely it follows the data, and not how well it "
+            "fills the gaps: for that, turn on validation.",
+        )
         if figures is not None:
-            yield markup.picture(figures.errors(samples, error, grid, kind), f"Map and histogram of the {kind.lower()}s")
+            yield markup.picture(
+                figures.errors(samples, error, grid, kind), f"Map and histogram of the {kind.lower()}s"
+            )
         yield from _worst(samples, error, kind, setting)
         if found.choice:
             yield from _candidates(found.choice, str(found.results["COMMAND"]))
         yield tag("h2", "What was done to the data")
         yield markup.bullets(note for note in self._notes if not note.startswith(("Iteration", "Compil")))
-        yield tag("h2", "Parameters") + table([], ([name, str(value)] for name, value in input_values(self._arguments, grid).items()))
+        yield tag("h2", "Parameters") + table(
+            [], ([name, str(value)] for name, value in input_values(self._arguments, grid).items())
+        )
 
 
 def _errors(found: Findings) -> tuple[Samples, Floats, str]:
@@ -114,12 +127,20 @@ def _errors(found: Findings) -> tuple[Samples, Floats, str]:
 def _worst(samples: Samples, error: Floats, kind: str, setting: Setting) -> Iterator[str]:
     line = np.full(len(samples), NO_LINE) if samples.line is None else samples.line
     has_lines, worst = bool((line != NO_LINE).any()), np.argsort(-np.abs(error))[:_WORST]
-    rows = ([f"{samples.x[k]:.9g}", f"{samples.y[k]:.9g}", samples.value[k], error[k], setting.line_names[line[k]]] for k in worst)
-    yield tag("h2", "Worst points") + table(["x", "y", "Value", kind, "Line"][: 4 + has_lines], (row[: 4 + has_lines] for row in rows))
+    rows = (
+        [f"{samples.x[k]:.9g}", f"{samples.y[k]:.9g}", samples.value[k], error[k], setting.line_names[line[k]]]
+        for k in worst
+    )
+    yield tag("h2", "Worst points") + table(
+        ["x", "y", "Value", kind, "Line"][: 4 + has_lines], (row[: 4 + has_lines] for row in rows)
+    )
     if has_lines:
         names, own, counts = np.unique(line[line != NO_LINE], return_inverse=True, return_counts=True)
         mean, square = (np.bincount(own, error[line != NO_LINE] ** power) / counts for power in (1, 2))
-        rows = ([setting.line_names[names[k]], int(counts[k]), mean[k], square[k] ** 0.5] for k in np.argsort(-square)[:_WORST])
+        rows = (
+            [setting.line_names[names[k]], int(counts[k]), mean[k], square[k] ** 0.5]
+            for k in np.argsort(-square)[:_WORST]
+        )
         yield tag("h2", "Worst lines") + table(["Line", "Samples", "Mean", "RMS"], rows)
 
 

@@ -45,7 +45,9 @@ def command_for(tool: QgsProcessingAlgorithm, arguments: Arguments, chosen: dict
             if value != definition.defaultValue():
                 values[name] = value
     values |= {**chosen, "OUTPUT": arguments.get("OutputLayer", "OUTPUT")}
-    words = (f"{name}={json.dumps(value) if isinstance(value, (bool, float)) else value}" for name, value in values.items())
+    words = (
+        f"{name}={json.dumps(value) if isinstance(value, (bool, float)) else value}" for name, value in values.items()
+    )
     return shlex.join(["qgis_process", "run", f"drumhead:{tool.name()}", "--", *words])
 
 

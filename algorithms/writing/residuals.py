@@ -10,7 +10,9 @@ from ..reading.setting import Setting
 from .layer import LayerOutput
 
 
-def write_residuals(output: LayerOutput, misfit: Misfit, setting: Setting, progress: Progress, validation: Validation | None = None) -> Results:
+def write_residuals(
+    output: LayerOutput, misfit: Misfit, setting: Setting, progress: Progress, validation: Validation | None = None
+) -> Results:
     samples = misfit.samples
     columns = {"value": samples.value, "surface": misfit.fitted, "residual": misfit.residual}
     numbers = misfit_numbers(misfit, setting.skipped)

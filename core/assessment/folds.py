@@ -60,7 +60,13 @@ class Layout:
         else:
             unit, keys = "points", places[:, 0] + 1j * places[:, 1]
         group = np.unique(keys, return_inverse=True)[1]
-        return cls(samples, chart, places, spacing, kind, unit, np.random.default_rng(1993).permutation(group.max() + 1)[group])
+        return cls(
+            samples, chart, places, spacing, kind, unit, np.random.default_rng(1993).permutation(group.max() + 1)[group]
+        )
+
+    @property
+    def area_in_spacings(self) -> float:
+        return float(np.prod(np.ptp(self.places[:, :2], axis=0) / self.spacing))
 
     def folds(self) -> Integers:
         return self.group % (5 if self.unit == "lines" else 10)
@@ -84,7 +90,9 @@ def _step(places: Floats, line: Integers) -> float:
 
 def _in_order_across(places: Floats, value: Floats, line: Integers, kind: str) -> Integers:
     """Ranks that put neighbouring lines in turn, and so in different folds."""
-    middles = np.column_stack([np.bincount(line, column) for column in (*places.T[:2], value)]) / np.bincount(line)[:, None]
+    middles = (
+        np.column_stack([np.bincount(line, column) for column in (*places.T[:2], value)]) / np.bincount(line)[:, None]
+    )
     across = middles[:, :2] @ np.linalg.eigh(np.cov(middles[:, :2].T))[1][:, 1]
     rank = np.argsort(np.argsort(across, kind="stable"))
     if kind == "contours":

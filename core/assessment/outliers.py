@@ -49,16 +49,22 @@ def screen(survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
             near = np.take_along_axis(near, np.argsort(near == rows[:, None], axis=1, kind="stable")[:, :-1], axis=1)
             parts.append(_from_neighbours(places[rows], places[near], value[near]))
         expected[rest], scatter, leverage = np.hstack(parts)
-        is_spike[rest] = _surprise(value, expected[rest], scatter, leverage) > _BAD_POINT
+        # A value that is ordinary elsewhere in the survey may well be real, so it needs twice the evidence.
+        low, high = np.percentile(value, [1, 99])
+        is_spike[rest] = _surprise(value, expected[rest], scatter, leverage) > _BAD_POINT * np.where(
+            (value < low) | (value > high), 1, 2
+        )
         is_spike[points:] &= ~survey.lines.level()
     bad = on_bad_line | is_spike
     if bad.any():
         lines = len(np.unique(layout.group[on_bad_line])) if layout else 0
         progress.warn(
-            f"{np.count_nonzero(is_spike):,} values and {lines:,} whole lines ({np.count_nonzero(on_bad_line):,} values) "
-            "disagree sharply with their neighbours, and are left out."
+            f"{np.count_nonzero(is_spike):,} values and {lines:,} whole lines "
+            f"({np.count_nonzero(on_bad_line):,} values) disagree sharply with their neighbours, and are left out."
         )
-    return Survey(survey.points[~bad[:points]], survey.lines[~bad[points:]]), Outliers(samples[bad], expected[bad], on_bad_line[bad])
+    return Survey(survey.points[~bad[:points]], survey.lines[~bad[points:]]), Outliers(
+        samples[bad], expected[bad], on_bad_line[bad]
+    )
 
 
 def _bad_lines(layout: Layout, progress: Progress) -> tuple[Flags, Floats]:
@@ -66,15 +72,23 @@ def _bad_lines(layout: Layout, progress: Progress) -> tuple[Flags, Floats]:
     sites, line = layout.thinned(layout.spacing / 2)
     places, is_bad = sites.points[:, :2], np.zeros(len(sites), bool)
     names, counts = np.unique(line, return_counts=True)
-    candidates = cKDTree(places).query(places, range(1, min(4 * _NEIGHBOURS, len(sites)) + 1), workers=thread_count())[1]
+    candidates = cKDTree(places).query(places, range(1, min(4 * _NEIGHBOURS, len(sites)) + 1), workers=thread_count())[
+        1
+    ]
     expected, (fitted, scatter, leverage) = np.full(len(sites), np.nan), np.zeros((3, len(sites)))
     stale = np.ones(len(sites), bool)
     for _ in range(len(names) // 4):
         progress.check()
         barred = (line[candidates[stale]] == line[stale, None]) | is_bad[candidates[stale]]
-        near: Integers = np.take_along_axis(candidates[stale], np.argsort(barred, axis=1, kind="stable")[:, :_NEIGHBOURS], axis=1)
-        fitted[stale], scatter[stale], leverage[stale] = _from_neighbours(places[stale], places[near], sites.value[near])
-        scores = np.array(ndimage.median(_surprise(sites.value, fitted, scatter, leverage) * ~is_bad, line, names)) * (counts > 3)
+        near: Integers = np.take_along_axis(
+            candidates[stale], np.argsort(barred, axis=1, kind="stable")[:, :_NEIGHBOURS], axis=1
+        )
+        fitted[stale], scatter[stale], leverage[stale] = _from_neighbours(
+            places[stale], places[near], sites.value[near]
+        )
+        scores = np.array(ndimage.median(_surprise(sites.value, fitted, scatter, leverage) * ~is_bad, line, names)) * (
+            counts > 3
+        )
         if scores.max() <= max(_BAD_LINE, 4 * np.median(scores[counts > 3]) if (counts > 3).any() else 0):
             break
         worst = line == names[scores.argmax()]
@@ -91,7 +105,10 @@ def _from_neighbours(places: Floats, near: Floats, values: Floats) -> Floats:
     offsets, weight = near - middle[:, None], np.ones(values.shape)
     radius = np.maximum(np.sqrt((offsets**2).sum(axis=2).mean(axis=1)), 1e-300)[:, None]
     design = np.concatenate([np.ones((*values.shape, 1)), offsets / radius[..., None]], axis=2)
-    own, level = np.column_stack([np.ones(len(places)), (places - middle) / radius]).clip(-1e6, 1e6), np.median(values, axis=1)
+    own, level = (
+        np.column_stack([np.ones(len(places)), (places - middle) / radius]).clip(-1e6, 1e6),
+        np.median(values, axis=1),
+    )
     for _ in range(3):
         weighted = (design * weight[..., None]).transpose(0, 2, 1)
         # The ridge keeps a plane through one track level across it.
@@ -105,5 +122,7 @@ def _from_neighbours(places: Floats, near: Floats, values: Floats) -> Floats:
 
 
 def _surprise(value: Floats, expected: Floats, scatter: Floats, leverage: Floats) -> Floats:
-    usual = max(float(np.median(scatter)), 0.004 * float(np.ptp(np.percentile(value, [2, 98]))), 1e-3 * float(np.ptp(value)))
+    usual = max(
+        float(np.median(scatter)), 0.004 * float(np.ptp(np.percentile(value, [2, 98]))), 1e-3 * float(np.ptp(value))
+    )
     return np.abs(value - expected) / (np.maximum(scatter, usual or 1.0) * np.sqrt(1 + leverage))

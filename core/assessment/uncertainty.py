@@ -24,9 +24,11 @@ class Uncertainty:
         self._chart, self._data = layout.chart, cKDTree(layout.places, balanced_tree=False)
         known = np.flatnonzero(~np.isnan(validation.error))
         # Along a line errors repeat themselves, so a few to a spacing say it all.
-        most = len(known) if layout.unit == "points" else int(4 * np.prod(np.ptp(layout.places, axis=0)[:2] / layout.spacing))
+        most = len(known) if layout.unit == "points" else int(4 * layout.area_in_spacings)
         known = np.random.default_rng(1993).permutation(known)[: int(np.clip(most, 400, _MOST_ERRORS))]
-        self._least = float(np.median(validation.distance[known])) * (0.15 if layout.unit == "lines" else 0.5) or layout.spacing
+        self._least = (
+            float(np.median(validation.distance[known])) * (0.15 if layout.unit == "lines" else 0.5) or layout.spacing
+        )
         places, fold = layout.places[known], layout.folds()[known]
         squares = (validation.error[known] / self._spread(validation.distance[known])) ** 2
         self._errors, self._squares, self._factor = cKDTree(places), squares, 1.0

@@ -17,7 +17,7 @@ from ..threads import thread_count
 from .folds import Layout
 
 # Folds are skipped once this many samples have been refitted in all.
-_BUDGET = 500_000
+_BUDGET = 250_000
 # Takes flags for the samples to keep, and its progress.
 Refit = Callable[[Flags, Progress], Surface]
 
@@ -73,7 +73,11 @@ def validate(layout: Layout, refit: Refit, progress: Progress, predicted: Floats
     distance[np.isnan(predicted)] = np.nan
     growth, narrowing = _gap_correction(layout, distance[~np.isnan(distance)])
     result = Validation(layout, samples.value - predicted, distance, growth, narrowing)
-    wider = f" The real gaps are narrower, so expect about {result.rmse:.4g}." if result.rmse < 0.99 * result.held_out_rmse else ""
+    wider = (
+        f" The real gaps are narrower, so expect about {result.rmse:.4g}."
+        if result.rmse < 0.99 * result.held_out_rmse
+        else ""
+    )
     progress.info(f"Holding out {how} gives an RMS error of {result.held_out_rmse:.4g}.{wider}")
     return result
 
@@ -81,7 +85,7 @@ def validate(layout: Layout, refit: Refit, progress: Progress, predicted: Floats
 def _gap_correction(layout: Layout, distance: Floats) -> tuple[float, float]:
     """Holding out a line doubles its gap. How much that raises the error is read from the values' own differences."""
     random, tree = np.random.default_rng(1993), cKDTree(layout.places[:, :2], balanced_tree=False)
-    wide, narrowing = float(np.percentile(distance, 90)), 1.0
+    wide, narrowing = float(np.percentile(distance, 75)), 1.0
     if layout.unit == "lines" and wide > 0:
         try:
             hull = Delaunay(tree.data[random.integers(tree.n, size=2000)])
@@ -89,13 +93,15 @@ def _gap_correction(layout: Layout, distance: Floats) -> tuple[float, float]:
             return 0.0, 1.0
         probes = random.uniform(hull.min_bound, hull.max_bound, (20_000, 2))
         probes = probes[hull.find_simplex(probes) >= 0]
-        narrowing = float(np.clip(np.percentile(tree.query(probes)[0], 90) / wide, 0.25, 1)) if len(probes) else 1.0
+        narrowing = float(np.clip(np.percentile(tree.query(probes)[0], 75) / wide, 0.25, 1)) if len(probes) else 1.0
 
     def differences(lag: float) -> float:
         own, turn = random.integers(tree.n, size=5000), random.uniform(0, 2 * math.pi, 5000)
         other = tree.query(tree.data[own] + lag * np.column_stack([np.cos(turn), np.sin(turn)]))[1]
         fits = np.abs(np.linalg.norm(tree.data[other] - tree.data[own], axis=1) - lag) < 0.3 * lag
-        return float(np.mean((layout.samples.value[other] - layout.samples.value[own])[fits] ** 2)) if fits.any() else 0.0
+        return (
+            float(np.mean((layout.samples.value[other] - layout.samples.value[own])[fits] ** 2)) if fits.any() else 0.0
+        )
 
     far, near = differences(wide), differences(wide / 2)
     return float(np.clip(math.log2(far / near) / 2, 0, 1)) if far > 0 and near > 0 else 1.0, narrowing

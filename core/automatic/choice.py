@@ -25,10 +25,15 @@ class Candidate:
     def beats(self, other: Candidate, group: Integers, margin: float) -> bool:
         """By so many standard errors of the difference. Errors within a group are not taken to be independent."""
         gains = np.bincount(np.unique(group, return_inverse=True)[1], other.squares - self.squares)
-        return bool(self.rmse < 0.998 * other.rmse and gains.mean() > margin * gains.std() / np.sqrt(max(len(gains) - 1, 1)))
+        return bool(
+            self.rmse < 0.998 * other.rmse and gains.mean() > margin * gains.std() / np.sqrt(max(len(gains) - 1, 1))
+        )
 
     def __str__(self) -> str:
-        shown = (f"{name} {value:.4g}" if isinstance(value, float) else f"{name} {value}" for name, value in self.options.items())
+        shown = (
+            f"{name} {value:.4g}" if isinstance(value, float) else f"{name} {value}"
+            for name, value in self.options.items()
+        )
         return f"{self.method} with {', '.join(shown).replace('_', ' ')}"
 
 

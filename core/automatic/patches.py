@@ -10,11 +10,12 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Integers
+from ..products import product
 from ..radial.sites import Sites
 from ..radial.table import VALUE, look_up
 from ..radial.trend import Trend
 
-_WHOLE, _SIZE, _SCORED, _MOST = 450, 220, 130, 30
+_WHOLE, _SIZE, _SCORED, _MOST = 450, 220, 130, 36
 
 
 @dataclass(frozen=True)
@@ -38,21 +39,37 @@ class Patch:
         designs = [Trend.spanning(own.points, degree).design(own.points) for degree in (0, 1)]
         members = [np.flatnonzero(group[rows] == name) for name in np.unique(group[rows][scored])]
         # What is left must still hold the trend.
-        members = [held for held in members if np.linalg.matrix_rank(np.delete(designs[1], held, 0), 0.3) == designs[1].shape[1]]
+        members = [
+            held
+            for held in members
+            if np.linalg.matrix_rank(np.delete(designs[1], held, 0), 0.3) == designs[1].shape[1]
+        ]
         singles = np.array([held[0] for held in members if len(held) == 1], np.int64)
         groups = [held for held in members if len(held) > 1]
         bases = tuple(scale * linalg.null_space((scale * design).T) for design in designs)
-        return cls(own, bases, singles, groups, scored, rows[np.concatenate([singles, *(held[scored[held]] for held in groups)])])
+        return cls(
+            own,
+            bases,
+            singles,
+            groups,
+            scored,
+            rows[np.concatenate([singles, *(held[scored[held]] for held in groups)])],
+        )
 
     def errors(self, table: Floats, shape: Floats, degree: int, smoothings: Floats) -> Floats:
         """Shape (smoothings, `rows`). `shape` takes positions to the kernel's units."""
         points, basis = self.sites.points @ shape.T, self.bases[degree]
-        sizes, vectors = linalg.eigh(basis.T @ look_up(table[VALUE], cdist(points, points, "sqeuclidean")) @ basis, driver="evd")
-        modes, gains = basis @ vectors, 1 / (np.maximum(sizes, 1e-13 * sizes.max(initial=0)) + smoothings[:, None])
-        weights = (gains * ((self.sites.value - self.sites.value[0]) @ modes)) @ modes.T
-        parts = [weights[:, self.singles] / (gains @ (modes[self.singles] ** 2).T)]
+        sizes, vectors = linalg.eigh(
+            product(basis.T, look_up(table[VALUE], cdist(points, points, "sqeuclidean")), basis), driver="evd"
+        )
+        modes, gains = (
+            product(basis, vectors),
+            1 / (np.maximum(sizes, 1e-13 * sizes.max(initial=0)) + smoothings[:, None]),
+        )
+        weights = product(gains * ((self.sites.value - self.sites.value[0]) @ modes), modes.T)
+        parts = [weights[:, self.singles] / product(gains, (modes[self.singles] ** 2).T)]
         for held in self.groups:
-            inverse = (modes[held] * gains[:, None]) @ modes[held].T
+            inverse = product(np.vstack(modes[held] * gains[:, None]), modes[held].T).reshape(len(gains), len(held), -1)
             parts.append(np.linalg.solve(inverse, weights[:, held, None])[:, self.scored[held], 0])
         return np.hstack(parts)
 

@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats
+from ..products import product
 from ..progress import Progress
 from ..radial.basic import Multiquadric
 from ..radial.kernels import Cone, Kernel
@@ -41,7 +42,7 @@ class _Contrasts:
         return cls(cdist(sites.points, sites.points, "sqeuclidean"), basis, (sites.value - sites.value[0]) @ basis)
 
     def covariance(self, kernel: Kernel, length: float) -> Floats:
-        return self.basis.T @ look_up(tabulate(kernel)[VALUE], self.squares / length**2) @ self.basis
+        return product(self.basis.T, look_up(tabulate(kernel)[VALUE], self.squares / length**2), self.basis)
 
     def least_eigenvalue(self, kernel: Kernel, length: float) -> float:
         return float(linalg.eigvalsh(self.covariance(kernel, length))[0])

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import splu
 
 from ..arrays import Floats
 from ..errors import ConvergenceError, TooLargeError
+from ..products import product
 from ..progress import QUIET, Progress
 from ..radial.sites import Sites
 from ..radial.sums import Field
@@ -47,11 +48,11 @@ class SincSum(Field):
             rows = slice(start, start + 10_000)
             # Pixels share their x and y.
             (x, by_x), (y, by_y) = (np.unique(points[rows, axis], return_inverse=True) for axis in (0, 1))
-            along_x = [matrix @ self.values for matrix in _sincs(x, self.x, derivatives)]
+            along_x = [product(matrix, self.values) for matrix in _sincs(x, self.x, derivatives)]
             along_y = _sincs(y, self.y, derivatives)
             for entry, (a, b) in _ORDERS.items() if derivatives else [(0, (0, 0))]:
                 if len(x) * len(y) < 4 * len(by_x):
-                    jets[rows, entry] += (along_x[a] @ along_y[b].T)[by_x, by_y]
+                    jets[rows, entry] += product(along_x[a], along_y[b].T)[by_x, by_y]
                 else:
                     jets[rows, entry] += np.einsum("ij,ij->i", along_x[a][by_x], along_y[b][by_y])
         return jets
@@ -157,11 +158,11 @@ class _Problem:
         )
 
     def _at_sites(self, values: Floats) -> Floats:
-        return self._sample @ (self._refine[0] @ values @ self._refine[1].T).ravel()
+        return self._sample @ product(self._refine[0], values, self._refine[1].T).ravel()
 
     def _to_nodes(self, misfits: Floats) -> Floats:
         fine = (self._sample.T @ misfits).reshape(len(self._refine[0]), -1)
-        return self._refine[0].T @ (fine @ self._refine[1])
+        return product(self._refine[0].T, fine, self._refine[1])
 
 
 def _interpolation(places: Floats, shape: np.ndarray, taps: int, factors: Floats) -> sparse.csr_matrix:

@@ -10,7 +10,7 @@ from ..radial import basic, dense, kernels, solver
 from ..radial.charts import Chart, ChartedSurface, anisotropy
 from ..radial.green import require_length
 from ..radial.kernels import Kernel
-from ..radial.sites import Sites, merge
+from ..radial.sites import merge
 from ..radial.sums import Field
 from ..radial.trend import Trend
 from ..radial.variograms import VARIOGRAMS
@@ -90,9 +90,18 @@ def fit(
         return GlobalSurface(lattice, chart, progress, length, smoothing, iterations)
     smoothing = smoothing or 0.0
     solution = solver.solve(
-        kernel_named(kernel, sites.balancing_unit()), sites, smoothing, trend, 2, progress, tolerance=tolerance, remedy=_REMEDY
+        kernel_named(kernel, sites.balancing_unit()),
+        sites,
+        smoothing,
+        trend,
+        2,
+        progress,
+        tolerance=tolerance,
+        remedy=_REMEDY,
     )
-    return GlobalSurface(solution.field, chart, progress, length, smoothing, solution.iterations).with_closed_form(solution.leave_one_out)
+    return GlobalSurface(solution.field, chart, progress, length, smoothing, solution.iterations).with_closed_form(
+        solution.leave_one_out
+    )
 
 
 def _checked_degree(kernel: str, degree: int | None) -> int:

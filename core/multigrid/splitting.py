@@ -20,7 +20,6 @@ from .coarsening import Transfer
 from .stencils import StencilMatrix
 
 
-
 @dataclass(frozen=True)
 class Split:
     """One level's extras. Unknowns are numbered with the grid's nodes first.

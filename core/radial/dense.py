@@ -143,7 +143,9 @@ def leave_one_out(table: Floats, sites: Sites, smoothing: float, trend: Trend, p
     border = orthonormal(system.design)[0]
     matrix = system.matrix()
     border = border * np.abs(matrix).max()
-    inverse = linalg.inv(np.block([[matrix, border], [border.T, np.zeros((border.shape[1],) * 2)]]))[: len(sites), : len(sites)]
+    inverse = linalg.inv(np.block([[matrix, border], [border.T, np.zeros((border.shape[1],) * 2)]]))[
+        : len(sites), : len(sites)
+    ]
     return (sites.value - inverse @ system.data / inverse.diagonal())[cKDTree(sites.points).query(points)[1]]
 
 

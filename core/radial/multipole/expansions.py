@@ -15,6 +15,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...arrays import Floats, Integers
+from ...products import product
 from ..kernels import Kernel
 
 UP, DOWN, FIRST_FAR = 0, 1, 2
@@ -90,7 +91,7 @@ class Transfers:
                 constant = values.flat[0]
                 values = values - constant
                 for _ in range(dimensions):
-                    values = np.tensordot(values, pairs, (0, 0))
+                    values = product(values.reshape(len(pairs), -1).T, pairs)
                 matrix[:count, :count] = values.take(wanted)
                 matrix[0, 0] += constant
             # Whatever is well below the first terms left out is not worth carrying either.

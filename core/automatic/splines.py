@@ -1,0 +1,165 @@
+"""The search among global splines: from a safe one to others, each of which must earn its place on held-out data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Floats, Integers
+from ..assessment.folds import Layout
+from ..compiled import numba_is_available
+from ..globalspline.spline import fit, kernel_named
+from ..progress import Progress
+from ..radial.charts import anisotropy
+from ..radial.sites import Sites
+from ..radial.table import tabulate
+from ..samples import Samples
+from .choice import Candidate, Choice
+from .patches import cover
+
+# Each kernel with its length scale, in spacings of the data.
+_KERNELS = (
+    ("linear", 1), ("thin-plate", 1), ("tension", 0.03), ("tension", 0.1), ("tension", 0.3), ("tension", 1),
+    ("exponential", 3), ("exponential", 10), ("matern", 3), ("matern", 10),
+)  # fmt: skip
+# The ones to beat. Where tracks cross and disagree, only a taut surface does not swing in the gaps.
+_PLAIN, _TAUT = 0, 3
+# As shares of the kernel's size at one spacing.
+_SMOOTHINGS = np.append(0, np.geomspace(1e-4, 10, 11))
+# In standard errors: by how much a candidate must beat a safer one.
+_MARGIN, _ANISOTROPY_MARGIN = 1.0, 1.5
+_FEWEST = 12
+_MOST_CONFIRMING = 5000
+_LEAST_ANISOTROPY_GAIN = 0.04
+
+
+def choose_spline(layout: Layout, progress: Progress) -> Choice:
+    # Lines are averaged into a few samples to a spacing, so that a patch spans several.
+    sites, group = layout.thinned(layout.spacing / (1000 if layout.unit == "points" else 3))
+    trials = across = _Trials(layout, sites, group, progress)
+    unit, safe = layout.unit, _TAUT if layout.kind == "tracks" else _PLAIN
+    if layout.unit == "lines" and _are_parallel(sites, group, layout.spacing):
+        # Holding out a whole line would double the gaps, and call for far too much smoothing.
+        sites, group = layout.thinned(layout.spacing / 6)
+        cells = np.floor((sites.points[:, :2] - sites.points[:, :2].min(axis=0)) / layout.spacing)
+        pieces = np.unique(np.column_stack([group, cells]), axis=0, return_inverse=True)[1].ravel()
+        trials, unit, safe = _Trials(layout, sites, pieces, progress), "stretches of line", _PLAIN
+    if len(trials.group) < _FEWEST // 2:
+        plain = Candidate("globalspline", {"kernel": "tension"}, np.zeros(0))
+        return Choice(plain, "The data are too few or too plain to compare methods on.", [plain])
+
+    found = []
+    for kernel, spacings in _KERNELS:
+        progress.advance(len(found) / (2 * len(_KERNELS)))
+        found.append(trials.run(kernel, spacings))
+    best = _least(found)
+    reason = f"It has the least error on held-out {unit}, {best.rmse:.4g}."
+    if not best.beats(found[safe], trials.group, _MARGIN):
+        best = found[safe]
+        reason = f"It is the safest, and no other is clearly better on held-out {unit} than its {best.rmse:.4g}."
+    if safe == _TAUT and best is not found[safe] and not _holds_overall(best, found[safe], layout, progress):
+        best = found[safe]
+        reason = f"It is the safest, and no other is clearly better on held-out {unit} over the whole survey."
+    if len(across.group) >= _FEWEST:
+        # Only whole lines can show which way features run.
+        stretched, gain = _stretched(
+            across, *_KERNELS[found.index(best)], None if across is trials else best.options["smoothing"]
+        )
+        if stretched is not None:
+            reason += f" Features are long at {stretched.options['angle']:g}°, which takes {gain:.0%} off the error."
+            best = (
+                stretched
+                if across is trials
+                else Candidate(best.method, stretched.options, best.squares * (1 - gain) ** 2)
+            )
+            found.append(best)
+    return Choice(best, reason, found)
+
+
+def _holds_overall(candidate: Candidate, rival: Candidate, layout: Layout, progress: Progress) -> bool:
+    """Patches lie where the data are, and miss how a surface swings in the widest gaps. So confirm on it all."""
+    sites, group = layout.thinned(layout.spacing * max(0.5, layout.area_in_spacings / _MOST_CONFIRMING / 2))
+    if len(sites) < 1000 or not numba_is_available():
+        return True
+    samples, results = Samples(*sites.points.T[:2], sites.value, np.sqrt(sites.variance)), []
+    for each in (candidate, rival):
+        # Smoothing is relative to the median weight, which averaging has raised.
+        options = {**each.options, "smoothing": each.options["smoothing"] * float(np.median(sites.variance))}
+        error = np.empty(len(sites))
+        for held in (group % 5 == fold for fold in range(5)):
+            surface = fit(samples[~held], **options, tolerance=1e-3, progress=progress.without_bar().muted())
+            error[held] = surface.at(samples.x[held], samples.y[held]) - samples.value[held]
+        results.append(Candidate(each.method, options, error**2))
+    return results[0].beats(results[1], group, _MARGIN)
+
+
+def _stretched(
+    trials: _Trials, kernel: str, spacings: float, smoothing: float | None
+) -> tuple[Candidate | None, float]:
+    """The best anisotropy if it is clearly better than none, and the share of the error that it removes."""
+
+    def at(angle: float, ratio: float) -> Candidate:
+        return trials.run(kernel, spacings, angle % 180, ratio, smoothing)
+
+    even, best = at(0, 1), _least(at(angle, 1.7) for angle in range(0, 180, 30))
+    if best.rmse > (1 - _LEAST_ANISOTROPY_GAIN / 2) * even.rmse or not best.beats(even, trials.group, _MARGIN):
+        return None, 0.0
+    best = _least([best, *(at(best.options["angle"] + turn, 1.7) for turn in (-12, 12))])
+    for ratio in (1.3, 2.5, 4):
+        other = at(best.options["angle"], ratio)
+        best = other if other.beats(best, trials.group, _MARGIN * (ratio > 2)) else best
+    gain = 1 - best.rmse / even.rmse
+    return best if gain > _LEAST_ANISOTROPY_GAIN and best.beats(even, trials.group, _ANISOTROPY_MARGIN) else None, gain
+
+
+def _are_parallel(sites: Sites, group: Integers, spacing: float) -> bool:
+    """Whether most samples are about a whole spacing from any other line."""
+    some = slice(None, None, len(sites) // 5000 + 1)
+    distance, near = cKDTree(sites.points).query(sites.points[some], range(1, min(16, len(sites)) + 1))
+    return bool(np.median(np.where(group[near] != group[some, None], distance, np.inf).min(axis=1)) > 0.65 * spacing)
+
+
+def _least(candidates: Iterable[Candidate]) -> Candidate:
+    return min(candidates, key=lambda candidate: candidate.rmse)
+
+
+class _Trials:
+    """`group` says which held-out errors belong together."""
+
+    def __init__(self, layout: Layout, sites: Sites, group: Integers, progress: Progress) -> None:
+        self._layout, self._progress, self._noise = layout, progress, float(np.median(sites.variance))
+        self._patches = cover(sites, group) if len(sites) >= _FEWEST and np.ptp(sites.value) > 0 else []
+        rows = np.concatenate([np.zeros(0, np.int64), *(patch.rows for patch in self._patches)])
+        self.group, self._rounding = group[rows], (1e-9 * np.ptp(sites.value)) ** 2
+        is_weighted = layout.samples.sigma is not None and layout.unit == "points"
+        self._weight = 1 / sites.variance[rows] if is_weighted else np.ones(len(rows))
+
+    def run(
+        self, name: str, spacings: float, angle: float = 0, ratio: float = 1, smoothing: float | None = None
+    ) -> Candidate:
+        """By default with the least smoothing that the best does not clearly beat."""
+        self._progress.check()
+        length, kernel = _rounded(spacings * self._layout.spacing), kernel_named(name, 1.0)
+        size = 1.0 if name == "thin-plate" else abs(float(kernel.value(1 / spacings)))
+        # Where tracks cross they disagree, which a patch of averages does not see.
+        shares = _SMOOTHINGS[2 * (self._layout.unit != "points") :]
+        smoothings = np.array(
+            [_rounded(share * size / self._noise) for share in shares] if smoothing is None else [smoothing]
+        )
+        given = tabulate(kernel), anisotropy(angle, ratio) / length, int(name in ("thin-plate", "tension")), smoothings
+        squares: Floats = np.hstack([patch.errors(*given) for patch in self._patches]) ** 2
+        squares = np.nan_to_num(squares * self._weight / self._weight.mean(), nan=1e100, posinf=1e100) + self._rounding
+        shape = {"angle": float(angle), "ratio": float(ratio)} if ratio != 1 else {}
+        trials = [
+            Candidate("globalspline", {"kernel": name, "length_scale": length, "smoothing": float(each), **shape}, row)
+            for each, row in zip(smoothings, squares)
+        ]
+        # Too little smoothing costs stations little, but makes tracks swing.
+        best, margin = _least(trials), _MARGIN if self._layout.unit == "points" else _MARGIN / 2
+        return next(t for t in trials if t.rmse <= 1.02 * best.rmse and not best.beats(t, self.group, margin))
+
+
+def _rounded(number: float) -> float:
+    return float(f"{number:.3g}")
