@@ -107,6 +107,4 @@ def _rows(columns: list[np.ndarray], progress: Progress) -> Iterator[tuple[Any, 
     for start in range(0, len(columns[0]), _BATCH):
         progress.advance(start / len(columns[0]))
         parts = (column[start : start + _BATCH] for column in columns)
-        yield from zip(
-            *((np.where(np.isnan(part), None, part) if part.dtype.kind == "f" else part).tolist() for part in parts)
-        )
+        yield from zip(*((np.ma.masked_invalid(part) if part.dtype.kind == "f" else part).tolist() for part in parts))

@@ -59,8 +59,9 @@ def screen(survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
     if bad.any():
         lines = len(np.unique(layout.group[on_bad_line])) if layout else 0
         progress.warn(
-            f"{np.count_nonzero(is_spike):,} values and {lines:,} whole lines "
-            f"({np.count_nonzero(on_bad_line):,} values) disagree sharply with their neighbours, and are left out."
+            "Some data disagree sharply with their neighbours, and are left out. "
+            f"Single values: {np.count_nonzero(is_spike):,}. "
+            f"Whole lines: {lines:,}, with {np.count_nonzero(on_bad_line):,} values."
         )
     return Survey(survey.points[~bad[:points]], survey.lines[~bad[points:]]), Outliers(
         samples[bad], expected[bad], on_bad_line[bad]

@@ -25,7 +25,7 @@ _KERNELS = (
     ("exponential", 3), ("exponential", 10), ("matern", 3), ("matern", 10),
 )  # fmt: skip
 # The ones to beat. Where tracks cross and disagree, only a taut surface does not swing in the gaps.
-_PLAIN, _TAUT = 0, 3
+_PLAIN, _TAUT = 0, 2
 # As shares of the kernel's size at one spacing.
 _SMOOTHINGS = np.append(0, np.geomspace(1e-4, 10, 11))
 # In standard errors: by how much a candidate must beat a safer one.
@@ -50,7 +50,7 @@ def choose_spline(layout: Layout, progress: Progress) -> Choice:
         plain = Candidate("globalspline", {"kernel": "tension"}, np.zeros(0))
         return Choice(plain, "The data are too few or too plain to compare methods on.", [plain])
 
-    found = []
+    found: list[Candidate] = []
     for kernel, spacings in _KERNELS:
         progress.advance(len(found) / (2 * len(_KERNELS)))
         found.append(trials.run(kernel, spacings))
@@ -64,9 +64,8 @@ def choose_spline(layout: Layout, progress: Progress) -> Choice:
         reason = f"It is the safest, and no other is clearly better on held-out {unit} over the whole survey."
     if len(across.group) >= _FEWEST:
         # Only whole lines can show which way features run.
-        stretched, gain = _stretched(
-            across, *_KERNELS[found.index(best)], None if across is trials else best.options["smoothing"]
-        )
+        kernel, spacings = _KERNELS[found.index(best)]
+        stretched, gain = _stretched(across, kernel, spacings, None if across is trials else best.options["smoothing"])
         if stretched is not None:
             reason += f" Features are long at {stretched.options['angle']:g}°, which takes {gain:.0%} off the error."
             best = (
@@ -83,7 +82,7 @@ def _holds_overall(candidate: Candidate, rival: Candidate, layout: Layout, progr
     sites, group = layout.thinned(layout.spacing * max(0.5, layout.area_in_spacings / _MOST_CONFIRMING / 2))
     if len(sites) < 1000 or not numba_is_available():
         return True
-    samples, results = Samples(*sites.points.T[:2], sites.value, np.sqrt(sites.variance)), []
+    samples, results = Samples(sites.points[:, 0], sites.points[:, 1], sites.value, np.sqrt(sites.variance)), []
     for each in (candidate, rival):
         # Smoothing is relative to the median weight, which averaging has raised.
         options = {**each.options, "smoothing": each.options["smoothing"] * float(np.median(sites.variance))}
@@ -139,7 +138,7 @@ class _Trials:
     def run(
         self, name: str, spacings: float, angle: float = 0, ratio: float = 1, smoothing: float | None = None
     ) -> Candidate:
-        """By default with the least smoothing that the best does not clearly beat."""
+        """By default with the best smoothing, or for stations the least that it does not clearly beat."""
         self._progress.check()
         length, kernel = _rounded(spacings * self._layout.spacing), kernel_named(name, 1.0)
         size = 1.0 if name == "thin-plate" else abs(float(kernel.value(1 / spacings)))
@@ -156,9 +155,11 @@ class _Trials:
             Candidate("globalspline", {"kernel": name, "length_scale": length, "smoothing": float(each), **shape}, row)
             for each, row in zip(smoothings, squares)
         ]
+        best = _least(trials)
         # Too little smoothing costs stations little, but makes tracks swing.
-        best, margin = _least(trials), _MARGIN if self._layout.unit == "points" else _MARGIN / 2
-        return next(t for t in trials if t.rmse <= 1.02 * best.rmse and not best.beats(t, self.group, margin))
+        if self._layout.unit != "points":
+            return best
+        return next(t for t in trials if t.rmse <= 1.02 * best.rmse and not best.beats(t, self.group, _MARGIN))
 
 
 def _rounded(number: float) -> float:
