@@ -16,8 +16,9 @@ peers: ## also install the programs that tests and benchmarks compare with
 demo: setup ## grid a synthetic survey through qgis_process, into demo-output/
 	$(PYTHON) scripts/demo.py demo-output
 
+# In two processes, where BLAS threads would only fight each other.
 test: setup ## run the tests on real QGIS; ARGS goes to pytest
-	.venv/bin/pytest tests $(ARGS)
+	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest tests --numprocesses 2 $(ARGS)
 
 # mypy needs the package under its own name, whatever this folder is called.
 lint: setup ## run ruff and mypy

@@ -12,6 +12,7 @@ from .framework.gridding import GriddingTool, Method
 from .framework.parameters import Parameter, raster_output
 from .framework.tool import Results, Sources
 from .globalspline import GlobalSpline
+from .greenspline import GreenSpline
 from .tension import Tension
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from ..core.misfit import Misfit
     from .reading.setting import Setting
 
-_TOOLS = {tool.ID: tool for tool in (GlobalSpline, Curves, Tension)}
+_TOOLS = {tool.ID: tool for tool in (GlobalSpline, GreenSpline, Curves, Tension)}
 
 
 class AutoGrid(GriddingTool):

@@ -69,8 +69,9 @@ def beside_ferreus(scratch: Path) -> None:
 def scaling(scratch: Path) -> None:
     rows = survey("Osborne")
     report(f"All {len(rows):,} Osborne points: iterations", fit(rows).iterations, "", most=20)
-    tenth, whole = (seconds(partial(fit, part)) for part in (rows[: len(rows) // 10], rows))
-    report(f"  {whole:.1f} s, over a tenth's {tenth:.2f} s", whole / tenth, "", most=12)
+    tenth = seconds(lambda: [fit(strip).iterations for strip in np.array_split(rows, 10)], 1) / 10
+    whole = seconds(partial(fit, rows), 1)
+    report(f"  {whole:.1f} s, over the mean of its ten strips, {tenth:.2f} s", whole / tenth, "", most=12)
     report("  memory", peak_bytes(partial(fit, rows)) / 1e9, "GB", most=1.5)
 
 

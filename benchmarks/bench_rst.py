@@ -58,7 +58,7 @@ def scaling(scratch: Path) -> None:
     costs = []
     for count in (100_000, 1_000_000):
         run = partial(job, random_hills(count))
-        costs.append((1e6 * seconds(run) / count, peak_bytes(run) / count))
+        costs.append((1e6 * seconds(run, 1_000_000 // count) / count, peak_bytes(run) / count))
         print(f"{count:,} synthetic points and cells: {costs[-1][0]:.1f} s a million, {costs[-1][1]:.0f} bytes a point")
     report("  time a point, larger over smaller", costs[1][0] / costs[0][0], "", most=1.25)
     report("  memory a point, larger over smaller", costs[1][1] / costs[0][1], "", most=1.25)

@@ -38,7 +38,7 @@ def round_range(
 def evenly_spaced(first: float, last: float, step: float, most: int, prefix: str) -> Floats:
     """From `first` by `step`, not beyond `last`. Messages name the limits `prefix` + MIN and MAX."""
     if last < first:
-        raise InputError(f"{prefix}MIN ({first:g}) is above {prefix}MAX ({last:g}). Give the lower one first.")
+        raise InputError(f"{prefix}MIN ({first:g}) is above {prefix}MAX ({last:g}). Give both, in that order.")
     steps = (last - first) / step + _SLACK
     if steps >= most:
         raise InputError(

@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 
 from .arrays import Flags, Floats, Integers
 from .ellipsoid import central_longitude, longitudes_near
+from .errors import InputError
 from .grid import Extent, Grid
 from .lines import Lines
 from .progress import Progress
@@ -140,8 +141,10 @@ class Survey:
         """A round size that resolves the data: half the spacing of points, an eighth of that of lines."""
         own = self.extent
         longer = max(own.width, own.height)
-        area = max(own.width * own.height, longer**2 / 1000)
+        area = max(own.width * own.height, longer**2 / 100)
         size = max(extent.width, extent.height) / _FEWEST_PIXELS_ALONG
+        if size == 0:
+            raise InputError("The data lie on one vertical line. Use drumhead:profile, or give an extent.")
         if self.points.z is not None:
             # In a volume every level multiplies the work, and samples in one hole say nothing of the map's detail.
             return round_sizes(size)[0]

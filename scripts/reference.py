@@ -18,8 +18,9 @@ def render() -> str:
     tools = [tool() for tool in TOOLS]
     rows = {tool.ID: [_row(parameter) for parameter in tool.parameters()] for tool in tools}
     gridding = [tool for tool in tools if isinstance(tool, GriddingTool)]
-    own = {_row(parameter) for parameter in gridding[0].method_parameters()}
-    shared = [row for row in rows[gridding[0].ID] if row not in own]
+    plain = next(tool for tool in gridding if not tool.CHECKS_BY_DEFAULT)
+    own = {_row(parameter) for parameter in (*plain.method_parameters(), *plain.method_outputs())}
+    shared = [row for row in rows[plain.ID] if row not in own]
     lines = [
         "# Tool reference",
         "`make reference` writes this page from the tools. A parameter in *italics* is under Advanced in the dialog.",
@@ -33,7 +34,7 @@ def render() -> str:
             f"## {tool.TITLE}: `drumhead:{tool.ID}`",
             *(re.sub("</?i>", "*", paragraph) for paragraph in tool.HELP),
             "\n".join([_HEADER, *(row for row in rows[tool.ID] if row not in common)]),
-            _returns({name: label for name, label in tool.NUMBERS.items() if name not in numbers}),
+            _returns({name: label for name, label in (tool.NUMBERS | tool.TEXTS).items() if name not in numbers}),
         ]
     return "\n\n".join(filter(None, lines)) + "\n"
 
@@ -43,6 +44,8 @@ def _row(parameter: Any) -> str:
     default = parameter.defaultValue()
     if parameter.type() == "enum":
         shown = f"`{default}` (or {', '.join(f'`{option}`' for option in parameter.options()[1:])})"
+    elif isinstance(default, bool):
+        shown = str(default).lower()
     elif isinstance(default, (int, float)):
         shown = f"{default:g}"
     else:

@@ -199,3 +199,30 @@ def test_without_matplotlib_the_report_keeps_its_tables(run, random, tmp_path, m
 
 def test_it_is_first_in_the_toolbox(provider):
     assert min(provider.algorithms(), key=lambda tool: (tool.group(), tool.displayName())).name() == "autogrid"
+
+
+def test_global_data_go_to_the_sphere(run, random):
+    lon, lat = random.uniform(-180, 180, 150), np.degrees(np.arcsin(random.uniform(-1, 1, 150)))
+    source = points(lon, lat, "EPSG:4326", z=np.cos(np.radians(lat)) * np.sin(np.radians(lon)))
+    result = run("autogrid", source, FIELD="z", PIXEL_SIZE=5, UNCERTAINTY=True)
+    raster = result.raster()
+    assert result["METHOD"] == "drumhead:greenspline" and not result.warnings
+    assert np.abs(raster.z - np.cos(np.radians(raster.y)) * np.sin(np.radians(raster.x))).max() < 0.1
+
+
+def test_an_estimate_is_never_below_the_misfit_and_says_when_lines_are_too_few(run):
+    turn = np.linspace(0, 2 * np.pi, 60)
+    rings = layer(
+        "LineString", [line_text(r * np.c_[np.cos(turn), np.sin(turn)]) for r in range(10, 60, 10)], z=range(5)
+    )
+    held_up = run("tension", rings, FIELD="z", LOWER=3, VALIDATE=True, PIXEL_SIZE=2)
+    assert held_up["VALIDATION_RMSE"] >= 0.95 * held_up["RMS_MISFIT"]
+    two = layer("LineStringZ", [line_text([(0, y, 1), (50, y, 3), (100, y, y)]) for y in (0, 100)])
+    assert "too few lines" in run("rst", two, VALIDATE=True, PIXEL_SIZE=5).warnings
+
+
+@pytest.mark.parametrize("tool", GRIDDING)
+def test_one_level_track_gets_a_small_grid_and_lines_of_no_length_are_points(run, random, tool):
+    assert run(tool, layer("LineStringZ", [line_text([(0, 0, 1), (400, 0, 3), (1000, 0, 2)])])).z.size < 200_000
+    dots = layer("LineStringZ", [line_text([(x, y, 7)] * 2) for x, y in random.uniform(0, 100, (20, 2))])
+    np.testing.assert_allclose(run(tool, dots, PIXEL_SIZE=5).z, 7)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from layers import layer, points, raster_file
+from layers import layer, line_text, points, raster_file
 from peers import gmt_greenspline
 from scipy import special
 from surfaces import Messages, plain_spline
@@ -117,3 +117,8 @@ def test_bad_options_are_named(run, cloud, tmp_path, options, words):
     options = {k: str(tmp_path / v) if k == "OUTPUT" else v for k, v in options.items()}
     source = points(cloud.x, cloud.y, h=cloud.z, v=cloud.value)
     assert words in run.refusal("volume", source, **{"FIELD": "v", "Z_FIELD": "h", **options})
+
+
+def test_one_borehole_is_sent_to_the_profile_tool(run):
+    hole = layer("LineStringZ", [line_text([(5, 5, 0), (5, 5, -100)])], v=[1.0])
+    assert "drumhead:profile" in run.refusal("volume", hole, FIELD="v")

@@ -53,11 +53,13 @@ def make_surface(method: Method, arguments: Arguments, sources: Sources, progres
         middle = start + 0.1 if validates else 0.7
         fitted = method.fit(setting.transformed(samples), setting, progress.part(start, middle))
         surface = _in_data_units(fitted, setting)
-        validation = _validate(method, surface, samples, setting, progress.part(middle, 0.7)) if validates else None
+        misfit = Misfit.of(surface, samples, progress.part(middle, middle))
+        validation = (
+            _validate(method, surface, samples, misfit, setting, progress.part(middle, 0.7)) if validates else None
+        )
         setting = method.regrid(surface, setting, validation, progress)
-        misfit = Misfit.of(surface, samples, progress.part(0.7, 0.73))
 
-        results = rasters.write(surface, setting, coverage, misfit.samples, progress.part(0.73, 0.9))
+        results = rasters.write(surface, setting, coverage, misfit.samples, progress.part(0.7, 0.9))
         results |= uncertainty.write(validation, setting, coverage, progress.part(0.9, 0.94))
         results |= write_residuals(residuals, misfit, setting, progress.part(0.94, 0.96), validation)
         results |= write_outliers(outlier_layer, outliers, setting, progress.part(0.96, 0.96))
@@ -76,13 +78,12 @@ def _in_data_units(fitted: Surface, setting: Setting) -> Surface:
 
 
 def _validate(
-    method: Method, surface: Surface, samples: Samples, setting: Setting, progress: Progress
+    method: Method, surface: Surface, samples: Samples, misfit: Misfit, setting: Setting, progress: Progress
 ) -> Validation | None:
     def refit(kept: Flags, inner: Progress) -> Surface:
         rest = replace(setting, survey=setting.survey.only(samples, kept), is_partial=True)
         return _in_data_units(method.fit(rest.transformed(samples[kept]), rest, inner), setting)
 
     layout = Layout.of(samples)
-    return validate(
-        layout, refit, progress, surface.leave_one_out(samples.x, samples.y) if layout.unit == "points" else None
-    )
+    predicted = surface.leave_one_out(samples.x, samples.y) if layout.unit == "points" else None
+    return validate(layout, refit, progress, predicted, misfit.rms)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from osgeo import gdal, ogr
+from osgeo import gdal, ogr, osr
 from qgis.core import QgsGeometry, QgsWkbTypes
 
 from ...core import Grid, InputError, Progress, Samples
@@ -16,6 +16,8 @@ from .source import Source
 from .table import read_table
 
 _STRIP_CELLS = 4_000_000
+# The mask is already reprojected, but GDAL complains unless it and the canvas have a CRS.
+_SAME_CRS = 'LOCAL_CS["map"]'
 
 
 class Coverage:
@@ -63,7 +65,7 @@ class _Mask:
         self._store = (gdal.GetDriverByName("Memory") or gdal.GetDriverByName("MEM")).Create(
             "", 0, 0, 0, gdal.GDT_Unknown
         )
-        self._layer = self._store.CreateLayer("mask")
+        self._layer = self._store.CreateLayer("mask", osr.SpatialReference(_SAME_CRS))
         for wkb in filter(None, read_table(source, [], progress.part(0, 0)).geometries):
             polygon = QgsGeometry()
             polygon.fromWkb(wkb)
@@ -81,6 +83,7 @@ class _Mask:
 
     def covers(self, grid: Grid) -> Flags:
         canvas = gdal.GetDriverByName("MEM").Create("", grid.columns, grid.rows, 1, gdal.GDT_Byte)
+        canvas.SetProjection(_SAME_CRS)
         for turn in self._turns:
             canvas.SetGeoTransform((grid.west + turn, grid.pixel_width, 0, grid.north, 0, -grid.pixel_height))
             gdal.RasterizeLayer(canvas, [1], self._layer, burn_values=[1])

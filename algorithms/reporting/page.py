@@ -111,7 +111,9 @@ class Report:
         if found.choice:
             yield from _candidates(found.choice, str(found.results["COMMAND"]))
         yield tag("h2", "What was done to the data")
-        yield markup.bullets(note for note in self._notes if not note.startswith(("Iteration", "Compil", "Chosen", "To repeat")))
+        yield markup.bullets(
+            note for note in self._notes if not note.startswith(("Iteration", "Compil", "Chosen", "To repeat"))
+        )
         yield tag("h2", "Parameters") + table(
             [], ([name, str(value)] for name, value in input_values(self._arguments, grid).items())
         )
@@ -141,7 +143,11 @@ def _worst(samples: Samples, error: Floats, kind: str, setting: Setting) -> Iter
             [setting.line_names[names[k]], int(counts[k]), mean[k], square[k] ** 0.5]
             for k in np.argsort(-square * counts)[:_WORST]
         )
-        yield tag("h2", "Worst lines") + tag("p", "By their share of the squared error.") + table(["Line", "Samples", "Mean", "RMS"], rows)
+        yield (
+            tag("h2", "Worst lines")
+            + tag("p", "By their share of the squared error.")
+            + table(["Line", "Samples", "Mean", "RMS"], rows)
+        )
 
 
 def _candidates(choice: Choice, command: str) -> Iterator[str]:

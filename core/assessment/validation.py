@@ -27,7 +27,7 @@ class Validation:
     """For each sample: its value less the surface made without it, and its distance to the data that were left.
 
     Both are NaN where it was not held out. Errors grow as distance to the power `growth`, and `narrowing` is the
-    width of the real gaps over that of those made by holding out.
+    width of the real gaps over that of those made by holding out. `misfit` is the RMS error on the data themselves.
     """
 
     layout: Layout
@@ -35,6 +35,7 @@ class Validation:
     distance: Floats
     growth: float
     narrowing: float
+    misfit: float
 
     @property
     def held_out_rmse(self) -> float:
@@ -43,10 +44,13 @@ class Validation:
     @property
     def rmse(self) -> float:
         """The error to expect in the real gaps."""
-        return self.held_out_rmse * self.narrowing**self.growth
+        fixed = min(self.misfit, self.held_out_rmse) ** 2
+        return math.sqrt(fixed + (self.held_out_rmse**2 - fixed) * self.narrowing ** (2 * self.growth))
 
 
-def validate(layout: Layout, refit: Refit, progress: Progress, predicted: Floats | None = None) -> Validation | None:
+def validate(
+    layout: Layout, refit: Refit, progress: Progress, predicted: Floats | None = None, misfit: float = 0.0
+) -> Validation | None:
     """`predicted` may hold leave-one-out values from a closed form. None, with a warning, if no fold can be fitted."""
     samples, places = layout.samples, layout.places
     distance = np.full(len(samples), np.nan)
@@ -72,13 +76,18 @@ def validate(layout: Layout, refit: Refit, progress: Progress, predicted: Floats
             return None
     distance[np.isnan(predicted)] = np.nan
     growth, narrowing = _gap_correction(layout, distance[~np.isnan(distance)])
-    result = Validation(layout, samples.value - predicted, distance, growth, narrowing)
+    result = Validation(layout, samples.value - predicted, distance, growth, narrowing, misfit)
     wider = (
         f" The real gaps are narrower, so expect about {result.rmse:.4g}."
         if result.rmse < 0.99 * result.held_out_rmse
         else ""
     )
     progress.info(f"Holding out {how} gives an RMS error of {result.held_out_rmse:.4g}.{wider}")
+    if layout.unit == "blocks" and layout.kind != "stations":
+        progress.warn(
+            "There are too few lines to hold out whole ones, so the error was measured along them. "
+            "Between the lines it may be far larger."
+        )
     return result
 
 

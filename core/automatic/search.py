@@ -4,20 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from .. import curves, tension
+from .. import curves, greenspline, tension
 from ..arrays import Flags
 from ..assessment.folds import Layout
 from ..assessment.validation import validate
 from ..grid import Grid
 from ..progress import QUIET, Progress
+from ..radial.charts import FLAT_ENOUGH, cap_around
 from ..samples import Samples
 from ..surface import Surface
 from ..survey import Survey
 from .choice import Candidate, Choice
 from .splines import choose_spline
+
+_MOST_ON_THE_SPHERE = 6000
 
 
 def choose(survey: Survey, samples: Samples, grid: Grid, progress: Progress = QUIET) -> Choice:
@@ -25,12 +29,41 @@ def choose(survey: Survey, samples: Samples, grid: Grid, progress: Progress = QU
     samples.require_two_positions()
     layout = Layout.of(samples)
     progress.info(f"The data are {layout.kind}, about {layout.spacing:.3g} apart.")
-    if layout.kind == "contours" and survey.with_points_joined(progress.muted()).lines.level().any():
+    is_global = samples.ellipsoid is not None and cap_around(samples.x, samples.y)[1] > FLAT_ENOUGH
+    if is_global and len(samples) <= _MOST_ON_THE_SPHERE:
+        choice = _for_the_globe(layout, progress)
+    elif layout.kind == "contours" and survey.with_points_joined(progress.muted()).lines.level().any():
         choice = _for_contours(survey.with_points_joined(progress.muted()), layout, grid, progress)
     else:
         choice = choose_spline(layout, progress)
     progress.info(f"Chosen: {choice.best}. {choice.reason}")
     return choice
+
+
+def _for_the_globe(layout: Layout, progress: Progress) -> Choice:
+    samples, held = layout.samples, layout.folds() < (5 if len(layout.samples) < 1500 else 1)
+    trials: list[dict[str, Any]] = [
+        {"kernel": "tension", "tension": pull, "smoothing": smoothing}
+        for smoothing in (0.01, 0.3)
+        for pull in (0.5, 0.05, 0.95)
+    ]
+    found = []
+    for done, options in enumerate(trials if len(samples) >= 20 else []):
+        progress.advance(done / len(trials))
+        error = np.zeros(len(samples))
+        for own in (layout.folds() == fold for fold in np.unique(layout.folds()[held])):
+            surface = greenspline.fit(
+                samples[~own], **options, geometry="sphere", progress=progress.without_bar().muted()
+            )
+            error[own] = surface.at(samples.x[own], samples.y[own]) - samples.value[own]
+        found.append(Candidate("greenspline", options, error[held] ** 2))
+    found = found or [Candidate("greenspline", trials[0], np.zeros(0))]
+    best = min(found, key=lambda candidate: candidate.rmse)
+    if best is not found[0] and not best.beats(found[0], layout.group[held], 1):
+        best = found[0]
+    return Choice(
+        best, "The data span too much of the globe for a flat method, and no other tension is clearly better.", found
+    )
 
 
 def _for_contours(survey: Survey, layout: Layout, grid: Grid, progress: Progress) -> Choice:

@@ -143,7 +143,7 @@ class _Trials:
         length, kernel = _rounded(spacings * self._layout.spacing), kernel_named(name, 1.0)
         size = 1.0 if name == "thin-plate" else abs(float(kernel.value(1 / spacings)))
         # Where tracks cross they disagree, which a patch of averages does not see.
-        shares = _SMOOTHINGS[2 * (self._layout.unit != "points") :]
+        shares = _SMOOTHINGS[2 if self._layout.unit != "points" else int(self._layout.samples.sigma is not None) :]
         smoothings = np.array(
             [_rounded(share * size / self._noise) for share in shares] if smoothing is None else [smoothing]
         )

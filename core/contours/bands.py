@@ -150,7 +150,7 @@ def _admit_other_data(
     outside = (value < lower[own]) | (value > upper[own])
     if outside.any():
         progress.warn(
-            f"{np.count_nonzero(outside):,} points contradict the contours, whose bands are widened to hold them."
+            f"Bands are widened to hold the points that contradict their contours: {np.count_nonzero(outside):,}."
         )
         np.minimum.at(lower, own, value)
         np.maximum.at(upper, own, value)

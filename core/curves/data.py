@@ -67,6 +67,8 @@ class Data:
     def of(cls, survey: Survey, order: int) -> Data:
         samples = survey.points.joined(survey.lines.sampled(survey.natural_step(_MOST_SAMPLES)))
         samples.require_two_positions()
+        if not survey.lines.segment_lengths().any():
+            survey = Survey.of_points(samples)
         places = _in_space(samples.x, samples.y)
         trend = Trend.spanning(places, order - 1)
         basis, inverse = orthonormal(trend.design(places))

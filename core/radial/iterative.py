@@ -88,7 +88,7 @@ class _System:
         self._iterations = 0
 
     def solve(self, tolerance: float, progress: Progress) -> IterativeFit:
-        _, step, highest = _ORDERS[self._tree.curve.dimensions]
+        lowest, step, highest = _ORDERS[self._tree.curve.dimensions]
         weights, remainder = np.zeros(len(self._data)), self._data
         residual = self._detrended(remainder)
         order, misfit, doubt = self._sufficient_order(residual, tolerance), self._misfit(residual), 0.0
@@ -111,7 +111,8 @@ class _System:
             elif has_stalled or not has_gained or doubt > tolerance:
                 break
         coefficients = self._inverse @ np.einsum("ij,i", self._basis, remainder) + self._level * self._trend.constant
-        field = TreeSum(self._tree, order + step, weights, self._trend, coefficients)
+        # Second derivatives need a few more terms than values do, to show no trace of the boxes.
+        field = TreeSum(self._tree, max(order + step, lowest + 3 * step), weights, self._trend, coefficients)
         return IterativeFit(field, self._iterations, max(misfit, doubt))
 
     def _sufficient_order(self, residual: Floats, tolerance: float) -> int:
@@ -119,8 +120,8 @@ class _System:
         lowest, step, highest = _ORDERS[self._tree.curve.dimensions]
         guess = self._segments.apply(residual)
         error = self._misfit(self._detrended(self._product(guess, lowest) - self._product(guess, lowest + step)))
-        more = math.log(min(max(2 * error / tolerance, 1), 1e30), _GAIN)
-        return min(lowest + 2 * math.ceil(more / 2), highest)
+        more = math.log(min(max(error / tolerance, 1), 1e30), _GAIN)
+        return min(lowest + math.ceil(more), highest)
 
     def _iterate(
         self, residual: Floats, order: int, tolerance: float, progress: Progress

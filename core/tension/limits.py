@@ -58,7 +58,7 @@ def solve_within(
         side = np.where(flat[held] - lower[held] < upper[held] - flat[held], 1.0, -1.0)
         holding, shortfall = matrix.holding(held), matrix.any_residual(load, nodes)
         shortfall.ravel()[held] = holding.diagonal(held) * (np.where(side > 0, lower[held], upper[held]) - flat[held])
-        accuracy = max(tolerance, min(0.04 * deepest, _ROUGHEST))
+        accuracy = max(tolerance, min(0.05 * deepest, _ROUGHEST))
         correction = solve(holding, shortfall, accuracy, progress.without_bar().muted())
         nodes += correction
         change = float(np.abs(correction).max())

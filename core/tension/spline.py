@@ -150,10 +150,10 @@ def _within(bounds: Bounds, reduced: blocks.Blocks, progress: Progress) -> Sampl
     row, column = np.divmod(reduced.cell[:, None, None], columns)
     around = (row + [[-1], [0], [1]]).clip(0, rows - 1), (column + [-1, 0, 1]).clip(0, columns - 1)  # noqa: RUF005
     value = np.clip(data.value, bounds.lower[around].min(axis=(1, 2)), bounds.upper[around].max(axis=(1, 2)))
-    beyond = np.abs(value - data.value)
+    beyond = value != data.value
     if beyond.any():
         progress.warn(
-            f"The data lie beyond the limits in {np.count_nonzero(beyond):,} pixels, by up to {beyond.max():.4g}. "
+            f"The data lie beyond the limits in {np.count_nonzero(beyond):,} pixels. "
             "The surface keeps to the limits there."
         )
     return data.replace(value=value)

@@ -32,7 +32,7 @@ class Tree:
         self._leaves = self.leaves_of(curve.points)
         self._ends = 1 + np.flatnonzero(~self._sources.children[1:].any(axis=1))
         self._upward = links.upward(self._sources)
-        self._transfers: dict[int, Transfers] = {}
+        self._transfers: dict[tuple[int, bool], Transfers] = {}
         self._occupied = np.zeros(len(self._near_counts), bool)
         self._occupied[self._leaves] = True
         for start, stop in zip(self._targets.levels[-2:0:-1], self._targets.levels[::-1]):
@@ -65,7 +65,7 @@ class Tree:
         in_ranges(loops.take_moments, len(self._ends), *given, work=len(weights) * len(terms) / 4)
         across, *downward = self._links_to(np.ones(len(local), bool)) if everywhere else self._inward
         passes = [(step, moments, moments) for step in self._upward] + [(across, moments, local)]
-        transfers = self._transfers_of(order)
+        transfers = self._transfers_of(order, for_values=not everywhere)
         for step, giver, receiver in passes + [(step, local, local) for step in downward]:
             arrays = (step.rows, step.ends, *vars(transfers).values(), giver, receiver)
             in_steps(
@@ -98,12 +98,14 @@ class Tree:
         across = links.across(self._sources, self._targets, wanted, dimensions)
         return [across, *links.downward(self._targets, wanted, 1 << dimensions)]
 
-    def _transfers_of(self, order: int) -> Transfers:
-        if order not in self._transfers:
+    def _transfers_of(self, order: int, for_values: bool) -> Transfers:
+        if (order, for_values) not in self._transfers:
             # On the first two levels every box touches every other.
             halves = self.curve.half / 2.0 ** np.arange(2, len(self._targets.levels) - 1)
-            self._transfers[order] = Transfers.of(self.kernel, self.curve.dimensions, order, halves)
-        return self._transfers[order]
+            self._transfers[order, for_values] = Transfers.of(
+                self.kernel, self.curve.dimensions, order, halves, for_values
+            )
+        return self._transfers[order, for_values]
 
 
 @dataclass

@@ -68,7 +68,7 @@ class Transfers:
     signs: Floats
 
     @classmethod
-    def of(cls, kernel: Kernel, dimensions: int, order: int, halves: Floats) -> Transfers:
+    def of(cls, kernel: Kernel, dimensions: int, order: int, halves: Floats, for_values: bool) -> Transfers:
         """`halves` holds the half-width of the boxes on each level."""
         terms = degrees(dimensions, order)[:, :dimensions]
         count, offsets = len(terms), np.array(far_offsets(dimensions))
@@ -97,7 +97,8 @@ class Transfers:
             # Whatever is well below the first terms left out is not worth carrying either.
             noise = max(_NEGLIGIBLE * np.abs(level[:, :count][:, edge]).max(), 2e-16 * np.abs(samples).max())
             # Where a kernel grows with distance, small boxes then need far fewer terms than the largest.
-            floor = max(floor, _SHARE_OF_LARGEST * noise)
+            # Their derivatives still need them all.
+            floor = max(floor, _SHARE_OF_LARGEST * noise * for_values)
             level[np.abs(level) <= max(noise, floor)] = 0
         used = (matrices != 0).reshape(len(matrices), size // 4, 4, size).any(axis=2)
         widths = -(-(used * np.arange(1, size + 1)).max(axis=2) // 8) * 8

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Floats, Integers
 from ...compiled import compiled, helper
 from ..loops import INDEXES, MATRIX, RUN, TABLE, add_sum
-from ..small import ROWS_SCRATCH, STRIDE, add_four_by_four, fill
+from ..small import ROWS_SCRATCH, STRIDE, add_four_by_four, fill, padded
 from ..table import highest_s
 
 _AT_ONCE = 64
@@ -36,7 +36,7 @@ def _chebyshev(points: Floats, first: int, count: int, place: Floats, terms: Int
             if times == 1:
                 fill(own[1], 1 / place[3], count)
             for k in range(2, t.shape[2]):
-                _recur(own[k], own[k - 1], own[k - 2], x, lower[k - 1], 2 * times / place[3], count)
+                _recur(own[k], own[k - 1], own[k - 2], x, lower[k - 1], 2 * times / place[3], padded(count))
 
 
 def _tables(derivatives: int, terms: Integers) -> Floats:
@@ -60,20 +60,22 @@ def _add_term(total: Floats, coefficient: float, a: Floats, b: Floats, c: Floats
 
 
 @compiled(
-    f"void(i8, i8, i8[::1], {MATRIX}, {INDEXES}, {MATRIX}, f8[::1], {INDEXES}, {MATRIX}, {_TABLES})",
-    scratch=lambda *given: (_tables(0, given[-2]),),
+    f"void(i8, i8, i8[::1], {MATRIX}, {INDEXES}, {MATRIX}, f8[::1], {INDEXES}, {MATRIX}, {_TABLES}, f8[::1])",
+    scratch=lambda *given: (_tables(0, given[-2]), np.empty(_AT_ONCE)),
 )
 def take_moments(
     start: int, stop: int, leaves: Integers, places: Floats, spans: Integers, points: Floats, weights: Floats,
-    terms: Integers, moments: Floats, t: Floats,
+    terms: Integers, moments: Floats, t: Floats, own: Floats,
 ) -> None:  # fmt: skip
     x, y, z = t[0, 0], t[0, 1], t[0, 2]
     for box in leaves[start:stop]:
         for first in range(spans[box, 0], spans[box, 1], _AT_ONCE):
-            count, own = min(_AT_ONCE, spans[box, 1] - first), weights[first:]
+            count = min(_AT_ONCE, spans[box, 1] - first)
+            for i in range(padded(count)):
+                own[i] = weights[first + i] if i < count else 0.0
             _chebyshev(points, first, count, places[box], terms, t)
             for k in range(len(terms)):
-                moments[box, k] += _moment(own, x[terms[k, 0]], y[terms[k, 1]], z[terms[k, 2]], count)
+                moments[box, k] += _moment(own, x[terms[k, 0]], y[terms[k, 1]], z[terms[k, 2]], padded(count))
 
 
 @compiled(
@@ -167,7 +169,7 @@ def sum_at(
             fill(total, 0.0, _AT_ONCE)
             for k in range(len(terms) - 1, -1, -1):
                 if terms[k, 0] >= a and terms[k, 1] >= b and terms[k, 2] >= c:
-                    _add_term(total, expansions[box, k], x[terms[k, 0]], y[terms[k, 1]], z[terms[k, 2]], count)
+                    _add_term(total, expansions[box, k], x[terms[k, 0]], y[terms[k, 1]], z[terms[k, 2]], padded(count))
             for i in range(count):
                 jets[first + i, entry] += total[i]
         for i in range(first, first + count):
