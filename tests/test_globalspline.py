@@ -86,7 +86,7 @@ def test_the_tree_leaves_no_trace_in_derivatives_near_or_far(random):
     x, y = np.linspace(0.3, 0.7, 400), np.full(400, 0.4)
     curvature = surface.derivatives_at(x, y).xx
     assert np.abs(np.diff(curvature, 4)).max() < 1e-4 * np.ptp(curvature)
-    np.testing.assert_allclose(surface.derivatives_at(x, y)[1:], differences(surface, x, y, 4e-3), atol=2e-3)
+    np.testing.assert_allclose(surface.derivatives_at(x, y)[1:], differences(surface, x, y, 1e-3), atol=2e-3)
     far = np.array([-3.0, 8.0, 200.0])
     summed = direct_sum(surface, lambda r: surface.field.tree.kernel.value(r.astype(float)), far, far)
     np.testing.assert_allclose(surface.at(far, far), summed.astype(float), rtol=1e-4)

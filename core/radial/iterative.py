@@ -112,7 +112,7 @@ class _System:
                 break
         coefficients = self._inverse @ np.einsum("ij,i", self._basis, remainder) + self._level * self._trend.constant
         # Second derivatives need a few more terms than values do, to show no trace of the boxes.
-        field = TreeSum(self._tree, max(order + step, lowest + 3 * step), weights, self._trend, coefficients)
+        field = TreeSum(self._tree, max(order + step, lowest + 2 * step + 2), weights, self._trend, coefficients)
         return IterativeFit(field, self._iterations, max(misfit, doubt))
 
     def _sufficient_order(self, residual: Floats, tolerance: float) -> int:
