@@ -80,6 +80,29 @@ def test_without_numba_a_small_job_is_the_same_and_a_large_one_is_refused_with_a
     np.testing.assert_allclose(np.load(tmp_path / "with.npy"), np.load(tmp_path / "without.npy"), atol=3e-3)
 
 
+RADIAL = """
+import sys
+{}
+import numpy as np
+from drumhead.core import *
+x, y, z = np.random.default_rng(0).random((3, 7000))
+samples, grid = Samples(x, y, np.sin(5 * x) * y), Grid.covering((0, 1, 0, 1), 0.025)
+fits = rst.fit(samples[:3200]), curves.fit(Survey.of_points(samples[:300]), grid, element_size=1 / 60, smoothing=1e-6)
+np.save(sys.argv[1], [surface.on(grid) for surface in fits])
+try:
+    globalspline.fit(samples)
+except TooLargeError as error:
+    print(error)
+"""
+
+
+def test_without_numba_the_other_solvers_give_the_same_surfaces_or_refuse_with_advice(tmp_path):
+    (tmp_path / "drumhead").symlink_to(ROOT)
+    assert python(RADIAL.format(""), tmp_path, "with.npy") == ""
+    assert "Install Numba" in python(RADIAL.format("sys.modules['numba'] = None"), tmp_path, "without.npy")
+    np.testing.assert_allclose(np.load(tmp_path / "with.npy"), np.load(tmp_path / "without.npy"), atol=1e-4)
+
+
 @pytest.mark.parametrize("loop", [loops.residual, loops.relax, loops.project])
 def test_the_hot_loops_use_vector_instructions(loop):
     dispatcher = loop._jit(cached=False)

@@ -12,7 +12,7 @@ from .validation import Validation
 _NEIGHBOURS = 24
 # The share of the local variance that is taken from the whole survey, against a lucky neighbourhood.
 _POOLED = 0.1
-_COVERED = 0.955
+_COVERED = 0.95
 _MOST_ERRORS = 50_000
 
 
@@ -27,7 +27,7 @@ class Uncertainty:
         most = len(known) if layout.unit == "points" else int(4 * layout.area_in_spacings)
         known = np.random.default_rng(1993).permutation(known)[: int(np.clip(most, 400, _MOST_ERRORS))]
         self._least = (
-            float(np.median(validation.distance[known])) * (0.15 if layout.unit == "lines" else 0.5) or layout.spacing
+            float(np.median(validation.distance[known])) * (0.1 if layout.unit == "lines" else 0.5) or layout.spacing
         )
         places, fold = layout.places[known], layout.folds()[known]
         squares = (validation.error[known] / self._spread(validation.distance[known])) ** 2
