@@ -80,7 +80,7 @@ def held_back(scratch: Path) -> None:
         for name, options in cases.items():
             report(
                 f"Tension {pull} on {grid}, {name}",
-                seconds(partial(fit, **options), 1) / plain,
+                seconds(partial(fit, **options)) / plain,
                 "times as long",
                 most=4,
             )
