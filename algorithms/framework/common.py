@@ -48,9 +48,12 @@ def data_parameters() -> list[Parameter]:
             "The value to grid. Leave it empty to use the geometry's Z, or M if there is no Z. "
             "Text that holds numbers is accepted; missing values are skipped and counted.",
         ),
-        field("LINE_FIELD", "Line field", "For points: the track or flight line that each belongs to."),
         *quality_parameters(),
     ]
+
+
+def line_parameter() -> Parameter:
+    return field("LINE_FIELD", "Line field", "For points: the track or flight line that each belongs to.")
 
 
 def quality_parameters() -> list[Parameter]:

@@ -67,6 +67,7 @@ class GriddingTool(Tool):
     def parameters(self) -> list[Parameter]:
         return [
             *common.data_parameters(),
+            common.line_parameter(),
             *common.grid_parameters(),
             *self.method_parameters(),
             *common.check_parameters(self.CHECKS_BY_DEFAULT),

@@ -13,7 +13,11 @@ from ..compiled import compiled, helper
 from .kernels import TINY
 from .table import BEND, SLOPE, TWIST, VALUE, highest_s, look_up_all, values_of
 
-JET = 10
+# How often each entry of a jet is differentiated along x, y and z.
+JET_ORDERS = np.array(
+    [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1), (2, 0, 0), (1, 1, 0), (1, 0, 1), (0, 2, 0), (0, 1, 1), (0, 0, 2)]
+)
+JET = len(JET_ORDERS)
 # Centres are taken this many at a time, so that the scratch rows stay in the fastest cache.
 RUN = 256
 TABLE = "f8[:, :, ::1]"

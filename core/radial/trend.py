@@ -11,9 +11,9 @@ from scipy import linalg
 from ..arrays import Floats, Integers
 from ..plane import NARROW, ON_ONE_LINE
 from ..progress import Progress
+from .loops import JET_ORDERS
 
 IN_ONE_PLANE = "The data lie in one plane, so they say nothing about change across it. Check their heights."
-_ORDERS = np.array([(0, 0, 0), *np.eye(3, dtype=int), (2, 0, 0), (1, 1, 0), (1, 0, 1), (0, 2, 0), (0, 1, 1), (0, 0, 2)])
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Trend:
         if self.dimensions < dimensions:
             progress.warn(ON_ONE_LINE if self.dimensions < 2 else IN_ONE_PLANE)
 
-    def design(self, points: Floats, order: Integers = _ORDERS[0]) -> Floats:
+    def design(self, points: Floats, order: Integers = JET_ORDERS[0]) -> Floats:
         """Each monomial at each point, differentiated `order` times along x, y and z. Shape (n, terms)."""
         local = self.coordinates(points)
         result = np.zeros((len(points), len(self.powers)))
@@ -75,16 +75,16 @@ class Trend:
 
     def slopes(self, points: Floats, directions: Floats) -> Floats:
         """Each monomial's derivative along each point's direction."""
-        return np.sum([directions[:, [axis]] * self.design(points, _ORDERS[1 + axis]) for axis in range(3)], axis=0)
+        return np.sum([directions[:, [axis]] * self.design(points, JET_ORDERS[1 + axis]) for axis in range(3)], axis=0)
 
     def jets(self, points: Floats, coefficients: Floats, derivatives: bool) -> Floats:
-        jets = np.zeros((len(points), len(_ORDERS) if derivatives else 1))
+        jets = np.zeros((len(points), len(JET_ORDERS) if derivatives else 1))
         if self.powers.sum(axis=1).max() <= 1:
             gradient = self.axes @ (coefficients @ self.powers)
             jets[:, 0] = np.einsum("ij,j", points - self.origin, gradient) + coefficients @ self.constant
             jets[:, 1:4] = gradient[: jets.shape[1] - 1]
             return jets
-        for k, order in enumerate(_ORDERS[: jets.shape[1]]):
+        for k, order in enumerate(JET_ORDERS[: jets.shape[1]]):
             if order.sum() <= self.powers.sum(axis=1).max():
                 jets[:, k] = np.einsum("ij,j", self.design(points, order), coefficients)
         return jets

@@ -8,14 +8,12 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...compiled import compiled, helper
-from ..loops import INDEXES, MATRIX, RUN, TABLE, add_sum
+from ..loops import INDEXES, JET_ORDERS, MATRIX, RUN, TABLE, add_sum
 from ..small import ROWS_SCRATCH, STRIDE, add_four_by_four, fill, padded
 from ..table import highest_s
 
 _AT_ONCE = 64
 _TABLES = "f8[:, :, :, ::1]"
-# How often each entry of a jet is differentiated along x, y and z.
-_ORDERS = np.array([(0, 0, 0), *np.eye(3), (2, 0, 0), (1, 1, 0), (1, 0, 1), (0, 2, 0), (0, 1, 1), (0, 0, 2)], np.int64)
 
 
 @helper()
@@ -164,7 +162,7 @@ def sum_at(
             count += 1
         _chebyshev(targets, first, count, places[box], terms, t)
         for entry in range(jets.shape[1]):
-            a, b, c = _ORDERS[entry, 0], _ORDERS[entry, 1], _ORDERS[entry, 2]
+            a, b, c = JET_ORDERS[entry, 0], JET_ORDERS[entry, 1], JET_ORDERS[entry, 2]
             x, y, z = t[a, 0], t[b, 1], t[c, 2]
             fill(total, 0.0, _AT_ONCE)
             for k in range(len(terms) - 1, -1, -1):
