@@ -52,9 +52,11 @@ def test_loading_the_plugin_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT / "scripts", text=True) == "set()\n"
 
 
-def test_results_load_with_a_fitting_ramp(provider, random):
+def test_results_load_with_a_fitting_ramp(provider, random, monkeypatch):
     import processing  # on the path only once the provider fixture has run
 
+    # The mock desktop of pytest-qgis has no layer tree.
+    monkeypatch.setattr("processing.gui.Postprocessing.iface", None, raising=False)
     x, y = random.uniform(0, 100, (2, 50))
     outputs = dict.fromkeys(("OUTPUT", "ASPECT", "MEAN_CURVATURE", "RESIDUALS"), "TEMPORARY_OUTPUT")
     processing.runAndLoadResults(
