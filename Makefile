@@ -2,10 +2,10 @@ PYTHON := .venv/bin/python
 SOURCE := __init__.py plugin.py core algorithms
 export QT_QPA_PLATFORM ?= offscreen
 
-.PHONY: help setup peers demo test lint benchmark reference package install clean
+.PHONY: help setup peers demo test test-debian13 fuzz lint benchmark reference package install clean
 
 help: ## list these targets
-	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 12
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 16
 
 setup: ## install QGIS and the Python tools, where they are missing
 	@bash scripts/setup.sh
@@ -19,6 +19,12 @@ demo: setup ## grid a synthetic survey through qgis_process, into demo-output/
 # In two processes, where BLAS threads would only fight each other.
 test: setup ## run the tests on real QGIS; ARGS goes to pytest
 	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest tests --numprocesses 2 $(ARGS)
+
+test-debian13: ## run the tests on QGIS 3.40 and NumPy 2, in a Debian 13 root that it makes in ROOT
+	bash scripts/debian13.sh "$(or $(ROOT),build/debian-13)" peers test ARGS="$(ARGS)"
+
+fuzz: setup ## feed damaged survey files to the importer for SECONDS, by default 300
+	PYTHONPATH=scripts $(PYTHON) tests/fuzz_import.py $(or $(SECONDS),300)
 
 # mypy needs the package under its own name, whatever this folder is called.
 lint: setup ## run ruff and mypy

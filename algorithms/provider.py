@@ -11,12 +11,13 @@ from .curves import Curves
 from .framework.about import ICON, version
 from .globalspline import GlobalSpline
 from .greenspline import GreenSpline
+from .importsurvey import ImportSurvey
 from .profile import Profile
 from .rst import Rst
 from .tension import Tension
 from .volume import Volume
 
-TOOLS = (AutoGrid, Tension, Rst, GreenSpline, GlobalSpline, Curves, Volume, Profile, BlockReduce)
+TOOLS = (AutoGrid, Tension, Rst, GreenSpline, GlobalSpline, Curves, Volume, Profile, ImportSurvey, BlockReduce)
 
 
 class DrumheadProvider(QgsProcessingProvider):

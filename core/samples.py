@@ -81,6 +81,10 @@ class Samples:
         smallest = self.sigma[self.sigma > 0].min()
         return (smallest / np.maximum(self.sigma, 1e-6 * smallest)) ** 2
 
+    def places(self) -> Floats:
+        """Positions between which distances are true: shape (n, 2) on a map, or (n, 3) in metres on an ellipsoid."""
+        return np.column_stack([self.x, self.y]) if self.ellipsoid is None else self.ellipsoid.cartesian(self.x, self.y)
+
     def require_two_positions(self) -> None:
         """No method can say anything about a surface from a single place."""
         if not len(self):

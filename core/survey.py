@@ -7,10 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
-from scipy.spatial import cKDTree
 
-from .arrays import Flags, Floats, Integers
+from .arrays import Flags, Floats
 from .ellipsoid import central_longitude, longitudes_near
 from .errors import InputError
 from .grid import Extent, Grid
@@ -18,11 +16,10 @@ from .lines import Lines
 from .progress import Progress
 from .samples import NO_LINE, Samples
 from .steps import round_sizes
+from .tracks import join
 
 _FEWEST_PIXELS_ALONG = 200
 _MOST_AUTOMATIC_CELLS = 16e6
-# In usual steps along a line.
-_LONG_JUMP = 10
 
 
 @dataclass(frozen=True)
@@ -85,31 +82,8 @@ class Survey:
 
     def with_points_joined(self, progress: Progress) -> Survey:
         """Points that share a line number become lines, in their order. A line is broken at a long jump."""
-        if self.points.line is None or (self.points.line == NO_LINE).all():
-            return self
-        numbered = np.flatnonzero(self.points.line != NO_LINE)
-        rows = numbered[np.argsort(self.points.line[numbered], kind="stable")]
-        track, line = self.points[rows], self.points.line[rows]
-        step, on_line = np.hypot(np.diff(track.x), np.diff(track.y)), np.diff(line) == 0
-        moving = np.flatnonzero(on_line & (step > 0))
-        if not len(moving):
-            return self
-        if _is_shuffled(track, line, float(np.median(step[moving]))):
-            progress.warn(
-                "The points of each line are not in order along it, so they are used as points. Sort them first."
-            )
-            return self
-        usual = np.zeros(line.max() + 1)
-        usual[np.unique(line[moving])] = ndimage.median(step[moving], line[moving], np.unique(line[moving]))
-        part = np.append(
-            0, np.cumsum(~on_line | (step > _LONG_JUMP * np.maximum(usual[line[1:]], np.median(step[moving]))))
-        )
-        has_length = np.bincount(part[1:], step * (np.diff(part) == 0), part[-1] + 1)[part] > 0
-        progress.info(
-            f"{np.count_nonzero(has_length):,} points were joined into {len(np.unique(part[has_length])):,} lines."
-        )
-        lone = self.points[np.setdiff1d(np.arange(len(self.points)), rows[has_length])]
-        return Survey(lone, self.lines.joined(Lines(track[has_length], part[has_length])))
+        lone, tracks = join(self.points, progress)
+        return Survey(lone, self.lines.joined(tracks)) if len(tracks.vertices) else self
 
     def line_spacing(self) -> float:
         """The mean distance between the lines; at most a hundredth of their length, which they must have."""
@@ -155,14 +129,6 @@ class Survey:
             size = min(size, area / length / 8)
         smallest = math.sqrt(extent.width * extent.height / _MOST_AUTOMATIC_CELLS)
         return max(round_sizes(size)[0], round_sizes(smallest)[1] if smallest else 0)
-
-
-def _is_shuffled(track: Samples, line: Integers, usual_step: float) -> bool:
-    """Whether the next point of a line is usually much farther off than its nearest."""
-    places = np.column_stack([track.x, track.y])
-    places = np.unique(np.column_stack([places, line * 4 * np.ptp(places, axis=0).max()]), axis=0)
-    nearest = cKDTree(places, balanced_tree=False).query(places[:: len(places) // 2000 + 1], [2])[0]
-    return bool(usual_step > 5 * np.median(nearest))
 
 
 def _unbroken(longitude: Floats, lines: Lines, centre: float) -> Floats:

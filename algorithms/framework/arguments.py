@@ -61,6 +61,13 @@ class Arguments:
             raise QgsProcessingException(f"{label} ({name}) is {value:g}. Give a number above 0, or leave it empty.")
         return value
 
+    def crs(self, name: str) -> QgsCoordinateReferenceSystem:
+        """An invalid one if none was given."""
+        crs = self.get("Crs", name) if self.has(name) else QgsCoordinateReferenceSystem()
+        if self.has(name) and not crs.isValid():
+            raise QgsProcessingException(f"{name} '{self.text(name)}' is unknown. Give one such as EPSG:32612.")
+        return crs
+
     def choice(self, name: str) -> str:
         definition = self.tool.parameterDefinition(name)
         # QGIS would quietly take the default in place of a misspelt choice.

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from qgis.core import (
-    QgsProcessingParameterCrs,
     QgsProcessingParameterExtent,
     QgsProcessingParameterFileDestination,
-    QgsProcessingParameterString,
 )
 
 from .parameters import (
@@ -14,6 +12,7 @@ from .parameters import (
     Parameter,
     advanced,
     choice,
+    crs_input,
     field,
     helped,
     layer,
@@ -22,6 +21,7 @@ from .parameters import (
     raster_input,
     raster_output,
     switch,
+    text,
 )
 
 # For each optional raster: its label and its help. Its function in `core.terrain` has its name in lower case.
@@ -63,10 +63,15 @@ def quality_parameters() -> list[Parameter]:
             "Standard error field",
             "The standard error of each value, in the value's units. A value counts in proportion to 1/σ².",
         ),
-        helped(
-            QgsProcessingParameterString("MISSING_VALUES", "Values that mean 'no data'", optional=True),
-            "Numbers to skip as missing, separated by spaces or semicolons, such as -9999; 1.70141e38.",
-        ),
+        missing_values_parameter(),
+    )
+
+
+def missing_values_parameter() -> Parameter:
+    return text(
+        "MISSING_VALUES",
+        "Values that mean 'no data'",
+        "Numbers to skip as missing, separated by spaces or semicolons, such as -9999; 1.70141e38.",
     )
 
 
@@ -110,8 +115,9 @@ def grid_parameters() -> list[Parameter]:
                 "Template raster",
                 "A raster whose grid and CRS are taken exactly, in place of the pixel size, extent and output CRS.",
             ),
-            helped(
-                QgsProcessingParameterCrs("TARGET_CRS", "Output CRS", optional=True),
+            crs_input(
+                "TARGET_CRS",
+                "Output CRS",
                 "By default the input's. The data are reprojected before they are gridded.",
             ),
         ),
@@ -148,8 +154,9 @@ def file_parameters() -> list[Parameter]:
     return advanced(
         number("NODATA", "NoData value", "The number that marks pixels with no value.", default=-99999.0),
         choice("DATA_TYPE", "Data type", "Float32 holds about 7 digits, and Float64 about 16.", ("Float32", "Float64")),
-        helped(
-            QgsProcessingParameterString("CREATION_OPTIONS", "Creation options", optional=True),
+        text(
+            "CREATION_OPTIONS",
+            "Creation options",
             "GDAL options for the rasters, separated by |, such as COMPRESS=LZW|BIGTIFF=YES. "
             "A GeoTIFF is tiled and compressed unless these say otherwise.",
         ),

@@ -8,6 +8,7 @@ from typing import Any
 from qgis.core import (
     QgsProcessing,
     QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
     QgsProcessingParameterDefinition as Parameter,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSink,
@@ -16,6 +17,7 @@ from qgis.core import (
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
 )
 
 ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
@@ -71,6 +73,14 @@ def number(
     if not whole:
         parameter.setMetadata({"widget_wrapper": {"decimals": 4 if most == 1 and least == 0 else 10}})
     return helped(parameter, help_text)
+
+
+def text(name: str, label: str, help_text: str) -> Parameter:
+    return helped(QgsProcessingParameterString(name, label, optional=True), help_text)
+
+
+def crs_input(name: str, label: str, help_text: str) -> Parameter:
+    return helped(QgsProcessingParameterCrs(name, label, optional=True), help_text)
 
 
 def switch(name: str, label: str, help_text: str, default: bool = False) -> Parameter:

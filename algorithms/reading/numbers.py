@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -10,11 +11,15 @@ import numpy as np
 from ...core import InputError, Progress
 from ...core.arrays import Floats
 
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([ \u00a0\u202f']\d{3})+([.,]\d+)?")
+_PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+|[dD][+-]\d+)?", re.ASCII)
+_SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([ \u00a0\u2009\u202f'’]\d{3})+([.,]\d+)?")
 _COMMA_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _POINT_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}((\.\d{3})+,\d*|(\.\d{3}){2,})")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_MAY_BE_A_NUMBER = re.compile(r"[-+]?[.,]?[0-9]")
+_LONGEST = 400
+# A true minus sign, and the full-width forms of East Asian keyboards.
+_WIDE = {0x2212: "-", **{0xFEE0 + ord(sign): sign for sign in "+-.0123456789"}}
 _STAND_INS = (-999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -32767, -32768, -99999, -999999, 9999, 99999)
 
 
@@ -36,7 +41,7 @@ def _read_texts(texts: list[str], where: str, progress: Progress) -> dict[str, f
         if _EITHER.fullmatch(text):
             ambiguous.append((original, text))
             continue
-        meaning[original], mark = _read_text(text)
+        meaning[original], mark = spelled_number(text)
         marks.add(mark)
         if text and np.isnan(meaning[original]):
             unread.append(text)
@@ -60,10 +65,15 @@ def _read_texts(texts: list[str], where: str, progress: Progress) -> dict[str, f
     return meaning
 
 
-def _read_text(text: str) -> tuple[float, str]:
-    """The number, and the decimal mark that its spelling shows to be in use."""
-    if _PLAIN.fullmatch(text):
-        return float(text), "." if "." in text else ""
+def is_number(text: str) -> bool:
+    return not math.isnan(spelled_number(text)[0])
+
+
+def spelled_number(text: str) -> tuple[float, str]:
+    """The number or NaN, and the decimal mark that its spelling shows to be in use."""
+    text = text.strip().strip("\x00").translate(_WIDE)
+    if len(text) > _LONGEST or not _MAY_BE_A_NUMBER.match(text):
+        return np.nan, ""
     if _SPACED_THOUSANDS.fullmatch(text):
         text = re.sub(r"[^-+\d.,]", "", text)
     elif _COMMA_THOUSANDS.fullmatch(text):
@@ -73,7 +83,7 @@ def _read_text(text: str) -> tuple[float, str]:
     pointed = text.replace(",", ".")
     if not _PLAIN.fullmatch(pointed):
         return np.nan, ""
-    return float(pointed), "," if "," in text else "." if "." in text else ""
+    return float(pointed.lower().replace("d", "e")), "," if "," in text else "." if "." in text else ""
 
 
 def parse_missing_values(text: str) -> list[float]:
@@ -81,7 +91,7 @@ def parse_missing_values(text: str) -> list[float]:
     for item in items:
         if not _PLAIN.fullmatch(item):
             raise InputError(f"MISSING_VALUES holds '{item}'. Give numbers with decimal points, separated by spaces.")
-    return [float(item) for item in items]
+    return [spelled_number(item)[0] for item in items]
 
 
 def without_missing(values: Floats, missing: Sequence[float], where: str, progress: Progress) -> Floats:
@@ -98,6 +108,6 @@ def without_missing(values: Floats, missing: Sequence[float], where: str, progre
         if max(ordinary.min() - number, number - ordinary.max()) > 0.1 * np.ptp(ordinary):
             progress.warn(
                 f"{where} holds {number:g} in {np.count_nonzero(known == number):,} samples, far from its other "
-                f"values. It is gridded as a real value; if it means 'no data', put it in MISSING_VALUES."
+                f"values. It is used as a real value; if it means 'no data', put it in MISSING_VALUES."
             )
     return values

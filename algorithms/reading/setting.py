@@ -122,9 +122,7 @@ def _output_crs(arguments: Arguments, sources: Sources, template: QgsRasterLayer
     if template and template.crs().isValid():
         crs = template.crs()
     elif arguments.has("TARGET_CRS"):
-        crs = arguments.get("Crs", "TARGET_CRS")
-        if not crs.isValid():
-            raise InputError(f"TARGET_CRS '{arguments.text('TARGET_CRS')}' is unknown. Give one such as EPSG:32612.")
+        crs = arguments.crs("TARGET_CRS")
     if crs.isValid() and crs.isGeographic() and ellipsoid_of(crs) is None:
         raise InputError(f"The angles of {name_of(crs)} are not degrees. Choose another output CRS.")
     return crs

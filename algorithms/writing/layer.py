@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from qgis.core import (
     QgsField,
     QgsFields,
     QgsGeometry,
+    QgsLineString,
     QgsPoint,
     QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
@@ -23,13 +25,16 @@ from qgis.core import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
-from ...core import DrumheadError, Progress, Samples
+from ...core import DrumheadError, Lines, Progress, Samples
+from ...core.arrays import Floats
 from ..framework.arguments import Arguments
 from ..framework.tool import Results
 from ..reading.crs import Crs
+from .geopackage import fill_with_points
 from .staging import Staging
 
 Columns = dict[str, np.ndarray]
+FEWEST_IN_BULK = 100_000
 _BATCH = 5000
 # A provider's prefix, as in memory: or postgres:. One letter is a Windows drive.
 _NOT_A_FILE = re.compile(r"\w{2,}:|TEMPORARY_OUTPUT$")
@@ -48,17 +53,42 @@ class LayerOutput:
             self._file = arguments.get("OutputLayer", name)
             self._staged = staging.path_for(self._file, name)
 
-    def write_points(self, points: Samples, columns: Columns, crs: Crs, progress: Progress) -> Results:
-        rows = _rows([points.x, points.y, *columns.values()], progress)
-        features = (feature_of(QgsGeometry(QgsPoint(x, y)), attributes) for x, y, *attributes in rows)
-        return self.write(features, _fields(columns), QgsWkbTypes.Type.Point, crs)
+    @property
+    def is_wanted(self) -> bool:
+        return self._arguments.has(self._name)
+
+    def write_points(
+        self, points: Samples, columns: Columns, crs: Crs, progress: Progress, heights: Floats | None = None
+    ) -> Results:
+        axes = [points.x, points.y] if heights is None else [points.x, points.y, heights]
+        kind = QgsWkbTypes.Type.Point if heights is None else QgsWkbTypes.Type.PointZ
+        if len(points) >= FEWEST_IN_BULK and self._staged.lower().endswith(".gpkg"):
+            # GDAL would spend several times longer on the index than the whole import takes.
+            results = self.write(iter(()), _fields(columns), kind, crs, ["SPATIAL_INDEX=NO"])
+            rows_of = partial(_rows, progress=progress)
+            fill_with_points(self._staged, np.column_stack(axes), list(columns.values()), rows_of, self._name)
+            progress.info(f"{self._name} has no spatial index. 'Create spatial index' adds one, for quicker panning.")
+            return results
+        rows, count = _rows([*axes, *columns.values()], progress), len(axes)
+        features = (feature_of(QgsGeometry(QgsPoint(*row[:count])), row[count:]) for row in rows)
+        return self.write(features, _fields(columns), kind, crs)
+
+    def write_lines(self, lines: Lines, columns: Columns, crs: Crs, progress: Progress) -> Results:
+        """One feature a part, with the values for Z."""
+        vertices = lines.vertices
+        parts = np.split(np.column_stack([vertices.x, vertices.y, vertices.value]), lines.starts()[1:])
+        shapes = (QgsGeometry(QgsLineString(*part.T.tolist())) for part in parts)
+        features = (feature_of(shape, row) for row, shape in zip(_rows(list(columns.values()), progress), shapes))
+        return self.write(features, _fields(columns), QgsWkbTypes.Type.LineStringZ, crs)
 
     def write_table(self, columns: Columns, progress: Progress) -> Results:
         features = (feature_of(QgsGeometry(), row) for row in _rows(list(columns.values()), progress))
         return self.write(features, _fields(columns), QgsWkbTypes.Type.NoGeometry, Crs())
 
-    def write(self, features: Iterator[QgsFeature], fields: QgsFields, kind: Any, crs: Crs) -> Results:
-        if not self._arguments.has(self._name):
+    def write(
+        self, features: Iterator[QgsFeature], fields: QgsFields, kind: Any, crs: Crs, options: Sequence[str] = ()
+    ) -> Results:
+        if not self.is_wanted:
             return {}
         arguments = self._arguments
         if self._staged:
@@ -67,7 +97,7 @@ class LayerOutput:
             arguments = Arguments(arguments.tool, {self._name: self._staged}, context)
         # Copied features may repeat a GeoPackage's key.
         new_keys = QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
-        sink, identifier = arguments.get("Sink", self._name, fields, kind, crs, new_keys)
+        sink, identifier = arguments.get("Sink", self._name, fields, kind, crs, new_keys, {}, [], list(options))
         if sink is None:
             raise DrumheadError(arguments.tool.invalidSinkError(self._arguments.values, self._name))
         try:

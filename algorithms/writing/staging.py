@@ -24,6 +24,7 @@ class Staging:
         rasters = (p.name() for p in arguments.tool.parameterDefinitions() if p.type() == "raster")
         layers = (arguments.get("RasterLayer", name) for name in rasters if arguments.has(name))
         paths = [source.path for source in sources.values()] + [layer.source() for layer in layers if layer]
+        paths += [arguments.get("File", p.name()) for p in arguments.tool.parameterDefinitions() if p.type() == "file"]
         self._inputs = [path for path in paths if os.path.isfile(path)]
         self._staged: dict[Path, Path] = {}
 

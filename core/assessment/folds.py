@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Integers
 from ..progress import QUIET
 from ..radial.charts import Chart
 from ..radial.sites import Sites
 from ..samples import NO_LINE, Samples
+from ..tracks import step_along_lines
 
 _FEWEST_LINES = 4
 # Stations whose nearest neighbours are this much closer than their spacing would vouch for each other.
@@ -47,7 +47,7 @@ class Layout:
             levels = np.bincount(number, ~is_level) == 0
             kind = "contours" if levels[number].mean() > 0.9 and np.ptp(value) > 0 else "tracks"
             # The samples' spacing is the geometric mean of their step and the lines' spacing.
-            spacing = max(spacing**2 / _step(places[on_line], number), spacing)
+            spacing = max(spacing**2 / step_along_lines(places[on_line, :2], number), spacing)
             spacing = min(spacing, float(np.ptp(places, axis=0).max()) / 4)
             if len(names) >= _FEWEST_LINES:
                 group = np.empty(len(samples), np.int64)
@@ -80,12 +80,6 @@ class Layout:
         total = np.bincount(own, weight)
         x, y, value = (np.bincount(own, weight * column) / total for column in (*self.places.T[:2], self.samples.value))
         return Sites(np.column_stack([x, y, 0 * x]), value, 1 / total), self.group[first]
-
-
-def _step(places: Floats, line: Integers) -> float:
-    """The usual distance between neighbours on one line, in whatever order they are listed."""
-    apart = np.unique(np.column_stack([places[:, :2], line * 4 * np.ptp(places, axis=0).max()]), axis=0)
-    return float(np.median(cKDTree(apart, balanced_tree=False).query(apart[:: len(apart) // 2000 + 1], [2])[0]))
 
 
 def _in_order_across(places: Floats, value: Floats, line: Integers, kind: str) -> Integers:

@@ -1,0 +1,1 @@
+"""Survey text files to columns of numbers. Nothing here needs QGIS."""

@@ -1,0 +1,146 @@
+"""Which columns hold x, y, the value and the line: as the user says, or by a guess where that is safe."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from ...core import InputError, Progress
+from ..reading.numbers import is_number
+from . import names
+from .layout import Layout, words_of
+
+_MGD77T_VALUES = ("corr_depth", "freeair", "mag_res", "mag_tot", "gra_obs")
+_MOST_LISTED = 40
+
+
+@dataclass(frozen=True)
+class Request:
+    """Names or numbers from 1; empty to have one guessed. `in_degrees` is None if no CRS was given."""
+
+    x: str = ""
+    y: str = ""
+    value: str = ""
+    line: str = ""
+    kept: str = ""
+    in_degrees: bool | None = None
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Indexes from 0. A line is named by all its columns together. `are_degrees` if x and y are so named."""
+
+    x: int
+    y: int
+    value: int
+    line: list[int]
+    kept: list[int]
+    are_degrees: bool
+
+
+def choose(layout: Layout, request: Request, label: str, progress: Progress) -> Columns:
+    finder = _Finder(layout, label)
+    given = {"X_COLUMN": request.x, "Y_COLUMN": request.y, "VALUE_COLUMN": request.value, "LINE_COLUMN": request.line}
+    x, y, value, line = (finder.named(text, parameter) if text else None for parameter, text in given.items())
+    taken = [index for index in (x, y, value, line) if index is not None]
+    if x is None or y is None:
+        x, y = finder.position(x, y, taken, request.in_degrees)
+    lines = finder.lines([x, y, *taken]) if line is None else [line]
+    if value is None:
+        value = finder.value([x, y, *lines], progress)
+    if len({x, y, value}) < 3:
+        raise InputError(f"X_COLUMN, Y_COLUMN and VALUE_COLUMN must be three different columns. {finder.listing()}")
+    if request.kept.strip() == "*":
+        kept = [index for index in range(layout.width) if index not in (x, y)]
+    else:
+        kept = [finder.named(text, "KEEP_COLUMNS") for text in re.split("[;,]", request.kept) if text.strip()]
+    meanings = finder.meanings[x], finder.meanings[y]
+    if meanings == ("latitude", "longitude"):
+        raise InputError("X_COLUMN is the latitude and Y_COLUMN the longitude, so they are swapped. Exchange them.")
+    return Columns(x, y, value, lines, list(dict.fromkeys(kept)), meanings == ("longitude", "latitude"))
+
+
+class _Finder:
+    def __init__(self, layout: Layout, label: str) -> None:
+        self._layout, self._label = layout, label
+        self.meanings = [names.meaning_of(name) for name in layout.names] or [""] * layout.width
+
+    def named(self, text: str, parameter: str) -> int:
+        text, headers = text.strip(), self._layout.names
+        for spelling in (str, names.plain, names.without_units):
+            found = [index for index, name in enumerate(headers) if spelling(name) == spelling(text)]
+            if len(found) > 1:
+                raise self._unsure(f"has {len(found)} columns named '{text}'. Give {parameter} as a number")
+            if found:
+                return found[0]
+        if text.isdecimal() and len(text) < 9 and 1 <= int(text) <= self._layout.width:
+            return int(text) - 1
+        raise self._unsure(f"has no column '{text}'. Give {parameter} as a name, or as a number from 1")
+
+    def position(self, x: int | None, y: int | None, taken: list[int], in_degrees: bool | None) -> tuple[int, int]:
+        pairs = (("x", "y"), ("e", "n"), ("longitude", "latitude"))
+        for pair in (pairs[-1], *pairs) if in_degrees else pairs:
+            found = [self._meaning(name, taken) if given is None else [given] for name, given in zip(pair, (x, y))]
+            is_one_kind = all(given is None or self.meanings[given] in (name, "") for name, given in zip(pair, (x, y)))
+            if is_one_kind and len(found[0]) == len(found[1]) == 1:
+                return found[0][0], found[1][0]
+        layout = self._layout
+        # Three bare columns are what XYZ means, unless a title speaks of another order.
+        is_xyz = (
+            not layout.names and self._numeric([]) == [0, 1, 2] and not any(map(layout.column, range(3, layout.width)))
+        )
+        said = [names.meaning_of(word) for word in words_of(layout.unmatched) if names.meaning_of(word)]
+        if is_xyz and x in (None, 0) and y in (None, 1) and said[:2] in ([], *map(list, pairs)):
+            return 0, 1
+        raise self._unsure("does not show which columns are the position. Give X_COLUMN and Y_COLUMN")
+
+    def lines(self, taken: list[int]) -> list[int]:
+        """Lines are often numbered afresh on each cruise, so both count."""
+        cruises, lines = (self._meaning(name, taken) for name in ("cruise", "line"))
+        if self._layout.is_mgd77t:
+            return cruises
+        repeated = [k for k in lines if 2 * len(set(self._layout.column(k))) <= len(self._layout.column(k)) > 0]
+        return cruises[:1] + repeated
+
+    def value(self, taken: list[int], progress: Progress) -> int:
+        layout = self._layout
+        others = [k for k in self._numeric(taken) if self.meanings[k] in ("", "value", "e", "n")]
+        likely = [k for k in others if self.meanings[k] == "value"]
+        if layout.is_mgd77t:
+            plain = list(map(names.plain, layout.names))
+            others = [plain.index(name) for name in _MGD77T_VALUES if name in plain]
+            likely = ([k for k in others if layout.column(k)] or others)[:1]
+        if len(others) == 1:
+            return others[0]
+        if len(likely) != 1:
+            raise self._unsure("does not show which column is the value. Give VALUE_COLUMN")
+        rest = ", ".join(layout.name(k) for k in others[:_MOST_LISTED] if k != likely[0])
+        progress.warn(f"The value is taken from {layout.name(likely[0])}. For another ({rest}), give VALUE_COLUMN.")
+        return likely[0]
+
+    def listing(self) -> str:
+        def described(index: int) -> str:
+            name = self._layout.names[index][:40] if self._layout.names else ""
+            return f"{index + 1}: {name} ({', '.join(c[:20] for c in self._layout.column(index)[:1])})".replace(
+                "  ", " "
+            )
+
+        shown = "; ".join(map(described, range(min(self._layout.width, _MOST_LISTED))))
+        return f"Its columns, with a value from each, are {shown}{'; …' * (self._layout.width > _MOST_LISTED)}."
+
+    def _meaning(self, meaning: str, taken: list[int]) -> list[int]:
+        return [index for index, own in enumerate(self.meanings) if own == meaning and index not in taken]
+
+    def _numeric(self, taken: list[int]) -> list[int]:
+        def holds_numbers(index: int) -> bool:
+            return any(is_number(row[index]) for row in self._layout.sample if index < len(row))
+
+        return [index for index in range(self._layout.width) if index not in taken and holds_numbers(index)]
+
+    def _unsure(self, sentence: str) -> InputError:
+        layout, doubt = self._layout, ""
+        if layout.unmatched:
+            doubt = (
+                f" The line '{layout.unmatched[:80]}' does not have one name for each of the {layout.width} columns."
+            )
+        return InputError(f"{self._label} {sentence}.{doubt} {self.listing()}")

@@ -1,0 +1,50 @@
+"""What a column's name says that it holds."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+_MEANINGS = {
+    "x": "x east easting eastings este leste est rechtswert ostwert ost utme utmx",
+    "y": "y north northing northings norte nord hochwert nordwert utmn utmy",
+    "e": "e",
+    "n": "n",
+    "longitude": "lon long lng longitude longitud lange laenge",
+    "latitude": "lat latitude latitud breite",
+    "value": "z value val depth",
+    "line": "line lineid lineno linename linenumber flightline track trackid segment profile transect",
+    "cruise": "cruise cruiseid survey surveyid",
+    "label": "id fid gid objectid no nr num index row record point pointid station name date time timezone",
+}
+_MEANING_OF = {name: meaning for meaning, names in _MEANINGS.items() for name in names.split()}
+# Words that qualify a name and leave its meaning alone, as in 'UTM_X (m)'.
+_QUALIFIER = re.compile(
+    r"m|km|ft|feet|met(er|re)s?|dd|deg|degrees?|dec|decimal|coord(inate)?s?|pos|point|gps|utm\d*|(wgs|nad|etrs|gda)\d*|\d+"
+)
+_UNITS = re.compile(r"[(\[].*")
+
+
+def plain(name: str) -> str:
+    """For comparing names: no case, accents or extra blanks."""
+    letters = unicodedata.normalize("NFKD", name.casefold())
+    return " ".join("".join(letter for letter in letters if not unicodedata.combining(letter)).split())
+
+
+def without_units(name: str) -> str:
+    return _UNITS.sub("", plain(name)).strip()
+
+
+def meaning_of(name: str) -> str:
+    """A key of `_MEANINGS`, or nothing."""
+    words = re.findall(r"[^\W_]+", without_units(name[:100]))
+    bare = [word for word in words if not _QUALIFIER.fullmatch(word)]
+    if len(bare) == 2 and bare[0] in ("lon", "longitude", "lat", "latitude") and bare[1] in ("e", "east", "n", "north"):
+        bare.pop()
+    return _MEANING_OF.get("".join(words)) or _MEANING_OF.get("".join(bare), "")
+
+
+def axes_in(names: list[str]) -> list[str]:
+    """'x' or 'y' for each name of a coordinate, in their order."""
+    axis = {"x": "x", "longitude": "x", "y": "y", "latitude": "y", "e": "x", "n": "y"}
+    return [axis[meaning] for meaning in map(meaning_of, names) if meaning in axis]

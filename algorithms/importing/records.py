@@ -1,0 +1,45 @@
+"""What one line of a survey file is: a comment, the start of a track, or a row of cells."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+
+# None stands for any run of blanks.
+DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": None}
+COMMENT_MARKS = "#/%!"
+# Geosoft's kinds of line, with the letters that it puts before their numbers.
+_KINDS = {"line": "L", "tie": "T", "base": "B", "trend": "D", "test": "S", "special": "P", "random": "R"}
+_RECORD = re.compile(rf'"?({"|".join(_KINDS)})"?[\s;,|:]*"?([A-Z]?\d[\w.:-]*(?:,\d+)?)["\s;,|]*(/.*)?', re.IGNORECASE)
+TRACK_MARKS = ">" + "".join(kind[0] + kind[0].upper() for kind in _KINDS) + '"'
+_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().removeprefix('"').startswith(tuple(COMMENT_MARKS))
+
+
+def track_started_by(line: str) -> str | None:
+    """The name in a Geosoft record such as 'Tie 20' or a GMT '>' header, which may be empty. Otherwise None."""
+    line = line.strip()
+    if line.startswith(">"):
+        return line[1:].strip(" \t;,")
+    found = _RECORD.fullmatch(line) if len(line) < 200 else None
+    if found is None:
+        return None
+    number = found[2].replace(",", ".").upper()
+    return _KINDS[found[1].casefold().replace("ı", "i").replace("\u0307", "")] * number[0].isdigit() + number
+
+
+def cells_of(line: str, delimiter: str | None, following: Iterator[str] = iter(())) -> list[str]:  # noqa: B008
+    """A quoted cell may run on into the `following` lines. Raises `csv.Error` if it is not closed properly."""
+    if '"' not in line:
+        return line.split(delimiter)
+    if delimiter is None:
+        return [quoted or bare for quoted, bare in _WORD.findall(line)]
+    # Blanks after a closing quote are harmless, but the strict reader refuses them.
+    padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    lines = (padding.sub('"', each).replace("\x00", "\ufffd") + "\n" for each in itertools.chain([line], following))
+    return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))

@@ -1,0 +1,116 @@
+"""The lines of a text file, whatever its encoding, line ends and compression."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import io
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from ...core import InputError, Progress, TooLargeError
+
+MOST_BYTES = 4_000_000_000
+LONGEST_LINE = 100_000
+_BLOCK = 1 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"SQLite format": "a database or GeoPackage. Add it as a layer; it needs no import",
+    b"LASF": "a point cloud. Export its ground points as a layer or as text",
+    b"\xfd7zXZ": "compressed with xz. Unpack it first",
+}
+# Padding, the marks of files that were joined end to end, and DOS's end of file.
+_INVISIBLE = "\x00\ufeff\x1a"
+
+
+class TextFile:
+    """`is_encoding_guessed` if the file is not UTF-8 and does not say what it is. Only names depend on that."""
+
+    def __init__(self, path: str, encoding: str = "") -> None:
+        self._path, self.label = path, f"'{Path(path).name}'"
+        if not os.path.isfile(path):
+            raise InputError(f"'{path}' is not a file. Check its name and path.")
+        with self._opened() as (_, stream):
+            start = stream.read(4096)
+        for signature, kind in _NOT_TEXT.items():
+            if start.startswith(signature):
+                raise InputError(f"{self.label} is not text, but {kind}.")
+        marked = next((name for mark, name in _MARKS if start.startswith(mark)), "")
+        self._encoding = marked or _checked(encoding) or _wide_encoding(start)
+        self.is_encoding_guessed = False
+
+    def lines(self, progress: Progress) -> Iterator[str]:
+        """Without their ends."""
+        with self._opened() as (raw, stream):
+            size, rest, count = os.path.getsize(self._path), "", 0
+            text = io.TextIOWrapper(
+                stream, self._encoding or "utf-8", "strict" if self._encoding else "surrogateescape"
+            )
+            while block := text.read(_BLOCK):
+                progress.advance(raw.tell() / size)
+                self._require_size(stream.tell())
+                lines = (rest + block).split("\n")
+                if max(map(len, lines)) > LONGEST_LINE:
+                    number = count + 1 + next(k for k, line in enumerate(lines) if len(line) > LONGEST_LINE)
+                    raise TooLargeError(
+                        f"Line {number:,} of {self.label} is longer than the limit of {LONGEST_LINE:,} characters. "
+                        "Check that the file is text, with one sample on each line."
+                    )
+                is_plain = block.isascii() and rest.isascii() and "\x00" not in block and "\x1a" not in block
+                rest, count = lines.pop(), count + len(lines)
+                yield from lines if is_plain else map(self._cleaned, lines)
+            yield self._cleaned(rest)
+
+    def _cleaned(self, line: str) -> str:
+        try:
+            line.encode()
+        except UnicodeEncodeError:
+            # Line by line, because a file may be joined from parts in different encodings.
+            line = line.encode(errors="surrogateescape").decode("cp1252", "backslashreplace")
+            self.is_encoding_guessed = True
+        return line.strip(_INVISIBLE)
+
+    @contextmanager
+    def _opened(self) -> Iterator[tuple[IO[bytes], Any]]:
+        """The file, and its unpacked contents."""
+        try:
+            self._require_size(os.path.getsize(self._path))
+            with open(self._path, "rb") as raw:
+                yield raw, gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+        except UnicodeError:
+            raise InputError(
+                f"{self.label} is not valid {self._encoding} text. Check that it is whole, or correct ENCODING."
+            ) from None
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{self.label} cannot be read: {error}. Check that it is whole and readable.") from None
+
+    def _require_size(self, size: int) -> None:
+        if size > MOST_BYTES:
+            raise TooLargeError(f"{self.label} holds more than the limit of {MOST_BYTES / 1e9:g} GB of text. Split it.")
+
+
+def _checked(encoding: str) -> str:
+    try:
+        if encoding:
+            "x".encode(encoding)
+    except (LookupError, ValueError):
+        raise InputError(f"ENCODING '{encoding}' is unknown. Give one such as cp1251, or leave it empty.") from None
+    return encoding
+
+
+def _wide_encoding(start: bytes) -> str:
+    """UTF-16 with no mark shows in digits, which have a zero for every second byte."""
+    even, odd = (4 * start[first::2].count(0) > len(start) for first in (0, 1))
+    return "" if even == odd else "utf-16-be" if even else "utf-16-le"

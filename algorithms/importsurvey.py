@@ -1,0 +1,93 @@
+"""drumhead:importsurvey"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from qgis.core import QgsProcessingParameterFile
+
+from .framework import common
+from .framework.arguments import Arguments
+from .framework.parameters import LINES, Parameter, advanced, choice, crs_input, helped, layer_output, number, text
+from .framework.tool import COUNTS, Results, Sources, Tool
+
+if TYPE_CHECKING:
+    from ..core import Progress
+
+_FILES = "All files (*.*);;Survey text (*.xyz *.XYZ *.csv *.txt *.dat *.m77t *.gz)"
+
+
+class ImportSurvey(Tool):
+    ID = "importsurvey"
+    TITLE = "Import survey"
+    GROUP = "Preparing data"
+    TAGS = "import,xyz,csv,text,geosoft,oasis montaj,mgd77t,tracks,flight lines,soundings,points"
+    NUMBERS = {**COUNTS, "TRACK_COUNT": "Tracks written"}  # noqa: RUF012
+    HELP = (
+        "Reads a survey's text file into points with Z, and into tracks.",
+        "Use it for XYZ and CSV files, Geosoft XYZ with its Line and Tie records, and MGD77T. Delimiters, decimal "
+        "commas, titles and encodings are detected.",
+        "Leave the columns empty at first. They are guessed where that is safe; otherwise the message lists them. "
+        "Give the results to any gridding tool with no field, as the value is their Z.",
+    )
+
+    def parameters(self) -> list[Parameter]:
+        by = "By its name, or its number counted from 1."
+        return [
+            helped(QgsProcessingParameterFile("INPUT", "Survey file", fileFilter=_FILES), "Text, plain or gzipped."),
+            text("X_COLUMN", "X or longitude column", f"{by} By default one with such a name, or the first of three."),
+            text("Y_COLUMN", "Y or latitude column", f"{by} By default one with such a name, or the second of three."),
+            text("VALUE_COLUMN", "Value column", f"{by} By default the only one left, or one named z, value or depth."),
+            text(
+                "LINE_COLUMN",
+                "Line column",
+                f"{by} By default those with names such as line and cruise, or else the file's Line and Tie records.",
+            ),
+            crs_input(
+                "CRS",
+                "CRS of the file",
+                "Nothing is reprojected. By default WGS 84 for columns named longitude and latitude, or else none.",
+            ),
+            *advanced(
+                number(
+                    "MAX_GAP",
+                    "Longest gap in a track",
+                    "A track is split at any longer step. In the units of the CRS, or in metres if that is longitude "
+                    "and latitude. By default ten times the line's usual step.",
+                ),
+                number("Z_FACTOR", "Z factor", "Multiplies the values: -1 turns depths into elevations.", default=1.0),
+                common.missing_values_parameter(),
+                text(
+                    "KEEP_COLUMNS", "Other columns to keep", "Names or numbers separated by semicolons, or * for all."
+                ),
+                choice(
+                    "DELIMITER",
+                    "Delimiter",
+                    "What separates the cells. 'space' is any run of blanks and tabs.",
+                    ("auto", "tab", "semicolon", "pipe", "comma", "space"),
+                ),
+                choice(
+                    "DECIMAL", "Decimal mark", "Needed where 1,500 could be read two ways.", ("auto", "point", "comma")
+                ),
+                text("ENCODING", "Encoding", "Such as cp1251. By default UTF-8 or UTF-16, or else Windows-1252."),
+            ),
+            layer_output("OUTPUT", "Points", "One for each row, with its value as Z and in a field.", optional=False),
+            layer_output(
+                "TRACKS", "Tracks", "The points of each line joined in their order, and split at gaps.", LINES
+            ),
+        ]
+
+    def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
+        from .reading.imported import read_import
+        from .writing.imported import write_points, write_tracks
+        from .writing.layer import LayerOutput
+        from .writing.staging import Staging
+
+        with Staging(arguments, sources) as staging:
+            points, tracks = (LayerOutput(arguments, name, staging) for name in ("OUTPUT", "TRACKS"))
+            max_gap = arguments.positive("MAX_GAP")
+            survey, crs = read_import(arguments, progress.part(0, 0.5))
+            results = write_tracks(tracks, survey, crs, max_gap, progress.part(0.5, 0.6))
+            results |= write_points(points, survey, crs, progress.part(0.6, 1))
+            progress.advance(1)
+        return {**results, "POINTS_USED": len(survey.samples), "POINTS_SKIPPED": survey.skipped}

@@ -1,0 +1,46 @@
+"""The survey file that a run's parameters describe, and its CRS."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core import InputError, Progress
+from ..framework.arguments import Arguments
+from ..importing.columns import Request
+from ..importing.survey import Dialect, ImportedSurvey, read_file
+from .crs import Crs, ellipsoid_of, name_of
+from .numbers import parse_missing_values
+
+
+def read_import(arguments: Arguments, progress: Progress) -> tuple[ImportedSurvey, Crs]:
+    crs, factor = arguments.crs("CRS"), arguments.number("Z_FACTOR")
+    if factor == 0:
+        raise InputError("Z_FACTOR is 0, which would make every value 0. Use 1 to keep them as they are.")
+    x, y, value, line = (arguments.text(f"{name}_COLUMN") for name in ("X", "Y", "VALUE", "LINE"))
+    request = Request(x, y, value, line, arguments.text("KEEP_COLUMNS"), crs.isGeographic() if crs.isValid() else None)
+    dialect = Dialect(arguments.choice("DELIMITER"), arguments.choice("DECIMAL"), arguments.text("ENCODING").strip())
+    missing = parse_missing_values(arguments.text("MISSING_VALUES"))
+    survey = read_file(arguments.get("File", "INPUT"), request, dialect, missing, progress)
+    samples = survey.samples
+    widest, highest = np.abs(samples.x).max(), np.abs(samples.y).max()
+    if not crs.isValid() and survey.are_degrees:
+        crs = Crs("EPSG:4326")
+        progress.info("The longitudes and latitudes are taken to be in WGS 84. For another datum, give CRS.")
+    elif not crs.isValid():
+        progress.warn("The file does not give its CRS, so the results have none. Give CRS to place them on a map.")
+    elif survey.are_degrees and not crs.isGeographic() and widest <= 360 and highest <= 90:
+        raise InputError(
+            f"The columns are longitude and latitude, but {name_of(crs)} is projected. Give the file's own CRS, such "
+            "as EPSG:4326; the gridding tools can reproject."
+        )
+    ellipsoid = ellipsoid_of(crs)
+    if ellipsoid is not None and (highest > 90 or widest > 720):
+        is_swapped = widest <= 90 and highest <= 360
+        raise InputError(
+            f"The positions ({samples.extent}) are not degrees of longitude and latitude. "
+            + ("They seem to be swapped: exchange X_COLUMN and Y_COLUMN." if is_swapped else "Check the columns, and "
+               "give the file's true CRS, or put its number for 'no data' in MISSING_VALUES.")
+        )  # fmt: skip
+    return replace(survey, samples=samples.replace(value=factor * samples.value, ellipsoid=ellipsoid)), crs

@@ -1,0 +1,59 @@
+"""Points that share a line number, joined into tracks."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import cKDTree
+
+from .arrays import Floats, Integers
+from .lines import Lines
+from .progress import Progress
+from .samples import NO_LINE, Samples
+
+# In usual steps along a line.
+_LONG_JUMP = 10
+
+
+def join(points: Samples, progress: Progress, max_gap: float | None = None) -> tuple[Samples, Lines]:
+    """The points left over, and the lines through the others in their order.
+
+    A line is broken at a step longer than `max_gap`, in map units or metres for degrees; by default at a long jump.
+    """
+    unjoined = points, Lines(points[:0], np.zeros(0, np.int64))
+    if points.line is None:
+        return unjoined
+    numbered = np.flatnonzero(points.line != NO_LINE)
+    rows = numbered[np.argsort(points.line[numbered], kind="stable")]
+    track, line = points[rows], points.line[rows]
+    places = track.places()
+    step, on_line = np.linalg.norm(np.diff(places, axis=0), axis=1), np.diff(line) == 0
+    moving = np.flatnonzero(on_line & (step > 0))
+    if not len(moving):
+        return unjoined
+    longest: Floats | float | None = max_gap
+    if longest is None:
+        typical, usual = float(np.median(step[moving])), np.zeros(line.max() + 1)
+        if typical > 5 * step_along_lines(places, line):
+            progress.warn(
+                "The points of each line are not in order along it, so they are used as points. Sort them first."
+            )
+            return unjoined
+        usual[np.unique(line[moving])] = ndimage.median(step[moving], line[moving], np.unique(line[moving]))
+        longest = _LONG_JUMP * np.maximum(usual[line[1:]], typical)
+    part = np.append(0, np.cumsum(~on_line | (step > longest)))
+    has_length = np.bincount(part[1:], step * (np.diff(part) == 0), part[-1] + 1)[part] > 0
+    progress.info(
+        f"{np.count_nonzero(has_length):,} points were joined into {len(np.unique(part[has_length])):,} lines."
+    )
+    is_lone = np.ones(len(points), bool)
+    is_lone[rows[has_length]] = False
+    return points[is_lone], Lines(track[has_length], part[has_length])
+
+
+def step_along_lines(places: Floats, line: Integers) -> float:
+    """The usual distance between neighbours on one line, in whatever order they are listed."""
+    apart = np.column_stack([places, line * 4 * np.ptp(places, axis=0).max()])
+    apart = apart[np.lexsort(apart.T)]
+    apart = apart[np.append(True, np.diff(apart, axis=0).any(axis=1))]
+    return float(np.median(cKDTree(apart, balanced_tree=False).query(apart[:: len(apart) // 2000 + 1], [2])[0]))
