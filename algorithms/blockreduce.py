@@ -18,6 +18,7 @@ class BlockReduce(Tool):
     TITLE = "Block reduce"
     GROUP = "Preparing data"
     TAGS = "blockmedian,blockmean,blockmode,thin,decimate,bin,average,gmt"
+    USES_NUMBA = False
     HELP = (
         "Reduces points, tracks or contours to one point for each cell of a grid.",
         "Use it to thin a dense survey without aliasing, or to see where soundings disagree. "

@@ -90,7 +90,7 @@ class Curves(GriddingTool):
         ]
 
     def method(self, arguments: Arguments, sources: Sources, progress: Progress) -> Method:
-        from ..core import curves
+        from ..core import contours, curves
         from .reading.limits import read_bands
 
         options = splines.options(
@@ -109,7 +109,13 @@ class Curves(GriddingTool):
             )
             return fitted
 
-        return Method(fit, most_line_samples=splines.MOST_LINE_SAMPLES, numbers=_numbers)
+        holds_grid = arguments.get("Bool", "STAY_BETWEEN_CONTOURS")
+        return Method(
+            fit,
+            contours.require_room if holds_grid else lambda grid: None,
+            most_line_samples=splines.MOST_LINE_SAMPLES,
+            numbers=_numbers,
+        )
 
 
 def _numbers(fitted: CurveSurface, misfit: Misfit) -> Results:

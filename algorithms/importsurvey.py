@@ -23,6 +23,7 @@ class ImportSurvey(Tool):
     GROUP = "Preparing data"
     TAGS = "import,xyz,csv,text,geosoft,oasis montaj,mgd77t,tracks,flight lines,soundings,points"
     NUMBERS = {**COUNTS, "TRACK_COUNT": "Tracks written"}  # noqa: RUF012
+    USES_NUMBA = False
     HELP = (
         "Reads a survey's text file into points with Z, and into tracks.",
         "Use it for XYZ and CSV files, Geosoft XYZ with its Line and Tie records, and MGD77T. Delimiters, decimal "

@@ -82,7 +82,12 @@ class Volume(Tool):
                 "Gradient magnitude",
                 "The steepest rate of change in space, in the same bands. The vertical scale does not enter into it.",
             ),
-            layer_output("RESIDUALS", "Residuals", "A point for each sample, with its value less the volume's."),
+            layer_output(
+                "RESIDUALS",
+                "Residuals",
+                "A point for each sample, with its value less the volume's. "
+                "A pixel's value differs from that, because it belongs to the pixel's centre and to a level.",
+            ),
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:

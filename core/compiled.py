@@ -6,6 +6,7 @@ Numba is imported only when a loop first runs, so small jobs neither need it nor
 from __future__ import annotations
 
 import hashlib
+import importlib.util
 import sys
 import threading
 import time
@@ -28,6 +29,20 @@ def numba_is_available() -> bool:
     except (ImportError, OSError, SystemError):  # the last two: a Numba built for another NumPy or LLVM
         return False
     return True
+
+
+def numba_is_missing() -> bool:
+    """As far as can be told without the time that it takes to import it."""
+    if numba_is_available.cache_info().currsize or "numba" in sys.modules:
+        return not numba_is_available()
+    try:
+        return importlib.util.find_spec("numba") is None
+    except ImportError:
+        return True
+
+
+def warn_of_no_numba(progress: Progress) -> None:
+    progress.warn(f"Numba is missing, so jobs are slower and large ones are refused. {how_to_install_numba()}")
 
 
 def how_to_install_numba() -> str:
@@ -178,6 +193,8 @@ def helper(reorder: bool = False) -> Callable[[Callable[..., Any]], Helper]:
 def load_loops(modules: Sequence[ModuleType], progress: Progress) -> None:
     """Make some modules' loops ready, and explain the wait if they must be compiled."""
     loops = [member for module in modules for member in vars(module).values() if isinstance(member, Loop)]
+    if all(loop.is_loaded for loop in loops):
+        return
     compiling = any(loop.needs_compiling() for loop in loops)
     if compiling:
         progress.info("Compiling the solver for this computer. This takes a few seconds, on the first run only.")

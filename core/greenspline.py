@@ -13,7 +13,7 @@ from .arrays import Floats
 from .errors import InputError
 from .progress import QUIET, Progress
 from .radial import dense, solver
-from .radial.charts import Chart, ChartedSurface, cap_around
+from .radial.charts import Chart, ChartedSurface, cap_around, flat_sites
 from .radial.green import Green, require_length
 from .radial.sites import Sites, merge
 from .radial.sums import Field
@@ -85,8 +85,11 @@ def fit(
     if gradients is None or not len(samples):
         samples.require_two_positions()
     spherical = _is_spherical(samples, geometry)
-    chart, radius = _globe(samples, projection) if spherical else (Chart.flat(samples, progress), 1.0)
-    sites = merge(chart.place(samples.x, samples.y), samples, progress, merge_distance and merge_distance / radius)
+    if spherical or gradients:
+        chart, radius = _globe(samples, projection) if spherical else (Chart.flat(samples, progress), 1.0)
+        sites = merge(chart.place(samples.x, samples.y), samples, progress, merge_distance and merge_distance / radius)
+    else:
+        (chart, sites), radius = flat_sites(samples, progress, merge_distance), 1.0
     must_be_dense = spherical or gradients is not None or svd_cutoff is not None or not green.side_conditions
     if must_be_dense:
         dense.require_room(len(sites) + (len(gradients.slopes) if gradients else 0), svd_cutoff is not None, _TOO_MANY)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -131,6 +133,12 @@ class Grid:
         """A block of the same lattice. It may reach beyond this grid."""
         west, north = self.west + column * self.pixel_width, self.north - row * self.pixel_height
         return replace(self, west=west, north=north, columns=columns, rows=rows)
+
+    def windows(self, height: int, width: int) -> Iterator[tuple[slice, slice, Grid]]:
+        """Blocks of up to this size that tile the grid, row by row, each with its rows and columns."""
+        for row, column in itertools.product(range(0, self.rows, height), range(0, self.columns, width)):
+            rows, columns = min(height, self.rows - row), min(width, self.columns - column)
+            yield slice(row, row + rows), slice(column, column + columns), self.window(row, column, rows, columns)
 
     def grown(self, west: int, east: int, south: int, north: int) -> Grid:
         """This grid with so many more pixels on each side."""

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from . import memory
 from .arrays import Flags, Floats, Integers
-from .errors import TooLargeError
-from .memory import free_memory
 from .samples import Samples
 
 _BYTES_A_SAMPLE = 250
@@ -64,11 +63,11 @@ class Lines:
         length = distance[last] - distance[first]
         # The slack keeps rounding from adding a sample when a length is a whole number of steps.
         steps = np.ceil(length / step - 1e-6)
-        if steps.sum() * _BYTES_A_SAMPLE > free_memory():
-            raise TooLargeError(
-                f"Sampling the lines every {step:g} would give {steps.sum():,.0f} points, more than memory holds. "
-                "Use a larger pixel size, or clip the lines to the area of interest."
-            )
+        memory.require(
+            steps.sum() * _BYTES_A_SAMPLE,
+            f"Sampling the lines every {step:g} would give {steps.sum():,.0f} points and",
+            "Use a larger pixel size or LINE_STEP, or clip the lines to the area of interest.",
+        )
         part, rank = repeat_with_rank(steps.astype(np.int64) + 1)
         wanted = distance[first][part] + rank * (length / np.maximum(steps, 1))[part]
         after = np.clip(np.searchsorted(distance, wanted), first[part], last[part])

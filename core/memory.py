@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import ctypes
+import math
 import os
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
+
+from .errors import TooLargeError
+from .grid import Grid
 
 _WHEN_UNKNOWN = 8e9
 
@@ -22,7 +27,35 @@ def free_memory() -> float:
     return max(0.0, min(1024 * system, *_room_in_container(), _room_in_process()))
 
 
-def describe_bytes(count: float) -> str:
+def fits(needed: float) -> bool:
+    return needed <= free_memory()
+
+
+def require(needed: float, subject: str, remedy: Callable[[float], str] | str) -> None:
+    """Refuse a job of so many bytes if it does not fit. The remedy may depend on the bytes that are free."""
+    if not fits(needed):
+        free = free_memory()
+        raise TooLargeError(
+            f"{subject} need about {_described(needed)}; {_described(free)} is free. "
+            + (remedy if isinstance(remedy, str) else remedy(free))
+        )
+
+
+def require_for_grid(grid: Grid, needed: Callable[[float, float], float]) -> None:
+    """Name a pixel size that fits, if this one does not. `needed` gives the bytes for so many rows and columns."""
+
+    def remedy(free: float) -> str:
+        coarser = 1.0
+        while needed(grid.rows / coarser, grid.columns / coarser) > 0.9 * free and coarser < max(grid.shape):
+            coarser *= 1.02
+        size = coarser * max(grid.pixel_width, grid.pixel_height)
+        digit = 10.0 ** (math.floor(math.log10(size)) - 1)
+        return f"Use a pixel size of {math.ceil(size / digit) * digit:g} or more, or a smaller extent."
+
+    require(needed(grid.rows, grid.columns), f"The grid would be {grid} and", remedy)
+
+
+def _described(count: float) -> str:
     for unit, size in (("TB", 1e12), ("GB", 1e9)):
         if count >= size:
             return f"{count / size:,.{0 if count >= 10 * size else 1}f} {unit}"

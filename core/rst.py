@@ -9,10 +9,10 @@ import numpy as np
 from .errors import InputError
 from .progress import QUIET, Progress
 from .radial import segments, solver
-from .radial.charts import Chart, ChartedSurface, anisotropy
+from .radial.charts import Chart, ChartedSurface, anisotropy, flat_sites
 from .radial.green import require_length
 from .radial.kernels import PlaneRegularized
-from .radial.sites import Sites, merge
+from .radial.sites import Sites
 from .radial.trend import Trend
 from .samples import Samples
 from .surface import Surface
@@ -46,8 +46,7 @@ def fit(
     require_length(length_scale)
     limits, shape = segments.Limits(min_points, max_points), anisotropy(angle, ratio)
     samples.require_two_positions()
-    chart = Chart.flat(samples, progress)
-    sites = merge(chart.place(samples.x, samples.y), samples, progress, merge_distance)
+    chart, sites = flat_sites(samples, progress, merge_distance)
     length = length_scale or math.sqrt(_POINTS_A_LENGTH) * sites.spacing()
     progress.info(f"The length scale is {length:.6g}, so φ is {tension / length:.6g}.")
     sites, chart = sites.transformed(shape / length), chart.stretched(shape / length)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache, partial
-from typing import Any
+from typing import Any, TypeVar
 
 from .errors import InputError
 from .progress import Progress
@@ -14,6 +15,7 @@ from .progress import Progress
 # Below this many elementary operations, waking a thread costs more than it saves.
 _WORTH_A_THREAD = 30_000
 _WORK_A_STEP = 1e8
+_Result = TypeVar("_Result")
 
 
 def thread_count() -> int:
@@ -39,6 +41,22 @@ def in_steps(loop: Callable[..., Any], count: int, *arguments: Any, work: float,
         progress.advance(step / steps)
         first, last = count * step // steps, count * (step + 1) // steps
         in_ranges(partial(_shifted, loop, first), last - first, *arguments, work=work / steps)
+
+
+def interruptibly(call: Callable[[], _Result], progress: Progress) -> _Result:
+    """For one long call into a library that releases the GIL. If cancelled, it is left to finish unobserved."""
+    outcome: Future[_Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, name="drumhead-call", daemon=True).start()
+    while not wait([outcome], timeout=0.1).done:
+        progress.check()
+    return outcome.result()
 
 
 def _shifted(loop: Callable[..., Any], first: int, start: int, stop: int, *arguments: Any) -> None:

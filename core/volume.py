@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .arrays import Floats
 from .ellipsoid import Ellipsoid
 from .errors import InputError
+from .grid import Grid
 from .logarithm import logarithm_offset, take_logarithm, undo_logarithm
 from .progress import QUIET, Progress
 from .radial import dense, segments, solver
@@ -37,21 +38,29 @@ class Volume:
         """The value, then its rates of change east, north and up, stacked first. For degrees they are per metre."""
         return self._evaluate(x, y, z, True)
 
+    def on(self, grid: Grid, height: float, gradient: bool = False) -> Floats:
+        """At one level: shape (1, rows, columns), or the four layers of `gradient_at`."""
+        jets = self._field.jets_on(grid.shape, self._chart.placing(grid, height), gradient, self._progress)
+        return self._layers(jets, *grid.centres()).reshape(-1, *grid.shape)
+
     def _evaluate(self, x: ArrayLike, y: ArrayLike, z: ArrayLike, derivatives: bool) -> Floats:
         places = np.array(np.broadcast_arrays(x, y, z), float)
         known = np.isfinite(places).all(axis=0)
         east, north, up = places[:, known]
         jets = self._field.jets(self._chart.place(east, north, up), derivatives, self._progress)
+        result = np.full((4 if derivatives else 1, *known.shape), np.nan)
+        result[:, known] = self._layers(jets, east, north)
+        return result
+
+    def _layers(self, jets: Floats, east: Floats, north: Floats) -> Floats:
         layers = [jets[:, 0]]
-        if derivatives:
+        if jets.shape[1] > 1:
             units = (1.0, 1.0) if self._ellipsoid is None else self._ellipsoid.metres_per_degree(north)
             layers += [
                 (jets[:, 1:4] * step).sum(axis=1) / unit for step, unit in zip(self._chart.tangents(east, north), units)
             ]
             layers.append(jets[:, 1:4] @ self._chart.stretch[:, 2])
-        result = np.full((len(layers), *known.shape), np.nan)
-        result[:, known] = layers
-        return result if self._log_offset is None else undo_logarithm(result, self._log_offset)
+        return np.array(layers) if self._log_offset is None else undo_logarithm(np.array(layers), self._log_offset)
 
 
 def fit(

@@ -90,6 +90,7 @@ def test_vertices_that_add_no_shape_change_nothing(options):
 )
 def test_multigrid_gives_the_direct_solution(monkeypatch, continuity, order, count):
     options, said = {"element_size": 1 / count, "smoothing": (0.3 / count) ** (2 * order - 1)}, Messages()
+    monkeypatch.setattr(solver, "DIRECT_SIZE", 12_000)
     iterated = curves.fit(tracks(franke, 4), SQUARE, continuity, order, **options, progress=said.progress).on(SQUARE)
     monkeypatch.setattr(solver, "DIRECT_SIZE", 10**6)
     direct = curves.fit(tracks(franke, 4), SQUARE, continuity, order, **options).on(SQUARE)

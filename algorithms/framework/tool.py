@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
@@ -38,6 +39,7 @@ class Tool(QgsProcessingAlgorithm):
     HELP: tuple[str, ...]
     TAGS: str
     NUMBERS: dict[str, str] = COUNTS
+    USES_NUMBA = True
     TEXTS: dict[str, str] = {}  # noqa: RUF012
 
     def parameters(self) -> list[Parameter]:
@@ -108,16 +110,27 @@ class Tool(QgsProcessingAlgorithm):
             ) from None
 
         log = feedback or QgsProcessingFeedback()
-        progress = Progress(lambda done: log.setProgress(100 * done), log.pushInfo, log.pushWarning, log.isCanceled)
+        warn_once = cache(log.pushWarning)
+        progress = Progress(lambda done: log.setProgress(100 * done), log.pushInfo, warn_once, log.isCanceled)
         sources, self._sources = self._sources, {}
         try:
             for name, source in sources.items():
                 if source is None:
                     raise DrumheadError(f"{self.invalidSourceError(values, name)}. Check its name and path.")
-            return self.execute(Arguments(self, values, context), sources, progress)
+            self._warn_without_numba(progress)
+            results = self.execute(Arguments(self, values, context), sources, progress)
+            # One that is installed but broken shows only when it is first needed.
+            self._warn_without_numba(progress)
+            return results
         except DrumheadError as error:
             message = str(error)
         except MemoryError:
             message = "Memory ran out. Close other programs, or use a larger pixel size or a smaller extent."
         # Raised out here, so that the failed job's arrays are freed and the log shows no traceback.
         raise QgsProcessingException(message)
+
+    def _warn_without_numba(self, progress: Progress) -> None:
+        from ...core.compiled import numba_is_missing, warn_of_no_numba
+
+        if self.USES_NUMBA and numba_is_missing():
+            warn_of_no_numba(progress)

@@ -35,7 +35,7 @@ class Heights:
             progress.warn(f"SURFACE gives the heights, in place of {' and '.join(unused)}.")
 
     def on(self, window: Grid, band: int) -> Floats | float:
-        return self._levels[band] if self._surface is None else self._surface.on(window)
+        return float(self._levels[band]) if self._surface is None else self._surface.on(window)
 
 
 def write_volume(
@@ -50,10 +50,12 @@ def write_volume(
     """The values, and the size of their gradient if there is a second output."""
 
     def layers(window: Grid, covered: Flags, band: int) -> list[Floats]:
-        places = window.x, window.y[:, None], np.where(covered, heights.on(window, band), np.nan)
-        if len(outputs) == 1:
-            return [volume.at(*places)]
-        value, *gradient = volume.gradient_at(*places)
-        return [value, np.linalg.norm(gradient, axis=0)]
+        height, has_gradient = heights.on(window, band), len(outputs) > 1
+        if isinstance(height, float):
+            value, *gradient = volume.on(window, height, has_gradient)
+        else:
+            places = window.x, window.y[:, None], np.where(covered, height, np.nan)
+            value, *gradient = volume.gradient_at(*places) if has_gradient else volume.at(*places)[None]
+        return [value, np.linalg.norm(gradient, axis=0)] if has_gradient else [value]
 
     return write_rasters(outputs, layers, setting, coverage, samples, progress, heights.bands)

@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import curves, greenspline, tension
+from .. import contours, curves, greenspline, tension
 from ..arrays import Flags
 from ..assessment.folds import Layout
 from ..assessment.validation import validate
+from ..compiled import numba_is_missing
 from ..grid import Grid
 from ..progress import QUIET, Progress
 from ..radial.charts import FLAT_ENOUGH, cap_around
+from ..radial.dense import require_solver
 from ..samples import Samples
 from ..surface import Surface
 from ..survey import Survey
@@ -35,6 +37,7 @@ def choose(survey: Survey, samples: Samples, grid: Grid, progress: Progress = QU
     elif layout.kind == "contours" and survey.with_points_joined(progress.muted()).lines.level().any():
         choice = _for_contours(survey.with_points_joined(progress.muted()), layout, grid, progress)
     else:
+        require_solver(len(np.unique(samples.x + 1j * samples.y)) if numba_is_missing() else 0)
         choice = choose_spline(layout, progress)
     progress.info(f"Chosen: {choice.best}. {choice.reason}")
     return choice
@@ -67,6 +70,7 @@ def _for_the_globe(layout: Layout, progress: Progress) -> Choice:
 
 
 def _for_contours(survey: Survey, layout: Layout, grid: Grid, progress: Progress) -> Choice:
+    contours.require_room(grid)
     fitted, samples = curves.fit(survey, grid, progress=progress.part(0, 0.5).muted()), layout.samples
     options = {"element_size": fitted.element_size, "smoothing": fitted.smoothing, "margin": fitted.margin}
     coarse = Grid.covering(samples.extent, max(fitted.element_size / 2, grid.pixel_height))

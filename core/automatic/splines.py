@@ -9,7 +9,6 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Integers
 from ..assessment.folds import Layout
-from ..compiled import numba_is_available
 from ..globalspline.spline import fit, kernel_named
 from ..progress import Progress
 from ..radial.charts import anisotropy
@@ -80,7 +79,7 @@ def choose_spline(layout: Layout, progress: Progress) -> Choice:
 def _holds_overall(candidate: Candidate, rival: Candidate, layout: Layout, progress: Progress) -> bool:
     """Patches lie where the data are, and miss how a surface swings in the widest gaps. So confirm on it all."""
     sites, group = layout.thinned(layout.spacing * max(0.5, layout.area_in_spacings / _MOST_CONFIRMING / 2))
-    if len(sites) < 1000 or not numba_is_available():
+    if len(sites) < 1000:
         return True
     samples, results = Samples(sites.points[:, 0], sites.points[:, 1], sites.value, np.sqrt(sites.variance)), []
     for each in (candidate, rival):

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+from .. import memory
 from ..arrays import Flags, Floats, Integers
 from ..bounds import Bounds
 from ..cuts import Cuts
@@ -25,10 +26,16 @@ _LEAST_SLOPE = 0.2
 _DOME = 0.5
 # In cells. Contours this close may be drawn out of order.
 _TOUCHING = 0.05
+BYTES_A_CELL = 110
+
+
+def require_room(grid: Grid) -> None:
+    memory.require_for_grid(grid, lambda rows, columns: BYTES_A_CELL * rows * columns)
 
 
 def bands(survey: Survey, grid: Grid, progress: Progress = QUIET) -> Bounds:
     """Contours are the survey's lines of constant value. Its other data widen a band that they contradict."""
+    require_room(grid)
     # One more pixel all round, because a contour along the very edge would otherwise cut nothing.
     contours, grid = _level_lines(survey.lines), grid.grown(1, 1, 1, 1)
     levels = np.unique(contours.vertices.value)

@@ -35,7 +35,7 @@ def _shape_coefficients(unknowns: int) -> Floats:
     return np.linalg.inv(ends)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Axis:
     """Elements between `knots`. Each knot has `unknowns`: the value, and its derivatives per `unit` of length."""
 

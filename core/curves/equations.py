@@ -8,9 +8,9 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Floats, Integers
 from .elements import Axis
@@ -36,7 +36,7 @@ class Equations:
         reach = 1 + (max(max(term[1:]) for term in terms) > count)
         (kind_j, rows), (kind_i, columns) = _kinds(down, reach), _kinds(across, reach)
         plain = sum(
-            factor * np.einsum("japc,ibqd->jiabpqcd", _bands(down, m, reach, rows), _bands(across, n, reach, columns))
+            factor * np.einsum("japc,ibqd->jiabpqcd", _bands(down, m, reach), _bands(across, n, reach))
             for factor, m, n in terms
         )
         slot = (kind_j[:, None] * len(columns) + kind_i).astype(np.int32)
@@ -75,17 +75,6 @@ class Equations:
         inner(vector)[:] = matrix.reshape(rows, count, columns, count).transpose(0, 2, 1, 3).reshape(rows, columns, -1)
         return vector
 
-    def as_sparse(self) -> sparse.csc_matrix:
-        (rows, columns), (_, block, width, _, _) = self.slot.shape, self.table.shape
-        steps = np.arange(width) - width // 2
-        j, i = np.arange(rows)[:, None, None, None] + steps[:, None], np.arange(columns)[:, None, None] + steps
-        inside = (j >= 0) & (j < rows) & (i >= 0) & (i < columns)
-        blocks = self.table.transpose(0, 2, 3, 1, 4)[self.slot][inside]
-        starts = np.append(0, np.cumsum(inside.sum(axis=(2, 3))))
-        matrix = sparse.bsr_matrix((blocks, (j * columns + i)[inside], starts), (block * self.slot.size,) * 2).tocsc()
-        matrix.eliminate_zeros()
-        return matrix
-
 
 def inner(vector: Floats) -> Floats:
     return vector[BORDER:-BORDER, BORDER:-BORDER]
@@ -100,9 +89,10 @@ def _kinds(axis: Axis, reach: int) -> tuple[Integers, Integers]:
     return kind, examples
 
 
-def _bands(axis: Axis, order: int, reach: int, knots: Integers) -> Floats:
-    """The rows of one axis's energy at some knots, shape (knots, unknowns, width, unknowns)."""
-    count = axis.unknowns
+@lru_cache(maxsize=256)
+def _bands(axis: Axis, order: int, reach: int) -> Floats:
+    """The rows of one axis's energy at a knot of each kind, shape (kinds, unknowns, width, unknowns)."""
+    count, knots = axis.unknowns, _kinds(axis, reach)[1]
     rows = axis.energy(order)[(count * knots[:, None] + np.arange(count)).ravel()].toarray()
     rows = np.pad(rows.reshape(len(knots), count, -1, count), ((0, 0), (0, 0), (reach, reach), (0, 0)))
     return np.array([row[:, knot : knot + 2 * reach + 1] for row, knot in zip(rows, knots)])

@@ -14,7 +14,7 @@ from .fidelity import Fidelity
 from .mesh import Mesh, MeshSurface
 from .solver import Problem
 
-_FOLDS = 5
+_FOLDS, _POINTS_A_FOLD = 5, 4
 # In elements: the shortest smoothing length that is tried, without tension and with it.
 _SHORTEST, _SHORTEST_TAUT = 0.2, 0.05
 _MOST_SAMPLES = 50_000
@@ -25,7 +25,7 @@ _CONTOUR_SHARE = 1 / 3
 def choose_energy(data: Data, mesh: Mesh, final_size: float, progress: Progress) -> Energy:
     """By trials on `mesh`, for use on elements of `final_size`."""
     lines, least = data.survey.lines, Energy.over(_SHORTEST * min(final_size, data.spacing), data.order)
-    if len(lines.starts()) + len(data.survey.points) < _FOLDS or np.ptp(data.samples.value) == 0:
+    if len(lines.starts()) + len(data.survey.points) / _POINTS_A_FOLD < _FOLDS or np.ptp(data.samples.value) == 0:
         progress.info("The data are too few or too plain to hold any out, so they are hardly smoothed.")
         return least
     are_contours = lines.level().sum() > 0.9 * len(lines.vertices) > 0

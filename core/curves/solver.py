@@ -5,22 +5,21 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from .. import memory
 from ..arrays import Floats
 from ..compiled import how_to_install_numba, load_loops, numba_is_available
 from ..errors import ConvergenceError, TooLargeError
-from ..memory import describe_bytes, free_memory
 from ..progress import Progress
 from ..threads import in_ranges
 from . import loops
+from .direct import DirectSolver
 from .elements import Axis
-from .equations import Equations, Terms, inner
+from .equations import Equations, Terms
 from .fidelity import Fidelity
 
 # Sizes are in unknowns.
-DIRECT_SIZE = 12_000
+DIRECT_SIZE = 30_000
 MOST_WITHOUT_NUMBA = 200_000
 _COARSEST_SIZE = 3000
 _MOST_ITERATIONS = 600
@@ -36,13 +35,10 @@ def require_room(rows: int, columns: int, continuity: int, line_length: float) -
     """`line_length` is in elements, with one for each point."""
     block, nodes = (continuity + 1) ** 2, (rows + 1) * (columns + 1)
     needed = 8.0 * block * (14 * nodes + 50 * block * min(nodes, 2 * line_length))
-    needed, free = max(needed, 900.0 * block**2 * nodes * is_direct(block * nodes)), free_memory()
+    if is_direct(block * nodes):
+        needed = (300 + 8.0 * (min(rows, columns) + 3)) * block**2 * nodes
     advice = "Give a larger ELEMENT_SIZE or a lower continuity, or leave them empty."
-    if needed > free:
-        raise TooLargeError(
-            f"A mesh of {columns:,} × {rows:,} elements would need about {describe_bytes(needed)}; "
-            f"{describe_bytes(free)} is free. {advice}"
-        )
+    memory.require(needed, f"A mesh of {columns:,} × {rows:,} elements would", advice)
     if block * nodes > MOST_WITHOUT_NUMBA and not numba_is_available():
         raise TooLargeError(
             f"Without Numba a mesh can have at most {MOST_WITHOUT_NUMBA:,} unknowns, and this one has "
@@ -70,7 +66,7 @@ class Problem:
         cycle = None
         for down, across, fidelity in reversed(self._levels):
             progress.check()
-            cycle = _Cycle(Equations.of(down, across, terms, fidelity), cycle)
+            cycle = _Cycle(Equations.of(down, across, terms, fidelity), cycle, progress)
         assert cycle is not None
         equations = cycle.equations
         load = equations.load(self._levels[0][2])
@@ -109,29 +105,21 @@ class Problem:
 class _Cycle:
     """A symmetric approximation to the inverse of one level's equations. It is exact on the coarsest."""
 
-    def __init__(self, equations: Equations, coarse: _Cycle | None) -> None:
+    def __init__(self, equations: Equations, coarse: _Cycle | None, progress: Progress) -> None:
         self.equations, self._coarse = equations, coarse
         table = equations.table
         self._arrays = equations.slot, table.reshape(len(table), table.shape[1], -1), table.shape[2]
         if coarse is None:
-            self._matrix = equations.as_sparse()
-            self._scale = self._matrix.diagonal() ** -0.5
-            scaled = sparse.csc_matrix(sparse.diags(self._scale) @ self._matrix @ sparse.diags(self._scale))
-            try:
-                self._factors = splu(scaled, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-            except RuntimeError as error:
-                raise ConvergenceError("The finite elements have no single solution. Raise the smoothing.") from error
+            self._exact = DirectSolver(equations, progress)
         else:
             self._inverses = np.linalg.inv(table[:, :, table.shape[2] // 2, table.shape[2] // 2])
             self._down = equations.down.prolongation_from(coarse.equations.down)
             self._across = equations.across.prolongation_from(coarse.equations.across)
 
     def apply(self, load: Floats) -> Floats:
-        equations, x = self.equations, self.equations.zeros()
         if self._coarse is None:
-            inner(x)[:] = (self._scale * self._factors.solve(self._scale * inner(load).ravel())).reshape(inner(x).shape)
-            return x
-        coarse = self._coarse.equations
+            return self._exact.solve(load)
+        equations, coarse, x = self.equations, self._coarse.equations, self.equations.zeros()
         self._relax(load, x, backward=0)
         left = self._down.T @ equations.to_matrix(self.residual(load, x))
         change = coarse.to_matrix(self._coarse.apply(coarse.to_vector((self._across.T @ left.T).T)))

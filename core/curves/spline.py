@@ -75,6 +75,8 @@ def fit(
         )
     data = Data.of(_on_the_ground(survey, extent, aspect), order)
     data.trend.warn_if_flat(2, progress)
+    if repeats := len(survey.points) - len(np.unique(survey.points.x + 1j * survey.points.y)):
+        progress.info(f"{repeats:,} points are at repeated positions. The surface is fitted to their weighted mean.")
     box = Extent(0, aspect * extent.width, -extent.height, 0)
     size = element_size or _automatic_size(data, box, continuity, _AUTOMATIC_SIZE)
     if margin is None:
@@ -110,12 +112,12 @@ def _energy(
     size, order = mesh.height, data.order
     if smoothing is None:
         continuity = max(order - 1, 1)
-        trial = Mesh.covering(box, max(size, _automatic_size(data, box, continuity, _TRIAL_SIZE)), continuity)
+        trial = Mesh.covering(box, max(size, _trial_size(data, box, continuity)), continuity)
         energy = choose_energy(data, trial, size, progress)
         energy = replace(energy, tension_length=tension_length or energy.tension_length)
     else:
         energy = Energy(smoothing, order, tension_length)
-    least = _LEAST_SMOOTHING[solver.is_direct(mesh.down.size * mesh.across.size)]
+    least = _LEAST_SMOOTHING[mesh.down.size * mesh.across.size <= solver.DIRECT_SIZE]
     if energy.in_elements(size) < least:
         energy = replace(energy, smoothing=least * size ** (2 * order - 1))
         progress.info("The smoothing is raised to the least that this mesh can be solved with.")
@@ -168,3 +170,11 @@ def _automatic_size(data: Data, box: Extent, continuity: int, most: int) -> floa
     while math.prod((continuity + 1) * (count + 1) for count in Mesh.shape_over(box, size)) > most:
         size = round_sizes(1.01 * size)[1]
     return size
+
+
+def _trial_size(data: Data, box: Extent, continuity: int) -> float:
+    """Held-out points lie about a spacing from the rest, so two unknowns in that distance tell enough."""
+    size = _automatic_size(data, box, continuity, _TRIAL_SIZE)
+    if len(data.survey.lines.vertices):
+        return size
+    return max(size, (continuity + 1) * min(data.spacing / 2, max(box.width, box.height) / 30))

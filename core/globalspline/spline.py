@@ -7,10 +7,9 @@ import numpy as np
 from ..errors import InputError
 from ..progress import QUIET, Progress
 from ..radial import basic, dense, kernels, solver
-from ..radial.charts import Chart, ChartedSurface, anisotropy
+from ..radial.charts import Chart, ChartedSurface, anisotropy, flat_sites
 from ..radial.green import require_length
 from ..radial.kernels import Kernel
-from ..radial.sites import merge
 from ..radial.sums import Field
 from ..radial.trend import Trend
 from ..radial.variograms import VARIOGRAMS
@@ -70,8 +69,8 @@ def fit(
     solver.require_tolerance(tolerance)
     shape = anisotropy(angle, ratio)
     samples.require_two_positions()
-    chart = Chart.flat(samples, progress)
-    sites = merge(chart.place(samples.x, samples.y), samples, progress, merge_distance).transformed(shape)
+    chart, sites = flat_sites(samples, progress, merge_distance)
+    sites = sites.transformed(shape)
     if samples.sigma is not None and not smoothing and kernel not in ("sinc", *VARIOGRAMS):
         progress.warn(dense.ERRORS_UNUSED)
 

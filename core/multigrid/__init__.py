@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ..arrays import Floats
-from ..compiled import how_to_install_numba, load_loops, numba_is_available
+from ..compiled import how_to_install_numba, load_loops, numba_is_available, warn_of_no_numba
 from ..cuts import Cuts
 from ..errors import ConvergenceError, TooLargeError
 from ..progress import Progress
+from ..threads import interruptibly
 from . import loops
 from .cycle import VCycle
 from .direct import DirectSolver
@@ -36,8 +39,8 @@ def solve(
         return _solve_directly(matrix, load, tolerance)
     if not numba_is_available():
         require_solver(load.size)
-        progress.warn(f"Numba is missing, so a much slower solver is used. {how_to_install_numba()}")
-        return _solve_directly(matrix, load, tolerance)
+        warn_of_no_numba(progress)
+        return interruptibly(partial(_solve_directly, matrix, load, tolerance), progress)
     load_loops((loops,), progress)
     iteration = Gmres(matrix, VCycle(matrix, aspect, grading, cuts, progress), tolerance, progress.part(0.2, 1))
     solution = iteration.solve(load)

@@ -12,16 +12,21 @@ import numpy as np
 from ..arrays import Floats
 from ..ellipsoid import Ellipsoid
 from ..errors import InputError
+from ..grid import Grid
 from ..progress import Progress
 from ..samples import Samples
 from ..surface import Surface
+from .sites import Sites, merge
 from .sums import HESSIAN, Field
+from .tiles import Place
+from .trend import Trend
 
 UNIT_SPHERE = Ellipsoid(1.0, 1.0)
 # Beyond this angle from its centre, a flat chart stretches distances by over 5%.
 FLAT_ENOUGH = math.radians(25)
 _DEGREE_STEP = 2e-3
-_BATCH = 200_000
+_SIDE = 512
+_BATCH = _SIDE**2
 _Charted = TypeVar("_Charted", bound="ChartedSurface")
 
 
@@ -81,6 +86,13 @@ class Chart:
             return points * self.stretch.diagonal()
         return np.einsum("ij,kj->ik", points, self.stretch, order="C")
 
+    def placing(self, grid: Grid, height: float | None = None) -> Place:
+        def place(column: Floats, row: Floats) -> Floats:
+            x, y = grid.west + (column + 0.5) * grid.pixel_width, grid.north - (row + 0.5) * grid.pixel_height
+            return self.place(x, y, None if height is None else np.full(len(x), height))
+
+        return place
+
     def tangents(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """The derivatives of `place` along x and y."""
         h = self.step
@@ -96,6 +108,21 @@ class Chart:
 
         h, middle = self.step, self.place(x, y)
         return second(h, 0), (second(h, h) - second(h, -h)) / 4, second(0, h)
+
+
+def flat_sites(samples: Samples, progress: Progress, merge_distance: float | None) -> tuple[Chart, Sites]:
+    """For one straight track the chart ignores distance across it, so that any kernel's surface is level that way."""
+    chart = Chart.flat(samples, progress)
+    sites = merge(chart.place(samples.x, samples.y), samples, progress, merge_distance)
+    if Trend.spanning(sites.points, 0).dimensions != 1:
+        return chart, sites
+    along = Trend.spanning(sites.points, 0).axes[:, 0]
+    onto = np.outer(along, along) / (along @ along)
+    steps = np.diff(sites.points[np.argsort(sites.points @ along)], axis=0)
+    # A narrow corridor has cross-sections, and those must be kept.
+    if (np.linalg.norm(steps - steps @ onto, axis=1) > np.linalg.norm(steps @ onto, axis=1)).any():
+        return chart, sites
+    return chart.stretched(onto), sites.transformed(onto)
 
 
 def cap_around(longitude: Floats, latitude: Floats) -> tuple[Floats, float]:
@@ -139,9 +166,15 @@ class ChartedSurface(Surface):
         for start in range(0, len(x), _BATCH):
             batch = slice(start, start + _BATCH)
             jets = self.field.jets(self.chart.place(x[batch], y[batch]), derivatives, self._progress)
-            result[0, batch] = jets[:, 0]
-            if derivatives:
-                result[1:, batch] = self._chain_rule(jets, x[batch], y[batch])
+            result[:, batch] = self._chain_rule(jets, x[batch], y[batch]) if derivatives else jets.T
+        return result
+
+    def evaluate_grid(self, grid: Grid, derivatives: bool) -> Floats:
+        result = np.empty((6 if derivatives else 1, *grid.shape))
+        for rows, columns, window in grid.windows(_SIDE, _SIDE**2 // min(grid.rows, _SIDE)):
+            jets = self.field.jets_on(window.shape, self.chart.placing(window), derivatives, self._progress)
+            layers = self._chain_rule(jets, *window.centres()) if derivatives else jets.T
+            result[:, rows, columns] = np.reshape(layers, (-1, *window.shape))
         return result
 
     def _chain_rule(self, jets: Floats, x: Floats, y: Floats) -> list[Floats]:
@@ -154,4 +187,4 @@ class ChartedSurface(Surface):
 
         (east, north), (xx, xy, yy) = self.chart.tangents(x, y), self.chart.bends(x, y)
         second = [across(east, east) + along(xx), across(east, north) + along(xy), across(north, north) + along(yy)]
-        return [along(east), along(north), *second]
+        return [jets[:, 0], along(east), along(north), *second]

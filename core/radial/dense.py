@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import linalg
 from scipy.spatial import cKDTree
 
+from .. import lapack, memory
 from ..arrays import Floats
 from ..compiled import how_to_install_numba, numba_is_available
 from ..errors import InputError, TooLargeError, UnstableError
-from ..memory import describe_bytes, free_memory
 from ..progress import QUIET, Progress
+from ..threads import interruptibly
 from .kernels import Kernel
 from .sites import Sites
 from .sums import KernelSum, kernel_matrix
@@ -30,7 +32,8 @@ ERRORS_UNUSED = "With no smoothing the surface passes through every sample, so s
 # As a share of the distance between neighbours: where infinite second derivatives are capped.
 _CORE = 0.02
 # The 32-bit LAPACK that SciPy ships cannot index a larger matrix.
-_MOST_ROWS = 46_000
+_MOST_ROWS, _MOST_SVD_ROWS = 46_000, 23_000
+_QUICK = 1000
 MOST_ROWS_WITHOUT_NUMBA = 6000
 
 
@@ -59,21 +62,27 @@ def table_for(kernel: Kernel, sites: Sites) -> Floats:
 
 
 def has_room(count: int) -> bool:
-    return 8.4 * count**2 <= free_memory()
+    return memory.fits(8.4 * count**2)
 
 
 def require_room(count: int, with_svd: bool, instead: str) -> None:
     """Refuse a system that cannot be held. `instead` is the sentence that says what can do the job."""
-    needed, free = 8.0 * count**2 * (6 if with_svd else 1.05), free_memory()
-    if needed > free or count > _MOST_ROWS:
-        raise TooLargeError(
-            f"{count:,} points make a dense system of {describe_bytes(needed)}; {describe_bytes(free)} is free, and "
-            f"at most {min(int(count * (free / needed) ** 0.5), _MOST_ROWS):,} points fit. {instead}"
-        )
+    each, most = (36.0, _MOST_SVD_ROWS) if with_svd else (8.4, _MOST_ROWS)
+    memory.require(
+        each * count**2,
+        f"As one dense system, {count:,} points",
+        lambda free: f"At most {min(int((free / each) ** 0.5), most):,} points fit. {instead}",
+    )
+    if count > most:
+        raise TooLargeError(f"One dense system takes at most {most:,} points, and there are {count:,}. {instead}")
+    require_solver(count)
+
+
+def require_solver(count: int) -> None:
     if count > MOST_ROWS_WITHOUT_NUMBA and not numba_is_available():
         raise TooLargeError(
             f"Without Numba this method takes at most {MOST_ROWS_WITHOUT_NUMBA:,} points, and there are {count:,}. "
-            f"{how_to_install_numba()}"
+            f"{how_to_install_numba()} Or use drumhead:tension, or thin the data with drumhead:blockreduce."
         )
 
 
@@ -120,9 +129,13 @@ def solve(
         progress.advance(0.2)
         pull = _project(matrix, basis)
         if cutoff is not None:
-            weights, spectrum, kept = _truncated(matrix, data, basis, cutoff, slopes is None)
+            weights, spectrum, kept = interruptibly(
+                partial(_truncated, matrix, data, basis, cutoff, slopes is None), progress
+            )
         else:
-            weights = _factorised(matrix, data, definite)
+            factorise = partial(_factorised, matrix, data, definite)
+            weights = factorise() if len(data) < _QUICK else interruptibly(factorise, progress)
+            del factorise
         del matrix
         progress.advance(0.9)
         weights -= basis @ (basis.T @ weights)
@@ -230,8 +243,7 @@ def _factorised(matrix: Floats, data: Floats, definite: bool) -> Floats:
     """NaN if the matrix is singular. Its transpose is in LAPACK's order, and is factorised with no copy."""
     try:
         if definite:
-            factors = linalg.cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-            return linalg.cho_solve(factors, data, check_finite=False)
+            return linalg.cho_solve((lapack.cholesky(matrix), True), data, check_finite=False)
         factors, pivots, singular = linalg.lapack.dgetrf(matrix.T, overwrite_a=True)
         return np.full(len(data), np.nan) if singular else linalg.lapack.dgetrs(factors, pivots, data, trans=1)[0]
     except linalg.LinAlgError:
@@ -243,14 +255,15 @@ def _truncated(
 ) -> tuple[Floats, Floats, int]:
     """The least-squares solution on the largest singular vectors, the spectrum, and how many were used."""
     if symmetric:
-        signed, right = linalg.eigh(matrix.T, overwrite_a=True, check_finite=False, driver="evd")
+        signed, right = lapack.eigenvectors(matrix)
         left = right
     else:
-        left, signed, transposed = linalg.svd(matrix, overwrite_a=True, check_finite=False)
-        right = transposed.T
+        left, signed, right = lapack.singular_vectors(matrix)
     # The projection added one value for each term of the trend; they are no part of the kernels' spectrum.
     own = np.argsort(np.linalg.norm(basis.T @ right, axis=0))[: len(data) - basis.shape[1]]
     own = own[np.argsort(-np.abs(signed[own]))]
     spectrum = np.abs(signed[own])
     used = own[spectrum > cutoff * spectrum.max(initial=0)]
-    return right[:, used] @ ((data @ left[:, used]) / signed[used]), spectrum, len(used)
+    along = np.zeros(len(data))
+    along[used] = (data @ left)[used] / signed[used]
+    return right @ along, spectrum, len(used)

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import memory
 from ..arrays import Floats, Integers
 from ..compiled import load_loops
 from ..errors import TooLargeError
-from ..memory import describe_bytes, free_memory
 from ..progress import Progress
 from . import multipole, segments
 from .kernels import Kernel
@@ -177,9 +177,5 @@ def _anchors(basis: Floats) -> Integers:
 
 
 def _require_room(count: int, segment: int, dimensions: int) -> None:
-    needed, free = count * (8.0 * segment + 250 * dimensions), free_memory()
-    if needed > free:
-        raise TooLargeError(
-            f"{count:,} points need about {describe_bytes(needed)}; {describe_bytes(free)} is free. "
-            "Thin them with drumhead:blockreduce."
-        )
+    needed = count * (8.0 * segment + 250 * dimensions)
+    memory.require(needed, f"{count:,} points", "Thin them with drumhead:blockreduce.")

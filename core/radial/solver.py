@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from ..arrays import Floats
-from ..compiled import how_to_install_numba, numba_is_available
-from ..errors import ConvergenceError, InputError, TooLargeError, UnstableError
+from ..compiled import numba_is_available
+from ..errors import ConvergenceError, InputError, UnstableError
 from ..progress import Progress
 from . import dense, iterative
 from .kernels import Kernel
@@ -53,16 +53,13 @@ def solve(
     def in_one_system() -> Solution:
         dense.require_room(count, False, "Lower MAX_POINTS and MIN_POINTS, or leave them empty.")
         field = dense.solve(table, sites, smoothing, trend, progress, tolerance=tolerance, remedy=remedy).field
+        field = replace(field, has_break=kernel.break_radius > 0)
         is_cheap = 3 * len(trend.powers) < count <= ONE_SEGMENT
         return Solution(field, 0, partial(dense.leave_one_out, table, sites, smoothing, trend) if is_cheap else None)
 
     if limits.allow_one_segment(count) or (count <= dense.MOST_ROWS_WITHOUT_NUMBA and not numba_is_available()):
         return in_one_system()
-    if not numba_is_available():
-        raise TooLargeError(
-            f"Without Numba this method takes at most {dense.MOST_ROWS_WITHOUT_NUMBA:,} points, and there are "
-            f"{count:,}. {how_to_install_numba()}"
-        )
+    dense.require_solver(count)
     try:
         fitted = iterative.solve(kernel, table, sites, smoothing, trend, dimensions, limits, tolerance, progress)
         reached, iterations = fitted.misfit, fitted.iterations

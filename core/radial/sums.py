@@ -8,18 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..compiled import load_loops, numba_is_available
 from ..progress import QUIET, Progress
-from ..threads import in_ranges, in_steps
+from ..threads import in_steps
 from . import loops
 from .loops import JET
 from .table import BEND, SLOPE, TWIST, VALUE, look_up
+from .tiles import PAIRS_A_CENTRE, Lattice, Place
 from .trend import Trend
 
-# Below this many pairs NumPy has finished before the compiled loops would have loaded.
-_WORTH_COMPILING = 3e6
-_PAIRS_A_BLOCK = 60_000
+# NumPy sums this many pairs in the time that it takes to load the compiled loops.
+_WORTH_COMPILING = 4e7
+_PAIRS_A_BLOCK = 30_000
+_pairs_so_far = 0.0
 HESSIAN = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))
 
 
@@ -28,48 +30,79 @@ class Field(ABC):
     def jets(self, points: Floats, derivatives: bool, progress: Progress = QUIET) -> Floats:
         """For points (n, 3): shape (n, 1), or (n, 10) with the derivatives x, y, z, xx, xy, xz, yy, yz, zz."""
 
+    def jets_on(self, shape: tuple[int, int], place: Place, derivatives: bool, progress: Progress = QUIET) -> Floats:
+        """The same for a lattice, row by row. Override it where that allows something faster."""
+        return self.jets(_lattice_points(shape, place), derivatives, progress)
+
 
 @dataclass(frozen=True)
 class KernelSum(Field):
-    """`table` is a tabulated kernel, `centres` has shape (n, 3), and `coefficients` belong to `trend`."""
+    """`table` is a tabulated kernel, `centres` has shape (n, 3), and `coefficients` belong to `trend`.
+
+    A kernel that `has_break` is not smooth at some distance from its centre.
+    """
 
     table: Floats
     centres: Floats
     weights: Floats
     trend: Trend
     coefficients: Floats
+    has_break: bool = False
 
     def jets(self, points: Floats, derivatives: bool, progress: Progress = QUIET) -> Floats:
         jets = self.trend.jets(points, self.coefficients, derivatives)
-        pairs = len(points) * len(self.centres)
-        if use_loops(pairs * (4 if derivatives else 1), progress):
-            arrays = (np.ascontiguousarray(points), packed(self.centres, self.weights), self.table, jets)
-            in_steps(loops.sum_kernels, len(points), *arrays, work=pairs, progress=progress)
-        else:
-            in_steps(self._add_with_numpy, len(points), points, jets, work=15 * pairs, progress=progress)
+        pairs = len(points) * len(self.centres) * (4 if derivatives else 1)
+        is_compiled = use_loops(pairs, progress)
+        arrays = (np.ascontiguousarray(points), packed(self.centres, self.weights), self.table, jets)
+        loop = loops.sum_kernels if is_compiled else _sum_with_numpy
+        in_steps(loop, len(points), *arrays, work=pairs * (1 if is_compiled else 10), progress=progress)
         return jets
 
-    def _add_with_numpy(self, start: int, stop: int, points: Floats, jets: Floats) -> None:
-        for rows in _blocks(start, stop, len(self.centres)):
-            s = cdist(points[rows], self.centres, "sqeuclidean")
-            jets[rows, 0] += np.einsum("ij,j", look_up(self.table[VALUE], s), self.weights)
-            if jets.shape[1] == JET:
-                d = [points[rows, axis, None] - self.centres[:, axis] for axis in range(3)]
-                slope, bend, twist = (look_up(self.table[row], s) * self.weights for row in (SLOPE, BEND, TWIST))
-                even = 2 * bend.sum(axis=1)
-                for axis in range(3):
-                    jets[rows, 1 + axis] += 2 * np.einsum("ij,ij->i", slope, d[axis])
-                for k, (a, b) in enumerate(HESSIAN):
-                    jets[rows, 4 + k] += 4 * np.einsum("ij,ij,ij->i", twist, d[a], d[b]) + (a == b) * even
+    def jets_on(self, shape: tuple[int, int], place: Place, derivatives: bool, progress: Progress = QUIET) -> Floats:
+        points = _lattice_points(shape, place)
+        if self.has_break:
+            return self.jets(points, derivatives, progress)
+        pairs = len(self.centres) * min(len(points), PAIRS_A_CENTRE) * (4 if derivatives else 1)
+        is_compiled, centres = use_loops(pairs, progress), packed(self.centres, self.weights)
+        loop = loops.sum_kernels if is_compiled else _sum_with_numpy
+
+        def add(targets: Floats, chosen: Integers, sums: Floats) -> None:
+            if len(chosen):
+                loop(0, len(targets), np.ascontiguousarray(targets), centres.take(chosen, axis=1), self.table, sums)
+
+        jets = self.trend.jets(points, self.coefficients, derivatives)
+        Lattice(points.reshape(*shape, 3), place, self.centres, add, jets.reshape(*shape, -1), is_compiled).fill(
+            progress
+        )
+        return jets
+
+
+def _lattice_points(shape: tuple[int, int], place: Place) -> Floats:
+    rows, columns = (np.arange(float(count)) for count in shape)
+    return place(np.tile(columns, len(rows)), np.repeat(rows, len(columns)))
+
+
+def _sum_with_numpy(start: int, stop: int, points: Floats, centres: Floats, table: Floats, jets: Floats) -> None:
+    places, weights = np.ascontiguousarray(centres[:3].T), centres[3]
+    for rows in _blocks(start, stop, len(weights)):
+        s = cdist(points[rows], places, "sqeuclidean")
+        jets[rows, 0] += np.einsum("ij,j", look_up(table[VALUE], s), weights)
+        if jets.shape[1] == JET:
+            d = [points[rows, axis, None] - centres[axis] for axis in range(3)]
+            slope, bend, twist = (look_up(table[row], s) * weights for row in (SLOPE, BEND, TWIST))
+            even = 2 * bend.sum(axis=1)
+            for axis in range(3):
+                jets[rows, 1 + axis] += 2 * np.einsum("ij,ij->i", slope, d[axis])
+            for k, (a, b) in enumerate(HESSIAN):
+                jets[rows, 4 + k] += 4 * np.einsum("ij,ij,ij->i", twist, d[a], d[b]) + (a == b) * even
 
 
 def kernel_matrix(table: Floats, row: int, points: Floats, centres: Floats, out: Floats, progress: Progress) -> Floats:
     """One row of `table` for every pair, into the first columns of `out`."""
     pairs = len(points) * len(centres)
     if use_loops(pairs, progress):
-        in_ranges(
-            loops.fill_matrix, len(points), np.ascontiguousarray(points), packed(centres), table, row, out, work=pairs
-        )
+        given = (np.ascontiguousarray(points), packed(centres), table, row, out)
+        in_steps(loops.fill_matrix, len(points), *given, work=pairs, progress=progress.without_bar())
     else:
         for rows in _blocks(0, len(points), len(centres)):
             progress.check()
@@ -78,8 +111,10 @@ def kernel_matrix(table: Floats, row: int, points: Floats, centres: Floats, out:
 
 
 def use_loops(pairs: float, progress: Progress) -> bool:
-    """Whether a job of this size runs compiled. If so the loops are ready on return."""
-    if pairs < _WORTH_COMPILING or not numba_is_available():
+    """Whether a job of this size runs compiled, counting those before it. If so the loops are ready on return."""
+    global _pairs_so_far
+    _pairs_so_far += pairs
+    if _pairs_so_far < _WORTH_COMPILING or not numba_is_available():
         return False
     load_loops((loops,), progress)
     return True

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from .. import multigrid
+from .. import memory, multigrid
 from ..arrays import Floats
 from ..compiled import numba_is_available
-from ..errors import TooLargeError
 from ..grid import Extent, Grid
-from ..memory import describe_bytes, free_memory
 from ..multigrid.stencils import REACH
 
 _FEWEST_NODES = 4
@@ -59,22 +56,11 @@ def _is_affordable(whole: Grid, grid: Grid) -> bool:
     return whole.cells <= max(_AFFORDABLE_CELLS, 4 * grid.cells)
 
 
-def require_room(grid: Grid, samples: int = 0) -> None:
+def require_room(grid: Grid, samples: int = 0, more_a_cell: float = 0) -> None:
     """Refuse at once a grid that cannot be solved here, and name a pixel size that can."""
 
-    def needed(coarser: float) -> float:
-        rows, columns = grid.rows / coarser, grid.columns / coarser
-        return multigrid.memory_needed(rows, columns, min(samples, rows * columns))
+    def needed(rows: float, columns: float) -> float:
+        return multigrid.memory_needed(rows, columns, min(samples, rows * columns)) + more_a_cell * rows * columns
 
-    free = free_memory()
-    if needed(1) > free:
-        coarser = 1.0
-        while needed(coarser) > 0.9 * free and coarser < max(grid.shape):
-            coarser *= 1.02
-        size = coarser * max(grid.pixel_width, grid.pixel_height)
-        digit = 10.0 ** (math.floor(math.log10(size)) - 1)
-        raise TooLargeError(
-            f"The grid would be {grid} and need about {describe_bytes(needed(1))}; {describe_bytes(free)} is free. "
-            f"Use a pixel size of {math.ceil(size / digit) * digit:g} or more, or a smaller extent."
-        )
+    memory.require_for_grid(grid, needed)
     multigrid.require_solver(grid.cells)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..arrays import Flags, Floats, Integers
 from ..cuts import Cuts
 from ..errors import InputError
 from ..grid import Grid
+from ..lines import repeat_with_rank
 from ..multigrid.stencils import REACH
 from ..plane import ON_ONE_LINE, Plane
 from ..progress import Progress
@@ -17,6 +19,7 @@ from ..samples import Samples
 
 _NO_PLANE = Plane(0, 0, 0, 0, 0)
 _PIN_SPACING = 8
+_PROBES, _NEIGHBOURS = 1000, 8
 _CUT_OFF_LINE = "Barriers cut off an area whose data are one point or one line, so its trend is level across them."
 
 
@@ -37,15 +40,19 @@ class Regions:
         """`plane` is used if it is given and the grid is undivided."""
         reach = np.array([grid.extent.width, grid.extent.height])
         label, count = cuts.regions() if cuts else (np.broadcast_to(np.int64(0), grid.shape), 1)
+        beside = cuts.near(0) if cuts else None
+
+        def plane_of(part: Samples) -> Plane:
+            fitted = Plane.fit(part.x, part.y, part.value, reach, aspect)
+            return fitted if beside is None else _as_seen_locally(fitted, part, grid, beside)
+
         if count == 1:
-            return cls(
-                grid, cuts, label, [plane or Plane.fit(data.x, data.y, data.value, reach, aspect), _NO_PLANE], len(data)
-            )
+            return cls(grid, cuts, label, [plane or plane_of(data), _NO_PLANE], len(data))
         held, own = np.unique(label.ravel()[cell], return_inverse=True)
         place = np.full(count, len(held))
         place[held] = np.arange(len(held))
         parts = np.split(np.argsort(own, kind="stable"), np.cumsum(np.bincount(own))[:-1])
-        planes = [Plane.fit(data.x[rows], data.y[rows], data.value[rows], reach, aspect) for rows in parts]
+        planes = [plane_of(data[rows]) for rows in parts]
         return cls(grid, cuts, place[label], [*planes, _NO_PLANE], len(data))
 
     @property
@@ -96,3 +103,25 @@ class Regions:
     def _planes_at(self, x: Floats, y: Floats, label: Integers) -> Floats:
         x0, y0, height, slope_x, slope_y = np.array([list(vars(plane).values())[:5] for plane in self.planes]).T
         return (height[label] + slope_x[label] * (x - x0[label])) + slope_y[label] * (y - y0[label])
+
+
+def _as_seen_locally(plane: Plane, data: Samples, grid: Grid, beside: Flags) -> Plane:
+    """With only the share of its tilt that shows between neighbours on one side of the barriers.
+
+    The rest comes from steps across them, and tension would carry it into both sides as a false slope.
+    """
+    places = np.column_stack([grid.row_at(data.y), grid.column_at(data.x)])
+    own = np.arange(0, len(data), len(data) // _PROBES + 1)
+    other = cKDTree(places, balanced_tree=False).query(places[own], range(1, min(_NEIGHBOURS + 1, len(data)) + 1))[1]
+    own, other = np.repeat(own, other.shape[1]), other.ravel()
+    run = places[other] - places[own]
+    steps = np.ceil(np.abs(run).max(axis=1)).astype(np.int64) + 1
+    pair, rank = repeat_with_rank(steps)
+    passed = np.round(places[own[pair]] + run[pair] * ((rank + 0.5) / steps[pair])[:, None]).astype(np.int64)
+    is_clear = np.bincount(pair, beside[tuple(passed.clip(0, np.array(grid.shape) - 1).T)]) == 0
+    own, other = own[is_clear], other[is_clear]
+    rise = plane.at(data.x[other], data.y[other]) - plane.at(data.x[own], data.y[own])
+    if is_clear.all() or not rise.any():
+        return plane
+    share = float(np.clip(rise @ (data.value[other] - data.value[own]) / (rise @ rise), 0, 1))
+    return replace(plane, slope_x=share * plane.slope_x, slope_y=share * plane.slope_y)
