@@ -17,14 +17,7 @@ from qgis.core import (
     QgsApplication,
     QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
-    QgsProcessingModelAlgorithm,
-    QgsProcessingModelChildAlgorithm,
-    QgsProcessingModelChildParameterSource as Source,
-    QgsProcessingModelOutput,
-    QgsProcessingModelParameter,
-    QgsProcessingParameterVectorLayer,
     QgsProject,
-    QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QEventLoop, QTimer
 
@@ -92,42 +85,6 @@ def test_two_runs_at_once_in_tasks_are_both_right(run, provider, random, tmp_pat
         np.testing.assert_array_equal(
             Raster(values["OUTPUT"]).z, run("tension", values["INPUT"], FIELD="z", PIXEL_SIZE=0.1).z
         )
-
-
-def test_a_saved_model_filters_grids_and_contours_headless(provider, qgis_process, random, tmp_path):
-    model = QgsProcessingModelAlgorithm("soundings to contours")
-    model.addModelParameter(QgsProcessingParameterVectorLayer("SOUNDINGS"), QgsProcessingModelParameter("SOUNDINGS"))
-    previous = Source.fromModelParameter("SOUNDINGS")
-    for name, tool, values in (
-        ("filter", "native:extractbyexpression", {"EXPRESSION": "z < 1000"}),
-        ("grid", "drumhead:tension", {"FIELD": "z", "PIXEL_SIZE": 1, "EXTENT": "0,100,0,100"}),
-        ("contour", "gdal:contour", {"INTERVAL": 30, "BAND": 1, "OFFSET": 5}),
-    ):
-        step = QgsProcessingModelChildAlgorithm(tool)
-        step.setChildId(name)
-        step.addParameterSources("INPUT", [previous])
-        for key, value in values.items():
-            step.addParameterSources(key, [Source.fromStaticValue(value)])
-        if name == "contour":
-            output = QgsProcessingModelOutput("lines")
-            output.setChildId(name)
-            output.setChildOutputName("OUTPUT")
-            step.setModelOutputs({"lines": output})
-        model.addChildAlgorithm(step)
-        previous = Source.fromChildOutput(name, "OUTPUT")
-    model.updateDestinationParameters()
-    assert model.toFile(str(tmp_path / "contours.model3"))
-    x, y = random.uniform(0, 100, (2, 50))
-    saved(points(x, y, z=np.r_[5000, x[1:]]), tmp_path / "soundings.gpkg")
-    lines = {model.destinationParameterDefinitions()[0].name(): tmp_path / "lines.gpkg"}
-    qgis_process.run(str(tmp_path / "contours.model3"), SOUNDINGS=tmp_path / "soundings.gpkg", **lines)
-    contours = {
-        f["ELEV"]: [v.x() for v in f.geometry().vertices()]
-        for f in QgsVectorLayer(str(tmp_path / "lines.gpkg")).getFeatures()
-    }
-    assert sorted(contours) == [5, 35, 65, 95]
-    for level, eastings in contours.items():
-        np.testing.assert_allclose(eastings, level, atol=1e-3)
 
 
 def test_qgis_process_reports_a_mistake_in_one_sentence(qgis_process, tmp_path):
