@@ -6,6 +6,7 @@ import pytest
 from scipy import linalg, special
 from scipy.spatial.distance import cdist
 
+from drumhead.core import WGS84, Grid, Samples, globalspline, greenspline, rst
 from drumhead.core.radial import basic, kernels, spherical, variograms
 from drumhead.core.radial.table import SLOPE, TWIST, VALUE, look_up, tabulate
 
@@ -88,3 +89,21 @@ def test_tension_on_the_sphere_is_its_legendre_series():
     polynomials = np.array([special.lpn(len(degree), np.cos(each))[0][1:] for each in angle]).T
     series = ((2 * degree + 1) * p**2 / (rank * (rank + p**2)) * polynomials).sum(axis=0)
     assert np.ptp(spherical.SphereTension(p).value(2 * np.sin(angle / 2)) - series) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "ellipsoid"),
+    [
+        (rst, {"angle": 30, "ratio": 4}, None),
+        (globalspline, {}, None),
+        (globalspline, {"kernel": "spherical", "length_scale": 30, "smoothing": 0.01}, None),
+        (globalspline, {"kernel": "multiquadric"}, None),
+        (greenspline, {"geometry": "sphere"}, WGS84),
+    ],
+)
+def test_a_raster_summed_by_tiles_is_the_plain_sum_at_every_pixel(random, method, options, ellipsoid):
+    x, y = random.uniform(-80, 80, (2, 900))
+    surface = method.fit(Samples(2 * x, y, np.sin(x / 9) * y, ellipsoid=ellipsoid), **options)
+    grid = Grid.covering((-170, 170, -60, 70), 0.9)
+    for tiled, plain in zip(surface.derivatives_on(grid), surface.derivatives_at(*grid.centres())):
+        np.testing.assert_allclose(tiled.ravel(), plain, atol=1e-6 * np.abs(plain).max())

@@ -15,12 +15,14 @@ from ..threads import in_steps
 from . import loops
 from .loops import JET
 from .table import BEND, SLOPE, TWIST, VALUE, look_up
-from .tiles import PAIRS_A_CENTRE, Lattice, Place
+from .tiles import FAR, PAIRS_A_CENTRE, Lattice, Place
 from .trend import Trend
 
 # NumPy sums this many pairs in the time that it takes to load the compiled loops.
 _WORTH_COMPILING = 4e7
 _PAIRS_A_BLOCK = 30_000
+# Tiles are checked against the plain sum at so many pixels, to this share of the range there.
+_PROBES, _TILE_ERROR = 61, 2e-8
 _pairs_so_far = 0.0
 HESSIAN = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))
 
@@ -70,11 +72,15 @@ class KernelSum(Field):
             if len(chosen):
                 loop(0, len(targets), np.ascontiguousarray(targets), centres.take(chosen, axis=1), self.table, sums)
 
-        jets = self.trend.jets(points, self.coefficients, derivatives)
-        Lattice(points.reshape(*shape, 3), place, self.centres, add, jets.reshape(*shape, -1), is_compiled).fill(
-            progress
-        )
-        return jets
+        probes = np.linspace(0, len(points) - 1, _PROBES).astype(int)
+        plain = self.jets(points[probes], False)[:, 0]
+        for far in FAR:
+            jets = self.trend.jets(points, self.coefficients, derivatives)
+            on_lattice = points.reshape(*shape, 3), place, self.centres, add, jets.reshape(*shape, -1)
+            Lattice(*on_lattice, far, is_compiled).fill(progress)
+            if not np.abs(jets[probes, 0] - plain).max() > _TILE_ERROR * np.ptp(plain) + 1e-12 * np.abs(plain).max():
+                return jets
+        return self.jets(points, derivatives, progress)
 
 
 def _lattice_points(shape: tuple[int, int], place: Place) -> Floats:

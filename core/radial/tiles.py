@@ -1,7 +1,7 @@
 """A sum of kernels on a lattice, in far fewer steps than pixels times centres.
 
 Centres far from a tile give a smooth field within it. That is summed at a few Chebyshev nodes and handed down to the
-tile's quarters, so each pixel sums only the centres near it. The result is the plain sum's to about nine digits.
+tile's quarters, so each pixel sums only the centres near it. The result is the plain sum's to about eight digits.
 """
 
 from __future__ import annotations
@@ -19,8 +19,8 @@ from ..progress import Progress
 from ..threads import in_steps, thread_count
 
 _NODES = 14
-# In radii of the tile.
-_FAR = 2.0
+# In radii of the tile, how far off a centre must be. Weights that are large and cancel need the second.
+FAR = (2.0, 3.5)
 # What splitting a tile costs, in pairs that compiled loops, or NumPy, would sum in that time.
 _PAIRS_A_LEAF = {True: 600_000, False: 40_000}
 # About how many pairs each centre takes in all.
@@ -34,7 +34,7 @@ Add = Callable[[Floats, Integers, Floats], None]
 
 @dataclass(frozen=True)
 class _Tile:
-    """`far` is the sum of all but the `near` centres, at the nodes of `rows` and `columns`: (entries, rows, columns)."""
+    """`far` sums all but the `near` centres, at the nodes of `rows` and `columns`: (entries, rows, columns)."""
 
     rows: range
     columns: range
@@ -46,9 +46,10 @@ class Lattice:
     """`points` has shape (rows, columns, 3), and `jets` (rows, columns, entries) is added to."""
 
     def __init__(
-        self, points: Floats, place: Place, centres: Floats, add: Add, jets: Floats, is_compiled: bool
+        self, points: Floats, place: Place, centres: Floats, add: Add, jets: Floats, far: float, is_compiled: bool
     ) -> None:
         self._points, self._place, self._centres, self._add, self._jets = points, place, centres, add, jets
+        self._far = far
         self._leaf = _PAIRS_A_LEAF[is_compiled] / (1 if jets.shape[2] == 1 else 3)
 
     def fill(self, progress: Progress) -> None:
@@ -92,7 +93,7 @@ class Lattice:
         down, across = (span.start + _nodes(len(span)) for span in (tile.rows, tile.columns))
         nodes = self._place(np.tile(across, len(down)), np.repeat(down, len(across)))
         middle = nodes.mean(axis=0)
-        reach = _FAR**2 * ((nodes - middle) ** 2).sum(axis=1).max()
+        reach = self._far**2 * ((nodes - middle) ** 2).sum(axis=1).max()
         # Over much of a globe the nodes cannot follow even the positions.
         corner = np.outer(_to_pixels(len(tile.rows))[0], _to_pixels(len(tile.columns))[0]).ravel() @ (nodes - middle)
         if not ((corner + middle - points[0, 0]) ** 2).sum() <= 1e-18 * reach:
