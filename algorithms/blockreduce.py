@@ -51,7 +51,9 @@ class BlockReduce(Tool):
             output = LayerOutput(arguments, "OUTPUT", staging)
             setting = read_setting(arguments, sources, progress.part(0, 0.4))
             samples = setting.survey.samples_for(setting.grid)
+            progress.check()
             reduced = blocks.reduce(samples, setting.grid, arguments.choice("BLOCK"))
+            progress.check()
             used = int(reduced.count.sum())
             progress.info(f"{used:,} of {len(samples):,} samples are in the extent, in {len(reduced.count):,} cells.")
             columns = {"value": reduced.samples.value, "count": reduced.count, "spread": reduced.spread()}

@@ -7,7 +7,9 @@ grid = Grid.covering(samples.extent, 500)
 depths = tension.fit(samples, grid).on(grid)
 """
 
-from . import automatic, blocks, contours, curves, globalspline, greenspline, profile, rst, tension, terrain, volume
+import importlib
+from types import ModuleType
+
 from .ellipsoid import WGS84, Ellipsoid
 from .errors import (
     CancelledError,
@@ -55,3 +57,10 @@ __all__ = [
     "terrain",
     "volume",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """A method is imported when it is first used, because importing them all takes longer than a small job."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module(f".{name}", __name__)

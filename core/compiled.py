@@ -10,6 +10,7 @@ import importlib.util
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
@@ -24,6 +25,8 @@ _lock = threading.RLock()
 
 @cache
 def numba_is_available() -> bool:
+    # QGIS shows every warning, and this one, from Debian 12's Numba, is no concern of the user's.
+    warnings.filterwarnings("ignore", category=DeprecationWarning, module="llvmlite")
     try:
         import numba  # noqa: F401
     except (ImportError, OSError, SystemError):  # the last two: a Numba built for another NumPy or LLVM

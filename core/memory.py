@@ -14,6 +14,8 @@ from .errors import TooLargeError
 from .grid import Grid
 
 _WHEN_UNKNOWN = 8e9
+# Addresses that BLAS, Numba and threads take and hardly use. OpenBLAS waits for ever if it cannot have its share.
+_RESERVED = 3e8
 
 
 def free_memory() -> float:
@@ -92,7 +94,7 @@ def _room_in_process() -> float:
     for limit_name, used_name in (("address space", "VmSize"), ("data size", "VmData")):
         limit = _number("/proc/self/limits", rf"^Max {limit_name}\s+(\d+)")
         if limit is not None:
-            room = min(room, limit - 1024 * (_number("/proc/self/status", rf"{used_name}:\s+(\d+)") or 0))
+            room = min(room, limit - _RESERVED - 1024 * (_number("/proc/self/status", rf"{used_name}:\s+(\d+)") or 0))
     return room
 
 

@@ -228,7 +228,7 @@ def test_tracks_that_cross_and_disagree_leave_no_spike(go, kind):
     else:
         source = survey(*np.vstack(tracks).T, track=np.repeat(np.arange(6), 41))
         outcome = go(source, LINE_FIELD="track" * (kind != "points"), **BOX)
-    assert -10 < outcome.z.min() and outcome.z.max() < 20
+    assert outcome.z.min() > -10 and outcome.z.max() < 20
 
 
 @in_every(GRIDDERS)
@@ -253,7 +253,7 @@ def test_vertices_that_add_no_shape_change_nothing_among_untidy_contours(go):
         return marks(shapes, [30.0, 20, 10, 35, 20, 15], "LineString")
 
     few, many = (values_of(go(contours(pieces), PIXEL_SIZE=1.7)) for pieces in (1, 100))
-    assert -10 < few.min() and few.max() < 45
+    assert few.min() > -10 and few.max() < 45
     np.testing.assert_allclose(few, many, atol=1e-3)
 
 

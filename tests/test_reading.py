@@ -52,6 +52,17 @@ def test_the_fast_path_reads_what_qgis_reads(run, crowd, fast_reads, tmp_path, s
     np.testing.assert_allclose(fast.z, slow.z, atol=1e-9)
 
 
+@pytest.mark.parametrize("suffix", ["gpkg", "shp", "fgb"])
+@pytest.mark.parametrize("fields", [(), ("a",), ("a", "b")])
+def test_the_fast_path_reads_geometry_when_no_field_is_wanted(run, random, fast_reads, tmp_path, suffix, fields):
+    x, y = random.uniform(0, 100, (2, 2100))
+    shapes = [f"PointZ({a} {b} {a - 2 * b})" for a, b in zip(x, y)]
+    stored = saved(layer("PointZ", shapes, **dict.fromkeys(fields, x)), tmp_path / f"heights.{suffix}")
+    raster = run("tension", stored, **BOX).raster()
+    assert fast_reads[0] is not None
+    np.testing.assert_allclose(raster.z, raster.x - 2 * raster.y, atol=1e-4)
+
+
 def test_the_fast_path_keeps_every_batch_of_a_long_file(run, random, fast_reads, tmp_path):
     x, y = random.uniform(0, 100, (2, 70_000))
     outcome = run("tension", saved(points(x, y, z=x - 2 * y), tmp_path / "long.gpkg"), FIELD="z", **BOX)

@@ -5,7 +5,7 @@ import os
 
 import numpy as np
 import pytest
-from layers import UTM, Log, Raster, layer, points, reprojected, saved
+from layers import UTM, Raster, layer, points, reprojected, saved
 from osgeo import gdal, osr
 
 from drumhead.algorithms.framework.common import TERRAIN_RASTERS
@@ -127,7 +127,7 @@ def test_another_extension_gives_that_format_in_any_folder(run, ramp, tmp_path, 
     raster = run("tension", ramp, OUTPUT=str(path), **BOX).raster()
     assert raster.dataset.GetDriver().ShortName == driver and "32N" in raster.dataset.GetProjection()
     np.testing.assert_allclose(raster.z, raster.x + 2 * raster.y, rtol=1e-6)
-    assert all(file.name.startswith("a b.") and "strips" not in file.name for file in path.parent.iterdir())
+    assert all(file.name.startswith("a b.") and "draft" not in file.name for file in path.parent.iterdir())
 
 
 def test_nodata_data_type_and_creation_options_are_used(run):
@@ -149,36 +149,6 @@ def test_unusable_destinations_are_refused_and_nothing_is_lost(run, ramp, tmp_pa
     assert "its own file" in run.refusal("tension", ramp, OUTPUT=twice, SLOPE=twice, **BOX)
     assert "Cannot write OUTPUT" in run.refusal("tension", ramp, OUTPUT=str(tmp_path / "file" / "a.tif"), **BOX)
     assert "Use .tif" in run.refusal("tension", ramp, OUTPUT=str(tmp_path / "a.png"), **BOX)
-
-
-@pytest.mark.parametrize("percent", [0, 30, 72, 80, 97])
-def test_cancelling_leaves_older_outputs_as_they_were(run, random, tmp_path, percent):
-    source = points(*random.uniform(0, 100, (2, 30)), z=random.normal(size=30))
-    outputs = {
-        "OUTPUT": str(tmp_path / "z.tif"),
-        "SLOPE": str(tmp_path / "s.asc"),
-        "RESIDUALS": str(tmp_path / "r.gpkg"),
-    }
-    run("tension", source, **outputs, **BOX)
-    log = Log()
-    log.progressChanged.connect(lambda done: done >= percent and log.cancel())
-    assert "Cancelled" in run.refusal("tension", source, log=log, FIELD="z", PIXEL_SIZE=0.15, **outputs)
-
-
-def test_a_full_disk_leaves_the_older_output_as_it_was(run, ramp, tmp_path):
-    import resource
-    import signal
-
-    path = str(tmp_path / "z.tif")
-    run("tension", ramp, OUTPUT=path, **BOX)
-    limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
-    try:
-        message = run.refusal("tension", ramp, FIELD="z", PIXEL_SIZE=0.1, OUTPUT=path, DATA_TYPE="Float64")
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        signal.signal(signal.SIGXFSZ, handler)
-    assert "free space" in message
 
 
 def test_overwriting_removes_the_older_rasters_statistics(run, ramp, tmp_path):

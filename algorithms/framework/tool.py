@@ -28,6 +28,7 @@ Results = dict[str, Any]
 Sources = dict[str, Source]
 COUNTS = {"POINTS_USED": "Samples used", "POINTS_SKIPPED": "Samples skipped for a missing value or position"}
 MISFITS = {**COUNTS, "RMS_MISFIT": "Root mean square of the residuals", "MAX_MISFIT": "Largest absolute residual"}
+_LEAST_MEMORY = 2e7
 
 
 class Tool(QgsProcessingAlgorithm):
@@ -101,36 +102,38 @@ class Tool(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, values: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
     ) -> Results:
-        try:
-            from ...core import DrumheadError, Progress
-        except ImportError as error:
-            raise QgsProcessingException(
-                f"Drumhead needs NumPy and SciPy, and could not load them ({error}). "
-                "On Debian and Ubuntu: sudo apt install python3-scipy. Then restart QGIS."
-            ) from None
-
-        log = feedback or QgsProcessingFeedback()
-        warn_once = cache(log.pushWarning)
-        progress = Progress(lambda done: log.setProgress(100 * done), log.pushInfo, warn_once, log.isCanceled)
         sources, self._sources = self._sources, {}
         try:
-            for name, source in sources.items():
-                if source is None:
-                    raise DrumheadError(f"{self.invalidSourceError(values, name)}. Check its name and path.")
-            self._warn_without_numba(progress)
-            results = self.execute(Arguments(self, values, context), sources, progress)
-            # One that is installed but broken shows only when it is first needed.
-            self._warn_without_numba(progress)
-            return results
-        except DrumheadError as error:
-            message = str(error)
+            from ...core import DrumheadError
+
+            try:
+                return self._run(Arguments(self, values, context), sources, feedback or QgsProcessingFeedback())
+            except DrumheadError as error:
+                message = str(error)
+        except ImportError as error:
+            message = (
+                f"Drumhead needs NumPy, SciPy and GDAL, and could not load them all ({error}). "
+                "On Debian and Ubuntu: sudo apt install python3-scipy python3-gdal. Then restart QGIS."
+            )
         except MemoryError:
             message = "Memory ran out. Close other programs, or use a larger pixel size or a smaller extent."
         # Raised out here, so that the failed job's arrays are freed and the log shows no traceback.
         raise QgsProcessingException(message)
 
-    def _warn_without_numba(self, progress: Progress) -> None:
+    def _run(self, arguments: Arguments, sources: Sources, log: QgsProcessingFeedback) -> Results:
+        from ...core import InputError, Progress, memory
         from ...core.compiled import numba_is_missing, warn_of_no_numba
 
+        for name, source in sources.items():
+            if source is None:
+                raise InputError(f"{self.invalidSourceError(arguments.values, name)}. Check its name and path.")
+        memory.require(_LEAST_MEMORY, "Even the smallest job would", "Close other programs, or raise the memory limit.")
+        warn_once = cache(log.pushWarning)
+        progress = Progress(lambda done: log.setProgress(100 * done), log.pushInfo, warn_once, log.isCanceled)
         if self.USES_NUMBA and numba_is_missing():
             warn_of_no_numba(progress)
+        results = self.execute(arguments, sources, progress)
+        # One that is installed but broken shows only when it is first needed.
+        if self.USES_NUMBA and numba_is_missing():
+            warn_of_no_numba(progress)
+        return results

@@ -89,7 +89,8 @@ def _from_file(plain: PlainFile, stored: dict[str, str], progress: Progress) -> 
     geometries: list[bytes] = []
     parts: dict[str, list[np.ndarray]] = {name: [] for name in stored}
     count = layer.GetFeatureCount()
-    for batch in layer.GetArrowStreamAsNumPy(["INCLUDE_FID=NO"]):
+    # The ids are not used, but GDAL 3.6 returns no geometry from a GeoPackage if it is asked for nothing else.
+    for batch in layer.GetArrowStreamAsNumPy(["INCLUDE_FID=YES"]):
         progress.advance(len(geometries) / count)
         shapes = batch[layer.GetGeometryColumn() or "wkb_geometry"].tolist()
         geometries += [b"" if shape is None else bytes(shape) for shape in shapes]

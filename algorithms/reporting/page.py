@@ -9,7 +9,7 @@ from types import ModuleType
 
 import numpy as np
 
-from ...core import DrumheadError, Progress, Samples, Surface
+from ...core import Progress, Samples, Surface
 from ...core.arrays import Floats
 from ...core.assessment.outliers import Outliers
 from ...core.assessment.validation import Validation
@@ -23,7 +23,7 @@ from ..reading.coverage import Coverage
 from ..reading.crs import name_of
 from ..reading.setting import Setting
 from ..writing.provenance import input_values
-from ..writing.staging import Staging
+from ..writing.staging import Staging, write_failure
 from . import markup
 from .markup import table, tag
 
@@ -75,7 +75,7 @@ class Report:
         try:
             Path(self._path).write_text(text, encoding="utf-8")
         except OSError as error:
-            raise DrumheadError(f"Cannot write '{self._destination}': {error.strerror}. Check its disk.") from None
+            raise write_failure(self._destination, str(error.strerror)) from None
         return {"REPORT": self._destination}
 
     def _parts(self, found: Findings, figures: ModuleType | None) -> Iterator[str]:

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core import DrumheadError
 from ...core.arrays import Floats
+from .staging import write_failure
 
 Rows = Callable[[list[np.ndarray]], Iterable[tuple[Any, ...]]]
 
@@ -32,7 +32,7 @@ def fill_with_points(path: str, coordinates: Floats, columns: list[np.ndarray], 
             box = [*coordinates[:, :2].min(axis=0).tolist(), *coordinates[:, :2].max(axis=0).tolist()]
             database.execute("UPDATE gpkg_contents SET min_x = ?, min_y = ?, max_x = ?, max_y = ?", box)
     except sqlite3.Error as error:
-        raise DrumheadError(f"Cannot write {name}: {error}. Check the free space on its disk.") from None
+        raise write_failure(name, str(error)) from None
 
 
 def _blobs(coordinates: Floats, system: int) -> np.ndarray:

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from osgeo import gdal
 from qgis.core import (
     Qgis,
     QgsFeature,
@@ -19,6 +20,7 @@ from qgis.core import (
     QgsLineString,
     QgsPoint,
     QgsProcessingContext,
+    QgsProcessingException,
     QgsProcessingOutputLayerDefinition,
     QgsWkbTypes,
 )
@@ -31,11 +33,13 @@ from ..framework.arguments import Arguments
 from ..framework.tool import Results
 from ..reading.crs import Crs
 from .geopackage import fill_with_points
-from .staging import Staging
+from .staging import Staging, write_failure
 
 Columns = dict[str, np.ndarray]
 FEWEST_IN_BULK = 100_000
 _BATCH = 5000
+# On a full disk these give back space as they close, and QGIS does not notice that they failed.
+_FAIL_UNSEEN = (".gpkg", ".sqlite", ".fgb")
 # A provider's prefix, as in memory: or postgres:. One letter is a Windows drive.
 _NOT_A_FILE = re.compile(r"\w{2,}:|TEMPORARY_OUTPUT$")
 
@@ -66,7 +70,7 @@ class LayerOutput:
             # GDAL would spend several times longer on the index than the whole import takes.
             results = self.write(iter(()), _fields(columns), kind, crs, ["SPATIAL_INDEX=NO"])
             rows_of = partial(_rows, progress=progress)
-            fill_with_points(self._staged, np.column_stack(axes), list(columns.values()), rows_of, self._name)
+            fill_with_points(self._staged, np.column_stack(axes), list(columns.values()), rows_of, self._file)
             progress.info(f"{self._name} has no spatial index. 'Create spatial index' adds one, for quicker panning.")
             return results
         rows, count = _rows([*axes, *columns.values()], progress), len(axes)
@@ -97,20 +101,35 @@ class LayerOutput:
             arguments = Arguments(arguments.tool, {self._name: self._staged}, context)
         # Copied features may repeat a GeoPackage's key.
         new_keys = QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
-        sink, identifier = arguments.get("Sink", self._name, fields, kind, crs, new_keys, {}, [], list(options))
+        try:
+            sink, identifier = arguments.get("Sink", self._name, fields, kind, crs, new_keys, {}, [], list(options))
+        except QgsProcessingException as error:
+            raise write_failure(self._file or self._name, str(error), ", and the format") from None
         if sink is None:
             raise DrumheadError(arguments.tool.invalidSinkError(self._arguments.values, self._name))
+        count = 0
         try:
             while batch := list(itertools.islice(features, _BATCH)):
                 if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
-                    raise DrumheadError(
-                        f"Cannot write {self._name}: {sink.lastError()} Check the free space on its disk."
-                    )
+                    raise write_failure(self._file or self._name, sink.lastError())
+                count += len(batch)
             sink.flushBuffer()
         finally:
             # Only deleting a sink closes its file.
             sip.delete(sink)
+        if count and self._staged.lower().endswith(_FAIL_UNSEEN) and not _holds(self._staged, count):
+            raise write_failure(self._file, "its features were not stored")
         return {self._name: self._file or identifier}
+
+
+def _holds(path: str, count: int) -> bool:
+    """Whether the last of so many features can be read back."""
+    try:
+        dataset = gdal.OpenEx(path, gdal.OF_VECTOR)
+        layer = dataset.GetLayer(0) if dataset else None
+        return layer is not None and layer.SetNextByIndex(count - 1) == 0 and layer.GetNextFeature() is not None
+    except RuntimeError:
+        return False
 
 
 def feature_of(geometry: QgsGeometry, attributes: Iterable[object]) -> QgsFeature:

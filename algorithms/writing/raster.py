@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,13 +12,13 @@ import numpy as np
 from osgeo import gdal
 from qgis.core import QgsRasterFileWriter
 
-from ...core import DrumheadError, Grid, InputError, Progress
+from ...core import Grid, InputError, Progress
 from ...core.arrays import Floats
 from ...core.threads import thread_count
 from ..framework.arguments import Arguments
 from ..reading.crs import Crs, wkt_of
 from .provenance import provenance
-from .staging import Staging
+from .staging import DRAFT, Staging, write_failure
 from .style import style_when_loaded
 
 TILE = 256
@@ -46,7 +45,7 @@ class RasterOutput:
         self._driver = _driver_for(self.destination, name, self._type_name)
         self._path = staging.path_for(self.destination, name)
         # Other formats are copied from a GeoTIFF, as many cannot be written piecemeal.
-        self._tiff = self._path if self._driver.ShortName == "GTiff" else f"{self._path}.strips.tif"
+        self._tiff = self._path if self._driver.ShortName == "GTiff" else self._path + DRAFT
         self._dataset: gdal.Dataset = None
 
     def require_bands(self, count: int) -> None:
@@ -97,8 +96,6 @@ class RasterOutput:
                 if self._driver.CreateCopy(self._path, self._dataset, 0, options, callback=carry_on) is None:
                     raise RuntimeError(gdal.GetLastErrorMsg())
             self._dataset = None
-        if self._tiff != self._path:
-            os.remove(self._tiff)
         style_when_loaded(self._arguments.context, self.destination, self.name)
 
     def abandon(self) -> None:
@@ -121,10 +118,7 @@ class RasterOutput:
             gdal.PopErrorHandler()
         progress.check()
         if failures:
-            raise DrumheadError(
-                f"Cannot write '{self.destination}': {failures[0].replace(self._tiff, self.destination)}. "
-                "Check the free space on its disk, and the creation options."
-            )
+            raise write_failure(self.destination, failures[0], ", and the creation options")
         for text in warnings:
             progress.warn(f"{self.name}: {text}")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -12,9 +13,21 @@ from ...core import DrumheadError, InputError
 from ..framework.arguments import Arguments
 from ..framework.tool import Sources
 
+_PREFIX = ".drumhead-"
+# The ending of a file that only serves to make an output.
+DRAFT = ".draft.tif"
 # Statistics, overviews and indexes that described the older output, and would be believed of the new one.
 _STALE_ADDED = (".aux.xml", ".ovr", ".msk", "-wal", "-shm")
 _STALE_IN_PLACE = {".shp": (".qix", ".sbn", ".sbx", ".prj", ".qpj"), ".asc": (".prj",)}
+_PROBE_BYTES = 1 << 16
+
+
+def write_failure(destination: str, cause: str, also_check: str = "") -> DrumheadError:
+    """`cause` may come from a library, with line breaks and the hidden folder in it."""
+    cause = " ".join(re.sub(rf"{_PREFIX}\w+[/\\]|{re.escape(DRAFT)}", "", cause).split())[:200].rstrip(".?")
+    return DrumheadError(
+        f"Cannot write '{destination}'{': ' * bool(cause)}{cause}. Check the free space on its disk{also_check}."
+    )
 
 
 class Staging:
@@ -39,7 +52,7 @@ class Staging:
             raise InputError(f"{name} '{destination}' is also an input, which would be lost. Choose another file.")
         try:
             final.parent.mkdir(parents=True, exist_ok=True)
-            folder = tempfile.mkdtemp(prefix=".drumhead-", dir=final.parent)
+            folder = tempfile.mkdtemp(prefix=_PREFIX, dir=final.parent)
         except OSError as error:
             raise InputError(
                 f"Cannot write {name} in '{final.parent}': {error.strerror}. Choose another folder."
@@ -53,15 +66,29 @@ class Staging:
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         try:
             if kind is None:
+                self._require_whole()
                 self._put_in_place()
         finally:
             for folder in self._staged.values():
                 shutil.rmtree(folder, ignore_errors=True)
 
+    def _require_whole(self) -> None:
+        """Several of GDAL's drivers say nothing when a write fails. A file that cannot grow was probably cut short."""
+        for final, folder in self._staged.items():
+            for file in filter(Path.is_file, folder.iterdir()):
+                size = file.stat().st_size
+                try:
+                    with file.open("ab") as end:
+                        end.write(os.urandom(_PROBE_BYTES))
+                    os.truncate(file, size)
+                except OSError as error:
+                    raise write_failure(str(final), str(error.strerror)) from None
+
     def _put_in_place(self) -> None:
         for final, folder in self._staged.items():
             # The main file first: if another program holds it, nothing of the older output has changed.
-            files = sorted(folder.iterdir(), key=lambda file: file.name != final.name)
+            made = set(folder.iterdir()) - {folder / (final.name + DRAFT)}
+            files = sorted(made, key=lambda file: file.name != final.name)
             stale = [final.name + ending for ending in _STALE_ADDED]
             stale += [final.stem + ending for ending in _STALE_IN_PLACE.get(final.suffix.lower(), ())]
             try:

@@ -106,7 +106,7 @@ class _Cycle:
     """A symmetric approximation to the inverse of one level's equations. It is exact on the coarsest."""
 
     def __init__(self, equations: Equations, coarse: _Cycle | None, progress: Progress) -> None:
-        self.equations, self._coarse = equations, coarse
+        self.equations, self._coarse, self._progress = equations, coarse, progress
         table = equations.table
         self._arrays = equations.slot, table.reshape(len(table), table.shape[1], -1), table.shape[2]
         if coarse is None:
@@ -139,6 +139,7 @@ class _Cycle:
         # Coarse levels cost little, and the data are stiffest there.
         sweeps = min(2 * int(max(self.equations.down.unit, self.equations.across.unit)), 8)
         for parity in (backward, 1 - backward) * sweeps:
+            self._progress.check()
             given = (*self._arrays, self._inverses, parity, backward, _rows(load), _rows(x))
             in_ranges(loops.relax, (bands + 1 - parity) // 2, *given, work=5 * x.size)
 

@@ -91,6 +91,7 @@ class VCycle:
     def __init__(
         self, matrix: StencilMatrix, aspect: float, grading: int, cuts: Cuts | None, progress: Progress
     ) -> None:
+        self._progress = progress
         self._levels: list[_Level] = []
         self._steps: list[_Step] = []
         down, across = Axis.even(matrix.shape[0]), Axis.even(matrix.shape[1])
@@ -118,6 +119,7 @@ class VCycle:
         return out
 
     def _descend(self, load: Floats, out: Floats, depth: int) -> None:
+        self._progress.check()
         out.fill(0.0)
         level = self._levels[depth]
         level.smooth(load, out)

@@ -32,6 +32,7 @@ _MOST_ITERATIONS = 1000
 # The iteration has stalled if the misfit has not halved in this many steps.
 _PATIENCE = 40
 _MOST_NEAR_PAIRS = 2e9
+_BYTES_FOR_TRANSFERS = {2: 3e7, 3: 2.5e8}
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,9 @@ def solve(
     _require_room(len(sites), sum(limits.sizes(dimensions)), dimensions)
     load_loops((multipole.loops, segments.loops), progress)
     curve = Curve.through(sites.points, dimensions, width=kernel.break_radius)
+    progress.check()
     tree = Tree(kernel, table, curve)
+    progress.check()
     if kernel.break_radius and tree.near_pairs > _MOST_NEAR_PAIRS:
         raise TooLargeError(
             f"This kernel is not smooth at its range, so points within about that distance are summed directly: "
@@ -83,6 +86,7 @@ class _System:
         self._data = sites.value - self._level
         self._basis, self._inverse = orthonormal(trend.design(sites.points))
         anchors = _anchors(self._basis)
+        progress.check()
         self._segments = Segments(tree.table, tree.curve, self._slack, trend, anchors, limits, progress.part(0, 0.25))
         progress.info(f"Solving for {len(sites):,} points at once, with the help of {self._segments.count:,} segments.")
         self._iterations = 0
@@ -177,5 +181,5 @@ def _anchors(basis: Floats) -> Integers:
 
 
 def _require_room(count: int, segment: int, dimensions: int) -> None:
-    needed = count * (8.0 * segment + 250 * dimensions)
+    needed = count * (8.0 * segment + 250 * dimensions) + _BYTES_FOR_TRANSFERS[dimensions]
     memory.require(needed, f"{count:,} points", "Thin them with drumhead:blockreduce.")

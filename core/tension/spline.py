@@ -33,6 +33,7 @@ EDGES = ("natural", "free")
 # The boundary gets at least the first of these shares of the tension that can be solved.
 _BOUNDARY_SHARES = (1e-6, 1e-3, 1e-1)
 _COARSER = 4
+_BYTES_TO_HOLD_BACK = 50
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,8 @@ def fit(
 def _fit(samples: Samples, grid: Grid, options: _Options, aspect: float, progress: Progress) -> tuple[Surface, Plane]:
     domain, shown = Domain.choose(grid, samples.extent, options.margin), grid
     grid = domain.grid
-    require_room(grid, len(samples))
+    is_held_back = any(each is not None for each in (options.lower, options.upper, options.bands, options.barriers))
+    require_room(grid, len(samples), _BYTES_TO_HOLD_BACK * is_held_back)
     beyond = plane = None
     if options.margin is None and any(domain.cut):
         progress.info("Data far outside the extent are gridded more coarsely, and act through the margin's edge.")

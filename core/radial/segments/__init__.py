@@ -76,6 +76,7 @@ class Segments:
         owner[anchors] = loops.ANCHOR
         nodes, boxes = np.zeros((2 * len(points), 4), np.int64), np.zeros((2 * len(points), 7))
         count = loops.divide(points, differing, own, owner, nodes, boxes)
+        progress.check()
         nodes, boxes = nodes[:count].copy(), boxes[:count].copy()
         boxes[:, loops.SCALE] = 2.0 ** (-2 * _FAVOUR * nodes[:, loops.COARSENESS] / curve.dimensions)
         rank = np.argsort(np.argsort(-nodes[:, loops.COARSENESS], kind="stable")).astype(np.int64)
