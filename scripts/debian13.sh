@@ -22,7 +22,7 @@ cp -L /etc/ssl/certs/ca-certificates.crt "$root/etc/host-certificates.crt"
 copy=$root/src/drumhead
 mkdir -p "$copy" "$root/src/shared"
 find "$copy" -mindepth 1 -maxdepth 1 ! -name .venv -exec rm -rf {} +
-tar -C "$project" --exclude-vcs --exclude=./.venv --exclude=./build --exclude=__pycache__ -c . | tar -C "$copy" -x
+tar -C "$project" --exclude-vcs --exclude=./.venv --exclude=./build --exclude=./dist --exclude=__pycache__ -c . | tar -C "$copy" -x
 
 # The mounts belong to a namespace of their own, so they end with the run.
 exec unshare --mount bash -euc '

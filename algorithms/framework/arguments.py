@@ -11,6 +11,7 @@ from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingException,
+    QgsProcessingOutputLayerDefinition,
     QgsProperty,
 )
 from qgis.PyQt.QtCore import QVariant
@@ -30,13 +31,19 @@ class Arguments:
         """The tool's `parameterAs<kind>`."""
         return getattr(self.tool, f"parameterAs{kind}")(self.values, name, self.context, *more)
 
+    def given(self, name: str) -> Any:
+        """The value before the tool interprets it. Asking QGIS for an output's instead would add a layer to load."""
+        value = self.values.get(name)
+        # Batch mode wraps even an output that was left empty.
+        if isinstance(value, QgsProcessingOutputLayerDefinition):
+            value = value.sink
+        return value.value(self.context.expressionContext())[0] if isinstance(value, QgsProperty) else value
+
     def has(self, name: str) -> bool:
         """Whether the tool has this parameter, and the caller gave it a value."""
         if self.tool.parameterDefinition(name) is None:
             return False
-        value = self.values.get(name)
-        if isinstance(value, QgsProperty):
-            value = value.value(self.context.expressionContext())[0]
+        value = self.given(name)
         if isinstance(value, QgsCoordinateReferenceSystem):
             return bool(value.isValid())
         return not is_null(value) and not (isinstance(value, str) and not value.strip())

@@ -21,7 +21,6 @@ from qgis.core import (
     QgsPoint,
     QgsProcessingContext,
     QgsProcessingException,
-    QgsProcessingOutputLayerDefinition,
     QgsWkbTypes,
 )
 from qgis.PyQt import sip
@@ -50,10 +49,8 @@ class LayerOutput:
     def __init__(self, arguments: Arguments, name: str, staging: Staging) -> None:
         self._arguments, self._name = arguments, name
         self._file = self._staged = ""
-        given = arguments.values.get(name)
-        if isinstance(given, QgsProcessingOutputLayerDefinition):
-            given = given.sink.valueAsString(arguments.context.expressionContext())[0]
-        if arguments.has(name) and not _NOT_A_FILE.match(str(given)) and "|" not in str(given):
+        given = str(arguments.given(name))
+        if arguments.has(name) and not _NOT_A_FILE.match(given) and "|" not in given:
             self._file = arguments.get("OutputLayer", name)
             self._staged = staging.path_for(self._file, name)
 
@@ -117,6 +114,9 @@ class LayerOutput:
         finally:
             # Only deleting a sink closes its file.
             sip.delete(sink)
+        if not crs.isValid() and (in_memory := arguments.context.temporaryLayerStore().mapLayer(identifier)):
+            # QGIS gives a temporary layer with no CRS that of longitude and latitude.
+            in_memory.setCrs(crs)
         if count and self._staged.lower().endswith(_FAIL_UNSEEN) and not _holds(self._staged, count):
             raise write_failure(self._file, "its features were not stored")
         return {self._name: self._file or identifier}

@@ -44,7 +44,7 @@ def command_for(tool: QgsProcessingAlgorithm, arguments: Arguments, chosen: dict
             value = _SECRETS.sub("", _address(layer)) if layer else _value(arguments, definition)
             if value != definition.defaultValue():
                 values[name] = value
-    values |= {**chosen, "OUTPUT": arguments.get("OutputLayer", "OUTPUT")}
+    values |= {**chosen, "OUTPUT": arguments.given("OUTPUT") or "TEMPORARY_OUTPUT"}
     words = (
         f"{name}={json.dumps(value) if isinstance(value, (bool, float)) else value}" for name, value in values.items()
     )
@@ -52,6 +52,8 @@ def command_for(tool: QgsProcessingAlgorithm, arguments: Arguments, chosen: dict
 
 
 def _address(layer: QgsMapLayer) -> str:
+    if layer.providerType() == "memory":
+        return f"<{layer.name()}, once it is saved to a file>"
     plain = layer.providerType() in ("ogr", "gdal")
     return str(layer.source() if plain else f"{layer.providerType()}://{layer.source()}")
 
