@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 from .curves import Curves
 from .framework import splines
 from .framework.arguments import Arguments
-from .framework.gridding import GriddingTool, Method
 from .framework.parameters import Parameter, raster_output
 from .framework.tool import Results, Sources
 from .globalspline import GlobalSpline
 from .greenspline import GreenSpline
+from .gridding.tool import GriddingTool, Method
 from .tension import Tension
 
 if TYPE_CHECKING:
     from ..core import Progress, Samples, Surface
+    from ..core.assessment.misfit import Misfit
     from ..core.assessment.validation import Validation
-    from ..core.misfit import Misfit
     from .reading.setting import Setting
 
 _TOOLS = {tool.ID: tool for tool in (GlobalSpline, GreenSpline, Curves, Tension)}

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 from .framework import common, splines
 from .framework.arguments import Arguments
-from .framework.gridding import GriddingTool, Method
 from .framework.parameters import Parameter, advanced, field, number
 from .framework.tool import Results, Sources
+from .gridding.tool import GriddingTool, Method
 
 if TYPE_CHECKING:
     from ..core import Progress, Samples, Surface
+    from ..core.assessment.misfit import Misfit
     from ..core.curves import CurveSurface
-    from ..core.misfit import Misfit
     from .reading.setting import Setting
 
 

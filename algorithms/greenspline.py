@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from .framework import splines
 from .framework.arguments import Arguments
-from .framework.gridding import GriddingTool, Method
 from .framework.parameters import (
     POINTS,
     TABLES,
@@ -20,6 +19,7 @@ from .framework.parameters import (
     raster_output,
 )
 from .framework.tool import Sources
+from .gridding.tool import GriddingTool, Method
 
 if TYPE_CHECKING:
     from ..core import Progress, Samples, Surface

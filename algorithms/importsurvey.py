@@ -79,8 +79,8 @@ class ImportSurvey(Tool):
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
-        from .reading.imported import read_import
-        from .writing.imported import write_points, write_tracks
+        from .importing.layers import write_points, write_tracks
+        from .importing.request import read_import
         from .writing.layer import LayerOutput
         from .writing.staging import Staging
 

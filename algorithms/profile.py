@@ -49,8 +49,8 @@ class Profile(Tool):
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
         from ..core import profile
-        from ..core.misfit import Misfit
-        from ..core.steps import evenly_spaced, round_range
+        from ..core.assessment.misfit import Misfit
+        from ..core.data.steps import evenly_spaced, round_range
         from .reading.series import read_series
         from .writing.layer import LayerOutput
         from .writing.residuals import misfit_numbers

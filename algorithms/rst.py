@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from .framework import splines
 from .framework.arguments import Arguments
-from .framework.gridding import GriddingTool, Method
 from .framework.parameters import Parameter, advanced, number
 from .framework.tool import Sources
+from .gridding.tool import GriddingTool, Method
 
 if TYPE_CHECKING:
     from ..core import Progress, Samples, Surface

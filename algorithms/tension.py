@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from .framework.arguments import Arguments
 from .framework.common import block_parameter, contours_parameter
-from .framework.gridding import GriddingTool, Method
 from .framework.parameters import LINES, POLYGONS, Parameter, advanced, choice, layer, number, raster_input
 from .framework.tool import Sources
+from .gridding.tool import GriddingTool, Method
 
 if TYPE_CHECKING:
     from ..core import Progress, Samples, Surface

@@ -92,7 +92,7 @@ class Volume(Tool):
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
         from ..core import volume
-        from ..core.misfit import Misfit
+        from ..core.assessment.misfit import Misfit
         from .reading.coverage import Coverage
         from .reading.setting import read_setting
         from .writing.layer import LayerOutput

@@ -14,7 +14,7 @@ import tools
 from checkout import QgisProcess
 from harness import peak_bytes, random_hills, report, seconds, write_points
 
-from drumhead.core import memory
+from drumhead.core.runtime import memory
 
 CRS = "EPSG:32612"
 

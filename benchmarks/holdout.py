@@ -10,7 +10,7 @@ from osgeo import gdal, ogr
 from scipy.interpolate import RegularGridInterpolator
 
 from drumhead.core import Extent, Grid, Lines, Samples
-from drumhead.core.survey import Survey
+from drumhead.core.data.survey import Survey
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from harness import shell_seconds
 from holdout import Split
 from osgeo import gdal
 
-from drumhead.core.threads import thread_count
+from drumhead.core.runtime.threads import thread_count
 
 
 def grass(split: Split, scratch: Path) -> tuple[np.ndarray, float]:

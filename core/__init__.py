@@ -10,7 +10,11 @@ depths = tension.fit(samples, grid).on(grid)
 import importlib
 from types import ModuleType
 
-from .ellipsoid import WGS84, Ellipsoid
+from .data.ellipsoid import WGS84, Ellipsoid
+from .data.grid import Extent, Grid
+from .data.lines import Lines
+from .data.samples import Samples
+from .data.survey import Survey
 from .errors import (
     CancelledError,
     ConvergenceError,
@@ -20,12 +24,8 @@ from .errors import (
     TooLargeError,
     UnstableError,
 )
-from .grid import Extent, Grid
-from .lines import Lines
-from .progress import Progress
-from .samples import Samples
-from .surface import Derivatives, Surface
-from .survey import Survey
+from .runtime.progress import Progress
+from .surfaces.surface import Derivatives, Surface
 
 __all__ = [
     "WGS84",

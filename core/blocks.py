@@ -13,9 +13,9 @@ from functools import partial
 import numpy as np
 
 from .arrays import Floats, Integers
+from .data.grid import Grid
+from .data.samples import Samples
 from .errors import InputError
-from .grid import Grid
-from .samples import Samples
 
 STATISTICS = ("median", "mean", "mode")
 _MAD_TO_SIGMA = 1.482602218505602

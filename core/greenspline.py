@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from .arrays import Floats
+from .data.ellipsoid import Projection
+from .data.samples import Samples, check_degrees, finite_column
 from .errors import InputError
-from .progress import QUIET, Progress
 from .radial import dense, solver
 from .radial.charts import Chart, ChartedSurface, cap_around, flat_sites
 from .radial.green import Green, require_length
 from .radial.sites import Sites, merge
 from .radial.sums import Field
 from .radial.trend import Trend
-from .samples import Samples, check_degrees, finite_column
+from .runtime.progress import QUIET, Progress
 
 GEOMETRIES = ("auto", "plane", "sphere")
 # Within this angle of their middle, a flat chart distorts the data's distances by under 0.2%.
@@ -37,14 +37,6 @@ class Gradients:
 
     slopes: Samples
     azimuth: Floats
-
-
-@dataclass(frozen=True)
-class Projection:
-    """How a projected map lies on its planet, whose `radius` is in map units."""
-
-    to_degrees: Callable[[Floats, Floats], tuple[Floats, Floats]]
-    radius: float
 
 
 class GreenSurface(ChartedSurface):

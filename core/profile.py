@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
+from .data.samples import Samples
 from .errors import InputError
-from .progress import QUIET, Progress
 from .radial import dense
 from .radial.green import Green, require_length
 from .radial.sites import Sites, merge
 from .radial.sums import KernelSum
 from .radial.trend import Trend
-from .samples import Samples
+from .runtime.progress import QUIET, Progress
 
 _RUN = 100
 # A sample's influence on an exact spline falls at least twofold with each sample passed.

@@ -6,17 +6,17 @@ import math
 
 import numpy as np
 
+from .data.samples import Samples
+from .data.survey import Survey
 from .errors import InputError
-from .progress import QUIET, Progress
 from .radial import segments, solver
 from .radial.charts import Chart, ChartedSurface, anisotropy, flat_sites
 from .radial.green import require_length
 from .radial.kernels import PlaneRegularized
 from .radial.sites import Sites
 from .radial.trend import Trend
-from .samples import Samples
-from .surface import Surface
-from .survey import Survey
+from .runtime.progress import QUIET, Progress
+from .surfaces.surface import Surface
 
 # GRASS measures tension against the side of a square that holds this many points.
 _POINTS_A_LENGTH = 300

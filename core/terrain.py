@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .arrays import Floats
-from .ellipsoid import Ellipsoid
-from .surface import Derivatives
+from .data.ellipsoid import Ellipsoid
+from .surfaces.surface import Derivatives
 
 # A gradient below this is rounding, and has no direction.
 _LEVEL = 1e-12

@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
-from .ellipsoid import Ellipsoid
+from .data.ellipsoid import Ellipsoid
+from .data.grid import Grid
+from .data.samples import Samples
 from .errors import InputError
-from .grid import Grid
-from .logarithm import logarithm_offset, take_logarithm, undo_logarithm
-from .progress import QUIET, Progress
 from .radial import dense, segments, solver
 from .radial.charts import Chart, anisotropy
 from .radial.green import Green, require_length
 from .radial.sites import merge
 from .radial.sums import Field
 from .radial.trend import Trend
-from .samples import Samples
+from .runtime.progress import QUIET, Progress
+from .surfaces.logarithm import logarithm_offset, take_logarithm, undo_logarithm
 
 
 class Volume:

@@ -12,14 +12,15 @@ from checkout import ROOT
 from drumhead.core.multigrid import loops
 
 LOOP = """
-from .compiled import compiled
+from .runtime.compiled import compiled
 @compiled("i8(i8)")
 def answer(n):
     return n + {}
 """
 CALL = """
 import {0}.core.trial as trial
-from {0}.core import Progress, compiled
+from {0}.core import Progress
+from {0}.core.runtime import compiled
 compiled.load_loops([trial], Progress(info=print))
 print(trial.answer(40), sum(trial.answer._dispatcher.stats.cache_hits.values()))
 """

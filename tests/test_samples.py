@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from drumhead.core import WGS84, Grid, InputError, Lines, Samples
-from drumhead.core.survey import Survey
+from drumhead.core.data.survey import Survey
 
 NOTHING = Samples([], [], [])
 

@@ -123,7 +123,7 @@ def test_values_scale_and_shift_with_the_data(random):
 
 
 def test_a_grid_too_large_is_refused_with_a_pixel_size_that_fits(monkeypatch):
-    monkeypatch.setattr("drumhead.core.memory.free_memory", lambda: 22e9)
+    monkeypatch.setattr("drumhead.core.runtime.memory.free_memory", lambda: 22e9)
     with pytest.raises(TooLargeError, match=r"44,000 × 90,000 cells and need about \d+ GB; 22 GB is free") as refusal:
         tension.require_room(Grid.covering((0, 22000, 0, 45000), 0.5))
     advice = float(str(refusal.value).split("size of ")[1].split()[0])

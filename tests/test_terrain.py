@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from drumhead.core import Derivatives, Ellipsoid, Grid, terrain
-from drumhead.core.logarithm import ExponentialSurface
+from drumhead.core.surfaces.logarithm import ExponentialSurface
 from drumhead.core.tension.gridded import GriddedSurface
 
 GRID = Grid(100, 50, 2, 1.5, 9, 7)

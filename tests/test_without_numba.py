@@ -6,7 +6,7 @@ from checkout import QgisProcess
 from layers import Raster, layer, line_text, points, saved
 from qgis.core import QgsVectorLayer
 
-from drumhead.core import compiled
+from drumhead.core.runtime import compiled
 
 EVERYDAY = {"FIELD": "z", "EXTENT": "0,400,0,400", "PIXEL_SIZE": 1}
 ADVICE = "sudo apt install python3-numba"

@@ -1,1 +1,1 @@
-"""What the tools have in common: parameters, running, and the steps of a gridding job."""
+"""What every tool has in common: its parameters, their values in one run, and how a run starts and fails."""

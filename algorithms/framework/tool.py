@@ -16,10 +16,10 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ..reading.source import Source
 from .about import ICON
 from .arguments import Arguments
 from .parameters import Parameter
+from .source import Source
 
 if TYPE_CHECKING:
     from ...core import Progress
@@ -121,8 +121,9 @@ class Tool(QgsProcessingAlgorithm):
         raise QgsProcessingException(message)
 
     def _run(self, arguments: Arguments, sources: Sources, log: QgsProcessingFeedback) -> Results:
-        from ...core import InputError, Progress, memory
-        from ...core.compiled import numba_is_missing, warn_of_no_numba
+        from ...core import InputError, Progress
+        from ...core.runtime import memory
+        from ...core.runtime.compiled import numba_is_missing, warn_of_no_numba
 
         for name, source in sources.items():
             if source is None:

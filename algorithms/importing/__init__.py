@@ -1,1 +1,1 @@
-"""Survey text files to columns of numbers. Nothing here needs QGIS."""
+"""Survey text files to layers. Only `request` and `layers` need QGIS."""

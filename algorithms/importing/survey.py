@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import InputError, Progress, Samples
-from ...core.samples import NO_LINE
+from ...core.data.samples import NO_LINE
 from ..reading.numbers import without_missing
 from . import columns, layout as layouts
 from .columns import Columns, Request

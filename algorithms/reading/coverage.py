@@ -9,10 +9,10 @@ from qgis.core import QgsGeometry, QgsWkbTypes
 from ...core import Grid, InputError, Progress, Samples
 from ...core.arrays import Flags
 from ..framework.arguments import Arguments
+from ..framework.source import Source
 from ..framework.tool import Sources
 from .crs import reproject_geometry
 from .setting import Setting
-from .source import Source
 from .table import read_table
 
 _STRIP_CELLS = 4_000_000
@@ -28,7 +28,7 @@ class Coverage:
         self._proximity = None
         distance, grid = arguments.positive("MAX_DISTANCE"), setting.grid
         if distance is not None:
-            from ...core.proximity import Proximity
+            from ...core.data.proximity import Proximity
 
             self._proximity = Proximity(samples, distance)
             pixel = grid.pixel_height * (float(samples.ellipsoid.metres_per_degree(0)[1]) if samples.ellipsoid else 1)

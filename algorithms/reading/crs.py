@@ -18,7 +18,7 @@ from qgis.core import (
 
 from ...core import Ellipsoid, Extent, InputError, Progress
 from ...core.arrays import Floats
-from ...core.greenspline import Projection
+from ...core.data.ellipsoid import Projection
 
 
 def wkt_of(crs: Crs) -> str:

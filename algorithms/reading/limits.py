@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core import Grid, InputError, Lines, Progress, Survey, contours
 from ...core.arrays import Floats
-from ...core.bounds import Bounds, Limit
+from ...core.surfaces.bounds import Bounds, Limit
 from ..framework.arguments import Arguments
 from ..framework.tool import Sources
 from .raster import RasterInput

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core import InputError, Progress, Samples
 from ..framework.arguments import Arguments
+from ..framework.source import Source
 from .numbers import as_numbers, parse_missing_values, without_missing
-from .source import Source
 from .table import read_table
 
 

@@ -11,8 +11,8 @@ from qgis.core import QgsProcessingContext, QgsRasterLayer
 
 from ...core import Ellipsoid, Extent, Grid, InputError, Progress, Samples
 from ...core.arrays import Floats
-from ...core.logarithm import take_logarithm
-from ...core.survey import Survey
+from ...core.data.survey import Survey
+from ...core.surfaces.logarithm import take_logarithm
 from ..framework.arguments import Arguments
 from ..framework.tool import Sources
 from .crs import Crs, Reprojection, ellipsoid_of, name_of, reproject_extent

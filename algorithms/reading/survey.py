@@ -10,12 +10,12 @@ from qgis.core import QgsWkbTypes
 
 from ...core import InputError, Lines, Progress, Samples
 from ...core.arrays import Flags, Floats, Integers
-from ...core.samples import NO_LINE
-from ...core.survey import Survey
+from ...core.data.samples import NO_LINE
+from ...core.data.survey import Survey
+from ..framework.source import Source
 from .crs import Reprojection, ellipsoid_of, reproject
 from .geometry import LONE_POINT, Vertices, read_vertices
 from .numbers import as_numbers, without_missing
-from .source import Source
 from .table import read_table
 
 # A straight segment bends when reprojected, so none is left longer than this share of the data's extent.

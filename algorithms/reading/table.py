@@ -12,7 +12,7 @@ from qgis.core import QgsFeature, QgsFeatureRequest, QgsProcessingFeatureSource
 
 from ...core import InputError, Progress
 from ..framework.arguments import is_null
-from .source import PlainFile, Source
+from ..framework.source import PlainFile, Source
 
 # Below this the file is not worth opening a second time.
 FEWEST_FOR_FAST_PATH = 2000

@@ -11,11 +11,11 @@ import numpy as np
 
 from ...core import Progress, Samples, Surface
 from ...core.arrays import Floats
+from ...core.assessment.misfit import Misfit
 from ...core.assessment.outliers import Outliers
 from ...core.assessment.validation import Validation
 from ...core.automatic import Choice
-from ...core.misfit import Misfit
-from ...core.samples import NO_LINE
+from ...core.data.samples import NO_LINE
 from ..framework.about import version
 from ..framework.arguments import Arguments
 from ..framework.tool import Results

@@ -14,7 +14,7 @@ from qgis.core import QgsRasterFileWriter
 
 from ...core import Grid, InputError, Progress
 from ...core.arrays import Floats
-from ...core.threads import thread_count
+from ...core.runtime.threads import thread_count
 from ..framework.arguments import Arguments
 from ..reading.crs import Crs, wkt_of
 from .provenance import provenance

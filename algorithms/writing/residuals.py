@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from ...core import Progress
+from ...core.assessment.misfit import Misfit
 from ...core.assessment.validation import Validation
-from ...core.misfit import Misfit
 from ..framework.tool import Results
 from ..reading.setting import Setting
 from .layer import LayerOutput

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core import Grid, Progress, Samples
 from ...core.arrays import Flags, Floats
-from ...core.steps import evenly_spaced, round_range
+from ...core.data.steps import evenly_spaced, round_range
 from ...core.volume import Volume
 from ..framework.arguments import Arguments
 from ..framework.tool import Results

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..progress import QUIET
+from ..data.samples import NO_LINE, Samples
+from ..data.tracks import step_along_lines
 from ..radial.charts import Chart
 from ..radial.sites import Sites
-from ..samples import NO_LINE, Samples
-from ..tracks import step_along_lines
+from ..runtime.progress import QUIET
 
 _FEWEST_LINES = 4
 # Stations whose nearest neighbours are this much closer than their spacing would vouch for each other.

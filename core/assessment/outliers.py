@@ -9,10 +9,10 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from ..arrays import Flags, Floats, Integers
-from ..progress import Progress
-from ..samples import Samples
-from ..survey import Survey
-from ..threads import thread_count
+from ..data.samples import Samples
+from ..data.survey import Survey
+from ..runtime.progress import Progress
+from ..runtime.threads import thread_count
 from .folds import Layout
 
 _NEIGHBOURS = 12

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats
-from ..threads import thread_count
+from ..runtime.threads import thread_count
 from .validation import Validation
 
 _NEIGHBOURS = 24

@@ -11,9 +11,9 @@ from scipy.spatial import Delaunay, QhullError, cKDTree
 
 from ..arrays import Flags, Floats
 from ..errors import CancelledError, DrumheadError
-from ..progress import Progress
-from ..surface import Surface
-from ..threads import thread_count
+from ..runtime.progress import Progress
+from ..runtime.threads import thread_count
+from ..surfaces.surface import Surface
 from .folds import Layout
 
 # Folds are skipped once this many samples have been refitted in all.

@@ -10,10 +10,10 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Integers
-from ..products import product
 from ..radial.sites import Sites
 from ..radial.table import VALUE, look_up
 from ..radial.trend import Trend
+from ..runtime.products import product
 
 _WHOLE, _SIZE, _SCORED, _MOST = 450, 220, 130, 36
 

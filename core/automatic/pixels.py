@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..assessment.validation import Validation
-from ..grid import Grid
-from ..progress import Progress
-from ..steps import round_sizes
-from ..surface import Surface
+from ..data.grid import Grid
+from ..data.steps import round_sizes
+from ..runtime.progress import Progress
+from ..surfaces.surface import Surface
 
 # Errors add as squares, so one of this share of another adds 2% to it.
 _NEGLIGIBLE = 0.2

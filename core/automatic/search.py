@@ -12,14 +12,14 @@ from .. import contours, curves, greenspline, tension
 from ..arrays import Flags
 from ..assessment.folds import Layout
 from ..assessment.validation import validate
-from ..compiled import numba_is_missing
-from ..grid import Grid
-from ..progress import QUIET, Progress
+from ..data.grid import Grid
+from ..data.samples import Samples
+from ..data.survey import Survey
 from ..radial.charts import FLAT_ENOUGH, cap_around
 from ..radial.dense import require_solver
-from ..samples import Samples
-from ..surface import Surface
-from ..survey import Survey
+from ..runtime.compiled import numba_is_missing
+from ..runtime.progress import QUIET, Progress
+from ..surfaces.surface import Surface
 from .choice import Candidate, Choice
 from .splines import choose_spline
 

@@ -9,12 +9,12 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Integers
 from ..assessment.folds import Layout
+from ..data.samples import Samples
 from ..globalspline.spline import fit, kernel_named
-from ..progress import Progress
 from ..radial.charts import anisotropy
 from ..radial.sites import Sites
 from ..radial.table import tabulate
-from ..samples import Samples
+from ..runtime.progress import Progress
 from .choice import Candidate, Choice
 from .patches import cover
 

@@ -9,15 +9,14 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from .. import memory
 from ..arrays import Flags, Floats, Integers
-from ..bounds import Bounds
-from ..cuts import Cuts
+from ..data.cuts import Cuts
+from ..data.grid import Grid
+from ..data.lines import Lines
+from ..data.survey import Survey
 from ..errors import InputError
-from ..grid import Grid
-from ..lines import Lines
-from ..progress import QUIET, Progress
-from ..survey import Survey
+from ..runtime.progress import QUIET, Progress
+from ..surfaces.bounds import Bounds
 from .mending import Guesses, mend
 
 # The ground must leave each contour at this share of the mean slope across its band, or it could lie flat along it.
@@ -30,7 +29,7 @@ BYTES_A_CELL = 110
 
 
 def require_room(grid: Grid) -> None:
-    memory.require_for_grid(grid, lambda rows, columns: BYTES_A_CELL * rows * columns)
+    grid.require_room(lambda rows, columns: BYTES_A_CELL * rows * columns)
 
 
 def bands(survey: Survey, grid: Grid, progress: Progress = QUIET) -> Bounds:

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError, cKDTree
 
 from ..arrays import Flags, Floats
-from ..cuts import Cuts
-from ..grid import Grid
-from ..lines import Lines
-from ..samples import Samples
+from ..data.cuts import Cuts
+from ..data.grid import Grid
+from ..data.lines import Lines
+from ..data.samples import Samples
 
 # In cells. Ends this close are joined whichever way they point, and this close to the sheet's edge are on it.
 _TOUCHING = 2.0

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..lines import Lines
-from ..progress import Progress
+from ..data.lines import Lines
+from ..data.samples import Samples
+from ..data.survey import Survey
 from ..radial.trend import Trend, orthonormal
-from ..samples import Samples
-from ..survey import Survey
+from ..runtime.progress import Progress
 from .elements import seminorm_terms
 from .equations import Terms
 from .fidelity import Fidelity

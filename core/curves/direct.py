@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from .. import lapack
 from ..arrays import Floats
 from ..errors import ConvergenceError
-from ..progress import Progress
-from ..threads import interruptibly
+from ..runtime import lapack
+from ..runtime.progress import Progress
+from ..runtime.threads import interruptibly
 from .equations import Equations, inner
 
 _QUICK_ENTRIES = 1e7

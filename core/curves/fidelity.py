@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Integers
-from ..lines import Lines, repeat_with_rank
-from ..progress import Progress
-from ..samples import Samples
+from ..data.lines import Lines, repeat_with_rank
+from ..data.samples import Samples
+from ..runtime.progress import Progress
 from .elements import Axis, gauss_rule
 from .mesh import Mesh
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..compiled import compiled, helper
+from ..runtime.compiled import compiled, helper
 from .equations import BORDER
 
 BAND = 16

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..grid import Extent, Grid
-from ..surface import DERIVATIVE_ORDERS, Surface
+from ..data.grid import Extent, Grid
+from ..surfaces.surface import DERIVATIVE_ORDERS, Surface
 from .elements import Axis
 
 _BATCH = 100_000

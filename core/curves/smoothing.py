@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..lines import Lines
-from ..progress import Progress
+from ..data.lines import Lines
+from ..runtime.progress import Progress
 from .data import Data, Energy
 from .fidelity import Fidelity
 from .mesh import Mesh, MeshSurface

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from .. import memory
 from ..arrays import Floats
-from ..compiled import how_to_install_numba, load_loops, numba_is_available
 from ..errors import ConvergenceError, TooLargeError
-from ..progress import Progress
-from ..threads import in_ranges
+from ..runtime import memory
+from ..runtime.compiled import how_to_install_numba, load_loops, numba_is_available
+from ..runtime.progress import Progress
+from ..runtime.threads import in_ranges
 from . import loops
 from .direct import DirectSolver
 from .elements import Axis

@@ -9,15 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..bounds import BoundedSurface, Bounds
-from ..ellipsoid import ground_aspect
+from ..data.ellipsoid import ground_aspect
+from ..data.grid import Extent, Grid
+from ..data.samples import Samples
+from ..data.steps import round_sizes
+from ..data.survey import Survey
 from ..errors import InputError
-from ..grid import Extent, Grid
-from ..progress import QUIET, Progress
-from ..samples import Samples
-from ..steps import round_sizes
-from ..surface import Surface
-from ..survey import Survey
+from ..runtime.progress import QUIET, Progress
+from ..surfaces.bounds import BoundedSurface, Bounds
+from ..surfaces.surface import Surface
 from . import solver
 from .data import Data, Energy
 from .fidelity import Fidelity

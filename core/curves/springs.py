@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Floats
-from ..bounds import Bounds
-from ..grid import Grid
-from ..progress import Progress
+from ..data.grid import Grid
+from ..runtime.progress import Progress
+from ..surfaces.bounds import Bounds
 from .fidelity import Fidelity
 from .mesh import Mesh, MeshSurface
 

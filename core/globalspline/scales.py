@@ -11,14 +11,14 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats
-from ..products import product
-from ..progress import Progress
 from ..radial.basic import Multiquadric
 from ..radial.kernels import Cone, Kernel
 from ..radial.segments import ONE_SEGMENT
 from ..radial.sites import Sites
 from ..radial.table import VALUE, look_up, tabulate
 from ..radial.trend import Trend
+from ..runtime.products import product
+from ..runtime.progress import Progress
 
 # What the dense and the iterative solver can cope with, for a kernel that is about 1 at its length scale.
 _LEAST_EIGENVALUE = (1e-8, 1e-5)

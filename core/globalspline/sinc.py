@@ -15,11 +15,11 @@ from scipy.sparse.linalg import splu
 
 from ..arrays import Floats
 from ..errors import ConvergenceError, TooLargeError
-from ..products import product
-from ..progress import QUIET, Progress
 from ..radial.sites import Sites
 from ..radial.sums import Field
 from ..radial.trend import Trend, orthonormal
+from ..runtime.products import product
+from ..runtime.progress import QUIET, Progress
 
 MOST_NODES = 100_000
 _MARGIN = 8

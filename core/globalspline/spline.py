@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..data.samples import Samples
 from ..errors import InputError
-from ..progress import QUIET, Progress
 from ..radial import basic, dense, kernels, solver
 from ..radial.charts import Chart, ChartedSurface, anisotropy, flat_sites
 from ..radial.green import require_length
@@ -13,7 +13,7 @@ from ..radial.kernels import Kernel
 from ..radial.sums import Field
 from ..radial.trend import Trend
 from ..radial.variograms import VARIOGRAMS
-from ..samples import Samples
+from ..runtime.progress import QUIET, Progress
 from . import scales, sinc
 
 _DUCHON = {"thin-plate": (kernels.ThinPlate, 1), "triharmonic": (basic.Triharmonic, 2)}

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Floats
-from ..compiled import how_to_install_numba, load_loops, numba_is_available, warn_of_no_numba
-from ..cuts import Cuts
+from ..data.cuts import Cuts
 from ..errors import ConvergenceError, TooLargeError
-from ..progress import Progress
-from ..threads import interruptibly
+from ..runtime.compiled import how_to_install_numba, load_loops, numba_is_available, warn_of_no_numba
+from ..runtime.progress import Progress
+from ..runtime.threads import interruptibly
 from . import loops
 from .cycle import VCycle
 from .direct import DirectSolver

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Flags, Floats, Integers
-from ..threads import in_ranges
+from ..runtime.threads import in_ranges
 from . import loops
 from .stencils import REACH, SQUARE, StencilMatrix, number_exceptions
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats
-from ..cuts import Cuts
-from ..progress import Progress
+from ..data.cuts import Cuts
+from ..runtime.progress import Progress
 from .coarsening import Axis, AxisTransfer, Transfer
 from .direct import DirectSolver
 from .splitting import Split, around

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import ConvergenceError
-from ..progress import Progress
-from ..threads import in_ranges
+from ..runtime.progress import Progress
+from ..runtime.threads import in_ranges
 from . import loops
 from .cycle import VCycle
 from .stencils import StencilMatrix

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..compiled import compiled
+from ..runtime.compiled import compiled
 
 BAND = 32
 CHUNK = 2048

@@ -15,7 +15,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Flags, Integers
-from ..cuts import Cuts
+from ..data.cuts import Cuts
 from .coarsening import Transfer
 from .stencils import StencilMatrix
 

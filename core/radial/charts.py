@@ -10,12 +10,12 @@ from typing import TypeVar
 import numpy as np
 
 from ..arrays import Floats
-from ..ellipsoid import Ellipsoid
+from ..data.ellipsoid import Ellipsoid
+from ..data.grid import Grid
+from ..data.samples import Samples
 from ..errors import InputError
-from ..grid import Grid
-from ..progress import Progress
-from ..samples import Samples
-from ..surface import Surface
+from ..runtime.progress import Progress
+from ..surfaces.surface import Surface
 from .sites import Sites, merge
 from .sums import HESSIAN, Field
 from .tiles import Place

@@ -9,12 +9,12 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial import cKDTree
 
-from .. import lapack, memory
 from ..arrays import Floats
-from ..compiled import how_to_install_numba, numba_is_available
 from ..errors import InputError, TooLargeError, UnstableError
-from ..progress import QUIET, Progress
-from ..threads import interruptibly
+from ..runtime import lapack, memory
+from ..runtime.compiled import how_to_install_numba, numba_is_available
+from ..runtime.progress import QUIET, Progress
+from ..runtime.threads import interruptibly
 from .kernels import Kernel
 from .sites import Sites
 from .sums import KernelSum, kernel_matrix

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import memory
 from ..arrays import Floats, Integers
-from ..compiled import load_loops
 from ..errors import TooLargeError
-from ..progress import Progress
+from ..runtime import memory
+from ..runtime.compiled import load_loops
+from ..runtime.progress import Progress
 from . import multipole, segments
 from .kernels import Kernel
 from .morton import Curve

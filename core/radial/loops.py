@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats
-from ..compiled import compiled, helper
+from ..runtime.compiled import compiled, helper
 from .kernels import TINY
 from .table import BEND, SLOPE, TWIST, VALUE, highest_s, look_up_all, values_of
 

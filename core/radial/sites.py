@@ -11,10 +11,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Integers
+from ..data.samples import NO_LINE, Samples
 from ..errors import InputError
-from ..progress import Progress
-from ..samples import NO_LINE, Samples
-from ..threads import thread_count
+from ..runtime.progress import Progress
+from ..runtime.threads import thread_count
 
 # As a share of the distance to the eighth neighbour. Random points come this close about once in a million.
 _NEARLY_REPEATED = 3e-4

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..compiled import helper
+from ..runtime.compiled import helper
 from .loops import dot
 
 MOST_POINTS = 1024

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from ..arrays import Floats
-from ..compiled import numba_is_available
 from ..errors import ConvergenceError, InputError, UnstableError
-from ..progress import Progress
+from ..runtime.compiled import numba_is_available
+from ..runtime.progress import Progress
 from . import dense, iterative
 from .kernels import Kernel
 from .segments import ONE_SEGMENT, Limits

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Integers
-from ..compiled import load_loops, numba_is_available
-from ..progress import QUIET, Progress
-from ..threads import in_steps
+from ..runtime.compiled import load_loops, numba_is_available
+from ..runtime.progress import QUIET, Progress
+from ..runtime.threads import in_steps
 from . import loops
 from .loops import JET
 from .table import BEND, SLOPE, TWIST, VALUE, look_up

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Floats
-from ..compiled import helper
+from ..runtime.compiled import helper
 from .kernels import TINY, Kernel, ThinPlate
 
 COEFFICIENTS = 6

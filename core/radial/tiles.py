@@ -14,9 +14,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..arrays import Floats, Integers
-from ..products import product
-from ..progress import Progress
-from ..threads import in_steps, thread_count
+from ..runtime.products import product
+from ..runtime.progress import Progress
+from ..runtime.threads import in_steps, thread_count
 
 _NODES = 14
 # In radii of the tile, how far off a centre must be. Weights that are large and cancel need the second.

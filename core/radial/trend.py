@@ -9,8 +9,8 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Floats, Integers
-from ..plane import NARROW, ON_ONE_LINE
-from ..progress import Progress
+from ..runtime.progress import Progress
+from ..surfaces.plane import NARROW, ON_ONE_LINE
 from .loops import JET_ORDERS
 
 IN_ONE_PLANE = "The data lie in one plane, so they say nothing about change across it. Check their heights."

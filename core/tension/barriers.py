@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from ..cuts import Cuts
-from ..grid import Grid
-from ..lines import Lines
-from ..samples import Samples
-from ..surface import Surface
+from ..data.cuts import Cuts
+from ..data.grid import Grid
+from ..data.lines import Lines
+from ..data.samples import Samples
+from ..surfaces.surface import Surface
 from .gridded import GriddedSurface
 
 _LONGEST_TIP = 12

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import memory, multigrid
+from .. import multigrid
 from ..arrays import Floats
-from ..compiled import numba_is_available
-from ..grid import Extent, Grid
+from ..data.grid import Extent, Grid
 from ..multigrid.stencils import REACH
+from ..runtime.compiled import numba_is_available
 
 _FEWEST_NODES = 4
 # An automatic margin takes in all the data if that needs no more cells than this, or than 4 times the grid's.
@@ -62,5 +62,5 @@ def require_room(grid: Grid, samples: int = 0, more_a_cell: float = 0) -> None:
     def needed(rows: float, columns: float) -> float:
         return multigrid.memory_needed(rows, columns, min(samples, rows * columns)) + more_a_cell * rows * columns
 
-    memory.require_for_grid(grid, needed)
+    grid.require_room(needed)
     multigrid.require_solver(grid.cells)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from ..cuts import Cuts
+from ..data.cuts import Cuts
 from ..multigrid.stencils import DIAMOND
 from .plate import Plate
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from ..cuts import Cuts
-from ..grid import Grid
+from ..data.cuts import Cuts
+from ..data.grid import Grid
 from ..multigrid.stencils import DIAMOND, REACH, StencilMatrix, number_exceptions
 from .energy import energy_stencils, slope_stencils
 from .plate import Plate

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Integers
-from ..grid import Grid
-from ..surface import DERIVATIVE_ORDERS, Surface
+from ..data.grid import Grid
+from ..surfaces.surface import DERIVATIVE_ORDERS, Surface
 
 _PAD = 2
 _BATCH = 100_000

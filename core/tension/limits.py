@@ -15,7 +15,7 @@ from ..arrays import Floats, Integers
 from ..errors import ConvergenceError
 from ..multigrid.splitting import around
 from ..multigrid.stencils import StencilMatrix
-from ..progress import Progress
+from ..runtime.progress import Progress
 
 # Takes a matrix, a load, a tolerance and its progress, and returns the solution.
 Solve = Callable[[StencilMatrix, Floats, float, Progress], Floats]

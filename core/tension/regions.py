@@ -8,14 +8,14 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Flags, Floats, Integers
-from ..cuts import Cuts
+from ..data.cuts import Cuts
+from ..data.grid import Grid
+from ..data.lines import repeat_with_rank
+from ..data.samples import Samples
 from ..errors import InputError
-from ..grid import Grid
-from ..lines import repeat_with_rank
 from ..multigrid.stencils import REACH
-from ..plane import ON_ONE_LINE, Plane
-from ..progress import Progress
-from ..samples import Samples
+from ..runtime.progress import Progress
+from ..surfaces.plane import ON_ONE_LINE, Plane
 
 _NO_PLANE = Plane(0, 0, 0, 0, 0)
 _PIN_SPACING = 8

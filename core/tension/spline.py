@@ -10,16 +10,16 @@ import numpy as np
 
 from .. import blocks, multigrid
 from ..arrays import Floats, Integers
-from ..bounds import BoundedSurface, Bounds, Limit
-from ..ellipsoid import ground_aspect, longitudes_near
+from ..data.ellipsoid import ground_aspect, longitudes_near
+from ..data.grid import Grid
+from ..data.lines import Lines
+from ..data.samples import Samples
 from ..errors import ConvergenceError, InputError
-from ..grid import Grid
-from ..lines import Lines
 from ..multigrid.stencils import StencilMatrix
-from ..plane import Plane
-from ..progress import QUIET, Progress
-from ..samples import Samples
-from ..surface import Surface
+from ..runtime.progress import QUIET, Progress
+from ..surfaces.bounds import BoundedSurface, Bounds, Limit
+from ..surfaces.plane import Plane
+from ..surfaces.surface import Surface
 from .barriers import CutSurface, cut_by
 from .domain import Domain, require_room
 from .equations import Flaws, assemble

@@ -8,8 +8,8 @@ from functools import reduce
 import numpy as np
 
 from ...arrays import Flags, Floats, Integers
-from ...progress import QUIET, Progress
-from ...threads import in_ranges, in_steps
+from ...runtime.progress import QUIET, Progress
+from ...runtime.threads import in_ranges, in_steps
 from ..kernels import Kernel
 from ..morton import Curve
 from ..sums import Field

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...arrays import Floats, Integers
-from ...products import product
+from ...runtime.products import product
 from ..kernels import Kernel
 
 UP, DOWN, FIRST_FAR = 0, 1, 2

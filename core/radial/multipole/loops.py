@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ...compiled import compiled, helper
+from ...runtime.compiled import compiled, helper
 from ..loops import INDEXES, JET_ORDERS, MATRIX, RUN, TABLE, add_sum
 from ..small import ROWS_SCRATCH, STRIDE, add_four_by_four, fill, padded
 from ..table import highest_s

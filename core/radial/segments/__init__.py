@@ -15,8 +15,8 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...errors import InputError, UnstableError
-from ...progress import Progress
-from ...threads import in_ranges, in_steps
+from ...runtime.progress import Progress
+from ...runtime.threads import in_ranges, in_steps
 from ..dense import UNSTABLE
 from ..morton import Curve
 from ..small import MOST_POINTS

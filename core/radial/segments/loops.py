@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ...compiled import compiled, helper
+from ...runtime.compiled import compiled, helper
 from ..loops import INDEXES, MATRIX, TABLE, dot, separations
 from ..small import (
     MOST_POINTS,

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from .arrays import Floats
-from .errors import InputError
+from ..arrays import Floats
+from ..errors import InputError
 
 # In steps. Rounding must neither drop the last position nor add one.
 _SLACK = 1e-6

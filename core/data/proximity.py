@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .arrays import Flags, Floats
+from ..arrays import Flags, Floats
+from ..runtime.threads import thread_count
 from .grid import Grid
 from .samples import Samples
-from .threads import thread_count
 
 
 class Proximity:

@@ -9,7 +9,7 @@ from functools import reduce
 
 from scipy.linalg import blas
 
-from .arrays import Floats
+from ..arrays import Floats
 
 
 def product(*matrices: Floats) -> Floats:

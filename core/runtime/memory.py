@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import ctypes
-import math
 import os
 import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from .errors import TooLargeError
-from .grid import Grid
+from ..errors import TooLargeError
 
 _WHEN_UNKNOWN = 8e9
 # Addresses that BLAS, Numba and threads take and hardly use. OpenBLAS waits for ever if it cannot have its share.
@@ -41,20 +39,6 @@ def require(needed: float, subject: str, remedy: Callable[[float], str] | str) -
             f"{subject} need about {_described(needed)}; {_described(free)} is free. "
             + (remedy if isinstance(remedy, str) else remedy(free))
         )
-
-
-def require_for_grid(grid: Grid, needed: Callable[[float, float], float]) -> None:
-    """Name a pixel size that fits, if this one does not. `needed` gives the bytes for so many rows and columns."""
-
-    def remedy(free: float) -> str:
-        coarser = 1.0
-        while needed(grid.rows / coarser, grid.columns / coarser) > 0.9 * free and coarser < max(grid.shape):
-            coarser *= 1.02
-        size = coarser * max(grid.pixel_width, grid.pixel_height)
-        digit = 10.0 ** (math.floor(math.log10(size)) - 1)
-        return f"Use a pixel size of {math.ceil(size / digit) * digit:g} or more, or a smaller extent."
-
-    require(needed(grid.rows, grid.columns), f"The grid would be {grid} and", remedy)
 
 
 def _described(count: float) -> str:

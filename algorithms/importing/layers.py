@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ...core import InputError, Progress, Survey
-from ...core.samples import NO_LINE
-from ...core.tracks import join
+from ...core.data.samples import NO_LINE
+from ...core.data.tracks import join
 from ..framework.tool import Results
-from ..importing.survey import ImportedSurvey
 from ..reading.crs import Crs
-from .layer import LayerOutput
+from ..writing.layer import LayerOutput
+from .survey import ImportedSurvey
 
 
 def write_points(output: LayerOutput, survey: ImportedSurvey, crs: Crs, progress: Progress) -> Results:

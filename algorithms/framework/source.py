@@ -14,7 +14,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..framework.arguments import Arguments
+from .arguments import Arguments
 
 
 @dataclass(frozen=True)

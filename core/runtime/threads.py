@@ -9,7 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache, partial
 from typing import Any, TypeVar
 
-from .errors import InputError
+from ..errors import InputError
 from .progress import Progress
 
 # Below this many elementary operations, waking a thread costs more than it saves.

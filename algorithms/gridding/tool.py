@@ -6,16 +6,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from . import common
-from .arguments import Arguments
-from .parameters import Parameter
-from .tool import MISFITS, Results, Sources, Tool
+from ..framework import common
+from ..framework.arguments import Arguments
+from ..framework.parameters import Parameter
+from ..framework.tool import MISFITS, Results, Sources, Tool
 
 if TYPE_CHECKING:
     from ...core import Grid, Progress, Samples, Surface
+    from ...core.assessment.misfit import Misfit
     from ...core.assessment.validation import Validation
     from ...core.automatic import Choice
-    from ...core.misfit import Misfit
     from ..reading.setting import Setting
     from ..writing.layer import Columns
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from .arrays import Floats, Integers
+from ..arrays import Floats, Integers
+from ..runtime.progress import Progress
 from .lines import Lines
-from .progress import Progress
 from .samples import NO_LINE, Samples
 
 # In usual steps along a line.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Floats
+from ..arrays import Floats
 
 ON_ONE_LINE = (
     "The data lie along one straight line, so they say nothing about the slope across it; the trend is taken "

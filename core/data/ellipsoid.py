@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats
+from ..arrays import Floats
+from ..runtime.progress import Progress
 from .grid import Extent
-from .progress import Progress
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,14 @@ class Ellipsoid:
 
 
 WGS84 = Ellipsoid(6378137.0, 6356752.314245179)
+
+
+@dataclass(frozen=True)
+class Projection:
+    """How a projected map lies on its planet, whose `radius` is in map units."""
+
+    to_degrees: Callable[[Floats, Floats], tuple[Floats, Floats]]
+    radius: float
 
 
 def longitudes_near(longitude: Floats, centre: float) -> Floats:

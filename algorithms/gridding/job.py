@@ -7,10 +7,12 @@ from dataclasses import replace
 from ...core import Progress, Samples, Surface
 from ...core.arrays import Flags
 from ...core.assessment.folds import Layout
+from ...core.assessment.misfit import Misfit
 from ...core.assessment.outliers import screen
 from ...core.assessment.validation import Validation, validate
-from ...core.logarithm import ExponentialSurface, logarithm_offset
-from ...core.misfit import Misfit
+from ...core.surfaces.logarithm import ExponentialSurface, logarithm_offset
+from ..framework.arguments import Arguments
+from ..framework.tool import Results, Sources
 from ..reading.coverage import Coverage
 from ..reading.setting import Setting, read_setting
 from ..reporting.page import Findings, Report
@@ -20,9 +22,7 @@ from ..writing.predictions import Predictions
 from ..writing.residuals import write_residuals
 from ..writing.staging import Staging
 from ..writing.surface import SurfaceRasters
-from .arguments import Arguments
-from .gridding import Method
-from .tool import Results, Sources
+from .tool import Method
 
 
 def make_surface(method: Method, arguments: Arguments, sources: Sources, progress: Progress) -> Results:

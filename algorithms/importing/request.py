@@ -8,10 +8,10 @@ import numpy as np
 
 from ...core import InputError, Progress
 from ..framework.arguments import Arguments
-from ..importing.columns import Request
-from ..importing.survey import Dialect, ImportedSurvey, read_file
-from .crs import Crs, ellipsoid_of, name_of
-from .numbers import parse_missing_values
+from ..reading.crs import Crs, ellipsoid_of, name_of
+from ..reading.numbers import parse_missing_values
+from .columns import Request
+from .survey import Dialect, ImportedSurvey, read_file
 
 
 def read_import(arguments: Arguments, progress: Progress) -> tuple[ImportedSurvey, Crs]:

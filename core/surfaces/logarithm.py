@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Floats
-from .errors import InputError
-from .grid import Grid
-from .progress import Progress
-from .samples import Samples
+from ..arrays import Floats
+from ..data.grid import Grid
+from ..data.samples import Samples
+from ..errors import InputError
+from ..runtime.progress import Progress
 from .surface import Derivatives, Surface
 
 

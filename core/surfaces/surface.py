@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats
-from .grid import Grid
+from ..arrays import Floats
+from ..data.grid import Grid
 
 
 class Derivatives(NamedTuple):

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Flags, Floats
+from ..arrays import Flags, Floats
+from ..errors import InputError
+from ..runtime.progress import Progress
 from .ellipsoid import central_longitude, longitudes_near
-from .errors import InputError
 from .grid import Extent, Grid
 from .lines import Lines
-from .progress import Progress
 from .samples import NO_LINE, Samples
 from .steps import round_sizes
 from .tracks import join

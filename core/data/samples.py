@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Flags, Floats, Integers
+from ..arrays import Flags, Floats, Integers
+from ..errors import InputError
 from .ellipsoid import Ellipsoid
-from .errors import InputError
 from .grid import Extent
 
 NO_LINE = -1

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import memory
-from .arrays import Flags, Floats, Integers
+from ..arrays import Flags, Floats, Integers
+from ..runtime import memory
 from .samples import Samples
 
 _BYTES_A_SAMPLE = 250

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Flags, Floats, Integers
-from .errors import InputError
+from ..arrays import Flags, Floats, Integers
+from ..errors import InputError
+from ..runtime import memory
 
 # In pixels. Rounding in a coordinate must neither add a column nor move a point across a cell's edge.
 _SLACK = 1e-6
@@ -150,6 +151,19 @@ class Grid:
         gaps = (own.west - extent.west, extent.east - own.east, own.south - extent.south, extent.north - own.north)
         sizes = (self.pixel_width, self.pixel_width, self.pixel_height, self.pixel_height)
         return [max(0, math.ceil(gap / size - _SLACK)) for gap, size in zip(gaps, sizes)]
+
+    def require_room(self, needed: Callable[[float, float], float]) -> None:
+        """Name a pixel size that fits, if this one does not. `needed` gives the bytes for so many rows and columns."""
+
+        def remedy(free: float) -> str:
+            coarser = 1.0
+            while needed(self.rows / coarser, self.columns / coarser) > 0.9 * free and coarser < max(self.shape):
+                coarser *= 1.02
+            size = coarser * max(self.pixel_width, self.pixel_height)
+            digit = 10.0 ** (math.floor(math.log10(size)) - 1)
+            return f"Use a pixel size of {math.ceil(size / digit) * digit:g} or more, or a smaller extent."
+
+        memory.require(needed(self.rows, self.columns), f"The grid would be {self} and", remedy)
 
     def __str__(self) -> str:
         return f"{self.columns:,} × {self.rows:,} cells"

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Flags, Floats
-from .progress import Progress
-from .samples import Samples
-from .surface import Surface
+from ..arrays import Flags, Floats
+from ..data.samples import Samples
+from ..runtime.progress import Progress
+from ..surfaces.surface import Surface
 
 _BATCH = 200_000
 

@@ -8,9 +8,9 @@ from typing import Union
 
 import numpy as np
 
-from .arrays import Flags, Floats
-from .errors import InputError
-from .grid import Grid
+from ..arrays import Flags, Floats
+from ..data.grid import Grid
+from ..errors import InputError
 from .surface import Surface
 
 # A number, or a function that gives the limit at a grid's pixels, with NaN where there is none.

@@ -1,0 +1,57 @@
+"""The road runs one way: each part imports only parts before it, and the core knows nothing of QGIS."""
+
+import ast
+from importlib.util import resolve_name
+
+import pytest
+from checkout import ROOT
+
+LAYERS = {
+    "core": (
+        "arrays errors",
+        "runtime",
+        "data",
+        "surfaces",
+        "blocks terrain contours multigrid radial",
+        "assessment tension rst greenspline globalspline curves volume profile",
+        "automatic",
+    ),
+    "algorithms": (
+        "framework",
+        "reading",
+        "writing",
+        "importing reporting",
+        "gridding",
+        "tension rst greenspline globalspline curves volume profile blockreduce importsurvey",
+        "autogrid",
+        "provider",
+    ),
+}
+
+
+def imports_of(file):
+    package = ".".join(("drumhead", *file.parent.relative_to(ROOT).parts))
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from ([*module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("half", LAYERS)
+def test_each_part_imports_only_those_before_it(half):
+    rank = {part: rank for rank, parts in enumerate(LAYERS[half]) for part in parts.split()}
+    backward = {
+        f"{file.relative_to(ROOT)} imports {name[2]}"
+        for file in (ROOT / half).rglob("*.py")
+        if (own := file.relative_to(ROOT / half).with_suffix("").parts[0]) != "__init__"
+        for name in imports_of(file)
+        if name[:2] == ["drumhead", half] and name[2] != own and rank[name[2]] >= rank[own]
+    }
+    assert not backward
+
+
+def test_the_core_imports_neither_qgis_nor_gdal_nor_the_tools():
+    names = {part for file in (ROOT / "core").rglob("*.py") for name in imports_of(file) for part in name[:2]}
+    assert "scipy" in names and not names & {"qgis", "osgeo", "algorithms"}
