@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,20 +12,24 @@ from osgeo import gdal
 from drumhead.core import Grid, Samples, greenspline
 
 
-def beside_gmt(scratch: Path) -> None:
-    rows, grid = random_hills(4000) * [4.5, 4.5, 1], Grid.covering((-0.5, 285.5, -0.5, 285.5), 1)
-    np.savetxt(scratch / "points.xyz", rows)
+SPACING, GRID = 4.5, Grid.covering((-0.5, 285.5, -0.5, 285.5), 1)
 
-    def core(trend: str) -> np.ndarray:
-        return greenspline.fit(Samples(*rows.T), length_scale=4.5, trend=trend).on(grid)
+
+def core(rows: np.ndarray, trend: str) -> np.ndarray:
+    return greenspline.fit(Samples(*(rows * [SPACING, SPACING, 1]).T), length_scale=SPACING, trend=trend).on(GRID)
+
+
+def beside_gmt(scratch: Path) -> None:
+    rows = random_hills(4000)
+    np.savetxt(scratch / "points.xyz", rows * [SPACING, SPACING, 1])
 
     peer = shell_seconds("gmt greenspline points.xyz -R0/285/0/285 -I1 -St0.5/4.5 -Z1 -Ggmt.nc", scratch)
-    difference = np.abs(core("plane-removed") - gdal.Open(str(scratch / "gmt.nc")).ReadAsArray()).max()
-    print(f"{len(rows):,} points, {grid}: GMT {peer:.1f} s")
+    difference = np.abs(core(rows, "plane-removed") - gdal.Open(str(scratch / "gmt.nc")).ReadAsArray()).max()
+    print(f"{len(rows):,} points, {GRID}: GMT {peer:.1f} s")
     report("  difference with the plane removed", difference / np.ptp(rows[:, 2]), "of the range", most=1e-4)
     for trend in ("plane-removed", "fitted"):
-        ours = seconds(lambda trend=trend: core(trend))
-        report(f"  core with the trend {trend}, {ours:.2f} s", peer / ours, "times faster", least=20)
+        ours = seconds(partial(core, rows, trend))
+        report(f"  core with the trend {trend}, {ours:.2f} s", peer / ours, "times faster", least=40)
 
 
 MEASUREMENTS = (beside_gmt,)

@@ -49,7 +49,7 @@ def beside_gmt(scratch: Path) -> None:
     qgis, region = QgisProcess(scratch), f"-R{WEST}/{EAST}/{SOUTH}/{NORTH} -I500"
     layer = {"INPUT": scratch / "baja.gpkg", "FIELD": "value", "OUTPUT": scratch / "out.tif"}
     place = {"EXTENT": ",".join(map(str, grid.extent)), "PIXEL_SIZE": 500}
-    for pull, core_target, command_target in ((0.25, 10, 6), (0, 1, 1)):
+    for pull, core_target, command_target in ((0.25, 20, 6), (0, 1, 1)):
         peer = shell_seconds(f"gmt blockmedian baja.xyz {region} | gmt surface {region} -T{pull} -Ggmt.nc", scratch)
         ours = seconds(partial(core, points, grid, pull))
         command = seconds(partial(qgis.run, "drumhead:tension", TENSION=pull, **layer, **place))
@@ -59,7 +59,7 @@ def beside_gmt(scratch: Path) -> None:
         exact, written = core(points, grid, pull, tolerance=1e-8), gdal.Open(str(layer["OUTPUT"])).ReadAsArray()
         distance = np.abs(written - exact).max() / np.ptp(points[:, 2])
         report("  distance from a solve to 1e-8", distance, "of the range", most=1e-5)
-    report("Memory at tension 0.25", peak_bytes(partial(core, points, grid)) / grid.cells, "bytes a cell", most=200)
+    report("Memory at tension 0.25", peak_bytes(partial(core, points, grid)) / grid.cells, "bytes a cell", most=120)
 
 
 def held_back(scratch: Path) -> None:

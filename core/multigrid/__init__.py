@@ -12,7 +12,7 @@ from ..errors import ConvergenceError, TooLargeError
 from ..runtime.compiled import how_to_install_numba, load_loops, numba_is_available, warn_of_no_numba
 from ..runtime.progress import Progress
 from ..runtime.threads import interruptibly
-from . import loops
+from . import basis, loops
 from .cycle import VCycle
 from .direct import DirectSolver
 from .gmres import RESTART, Gmres
@@ -41,7 +41,7 @@ def solve(
         require_solver(load.size)
         warn_of_no_numba(progress)
         return interruptibly(partial(_solve_directly, matrix, load, tolerance), progress)
-    load_loops((loops,), progress)
+    load_loops((loops, basis), progress)
     iteration = Gmres(matrix, VCycle(matrix, aspect, grading, cuts, progress), tolerance, progress.part(0.2, 1))
     solution = iteration.solve(load)
     progress.info(f"Converged in {iteration.cycles} multigrid cycles.")

@@ -10,6 +10,7 @@ from scipy import sparse
 from ..arrays import Floats
 from ..data.cuts import Cuts
 from ..runtime.progress import Progress
+from ..runtime.threads import in_ranges
 from .coarsening import Axis, AxisTransfer, Transfer
 from .direct import DirectSolver
 from .splitting import Split, around
@@ -120,7 +121,7 @@ class VCycle:
 
     def _descend(self, load: Floats, out: Floats, depth: int) -> None:
         self._progress.check()
-        out.fill(0.0)
+        in_ranges(lambda start, stop: out[start:stop].fill(0.0), len(out), work=len(out) / 10)
         level = self._levels[depth]
         level.smooth(load, out)
         if depth < len(self._steps):

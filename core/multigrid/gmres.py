@@ -13,8 +13,8 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import ConvergenceError
 from ..runtime.progress import Progress
-from ..runtime.threads import in_ranges
-from . import loops
+from ..runtime.threads import in_parallel
+from .basis import Basis
 from .cycle import VCycle
 from .stencils import StencilMatrix
 
@@ -26,38 +26,13 @@ _SAFETY = 2.0
 _GAINED_AFTERWARDS = 4.0
 
 
-class _Basis:
-    """Orthonormal vectors in single precision: a restart corrects what their rounding leaves."""
-
-    def __init__(self, size: int) -> None:
-        self._vectors = np.empty((RESTART + 1, size), np.float32)
-        self._chunks = -(-size // loops.CHUNK)
-        self.count = 0
-
-    def extend(self, vector: Floats) -> Floats:
-        """Append what is new in `vector`, which is overwritten. Returns its coordinates in the extended basis."""
-        products = np.empty((self._chunks, self.count))
-        in_ranges(loops.project, self._chunks, self._vectors[: self.count], vector.ravel(), products, work=vector.size)
-        along = products.sum(axis=0)
-        length = self.add_to(vector, -along, keep=1.0)
-        np.multiply(vector.ravel(), 1 / length if length else 0.0, out=self._vectors[self.count], casting="same_kind")
-        self.count += 1
-        return np.append(along, length)
-
-    def add_to(self, vector: Floats, weights: Floats, keep: float) -> float:
-        """`vector` becomes `keep` times itself plus the weighted first vectors. Returns its length."""
-        squares, first = np.empty(self._chunks), self._vectors[: len(weights)]
-        in_ranges(loops.combine, self._chunks, first, weights, keep, vector.ravel(), squares, work=vector.size)
-        return math.sqrt(squares.sum())
-
-
 class Gmres:
     """One solve. `cycles` counts the V-cycles it has taken."""
 
     def __init__(self, matrix: StencilMatrix, cycle: VCycle, tolerance: float, progress: Progress) -> None:
         self._matrix, self._cycle, self._tolerance, self._progress = matrix, cycle, tolerance, progress
         self._residual, self._vector = np.empty(matrix.shape), np.empty(matrix.shape)
-        self._basis = _Basis(self._vector.size)
+        self._basis = Basis(self._vector.size, RESTART + 1)
         self._gain = 1.0
         self._first_error = self._least_error = math.inf
         self.cycles = 0
@@ -65,46 +40,58 @@ class Gmres:
     def solve(self, load: Floats) -> Floats:
         """A solution estimated to be within the tolerance of the true one at every node."""
         solution, at_restart = np.zeros(load.shape), math.inf
+        self._cycle_on(load)
         while True:
-            self._correction(load, solution)
-            error = self._error()
+            largest = float(max(in_parallel([self._vector.max, lambda: -self._vector.min()])))
+            error = self._error(largest)
             if error <= self._tolerance:
                 solution += self._vector
                 return solution
             if self.cycles >= _MOST_CYCLES or (self.cycles > 2 * RESTART and not error < at_restart):
                 raise ConvergenceError(f"After {self.cycles} cycles it was still uncertain by {error:.2g}.")
             at_restart = error
-            self._minimise(solution)
+            self._minimise(solution, largest)
             # The cycle can mistake a tiny rough error, such as the basis's rounding, for the opposite of a
             # far larger smooth one. A plain cycle removes the rough part, so that the next check sees the rest.
             solution += self._correction(load, solution)
+            self._correction(load, solution)
 
-    def _minimise(self, solution: Floats) -> None:
-        """Up to `RESTART` steps, from the correction last computed."""
-        basis, vector, no_load = self._basis, self._vector, np.zeros(solution.shape)
-        basis.count = 0
+    def _minimise(self, solution: Floats, largest: float) -> None:
+        """Up to `RESTART` steps, from the correction last computed, whose `largest` entry is given."""
+        basis, vector, no_load = self._basis, self._vector, np.zeros((1, solution.shape[1]))
+        basis.clear()
         target, hessenberg = np.zeros(RESTART + 1), np.zeros((RESTART + 1, RESTART))
-        target[0] = basis.extend(vector)[0]
+        target[0] = largest * basis.extend(vector, 1 / largest)[0]
+        peakedness, enough = largest / target[0], _GAINED_AFTERWARDS * self._tolerance
         for step in range(1, RESTART + 1):
-            basis.add_to(vector, -np.eye(step)[-1], keep=0.0)
-            hessenberg[: step + 1, step - 1] = basis.extend(self._correction(no_load, vector))
+            hessenberg[: step + 1, step - 1] = basis.extend(self._correction(no_load, vector), -1 / basis.lengths[-1])
             known = hessenberg[: step + 1, :step]
+            if not np.isfinite(known).all():
+                raise ConvergenceError("The iteration diverged.")
             weights = np.linalg.lstsq(known, target[: step + 1], rcond=None)[0]
             self._gain = min(self._gain, _smallest_gain(known))
             remainder = target[: step + 1] - known @ weights
-            at_rounding = basis.add_to(vector, remainder, keep=0.0) < 1e-7 * target[0]
-            if self._error() <= _GAINED_AFTERWARDS * self._tolerance or at_rounding:
+            length = float(np.linalg.norm(remainder))
+            if length < 1e-7 * target[0]:
+                break
+            # The largest entry takes a pass over the basis, so it is only found once it may be small enough.
+            if step == 1 or _SAFETY * peakedness * length / self._gain <= 3 * enough:
+                peakedness = basis.largest(remainder) / length
+            if self._error(peakedness * length) <= enough:
                 break
         # The remainder is what one more plain cycle would add, and is already known.
-        basis.add_to(solution, np.append(weights, 0) + remainder, keep=1.0)
+        basis.add_to(solution, np.append(weights, 0) + remainder)
 
     def _correction(self, load: Floats, solution: Floats) -> Floats:
-        self.cycles += 1
-        return self._cycle.apply(self._matrix.residual(load, solution, self._residual), self._vector)
+        return self._cycle_on(self._matrix.residual(load, solution, self._residual))
 
-    def _error(self) -> float:
-        """The error that the last correction implies. Progress is the share of the digits gained."""
-        error = _SAFETY * float(max(self._vector.max(), -self._vector.min())) / self._gain
+    def _cycle_on(self, residual: Floats) -> Floats:
+        self.cycles += 1
+        return self._cycle.apply(residual, self._vector)
+
+    def _error(self, largest: float) -> float:
+        """The error that a correction with this largest entry implies. Progress is the share of the digits gained."""
+        error = _SAFETY * largest / self._gain
         if not math.isfinite(error):
             raise ConvergenceError("The iteration diverged.")
         if self.cycles == 1:

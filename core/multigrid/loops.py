@@ -1,141 +1,197 @@
 """The compiled loops of the multigrid solver. Each works on a range of rows, bands or nodes.
 
-Loops meant for vector instructions count from 0 over slices, which drops the test for negative indices, and use
-`while`, because Debian 12's Numba does not vectorise a `range` inside another loop.
+What is meant for vector instructions is a helper that counts from 0 over slices: that drops the test for negative
+indices, and Debian 12's Numba does not vectorise a `range` inside another loop.
 """
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..runtime.compiled import compiled
+from ..runtime.compiled import compiled, helper
 
 BAND = 32
-CHUNK = 2048
 
 _GRID = "f8[:, ::1]"
-_MATRIX = f"{_GRID}, i4[:, ::1], i8[::1], {_GRID}"
+# The ordinary stencil; where each row's exceptions start; their columns and places in the table; and the table.
+_MATRIX = f"{_GRID}, i8[::1], i4[:, ::1], i8[::1], {_GRID}"
 _AXIS = "i8[::1], f8[::1]"
 _CHILDREN = "i8[::1], f8[:, ::1]"
 
 
-@compiled(f"void(i8, i8, {_MATRIX}, f8[::1], {_GRID}, {_GRID}, {_GRID})")
+@helper()
+def _plain_residual(k: Floats, z: Floats, j: int, given: Floats, result: Floats) -> None:
+    a, b, c, d, e = z[j - 2], z[j - 1], z[j], z[j + 1], z[j + 2]
+    k01, k02, k10, k11, k12, k20, k21, k22 = k[2, 3], k[2, 4], k[3, 2], k[3, 3], k[3, 4], k[4, 2], k[4, 3], k[4, 4]
+    for i in range(len(c) - 4):
+        o = c[i + 2]
+        result[i + 2] = given[i + 2] - (
+            k01 * ((c[i + 1] - o) + (c[i + 3] - o))
+            + k02 * ((c[i] - o) + (c[i + 4] - o))
+            + k10 * ((b[i + 2] - o) + (d[i + 2] - o))
+            + k20 * ((a[i + 2] - o) + (e[i + 2] - o))
+            + k11 * ((b[i + 1] - o) + (b[i + 3] - o) + (d[i + 1] - o) + (d[i + 3] - o))
+        )
+    # Only coarse grids reach into the stencil's corners.
+    for i in range(len(c) - 4 if k12 or k21 or k22 else 0):
+        o = c[i + 2]
+        result[i + 2] -= (
+            k12 * ((b[i] - o) + (b[i + 4] - o) + (d[i] - o) + (d[i + 4] - o))
+            + k21 * ((a[i + 1] - o) + (a[i + 3] - o) + (e[i + 1] - o) + (e[i + 3] - o))
+            + k22 * ((a[i] - o) + (a[i + 4] - o) + (e[i] - o) + (e[i + 4] - o))
+        )
+
+
+@helper()
+def _five(k: Floats, first: int, z: Floats, at: int, level: float) -> float:
+    """Five coefficients times five neighbouring values, less a level."""
+    total = 0.0
+    for q in range(5):
+        total += k[np.uint64(first + q)] * (z[np.uint64(at + q)] - level)
+    return total
+
+
+@compiled(f"void(i8, i8, {_MATRIX}, f8[::1], {_GRID}, {_GRID}, {_GRID})", scratch=lambda *_: ())
 def residual(
-    start: int, stop: int, ordinary: Floats, slot: Integers, steps: Integers, table: Floats, sums: Floats,
-    load: Floats, z: Floats, out: Floats,
+    start: int, stop: int, ordinary: Floats, firsts: Integers, exceptions: Integers, steps: Integers, table: Floats,
+    sums: Floats, load: Floats, z: Floats, out: Floats,
 ) -> None:  # fmt: skip
+    """A `load` of one row serves for every row."""
     rows, columns = z.shape
     flat = z.reshape(z.size)
-    c01, c02, c10, c11 = ordinary[2, 3], ordinary[2, 4], ordinary[3, 2], ordinary[3, 3]
-    c12, c20, c21, c22 = ordinary[3, 4], ordinary[4, 2], ordinary[4, 3], ordinary[4, 4]
     for j in range(start, stop):
-        given, result, slots = load[j], out[j], slot[j]
+        given, result = load[min(j, len(load) - 1)], out[j]
         if 2 <= j < rows - 2:
-            a, b, c, d, e = z[j - 2], z[j - 1], z[j], z[j + 1], z[j + 2]
-            i = 0
-            while i < columns - 4:
-                o = c[i + 2]
-                result[i + 2] = given[i + 2] - (
-                    c01 * ((c[i + 1] - o) + (c[i + 3] - o))
-                    + c02 * ((c[i] - o) + (c[i + 4] - o))
-                    + c10 * ((b[i + 2] - o) + (d[i + 2] - o))
-                    + c20 * ((a[i + 2] - o) + (e[i + 2] - o))
-                    + c11 * ((b[i + 1] - o) + (b[i + 3] - o) + (d[i + 1] - o) + (d[i + 3] - o))
-                    + c12 * ((b[i] - o) + (b[i + 4] - o) + (d[i] - o) + (d[i + 4] - o))
-                    + c21 * ((a[i + 1] - o) + (a[i + 3] - o) + (e[i + 1] - o) + (e[i + 3] - o))
-                    + c22 * ((a[i] - o) + (a[i + 4] - o) + (e[i] - o) + (e[i + 4] - o))
-                )
-                i += 1
-        for i in range(columns):
-            row = np.uint64(slots[i])
-            if row:
-                node = j * columns + i
-                own = flat[np.uint64(node)]
-                total = sums[row] * own
-                if len(steps) == 25 and 3 <= j < rows - 3:
-                    for p in range(5):
-                        part, corner = 0.0, node + (p - 2) * columns - 2
-                        for q in range(5):
-                            part += table[row, 5 * p + q] * (flat[np.uint64(corner + q)] - own)
-                        total += part
-                else:
-                    for k in range(len(steps)):
-                        # Coefficients that point off the grid are zero, so any valid index will do for them.
-                        total += table[row, k] * (flat[np.uint64(min(max(node + steps[k], 0), z.size - 1))] - own)
-                result[i] = given[i] - total
+            _plain_residual(ordinary, z, j, given, result)
+        for n in range(firsts[j], firsts[j + 1]):
+            i, row = exceptions[n, 0], np.uint64(exceptions[n, 1])
+            node, k = j * columns + i, table[row]
+            own = flat[np.uint64(node)]
+            total = sums[row] * own
+            if len(steps) == 25 and 3 <= j < rows - 3:
+                for p in range(5):
+                    total += _five(k, 5 * p, flat, node + (p - 2) * columns - 2, own)
+            else:
+                for q in range(len(steps)):
+                    # Coefficients that point off the grid are zero, so any valid index will do for them.
+                    total += k[q] * (flat[np.uint64(min(max(node + steps[q], 0), z.size - 1))] - own)
+            result[i] = given[i] - total
 
 
-@compiled(f"void(i8, i8, i8, i8, i8, i8, {_MATRIX}, {_GRID}, {_GRID})")
+@helper()
+def _plain_known(k: Floats, z: Floats, j: int, left: int, given: Floats, known: Floats) -> None:
+    a, b, c = z[j - 2, left - 2 :], z[j - 1, left - 2 :], z[j, left - 2 :]
+    d, e, scale = z[j + 1, left - 2 :], z[j + 2, left - 2 :], 1 / k[2, 2]
+    k01, k02, k10, k11, k12, k20, k21, k22 = k[2, 3], k[2, 4], k[3, 2], k[3, 3], k[3, 4], k[4, 2], k[4, 3], k[4, 4]
+    for i in range(len(known)):
+        known[i] = scale * (
+            given[i]
+            - k01 * c[i + 3]
+            - k02 * c[i + 4]
+            - k10 * (b[i + 2] + d[i + 2])
+            - k20 * (a[i + 2] + e[i + 2])
+            - k11 * (b[i + 1] + b[i + 3] + d[i + 1] + d[i + 3])
+        )
+    for i in range(len(known) if k12 or k21 or k22 else 0):
+        known[i] -= scale * (
+            k12 * (b[i] + b[i + 4] + d[i] + d[i + 4])
+            + k21 * (a[i + 1] + a[i + 3] + e[i + 1] + e[i + 3])
+            + k22 * (a[i] + a[i + 4] + e[i] + e[i + 4])
+        )
+
+
+@helper()
+def _run_along(known: Floats, near: Floats, far: Floats, c: Floats) -> None:
+    """Each node from the two before it. Each step waits for the last, so the row's thirds run side by side."""
+    third = len(known) // 3
+    p0, p1, q0, q1, r0, r1 = c[0], c[1], c[third], c[third + 1], c[2 * third], c[2 * third + 1]
+    for step in range(third):
+        p, q, r, two = np.uint64(step), np.uint64(step + third), np.uint64(step + 2 * third), np.uint64(2)
+        p0, p1 = p1, known[p] - far[p] * p0 - near[p] * p1
+        q0, q1 = q1, known[q] - far[q] * q0 - near[q] * q1
+        r0, r1 = r1, known[r] - far[r] * r0 - near[r] * r1
+        c[p + two], c[q + two], c[r + two] = p1, q1, r1
+    for i in range(3 * third, len(known)):
+        c[i + 2] = known[i] - far[i] * c[i] - near[i] * c[i + 1]
+
+
+def _relax_scratch(*given: Any) -> tuple[Floats, Floats, Floats]:
+    left, ordinary, z = given[3], given[4], given[-1]
+    known, near, far = np.empty((3, z.shape[1] - 2 * left))
+    near[:], far[:] = ordinary[2, 3:] / ordinary[2, 2]
+    return known, near, far
+
+
+@compiled(
+    f"void(i8, i8, i8, i8, i8, i8, {_MATRIX}, {_GRID}, {_GRID}, f8[::1], f8[::1], f8[::1])", scratch=_relax_scratch
+)
 def relax(
-    start: int, stop: int, parity: int, sweeps: int, top: int, left: int, ordinary: Floats, slot: Integers,
-    steps: Integers, table: Floats, load: Floats, z: Floats,
+    start: int, stop: int, parity: int, sweeps: int, top: int, left: int, ordinary: Floats, firsts: Integers,
+    exceptions: Integers, steps: Integers, table: Floats, load: Floats, z: Floats,
+    known: Floats, near: Floats, far: Floats,
 ) -> None:  # fmt: skip
+    """Gauss-Seidel on every second band. All but the two nodes just updated are summed for a whole row first."""
     rows, columns = z.shape
-    flat = z.reshape(z.size)
-    width, centre = columns - 2 * left, len(steps) // 2
-    scale = 1 / ordinary[2, 2]
-    c01, c02, c10, c11 = ordinary[2, 3], ordinary[2, 4], ordinary[3, 2], ordinary[3, 3]
-    c12, c20, c21, c22 = ordinary[3, 4], ordinary[4, 2], ordinary[4, 3], ordinary[4, 4]
-    near, far = c01 * scale, c02 * scale
-    known = np.empty(width)
-    # A band takes all its sweeps while it is in the cache.
-    for visit in range(start * sweeps, stop * sweeps):
-        first = top + (2 * (visit // sweeps) + parity) * BAND
-        for j in range(first, min(first + BAND, rows - top)):
-            a, b, c = z[j - 2, left - 2 :], z[j - 1, left - 2 :], z[j, left - 2 :]
-            d, e = z[j + 1, left - 2 :], z[j + 2, left - 2 :]
-            given, slots = load[j, left:], slot[j, left:]
-            # All but the two nodes just updated can be summed for the whole row at once.
-            i = 0
-            while i < width:
-                known[i] = scale * (
-                    given[i]
-                    - c01 * c[i + 3]
-                    - c02 * c[i + 4]
-                    - c10 * (b[i + 2] + d[i + 2])
-                    - c20 * (a[i + 2] + e[i + 2])
-                    - c11 * (b[i + 1] + b[i + 3] + d[i + 1] + d[i + 3])
-                    - c12 * (b[i] + b[i + 4] + d[i] + d[i + 4])
-                    - c21 * (a[i + 1] + a[i + 3] + e[i + 1] + e[i + 3])
-                    - c22 * (a[i] + a[i + 4] + e[i] + e[i + 4])
-                )
-                i += 1
-            older, newer = c[0], c[1]
-            for i in range(width):
-                row = np.uint64(slots[i])
-                if row:
-                    node = j * columns + left + i
-                    total = given[i]
-                    if len(steps) == 25:
-                        # The node's own row comes last, as it alone waits for the previous node.
-                        for p in (0, 1, 3, 4, 2):
-                            part, corner = 0.0, node + (p - 2) * columns - 2
-                            for q in range(4, -1, -1):
-                                part += table[row, np.uint64(5 * p + q)] * flat[np.uint64(corner + q)]
-                            total -= part
-                    else:
-                        for k in range(len(steps)):
-                            total -= table[row, k] * flat[np.uint64(node + steps[k])]
-                    value = c[i + 2] + total * (1 / table[row, np.uint64(centre)])
+    flat, centre = z.reshape(z.size), len(steps) // 2
+    plain_near, plain_far = near[0], far[0]
+    for band in range(start, stop):
+        first = top + (2 * band + parity) * BAND
+        last = min(first + BAND, rows - top)
+        # Each sweep follows two rows behind the one before, while those are still in the cache.
+        for visit in range((last - first + 2 * sweeps) * sweeps):
+            j = first + visit // sweeps - 2 * (visit % sweeps)
+            if not first <= j < last:
+                continue
+            given = load[j, left:]
+            _plain_known(ordinary, z, j, left, given, known)
+            low, high = firsts[j], firsts[j + 1]
+            while low < high and exceptions[low, 0] < left:
+                low += 1
+            while low < high and exceptions[high - 1, 0] >= columns - left:
+                high -= 1
+            for n in range(low, high):
+                i, k = np.uint64(exceptions[n, 0] - left), table[np.uint64(exceptions[n, 1])]
+                node = j * columns + exceptions[n, 0]
+                total = k[centre + 1] * flat[np.uint64(node + 1)] + k[centre + 2] * flat[np.uint64(node + 2)]
+                if len(steps) == 25:
+                    total += _five(k, 0, flat, node - 2 * columns - 2, 0.0) + _five(k, 5, flat, node - columns - 2, 0.0)
+                    total += _five(k, 15, flat, node + columns - 2, 0.0) + _five(
+                        k, 20, flat, node + 2 * columns - 2, 0.0
+                    )
                 else:
-                    value = known[i] - far * older - near * newer
-                c[i + 2] = value
-                older, newer = newer, value
+                    for q in range(centre - 2):
+                        ahead, behind = flat[np.uint64(node - steps[q])], flat[np.uint64(node + steps[q])]
+                        total += k[q] * behind + k[np.uint64(2 * centre - q)] * ahead
+                scale = 1 / k[centre]
+                known[i], near[i], far[i] = scale * (given[i] - total), scale * k[centre - 1], scale * k[centre - 2]
+            _run_along(known, near, far, z[j, left - 2 :])
+            for n in range(low, high):
+                i = np.uint64(exceptions[n, 0] - left)
+                near[i], far[i] = plain_near, plain_far
 
 
-@compiled(f"void(i8, i8, {_CHILDREN}, {_CHILDREN}, {_GRID}, {_GRID})")
+@helper()
+def _blend(rows: Floats, first: int, weights: Floats, line: Floats) -> None:
+    a, b, c, d = rows[first], rows[first + 1], rows[first + 2], rows[first + 3]
+    wa, wb, wc, wd = weights[0], weights[1], weights[2], weights[3]
+    for i in range(len(line)):
+        line[i] = wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i]
+
+
+def _line(*given: Any) -> tuple[Floats]:
+    return (np.empty(given[-2].shape[1]),)
+
+
+@compiled(f"void(i8, i8, {_CHILDREN}, {_CHILDREN}, {_GRID}, {_GRID}, f8[::1])", scratch=_line)
 def restrict(
-    start: int, stop: int, top: Integers, down: Floats, left: Integers, across: Floats, fine: Floats, coarse: Floats
-) -> None:
-    line = np.empty(fine.shape[1])
+    start: int, stop: int, top: Integers, down: Floats, left: Integers, across: Floats, fine: Floats, coarse: Floats,
+    line: Floats,
+) -> None:  # fmt: skip
     for j in range(start, stop):
-        a, b, c, d = fine[top[j]], fine[top[j] + 1], fine[top[j] + 2], fine[top[j] + 3]
-        wa, wb, wc, wd = down[j, 0], down[j, 1], down[j, 2], down[j, 3]
-        i = 0
-        while i < len(line):
-            line[i] = wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i]
-            i += 1
+        _blend(fine, top[j], down[j], line)
         result = coarse[j]
         for i in range(len(result)):
             total = 0.0
@@ -144,21 +200,33 @@ def restrict(
             result[i] = total
 
 
-@compiled(f"void(i8, i8, {_AXIS}, {_AXIS}, {_GRID}, {_GRID})")
+@helper()
+def _spread(row: Floats, left: Integers, across: Floats, line: Floats) -> None:
+    for i in range(len(line)):
+        before, after = row[np.uint64(left[i])], row[np.uint64(left[i] + 1)]
+        line[i] = before + across[i] * (after - before)
+
+
+@helper()
+def _add_between(above: Floats, below: Floats, fraction: float, result: Floats) -> None:
+    for i in range(len(result)):
+        result[i] += above[i] + fraction * (below[i] - above[i])
+
+
+@compiled(
+    f"void(i8, i8, {_AXIS}, {_AXIS}, {_GRID}, {_GRID}, {_GRID})",
+    scratch=lambda *given: (np.empty((2, given[-1].shape[1])),),
+)
 def add_interpolated(
-    start: int, stop: int, top: Integers, down: Floats, left: Integers, across: Floats, coarse: Floats, fine: Floats
-) -> None:
-    line = np.empty(coarse.shape[1])
+    start: int, stop: int, top: Integers, down: Floats, left: Integers, across: Floats, coarse: Floats, fine: Floats,
+    lines: Floats,
+) -> None:  # fmt: skip
+    done = -1
     for j in range(start, stop):
-        above, below, fraction = coarse[top[j]], coarse[top[j] + 1], down[j]
-        i = 0
-        while i < len(line):
-            line[i] = above[i] + fraction * (below[i] - above[i])
-            i += 1
-        result = fine[j]
-        for i in range(len(result)):
-            before, after = line[np.uint64(left[i])], line[np.uint64(left[i] + 1)]
-            result[i] += before + across[i] * (after - before)
+        for row in range(max(top[j], done + 1), top[j] + 2):
+            _spread(coarse[row], left, across, lines[row % 2])
+            done = row
+        _add_between(lines[top[j] % 2], lines[1 - top[j] % 2], down[j], fine[j])
 
 
 @compiled(
@@ -201,43 +269,3 @@ def galerkin_rows(
                 if 0 <= parent < 5:
                     for p in range(5):
                         coarse_table[n, 5 * p + parent] += (fraction if side else 1 - fraction) * half[p, q]
-
-
-@compiled("void(i8, i8, f4[:, ::1], f8[::1], f8[:, ::1])", reorder=True)
-def project(start: int, stop: int, basis: Floats, vector: Floats, products: Floats) -> None:
-    """Each chunk's share of the dot products of `vector` with the basis."""
-    for chunk in range(start, stop):
-        part = vector[chunk * CHUNK : (chunk + 1) * CHUNK]
-        for k in range(len(basis)):
-            direction = basis[k, chunk * CHUNK :]
-            total = 0.0
-            i = 0
-            while i < len(part):
-                total += direction[i] * part[i]
-                i += 1
-            products[chunk, k] = total
-
-
-@compiled("void(i8, i8, f4[:, ::1], f8[::1], f8, f8[::1], f8[::1])", reorder=True)
-def combine(
-    start: int, stop: int, basis: Floats, weights: Floats, keep: float, vector: Floats, squares: Floats
-) -> None:
-    """`vector` becomes `keep` times itself plus a weighted sum of the basis. Also each chunk's sum of squares."""
-    for chunk in range(start, stop):
-        part = vector[chunk * CHUNK : (chunk + 1) * CHUNK]
-        i = 0
-        while i < len(part):
-            part[i] *= keep
-            i += 1
-        for k in range(len(basis)):
-            direction, weight = basis[k, chunk * CHUNK :], weights[k]
-            i = 0
-            while i < len(part):
-                part[i] += weight * direction[i]
-                i += 1
-        total = 0.0
-        i = 0
-        while i < len(part):
-            total += part[i] * part[i]
-            i += 1
-        squares[chunk] = total

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -70,7 +71,7 @@ class StencilMatrix:
 
     def residual(self, load: Floats, solution: Floats, out: Floats) -> Floats:
         """`load` − A·`solution`, written to `out`."""
-        in_ranges(loops.residual, self.shape[0], *self._arrays(), self.sums, load, solution, out, work=out.size)
+        in_ranges(loops.residual, self.shape[0], *self._arrays, self.sums, load, solution, out, work=out.size)
         return out
 
     def any_residual(self, load: Floats, solution: Floats) -> Floats:
@@ -93,10 +94,17 @@ class StencilMatrix:
         # Alternate bands never touch, so the result is the same on any number of threads.
         for parity in (0, 1):
             count = (bands + 1 - parity) // 2
-            in_ranges(loops.relax, count, parity, sweeps, *border, *self._arrays(), load, solution, work=load.size)
+            in_ranges(
+                loops.relax, count, parity, sweeps, *border, *self._arrays, load, solution, work=sweeps * load.size
+            )
 
-    def _arrays(self) -> tuple[Floats, Integers, Integers, Floats]:
-        return self.ordinary, self.slot, self.steps, self.table
+    @cached_property
+    def _arrays(self) -> tuple[np.ndarray, ...]:
+        rows, columns = self.shape
+        nodes = np.flatnonzero(self.slot.ravel() != 0)
+        exceptions = np.column_stack([(nodes % columns).astype(np.int32), self.slot.ravel()[nodes]])
+        firsts = np.searchsorted(nodes, columns * np.arange(rows + 1)).astype(np.int64)
+        return self.ordinary, firsts, exceptions, self.steps, self.table
 
 
 def number_exceptions(exceptional: Flags) -> tuple[Integers, Integers]:

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from ..arrays import Floats, Integers
 from ..runtime.compiled import load_loops, numba_is_available
 from ..runtime.progress import QUIET, Progress
-from ..runtime.threads import in_steps
+from ..runtime.threads import in_ranges
 from . import loops
 from .loops import JET
 from .table import BEND, SLOPE, TWIST, VALUE, look_up
@@ -57,7 +57,7 @@ class KernelSum(Field):
         is_compiled = use_loops(pairs, progress)
         arrays = (np.ascontiguousarray(points), packed(self.centres, self.weights), self.table, jets)
         loop = loops.sum_kernels if is_compiled else _sum_with_numpy
-        in_steps(loop, len(points), *arrays, work=pairs * (1 if is_compiled else 10), progress=progress)
+        in_ranges(loop, len(points), *arrays, work=pairs * (1 if is_compiled else 10), progress=progress)
         return jets
 
     def jets_on(self, shape: tuple[int, int], place: Place, derivatives: bool, progress: Progress = QUIET) -> Floats:
@@ -108,7 +108,7 @@ def kernel_matrix(table: Floats, row: int, points: Floats, centres: Floats, out:
     pairs = len(points) * len(centres)
     if use_loops(pairs, progress):
         given = (np.ascontiguousarray(points), packed(centres), table, row, out)
-        in_steps(loops.fill_matrix, len(points), *given, work=pairs, progress=progress.without_bar())
+        in_ranges(loops.fill_matrix, len(points), *given, work=pairs, progress=progress.without_bar())
     else:
         for rows in _blocks(0, len(points), len(centres)):
             progress.check()

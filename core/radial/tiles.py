@@ -16,7 +16,7 @@ from numpy.polynomial import chebyshev
 from ..arrays import Floats, Integers
 from ..runtime.products import product
 from ..runtime.progress import Progress
-from ..runtime.threads import in_steps, thread_count
+from ..runtime.threads import in_ranges, thread_count
 
 _NODES = 14
 # In radii of the tile, how far off a centre must be. Weights that are large and cancel need the second.
@@ -65,7 +65,7 @@ class Lattice:
             while pending:
                 pending += self._visit(pending.pop())
 
-        in_steps(finish, len(tiles), work=3.0 * len(tiles) * self._leaf + 20 * self._jets.size, progress=progress)
+        in_ranges(finish, len(tiles), work=3.0 * len(tiles) * self._leaf + 20 * self._jets.size, progress=progress)
 
     def _visit(self, tile: _Tile) -> list[_Tile]:
         """Finish a tile, or else return its parts."""

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from functools import cache, partial
+from functools import cache
 from typing import Any, TypeVar
 
 from ..errors import InputError
@@ -14,7 +14,8 @@ from .progress import Progress
 
 # Below this many elementary operations, waking a thread costs more than it saves.
 _WORTH_A_THREAD = 30_000
-_WORK_A_STEP = 1e8
+# Several ranges a thread even out their costs, and a long job is cut into steps of a fraction of a second.
+_WORTH_A_RANGE, _RANGES_A_THREAD, _WORK_A_STEP = 100_000, 8, 5e7
 _Result = TypeVar("_Result")
 
 
@@ -34,15 +35,6 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"drumhead-{process}")
 
 
-def in_steps(loop: Callable[..., Any], count: int, *arguments: Any, work: float, progress: Progress) -> None:
-    """`in_ranges` for a long job: a fraction of a second at a time, with progress and cancelling between."""
-    steps = max(1, min(count // thread_count(), int(work // _WORK_A_STEP)))
-    for step in range(steps):
-        progress.advance(step / steps)
-        first, last = count * step // steps, count * (step + 1) // steps
-        in_ranges(partial(_shifted, loop, first), last - first, *arguments, work=work / steps)
-
-
 def interruptibly(call: Callable[[], _Result], progress: Progress) -> _Result:
     """For one long call into a library that releases the GIL. If cancelled, it is left to finish unobserved."""
     outcome: Future[_Result] = Future()
@@ -59,20 +51,40 @@ def interruptibly(call: Callable[[], _Result], progress: Progress) -> _Result:
     return outcome.result()
 
 
-def _shifted(loop: Callable[..., Any], first: int, start: int, stop: int, *arguments: Any) -> None:
-    loop(first + start, first + stop, *arguments)
+def in_ranges(
+    loop: Callable[..., Any], count: int, *arguments: Any, work: float, progress: Progress | None = None
+) -> None:
+    """Call `loop(start, stop, *arguments)` on ranges that cover `count` items, each on whichever thread is free.
 
-
-def in_ranges(loop: Callable[..., Any], count: int, *arguments: Any, work: float) -> list[Any]:
-    """Call `loop(start, stop, *arguments)` on ranges that cover `count` items; return the results.
-
-    `work` is the rough number of elementary operations in all.
+    `work` is the rough number of elementary operations in all. Between ranges `progress` is shown, and may cancel.
     """
-    parts = max(1, min(thread_count(), count, int(work // _WORTH_A_THREAD)))
-    ends = [count * part // parts for part in range(parts + 1)]
-    others = [_pool(os.getpid()).submit(loop, *ends[part : part + 2], *arguments) for part in range(1, parts)]
+    threads = max(1, min(thread_count(), count, int(work // _WORTH_A_THREAD)))
+    parts = threads * (1 if threads == 1 else max(1, min(int(work / threads // _WORTH_A_RANGE), _RANGES_A_THREAD)))
+    parts = max(1, min(count, max(parts, int(work // _WORK_A_STEP))))
+    pending = iter(range(parts))
+
+    def take_ranges(shown: Progress | None) -> None:
+        for part in pending:
+            if shown is not None:
+                shown.advance(part / parts)
+            loop(count * part // parts, count * (part + 1) // parts, *arguments)
+
+    others = [_pool(os.getpid()).submit(take_ranges, None) for _ in range(threads - 1)]
     try:
-        first = loop(0, ends[1], *arguments)
+        take_ranges(progress)
     finally:
-        wait(others)
-    return [first, *(other.result() for other in others)]
+        list(pending)
+        failures = [other.exception() for other in others if not other.cancel()]
+    for failure in filter(None, failures):
+        raise failure
+
+
+def in_parallel(calls: Sequence[Callable[[], _Result]], progress: Progress | None = None) -> list[_Result]:
+    """The results of some calls that spend their time in libraries which release the GIL."""
+    results: dict[int, _Result] = {}
+
+    def make(start: int, stop: int) -> None:
+        results.update((index, calls[index]()) for index in range(start, stop))
+
+    in_ranges(make, len(calls), work=len(calls) * _WORK_A_STEP, progress=progress)
+    return [results[index] for index in range(len(calls))]

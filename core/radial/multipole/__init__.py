@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Flags, Floats, Integers
 from ...runtime.progress import QUIET, Progress
-from ...runtime.threads import in_ranges, in_steps
+from ...runtime.threads import in_ranges
 from ..kernels import Kernel
 from ..morton import Curve
 from ..sums import Field
@@ -68,7 +68,7 @@ class Tree:
         transfers = self._transfers_of(order, for_values=not everywhere)
         for step, giver, receiver in passes + [(step, local, local) for step in downward]:
             arrays = (step.rows, step.ends, *vars(transfers).values(), giver, receiver)
-            in_steps(
+            in_ranges(
                 loops.transfer,
                 len(step.ends) - 1,
                 *arrays,
@@ -91,7 +91,7 @@ class Tree:
         boxes = (self._targets.place, self._targets.near, self._sources.span, int(near.max(initial=0)))
         sources = (self.curve.points, weights, self.table, degrees(self.curve.dimensions, order), local)
         work = float(near.sum()) + len(points) * local.shape[1]
-        in_steps(loops.sum_at, len(points), points, leaves, *boxes, *sources, jets, work=work, progress=progress)
+        in_ranges(loops.sum_at, len(points), points, leaves, *boxes, *sources, jets, work=work, progress=progress)
 
     def _links_to(self, wanted: Flags) -> list[links.Links]:
         dimensions = self.curve.dimensions

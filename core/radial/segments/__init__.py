@@ -9,14 +9,14 @@ if every earlier point were used, and is close to it with a few dozen.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
 from ...arrays import Floats, Integers
 from ...errors import InputError, UnstableError
 from ...runtime.progress import Progress
-from ...runtime.threads import in_ranges, in_steps
+from ...runtime.threads import in_parallel, in_ranges, thread_count
 from ..dense import UNSTABLE
 from ..morton import Curve
 from ..small import MOST_POINTS
@@ -89,11 +89,11 @@ class Segments:
         self._points = np.empty((count, own + around + len(anchors)), np.int32)
         self._weights = np.empty(int((taken * (taken + around + len(anchors))).sum()))
         search = (nodes, boxes, rank, starts, members, points[members], around, anchors, self._points, self._sizes)
-        in_steps(loops.choose_points, count, *search, work=count * around**2 * 5, progress=progress.part(0, 0.3))
+        in_ranges(loops.choose_points, count, *search, work=count * around**2 * 5, progress=progress.part(0, 0.3))
         failed = np.zeros(count, np.int64)
         polynomial = (np.ascontiguousarray(trend.coordinates(points)), trend.powers, len(anchors))
         solving = (self._points, self._sizes, points, slack, table, *polynomial, self._weights, failed)
-        in_steps(
+        in_ranges(
             loops.solve_segments, count, *solving, work=count * (own + around) ** 3 / 20, progress=progress.part(0.3, 1)
         )
         if failed.any():
@@ -101,9 +101,11 @@ class Segments:
         self.count = int(np.count_nonzero(taken))
 
     def apply(self, residual: Floats) -> Floats:
-        def share(start: int, stop: int) -> Floats:
+        def share(first: int, last: int) -> Floats:
             result = np.zeros(len(residual))
-            loops.apply_segments(start, stop, self._points, self._sizes, self._weights, residual, result)
+            loops.apply_segments(first, last, self._points, self._sizes, self._weights, residual, result)
             return result
 
-        return reduce(np.add, in_ranges(share, len(self._sizes), work=len(self._weights)))
+        # Segments overlap, so each thread adds to a vector of its own.
+        ends = np.searchsorted(self._sizes[:, 2], np.linspace(0, len(self._weights), thread_count() + 1)).tolist()
+        return reduce(np.add, in_parallel([partial(share, *pair) for pair in zip(ends, ends[1:])]))

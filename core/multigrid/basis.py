@@ -1,0 +1,113 @@
+"""GMRES's orthogonal vectors, in single precision: a restart corrects what their rounding leaves."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+from ..runtime.compiled import compiled, helper
+from ..runtime.threads import in_ranges
+
+# Vectors are taken this much at a time, so that a pass reads each of them from memory once.
+_CHUNK = 2048
+
+
+class Basis:
+    """The vectors are stored as they come, and `lengths` makes them orthonormal."""
+
+    def __init__(self, size: int, most: int) -> None:
+        self._vectors, self._chunks = np.empty((most, size), np.float32), -(-size // _CHUNK)
+        self.lengths = np.zeros(0)
+
+    def clear(self) -> None:
+        self.lengths = np.zeros(0)
+
+    def extend(self, vector: Floats, scale: float) -> Floats:
+        """Append what is new in `scale` times `vector`, which becomes that. Returns its coordinates in the basis."""
+        count, flat = len(self.lengths), vector.ravel()
+        products, squares = np.empty((self._chunks, count)), np.empty(self._chunks)
+        in_ranges(project, self._chunks, self._vectors[:count], flat, products, work=flat.size * count)
+        along = scale * products.sum(axis=0) / self.lengths
+        in_ranges(append, self._chunks, self._vectors, -along / self.lengths, scale, flat, squares, work=flat.size)
+        length = math.sqrt(squares.sum())
+        self.lengths = np.append(self.lengths, length or 1.0)
+        return np.append(along, length)
+
+    def add_to(self, vector: Floats, weights: Floats) -> None:
+        self._combine(weights, vector.ravel())
+
+    def largest(self, weights: Floats) -> float:
+        """The largest magnitude in a weighted sum of the vectors."""
+        return self._combine(weights, np.zeros(0))
+
+    def _combine(self, weights: Floats, flat: Floats) -> float:
+        largest = np.empty(self._chunks)
+        in_ranges(
+            combine, self._chunks, self._vectors, weights / self.lengths, flat, largest, work=self._vectors[0].size
+        )
+        return float(largest.max())
+
+
+@helper(reorder=True)
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@helper()
+def _add(part: Floats, keep: float, weight: float, direction: Floats) -> None:
+    for i in range(len(part)):
+        part[i] = keep * part[i] + weight * direction[i]
+
+
+@helper()
+def _store(part: Floats, scale: float, stored: Floats) -> None:
+    for i in range(len(part)):
+        single = np.float32(scale * part[i])
+        stored[i], part[i] = single, single
+
+
+@helper()
+def _largest(part: Floats) -> float:
+    """Magnitudes sort as their bits do, and whole numbers have a vector maximum."""
+    most = 0
+    for i in range(len(part)):
+        most = max(most, np.float64(part[i]).view(np.int64) & 0x7FFFFFFFFFFFFFFF)
+    return np.int64(most).view(np.float64)
+
+
+@compiled("void(i8, i8, f4[:, ::1], f8[::1], f8[:, ::1])", scratch=lambda *_: ())
+def project(start: int, stop: int, basis: Floats, vector: Floats, products: Floats) -> None:
+    """Each chunk's share of the dot products of `vector` with the basis."""
+    for chunk in range(start, stop):
+        for k in range(len(basis)):
+            products[chunk, k] = _dot(vector[chunk * _CHUNK : (chunk + 1) * _CHUNK], basis[k, chunk * _CHUNK :])
+
+
+@compiled("void(i8, i8, f4[:, ::1], f8[::1], f8, f8[::1], f8[::1])", scratch=lambda *_: ())
+def append(
+    start: int, stop: int, basis: Floats, weights: Floats, scale: float, vector: Floats, squares: Floats
+) -> None:
+    for chunk in range(start, stop):
+        part = vector[chunk * _CHUNK : (chunk + 1) * _CHUNK]
+        for k in range(len(weights)):
+            _add(part, 1.0 if k else scale, weights[k], basis[k, chunk * _CHUNK :])
+        _store(part, 1.0 if len(weights) else scale, basis[len(weights), chunk * _CHUNK :])
+        squares[chunk] = _dot(part, part)
+
+
+@compiled("void(i8, i8, f4[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1])", scratch=lambda *_: (np.zeros(_CHUNK),))
+def combine(
+    start: int, stop: int, basis: Floats, weights: Floats, vector: Floats, largest: Floats, scratch: Floats
+) -> None:
+    """A weighted sum of the basis is added to `vector`, unless that is empty."""
+    for chunk in range(start, stop):
+        part = scratch[: min(_CHUNK, basis.shape[1] - chunk * _CHUNK)]
+        for k in range(len(weights)):
+            _add(part, 1.0 if k else 0.0, weights[k], basis[k, chunk * _CHUNK :])
+        largest[chunk] = _largest(part)
+        _add(vector[chunk * _CHUNK : (chunk + 1) * _CHUNK], 1.0, 1.0, part)
