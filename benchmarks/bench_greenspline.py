@@ -11,7 +11,6 @@ from osgeo import gdal
 
 from drumhead.core import Grid, Samples, greenspline
 
-
 SPACING, GRID = 4.5, Grid.covering((-0.5, 285.5, -0.5, 285.5), 1)
 
 

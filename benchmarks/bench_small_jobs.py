@@ -27,7 +27,9 @@ def beside_a_native_tool(scratch: Path) -> None:
         values |= {"OUTPUT": scratch / ("out.tif" if tool in RASTER_TOOLS else "out.gpkg"), **OWN_VALUES.get(tool, {})}
         ours = partial(qgis.run, f"drumhead:{tool}", **values)
         ours()
-        report(f"  {tool}", float(np.median([seconds(ours, 1) - seconds(native, 1) for _ in range(5)])), "s more", most=1)
+        report(
+            f"  {tool}", float(np.median([seconds(ours, 1) - seconds(native, 1) for _ in range(5)])), "s more", most=1
+        )
 
 
 MEASUREMENTS = (beside_a_native_tool,)

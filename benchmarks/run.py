@@ -10,7 +10,17 @@ from pathlib import Path
 from checkout import import_as_drumhead
 from harness import MissingDataError
 
-BENCHMARKS = ("tension", "rst", "greenspline", "globalspline", "curves", "autogrid", "small_jobs", "threads", "resources")
+BENCHMARKS = (
+    "tension",
+    "rst",
+    "greenspline",
+    "globalspline",
+    "curves",
+    "autogrid",
+    "small_jobs",
+    "threads",
+    "resources",
+)
 
 
 def main(names: list[str]) -> None:

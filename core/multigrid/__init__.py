@@ -31,6 +31,7 @@ def solve(
     grading: int,
     progress: Progress,
     cuts: Cuts | None = None,
+    is_checked: bool = True,
 ) -> Floats:
     """The solution, to within `tolerance` at every node. See `VCycle` for `aspect`, `grading` and `cuts`."""
     if not load.any():
@@ -43,7 +44,7 @@ def solve(
         return interruptibly(partial(_solve_directly, matrix, load, tolerance), progress)
     load_loops((loops, basis), progress)
     iteration = Gmres(matrix, VCycle(matrix, aspect, grading, cuts, progress), tolerance, progress.part(0.2, 1))
-    solution = iteration.solve(load)
+    solution = iteration.solve(load, is_checked)
     progress.info(f"Converged in {iteration.cycles} multigrid cycles.")
     return solution
 
@@ -63,7 +64,7 @@ def memory_needed(rows: float, columns: float, exceptions: float) -> float:
         return 4500 * cells
     coarse_exceptions = min(3 * exceptions, cells / 3)
     frame = min(cells, 24 * (rows + columns))
-    return (56 + 4 * RESTART) * cells + 250 * exceptions + 210 * coarse_exceptions + 1200 * frame
+    return (40 + 4 * RESTART) * cells + 250 * exceptions + 210 * coarse_exceptions + 1200 * frame
 
 
 def _solve_directly(matrix: StencilMatrix, load: Floats, tolerance: float) -> Floats:

@@ -21,9 +21,6 @@ class Basis:
         self._vectors, self._chunks = np.empty((most, size), np.float32), -(-size // _CHUNK)
         self.lengths = np.zeros(0)
 
-    def clear(self) -> None:
-        self.lengths = np.zeros(0)
-
     def extend(self, vector: Floats, scale: float) -> Floats:
         """Append what is new in `scale` times `vector`, which becomes that. Returns its coordinates in the basis."""
         count, flat = len(self.lengths), vector.ravel()
@@ -35,18 +32,10 @@ class Basis:
         self.lengths = np.append(self.lengths, length or 1.0)
         return np.append(along, length)
 
-    def add_to(self, vector: Floats, weights: Floats) -> None:
-        self._combine(weights, vector.ravel())
-
-    def largest(self, weights: Floats) -> float:
-        """The largest magnitude in a weighted sum of the vectors."""
-        return self._combine(weights, np.zeros(0))
-
-    def _combine(self, weights: Floats, flat: Floats) -> float:
-        largest = np.empty(self._chunks)
-        in_ranges(
-            combine, self._chunks, self._vectors, weights / self.lengths, flat, largest, work=self._vectors[0].size
-        )
+    def sum(self, weights: Floats, out: Floats) -> float:
+        """A weighted sum of the vectors, written to `out` unless that is empty. Returns its largest magnitude."""
+        largest, given = np.empty(self._chunks), (self._vectors, weights / self.lengths, out.ravel())
+        in_ranges(combine, self._chunks, *given, largest, work=self._vectors[0].size)
         return float(largest.max())
 
 
@@ -104,10 +93,9 @@ def append(
 def combine(
     start: int, stop: int, basis: Floats, weights: Floats, vector: Floats, largest: Floats, scratch: Floats
 ) -> None:
-    """A weighted sum of the basis is added to `vector`, unless that is empty."""
     for chunk in range(start, stop):
-        part = scratch[: min(_CHUNK, basis.shape[1] - chunk * _CHUNK)]
+        part = vector[chunk * _CHUNK :] if len(vector) else scratch
+        part = part[: min(_CHUNK, basis.shape[1] - chunk * _CHUNK)]
         for k in range(len(weights)):
             _add(part, 1.0 if k else 0.0, weights[k], basis[k, chunk * _CHUNK :])
         largest[chunk] = _largest(part)
-        _add(vector[chunk * _CHUNK : (chunk + 1) * _CHUNK], 1.0, 1.0, part)

@@ -84,6 +84,13 @@ class AxisTransfer:
         weights[entries.row, entries.col - first[entries.row]] = entries.data
         return first, weights
 
+    def any_child(self, flags: Flags) -> Flags:
+        """For each coarse node, along the first axis: whether it gathers a flagged node."""
+        found = np.zeros((self.coarse.nodes, flags.shape[1]), bool)
+        for child, weights in enumerate(self.child_weights.T):
+            found |= flags[self.first_child + child] & (weights > 0)[:, None]
+        return found
+
     def uneven(self) -> Flags:
         """The coarse nodes whose stencil meets a node that gathers its children with other than the even weights."""
         even = np.pad(self._even_weights, (0, _CHILDREN - len(self._even_weights)))
@@ -135,10 +142,11 @@ class Transfer:
         ]
         return _outer(factors[0], factors[1], (len(self.down.parent), len(self.across.parent))).T
 
-    def restrict(self, fine: Floats, out: Floats) -> Floats:
-        """Pᵀ·`fine`, written to `out`."""
+    def restrict_residual(self, matrix: StencilMatrix, load: Floats, solution: Floats, out: Floats) -> Floats:
+        """Pᵀ·(`load` − A·`solution`), written to `out`."""
         children = (self.down.first_child, self.down.child_weights, self.across.first_child, self.across.child_weights)
-        in_ranges(loops.restrict, len(out), *children, fine, out, work=fine.size)
+        given = (*children, *matrix.arrays, matrix.sums, load, solution, out)
+        in_ranges(loops.restrict_residual, len(out), *given, work=load.size)
         return out
 
     def add_interpolated(self, coarse: Floats, fine: Floats) -> None:
@@ -147,7 +155,7 @@ class Transfer:
 
     def galerkin(self, fine: StencilMatrix) -> StencilMatrix:
         """PᵀAP."""
-        exceptional = self.restrict(fine.slot.astype(float), np.empty(self.coarse_shape)) > 0
+        exceptional = self.across.any_child(self.down.any_child(fine.slot != 0).T).T.copy()
         exceptional[self.down.uneven()] = True
         exceptional[:, self.across.uneven()] = True
         slot, nodes = number_exceptions(exceptional)

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +13,7 @@ from scipy import sparse
 from ..arrays import Floats
 from ..data.cuts import Cuts
 from ..runtime.progress import Progress
-from ..runtime.threads import in_ranges
+from ..runtime.threads import in_parallel, in_ranges
 from .coarsening import Axis, AxisTransfer, Transfer
 from .direct import DirectSolver
 from .splitting import Split, around
@@ -18,7 +21,7 @@ from .stencils import REACH, StencilMatrix
 
 _COARSEST_CELLS = 3000
 # Coarse levels cost little, and the data are stiffest there, so they get more sweeps.
-_SWEEPS = (2, 2, 6, 12)
+_SWEEPS = (3, 2, 6, 12)
 # How many nodes around those beside a barrier are solved exactly with them.
 _COLLAR = 1
 
@@ -38,48 +41,52 @@ class _Level:
             is_exact[around(split.nodes, split.shape, _COLLAR)] = True
         exact = np.flatnonzero(is_exact)
         self._exact = DirectSolver(split.equations(matrix, exact) if split else matrix.rows(exact), exact, cells)
+        self._exact.compile()
         self._coupled = np.unique(split.columns.indices) if split else exact[:0]
         self._coupling = split.columns[self._coupled].tocsr() if split else None
 
     def on_grid(self, vector: np.ndarray) -> np.ndarray:
         return vector[: self.matrix.slot.size].reshape(self.matrix.shape)
 
+    @contextmanager
+    def less_extras(self, load: Floats, solution: Floats) -> Iterator[Floats]:
+        """For a while, the load on the grid's nodes with the extras' part of their equations taken off."""
+        kept = load[self._coupled]
+        if self._coupling is not None:
+            load[self._coupled] -= self._coupling @ solution[self.matrix.slot.size :]
+        yield self.on_grid(load)
+        load[self._coupled] = kept
+
     def smooth(self, load: Floats, solution: Floats) -> None:
         if self._border:
-            kept = load[self._coupled]
-            if self._coupling is not None:
-                load[self._coupled] -= self._coupling @ solution[self.matrix.slot.size :]
-            self.matrix.relax(self.on_grid(load), self.on_grid(solution), self._border, self._sweeps)
-            load[self._coupled] = kept
+            with self.less_extras(load, solution) as own:
+                self.matrix.relax(own, self.on_grid(solution), self._border, self._sweeps)
         self._exact.correct(load, solution)
-
-    def residual(self, load: Floats, solution: Floats, out: Floats) -> Floats:
-        self.matrix.residual(self.on_grid(load), self.on_grid(solution), self.on_grid(out))
-        if self.split and self._coupling is not None:
-            cells = self.split.cells
-            out[self._coupled] -= self._coupling @ solution[cells:]
-            out[cells:] = load[cells:] - self.split.rows @ solution
-        return out
 
 
 class _Step:
     """From one level to the next coarser. `extras` interpolates that level's extras."""
 
-    def __init__(self, transfer: Transfer, extras: sparse.csc_matrix | None) -> None:
-        self._transfer, self._cells = transfer, transfer.coarse_shape[0] * transfer.coarse_shape[1]
+    def __init__(self, level: _Level, transfer: Transfer, extras: sparse.csc_matrix | None) -> None:
+        self._level, self._transfer, self._cells = level, transfer, math.prod(transfer.coarse_shape)
         self._reached = np.zeros(0, int) if extras is None else np.unique(extras.indices)
         self._extras = sparse.csr_matrix((0, 0)) if extras is None else extras[self._reached].tocsr()
+        self._equations = level.split.equations(level.matrix, self._reached) if level.split else None
         self.load, self.solution = np.empty((2, self._cells + self._extras.shape[1]))
 
-    def restrict(self, level: _Level, residual: Floats) -> None:
-        self._transfer.restrict(level.on_grid(residual), self.load[: self._cells].reshape(self._transfer.coarse_shape))
-        self.load[self._cells :] = self._extras.T @ residual[self._reached]
+    def restrict_residual(self, load: Floats, solution: Floats) -> None:
+        level = self._level
+        with level.less_extras(load, solution) as own:
+            self._transfer.restrict_residual(level.matrix, own, level.on_grid(solution), self._on_grid(self.load))
+        if self._equations is not None:
+            self.load[self._cells :] = self._extras.T @ (load[self._reached] - self._equations @ solution)
 
-    def add_interpolated(self, level: _Level, out: Floats) -> None:
-        self._transfer.add_interpolated(
-            self.solution[: self._cells].reshape(self._transfer.coarse_shape), level.on_grid(out)
-        )
+    def add_interpolated(self, out: Floats) -> None:
+        self._transfer.add_interpolated(self._on_grid(self.solution), self._level.on_grid(out))
         out[self._reached] += self._extras @ self.solution[self._cells :]
+
+    def _on_grid(self, vector: Floats) -> Floats:
+        return vector[: self._cells].reshape(self._transfer.coarse_shape)
 
 
 class VCycle:
@@ -93,8 +100,7 @@ class VCycle:
         self, matrix: StencilMatrix, aspect: float, grading: int, cuts: Cuts | None, progress: Progress
     ) -> None:
         self._progress = progress
-        self._levels: list[_Level] = []
-        self._steps: list[_Step] = []
+        levels, transfers = [], []
         down, across = Axis.even(matrix.shape[0]), Axis.even(matrix.shape[1])
         split, extras = Split.finest(cuts) if cuts else None, None
         while matrix.slot.size > _COARSEST_CELLS and all(_has_interior(axis, grading) for axis in (down, across)):
@@ -107,13 +113,13 @@ class VCycle:
             )
             halvings = int(math.log2(min(down.spacing, across.spacing)))
             sweeps = _SWEEPS[min(halvings, len(_SWEEPS) - 1)]
-            self._levels.append(_Level(matrix, split, (_border(down, grading), _border(across, grading)), sweeps))
+            levels.append(partial(_Level, matrix, split, (_border(down, grading), _border(across, grading)), sweeps))
             if split:
                 split, extras = split.coarsened(matrix, transfer)
-            self._steps.append(_Step(transfer, extras))
+            transfers.append((transfer, extras))
             matrix, down, across = transfer.galerkin(matrix), transfer.down.coarse, transfer.across.coarse
-        self._levels.append(_Level(matrix, split, None, 0))
-        self._scratch = np.empty(max(level.size for level in self._levels))
+        self._levels = in_parallel([*levels, partial(_Level, matrix, split, None, 0)], progress.without_bar())
+        self._steps = [_Step(level, *transfer) for level, transfer in zip(self._levels, transfers)]
 
     def apply(self, load: Floats, out: Floats) -> Floats:
         self._descend(load.reshape(-1), out.reshape(-1), 0)
@@ -126,9 +132,9 @@ class VCycle:
         level.smooth(load, out)
         if depth < len(self._steps):
             step = self._steps[depth]
-            step.restrict(level, level.residual(load, out, self._scratch[: level.size]))
+            step.restrict_residual(load, out)
             self._descend(step.load, step.solution, depth + 1)
-            step.add_interpolated(level, out)
+            step.add_interpolated(out)
             level.smooth(load, out)
 
 

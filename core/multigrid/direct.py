@@ -1,6 +1,8 @@
-"""Exact solves on part of a grid or all of it, by sparse factorisation. Needs no compiled loop."""
+"""Exact solves on part of a grid or all of it, by sparse factorisation."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +10,7 @@ from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Integers
 from ..errors import ConvergenceError
+from . import loops
 
 _DAMPING = 1e-10
 
@@ -33,9 +36,28 @@ class DirectSolver:
         except RuntimeError as error:
             raise ConvergenceError("The equations have no single solution.") from error
 
+    def compile(self) -> None:
+        """For many solves. SuperLU's own are several times slower on the narrow systems of a frame."""
+        factors = self._factors
+        lower, upper = sparse.tril(factors.L, -1, "csr"), sparse.triu(factors.U, 1, "csr")
+        arrays = [array for each in (lower, upper) for array in (each.indptr, each.indices, each.data)]
+        self._factors = _Factors(np.argsort(factors.perm_r), factors.perm_c.copy(), (*arrays, 1 / factors.U.diagonal()))
+
     def correct(self, load: Floats, solution: Floats) -> float:
         """Update `solution` in place so that these equations hold. Returns the largest change."""
         flat = solution.ravel()
         change = self._factors.solve(self._scale * load.ravel()[self._nodes] - self._rows @ flat)
         flat[self._nodes] += change
         return float(np.abs(change).max())
+
+
+@dataclass(frozen=True)
+class _Factors:
+    row_order: Integers
+    column_order: Integers
+    arrays: tuple[np.ndarray, ...]
+
+    def solve(self, load: Floats) -> Floats:
+        x = load[self.row_order]
+        loops.substitute(*self.arrays, x)
+        return x[self.column_order]

@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import ConvergenceError
 from ..runtime.progress import Progress
-from ..runtime.threads import in_parallel
+from ..runtime.threads import in_parallel, in_ranges
 from .basis import Basis
 from .cycle import VCycle
 from .stencils import StencilMatrix
@@ -32,34 +32,35 @@ class Gmres:
     def __init__(self, matrix: StencilMatrix, cycle: VCycle, tolerance: float, progress: Progress) -> None:
         self._matrix, self._cycle, self._tolerance, self._progress = matrix, cycle, tolerance, progress
         self._residual, self._vector = np.empty(matrix.shape), np.empty(matrix.shape)
-        self._basis = Basis(self._vector.size, RESTART + 1)
         self._gain = 1.0
         self._first_error = self._least_error = math.inf
         self.cycles = 0
 
-    def solve(self, load: Floats) -> Floats:
-        """A solution estimated to be within the tolerance of the true one at every node."""
+    def solve(self, load: Floats, is_checked: bool = True) -> Floats:
+        """A solution estimated to be within the tolerance of the true one at every node, or unchecked a rough one."""
         solution, at_restart = np.zeros(load.shape), math.inf
         self._cycle_on(load)
         while True:
             largest = float(max(in_parallel([self._vector.max, lambda: -self._vector.min()])))
             error = self._error(largest)
             if error <= self._tolerance:
-                solution += self._vector
+                _add(solution, self._vector)
                 return solution
             if self.cycles >= _MOST_CYCLES or (self.cycles > 2 * RESTART and not error < at_restart):
                 raise ConvergenceError(f"After {self.cycles} cycles it was still uncertain by {error:.2g}.")
             at_restart = error
-            self._minimise(solution, largest)
+            _add(solution, self._minimise(largest))
+            if not is_checked and self._least_error <= _GAINED_AFTERWARDS * self._tolerance:
+                return solution
             # The cycle can mistake a tiny rough error, such as the basis's rounding, for the opposite of a
             # far larger smooth one. A plain cycle removes the rough part, so that the next check sees the rest.
-            solution += self._correction(load, solution)
+            _add(solution, self._correction(load, solution))
             self._correction(load, solution)
 
-    def _minimise(self, solution: Floats, largest: float) -> None:
-        """Up to `RESTART` steps, from the correction last computed, whose `largest` entry is given."""
-        basis, vector, no_load = self._basis, self._vector, np.zeros((1, solution.shape[1]))
-        basis.clear()
+    def _minimise(self, largest: float) -> Floats:
+        """The change that up to `RESTART` steps find, from the correction last computed."""
+        vector = self._vector
+        basis, no_load = Basis(vector.size, RESTART + 1), np.zeros((1, vector.shape[1]))
         target, hessenberg = np.zeros(RESTART + 1), np.zeros((RESTART + 1, RESTART))
         target[0] = largest * basis.extend(vector, 1 / largest)[0]
         peakedness, enough = largest / target[0], _GAINED_AFTERWARDS * self._tolerance
@@ -76,11 +77,12 @@ class Gmres:
                 break
             # The largest entry takes a pass over the basis, so it is only found once it may be small enough.
             if step == 1 or _SAFETY * peakedness * length / self._gain <= 3 * enough:
-                peakedness = basis.largest(remainder) / length
+                peakedness = basis.sum(remainder, np.zeros(0)) / length
             if self._error(peakedness * length) <= enough:
                 break
         # The remainder is what one more plain cycle would add, and is already known.
-        basis.add_to(solution, np.append(weights, 0) + remainder)
+        basis.sum(np.append(weights, 0) + remainder, vector)
+        return vector
 
     def _correction(self, load: Floats, solution: Floats) -> Floats:
         return self._cycle_on(self._matrix.residual(load, solution, self._residual))
@@ -100,6 +102,13 @@ class Gmres:
         digits = math.log(self._first_error / self._tolerance)
         self._progress.advance(math.log(self._first_error / self._least_error) / digits)
         return error
+
+
+def _add(solution: Floats, change: Floats) -> None:
+    def rows(start: int, stop: int) -> None:
+        solution[start:stop] += change[start:stop]
+
+    in_ranges(rows, len(solution), work=solution.size / 10)
 
 
 def _smallest_gain(hessenberg: Floats) -> float:

@@ -54,31 +54,37 @@ def _five(k: Floats, first: int, z: Floats, at: int, level: float) -> float:
     return total
 
 
+@helper()
+def _row_residual(
+    j: int, ordinary: Floats, firsts: Integers, exceptions: Integers, steps: Integers, table: Floats, sums: Floats,
+    load: Floats, z: Floats, flat: Floats, result: Floats,
+) -> None:  # fmt: skip
+    """A `load` of one row serves for every row."""
+    (rows, columns), given = z.shape, load[min(j, len(load) - 1)]
+    if 2 <= j < rows - 2:
+        _plain_residual(ordinary, z, j, given, result)
+    for n in range(firsts[j], firsts[j + 1]):
+        i, row = exceptions[n, 0], np.uint64(exceptions[n, 1])
+        node, k = j * columns + i, table[row]
+        own = flat[np.uint64(node)]
+        total = sums[row] * own
+        if len(steps) == 25 and 3 <= j < rows - 3:
+            for p in range(5):
+                total += _five(k, 5 * p, flat, node + (p - 2) * columns - 2, own)
+        else:
+            for q in range(len(steps)):
+                # Coefficients that point off the grid are zero, so any valid index will do for them.
+                total += k[q] * (flat[np.uint64(min(max(node + steps[q], 0), z.size - 1))] - own)
+        result[i] = given[i] - total
+
+
 @compiled(f"void(i8, i8, {_MATRIX}, f8[::1], {_GRID}, {_GRID}, {_GRID})", scratch=lambda *_: ())
 def residual(
     start: int, stop: int, ordinary: Floats, firsts: Integers, exceptions: Integers, steps: Integers, table: Floats,
     sums: Floats, load: Floats, z: Floats, out: Floats,
 ) -> None:  # fmt: skip
-    """A `load` of one row serves for every row."""
-    rows, columns = z.shape
-    flat = z.reshape(z.size)
     for j in range(start, stop):
-        given, result = load[min(j, len(load) - 1)], out[j]
-        if 2 <= j < rows - 2:
-            _plain_residual(ordinary, z, j, given, result)
-        for n in range(firsts[j], firsts[j + 1]):
-            i, row = exceptions[n, 0], np.uint64(exceptions[n, 1])
-            node, k = j * columns + i, table[row]
-            own = flat[np.uint64(node)]
-            total = sums[row] * own
-            if len(steps) == 25 and 3 <= j < rows - 3:
-                for p in range(5):
-                    total += _five(k, 5 * p, flat, node + (p - 2) * columns - 2, own)
-            else:
-                for q in range(len(steps)):
-                    # Coefficients that point off the grid are zero, so any valid index will do for them.
-                    total += k[q] * (flat[np.uint64(min(max(node + steps[q], 0), z.size - 1))] - own)
-            result[i] = given[i] - total
+        _row_residual(j, ordinary, firsts, exceptions, steps, table, sums, load, z, z.reshape(z.size), out[j])
 
 
 @helper()
@@ -175,23 +181,28 @@ def relax(
 
 @helper()
 def _blend(rows: Floats, first: int, weights: Floats, line: Floats) -> None:
-    a, b, c, d = rows[first], rows[first + 1], rows[first + 2], rows[first + 3]
+    a, b, c, d = rows[first % 4], rows[(first + 1) % 4], rows[(first + 2) % 4], rows[(first + 3) % 4]
     wa, wb, wc, wd = weights[0], weights[1], weights[2], weights[3]
     for i in range(len(line)):
         line[i] = wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i]
 
 
-def _line(*given: Any) -> tuple[Floats]:
-    return (np.empty(given[-2].shape[1]),)
-
-
-@compiled(f"void(i8, i8, {_CHILDREN}, {_CHILDREN}, {_GRID}, {_GRID}, f8[::1])", scratch=_line)
-def restrict(
-    start: int, stop: int, top: Integers, down: Floats, left: Integers, across: Floats, fine: Floats, coarse: Floats,
-    line: Floats,
+@compiled(
+    f"void(i8, i8, {_CHILDREN}, {_CHILDREN}, {_MATRIX}, f8[::1], {_GRID}, {_GRID}, {_GRID}, {_GRID})",
+    scratch=lambda *given: (np.empty((5, given[-2].shape[1])),),
+)
+def restrict_residual(
+    start: int, stop: int, top: Integers, down: Floats, left: Integers, across: Floats,
+    ordinary: Floats, firsts: Integers, exceptions: Integers, steps: Integers, table: Floats, sums: Floats,
+    load: Floats, z: Floats, coarse: Floats, lines: Floats,
 ) -> None:  # fmt: skip
+    """Only the last four rows of the residual are ever held."""
+    done, flat, line = -1, z.reshape(z.size), lines[4]
     for j in range(start, stop):
-        _blend(fine, top[j], down[j], line)
+        for row in range(max(top[j], done + 1), top[j] + 4):
+            _row_residual(row, ordinary, firsts, exceptions, steps, table, sums, load, z, flat, lines[row % 4])
+            done = row
+        _blend(lines, top[j], down[j], line)
         result = coarse[j]
         for i in range(len(result)):
             total = 0.0
@@ -231,41 +242,72 @@ def add_interpolated(
 
 @compiled(
     f"void(i8, i8, i8[::1], {_AXIS}, {_CHILDREN}, {_AXIS}, {_CHILDREN}, "
-    f"i4[:, ::1], i8[::1], {_GRID}, f8[::1], {_GRID}, f8[::1])"
+    f"i4[:, ::1], i8[::1], {_GRID}, f8[::1], {_GRID}, f8[::1], f8[::1])",
+    scratch=lambda *_: (np.empty(64 + 40),),
 )
 def galerkin_rows(
     start: int, stop: int, nodes: Integers,
     row_parent: Integers, row_fraction: Floats, top: Integers, down: Floats,
     column_parent: Integers, column_fraction: Floats, left: Integers, across: Floats,
     slot: Integers, patch_steps: Integers, table: Floats, sums: Floats, coarse_table: Floats, coarse_sums: Floats,
+    work: Floats,
 ) -> None:  # fmt: skip
     """Rows of PᵀAP: sum the equations of 4 × 4 children on an 8 × 8 patch, then hand it to the parents."""
     rows, columns = slot.shape
-    patch, half = np.empty(64), np.empty((5, 8))
     for n in range(start, stop):
         j, i = nodes[n] // len(left), nodes[n] % len(left)
-        patch[:] = 0.0
-        half[:] = 0.0
+        # The patch, and after it the 5 × 8 that is left once its rows are handed on.
+        for k in range(64 + 40):
+            work[k] = 0.0
         total = 0.0
         for p in range(4):
             for q in range(4):
                 weight = down[j, p] * across[i, q]
                 row = np.uint64(slot[top[j] + p, left[i] + q])
                 total += weight * sums[row]
+                own = table[row]
                 for k in range(len(patch_steps)):
-                    patch[np.uint64(8 * (p + 2) + q + 2 + patch_steps[k])] += weight * table[row, k]
+                    work[np.uint64(8 * (p + 2) + q + 2 + patch_steps[k])] += weight * own[k]
         coarse_sums[n] = total
         for p in range(max(0, 2 - top[j]), min(8, rows + 2 - top[j])):
             for side in range(2):
                 fraction = row_fraction[top[j] + p - 2]
-                parent = row_parent[top[j] + p - 2] + side - j + 2
+                parent, share = row_parent[top[j] + p - 2] + side - j + 2, fraction if side else 1 - fraction
                 if 0 <= parent < 5:
                     for q in range(8):
-                        half[parent, q] += (fraction if side else 1 - fraction) * patch[8 * p + q]
+                        work[np.uint64(64 + 8 * parent + q)] += share * work[np.uint64(8 * p + q)]
+        result = coarse_table[n]
         for q in range(max(0, 2 - left[i]), min(8, columns + 2 - left[i])):
             for side in range(2):
                 fraction = column_fraction[left[i] + q - 2]
-                parent = column_parent[left[i] + q - 2] + side - i + 2
+                parent, share = column_parent[left[i] + q - 2] + side - i + 2, fraction if side else 1 - fraction
                 if 0 <= parent < 5:
                     for p in range(5):
-                        coarse_table[n, 5 * p + parent] += (fraction if side else 1 - fraction) * half[p, q]
+                        result[np.uint64(5 * p + parent)] += share * work[np.uint64(64 + 8 * p + q)]
+
+
+@helper()
+def _sparse_dot(starts: Integers, columns: Integers, values: Floats, row: int, x: Floats) -> float:
+    even = odd = 0.0
+    at, stop = np.uint64(starts[row]), np.uint64(starts[row + 1])
+    one, two = np.uint64(1), np.uint64(2)
+    while at + one < stop:
+        even += values[at] * x[np.uint32(columns[at])]
+        odd += values[at + one] * x[np.uint32(columns[at + one])]
+        at += two
+    return even + odd + (values[at] * x[np.uint32(columns[at])] if at < stop else 0.0)
+
+
+_SPARSE = "i4[::1], i4[::1], f8[::1]"
+
+
+@compiled(f"void({_SPARSE}, {_SPARSE}, f8[::1], f8[::1])", scratch=lambda *_: ())
+def substitute(
+    lower_starts: Integers, lower_columns: Integers, lower: Floats,
+    upper_starts: Integers, upper_columns: Integers, upper: Floats, reciprocals: Floats, x: Floats,
+) -> None:  # fmt: skip
+    """(LU)⁻¹x in place. The factors are stored by rows, without their diagonals, and that of L is 1."""
+    for row in range(len(x)):
+        x[row] -= _sparse_dot(lower_starts, lower_columns, lower, row, x)
+    for row in range(len(x) - 1, -1, -1):
+        x[row] = (x[row] - _sparse_dot(upper_starts, upper_columns, upper, row, x)) * reciprocals[row]

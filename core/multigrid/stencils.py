@@ -71,7 +71,7 @@ class StencilMatrix:
 
     def residual(self, load: Floats, solution: Floats, out: Floats) -> Floats:
         """`load` − A·`solution`, written to `out`."""
-        in_ranges(loops.residual, self.shape[0], *self._arrays, self.sums, load, solution, out, work=out.size)
+        in_ranges(loops.residual, self.shape[0], *self.arrays, self.sums, load, solution, out, work=out.size)
         return out
 
     def any_residual(self, load: Floats, solution: Floats) -> Floats:
@@ -95,11 +95,12 @@ class StencilMatrix:
         for parity in (0, 1):
             count = (bands + 1 - parity) // 2
             in_ranges(
-                loops.relax, count, parity, sweeps, *border, *self._arrays, load, solution, work=sweeps * load.size
+                loops.relax, count, parity, sweeps, *border, *self.arrays, load, solution, work=sweeps * load.size
             )
 
     @cached_property
-    def _arrays(self) -> tuple[np.ndarray, ...]:
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        """As the compiled loops take it."""
         rows, columns = self.shape
         nodes = np.flatnonzero(self.slot.ravel() != 0)
         exceptions = np.column_stack([(nodes % columns).astype(np.int32), self.slot.ravel()[nodes]])

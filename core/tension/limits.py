@@ -17,11 +17,13 @@ from ..multigrid.splitting import around
 from ..multigrid.stencils import StencilMatrix
 from ..runtime.progress import Progress
 
-# Takes a matrix, a load, a tolerance and its progress, and returns the solution.
-Solve = Callable[[StencilMatrix, Floats, float, Progress], Floats]
+# Takes a matrix, a load, a tolerance, whether to check that it is met, and its progress, and returns the solution.
+Solve = Callable[[StencilMatrix, Floats, float, bool, Progress], Floats]
 _MOST_STEPS = 200
 _ROUGHEST = 1e-2
 _SWEEPS = 60
+# A step is solved to this share of the deepest violation that it is to remove.
+_SHARE = 0.15
 
 
 def solve_within(
@@ -36,7 +38,8 @@ def solve_within(
 ) -> Floats:
     """The solution, within `tolerance` of the limits. A taut plate rests along ridges, and a slack one on points."""
     accuracy = max(tolerance, _ROUGHEST)
-    nodes, change = solve(matrix, load, accuracy, progress.part(0, 0.1)), np.inf
+    nodes, change = solve(matrix, load, accuracy, False, progress.part(0, 0.1)), np.inf
+    is_checked = False
     held, side = np.zeros(0, np.int64), np.zeros(0)
     flat, lower, upper = nodes.ravel(), lower.ravel(), upper.ravel()
     for step in range(_MOST_STEPS):
@@ -44,7 +47,7 @@ def solve_within(
         violation = np.maximum(lower - flat, flat - upper)
         deepest, before = float(violation.max()), len(held)
         held = held[side * (matrix.rows(held) @ flat - load.ravel()[held]) > -1e-3 * tolerance * matrix.diagonal(held)]
-        if max(accuracy, deepest) <= tolerance and (len(held) == before or change <= tolerance):
+        if is_checked and deepest <= tolerance and (len(held) == before or change <= tolerance):
             progress.info(f"The surface touches its limits at {len(held):,} pixels, found in {step} steps.")
             return nodes
         outside = np.flatnonzero(violation > tolerance / 4)
@@ -58,8 +61,8 @@ def solve_within(
         side = np.where(flat[held] - lower[held] < upper[held] - flat[held], 1.0, -1.0)
         holding, shortfall = matrix.holding(held), matrix.any_residual(load, nodes)
         shortfall.ravel()[held] = holding.diagonal(held) * (np.where(side > 0, lower[held], upper[held]) - flat[held])
-        accuracy = max(tolerance, min(0.05 * deepest, _ROUGHEST))
-        correction = solve(holding, shortfall, accuracy, progress.without_bar().muted())
+        accuracy, is_checked = max(tolerance, min(_SHARE * deepest, _ROUGHEST)), deepest <= 2 * tolerance
+        correction = solve(holding, shortfall, accuracy, is_checked, progress.without_bar().muted())
         nodes += correction
         change = float(np.abs(correction).max())
     raise ConvergenceError(f"After {_MOST_STEPS} steps it still passed its limits by {deepest:.2g}.")

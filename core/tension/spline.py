@@ -181,9 +181,9 @@ def _solve(
     flaws = Flaws(regions.cuts, bounds.summits if bounds else None, regions.pinned())
     firmer = [share * plate.tension for share in _BOUNDARY_SHARES if share * plate.tension > plate.boundary_tension]
 
-    def solve(matrix: StencilMatrix, load: Floats, accuracy: float, inner: Progress) -> Floats:
+    def solve(matrix: StencilMatrix, load: Floats, accuracy: float, is_checked: bool, inner: Progress) -> Floats:
         grading = max(1, round(1.5 * math.log10(plate.edge_leverage())))
-        return multigrid.solve(matrix, load, accuracy, plate.aspect, grading, inner, regions.cuts)
+        return multigrid.solve(matrix, load, accuracy, plate.aspect, grading, inner, regions.cuts, is_checked)
 
     while True:
         matrix, load = assemble(plate, grid, cell, data.x, data.y, residual, flaws)
@@ -193,7 +193,7 @@ def _solve(
                 upper = np.where(regions.empty, np.inf, (bounds.upper - trend) / span)
                 nodes = solve_within(solve, matrix, load, lower, upper, tolerance, plate.tension > 0.03, progress)
             else:
-                nodes = solve(matrix, load, tolerance, progress)
+                nodes = solve(matrix, load, tolerance, True, progress)
             nodes *= span
             nodes += regions.at_nodes()
             return nodes
