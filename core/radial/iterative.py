@@ -19,7 +19,7 @@ from ..runtime.progress import Progress
 from . import multipole, segments
 from .kernels import Kernel
 from .morton import Curve
-from .multipole import Tree, TreeSum
+from .multipole import SURFACE_ORDER, Tree, TreeSum
 from .segments import Limits, Segments
 from .sites import Sites
 from .trend import Trend, orthonormal
@@ -92,7 +92,7 @@ class _System:
         self._iterations = 0
 
     def solve(self, tolerance: float, progress: Progress) -> IterativeFit:
-        lowest, step, highest = _ORDERS[self._tree.curve.dimensions]
+        _, step, highest = _ORDERS[self._tree.curve.dimensions]
         weights, remainder = np.zeros(len(self._data)), self._data
         residual = self._detrended(remainder)
         order, misfit, doubt = self._sufficient_order(residual, tolerance), self._misfit(residual), 0.0
@@ -115,15 +115,14 @@ class _System:
             elif has_stalled or not has_gained or doubt > tolerance:
                 break
         coefficients = self._inverse @ np.einsum("ij,i", self._basis, remainder) + self._level * self._trend.constant
-        # Second derivatives need a few more terms than values do, to show no trace of the boxes.
-        field = TreeSum(self._tree, max(order + step, lowest + 2 * step + 2), weights, self._trend, coefficients)
+        field = TreeSum(self._tree, max(order + step, SURFACE_ORDER[self._tree.curve.dimensions]), weights, self._trend, coefficients)
         return IterativeFit(field, self._iterations, max(misfit, doubt))
 
     def _sufficient_order(self, residual: Floats, tolerance: float) -> int:
         """The preconditioner's guess has weights as large as the solution's, and so shows the products' error."""
         lowest, step, highest = _ORDERS[self._tree.curve.dimensions]
         guess = self._segments.apply(residual)
-        error = self._misfit(self._detrended(self._product(guess, lowest) - self._product(guess, lowest + step)))
+        error = self._misfit(self._detrended(self._tree.truncation(guess, lowest, lowest + step, self._quiet)))
         more = math.log(min(max(error / tolerance, 1), 1e30), _GAIN)
         return min(lowest + math.ceil(more), highest)
 

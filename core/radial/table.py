@@ -24,7 +24,8 @@ _FIRST_PIECE = int(np.float64(TINY).view(np.int64)) >> _SHIFT
 # The rows of a table: g, g′, and then g′ and g″ as used in second derivatives.
 # The thin plate's table has one more, whose first entry is c in s·(ln s/2 + c).
 VALUE, SLOPE, BEND, TWIST, THIN_PLATE = range(5)
-_HALF_ROOT_TWO = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_ONE, _WHOLE_NUMBERS, _MANTISSA_BITS = np.float64(1).view(np.uint64), np.float64(2**52).view(np.uint64), np.uint64(52)
+_TO_NEAREST_POWER = _ONE - np.float64(math.sqrt(0.5)).view(np.uint64)
 
 
 @lru_cache(maxsize=8)
@@ -86,11 +87,14 @@ def values_of(table: Floats, s: Floats, count: int, out: Floats) -> None:
         return
     constant = table[THIN_PLATE, 0, 0]
     for i in range(count):
-        bits = np.float64(s[i]).view(np.int64)
-        exponent = (bits - _HALF_ROOT_TWO) >> 52
-        mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+        bits = np.float64(s[i]).view(np.uint64)
+        power = (bits + _TO_NEAREST_POWER) >> _MANTISSA_BITS
+        mantissa = np.uint64(bits + _ONE - (power << _MANTISSA_BITS)).view(np.float64)
+        # AVX2 cannot convert whole numbers of this size, but it can put their bits into a float.
+        exponent = np.uint64(power | _WHOLE_NUMBERS).view(np.float64) - (2.0**52 + 1023)
         z = (mantissa - 1) / (mantissa + 1)
         q = z * z
-        tail = 1 / 11 + q * (1 / 13 + q * (1 / 15 + q * (1 / 17 + q * (1 / 19))))
-        arctanh = z + z * q * (1 / 3 + q * (1 / 5 + q * (1 / 7 + q * (1 / 9 + q * tail))))
-        out[i] = s[i] * (exponent * (math.log(2) / 2) + constant + arctanh)
+        # In pairs, so that the terms do not wait for one another.
+        q2 = q * q
+        low, high = 1 / 3 + q * (1 / 5) + q2 * (1 / 7 + q * (1 / 9)), 1 / 11 + q * (1 / 13) + q2 * (1 / 15 + q * (1 / 17))
+        out[i] = s[i] * (exponent * (math.log(2) / 2) + constant + z + z * q * (low + q2 * q2 * high))

@@ -16,10 +16,12 @@ from ..sums import Field
 from ..trend import Trend
 from . import links, loops
 from .boxes import build_boxes
-from .expansions import Transfers, degrees
+from .expansions import FarField, Transfers, degrees
 
 # The most points that a leaf sums directly, which balances that work against the expansions'.
 _MOST_NEAR = {2: 750, 3: 5000}
+# The least order for a surface. Second derivatives need more terms than values do, to show no trace of the boxes.
+SURFACE_ORDER = {2: 20, 3: 12}
 
 
 class Tree:
@@ -32,7 +34,8 @@ class Tree:
         self._leaves = self.leaves_of(curve.points)
         self._ends = 1 + np.flatnonzero(~self._sources.children[1:].any(axis=1))
         self._upward = links.upward(self._sources)
-        self._transfers: dict[tuple[int, bool], Transfers] = {}
+        self._far: FarField | None = None
+        self._transfers: tuple[tuple[int, bool], Transfers] | None = None
         self._occupied = np.zeros(len(self._near_counts), bool)
         self._occupied[self._leaves] = True
         for start, stop in zip(self._targets.levels[-2:0:-1], self._targets.levels[::-1]):
@@ -57,6 +60,14 @@ class Tree:
         )
         return sums[:, 0]
 
+    def truncation(self, weights: Floats, order: int, higher: int, progress: Progress) -> Floats:
+        """The product at the higher order less that at the lower. The near sums cancel, and are left out."""
+        coarse, local = (self.expansions(weights, each, progress) for each in (order, higher))
+        local[:, : coarse.shape[1]] -= coarse
+        sums = np.zeros((len(weights), 1))
+        self.add_sums(self.curve.points, self._leaves, weights, higher, local, sums, progress, with_near=False)
+        return sums[:, 0]
+
     def expansions(self, weights: Floats, order: int, progress: Progress, everywhere: bool = False) -> Floats:
         """The field of the far points, in the boxes that hold points or in all."""
         sources, terms = self._sources, degrees(self.curve.dimensions, order)
@@ -65,7 +76,7 @@ class Tree:
         in_ranges(loops.take_moments, len(self._ends), *given, work=len(weights) * len(terms) / 4)
         across, *downward = self._links_to(np.ones(len(local), bool)) if everywhere else self._inward
         passes = [(step, moments, moments) for step in self._upward] + [(across, moments, local)]
-        transfers = self._transfers_of(order, for_values=not everywhere)
+        transfers = self._transfers_of(order, not everywhere, progress)
         for step, giver, receiver in passes + [(step, local, local) for step in downward]:
             arrays = (step.rows, step.ends, *vars(transfers).values(), giver, receiver)
             in_ranges(
@@ -86,9 +97,10 @@ class Tree:
         local: Floats,
         jets: Floats,
         progress: Progress,
+        with_near: bool = True,
     ) -> None:
-        near = self._near_counts[leaves]
-        boxes = (self._targets.place, self._targets.near, self._sources.span, int(near.max(initial=0)))
+        near, around = self._near_counts[leaves] * with_near, self._targets.near if with_near else 0 * self._targets.near
+        boxes = (self._targets.place, around, self._sources.span, int(near.max(initial=0)))
         sources = (self.curve.points, weights, self.table, degrees(self.curve.dimensions, order), local)
         work = float(near.sum()) + len(points) * local.shape[1]
         in_ranges(loops.sum_at, len(points), points, leaves, *boxes, *sources, jets, work=work, progress=progress)
@@ -98,14 +110,15 @@ class Tree:
         across = links.across(self._sources, self._targets, wanted, dimensions)
         return [across, *links.downward(self._targets, wanted, 1 << dimensions)]
 
-    def _transfers_of(self, order: int, for_values: bool) -> Transfers:
-        if (order, for_values) not in self._transfers:
+    def _transfers_of(self, order: int, for_values: bool, progress: Progress) -> Transfers:
+        if self._far is None or self._far.order < order:
             # On the first two levels every box touches every other.
-            halves = self.curve.half / 2.0 ** np.arange(2, len(self._targets.levels) - 1)
-            self._transfers[order, for_values] = Transfers.of(
-                self.kernel, self.curve.dimensions, order, halves, for_values
-            )
-        return self._transfers[order, for_values]
+            dimensions, halves = self.curve.dimensions, self.curve.half / 2.0 ** np.arange(2, len(self._targets.levels) - 1)
+            self._far = FarField.of(self.kernel, dimensions, max(order, SURFACE_ORDER[dimensions]), halves, progress)
+        if self._transfers is None or self._transfers[0] != (order, for_values):
+            self._transfers = None
+            self._transfers = (order, for_values), Transfers.of(self._far, order, for_values)
+        return self._transfers[1]
 
 
 @dataclass

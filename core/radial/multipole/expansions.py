@@ -9,13 +9,15 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...arrays import Floats, Integers
 from ...runtime.products import product
+from ...runtime.progress import Progress
+from ...runtime.threads import in_parallel, in_ranges
 from ..kernels import Kernel
 
 UP, DOWN, FIRST_FAR = 0, 1, 2
@@ -58,6 +60,40 @@ def _symmetries(dimensions: int, order: int) -> tuple[Integers, Floats]:
 
 
 @dataclass(frozen=True)
+class FarField:
+    """A kernel's coefficients between far boxes, shape (levels, offsets, terms, terms), and each level's rounding.
+
+    Terms are listed by degree, so these hold every lower order too.
+    """
+
+    dimensions: int
+    order: int
+    matrices: Floats
+    rounding: Floats
+
+    @classmethod
+    def of(cls, kernel: Kernel, dimensions: int, order: int, halves: Floats, progress: Progress) -> FarField:
+        """`halves` holds the half-width of the boxes on each level."""
+        terms, offsets = degrees(dimensions, order)[:, :dimensions], np.array(far_offsets(dimensions))
+        nodes, pairs = _difference_rule(order)
+        wanted = np.ravel_multi_index([axis * order + axis[:, None] for axis in terms.T], (order**2,) * dimensions)
+        s = 4 * np.array([sum(np.ix_(*along)) for along in (offsets[:, :, None] + nodes) ** 2])
+        samples = in_parallel([partial(kernel.terms, half**2 * s.ravel()) for half in halves])
+        matrices = np.empty((len(halves), len(offsets), len(terms), len(terms)))
+        for level, sampled in zip(matrices, samples):
+            progress.check()
+            for matrix, values in zip(level, sampled[0].reshape(s.shape)):
+                # A constant is carried apart, so that it costs the other terms no digits.
+                constant = values.flat[0]
+                values = values - constant
+                for _ in range(dimensions):
+                    values = product(values.reshape(len(pairs), -1).T, pairs)
+                values.take(wanted, out=matrix, mode="clip")
+                matrix[0, 0] += constant
+        return cls(dimensions, order, matrices, np.array([2e-16 * np.abs(each[0]).max() for each in samples]))
+
+
+@dataclass(frozen=True)
 class Transfers:
     """Matrices from a source's terms (rows) to a target's: `UP` to a parent, `DOWN` to a child, then those between
     far boxes, level by level. `widths` is how many columns matter in each band of four rows."""
@@ -68,41 +104,32 @@ class Transfers:
     signs: Floats
 
     @classmethod
-    def of(cls, kernel: Kernel, dimensions: int, order: int, halves: Floats, for_values: bool) -> Transfers:
-        """`halves` holds the half-width of the boxes on each level."""
-        terms = degrees(dimensions, order)[:, :dimensions]
-        count, offsets = len(terms), np.array(far_offsets(dimensions))
-        size = -(-count // 8) * 8
-        matrices = np.zeros((FIRST_FAR + len(halves) * len(offsets), size, size))
-        nodes = chebyshev.chebpts1(order)
-        halving = np.triu(_coefficients(order, order) @ chebyshev.chebvander((nodes + 1) / 2, order - 1))
+    def of(cls, far: FarField, order: int, for_values: bool) -> Transfers:
+        terms, (levels, offsets) = degrees(far.dimensions, order)[:, : far.dimensions], far.matrices.shape[:2]
+        count, size = len(terms), -(-len(terms) // 8) * 8
+        matrices = np.zeros((FIRST_FAR + levels * offsets, size, size))
+        used = np.zeros(matrices.shape, bool)
+        halving = np.triu(_coefficients(order, order) @ chebyshev.chebvander((chebyshev.chebpts1(order) + 1) / 2, order - 1))
         matrices[UP, :count, :count] = np.prod([halving[np.ix_(axis, axis)] for axis in terms.T], axis=0)
         matrices[DOWN] = matrices[UP].T
+        used[:FIRST_FAR] = matrices[:FIRST_FAR] != 0
+        full, edge = far.matrices[..., :count, :count], len(degrees(far.dimensions, order - 1))
+        # Whatever is well below the first terms left out is not worth carrying either.
+        noise = np.maximum(_NEGLIGIBLE * np.abs(full[:, :, edge:]).max(axis=(1, 2, 3), initial=0), far.rounding)
+        # Where a kernel grows with distance, small boxes then need far fewer terms than the largest.
+        # Their derivatives still need them all.
+        noise = np.maximum(noise, _SHARE_OF_LARGEST * np.maximum.accumulate(noise) * for_values)
 
-        nodes, pairs = _difference_rule(order)
-        wanted = np.ravel_multi_index([axis * order + axis[:, None] for axis in terms.T], (order**2,) * dimensions)
-        squares = (offsets[:, :, None] + nodes) ** 2
-        s = 4 * np.array([sum(np.ix_(*along)) for along in squares])
-        edge, floor = terms.sum(axis=1) == order - 1, 0.0
-        for half, level in zip(halves, matrices[FIRST_FAR:].reshape(len(halves), len(offsets), size, size)):
-            samples = kernel.terms(half**2 * s.ravel())[0].reshape(s.shape)
-            for matrix, values in zip(level, samples):
-                # A constant is carried apart, so that it costs the other terms no digits.
-                constant = values.flat[0]
-                values = values - constant
-                for _ in range(dimensions):
-                    values = product(values.reshape(len(pairs), -1).T, pairs)
-                matrix[:count, :count] = values.take(wanted)
-                matrix[0, 0] += constant
-            # Whatever is well below the first terms left out is not worth carrying either.
-            noise = max(_NEGLIGIBLE * np.abs(level[:, :count][:, edge]).max(), 2e-16 * np.abs(samples).max())
-            # Where a kernel grows with distance, small boxes then need far fewer terms than the largest.
-            # Their derivatives still need them all.
-            floor = max(floor, _SHARE_OF_LARGEST * noise * for_values)
-            level[np.abs(level) <= max(noise, floor)] = 0
-        used = (matrices != 0).reshape(len(matrices), size // 4, 4, size).any(axis=2)
-        widths = -(-(used * np.arange(1, size + 1)).max(axis=2) // 8) * 8
-        return cls(matrices, widths.astype(np.int64), *_symmetries(dimensions, order))
+        def keep(start: int, stop: int) -> None:
+            for level in range(start, stop):
+                own = np.s_[FIRST_FAR + level * offsets : FIRST_FAR + (level + 1) * offsets, :count, :count]
+                np.greater(np.abs(full[level]), noise[level], out=used[own])
+                np.multiply(full[level], used[own], out=matrices[own])
+
+        in_ranges(keep, levels, work=full.size)
+        bands = used.reshape(len(matrices), size // 4, 4, size).any(axis=2)
+        widths = -(-(bands * np.arange(1, size + 1)).max(axis=2) // 8) * 8
+        return cls(matrices, widths.astype(np.int64), *_symmetries(far.dimensions, order))
 
 
 def _coefficients(nodes: int, order: int) -> Floats:
