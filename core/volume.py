@@ -40,6 +40,8 @@ class Volume:
 
     def on(self, grid: Grid, height: float, gradient: bool = False) -> Floats:
         """At one level: shape (1, rows, columns), or the four layers of `gradient_at`."""
+        # One level seldom comes alone.
+        self._field.prepare(grid.cells, 10, self._progress)
         jets = self._field.jets_on(grid.shape, self._chart.placing(grid, height), gradient, self._progress)
         return self._layers(jets, *grid.centres()).reshape(-1, *grid.shape)
 

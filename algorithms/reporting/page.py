@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from ...core.arrays import Floats
 from ...core.assessment.misfit import Misfit
 from ...core.assessment.outliers import Outliers
 from ...core.assessment.validation import Validation
-from ...core.automatic import Choice
 from ...core.data.samples import NO_LINE
 from ..framework.about import version
 from ..framework.arguments import Arguments
@@ -26,6 +26,9 @@ from ..writing.provenance import input_values
 from ..writing.staging import Staging, write_failure
 from . import markup
 from .markup import table, tag
+
+if TYPE_CHECKING:
+    from ...core.automatic import Choice
 
 _WORST = 10
 

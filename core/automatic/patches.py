@@ -5,28 +5,29 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 from scipy.spatial import cKDTree
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import pdist, squareform
 
 from ..arrays import Floats, Integers
 from ..radial.sites import Sites
 from ..radial.table import VALUE, look_up
-from ..radial.trend import Trend
-from ..runtime.products import product
+from ..radial.trend import Trend, orthonormal
+from ..runtime import lapack
+from ..runtime.blas import product
 
 _WHOLE, _SIZE, _SCORED, _MOST = 450, 220, 130, 36
 
 
 @dataclass(frozen=True)
 class Patch:
-    """`bases` holds, by the trend's degree, the weights that meet the side conditions, each of unit noise.
+    """`scale` gives each site unit noise, and `trends` then holds an orthonormal basis of the trend, by its degree.
 
     `singles` and `groups` are held out, and of a group only the `scored` sites count.
     """
 
     sites: Sites
-    bases: tuple[Floats, ...]
+    scale: Floats
+    trends: tuple[Floats, ...]
     singles: Integers
     groups: list[Integers]
     scored: np.ndarray
@@ -46,10 +47,11 @@ class Patch:
         ]
         singles = np.array([held[0] for held in members if len(held) == 1], np.int64)
         groups = [held for held in members if len(held) > 1]
-        bases = tuple(scale * linalg.null_space((scale * design).T) for design in designs)
+        trends = tuple(orthonormal(scale * design)[0] for design in designs)
         return cls(
             own,
-            bases,
+            scale,
+            trends,
             singles,
             groups,
             scored,
@@ -58,14 +60,17 @@ class Patch:
 
     def errors(self, table: Floats, shape: Floats, degree: int, smoothings: Floats) -> Floats:
         """Shape (smoothings, `rows`). `shape` takes positions to the kernel's units."""
-        points, basis = self.sites.points @ shape.T, self.bases[degree]
-        sizes, vectors = linalg.eigh(
-            product(basis.T, look_up(table[VALUE], cdist(points, points, "sqeuclidean")), basis), driver="evd"
+        kernels = look_up(table[VALUE], np.append(0, pdist(self.sites.points @ shape.T, "sqeuclidean")))
+        matrix, trend = (
+            squareform(kernels[1:] - kernels[0], checks=False) * (self.scale * self.scale.T),
+            self.trends[degree],
         )
-        modes, gains = (
-            product(basis, vectors),
-            1 / (np.maximum(sizes, 1e-13 * sizes.max(initial=0)) + smoothings[:, None]),
-        )
+        # The trend is projected out, and given the lowest eigenvalues, so that it can be told from the rest.
+        pull = matrix @ trend
+        pull -= trend @ (trend.T @ pull - (np.abs(matrix).max() or 1.0) * np.eye(trend.shape[1])) / 2
+        matrix -= product(np.hstack([trend, pull]), np.hstack([pull, trend]).T)
+        sizes, vectors = (part[..., trend.shape[1] :] for part in lapack.eigenvectors(matrix))
+        modes, gains = self.scale * vectors, 1 / (np.maximum(sizes, 1e-13 * sizes.max(initial=0)) + smoothings[:, None])
         weights = product(gains * ((self.sites.value - self.sites.value[0]) @ modes), modes.T)
         parts = [weights[:, self.singles] / product(gains, (modes[self.singles] ** 2).T)]
         for held in self.groups:

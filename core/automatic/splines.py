@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -14,9 +16,10 @@ from ..globalspline.spline import fit, kernel_named
 from ..radial.charts import anisotropy
 from ..radial.sites import Sites
 from ..radial.table import tabulate
+from ..runtime.blas import side_by_side
 from ..runtime.progress import Progress
 from .choice import Candidate, Choice
-from .patches import cover
+from .patches import Patch, cover
 
 # Each kernel with its length scale, in spacings of the data.
 _KERNELS = (
@@ -29,6 +32,8 @@ _PLAIN, _TAUT = 0, 2
 _SMOOTHINGS = np.append(0, np.geomspace(1e-4, 10, 11))
 # In standard errors: by how much a candidate must beat a safer one.
 _MARGIN, _ANISOTROPY_MARGIN = 1.0, 1.5
+# And by how much it must lose on a third of the patches, or on so many, to be given up.
+_HOPELESS, _FEWEST_EARLY = 2.5, 4
 _FEWEST = 12
 _MOST_CONFIRMING = 5000
 _LEAST_ANISOTROPY_GAIN = 0.04
@@ -52,7 +57,7 @@ def choose_spline(layout: Layout, progress: Progress) -> Choice:
     found: list[Candidate] = []
     for kernel, spacings in _KERNELS:
         progress.advance(len(found) / (2 * len(_KERNELS)))
-        found.append(trials.run(kernel, spacings))
+        found.append(trials.run(kernel, spacings, rival=_least(found) if len(found) > safe else None))
     best = _least(found)
     reason = f"It has the least error on held-out {unit}, {best.rmse:.4g}."
     if not best.beats(found[safe], trials.group, _MARGIN):
@@ -64,7 +69,8 @@ def choose_spline(layout: Layout, progress: Progress) -> Choice:
     if len(across.group) >= _FEWEST:
         # Only whole lines can show which way features run.
         kernel, spacings = _KERNELS[found.index(best)]
-        stretched, gain = _stretched(across, kernel, spacings, None if across is trials else best.options["smoothing"])
+        smoothing, even = (None, best) if across is trials else (best.options["smoothing"], None)
+        stretched, gain = _stretched(across, kernel, spacings, smoothing, even)
         if stretched is not None:
             reason += f" Features are long at {stretched.options['angle']:g}°, which takes {gain:.0%} off the error."
             best = (
@@ -94,14 +100,15 @@ def _holds_overall(candidate: Candidate, rival: Candidate, layout: Layout, progr
 
 
 def _stretched(
-    trials: _Trials, kernel: str, spacings: float, smoothing: float | None
+    trials: _Trials, kernel: str, spacings: float, smoothing: float | None, even: Candidate | None
 ) -> tuple[Candidate | None, float]:
     """The best anisotropy if it is clearly better than none, and the share of the error that it removes."""
 
     def at(angle: float, ratio: float) -> Candidate:
-        return trials.run(kernel, spacings, angle % 180, ratio, smoothing)
+        return trials.run(kernel, spacings, angle % 180, ratio, smoothing, even)
 
-    even, best = at(0, 1), _least(at(angle, 1.7) for angle in range(0, 180, 30))
+    even = even or trials.run(kernel, spacings, smoothing=smoothing)
+    best = _least(at(angle, 1.7) for angle in range(0, 180, 30))
     if best.rmse > (1 - _LEAST_ANISOTROPY_GAIN / 2) * even.rmse or not best.beats(even, trials.group, _MARGIN):
         return None, 0.0
     best = _least([best, *(at(best.options["angle"] + turn, 1.7) for turn in (-12, 12))])
@@ -135,7 +142,13 @@ class _Trials:
         self._weight = 1 / sites.variance[rows] if is_weighted else np.ones(len(rows))
 
     def run(
-        self, name: str, spacings: float, angle: float = 0, ratio: float = 1, smoothing: float | None = None
+        self,
+        name: str,
+        spacings: float,
+        angle: float = 0,
+        ratio: float = 1,
+        smoothing: float | None = None,
+        rival: Candidate | None = None,
     ) -> Candidate:
         """By default with the best smoothing, or for stations the least that it does not clearly beat."""
         self._progress.check()
@@ -147,8 +160,7 @@ class _Trials:
             [_rounded(share * size / self._noise) for share in shares] if smoothing is None else [smoothing]
         )
         given = tabulate(kernel), anisotropy(angle, ratio) / length, int(name in ("thin-plate", "tension")), smoothings
-        squares: Floats = np.hstack([patch.errors(*given) for patch in self._patches]) ** 2
-        squares = np.nan_to_num(squares * self._weight / self._weight.mean(), nan=1e100, posinf=1e100) + self._rounding
+        squares = self._squares(given, rival)
         shape = {"angle": float(angle), "ratio": float(ratio)} if ratio != 1 else {}
         trials = [
             Candidate("globalspline", {"kernel": name, "length_scale": length, "smoothing": float(each), **shape}, row)
@@ -159,6 +171,22 @@ class _Trials:
         if self._layout.unit != "points":
             return best
         return next(t for t in trials if t.rmse <= 1.02 * best.rmse and not best.beats(t, self.group, _MARGIN))
+
+    def _squares(self, given: tuple[Floats, Floats, int, Floats], rival: Candidate | None) -> Floats:
+        """For each smoothing. If the first patches leave no hope of beating the `rival`, the rest are estimated."""
+
+        def on(patches: list[Patch], weight: Floats) -> Floats:
+            errors = np.hstack(side_by_side([partial(patch.errors, *given) for patch in patches]))
+            return np.nan_to_num(errors**2 * weight / self._weight.mean(), nan=1e100, posinf=1e100) + self._rounding
+
+        early = max(_FEWEST_EARLY, len(self._patches) // 3)
+        if rival is None or early >= len(self._patches):
+            return on(self._patches, self._weight)
+        seen = sum(len(patch.rows) for patch in self._patches[:early])
+        first, so_far = on(self._patches[:early], self._weight[:seen]), replace(rival, squares=rival.squares[:seen])
+        if all(so_far.beats(replace(rival, squares=row), self.group[:seen], _HOPELESS) for row in first):
+            return np.hstack([first, np.outer(first.sum(axis=1) / so_far.squares.sum(), rival.squares[seen:])])
+        return np.hstack([first, on(self._patches[early:], self._weight[seen:])])
 
 
 def _rounded(number: float) -> float:

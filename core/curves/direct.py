@@ -10,7 +10,7 @@ from scipy import linalg
 
 from ..arrays import Floats
 from ..errors import ConvergenceError
-from ..runtime import lapack
+from ..runtime import blas, lapack
 from ..runtime.progress import Progress
 from ..runtime.threads import interruptibly
 from .equations import Equations, inner
@@ -29,7 +29,8 @@ class DirectSolver:
             band[:, 0] *= 1 + damping
             factorise = partial(lapack.banded_cholesky, band)
             try:
-                self._factor = factorise() if band.size < _QUICK_ENTRIES else interruptibly(factorise, progress)
+                with blas.one_thread():
+                    self._factor = factorise() if band.size < _QUICK_ENTRIES else interruptibly(factorise, progress)
                 return
             except linalg.LinAlgError:
                 continue

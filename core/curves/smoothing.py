@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Floats, Integers
 from ..data.lines import Lines
+from ..runtime.blas import side_by_side
 from ..runtime.progress import Progress
 from .data import Data, Energy
 from .fidelity import Fidelity
@@ -77,11 +79,16 @@ class _Trials:
         return float(lengths[best]), errors[best]
 
     def _error(self, energy: Energy, progress: Progress) -> float:
-        terms, total = energy.terms(self._mesh, is_held=False), 0.0
-        for fold, (problem, hidden) in enumerate(zip(self._problems, self._hidden)):
-            guess = problem.solve(terms, 5000 * self.noise, progress.without_bar().muted(), self._guesses.get(fold))
-            total += self._weights[fold] @ (MeshSurface(self._mesh, guess).at(hidden.x, hidden.y) - hidden.value) ** 2
-            self._guesses[fold] = guess
+        terms, quiet = energy.terms(self._mesh, is_held=False), progress.without_bar().muted()
+
+        def squares(fold: int) -> float:
+            guess = self._problems[fold].solve(terms, 5000 * self.noise, quiet, self._guesses.get(fold))
+            self._guesses[fold], hidden = guess, self._hidden[fold]
+            return float(
+                self._weights[fold] @ (MeshSurface(self._mesh, guess).at(hidden.x, hidden.y) - hidden.value) ** 2
+            )
+
+        total = sum(side_by_side([partial(squares, fold) for fold in range(len(self._problems))]))
         return math.sqrt(total / sum(weights.sum() for weights in self._weights))
 
 

@@ -49,6 +49,7 @@ def solve_within(
         springs = Fidelity.at_nodes(
             mesh, pixels.x[column], pixels.y[row], allowed[row, column], np.full(row.shape, weight), progress
         )
+        progress.check()
         unknowns = solve([springs], _SETTLED / 10, unknowns, progress.without_bar().muted())
         before, values = values, MeshSurface(mesh, unknowns).on(pixels)
         if np.abs(values - before).max() <= _SETTLED * span:

@@ -121,7 +121,7 @@ class Survey:
             raise InputError("The data lie on one vertical line. Use drumhead:profile, or give an extent.")
         if self.points.z is not None:
             # In a volume every level multiplies the work, and samples in one hole say nothing of the map's detail.
-            return round_sizes(size)[0]
+            return round_sizes(size * np.clip(20 / (len(self.points) + len(self.lines.part)) ** (1 / 3), 1, 2))[0]
         if len(self.points) > 1 and area > 0:
             size = min(size, _point_spacing(self.points, area) / 2)
         length = float(self.lines.segment_lengths().sum())

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
@@ -17,7 +18,8 @@ from ..radial.segments import ONE_SEGMENT
 from ..radial.sites import Sites
 from ..radial.table import VALUE, look_up, tabulate
 from ..radial.trend import Trend
-from ..runtime.products import product
+from ..runtime import lapack
+from ..runtime.blas import product, side_by_side
 from ..runtime.progress import Progress
 
 # What the dense and the iterative solver can cope with, for a kernel that is about 1 at its length scale.
@@ -43,6 +45,9 @@ class _Contrasts:
 
     def covariance(self, kernel: Kernel, length: float) -> Floats:
         return product(self.basis.T, look_up(tabulate(kernel)[VALUE], self.squares / length**2), self.basis)
+
+    def modes(self, kernel: Kernel, length: float) -> tuple[Floats, Floats]:
+        return lapack.eigenvectors(self.covariance(kernel, length))
 
     def least_eigenvalue(self, kernel: Kernel, length: float) -> float:
         return float(linalg.eigvalsh(self.covariance(kernel, length))[0])
@@ -105,7 +110,7 @@ class _Likelihood:
     def at(self, length: float) -> tuple[float, float, float]:
         """Twice its negative logarithm, the best of the nuggets, and the sill."""
         self.progress.check()
-        parts = [linalg.eigh(each.covariance(self.kernel, length), driver="evd") for each in self.sets]
+        parts = side_by_side([partial(each.modes, self.kernel, length) for each in self.sets])
         squares = np.concatenate([(each.values @ vectors) ** 2 for each, (_, vectors) in zip(self.sets, parts)])
         variances = np.maximum(np.concatenate([sizes for sizes, _ in parts]), 1e-14) + self.nuggets[:, None]
         sills = (squares / variances).mean(axis=1)
@@ -115,6 +120,8 @@ class _Likelihood:
         return float(costs.min()), float(self.nuggets[chosen]), float(sills[chosen])
 
     def best_length(self, shortest: float, longest: float) -> float:
+        from scipy import optimize  # slow to import, and most kernels have no need of it
+
         trials = np.geomspace(shortest, longest, 10)
         best = int(np.argmin([self.at(trial)[0] for trial in trials]))
         bounds = np.log(trials[[max(best - 1, 0), min(best + 1, len(trials) - 1)]])

@@ -18,7 +18,7 @@ from ..errors import ConvergenceError, TooLargeError
 from ..radial.sites import Sites
 from ..radial.sums import Field
 from ..radial.trend import Trend, orthonormal
-from ..runtime.products import product
+from ..runtime.blas import product
 from ..runtime.progress import QUIET, Progress
 
 MOST_NODES = 100_000

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..errors import TooLargeError
-from ..runtime import memory
+from ..runtime import blas, memory
 from ..runtime.compiled import load_loops
 from ..runtime.progress import Progress
 from . import multipole, segments
@@ -68,8 +68,9 @@ def solve(
             f"{tree.near_pairs:.2g} pairs, where the limit is {_MOST_NEAR_PAIRS:.0e}. Choose the exponential "
             "variogram, which has no such limit, or a shorter range."
         )
-    system = _System(tree, sites[curve.order], smoothing, trend, limits, progress)
-    return system.solve(tolerance, progress.part(0.25, 1))
+    with blas.one_thread():
+        system = _System(tree, sites[curve.order], smoothing, trend, limits, progress)
+        return system.solve(tolerance, progress.part(0.25, 1))
 
 
 class _System:
@@ -115,7 +116,13 @@ class _System:
             elif has_stalled or not has_gained or doubt > tolerance:
                 break
         coefficients = self._inverse @ np.einsum("ij,i", self._basis, remainder) + self._level * self._trend.constant
-        field = TreeSum(self._tree, max(order + step, SURFACE_ORDER[self._tree.curve.dimensions]), weights, self._trend, coefficients)
+        field = TreeSum(
+            self._tree,
+            max(order + step, SURFACE_ORDER[self._tree.curve.dimensions]),
+            weights,
+            self._trend,
+            coefficients,
+        )
         return IterativeFit(field, self._iterations, max(misfit, doubt))
 
     def _sufficient_order(self, residual: Floats, tolerance: float) -> int:

@@ -76,6 +76,7 @@ def merge(points: Floats, samples: Samples, progress: Progress, within: float | 
     order = np.lexsort(points.T)
     group = np.empty(len(points), np.int64)
     group[order] = np.cumsum(np.append(0, (np.diff(points[order], axis=0) != 0).any(axis=1)))
+    progress.check()
     first = np.zeros(group.max() + 1, np.int64)
     first[group] = np.arange(len(points))
     tree = cKDTree(points[first], balanced_tree=False)
@@ -91,6 +92,7 @@ def merge(points: Floats, samples: Samples, progress: Progress, within: float | 
     else:
         group = _thinned(tree, max(within, least))[group]
 
+    progress.check()
     total = np.bincount(group, weight)
     if len(total) == len(points):
         return Sites(points, samples.value, 1 / weight)

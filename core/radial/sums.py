@@ -36,6 +36,9 @@ class Field(ABC):
         """The same for a lattice, row by row. Override it where that allows something faster."""
         return self.jets(_lattice_points(shape, place), derivatives, progress)
 
+    def prepare(self, pixels: int, lattices: int, progress: Progress) -> None:  # noqa: B027
+        """Get ready for so many lattices of this size."""
+
 
 @dataclass(frozen=True)
 class KernelSum(Field):
@@ -81,6 +84,9 @@ class KernelSum(Field):
             if not np.abs(jets[probes, 0] - plain).max() > _TILE_ERROR * np.ptp(plain) + 1e-12 * np.abs(plain).max():
                 return jets
         return self.jets(points, derivatives, progress)
+
+    def prepare(self, pixels: int, lattices: int, progress: Progress) -> None:
+        use_loops(lattices * len(self.centres) * min(pixels, PAIRS_A_CENTRE), progress)
 
 
 def _lattice_points(shape: tuple[int, int], place: Place) -> Floats:

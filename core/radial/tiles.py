@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..arrays import Floats, Integers
-from ..runtime.products import product
+from ..runtime.blas import product
 from ..runtime.progress import Progress
 from ..runtime.threads import in_ranges, thread_count
 

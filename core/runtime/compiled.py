@@ -5,13 +5,15 @@ Numba is imported only when a loop first runs, so small jobs neither need it nor
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import importlib.util
 import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -23,12 +25,25 @@ Scratch = Callable[..., tuple[Any, ...]]
 _lock = threading.RLock()
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Loading Numba makes so many lasting objects that looking for garbage among them takes a fifth of the time."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
 @cache
 def numba_is_available() -> bool:
     # QGIS shows every warning, and this one, from Debian 12's Numba, is no concern of the user's.
     warnings.filterwarnings("ignore", category=DeprecationWarning, module="llvmlite")
     try:
-        import numba  # noqa: F401
+        with _without_collecting():
+            import numba  # noqa: F401
     except (ImportError, OSError, SystemError):  # the last two: a Numba built for another NumPy or LLVM
         return False
     return True
@@ -127,7 +142,7 @@ class Loop:
         return self._ready
 
     def load(self) -> None:
-        with _lock:
+        with _lock, _without_collecting():
             if not self._ready:
                 dispatcher = self._declare()
                 try:

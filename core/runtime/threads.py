@@ -6,6 +6,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
@@ -17,6 +18,8 @@ _WORTH_A_THREAD = 30_000
 # Several ranges a thread even out their costs, and a long job is cut into steps of a fraction of a second.
 _WORTH_A_RANGE, _RANGES_A_THREAD, _WORK_A_STEP = 100_000, 8, 5e7
 _Result = TypeVar("_Result")
+# Within work that is already shared among the threads, further work stays on its own.
+_is_shared = ContextVar("is_shared", default=False)
 
 
 def thread_count() -> int:
@@ -58,16 +61,20 @@ def in_ranges(
 
     `work` is the rough number of elementary operations in all. Between ranges `progress` is shown, and may cancel.
     """
-    threads = max(1, min(thread_count(), count, int(work // _WORTH_A_THREAD)))
+    threads = max(1, min(1 if _is_shared.get() else thread_count(), count, int(work // _WORTH_A_THREAD)))
     parts = threads * (1 if threads == 1 else max(1, min(int(work / threads // _WORTH_A_RANGE), _RANGES_A_THREAD)))
     parts = max(1, min(count, max(parts, int(work // _WORK_A_STEP))))
     pending = iter(range(parts))
 
     def take_ranges(shown: Progress | None) -> None:
-        for part in pending:
-            if shown is not None:
-                shown.advance(part / parts)
-            loop(count * part // parts, count * (part + 1) // parts, *arguments)
+        token = _is_shared.set(threads > 1 or _is_shared.get())
+        try:
+            for part in pending:
+                if shown is not None:
+                    shown.advance(part / parts)
+                loop(count * part // parts, count * (part + 1) // parts, *arguments)
+        finally:
+            _is_shared.reset(token)
 
     others = [_pool(os.getpid()).submit(take_ranges, None) for _ in range(threads - 1)]
     try:

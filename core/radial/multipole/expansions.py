@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...arrays import Floats, Integers
-from ...runtime.products import product
+from ...runtime.blas import product
 from ...runtime.progress import Progress
 from ...runtime.threads import in_parallel, in_ranges
 from ..kernels import Kernel
@@ -109,7 +109,9 @@ class Transfers:
         count, size = len(terms), -(-len(terms) // 8) * 8
         matrices = np.zeros((FIRST_FAR + levels * offsets, size, size))
         used = np.zeros(matrices.shape, bool)
-        halving = np.triu(_coefficients(order, order) @ chebyshev.chebvander((chebyshev.chebpts1(order) + 1) / 2, order - 1))
+        halving = np.triu(
+            _coefficients(order, order) @ chebyshev.chebvander((chebyshev.chebpts1(order) + 1) / 2, order - 1)
+        )
         matrices[UP, :count, :count] = np.prod([halving[np.ix_(axis, axis)] for axis in terms.T], axis=0)
         matrices[DOWN] = matrices[UP].T
         used[:FIRST_FAR] = matrices[:FIRST_FAR] != 0
