@@ -1,50 +1,46 @@
-"""Each engine on two threads beside one. Every run is a process of its own, so that BLAS has the same limit."""
+"""Each engine on two threads beside one, on the job of its own benchmark. BLAS has the same limit."""
 
 from __future__ import annotations
 
 import os
-import subprocess
-import sys
+import statistics
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
-from checkout import import_as_drumhead
-from harness import data_file, random_hills, report, seconds
+import bench_curves
+import bench_globalspline
+import bench_greenspline
+import bench_rst
+import bench_tension
+import holdout
+from harness import random_hills, report, seconds
+
+from drumhead.core.runtime import blas
 
 
-def jobs() -> dict[str, Callable[[], Callable[[], object]]]:
-    """Each makes the job that its own benchmark times."""
-    import bench_curves
-    import bench_globalspline
-    import bench_greenspline
-    import bench_rst
-    import bench_tension
-    import holdout
-
+def jobs() -> dict[str, Callable[[], object]]:
     return {
-        "tension": lambda: partial(bench_tension.core, bench_tension.baja(), bench_tension.grid_at(500)),
-        "rst": lambda: partial(bench_rst.core, holdout.ship()),
-        "greenspline": lambda: partial(bench_greenspline.core, random_hills(4000), "plane-removed"),
-        "globalspline": lambda: partial(bench_globalspline.fit, bench_globalspline.survey("Baja")),
-        "curves": lambda: partial(bench_curves.core, holdout.ship()),
+        "tension": partial(bench_tension.core, bench_tension.baja(), bench_tension.grid_at(500)),
+        "rst": partial(bench_rst.core, holdout.ship()),
+        "greenspline": partial(bench_greenspline.core, random_hills(4000), "plane-removed"),
+        "globalspline": partial(bench_globalspline.fit, bench_globalspline.survey("Baja")),
+        "curves": partial(bench_curves.core, holdout.ship()),
     }
 
 
 def two_beside_one(scratch: Path) -> None:
-    def timed(name: str, threads: str) -> float:
-        limits = {"DRUMHEAD_THREADS": threads, "OPENBLAS_NUM_THREADS": threads}
-        return float(subprocess.check_output([sys.executable, __file__, name], env={**os.environ, **limits}))
-
-    data_file("baja_ship.csv.gz")
-    for name in jobs():
-        one, two = timed(name, "1"), timed(name, "2")
-        report(f"{name}: {two:.2f} s beside {one:.2f} s", one / two, "times faster", least=1.6)
+    """In turn, so that a drift in the machine's speed affects both alike."""
+    for name, job in jobs().items():
+        job()
+        ratios = []
+        for _ in range(3):
+            with mock.patch.dict(os.environ, DRUMHEAD_THREADS="1"), blas.one_thread():
+                one = seconds(job, 1)
+            with mock.patch.dict(os.environ, DRUMHEAD_THREADS="2"):
+                ratios.append(one / seconds(job, 1))
+        report(name, statistics.median(ratios), "times faster", least=1.6)
 
 
 MEASUREMENTS = (two_beside_one,)
-
-if __name__ == "__main__":
-    import_as_drumhead()
-    job = jobs()[sys.argv[1]]()
-    print(seconds(job, 5 if seconds(job, 1) < 5 else 1))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,7 @@ from scipy import sparse
 from ..arrays import Floats, Integers
 from ..data.lines import Lines, repeat_with_rank
 from ..data.samples import Samples
+from ..runtime.blas import side_by_side
 from ..runtime.progress import Progress
 from .elements import Axis, gauss_rule
 from .mesh import Mesh
@@ -51,16 +53,16 @@ class Fidelity:
         v, u = mesh.place(x, y)
         j, i = mesh.down.element_at(v.mean(axis=1)), mesh.across.element_at(u.mean(axis=1))
         element, size = j * mesh.across.elements + i, 4 * mesh.down.unknowns**2
-        parts = []
-        for rows in np.array_split(np.argsort(element, kind="stable"), len(x) * size**2 // _NUMBERS_A_BATCH + 1):
+
+        def summed(rows: Integers) -> Fidelity:
             progress.check()
             down, across = mesh.down.shapes(j[rows, None], v[rows]), mesh.across.shapes(i[rows, None], u[rows])
             shapes = (down[..., None] * across[..., None, :]).reshape(len(rows), x.shape[1], size)
             weighted = (shapes * weight[rows, :, None]).transpose(0, 2, 1)
-            parts.append(
-                cls.total([cls(element[rows], weighted @ shapes, np.einsum("nkq,nq->nk", weighted, value[rows]))])
-            )
-        return cls.total(parts)
+            return cls.total([cls(element[rows], weighted @ shapes, np.einsum("nkq,nq->nk", weighted, value[rows]))])
+
+        batches = np.array_split(np.argsort(element, kind="stable"), len(x) * size**2 // _NUMBERS_A_BATCH + 1)
+        return cls.total(side_by_side([partial(summed, rows) for rows in batches]))
 
     @classmethod
     def of(

@@ -11,6 +11,7 @@ from ..arrays import Floats, Integers
 from ..data.lines import Lines
 from ..runtime.blas import side_by_side
 from ..runtime.progress import Progress
+from ..runtime.threads import thread_count
 from .data import Data, Energy
 from .fidelity import Fidelity
 from .mesh import Mesh, MeshSurface
@@ -48,16 +49,20 @@ class _Trials:
         self.noise = 1e-6 * float(np.ptp(data.samples.value))
         lines, points, step = data.survey.lines, data.survey.points, data.survey.natural_step(_MOST_SAMPLES)
         line_fold, point_fold = _folds(lines, len(points))
-        sums, self._hidden, self._weights = [], [], []
-        for fold in np.unique(np.append(line_fold, point_fold)):
-            own_lines, own_points = lines[line_fold == fold], points[point_fold == fold]
-            sums.append(data.fidelity(mesh, own_lines, own_points, progress))
+        parts = [(lines[line_fold == k], points[point_fold == k]) for k in np.unique(np.append(line_fold, point_fold))]
+        self._hidden, self._weights = [], []
+        for own_lines, own_points in parts:
             hidden = own_points.joined(own_lines.sampled(step))
             self._hidden.append(hidden.replace(value=data.detrended(hidden.x, hidden.y, hidden.value)))
             lengths = np.where(np.arange(len(hidden)) < len(own_points), data.spacing, step)
             self._weights.append(lengths * (1 if hidden.sigma is None else data.weight(hidden.sigma)))
-        others = (Fidelity.total(sums[:fold] + sums[fold + 1 :]) for fold in range(len(sums)))
-        self._problems = [Problem(mesh.down, mesh.across, rest, data.order, progress) for rest in others]
+        sums = side_by_side([partial(data.fidelity, mesh, *part, progress) for part in parts])
+
+        def without(fold: int) -> Problem:
+            return Problem(mesh.down, mesh.across, Fidelity.total(sums[:fold] + sums[fold + 1 :]), data.order, progress)
+
+        # The first is made here, in case it has to say that it is compiling.
+        self._problems = [without(0), *side_by_side([partial(without, fold) for fold in range(1, len(sums))])]
         self._guesses: dict[int, Floats] = {}
 
     def best_length(self, shortest: float, is_taut: bool, progress: Progress) -> tuple[float, float]:
@@ -84,11 +89,13 @@ class _Trials:
         def squares(fold: int) -> float:
             guess = self._problems[fold].solve(terms, 5000 * self.noise, quiet, self._guesses.get(fold))
             self._guesses[fold], hidden = guess, self._hidden[fold]
-            return float(
-                self._weights[fold] @ (MeshSurface(self._mesh, guess).at(hidden.x, hidden.y) - hidden.value) ** 2
-            )
+            errors = MeshSurface(self._mesh, guess).at(hidden.x, hidden.y) - hidden.value
+            return float(self._weights[fold] @ errors**2)
 
-        total = sum(side_by_side([partial(squares, fold) for fold in range(len(self._problems))]))
+        calls = [partial(squares, fold) for fold in range(len(self._problems))]
+        # A fold that is left over has all the threads to itself.
+        shared = len(calls) // thread_count() * thread_count() or len(calls)
+        total = sum(side_by_side(calls[:shared])) + sum(call() for call in calls[shared:])
         return math.sqrt(total / sum(weights.sum() for weights in self._weights))
 
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from ..arrays import Floats
 from ..data.cuts import Cuts
 from ..runtime.progress import Progress
-from ..runtime.threads import in_parallel, in_ranges
+from ..runtime.threads import in_ranges, meanwhile
 from .coarsening import Axis, AxisTransfer, Transfer
 from .direct import DirectSolver
 from .splitting import Split, around
@@ -113,12 +113,13 @@ class VCycle:
             )
             halvings = int(math.log2(min(down.spacing, across.spacing)))
             sweeps = _SWEEPS[min(halvings, len(_SWEEPS) - 1)]
-            levels.append(partial(_Level, matrix, split, (_border(down, grading), _border(across, grading)), sweeps))
+            border = _border(down, grading), _border(across, grading)
+            levels.append(meanwhile(partial(_Level, matrix, split, border, sweeps)))
             if split:
                 split, extras = split.coarsened(matrix, transfer)
             transfers.append((transfer, extras))
             matrix, down, across = transfer.galerkin(matrix), transfer.down.coarse, transfer.across.coarse
-        self._levels = in_parallel([*levels, partial(_Level, matrix, split, None, 0)], progress.without_bar())
+        self._levels = [level() for level in (partial(_Level, matrix, split, None, 0), *levels[::-1])][::-1]
         self._steps = [_Step(level, *transfer) for level, transfer in zip(self._levels, transfers)]
 
     def apply(self, load: Floats, out: Floats) -> Floats:

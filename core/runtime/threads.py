@@ -38,6 +38,14 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"drumhead-{process}")
 
 
+def meanwhile(call: Callable[[], _Result]) -> Callable[[], _Result]:
+    """Start a call on another thread, if one may be used. Returns the function that gives its result."""
+    if thread_count() == 1 or _is_shared.get():
+        return call
+    future = _pool(os.getpid()).submit(call)
+    return lambda: call() if future.cancel() else future.result()
+
+
 def interruptibly(call: Callable[[], _Result], progress: Progress) -> _Result:
     """For one long call into a library that releases the GIL. If cancelled, it is left to finish unobserved."""
     outcome: Future[_Result] = Future()
