@@ -93,9 +93,7 @@ class Curves(GriddingTool):
         from ..core import contours, curves
         from .reading.limits import read_bands
 
-        options = splines.options(
-            arguments, "SMOOTHING", "ELEMENT_SIZE", "CONTINUITY", "ORDER", "TENSION_LENGTH", "MARGIN"
-        )
+        options = arguments.options("SMOOTHING", "ELEMENT_SIZE", "CONTINUITY", "ORDER", "TENSION_LENGTH", "MARGIN")
 
         def fit(samples: Samples, setting: Setting, progress: Progress) -> Surface:
             survey = setting.survey.with_points_joined(progress)

@@ -89,7 +89,7 @@ class GlobalSpline(GriddingTool):
         from ..core import globalspline
 
         names = ("KERNEL", "SMOOTHING", "LENGTH_SCALE", "DEGREE", "ANGLE", "RATIO", "TOLERANCE", "MERGE_DISTANCE")
-        options = splines.options(arguments, *names)
+        options = arguments.options(*names)
         return Method(
             lambda samples, _, progress: globalspline.fit(samples, **options, progress=progress),
             most_line_samples=splines.MOST_LINE_SAMPLES,

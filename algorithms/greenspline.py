@@ -107,7 +107,7 @@ class GreenSpline(GriddingTool):
         from .reading.gradients import read_gradients
 
         names = ("KERNEL", "TENSION", "SMOOTHING", "LENGTH_SCALE", "GEOMETRY", "TREND", "SVD_CUTOFF", "MERGE_DISTANCE")
-        options = splines.options(arguments, *names)
+        options = arguments.options(*names)
         if arguments.has("SPECTRUM"):
             options.setdefault("svd_cutoff", 0.0)
 

@@ -60,11 +60,11 @@ class Profile(Tool):
         with Staging(arguments, sources) as staging:
             output = LayerOutput(arguments, "OUTPUT", staging)
             data, skipped = read_series(arguments, sources["INPUT"], progress.part(0, 0.2))
-            options = splines.options(arguments, *names)
+            options = arguments.options(*names)
             fitted = profile.fit(data.x, data.value, sigma=data.sigma, **options, progress=progress.part(0.2, 0.6))
             misfit = Misfit.between(data, fitted.at(data.x), progress)
 
-            limits = {"x_min": data.x.min(), "x_max": data.x.max()} | splines.options(arguments, "X_MIN", "X_MAX")
+            limits = {"x_min": data.x.min(), "x_max": data.x.max()} | arguments.options("X_MIN", "X_MAX")
             steps = round_range(
                 data.x, max(_FEWEST_STEPS, len(data)), limits["x_min"], limits["x_max"], arguments.positive("STEP")
             )

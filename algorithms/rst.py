@@ -52,7 +52,7 @@ class Rst(GriddingTool):
         from ..core import rst
 
         names = ("TENSION", "SMOOTHING", "LENGTH_SCALE", "ANGLE", "RATIO", "MIN_POINTS", "MAX_POINTS", "MERGE_DISTANCE")
-        options = splines.options(arguments, *names)
+        options = arguments.options(*names)
 
         def fit(samples: Samples, setting: Setting, progress: Progress) -> Surface:
             chosen = {"length_scale": rst.length_for_lines(setting.survey), **options}

@@ -95,9 +95,8 @@ class Tension(GriddingTool):
         from ..core import tension
         from .reading.limits import read_bands, read_barriers, read_limit
 
-        edges, block = arguments.choice("EDGES"), arguments.choice("BLOCK")
-        boundary_tension, margin = arguments.optional_number("BOUNDARY_TENSION"), arguments.optional_number("MARGIN")
-        if edges == "free" and boundary_tension is not None:
+        options = arguments.options("TENSION", "BOUNDARY_TENSION", "EDGES", "BLOCK", "TOLERANCE", "MARGIN")
+        if options["edges"] == "free" and "boundary_tension" in options:
             progress.warn("Free edges have no boundary tension, so BOUNDARY_TENSION is not used.")
 
         def fit(samples: Samples, setting: Setting, progress: Progress) -> Surface:
@@ -107,12 +106,7 @@ class Tension(GriddingTool):
             return tension.fit(
                 samples,
                 setting.grid,
-                arguments.number("TENSION"),
-                boundary_tension=boundary_tension,
-                edges=edges,
-                block=block,
-                tolerance=arguments.number("TOLERANCE"),
-                margin=None if margin is None else int(margin),
+                **options,
                 lower=read_limit(arguments, "LOWER", setting),
                 upper=read_limit(arguments, "UPPER", setting),
                 bands=read_bands(arguments, survey, setting, progress),

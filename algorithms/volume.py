@@ -101,7 +101,7 @@ class Volume(Tool):
         from .writing.staging import Staging
         from .writing.volume import Heights, write_volume
 
-        options = splines.options(arguments, *_OPTIONS.split(), "TRANSFORM")
+        options = arguments.options(*_OPTIONS.split(), "TRANSFORM")
         with Staging(arguments, sources) as staging:
             names = ["OUTPUT", "GRADIENT"] if arguments.has("GRADIENT") else ["OUTPUT"]
             rasters = [RasterOutput(arguments, name, staging) for name in names]

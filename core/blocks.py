@@ -16,6 +16,7 @@ from .arrays import Floats, Integers
 from .data.grid import Grid
 from .data.samples import Samples
 from .errors import InputError
+from .options import require_choice
 
 STATISTICS = ("median", "mean", "mode")
 _MAD_TO_SIGMA = 1.482602218505602
@@ -42,8 +43,7 @@ def reduce(samples: Samples, grid: Grid, statistic: str = "median", cells: Integ
     Weights are 1/σ². The mode is the median of the narrowest range of values that holds over half the weight.
     `cells` may give each sample a cell other than the one that it lies in, or −1 for none.
     """
-    if statistic not in STATISTICS:
-        raise InputError(f"'{statistic}' is not a block statistic. Choose from {', '.join(STATISTICS)}.")
+    require_choice(statistic, STATISTICS, "block statistic")
     used = np.flatnonzero(grid.contains(samples.x, samples.y) & (True if cells is None else cells >= 0))
     if not len(used):
         raise InputError(f"No data lie within the extent ({grid.extent}). Check the extent and its CRS.")

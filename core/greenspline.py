@@ -11,10 +11,10 @@ from scipy.spatial import cKDTree
 from .arrays import Floats
 from .data.ellipsoid import Projection
 from .data.samples import Samples, check_degrees, finite_column
-from .errors import InputError
+from .options import require_choice, require_length
 from .radial import dense, solver
 from .radial.charts import Chart, ChartedSurface, cap_around, flat_sites
-from .radial.green import Green, require_length
+from .radial.green import Green
 from .radial.sites import Sites, merge
 from .radial.sums import Field
 from .radial.trend import Trend
@@ -117,8 +117,7 @@ def fit(
 
 
 def _is_spherical(samples: Samples, geometry: str) -> bool:
-    if geometry not in GEOMETRIES:
-        raise InputError(f"'{geometry}' is not a geometry. Choose from {', '.join(GEOMETRIES)}.")
+    require_choice(geometry, GEOMETRIES, "geometry")
     if geometry == "auto":
         return samples.ellipsoid is not None and cap_around(samples.x, samples.y)[1] > _SMALL_CAP
     return geometry == "sphere"

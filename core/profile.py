@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from .arrays import Floats
 from .data.samples import Samples
 from .errors import InputError
+from .options import require_length, require_smoothing
 from .radial import dense
-from .radial.green import Green, require_length
+from .radial.green import Green
 from .radial.sites import Sites, merge
 from .radial.sums import KernelSum
 from .radial.trend import Trend
@@ -63,7 +64,7 @@ def fit(
     """
     green = Green(kernel, tension, trend)
     require_length(length_scale)
-    dense.require_smoothing(smoothing)
+    require_smoothing(smoothing)
     samples = Samples(x, np.zeros(np.size(x)), value, sigma)
     if len(samples) < 2 or np.ptp(samples.x) == 0:
         raise InputError("A profile needs values at two or more positions, and the data hold fewer.")
@@ -75,9 +76,8 @@ def fit(
     sites = sites[np.argsort(sites.points[:, 0])].transformed(np.eye(3) / length)
     table, count = dense.table_for(green.on_line(), sites), len(sites)
     # Smoothing carries influence farther; without side conditions it never fades.
-    reach = (smoothing * float(sites.variance.max()) / min(sites.spacing(), 1) ** 3) ** (
-        0.25 if green.is_slack else 0.5
-    )
+    slackest = smoothing * float(sites.variance.max()) / min(sites.spacing(), 1) ** 3
+    reach = slackest ** (0.25 if green.is_slack else 0.5)
     overlap = int(_OVERLAP * (1 + reach)) if green.side_conditions else count
     run, pieces = max(_RUN, 2 * overlap), []
     for start in range(0, count, run):

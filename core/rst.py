@@ -9,9 +9,9 @@ import numpy as np
 from .data.samples import Samples
 from .data.survey import Survey
 from .errors import InputError
+from .options import require_length
 from .radial import segments, solver
 from .radial.charts import Chart, ChartedSurface, anisotropy, flat_sites
-from .radial.green import require_length
 from .radial.kernels import PlaneRegularized
 from .radial.sites import Sites
 from .radial.trend import Trend

@@ -12,9 +12,10 @@ from .data.ellipsoid import Ellipsoid
 from .data.grid import Grid
 from .data.samples import Samples
 from .errors import InputError
+from .options import require_choice, require_length
 from .radial import dense, segments, solver
 from .radial.charts import Chart, anisotropy
-from .radial.green import Green, require_length
+from .radial.green import Green
 from .radial.sites import merge
 from .radial.sums import Field
 from .radial.trend import Trend
@@ -95,8 +96,7 @@ def fit(
         raise InputError("A volume needs the height of each sample. Give the samples a z.")
     if not 0 < z_scale < math.inf:
         raise InputError(f"The vertical scale is {z_scale:g}. Give a value above 0; 1 treats all directions alike.")
-    if transform not in ("none", "log"):
-        raise InputError(f"'{transform}' is not a transform. Choose from none, log.")
+    require_choice(transform, ("none", "log"), "transform")
     samples.require_two_positions()
     log_offset = logarithm_offset(samples, progress) if transform == "log" else None
     samples = samples if log_offset is None else take_logarithm(samples, log_offset)

@@ -9,7 +9,7 @@ from checkout import ROOT
 LAYERS = {
     "core": (
         "arrays errors",
-        "runtime",
+        "options runtime",
         "data",
         "surfaces",
         "blocks terrain contours multigrid radial",

@@ -9,7 +9,12 @@ import sys
 import pytest
 from checkout import ROOT
 
-from drumhead.core.multigrid import loops
+from drumhead.core.curves import loops as element_loops
+from drumhead.core.multigrid import basis, loops as grid_loops
+from drumhead.core.radial import loops as radial_loops
+from drumhead.core.radial.multipole import loops as multipole_loops
+from drumhead.core.radial.segments import loops as segment_loops
+from drumhead.core.runtime import compiled
 
 LOOP = """
 from .runtime.compiled import compiled
@@ -60,8 +65,28 @@ def test_loops_run_when_no_folder_can_hold_the_cache(copy, monkeypatch):
     assert python(CALL.format("first"), copy).endswith("42 0\n")
 
 
-@pytest.mark.parametrize("loop", [loops.residual, loops.relax, loops.project])
-def test_the_hot_loops_use_vector_instructions(loop):
-    dispatcher = loop._jit(cached=False)
-    dispatcher.compile(loop._signature)
-    assert "vector.body" in dispatcher.inspect_llvm(dispatcher.signatures[0])
+HOT_HELPERS = {
+    grid_loops.restrict_residual: "_plain_residual _blend",
+    grid_loops.relax: "_plain_known",
+    grid_loops.add_interpolated: "_add_between",
+    basis.append: "_add dot",
+    element_loops.residual: "dot",
+    radial_loops.sum_kernels: "separations values_of dot _add_derivatives",
+    multipole_loops.transfer: "add_four_by_four",
+    multipole_loops.take_moments: "_recur _moment",
+    segment_loops.apply_segments: "subtract",
+}
+
+
+@pytest.mark.parametrize(("loop", "names"), HOT_HELPERS.items(), ids=HOT_HELPERS.values())
+def test_the_hot_loops_use_vector_instructions(loop, names):
+    def helpers_under(function):
+        for name, member in compiled._helpers_of(function).items():
+            yield name, member
+            yield from helpers_under(member.function)
+
+    loop._jit(cached=False).compile(loop._signature)
+    helpers = dict(helpers_under(loop._function))
+    for name in names.split():
+        versions = compiled._compile_helper(helpers[name]).inspect_llvm().values()
+        assert versions and all(re.search(r"= f(add|mul|sub)[a-z ]*<\d+ x double>", code) for code in versions), name

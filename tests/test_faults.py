@@ -50,7 +50,8 @@ def test_every_tool_is_cancelled_here(provider):
 
 @pytest.mark.parametrize("tool", JOBS)
 def test_cancelling_in_any_phase_leaves_older_outputs_as_they_were(run, hills, tmp_path, monkeypatch, tool):
-    # Otherwise the runs would switch to compiled loops at some point, and ask less often.
+    # So that every run asks equally often.
+    monkeypatch.setenv("DRUMHEAD_THREADS", "1")
     monkeypatch.setattr("drumhead.core.radial.sums._WORTH_COMPILING", 0)
     values = {name: str(tmp_path / v) if "." in str(v) and isinstance(v, str) else v for name, v in JOBS[tool].items()}
     if tool == "importsurvey":

@@ -55,7 +55,7 @@ def test_any_way_of_saving_gives_the_same_rows_and_damage_gives_no_crash(file):
         "x,y,z\n7,8,\n,,9\n1.5,20,-3\n4,50.25,6\n",
         "/ DUMMY\n/ -99.9\n/ X Y Z\n/ == == ==\n1.5 20 -3\n7 8 -99.9\n9 * 1\n4 50.25 6\n",
         "name,x,y,z\na,１.５,20,-3\nb,4,50.25,6\nTotal,5.5,70.25,3\n",
-        gzip.compress(b"1.5 20 -3\n4 50.25 6"),
+        gzip.compress(b"1.5 20 -3\n4 50.25 6", mtime=0),
     ],
 )
 def test_the_rows_are_found(file, content):
@@ -96,7 +96,7 @@ def test_thousands_are_told_from_decimals_by_the_rest_of_the_file(file, content,
         ("x,y,z,a,b\n34°12'N,2,3,1,1\n34°13'N,2,3,1,1", "Line 2 holds '34°12'N'"),
         ("", "does not start with rows of numbers"),
         (b"PK\x03\x04", "workbook"),
-        (gzip.compress(b"1 2 3\n" * 9999)[:-20], "cannot be read"),
+        (gzip.compress(b"1 2 3\n" * 9999, mtime=0)[:-20], "cannot be read"),
         ("1 2 3\n4 5 6".encode("utf-16")[:-1], "not valid utf-16"),
     ],
     ids=range(17),

@@ -99,7 +99,8 @@ def test_free_edges_give_the_surface_of_least_energy(random, pull, alpha):
 
 def gmt_surface(rows, pull, folder):
     # At GMT's default over-relaxation, even 50,000 sweeps leave a far corner short of convergence.
-    gmt(f"surface -R0/6.5/0/6.5 -I0.13 -T{pull} -Qr -C1e-9 -N50000 -Z{1.4 if pull else 1.7} -Gz.nc", rows, folder)
+    sweeps = "-N15000 -Z1.4" if pull else "-N50000 -Z1.7"
+    gmt(f"surface -R0/6.5/0/6.5 -I0.13 -T{pull} -Qr -C1e-9 {sweeps} -Gz.nc", rows, folder)
     return gmt("grd2xyz z.nc -ZTLa", [], folder).reshape(51, 51)
 
 

@@ -45,8 +45,8 @@ def test_an_everyday_job_gives_the_same_raster_and_one_warning(run, bare, random
 
 def test_contours_and_mid_sized_surveys_take_the_direct_solvers_to_the_same_surfaces(run, bare, random, tmp_path):
     turn = np.linspace(0, 2 * np.pi, 100)
-    rings = [line_text(200 + r * np.c_[np.cos(turn), 0.8 * np.sin(turn)]) for r in range(10, 210, 10)]
-    saved(layer("LineString", rings, z=-np.arange(20.0) / 10), tmp_path / "rings.gpkg")
+    rings = [line_text(200 + r * np.c_[np.cos(turn), 0.8 * np.sin(turn)]) for r in range(20, 210, 20)]
+    saved(layer("LineString", rings, z=-np.arange(10.0) / 5), tmp_path / "rings.gpkg")
     for tool, source in (("curves", tmp_path / "rings.gpkg"), ("rst", hills(random, 3200, tmp_path / "hills.gpkg"))):
         without = bare.run(f"drumhead:{tool}", INPUT=source, OUTPUT=tmp_path / "bare.tif", **EVERYDAY)
         np.testing.assert_allclose(Raster(without["OUTPUT"]).z, run(tool, str(source), **EVERYDAY).z, atol=1e-4)

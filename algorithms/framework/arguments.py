@@ -12,6 +12,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingOutputLayerDefinition,
+    QgsProcessingParameterNumber,
     QgsProperty,
 )
 from qgis.PyQt.QtCore import QVariant
@@ -81,4 +82,16 @@ class Arguments:
         chosen = self.text(name) or str(definition.defaultValue())
         if chosen not in definition.options():
             raise QgsProcessingException(f"{name} is '{chosen}'. Choose from {', '.join(definition.options())}.")
+        return chosen
+
+    def options(self, *names: str) -> dict[str, Any]:
+        """Numbers and choices as the core's keyword arguments, named in lower case. One with no value is left out."""
+        chosen: dict[str, Any] = {}
+        for name in names:
+            definition = self.tool.parameterDefinition(name)
+            if definition.type() == "enum":
+                chosen[name.lower()] = self.choice(name)
+            elif self.has(name) or definition.defaultValue() is not None:
+                whole = definition.dataType() == QgsProcessingParameterNumber.Type.Integer
+                chosen[name.lower()] = round(self.number(name)) if whole else self.number(name)
         return chosen

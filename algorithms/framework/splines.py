@@ -1,30 +1,13 @@
-"""The parameters that the tools built on radial kernels share, and the options that they become in the core."""
+"""The parameters that the tools built on radial kernels share."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
-from qgis.core import QgsProcessingParameterNumber
-
-from .arguments import Arguments
 from .parameters import POINTS, Parameter, choice, layer, layer_output, number
 
 MOST_LINE_SAMPLES = 1_000_000
 LENGTH_UNITS = "In the units of the output CRS, or in metres if that is longitude and latitude."
-
-
-def options(arguments: Arguments, *names: str) -> dict[str, Any]:
-    """Numbers and choices as keyword arguments, named in lower case. One with no value is left out."""
-    chosen: dict[str, Any] = {}
-    for name in names:
-        definition = arguments.tool.parameterDefinition(name)
-        if definition.type() == "enum":
-            chosen[name.lower()] = arguments.choice(name)
-        elif arguments.has(name) or definition.defaultValue() is not None:
-            whole = definition.dataType() == QgsProcessingParameterNumber.Type.Integer
-            chosen[name.lower()] = round(arguments.number(name)) if whole else arguments.number(name)
-    return chosen
 
 
 def green_parameters(kernels: Sequence[str]) -> list[Parameter]:

@@ -54,9 +54,9 @@ def make_surface(method: Method, arguments: Arguments, sources: Sources, progres
         fitted = method.fit(setting.transformed(samples), setting, progress.part(start, middle))
         surface = _in_data_units(fitted, setting)
         misfit = Misfit.of(surface, samples, progress.part(middle, middle))
-        validation = (
-            _validate(method, surface, samples, misfit, setting, progress.part(middle, 0.7)) if validates else None
-        )
+        validation = None
+        if validates:
+            validation = _validate(method, surface, samples, misfit, setting, progress.part(middle, 0.7))
         setting = method.regrid(surface, setting, validation, progress)
 
         results = rasters.write(surface, setting, coverage, misfit.samples, progress.part(0.7, 0.9))

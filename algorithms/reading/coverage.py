@@ -47,9 +47,9 @@ class Coverage:
 
     def _require_a_pixel(self, grid: Grid, progress: Progress) -> None:
         height = max(1, (_STRIP_CELLS if self._proximity is None else _STRIP_CELLS // 20) // grid.columns)
-        for row in range(0, grid.rows, height):
+        for *_, strip in grid.windows(height, grid.columns):
             progress.check()
-            if self.covers(grid.window(row, 0, min(height, grid.rows - row), grid.columns)).any():
+            if self.covers(strip).any():
                 return
         causes = [name for name, used in (("the mask", self._mask), ("MAX_DISTANCE", self._proximity)) if used]
         raise InputError(

@@ -98,10 +98,8 @@ def projection_of(reprojection: Reprojection) -> Projection | None:
         return None
     geographic = reference.CloneGeogCS()
     transform = QgsCoordinateTransform(reprojection.target, Crs.fromWkt(geographic.ExportToWkt()), reprojection.datums)
-    unit, figure = (
-        math.degrees(geographic.GetAngularUnits()),
-        Ellipsoid(reference.GetSemiMajor(), reference.GetSemiMinor()),
-    )
+    unit = math.degrees(geographic.GetAngularUnits())
+    figure = Ellipsoid(reference.GetSemiMajor(), reference.GetSemiMinor())
 
     def to_degrees(x: Floats, y: Floats) -> tuple[Floats, Floats]:
         longitude, latitude = reproject(transform, x, y, "Part of the map")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+import itertools
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -34,10 +35,10 @@ def write_rasters(
     try:
         for output in outputs:
             output.create(grid, setting.crs, progress, bands)
-        for row in range(0, grid.rows, TILE):
-            windows = [(columns, window, coverage.covers(window)) for columns, window in _windows(grid, row)]
+        for rows, parts in itertools.groupby(grid.windows(TILE, _WINDOW_COLUMNS), key=lambda part: part[0]):
+            row, windows = rows.start, [(columns, window, coverage.covers(window)) for _, columns, window in parts]
             for band in range(len(bands)):
-                strip = np.full((len(outputs), min(TILE, grid.rows - row), grid.columns), np.nan)
+                strip = np.full((len(outputs), rows.stop - row, grid.columns), np.nan)
                 for columns, window, covered in windows:
                     within = (band + columns.start / grid.columns) / len(bands)
                     progress.advance((row + window.rows * within) / grid.rows)
@@ -56,12 +57,6 @@ def write_rasters(
     if samples is not None:
         _warn_of_overshoot(low, high, samples, progress)
     return {output.name: output.destination for output in outputs}
-
-
-def _windows(grid: Grid, row: int) -> Iterator[tuple[slice, Grid]]:
-    for column in range(0, grid.columns, _WINDOW_COLUMNS):
-        width = min(_WINDOW_COLUMNS, grid.columns - column)
-        yield slice(column, column + width), grid.window(row, column, min(TILE, grid.rows - row), width)
 
 
 def _warn_of_overshoot(low: float, high: float, samples: Samples, progress: Progress) -> None:

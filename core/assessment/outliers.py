@@ -63,9 +63,8 @@ def screen(survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
             f"Single values: {np.count_nonzero(is_spike):,}. "
             f"Whole lines: {lines:,}, with {np.count_nonzero(on_bad_line):,} values."
         )
-    return Survey(survey.points[~bad[:points]], survey.lines[~bad[points:]]), Outliers(
-        samples[bad], expected[bad], on_bad_line[bad]
-    )
+    kept = Survey(survey.points[~bad[:points]], survey.lines[~bad[points:]])
+    return kept, Outliers(samples[bad], expected[bad], on_bad_line[bad])
 
 
 def _bad_lines(layout: Layout, progress: Progress) -> tuple[Flags, Floats]:
@@ -73,9 +72,8 @@ def _bad_lines(layout: Layout, progress: Progress) -> tuple[Flags, Floats]:
     sites, line = layout.thinned(layout.spacing / 2)
     places, is_bad = sites.points[:, :2], np.zeros(len(sites), bool)
     names, counts = np.unique(line, return_counts=True)
-    candidates = cKDTree(places).query(places, range(1, min(4 * _NEIGHBOURS, len(sites)) + 1), workers=thread_count())[
-        1
-    ]
+    ranks = range(1, min(4 * _NEIGHBOURS, len(sites)) + 1)
+    _, candidates = cKDTree(places).query(places, ranks, workers=thread_count())
     expected, (fitted, scatter, leverage) = np.full(len(sites), np.nan), np.zeros((3, len(sites)))
     stale = np.ones(len(sites), bool)
     for _ in range(len(names) // 4):
@@ -87,9 +85,8 @@ def _bad_lines(layout: Layout, progress: Progress) -> tuple[Flags, Floats]:
         fitted[stale], scatter[stale], leverage[stale] = _from_neighbours(
             places[stale], places[near], sites.value[near]
         )
-        scores = np.array(ndimage.median(_surprise(sites.value, fitted, scatter, leverage) * ~is_bad, line, names)) * (
-            counts > 3
-        )
+        surprises = _surprise(sites.value, fitted, scatter, leverage) * ~is_bad
+        scores = np.where(counts > 3, ndimage.median(surprises, line, names), 0.0)
         if scores.max() <= max(_BAD_LINE, 4 * np.median(scores[counts > 3]) if (counts > 3).any() else 0):
             break
         worst = line == names[scores.argmax()]
@@ -106,10 +103,8 @@ def _from_neighbours(places: Floats, near: Floats, values: Floats) -> Floats:
     offsets, weight = near - middle[:, None], np.ones(values.shape)
     radius = np.maximum(np.sqrt((offsets**2).sum(axis=2).mean(axis=1)), 1e-300)[:, None]
     design = np.concatenate([np.ones((*values.shape, 1)), offsets / radius[..., None]], axis=2)
-    own, level = (
-        np.column_stack([np.ones(len(places)), (places - middle) / radius]).clip(-1e6, 1e6),
-        np.median(values, axis=1),
-    )
+    own = np.column_stack([np.ones(len(places)), (places - middle) / radius]).clip(-1e6, 1e6)
+    level = np.median(values, axis=1)
     for _ in range(3):
         weighted = (design * weight[..., None]).transpose(0, 2, 1)
         # The ridge keeps a plane through one track level across it.

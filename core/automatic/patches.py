@@ -6,13 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import cKDTree
-from scipy.spatial.distance import pdist, squareform
 
 from ..arrays import Floats, Integers
+from ..radial.contrasts import Contrasts
 from ..radial.sites import Sites
-from ..radial.table import VALUE, look_up
-from ..radial.trend import Trend, orthonormal
-from ..runtime import lapack
+from ..radial.trend import Trend
 from ..runtime.blas import product
 
 _WHOLE, _SIZE, _SCORED, _MOST = 450, 220, 130, 36
@@ -20,14 +18,12 @@ _WHOLE, _SIZE, _SCORED, _MOST = 450, 220, 130, 36
 
 @dataclass(frozen=True)
 class Patch:
-    """`scale` gives each site unit noise, and `trends` then holds an orthonormal basis of the trend, by its degree.
+    """`contrasts` are listed by the trend's degree.
 
-    `singles` and `groups` are held out, and of a group only the `scored` sites count.
+    `singles` and `groups` are held out, and of a group only the `scored` sites count. `rows` names all that count.
     """
 
-    sites: Sites
-    scale: Floats
-    trends: tuple[Floats, ...]
+    contrasts: tuple[Contrasts, ...]
     singles: Integers
     groups: list[Integers]
     scored: np.ndarray
@@ -36,47 +32,32 @@ class Patch:
     @classmethod
     def of(cls, sites: Sites, rows: Integers, group: Integers, scored: np.ndarray) -> Patch:
         own = sites[rows]
-        scale = np.clip(own.variance, 1e-6, 1e6)[:, None] ** -0.5
-        designs = [Trend.spanning(own.points, degree).design(own.points) for degree in (0, 1)]
+        design = Trend.spanning(own.points, 1).design(own.points)
         members = [np.flatnonzero(group[rows] == name) for name in np.unique(group[rows][scored])]
         # What is left must still hold the trend.
-        members = [
-            held
-            for held in members
-            if np.linalg.matrix_rank(np.delete(designs[1], held, 0), 0.3) == designs[1].shape[1]
-        ]
+        members = [held for held in members if _has_full_rank(design, held)]
         singles = np.array([held[0] for held in members if len(held) == 1], np.int64)
         groups = [held for held in members if len(held) > 1]
-        trends = tuple(orthonormal(scale * design)[0] for design in designs)
-        return cls(
-            own,
-            scale,
-            trends,
-            singles,
-            groups,
-            scored,
-            rows[np.concatenate([singles, *(held[scored[held]] for held in groups)])],
-        )
+        counted = np.concatenate([singles, *(held[scored[held]] for held in groups)])
+        return cls((Contrasts.of(own, 0), Contrasts.of(own, 1)), singles, groups, scored, rows[counted])
 
     def errors(self, table: Floats, shape: Floats, degree: int, smoothings: Floats) -> Floats:
         """Shape (smoothings, `rows`). `shape` takes positions to the kernel's units."""
-        kernels = look_up(table[VALUE], np.append(0, pdist(self.sites.points @ shape.T, "sqeuclidean")))
-        matrix, trend = (
-            squareform(kernels[1:] - kernels[0], checks=False) * (self.scale * self.scale.T),
-            self.trends[degree],
-        )
-        # The trend is projected out, and given the lowest eigenvalues, so that it can be told from the rest.
-        pull = matrix @ trend
-        pull -= trend @ (trend.T @ pull - (np.abs(matrix).max() or 1.0) * np.eye(trend.shape[1])) / 2
-        matrix -= product(np.hstack([trend, pull]), np.hstack([pull, trend]).T)
-        sizes, vectors = (part[..., trend.shape[1] :] for part in lapack.eigenvectors(matrix))
-        modes, gains = self.scale * vectors, 1 / (np.maximum(sizes, 1e-13 * sizes.max(initial=0)) + smoothings[:, None])
-        weights = product(gains * ((self.sites.value - self.sites.value[0]) @ modes), modes.T)
+        contrasts = self.contrasts[degree]
+        sizes, vectors = contrasts.modes(table, shape)
+        modes = contrasts.sites.root_weight[:, None] * vectors
+        gains = 1 / (np.maximum(sizes, 1e-13 * sizes.max(initial=0)) + smoothings[:, None])
+        weights = product(gains * (contrasts.values @ vectors), modes.T)
         parts = [weights[:, self.singles] / product(gains, (modes[self.singles] ** 2).T)]
         for held in self.groups:
             inverse = product(np.vstack(modes[held] * gains[:, None]), modes[held].T).reshape(len(gains), len(held), -1)
             parts.append(np.linalg.solve(inverse, weights[:, held, None])[:, self.scored[held], 0])
         return np.hstack(parts)
+
+
+def _has_full_rank(design: Floats, without: Integers) -> bool:
+    gram = design.T @ design - design[without].T @ design[without]
+    return bool(np.linalg.eigvalsh(gram)[0] > 0.3**2)
 
 
 def cover(sites: Sites, group: Integers) -> list[Patch]:

@@ -73,11 +73,7 @@ def choose_spline(layout: Layout, progress: Progress) -> Choice:
         stretched, gain = _stretched(across, kernel, spacings, smoothing, even)
         if stretched is not None:
             reason += f" Features are long at {stretched.options['angle']:g}°, which takes {gain:.0%} off the error."
-            best = (
-                stretched
-                if across is trials
-                else Candidate(best.method, stretched.options, best.squares * (1 - gain) ** 2)
-            )
+            best = stretched if across is trials else replace(stretched, squares=best.squares * (1 - gain) ** 2)
             found.append(best)
     return Choice(best, reason, found)
 

@@ -51,10 +51,8 @@ def bands(survey: Survey, grid: Grid, progress: Progress = QUIET) -> Bounds:
     if guesses.is_bridge.all():
         # Outside closed contours nothing says where the map ends, so the ground may fall or rise without limit.
         is_open = outer & is_last
-        lower[is_open & (lower < borders.least(count))], upper[is_open & (upper > borders.most(count))] = (
-            -np.inf,
-            np.inf,
-        )
+        lower[is_open & (lower < borders.least(count))] = -np.inf
+        upper[is_open & (upper > borders.most(count))] = np.inf
     is_summit = is_last & ~outer & ~_admit_other_data(survey, cuts, region, lower, upper, progress)
     low, high = _without_terraces(lower[region], upper[region], borders, region)
     _round_summits(low, high, is_summit, borders, region)

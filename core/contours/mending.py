@@ -37,8 +37,7 @@ def mend(contours: Lines, drawn: Cuts) -> Guesses:
     """`drawn` holds the cuts of the contours themselves."""
     grid, known = drawn.grid, contours.vertices
     places = np.column_stack([grid.row_at(known.y), grid.column_at(known.x)])
-    first = contours.starts()
-    last = np.append(first[1:], len(places)) - 1
+    first, last = contours.starts(), contours.ends()
     is_open = (places[first] != places[last]).any(axis=1)
     tips, inward = np.append(first[is_open], last[is_open]), np.repeat([1, -1], is_open.sum())
     # A heading is taken over a few cells, because the last segment may be tiny.

@@ -59,10 +59,9 @@ class Equations:
     def load(self, fidelity: Fidelity) -> Floats:
         load, count = self.zeros(), self.down.unknowns
         j, i = np.divmod(fidelity.elements, self.across.elements)
+        corners = fidelity.loads.reshape(-1, 2, count, 2, count)
         for dj, di in itertools.product((0, 1), repeat=2):
-            load[BORDER + j + dj, BORDER + i + di] += fidelity.loads.reshape(-1, 2, count, 2, count)[
-                :, dj, :, di
-            ].reshape(-1, count**2)
+            load[BORDER + j + dj, BORDER + i + di] += corners[:, dj, :, di].reshape(-1, count**2)
         return load
 
     def to_matrix(self, vector: Floats) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..runtime.compiled import compiled, helper
+from ..runtime.vectors import dot
 from .equations import BORDER
 
 BAND = 16
@@ -28,10 +29,7 @@ def _remainder(
         for q in range(run):
             kept[q] = row[q]
     for a in range(block):
-        total, own = 0.0, equations[a]
-        for q in range(len(near)):
-            total += own[q] * near[q]
-        out[a] = load[j + BORDER, (i + BORDER) * block + a] - total
+        out[a] = load[j + BORDER, (i + BORDER) * block + a] - dot(equations[a], near, len(near))
 
 
 @compiled(f"void(i8, i8, {_EQUATIONS}, {_ROWS}, {_ROWS}, {_ROWS}, f8[::1], f8[::1])", scratch=_scratch)

@@ -68,11 +68,8 @@ class _Trials:
     def best_length(self, shortest: float, is_taut: bool, progress: Progress) -> tuple[float, float]:
         """Double the smoothing length until the error rises. Returns the least that is all but the best."""
         mesh, errors = self._mesh, list[float]()
-        lengths = (
-            shortest
-            * mesh.height
-            * 2.0 ** np.arange(math.log2(max(mesh.down.elements, mesh.across.elements) / shortest))
-        )
+        doublings = np.arange(math.log2(max(mesh.down.elements, mesh.across.elements) / shortest))
+        lengths = shortest * mesh.height * 2.0**doublings
         for trial, length in enumerate(lengths):
             progress.advance(1 - 0.7**trial)
             errors.append(self._error(Energy.over(length, self._data.order, length if is_taut else None), progress))

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import ConvergenceError, TooLargeError
+from ..errors import ConvergenceError
 from ..runtime import memory
-from ..runtime.compiled import how_to_install_numba, load_loops, numba_is_available
+from ..runtime.compiled import load_loops, numba_is_available, require_numba_above
 from ..runtime.progress import Progress
 from ..runtime.threads import in_ranges
 from . import loops
@@ -39,11 +39,7 @@ def require_room(rows: int, columns: int, continuity: int, line_length: float) -
         needed = (300 + 8.0 * (min(rows, columns) + 3)) * block**2 * nodes
     advice = "Give a larger ELEMENT_SIZE or a lower continuity, or leave them empty."
     memory.require(needed, f"A mesh of {columns:,} × {rows:,} elements would", advice)
-    if block * nodes > MOST_WITHOUT_NUMBA and not numba_is_available():
-        raise TooLargeError(
-            f"Without Numba a mesh can have at most {MOST_WITHOUT_NUMBA:,} unknowns, and this one has "
-            f"{block * nodes:,}. {how_to_install_numba()} {advice}"
-        )
+    require_numba_above(MOST_WITHOUT_NUMBA, block * nodes, "unknowns", advice)
 
 
 class Problem:
@@ -72,11 +68,8 @@ class Problem:
         load = equations.load(self._levels[0][2])
         if len(self._levels) == 1:
             return equations.to_matrix(cycle.apply(load))
-        x, direction, energy = (
-            equations.zeros() if start is None else equations.to_vector(start),
-            equations.zeros(),
-            1.0,
-        )
+        x = equations.zeros() if start is None else equations.to_vector(start)
+        direction, energy = equations.zeros(), 1.0
         residual, none, first = cycle.residual(load, x), equations.zeros(), 0.0
         for iteration in range(1, _MOST_ITERATIONS):
             guess = cycle.apply(residual)

@@ -15,6 +15,7 @@ from ..data.samples import Samples
 from ..data.steps import round_sizes
 from ..data.survey import Survey
 from ..errors import InputError
+from ..options import require_length, require_margin, require_smoothing
 from ..runtime.progress import QUIET, Progress
 from ..surfaces.bounds import BoundedSurface, Bounds
 from ..surfaces.surface import Surface
@@ -65,7 +66,11 @@ def fit(
     elements to spare. Beyond `tension_length` from the data it is a membrane. Lengths are in the units of y, and
     what is not given is chosen. `bands` gives limits at the grid's pixels, such as `contours.bands`.
     """
-    _check(continuity, order, element_size, smoothing, tension_length, margin)
+    _require_orders(continuity, order)
+    require_length(element_size, "element size")
+    require_length(tension_length, "tension length")
+    require_smoothing(smoothing)
+    require_margin(margin, "elements")
     extent = _union(survey.extent, grid)
     aspect = ground_aspect(survey.points.ellipsoid, extent, progress)
     if survey.points.ellipsoid is not None and (element_size or 0) > max(2 * max(extent.width, extent.height), 1):
@@ -126,14 +131,7 @@ def _energy(
     return energy
 
 
-def _check(
-    continuity: int,
-    order: int,
-    element_size: float | None,
-    smoothing: float | None,
-    tension_length: float | None,
-    margin: int | None,
-) -> None:
+def _require_orders(continuity: int, order: int) -> None:
     if continuity not in range(4):
         raise InputError(f"The continuity is {continuity}. Give 0, 1, 2 or 3.")
     if order not in range(1, min(continuity + 2, 4) + 1):
@@ -141,13 +139,6 @@ def _check(
             f"The order is {order}, and elements of continuity {continuity} take 1 to {min(continuity + 2, 4)}. "
             "Lower the order, or raise the continuity."
         )
-    for name, length in (("element size", element_size), ("tension length", tension_length)):
-        if length is not None and not 0 < length < math.inf:
-            raise InputError(f"The {name} is {length:g}. Give a length above 0, or leave it empty.")
-    if margin is not None and margin < 0:
-        raise InputError(f"The margin is {margin}. Give 0 or more elements, or leave it empty.")
-    if smoothing is not None and not 0 <= smoothing < math.inf:
-        raise InputError(f"The smoothing is {smoothing:g}. Give 0 or more, or leave it empty to have it chosen.")
 
 
 def _union(data: Extent, grid: Grid) -> Extent:

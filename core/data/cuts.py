@@ -84,9 +84,7 @@ class Cuts:
         """The nodes within so many rows and columns of the end of a cut link."""
         flags, steps = np.zeros(self.grid.shape, bool), np.arange(-reach, reach + 1)
         row, column = np.divmod(np.unique(self.links)[:, None, None], self.grid.columns)
-        flags[
-            np.clip(row + steps[:, None], 0, self.grid.rows - 1), np.clip(column + steps, 0, self.grid.columns - 1)
-        ] = True
+        flags[(row + steps[:, None]).clip(0, self.grid.rows - 1), (column + steps).clip(0, self.grid.columns - 1)] = 1
         return flags
 
     def visible_node(self, x: Floats, y: Floats) -> Integers:

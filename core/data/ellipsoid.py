@@ -59,6 +59,11 @@ class Projection:
     radius: float
 
 
+def places_of(x: Floats, y: Floats, ellipsoid: Ellipsoid | None) -> Floats:
+    """Positions between which distances are true: shape (n, 2) on a map, or (n, 3) in metres on an ellipsoid."""
+    return np.column_stack([x, y]) if ellipsoid is None else ellipsoid.cartesian(x, y)
+
+
 def longitudes_near(longitude: Floats, centre: float) -> Floats:
     """The same meridians, written within 180° of `centre`. Those already so are untouched."""
     return longitude - 360 * np.round((longitude - centre) / 360)

@@ -41,6 +41,10 @@ class Lines:
         """The index of each part's first vertex."""
         return np.flatnonzero(np.diff(self.part, prepend=self.part[:1] - 1))
 
+    def ends(self) -> Integers:
+        """The index of each part's last vertex."""
+        return np.flatnonzero(np.diff(self.part, append=self.part[-1:] + 1))
+
     def segment_lengths(self) -> Floats:
         """From each vertex to the next, in map units; 0 where a part ends."""
         known = self.vertices

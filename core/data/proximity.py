@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags
 from ..runtime.threads import thread_count
+from .ellipsoid import places_of
 from .grid import Grid
 from .samples import Samples
 
@@ -16,16 +17,13 @@ class Proximity:
 
     def __init__(self, samples: Samples, distance: float) -> None:
         self._ellipsoid = samples.ellipsoid
-        self._tree = cKDTree(self._in_space(samples.x, samples.y), balanced_tree=False)
+        self._tree = cKDTree(samples.places(), balanced_tree=False)
         if self._ellipsoid is not None:
             diameter = 2 * self._ellipsoid.equatorial_radius
             distance = diameter * np.sin(min(distance / diameter, np.pi / 2))
         self._reach = distance * (1 + 1e-12)
 
     def covers(self, grid: Grid) -> Flags:
-        pixels = self._in_space(*grid.centres())
+        pixels = places_of(*grid.centres(), self._ellipsoid)
         nearest, _ = self._tree.query(pixels, distance_upper_bound=self._reach, workers=thread_count())
         return np.isfinite(nearest).reshape(grid.shape)
-
-    def _in_space(self, x: Floats, y: Floats) -> Floats:
-        return np.column_stack([x, y]) if self._ellipsoid is None else self._ellipsoid.cartesian(x, y)

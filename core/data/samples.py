@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
-from .ellipsoid import Ellipsoid
+from .ellipsoid import Ellipsoid, places_of
 from .grid import Extent
 
 NO_LINE = -1
@@ -82,8 +82,7 @@ class Samples:
         return (smallest / np.maximum(self.sigma, 1e-6 * smallest)) ** 2
 
     def places(self) -> Floats:
-        """Positions between which distances are true: shape (n, 2) on a map, or (n, 3) in metres on an ellipsoid."""
-        return np.column_stack([self.x, self.y]) if self.ellipsoid is None else self.ellipsoid.cartesian(self.x, self.y)
+        return places_of(self.x, self.y, self.ellipsoid)
 
     def require_two_positions(self) -> None:
         """No method can say anything about a surface from a single place."""

@@ -7,19 +7,17 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import linalg
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats
 from ..radial.basic import Multiquadric
+from ..radial.contrasts import Contrasts
 from ..radial.kernels import Cone, Kernel
 from ..radial.segments import ONE_SEGMENT
 from ..radial.sites import Sites
-from ..radial.table import VALUE, look_up, tabulate
-from ..radial.trend import Trend
-from ..runtime import lapack
-from ..runtime.blas import product, side_by_side
+from ..radial.table import tabulate
+from ..runtime.blas import side_by_side
 from ..runtime.progress import Progress
 
 # What the dense and the iterative solver can cope with, for a kernel that is about 1 at its length scale.
@@ -29,30 +27,6 @@ _IN_A_SET = 200
 _NUGGETS = np.append(0, np.geomspace(1e-6, 100, 161))
 
 
-@dataclass(frozen=True)
-class _Contrasts:
-    """Some sites, and the combinations of their values that the trend does not affect, each of unit noise."""
-
-    squares: Floats
-    basis: Floats
-    values: Floats
-
-    @classmethod
-    def of(cls, sites: Sites, degree: int) -> _Contrasts:
-        scale = np.clip(sites.variance, 1e-6, 1e6)[:, None] ** -0.5
-        basis = scale * linalg.null_space((scale * Trend.spanning(sites.points, degree).design(sites.points)).T)
-        return cls(cdist(sites.points, sites.points, "sqeuclidean"), basis, (sites.value - sites.value[0]) @ basis)
-
-    def covariance(self, kernel: Kernel, length: float) -> Floats:
-        return product(self.basis.T, look_up(tabulate(kernel)[VALUE], self.squares / length**2), self.basis)
-
-    def modes(self, kernel: Kernel, length: float) -> tuple[Floats, Floats]:
-        return lapack.eigenvectors(self.covariance(kernel, length))
-
-    def least_eigenvalue(self, kernel: Kernel, length: float) -> float:
-        return float(linalg.eigvalsh(self.covariance(kernel, length))[0])
-
-
 def flat_kernel_length(kernel: Kernel, sites: Sites, degree: int, smoothing: float, progress: Progress) -> float:
     """The most likely length, short of making the equations unstable where the sites are most crowded."""
     spacing = sites.typical_spacing()
@@ -60,9 +34,13 @@ def flat_kernel_length(kernel: Kernel, sites: Sites, degree: int, smoothing: flo
     distances, near = tree.query(sites.points[:: len(sites) // 20_000 + 1], range(1, min(_IN_A_CROWD, len(sites)) + 1))
     # Spread over the densest twentieth, so that one freak cluster does not decide.
     crowded = np.argsort(distances[:, :5].max(axis=1))[np.linspace(0, len(near) / 20, _CROWDS).astype(int)]
-    crowds = [_Contrasts.of(sites[rows], 0) for rows in near[crowded]]
+    crowds = [Contrasts.of(sites[rows], 0) for rows in near[crowded]]
     least, longest = _LEAST_EIGENVALUE[len(sites) > ONE_SEGMENT], 10 * spacing
-    while len(sites) > 1 and smoothing + np.median([c.least_eigenvalue(kernel, longest) for c in crowds]) < least:
+
+    def least_eigenvalue(length: float) -> float:
+        return float(np.median([crowd.modes(tabulate(kernel), np.eye(3) / length)[0][0] for crowd in crowds]))
+
+    while len(sites) > 1 and smoothing + least_eigenvalue(longest) < least:
         longest /= 1.2
     sets = _sets_at_all_scales(sites, degree)
     if not _are_informative(sets, sites):
@@ -103,14 +81,14 @@ class _Likelihood:
     """The restricted likelihood of some sets of sites, taken to be independent and to share one sill."""
 
     kernel: Kernel
-    sets: list[_Contrasts]
+    sets: list[Contrasts]
     nuggets: Floats
     progress: Progress
 
     def at(self, length: float) -> tuple[float, float, float]:
         """Twice its negative logarithm, the best of the nuggets, and the sill."""
         self.progress.check()
-        parts = side_by_side([partial(each.modes, self.kernel, length) for each in self.sets])
+        parts = side_by_side([partial(each.modes, tabulate(self.kernel), np.eye(3) / length) for each in self.sets])
         squares = np.concatenate([(each.values @ vectors) ** 2 for each, (_, vectors) in zip(self.sets, parts)])
         variances = np.maximum(np.concatenate([sizes for sizes, _ in parts]), 1e-14) + self.nuggets[:, None]
         sills = (squares / variances).mean(axis=1)
@@ -129,15 +107,15 @@ class _Likelihood:
         return math.exp(optimize.minimize_scalar(lambda power: self.at(math.exp(power))[0], **search).x)
 
 
-def _are_informative(sets: list[_Contrasts], sites: Sites) -> bool:
+def _are_informative(sets: list[Contrasts], sites: Sites) -> bool:
     values = np.concatenate([each.values for each in sets])
-    return len(values) > 3 and np.abs(values).max() > 1e-10 * np.ptp(sites.value)
+    return sum(map(len, sets)) > 3 and np.abs(values).max() > 1e-10 * np.ptp(sites.value)
 
 
-def _sets_at_all_scales(sites: Sites, degree: int) -> list[_Contrasts]:
+def _sets_at_all_scales(sites: Sites, degree: int) -> list[Contrasts]:
     """All of a few sites. Otherwise random sets from ever smaller areas, lest the nearest neighbours alone decide."""
     if len(sites) <= 2 * _IN_A_SET:
-        return [_Contrasts.of(sites, degree)]
+        return [Contrasts.of(sites, degree)]
     random, sets = np.random.default_rng(2002), []
     # In an order that does not depend on the rows'.
     order = np.lexsort(sites.points.T)
@@ -147,4 +125,4 @@ def _sets_at_all_scales(sites: Sites, degree: int) -> list[_Contrasts]:
         sets.append(
             order[random.choice(np.sort(np.argpartition(distances, among - 1)[:among]), _IN_A_SET, replace=False)]
         )
-    return [_Contrasts.of(sites[rows], degree) for rows in sets]
+    return [Contrasts.of(sites[rows], degree) for rows in sets]

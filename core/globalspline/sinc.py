@@ -89,7 +89,7 @@ def fit(
             f"{MOST_NODES:,}. Give a length scale of {1.01 * length * default_spacing(sites):.3g} or more, or choose "
             "another kernel."
         )
-    root = np.clip(sites.variance, 1e-6, 1e6) ** -0.5
+    root = sites.root_weight
     design = trend.design(sites.points)
     basis, inverse = orthonormal(root[:, None] * design)
     coefficients = inverse @ (basis.T @ (root * sites.value))

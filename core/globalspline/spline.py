@@ -6,9 +6,9 @@ import numpy as np
 
 from ..data.samples import Samples
 from ..errors import InputError
+from ..options import require_choice, require_length, require_smoothing, require_tolerance
 from ..radial import basic, dense, kernels, solver
 from ..radial.charts import Chart, ChartedSurface, anisotropy, flat_sites
-from ..radial.green import require_length
 from ..radial.kernels import Kernel
 from ..radial.sums import Field
 from ..radial.trend import Trend
@@ -65,8 +65,8 @@ def fit(
     """
     degree = _checked_degree(kernel, degree)
     require_length(length_scale)
-    dense.require_smoothing(smoothing or 0)
-    solver.require_tolerance(tolerance)
+    require_smoothing(smoothing)
+    require_tolerance(tolerance)
     shape = anisotropy(angle, ratio)
     samples.require_two_positions()
     chart, sites = flat_sites(samples, progress, merge_distance)
@@ -104,8 +104,7 @@ def fit(
 
 
 def _checked_degree(kernel: str, degree: int | None) -> int:
-    if kernel not in KERNELS:
-        raise InputError(f"'{kernel}' is not a kernel. Choose from {', '.join(KERNELS)}.")
+    require_choice(kernel, KERNELS, "kernel")
     least = _DUCHON[kernel][1] if kernel in _DUCHON else 0
     if degree is None:
         return 0 if kernel in VARIOGRAMS else max(least, 1)

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..data.cuts import Cuts
-from ..errors import ConvergenceError, TooLargeError
-from ..runtime.compiled import how_to_install_numba, load_loops, numba_is_available, warn_of_no_numba
+from ..errors import ConvergenceError
+from ..runtime.compiled import load_loops, numba_is_available, require_numba_above, warn_of_no_numba
 from ..runtime.progress import Progress
 from ..runtime.threads import interruptibly
 from . import basis, loops
@@ -50,11 +50,7 @@ def solve(
 
 
 def require_solver(cells: int) -> None:
-    if cells > MOST_CELLS_WITHOUT_NUMBA and not numba_is_available():
-        raise TooLargeError(
-            f"Without Numba a grid can have at most {MOST_CELLS_WITHOUT_NUMBA:,} cells, and this one has {cells:,}. "
-            f"{how_to_install_numba()} Or use a larger pixel size."
-        )
+    require_numba_above(MOST_CELLS_WITHOUT_NUMBA, cells, "cells", "Or use a larger pixel size.")
 
 
 def memory_needed(rows: float, columns: float, exceptions: float) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..runtime.compiled import compiled, helper
 from ..runtime.threads import in_ranges
+from ..runtime.vectors import dot
 
 # Vectors are taken this much at a time, so that a pass reads each of them from memory once.
 _CHUNK = 2048
@@ -39,14 +40,6 @@ class Basis:
         return float(largest.max())
 
 
-@helper(reorder=True)
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
 @helper()
 def _add(part: Floats, keep: float, weight: float, direction: Floats) -> None:
     for i in range(len(part)):
@@ -65,16 +58,17 @@ def _largest(part: Floats) -> float:
     """Magnitudes sort as their bits do, and whole numbers have a vector maximum."""
     most = 0
     for i in range(len(part)):
-        most = max(most, np.float64(part[i]).view(np.int64) & 0x7FFFFFFFFFFFFFFF)
-    return np.int64(most).view(np.float64)
+        most = max(most, int(np.float64(part[i]).view(np.int64)) & 0x7FFFFFFFFFFFFFFF)
+    return float(np.int64(most).view(np.float64))
 
 
 @compiled("void(i8, i8, f4[:, ::1], f8[::1], f8[:, ::1])", scratch=lambda *_: ())
 def project(start: int, stop: int, basis: Floats, vector: Floats, products: Floats) -> None:
     """Each chunk's share of the dot products of `vector` with the basis."""
     for chunk in range(start, stop):
+        part = vector[chunk * _CHUNK : (chunk + 1) * _CHUNK]
         for k in range(len(basis)):
-            products[chunk, k] = _dot(vector[chunk * _CHUNK : (chunk + 1) * _CHUNK], basis[k, chunk * _CHUNK :])
+            products[chunk, k] = dot(part, basis[k, chunk * _CHUNK :], len(part))
 
 
 @compiled("void(i8, i8, f4[:, ::1], f8[::1], f8, f8[::1], f8[::1])", scratch=lambda *_: ())
@@ -86,7 +80,7 @@ def append(
         for k in range(len(weights)):
             _add(part, 1.0 if k else scale, weights[k], basis[k, chunk * _CHUNK :])
         _store(part, 1.0 if len(weights) else scale, basis[len(weights), chunk * _CHUNK :])
-        squares[chunk] = _dot(part, part)
+        squares[chunk] = dot(part, part, len(part))
 
 
 @compiled("void(i8, i8, f4[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1])", scratch=lambda *_: (np.zeros(_CHUNK),))

@@ -119,7 +119,9 @@ class VCycle:
                 split, extras = split.coarsened(matrix, transfer)
             transfers.append((transfer, extras))
             matrix, down, across = transfer.galerkin(matrix), transfer.down.coarse, transfer.across.coarse
-        self._levels = [level() for level in (partial(_Level, matrix, split, None, 0), *levels[::-1])][::-1]
+        levels.append(partial(_Level, matrix, split, None, 0))
+        # The other threads are busy with the finest, so this one starts from the coarsest.
+        self._levels = [level() for level in reversed(levels)][::-1]
         self._steps = [_Step(level, *transfer) for level, transfer in zip(self._levels, transfers)]
 
     def apply(self, load: Floats, out: Floats) -> Floats:

@@ -41,7 +41,7 @@ class Gmres:
         solution, at_restart = np.zeros(load.shape), math.inf
         self._cycle_on(load)
         while True:
-            largest = float(max(in_parallel([self._vector.max, lambda: -self._vector.min()])))
+            largest = float(max(in_parallel([lambda: self._vector.max(), lambda: -self._vector.min()])))
             error = self._error(largest)
             if error <= self._tolerance:
                 _add(solution, self._vector)

@@ -96,9 +96,8 @@ class Chart:
     def tangents(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """The derivatives of `place` along x and y."""
         h = self.step
-        return (self.place(x + h, y) - self.place(x - h, y)) / (2 * h), (
-            self.place(x, y + h) - self.place(x, y - h)
-        ) / (2 * h)
+        east, north = self.place(x + h, y) - self.place(x - h, y), self.place(x, y + h) - self.place(x, y - h)
+        return east / (2 * h), north / (2 * h)
 
     def bends(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
         """Its derivatives xx, xy and yy."""

@@ -11,8 +11,9 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Floats
 from ..errors import InputError, TooLargeError, UnstableError
+from ..options import require_smoothing
 from ..runtime import lapack, memory
-from ..runtime.compiled import how_to_install_numba, numba_is_available
+from ..runtime.compiled import require_numba_above
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import interruptibly
 from .kernels import Kernel
@@ -79,11 +80,8 @@ def require_room(count: int, with_svd: bool, instead: str) -> None:
 
 
 def require_solver(count: int) -> None:
-    if count > MOST_ROWS_WITHOUT_NUMBA and not numba_is_available():
-        raise TooLargeError(
-            f"Without Numba this method takes at most {MOST_ROWS_WITHOUT_NUMBA:,} points, and there are {count:,}. "
-            f"{how_to_install_numba()} Or use drumhead:tension, or thin the data with drumhead:blockreduce."
-        )
+    instead = "Or use drumhead:tension, or thin the data with drumhead:blockreduce."
+    require_numba_above(MOST_ROWS_WITHOUT_NUMBA, count, "points", instead)
 
 
 def solve(
@@ -113,7 +111,7 @@ def solve(
     # Truncation leaves a misfit, so there the equations are weighted, and good samples keep the less of it.
     scale = np.ones(len(system.data))
     if cutoff is not None:
-        scale[: len(sites)] = np.clip(sites.variance, 1e-6, 1e6) ** -0.5
+        scale[: len(sites)] = sites.root_weight
     basis, inverse = orthonormal(scale[:, None] * system.design)
     removed = inverse @ (basis.T @ (scale * system.data))
     data = scale * (system.data - system.design @ removed)
@@ -156,15 +154,9 @@ def leave_one_out(table: Floats, sites: Sites, smoothing: float, trend: Trend, p
     border = orthonormal(system.design)[0]
     matrix = system.matrix()
     border = border * np.abs(matrix).max()
-    inverse = linalg.inv(np.block([[matrix, border], [border.T, np.zeros((border.shape[1],) * 2)]]))[
-        : len(sites), : len(sites)
-    ]
+    bordered = np.block([[matrix, border], [border.T, np.zeros((border.shape[1],) * 2)]])
+    inverse = linalg.inv(bordered)[: len(sites), : len(sites)]
     return (sites.value - inverse @ system.data / inverse.diagonal())[cKDTree(sites.points).query(points)[1]]
-
-
-def require_smoothing(smoothing: float) -> None:
-    if not 0 <= smoothing < np.inf:
-        raise InputError(f"The smoothing is {smoothing:g}. Give 0 to pass through the data, or more to smooth them.")
 
 
 class _System:

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 from ..errors import InputError
+from ..options import require_choice
 from . import kernels
 from .kernels import Kernel, Scaled
 from .spherical import SphereMinimumCurvature, SphereTension
@@ -27,9 +28,8 @@ class Green:
     trend: str
 
     def __post_init__(self) -> None:
-        for chosen, choices, kind in ((self.kernel, KERNELS, "kernel"), (self.trend, TRENDS, "trend")):
-            if chosen not in choices:
-                raise InputError(f"'{chosen}' is not a {kind}. Choose from {', '.join(choices)}.")
+        require_choice(self.kernel, KERNELS, "kernel")
+        require_choice(self.trend, TRENDS, "trend")
         if not 0 <= self.tension < 1 and self.kernel != "minimum-curvature":
             raise InputError(f"The tension is {self.tension:g}. Give a value from 0 to below 1, such as 0.99.")
         if self.kernel == "regularized" and self.tension == 0:
@@ -80,8 +80,3 @@ class Green:
         factor = 2 / length**2 if self.is_slack else 2 / self.tension
         # Without side conditions a constant matters, so it is the paper's, as in GMT.
         return Scaled(kernel, factor, 0.0 if self.side_conditions else kernel.at_centre)
-
-
-def require_length(length: float | None) -> None:
-    if length is not None and not 0 < length < math.inf:
-        raise InputError(f"The length scale is {length:g}. Give a distance above 0, or leave it empty.")

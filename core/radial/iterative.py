@@ -77,12 +77,8 @@ class _System:
     def __init__(
         self, tree: Tree, sites: Sites, smoothing: float, trend: Trend, limits: Limits, progress: Progress
     ) -> None:
-        self._tree, self._trend, self._slack, self._quiet = (
-            tree,
-            trend,
-            smoothing * sites.variance,
-            progress.without_bar(),
-        )
+        self._tree, self._trend, self._quiet = tree, trend, progress.without_bar()
+        self._slack = smoothing * sites.variance
         self._level, self._span = float(np.median(sites.value)), float(np.ptp(sites.value)) or 1.0
         self._data = sites.value - self._level
         self._basis, self._inverse = orthonormal(trend.design(sites.points))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..runtime.compiled import compiled, helper
+from ..runtime.vectors import dot
 from .kernels import TINY
 from .table import BEND, SLOPE, TWIST, VALUE, highest_s, look_up_all, values_of
 
@@ -33,14 +34,6 @@ def separations(x: float, y: float, z: float, centres: Floats, first: int, top: 
         square = (x - cx[i]) ** 2 + (y - cy[i]) ** 2 + (z - cz[i]) ** 2
         square = square if square > TINY else TINY
         s[i] = square if square < top else top
-
-
-@helper(reorder=True)
-def dot(a: Floats, b: Floats, count: int) -> float:
-    total = 0.0
-    for i in range(count):
-        total += a[i] * b[i]
-    return total
 
 
 @helper(reorder=True)

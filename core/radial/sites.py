@@ -36,6 +36,11 @@ class Sites:
     def __getitem__(self, chosen: slice | Integers) -> Sites:
         return Sites(self.points[chosen], self.value[chosen], self.variance[chosen])
 
+    @property
+    def root_weight(self) -> Floats:
+        """The factors that give every site the same noise, within what rounding allows."""
+        return np.clip(self.variance, 1e-6, 1e6) ** -0.5
+
     def transformed(self, matrix: Floats) -> Sites:
         return replace(self, points=self.points @ matrix.T)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..runtime.compiled import helper
-from .loops import dot
+from ..runtime.vectors import dot, fill, subtract
 
 MOST_POINTS = 1024
 # Four rows in one buffer at a fixed distance: the compiler can then see that they do not overlap.
@@ -21,19 +21,6 @@ ROWS_SCRATCH = 4 * STRIDE
 def padded(count: int) -> int:
     """Whole vectors, so that no loop has a scalar tail."""
     return (count + 7) // 8 * 8
-
-
-@helper()
-def subtract(target: Floats, factor: float, source: Floats, count: int) -> None:
-    for i in range(count):
-        target[i] -= factor * source[i]
-
-
-@helper()
-def fill(target: Floats, value: float, count: int) -> None:
-    """A slice assignment would take far longer to compile."""
-    for i in range(count):
-        target[i] = value
 
 
 @helper()

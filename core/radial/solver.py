@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from ..arrays import Floats
-from ..errors import ConvergenceError, InputError, UnstableError
+from ..errors import ConvergenceError, UnstableError
+from ..options import require_smoothing, require_tolerance
 from ..runtime.compiled import numba_is_available
 from ..runtime.progress import Progress
 from . import dense, iterative
@@ -46,7 +47,7 @@ def solve(
     remedy: str = dense.REMEDY,
 ) -> Solution:
     """The spline whose trend is fitted with it. `remedy` is the advice for equations too ill-conditioned to solve."""
-    dense.require_smoothing(smoothing)
+    require_smoothing(smoothing)
     require_tolerance(tolerance)
     table, count = dense.table_for(kernel, sites), len(sites)
 
@@ -80,8 +81,3 @@ def solve(
         raise ConvergenceError(f"{shortfall} {dense.UNSTABLE} {remedy}")
     progress.warn(f"{shortfall} The equations are ill-conditioned. {remedy}")
     return Solution(fitted.field, iterations)
-
-
-def require_tolerance(tolerance: float) -> None:
-    if not 0 < tolerance < 1:
-        raise InputError(f"The tolerance is {tolerance:g}. Give a share of the data's range, such as 1e-5.")

@@ -96,8 +96,6 @@ def values_of(table: Floats, s: Floats, count: int, out: Floats) -> None:
         q = z * z
         # In pairs, so that the terms do not wait for one another.
         q2 = q * q
-        low, high = (
-            1 / 3 + q * (1 / 5) + q2 * (1 / 7 + q * (1 / 9)),
-            1 / 11 + q * (1 / 13) + q2 * (1 / 15 + q * (1 / 17)),
-        )
+        low = 1 / 3 + q * (1 / 5) + q2 * (1 / 7 + q * (1 / 9))
+        high = 1 / 11 + q * (1 / 13) + q2 * (1 / 15 + q * (1 / 17))
         out[i] = s[i] * (exponent * (math.log(2) / 2) + constant + z + z * q * (low + q2 * q2 * high))

@@ -19,6 +19,7 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
+from ..errors import TooLargeError
 from .progress import Progress
 
 Scratch = Callable[..., tuple[Any, ...]]
@@ -61,6 +62,15 @@ def numba_is_missing() -> bool:
 
 def warn_of_no_numba(progress: Progress) -> None:
     progress.warn(f"Numba is missing, so jobs are slower and large ones are refused. {how_to_install_numba()}")
+
+
+def require_numba_above(most: int, count: int, things: str, instead: str) -> None:
+    """Refuse a job that only the compiled loops can do. `instead` is the sentence that offers another way."""
+    if count > most and not numba_is_available():
+        raise TooLargeError(
+            f"Without Numba this method takes at most {most:,} {things}, and this job has {count:,}. "
+            f"{how_to_install_numba()} {instead}"
+        )
 
 
 def how_to_install_numba() -> str:

@@ -17,8 +17,7 @@ _LONGEST_TIP = 12
 
 def cut_by(barriers: Lines, grid: Grid) -> Cuts:
     """A line that ends within a pixel of the grid's edge is carried over it, as it was no doubt meant to be."""
-    known, first = barriers.vertices, barriers.starts()
-    last = np.append(first[1:], len(known))[: len(first)] - 1
+    known, first, last = barriers.vertices, barriers.starts(), barriers.ends()
     is_open = (known.x[first] != known.x[last]) | (known.y[first] != known.y[last])
     ends, box = known[np.append(first[is_open], last[is_open])], grid.extent
     size = np.repeat([grid.pixel_width, grid.pixel_height], 2)

@@ -95,6 +95,5 @@ def _crests(violation: Floats, least: float, stride: int) -> Integers:
 
     across, down = deeper(np.arange(len(nodes)), [(0, 1), (0, -1)]), deeper(np.arange(len(nodes)), [(1, 0), (-1, 0)])
     peaks = deeper(across, [(1, 0), (-1, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)])
-    return nodes[
-        np.concatenate([peaks, across[row[across] % stride == stride // 2], down[column[down] % stride == stride // 2]])
-    ]
+    ridges = across[row[across] % stride == stride // 2], down[column[down] % stride == stride // 2]
+    return nodes[np.concatenate([peaks, *ridges])]

@@ -15,6 +15,7 @@ from ..data.samples import Samples
 from ..errors import InputError
 from ..multigrid.stencils import REACH
 from ..runtime.progress import Progress
+from ..runtime.threads import in_ranges
 from ..surfaces.plane import ON_ONE_LINE, Plane
 
 _NO_PLANE = Plane(0, 0, 0, 0, 0)
@@ -82,9 +83,19 @@ class Regions:
     def at(self, x: Floats, y: Floats, node: Integers) -> Floats:
         return self._planes_at(x, y, self.label[np.divmod(node, self.grid.columns)])
 
-    def at_nodes(self) -> Floats:
-        x, y = self.grid.x, self.grid.y[:, None]
-        return self._planes_at(x, y, self.label) if len(self.planes) > 2 else self.planes[0].at(x, y)
+    def at_nodes(self, rows: slice = np.s_[:]) -> Floats:
+        x, y = self.grid.x, self.grid.y[rows, None]
+        return self._planes_at(x, y, self.label[rows]) if len(self.planes) > 2 else self.planes[0].at(x, y)
+
+    def restored(self, departures: Floats, scale: float) -> Floats:
+        """In place: `scale` times the departures from the planes, plus the planes."""
+
+        def restore(start: int, stop: int) -> None:
+            departures[start:stop] *= scale
+            departures[start:stop] += self.at_nodes(np.s_[start:stop])
+
+        in_ranges(restore, len(departures), work=departures.size)
+        return departures
 
     def report(self, shown: Grid, progress: Progress) -> None:
         """Warn of what the data leave open within the part of the grid that was asked for."""

@@ -16,6 +16,7 @@ from ..data.lines import Lines
 from ..data.samples import Samples
 from ..errors import ConvergenceError, InputError
 from ..multigrid.stencils import StencilMatrix
+from ..options import require_choice, require_margin, require_tolerance
 from ..runtime.progress import QUIET, Progress
 from ..surfaces.bounds import BoundedSurface, Bounds, Limit
 from ..surfaces.plane import Plane
@@ -53,12 +54,9 @@ class _Options:
         for name, value in (("tension", self.tension), ("boundary tension", self.boundary_tension)):
             if not 0 <= value <= 1:
                 raise InputError(f"The {name} is {value:g}. Give a value from 0 to 1.")
-        if self.edges not in EDGES:
-            raise InputError(f"'{self.edges}' is not a kind of edge. Choose from {', '.join(EDGES)}.")
-        if not 0 < self.tolerance < 1:
-            raise InputError(f"The tolerance is {self.tolerance:g}. Give a share of the data's range, such as 1e-5.")
-        if self.margin is not None and self.margin < 0:
-            raise InputError(f"The margin is {self.margin}. Give 0 or more pixels, or leave it empty.")
+        require_choice(self.edges, EDGES, "kind of edge")
+        require_tolerance(self.tolerance)
+        require_margin(self.margin, "pixels")
 
     def for_larger_cells(self, factor: float) -> _Options:
         """Tensions are measured in cells, so the same plate has other numbers on a coarser grid."""
@@ -194,9 +192,7 @@ def _solve(
                 nodes = solve_within(solve, matrix, load, lower, upper, tolerance, plate.tension > 0.03, progress)
             else:
                 nodes = solve(matrix, load, tolerance, True, progress)
-            nodes *= span
-            nodes += regions.at_nodes()
-            return nodes
+            return regions.restored(nodes, span)
         except ConvergenceError as error:
             if plate.free_edges or not firmer:
                 raise ConvergenceError(

@@ -99,10 +99,8 @@ class Tree:
         progress: Progress,
         with_near: bool = True,
     ) -> None:
-        near, around = (
-            self._near_counts[leaves] * with_near,
-            self._targets.near if with_near else 0 * self._targets.near,
-        )
+        near = self._near_counts[leaves] * with_near
+        around = self._targets.near if with_near else np.zeros_like(self._targets.near)
         boxes = (self._targets.place, around, self._sources.span, int(near.max(initial=0)))
         sources = (self.curve.points, weights, self.table, degrees(self.curve.dimensions, order), local)
         work = float(near.sum()) + len(points) * local.shape[1]
@@ -116,10 +114,8 @@ class Tree:
     def _transfers_of(self, order: int, for_values: bool, progress: Progress) -> Transfers:
         if self._far is None or self._far.order < order:
             # On the first two levels every box touches every other.
-            dimensions, halves = (
-                self.curve.dimensions,
-                self.curve.half / 2.0 ** np.arange(2, len(self._targets.levels) - 1),
-            )
+            halves = self.curve.half / 2.0 ** np.arange(2, len(self._targets.levels) - 1)
+            dimensions = self.curve.dimensions
             self._far = FarField.of(self.kernel, dimensions, max(order, SURFACE_ORDER[dimensions]), halves, progress)
         if self._transfers is None or self._transfers[0] != (order, for_values):
             self._transfers = None

@@ -62,11 +62,8 @@ def build_boxes(curve: Curve, most_near: int, narrowest: float) -> tuple[Sources
         return (places[:, None] + places[:, None, 3:] * steps).reshape(-1, 4)
 
     root = np.append(curve.centre, curve.half)[None]
-    places, spans, children = (
-        [root, root],
-        [np.array([[0, 0]]), np.array([[0, len(curve.keys)]])],
-        [np.zeros((1, brood), int)],
-    )
+    places, children = [root, root], [np.zeros((1, brood), int)]
+    spans = [np.array([[0, 0]]), np.array([[0, len(curve.keys)]])]
     tiles, parents, first_children = [root], [np.zeros(1, int)], []
     nears = [(~around(dimensions).any(axis=1)).astype(int)[None]]
     source_levels, target_levels, prefixes = [1, 2], [0, 1], np.zeros(1, np.int64)

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...runtime.compiled import compiled, helper
+from ...runtime.vectors import fill
 from ..loops import INDEXES, JET_ORDERS, MATRIX, RUN, TABLE, add_sum
-from ..small import ROWS_SCRATCH, STRIDE, add_four_by_four, fill, padded
+from ..small import ROWS_SCRATCH, STRIDE, add_four_by_four, padded
 from ..table import highest_s
 
 _AT_ONCE = 64

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...runtime.compiled import compiled, helper
-from ..loops import INDEXES, MATRIX, TABLE, dot, separations
+from ...runtime.vectors import dot, fill, subtract
+from ..loops import INDEXES, MATRIX, TABLE, separations
 from ..small import (
     MOST_POINTS,
     ROWS_SCRATCH,
@@ -16,9 +17,7 @@ from ..small import (
     cholesky,
     choose_anchors,
     eliminate_trend,
-    fill,
     padded,
-    subtract,
 )
 from ..table import highest_s, values_of
 
