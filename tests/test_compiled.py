@@ -90,3 +90,19 @@ def test_the_hot_loops_use_vector_instructions(loop, names):
     for name in names.split():
         versions = compiled._compile_helper(helpers[name]).inspect_llvm().values()
         assert versions and all(re.search(r"= f(add|mul|sub)[a-z ]*<\d+ x double>", code) for code in versions), name
+
+
+EVERY_ENGINE = """
+import checkout, numpy as np
+checkout.import_as_drumhead()
+from drumhead.core import *
+x, y = np.random.default_rng(0).random((2, 3500))
+samples, grid = Samples(x, y, x * y), Grid.covering((0, 1, 0, 1), 1 / 200)
+fits = tension.fit(samples, grid), rst.fit(samples, smoothing=1e-3), rst.fit(samples[:3000], smoothing=1e-3)
+fits += (curves.fit(Survey.of_points(samples), grid, element_size=0.01, smoothing=1e-8),)
+print(max(np.abs(fit.on(grid) - grid.x * grid.y[:, None])[20:-20, 20:-20].max() for fit in fits))
+"""
+
+
+def test_every_engine_runs_from_its_cache_in_a_process_that_compiles_nothing():
+    assert [float(python(EVERY_ENGINE, ROOT / "scripts")) < 0.01 for _ in range(2)] == [True, True]

@@ -6,7 +6,7 @@ from checkout import QgisProcess
 from layers import Raster, layer, line_text, points, saved
 from qgis.core import QgsVectorLayer
 
-from drumhead.core.runtime import compiled
+from drumhead.core.runtime import availability
 
 EVERYDAY = {"FIELD": "z", "EXTENT": "0,400,0,400", "PIXEL_SIZE": 1}
 ADVICE = "sudo apt install python3-numba"
@@ -75,5 +75,5 @@ def test_a_large_job_stops_before_it_solves_anything(bare, random, tmp_path, too
 def test_each_platform_gets_its_own_install_step(monkeypatch, platform, step):
     with monkeypatch.context() as patch:
         patch.setattr("sys.platform", platform)
-        advice = compiled.how_to_install_numba()
+        advice = availability.how_to_install_numba()
     assert step in advice

@@ -123,7 +123,7 @@ class Tool(QgsProcessingAlgorithm):
     def _run(self, arguments: Arguments, sources: Sources, log: QgsProcessingFeedback) -> Results:
         from ...core import InputError, Progress
         from ...core.runtime import memory
-        from ...core.runtime.compiled import numba_is_missing, warn_of_no_numba
+        from ...core.runtime.availability import numba_is_missing, warn_of_no_numba
 
         for name, source in sources.items():
             if source is None:

@@ -18,7 +18,7 @@ _MOST_CELLS = 4e6
 def finer_pixel_size(surface: Surface, grid: Grid, validation: Validation, progress: Progress) -> float:
     """The grid's own, or up to two round sizes less if reading between its pixels would add to the expected error."""
     samples, random = validation.layout.samples, np.random.default_rng(1993)
-    some, size = samples[random.integers(len(samples), size=2000)], grid.pixel_width
+    some, size = samples[random.integers(len(samples), size=1000)], grid.pixel_width
     for _ in range(2):
         (across, up), corners = random.random((2, len(some), 1)), np.array([[0, 1, 0, 1], [0, 0, 1, 1]])
         x, y = some.x[:, None] + size * (corners[0] - across), some.y[:, None] + size * (corners[1] - up)

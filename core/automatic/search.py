@@ -17,7 +17,7 @@ from ..data.samples import Samples
 from ..data.survey import Survey
 from ..radial.charts import FLAT_ENOUGH, cap_around
 from ..radial.dense import require_solver
-from ..runtime.compiled import numba_is_missing
+from ..runtime.availability import numba_is_missing
 from ..runtime.progress import QUIET, Progress
 from ..surfaces.surface import Surface
 from .choice import Candidate, Choice

@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import ConvergenceError
 from ..runtime import memory
-from ..runtime.compiled import load_loops, numba_is_available, require_numba_above
+from ..runtime.availability import numba_is_available, require_numba_above
+from ..runtime.compiled import load_loops
 from ..runtime.progress import Progress
 from ..runtime.threads import in_ranges
 from . import loops

@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import Floats
 from ..data.cuts import Cuts
 from ..errors import ConvergenceError
-from ..runtime.compiled import load_loops, numba_is_available, require_numba_above, warn_of_no_numba
+from ..runtime.availability import numba_is_available, require_numba_above, warn_of_no_numba
+from ..runtime.compiled import load_loops
 from ..runtime.progress import Progress
 from ..runtime.threads import interruptibly
 from . import basis, loops

@@ -13,7 +13,7 @@ from ..arrays import Floats
 from ..errors import InputError, TooLargeError, UnstableError
 from ..options import require_smoothing
 from ..runtime import lapack, memory
-from ..runtime.compiled import require_numba_above
+from ..runtime.availability import require_numba_above
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import interruptibly
 from .kernels import Kernel

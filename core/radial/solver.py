@@ -10,7 +10,7 @@ from functools import partial
 from ..arrays import Floats
 from ..errors import ConvergenceError, UnstableError
 from ..options import require_smoothing, require_tolerance
-from ..runtime.compiled import numba_is_available
+from ..runtime.availability import numba_is_available
 from ..runtime.progress import Progress
 from . import dense, iterative
 from .kernels import Kernel

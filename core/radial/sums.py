@@ -9,7 +9,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Integers
-from ..runtime.compiled import load_loops, numba_is_available
+from ..runtime.availability import numba_is_available
+from ..runtime.compiled import load_loops
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import in_ranges
 from . import loops
@@ -20,7 +21,7 @@ from .trend import Trend
 
 # NumPy sums this many pairs in the time that it takes to load the compiled loops.
 _WORTH_COMPILING = 4e7
-_PAIRS_A_BLOCK = 30_000
+_PAIRS_A_BLOCK = 100_000
 # Tiles are checked against the plain sum at so many pixels, to this share of the range there.
 _PROBES, _TILE_ERROR = 61, 2e-8
 _pairs_so_far = 0.0
@@ -116,9 +117,12 @@ def kernel_matrix(table: Floats, row: int, points: Floats, centres: Floats, out:
         given = (np.ascontiguousarray(points), packed(centres), table, row, out)
         in_ranges(loops.fill_matrix, len(points), *given, work=pairs, progress=progress.without_bar())
     else:
-        for rows in _blocks(0, len(points), len(centres)):
-            progress.check()
-            out[rows, : len(centres)] = look_up(table[row], cdist(points[rows], centres, "sqeuclidean"))
+
+        def fill(start: int, stop: int) -> None:
+            for rows in _blocks(start, stop, len(centres)):
+                out[rows, : len(centres)] = look_up(table[row], cdist(points[rows], centres, "sqeuclidean"))
+
+        in_ranges(fill, len(points), work=pairs, progress=progress.without_bar())
     return out
 
 

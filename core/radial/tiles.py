@@ -22,7 +22,7 @@ _NODES = 14
 # In radii of the tile, how far off a centre must be. Weights that are large and cancel need the second.
 FAR = (2.0, 3.5)
 # What splitting a tile costs, in pairs that compiled loops, or NumPy, would sum in that time.
-_PAIRS_A_LEAF = {True: 600_000, False: 40_000}
+_PAIRS_A_LEAF = {True: 600_000, False: 200_000}
 # About how many pairs each centre takes in all.
 PAIRS_A_CENTRE = 10_000
 

@@ -5,80 +5,22 @@ Numba is imported only when a loop first runs, so small jobs neither need it nor
 
 from __future__ import annotations
 
-import gc
 import hashlib
-import importlib.util
 import sys
 import threading
 import time
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
-from ..errors import TooLargeError
+from .availability import without_collecting
 from .progress import Progress
 
 Scratch = Callable[..., tuple[Any, ...]]
 _lock = threading.RLock()
-
-
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Loading Numba makes so many lasting objects that looking for garbage among them takes a fifth of the time."""
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_collecting:
-            gc.enable()
-
-
-@cache
-def numba_is_available() -> bool:
-    # QGIS shows every warning, and this one, from Debian 12's Numba, is no concern of the user's.
-    warnings.filterwarnings("ignore", category=DeprecationWarning, module="llvmlite")
-    try:
-        with _without_collecting():
-            import numba  # noqa: F401
-    except (ImportError, OSError, SystemError):  # the last two: a Numba built for another NumPy or LLVM
-        return False
-    return True
-
-
-def numba_is_missing() -> bool:
-    """As far as can be told without the time that it takes to import it."""
-    if numba_is_available.cache_info().currsize or "numba" in sys.modules:
-        return not numba_is_available()
-    try:
-        return importlib.util.find_spec("numba") is None
-    except ImportError:
-        return True
-
-
-def warn_of_no_numba(progress: Progress) -> None:
-    progress.warn(f"Numba is missing, so jobs are slower and large ones are refused. {how_to_install_numba()}")
-
-
-def require_numba_above(most: int, count: int, things: str, instead: str) -> None:
-    """Refuse a job that only the compiled loops can do. `instead` is the sentence that offers another way."""
-    if count > most and not numba_is_available():
-        raise TooLargeError(
-            f"Without Numba this method takes at most {most:,} {things}, and this job has {count:,}. "
-            f"{how_to_install_numba()} {instead}"
-        )
-
-
-def how_to_install_numba() -> str:
-    if sys.platform == "win32":
-        return "Install Numba: run OSGeo4W Setup, tick python3-numba, and restart QGIS."
-    if sys.platform == "darwin":
-        return "Install Numba: add the qpip plugin, let it install Drumhead's requirements, and restart QGIS."
-    return "Install Numba (on Debian and Ubuntu: sudo apt install python3-numba) and restart QGIS."
+_KNOWN_VERSIONS = ((0, 56), (0, 61))
 
 
 def _fast_math(reorder: bool) -> set[str]:
@@ -93,6 +35,19 @@ def _uncounted() -> dict[str, bool]:
     from numba.core.cpu import CPUTargetOptions
 
     return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
+
+
+def _skip_compiler_setup(dispatcher: Any) -> None:
+    """Before it reads its cache Numba sets up its whole compiler, which takes as long as a small job.
+
+    Avoiding that leans on its internals, so it is done only for the versions on which the tests have been run.
+    """
+    import numba
+    from numba.core.runtime import rtsys
+
+    if numba.version_info.short in _KNOWN_VERSIONS and hasattr(dispatcher._cache, "_load_overload"):
+        rtsys.initialize(dispatcher.targetctx)
+        dispatcher._cache.load_overload = dispatcher._cache._load_overload
 
 
 class Helper:
@@ -152,10 +107,11 @@ class Loop:
         return self._ready
 
     def load(self) -> None:
-        with _lock, _without_collecting():
+        with _lock, without_collecting():
             if not self._ready:
                 dispatcher = self._declare()
                 try:
+                    _skip_compiler_setup(dispatcher)
                     dispatcher.compile(self._signature)
                 except OSError:  # the cache is unreadable, or its disk is full
                     dispatcher = self._dispatcher = self._jit(cached=False)

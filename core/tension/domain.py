@@ -10,7 +10,7 @@ from .. import multigrid
 from ..arrays import Floats
 from ..data.grid import Extent, Grid
 from ..multigrid.stencils import REACH
-from ..runtime.compiled import numba_is_available
+from ..runtime.availability import numba_is_available
 
 _FEWEST_NODES = 4
 # An automatic margin takes in all the data if that needs no more cells than this, or than 4 times the grid's.
