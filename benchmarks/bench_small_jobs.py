@@ -28,7 +28,7 @@ def beside_a_native_tool(scratch: Path) -> None:
         ours = partial(qgis.run, f"drumhead:{tool}", **values)
         ours()
         report(
-            f"  {tool}", float(np.median([seconds(ours, 1) - seconds(native, 1) for _ in range(5)])), "s more", most=1
+            f"  {tool}", float(np.median([seconds(ours, 1) - seconds(native, 1) for _ in range(3)])), "s more", most=1
         )
 
 

@@ -31,7 +31,8 @@ class QgisProcess:
         (scratch / "plugins" / "drumhead").symlink_to(plugin)
         (scratch / "runtime").mkdir(mode=0o700)
         # Debian 12's wrapper script passes an option that its own binary rejects.
-        self.program = shutil.which("qgis_process.bin") or "qgis_process"
+        wrapper = shutil.which("qgis_process") or "qgis_process"
+        self.program = shutil.which(f"{wrapper}.bin") or wrapper
         self.environment = {
             **os.environ,
             "QT_QPA_PLATFORM": "offscreen",
@@ -39,7 +40,7 @@ class QgisProcess:
             "QGIS_PLUGINPATH": str(scratch / "plugins"),
             "XDG_RUNTIME_DIR": str(scratch / "runtime"),
             # The embedded Python finds its libraries from the first python3 on PATH.
-            "PATH": f"/usr/bin{os.pathsep}{os.environ['PATH']}",
+            "PATH": f"{Path(wrapper).parent}{os.pathsep}{os.environ['PATH']}",
         }
         self.call("plugins", "enable", "drumhead").check_returncode()
 
