@@ -20,6 +20,7 @@ PIXEL = 250
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     trench.write_tracks(folder / "tracks.gpkg")
+    trench.write_soundings(folder / "soundings.xyz")
     rasters = {"OUTPUT": "depth.tif", "SLOPE": "slope.tif", "MEAN_CURVATURE": "curvature.tif"}
     print("Gridding 16 synthetic ship tracks. The first run also compiles the solver.", flush=True)
     with tempfile.TemporaryDirectory() as scratch:

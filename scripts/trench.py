@@ -52,3 +52,10 @@ def write_tracks(path: Path) -> None:
             line.AddPoint(*sounding)
         feature.SetGeometry(line)
         layer.CreateFeature(feature)
+
+
+def write_soundings(path: Path) -> None:
+    """A text file, in which '>' starts each track."""
+    with path.open("w") as file:
+        for number, soundings in enumerate(tracks(), 1):
+            np.savetxt(file, soundings, "%.1f", header=f"synthetic {number}", comments="> ")

@@ -86,7 +86,7 @@ def test_every_kernel_has_the_sign_that_smoothing_needs(kernel, random):
 def test_tension_on_the_sphere_is_its_legendre_series():
     degree, angle, p = np.arange(1, 20_000)[:, None], np.array([0.3, 1.0, 2.0, 3.0]), 4.0
     rank = degree * (degree + 1.0)
-    polynomials = np.array([special.lpn(len(degree), np.cos(each))[0][1:] for each in angle]).T
+    polynomials = np.polynomial.legendre.legvander(np.cos(angle), len(degree)).T[1:]
     series = ((2 * degree + 1) * p**2 / (rank * (rank + p**2)) * polynomials).sum(axis=0)
     assert np.ptp(spherical.SphereTension(p).value(2 * np.sin(angle / 2)) - series) < 1e-9
 

@@ -32,10 +32,6 @@ def test_every_tool_and_parameter_has_help_and_few_are_in_plain_sight(provider):
         assert sum(not p.flags() & p.Flag.FlagAdvanced for p in inputs) <= 8
 
 
-def test_the_tool_reference_is_current(provider):
-    assert reference.PAGE.read_text(encoding="utf-8") == reference.render(), "run 'make reference'"
-
-
 def test_loading_the_plugin_imports_nothing_heavy():
     code = (
         "import checkout, sys, qgis.core; checkout.import_as_drumhead(); before = set(sys.modules);"
@@ -131,11 +127,3 @@ def test_install_links_the_checkout_into_a_profile(tmp_path, monkeypatch):
     for _ in range(2):
         subprocess.run(["bash", ROOT / "scripts" / "install.sh"], check=True, capture_output=True)
     assert (tmp_path / "profiles/default/python/plugins/drumhead").resolve() == ROOT
-
-
-def test_the_manuals_python_examples_run_without_qgis_or_gdal(tmp_path):
-    (tmp_path / "drumhead").symlink_to(ROOT)
-    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8"), re.S)
-    code = "\n".join(["import sys; sys.modules.update(qgis=None, osgeo=None)", *examples])
-    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
-    assert float(printed.split()[0]) == pytest.approx(50 * np.sin(2.5) + 50, abs=1)

@@ -9,13 +9,14 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..data.lines import Lines
+from ..runtime import memory
 from ..runtime.blas import side_by_side
 from ..runtime.progress import Progress
 from ..runtime.threads import thread_count
 from .data import Data, Energy
 from .fidelity import Fidelity
 from .mesh import Mesh, MeshSurface
-from .solver import Problem
+from .solver import Problem, memory_needed
 
 _FOLDS, _POINTS_A_FOLD = 5, 4
 # In elements: the shortest smoothing length that is tried, without tension and with it.
@@ -92,6 +93,9 @@ class _Trials:
         calls = [partial(squares, fold) for fold in range(len(self._problems))]
         # A fold that is left over has all the threads to itself.
         shared = len(calls) // thread_count() * thread_count() or len(calls)
+        down, across = self._mesh.down, self._mesh.across
+        each = memory_needed(down.elements, across.elements, down.unknowns - 1, math.inf)
+        shared = shared if memory.fits(min(shared, thread_count()) * each) else 0
         total = sum(side_by_side(calls[:shared])) + sum(call() for call in calls[shared:])
         return math.sqrt(total / sum(weights.sum() for weights in self._weights))
 

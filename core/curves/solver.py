@@ -32,15 +32,20 @@ def is_direct(size: int) -> bool:
     return size <= DIRECT_SIZE or not numba_is_available()
 
 
-def require_room(rows: int, columns: int, continuity: int, line_length: float) -> None:
+def memory_needed(rows: int, columns: int, continuity: int, line_length: float) -> float:
     """`line_length` is in elements, with one for each point."""
     block, nodes = (continuity + 1) ** 2, (rows + 1) * (columns + 1)
-    needed = 8.0 * block * (14 * nodes + 50 * block * min(nodes, 2 * line_length))
     if is_direct(block * nodes):
-        needed = (300 + 8.0 * (min(rows, columns) + 3)) * block**2 * nodes
+        return (300 + 8.0 * (min(rows, columns) + 3)) * block**2 * nodes
+    return 8.0 * block * (14 * nodes + 50 * block * min(nodes, 2 * line_length))
+
+
+def require_room(rows: int, columns: int, continuity: int, line_length: float) -> None:
+    needed = memory_needed(rows, columns, continuity, line_length)
+    unknowns = (continuity + 1) ** 2 * (rows + 1) * (columns + 1)
     advice = "Give a larger ELEMENT_SIZE or a lower continuity, or leave them empty."
     memory.require(needed, f"A mesh of {columns:,} × {rows:,} elements would", advice)
-    require_numba_above(MOST_WITHOUT_NUMBA, block * nodes, "unknowns", advice)
+    require_numba_above(MOST_WITHOUT_NUMBA, unknowns, "unknowns", advice)
 
 
 class Problem:

@@ -121,7 +121,10 @@ class VCycle:
             matrix, down, across = transfer.galerkin(matrix), transfer.down.coarse, transfer.across.coarse
         levels.append(partial(_Level, matrix, split, None, 0))
         # The other threads are busy with the finest, so this one starts from the coarsest.
-        self._levels = [level() for level in reversed(levels)][::-1]
+        self._levels: list[_Level] = []
+        for level in reversed(levels):
+            progress.check()
+            self._levels.insert(0, level())
         self._steps = [_Step(level, *transfer) for level, transfer in zip(self._levels, transfers)]
 
     def apply(self, load: Floats, out: Floats) -> Floats:

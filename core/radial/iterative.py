@@ -16,6 +16,7 @@ from ..errors import TooLargeError
 from ..runtime import blas, memory
 from ..runtime.compiled import load_loops
 from ..runtime.progress import Progress
+from ..runtime.threads import thread_count
 from . import multipole, segments
 from .kernels import Kernel
 from .morton import Curve
@@ -183,5 +184,5 @@ def _anchors(basis: Floats) -> Integers:
 
 
 def _require_room(count: int, segment: int, dimensions: int) -> None:
-    needed = count * (8.0 * segment + 250 * dimensions) + _BYTES_FOR_TRANSFERS[dimensions]
+    needed = count * (8.0 * (segment + thread_count()) + 250 * dimensions) + _BYTES_FOR_TRANSFERS[dimensions]
     memory.require(needed, f"{count:,} points", "Thin them with drumhead:blockreduce.")

@@ -20,7 +20,7 @@ from .progress import Progress
 
 Scratch = Callable[..., tuple[Any, ...]]
 _lock = threading.RLock()
-_KNOWN_VERSIONS = ((0, 56), (0, 61))
+_KNOWN_VERSIONS = ((0, 56), (0, 61), (0, 68))
 
 
 def _fast_math(reorder: bool) -> set[str]:
