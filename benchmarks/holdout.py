@@ -9,8 +9,7 @@ from harness import data_file, projected, table
 from osgeo import gdal, ogr
 from scipy.interpolate import RegularGridInterpolator
 
-from drumhead.core import Extent, Grid, Lines, Samples
-from drumhead.core.data.survey import Survey
+from drumhead.core import Extent, Grid, Lines, Samples, Survey
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import mpmath as mp
 import numpy as np
 import pytest
-from scipy import linalg, special
+from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from drumhead.core import WGS84, Grid, Samples, globalspline, greenspline, rst

@@ -1,6 +1,5 @@
 """The plugin as QGIS sees it: the Toolbox, tasks, models, qgis_process, and its packages."""
 
-import re
 import subprocess
 import sys
 import zipfile
@@ -9,7 +8,6 @@ import demo
 import numpy as np
 import package
 import pytest
-import reference
 import trench
 from checkout import ROOT, QgisProcess
 from layers import Log, Raster, points, saved

@@ -6,7 +6,8 @@ from layers import layer, points, reprojected
 from peers import data_file, table
 from qgis.core import QgsVectorLayer
 
-from drumhead.core import WGS84, Samples, globalspline
+from drumhead.core import WGS84, Grid, Progress, Samples, Survey, automatic, globalspline, tension
+from drumhead.core.assessment.outliers import screen
 
 
 def test_baja_grids_alike_from_degrees_and_projected(run):
@@ -88,3 +89,14 @@ def test_the_contours_of_a_drawing_are_kept_to(run, tool):
     assert drawing.setSubsetString("Layer LIKE 'F%' OR Layer LIKE '7%'")
     result = run(tool, drawing, STAY_BETWEEN_CONTOURS=True)
     assert result["RMS_MISFIT"] < 1 and -1 < np.percentile(result.z, 5) < result.z.max() <= 40
+
+
+def test_a_few_bad_tracks_do_not_talk_the_search_into_smoothing_the_survey_flat():
+    lon, lat, depth, track = table("baja_ship.csv.gz").T
+    soundings = Samples(*reprojected(lon - 360, lat, "EPSG:4326", "EPSG:32612"), depth, line=track)
+    given, hidden, grid = soundings[track % 5 != 2], soundings[track % 5 == 2], Grid.covering(soundings.extent, 2000)
+    survey, _ = screen(Survey.of_points(given), Progress(warn=lambda _: None))
+    chosen = globalspline.fit(survey.points, **automatic.choose(survey, survey.points, grid).best.options)
+    surfaces = chosen, tension.fit(given, grid)
+    ours, plain = (np.std(surface.at(hidden.x, hidden.y) - hidden.value) for surface in surfaces)
+    assert ours < 1.03 * plain

@@ -5,20 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Integers
 from ..assessment.folds import Layout
-from ..data.samples import Samples
-from ..globalspline.spline import fit, kernel_named
+from ..globalspline.spline import kernel_named
 from ..radial.charts import anisotropy
 from ..radial.sites import Sites
 from ..radial.table import tabulate
 from ..runtime.blas import side_by_side
 from ..runtime.progress import Progress
 from .choice import Candidate, Choice
+from .overall import Overall
 from .patches import Patch, cover
 
 # Each kernel with its length scale, in spacings of the data.
@@ -35,7 +36,6 @@ _MARGIN, _ANISOTROPY_MARGIN = 1.0, 1.5
 # And by how much it must lose on a third of the patches, or on so many, to be given up.
 _HOPELESS, _FEWEST_EARLY = 2.5, 4
 _FEWEST = 12
-_MOST_CONFIRMING = 5000
 _LEAST_ANISOTROPY_GAIN = 0.04
 
 
@@ -63,36 +63,22 @@ def choose_spline(layout: Layout, progress: Progress) -> Choice:
     if not best.beats(found[safe], trials.group, _MARGIN):
         best = found[safe]
         reason = f"It is the safest, and no other is clearly better on held-out {unit} than its {best.rmse:.4g}."
-    if safe == _TAUT and best is not found[safe] and not _holds_overall(best, found[safe], layout, progress):
-        best = found[safe]
-        reason = f"It is the safest, and no other is clearly better on held-out {unit} over the whole survey."
+    if safe == _TAUT and (overall := Overall(layout, progress)).is_worthwhile:
+        ladder = trials.ladder(*_KERNELS[safe])
+        at, taut = overall.best_of(ladder, len(ladder) // 2)
+        if best is found[safe] or not overall.run(best).beats(taut, overall.group, _MARGIN):
+            best = found[safe] = ladder[at]
+            reason = f"It is the safest, and no other is clearly better on held-out {unit} over the whole survey."
     if len(across.group) >= _FEWEST:
         # Only whole lines can show which way features run.
         kernel, spacings = _KERNELS[found.index(best)]
-        smoothing, even = (None, best) if across is trials else (best.options["smoothing"], None)
-        stretched, gain = _stretched(across, kernel, spacings, smoothing, even)
+        smoothing = None if across is trials and safe != _TAUT else best.options["smoothing"]
+        stretched, gain = _stretched(across, kernel, spacings, smoothing, best if across is trials else None)
         if stretched is not None:
             reason += f" Features are long at {stretched.options['angle']:g}°, which takes {gain:.0%} off the error."
             best = stretched if across is trials else replace(stretched, squares=best.squares * (1 - gain) ** 2)
             found.append(best)
     return Choice(best, reason, found)
-
-
-def _holds_overall(candidate: Candidate, rival: Candidate, layout: Layout, progress: Progress) -> bool:
-    """Patches lie where the data are, and miss how a surface swings in the widest gaps. So confirm on it all."""
-    sites, group = layout.thinned(layout.spacing * max(0.5, layout.area_in_spacings / _MOST_CONFIRMING / 2))
-    if len(sites) < 1000:
-        return True
-    samples, results = Samples(sites.points[:, 0], sites.points[:, 1], sites.value, np.sqrt(sites.variance)), []
-    for each in (candidate, rival):
-        # Smoothing is relative to the median weight, which averaging has raised.
-        options = {**each.options, "smoothing": each.options["smoothing"] * float(np.median(sites.variance))}
-        error = np.empty(len(sites))
-        for held in (group % 5 == fold for fold in range(5)):
-            surface = fit(samples[~held], **options, tolerance=1e-3, progress=progress.without_bar().muted())
-            error[held] = surface.at(samples.x[held], samples.y[held]) - samples.value[held]
-        results.append(Candidate(each.method, options, error**2))
-    return results[0].beats(results[1], group, _MARGIN)
 
 
 def _stretched(
@@ -137,7 +123,16 @@ class _Trials:
         is_weighted = layout.samples.sigma is not None and layout.unit == "points"
         self._weight = 1 / sites.variance[rows] if is_weighted else np.ones(len(rows))
 
-    def run(
+    def run(self, *setting: Any, **options: Any) -> Candidate:
+        """The `ladder`'s best, or for stations the least smoothing that it does not clearly beat."""
+        trials = self.ladder(*setting, **options)
+        best = _least(trials)
+        # Too little smoothing costs stations little, but makes tracks swing.
+        if self._layout.unit != "points":
+            return best
+        return next(t for t in trials if t.rmse <= 1.02 * best.rmse and not best.beats(t, self.group, _MARGIN))
+
+    def ladder(
         self,
         name: str,
         spacings: float,
@@ -145,8 +140,8 @@ class _Trials:
         ratio: float = 1,
         smoothing: float | None = None,
         rival: Candidate | None = None,
-    ) -> Candidate:
-        """By default with the best smoothing, or for stations the least that it does not clearly beat."""
+    ) -> list[Candidate]:
+        """One kernel at every smoothing in rising order, or at the one given."""
         self._progress.check()
         length, kernel = _rounded(spacings * self._layout.spacing), kernel_named(name, 1.0)
         size = 1.0 if name == "thin-plate" else abs(float(kernel.value(1 / spacings)))
@@ -158,15 +153,10 @@ class _Trials:
         given = tabulate(kernel), anisotropy(angle, ratio) / length, int(name in ("thin-plate", "tension")), smoothings
         squares = self._squares(given, rival)
         shape = {"angle": float(angle), "ratio": float(ratio)} if ratio != 1 else {}
-        trials = [
+        return [
             Candidate("globalspline", {"kernel": name, "length_scale": length, "smoothing": float(each), **shape}, row)
             for each, row in zip(smoothings, squares)
         ]
-        best = _least(trials)
-        # Too little smoothing costs stations little, but makes tracks swing.
-        if self._layout.unit != "points":
-            return best
-        return next(t for t in trials if t.rmse <= 1.02 * best.rmse and not best.beats(t, self.group, _MARGIN))
 
     def _squares(self, given: tuple[Floats, Floats, int, Floats], rival: Candidate | None) -> Floats:
         """For each smoothing. If the first patches leave no hope of beating the `rival`, the rest are estimated."""
