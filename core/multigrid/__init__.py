@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..data.cuts import Cuts
 from ..errors import ConvergenceError
+from ..runtime import memory
 from ..runtime.availability import numba_is_available, require_numba_above, warn_of_no_numba
 from ..runtime.compiled import load_loops
 from ..runtime.progress import Progress
@@ -22,6 +23,7 @@ from .stencils import StencilMatrix
 # Up to here a factorisation is quicker than loading the compiled loops.
 DIRECT_CELLS = 20_000
 MOST_CELLS_WITHOUT_NUMBA = 400_000
+_WORTH_TIDYING = 2_000_000
 
 
 def solve(
@@ -45,6 +47,8 @@ def solve(
         return interruptibly(partial(_solve_directly, matrix, load, tolerance), progress)
     load_loops((loops, basis), progress)
     iteration = Gmres(matrix, VCycle(matrix, aspect, grading, cuts, progress), tolerance, progress.part(0.2, 1))
+    if load.size > _WORTH_TIDYING:
+        memory.give_back()
     solution = iteration.solve(load, is_checked)
     progress.info(f"Converged in {iteration.cycles} multigrid cycles.")
     return solution

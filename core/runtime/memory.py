@@ -27,6 +27,12 @@ def free_memory() -> float:
     return max(0.0, min(1024 * system, *_room_in_container(), _room_in_process()))
 
 
+def give_back() -> None:
+    """Return freed memory to the system. glibc would keep what many middling arrays leave behind."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
+        library.malloc_trim(0)
+
+
 def fits(needed: float) -> bool:
     return needed <= free_memory()
 
