@@ -119,7 +119,7 @@ def solve(
         basis = basis[:, :0]
     spectrum, kept = None, 0
     # Cholesky's method is twice as fast, but rounding can defeat it on a system that pivoting still solves.
-    for definite in (True, False) if side_conditions and slopes is None and cutoff is None else (False,):
+    for definite in (True, False) if slopes is None and cutoff is None else (False,):
         matrix = system.matrix()
         if cutoff is not None:
             matrix *= scale
@@ -132,6 +132,9 @@ def solve(
             )
         else:
             factorise = partial(_factorised, matrix, data, definite)
+            if definite and not side_conditions:
+                planes = orthonormal(Trend.spanning(sites.points, 1).design(sites.points))[0]
+                factorise = partial(_factorised_apart_from, planes, matrix, data)
             weights = factorise() if len(data) < _QUICK else interruptibly(factorise, progress)
             del factorise
         del matrix
@@ -240,6 +243,18 @@ def _factorised(matrix: Floats, data: Floats, definite: bool) -> Floats:
         return np.full(len(data), np.nan) if singular else linalg.lapack.dgetrs(factors, pivots, data, trans=1)[0]
     except linalg.LinAlgError:
         return np.full(len(data), np.nan)
+
+
+def _factorised_apart_from(planes: Floats, matrix: Floats, data: Floats) -> Floats:
+    """Kernels are definite for weights orthogonal to the `planes`, and the rest is a small Schur complement."""
+    pull = _project(matrix, planes)
+    given = np.column_stack([data, pull])
+    solved = _factorised(matrix, given - planes @ (planes.T @ given), True)
+    if not np.isfinite(solved).all():
+        return np.full(len(data), np.nan)
+    complement = planes.T @ given - pull.T @ solved
+    along = np.linalg.lstsq(complement[:, 1:], complement[:, 0], rcond=None)[0]
+    return solved[:, 0] + (planes - solved[:, 1:]) @ along
 
 
 def _truncated(
