@@ -1,8 +1,9 @@
 PYTHON := .venv/bin/python
 SOURCE := __init__.py plugin.py core algorithms
+CHOSEN := not slow
 export QT_QPA_PLATFORM ?= offscreen
 
-.PHONY: help setup peers demo test test-debian13 fuzz lint benchmark reference package install clean
+.PHONY: help setup peers demo test test-all test-debian13 fuzz lint benchmark reference package install clean
 
 help: ## list these targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 16
@@ -18,10 +19,13 @@ demo: setup ## grid a synthetic survey through qgis_process, into demo-output/
 
 # In two processes, where BLAS threads would only fight each other.
 test: setup ## run the tests on real QGIS; ARGS goes to pytest
-	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest tests --numprocesses 2 $(ARGS)
+	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest tests --numprocesses 2 -m "$(CHOSEN)" $(ARGS)
 
-test-debian13: ## run the tests on QGIS 3.40 and NumPy 2, in a Debian 13 root that it makes in ROOT
-	bash scripts/debian13.sh "$(or $(ROOT),build/debian-13)" peers test ARGS="$(ARGS)"
+test-all: ## the same, with the slowest tests too
+	$(MAKE) test CHOSEN=
+
+test-debian13: ## run all the tests on QGIS 3.40 and NumPy 2, in a Debian 13 root that it makes in ROOT
+	bash scripts/debian13.sh "$(or $(ROOT),build/debian-13)" peers test-all ARGS="$(ARGS)"
 
 fuzz: setup ## feed damaged survey files to the importer for SECONDS, by default 300
 	PYTHONPATH=scripts $(PYTHON) tests/fuzz_import.py $(or $(SECONDS),300)

@@ -128,7 +128,7 @@ def test_two_uncertainties_hold_most_true_values_and_grow_in_a_gap(run, random):
     assert doubt[50, 50] > 2 * np.median(doubt)
 
 
-@pytest.mark.parametrize("kind", ["stations", "contours"])
+@pytest.mark.parametrize("kind", ["stations", pytest.param("contours", marks=pytest.mark.slow)])
 def test_the_command_repeats_the_surface(qgis_process, run, random, tmp_path, kind):
     x, y = random.uniform(0, 100, (2, 200))
     z, turn = rough_ground(random)(x, y) + 500 * (np.arange(200) == 7), np.linspace(0, 2 * np.pi, 40)

@@ -53,6 +53,7 @@ def test_the_bounded_surface_is_the_one_of_least_energy(random, pull):
 
 
 @pytest.mark.parametrize("pull", [0, 0.25])
+@pytest.mark.slow
 def test_multigrid_finds_the_same_contact_as_the_direct_solver(random, monkeypatch, pull):
     x, y = random.uniform(0, 150, (2, 150))
     rain, grid = Samples(x, y, np.maximum(np.sin(x / 15) * np.cos(y / 20), 0) ** 2), Grid.covering((0, 150, 0, 150), 1)

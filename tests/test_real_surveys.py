@@ -10,6 +10,7 @@ from drumhead.core import WGS84, Grid, Progress, Samples, Survey, automatic, glo
 from drumhead.core.assessment.outliers import screen
 
 
+@pytest.mark.slow
 def test_baja_grids_alike_from_degrees_and_projected(run):
     lon, lat, depth, _ = table("baja_ship.csv.gz").T
     soundings = points(lon, lat, "EPSG:4326", z=depth)
@@ -62,6 +63,7 @@ def test_the_arctic_grids_over_the_pole(run):
     assert -4600 < result.z[0].min() < result.z[0].max() < -2500
 
 
+@pytest.mark.slow
 def test_the_babbitt_drill_samples_make_a_volume(run):
     x, y, z, copper = table("babbitt_drillholes.csv.gz", usecols=(3, 4, 5, 6)).T
     result = run("volume", points(x, y, h=z, cu=copper), FIELD="cu", Z_FIELD="h", PIXEL_SIZE=200)
@@ -84,6 +86,7 @@ def test_curves_fit_the_chile_trench(run):
 
 
 @pytest.mark.parametrize("tool", ["tension", "curves"])
+@pytest.mark.slow
 def test_the_contours_of_a_drawing_are_kept_to(run, tool):
     drawing = QgsVectorLayer(f"{data_file('as_found/korea_contours.dxf')}|geometrytype=LineString")
     assert drawing.setSubsetString("Layer LIKE 'F%' OR Layer LIKE '7%'")
@@ -91,6 +94,7 @@ def test_the_contours_of_a_drawing_are_kept_to(run, tool):
     assert result["RMS_MISFIT"] < 1 and -1 < np.percentile(result.z, 5) < result.z.max() <= 40
 
 
+@pytest.mark.slow
 def test_a_few_bad_tracks_do_not_talk_the_search_into_smoothing_the_survey_flat():
     lon, lat, depth, track = table("baja_ship.csv.gz").T
     soundings = Samples(*reprojected(lon - 360, lat, "EPSG:4326", "EPSG:32612"), depth, line=track)

@@ -105,7 +105,7 @@ def gmt_surface(rows, pull, folder):
 
 
 @pytest.mark.parametrize("pull", [0, 0.25, 2 / 3, 1])
-@pytest.mark.parametrize("data", ["davis", "synthetic"])
+@pytest.mark.parametrize("data", [pytest.param("davis", marks=pytest.mark.slow), "synthetic"])
 def test_it_agrees_with_a_converged_gmt_surface(random, tmp_path, data, pull):
     grid = Grid.covering((-0.065, 6.565, -0.065, 6.565), 0.13)
     if data == "davis":

@@ -43,7 +43,10 @@ def test_the_mean_removed_volume_is_gmts(cloud, random, tmp_path, kernel, flag):
     assert np.abs(ours - theirs).max() < 1e-4 * np.ptp(theirs)
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize(
+    "kernel",
+    ["tension", *(pytest.param(name, marks=pytest.mark.slow) for name in ("minimum-curvature", "regularized"))],
+)
 def test_segmented_drill_holes_give_the_one_spline(random, kernel):
     x, y = np.repeat(random.uniform(0, 30, (2, 110)), 50, axis=1)
     z, said = np.tile(np.linspace(0, 10, 50), 110), Messages()

@@ -43,6 +43,7 @@ def test_an_everyday_job_gives_the_same_raster_and_one_warning(run, bare, random
     np.testing.assert_allclose(Raster(without["OUTPUT"]).z, usual.z, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_contours_and_mid_sized_surveys_take_the_direct_solvers_to_the_same_surfaces(run, bare, random, tmp_path):
     turn = np.linspace(0, 2 * np.pi, 100)
     rings = [line_text(200 + r * np.c_[np.cos(turn), 0.8 * np.sin(turn)]) for r in range(20, 210, 20)]
