@@ -15,9 +15,15 @@ import bench_greenspline
 import bench_rst
 import bench_tension
 import holdout
+import numpy as np
 from harness import random_hills, report, seconds
 
+from drumhead.core.radial.kernels import Cone
+from drumhead.core.radial.loops import sum_kernels
+from drumhead.core.radial.sums import packed
+from drumhead.core.radial.table import tabulate
 from drumhead.core.runtime import blas
+from drumhead.core.runtime.threads import in_ranges
 
 
 def jobs() -> dict[str, Callable[[], object]]:
@@ -31,16 +37,22 @@ def jobs() -> dict[str, Callable[[], object]]:
 
 
 def two_beside_one(scratch: Path) -> None:
-    """In turn, so that a drift in the machine's speed affects both alike."""
+    """In turn, so that a drift in the machine's speed affects both alike. A plain sum shows what the cores allow."""
+    points, table = np.random.default_rng(0).random((30_000, 3)), tabulate(Cone())
+    pairs = (points, packed(points[:2000], 1.0), table, np.zeros((len(points), 1)))
+    plain = partial(in_ranges, sum_kernels, len(points), *pairs, work=1e9)
+    plain()
     for name, job in jobs().items():
         job()
-        ratios = []
+        ratios, ceilings = [], []
         for _ in range(3):
             with mock.patch.dict(os.environ, DRUMHEAD_THREADS="1"), blas.one_thread():
-                one = seconds(job, 1)
+                plain_one, one = seconds(plain), seconds(job, 1)
             with mock.patch.dict(os.environ, DRUMHEAD_THREADS="2"):
                 ratios.append(one / seconds(job, 1))
-        report(name, statistics.median(ratios), "times faster", least=1.6)
+                ceilings.append(plain_one / seconds(plain))
+        label = f"{name}, while a plain sum gains {statistics.median(ceilings):.2f}"
+        report(label, statistics.median(ratios), "times faster", least=1.6)
 
 
 MEASUREMENTS = (two_beside_one,)
