@@ -17,6 +17,7 @@ from ..trend import Trend
 from . import links, loops
 from .boxes import build_boxes
 from .expansions import FarField, Transfers, degrees
+from .pairs import NearPairs
 
 # The most points that a leaf sums directly, which balances that work against the expansions'.
 _MOST_NEAR = {2: 750, 3: 5000}
@@ -40,7 +41,8 @@ class Tree:
         self._occupied[self._leaves] = True
         for start, stop in zip(self._targets.levels[-2:0:-1], self._targets.levels[::-1]):
             self._occupied[self._targets.parent[start:stop][self._occupied[start:stop]]] = True
-        self._inward = self._links_to(self._occupied)
+        self._inward = self._links_to(self._occupied, self._targets.splits(self._sources))
+        self._pairs = NearPairs(self._sources, self._targets)
 
     @property
     def near_pairs(self) -> float:
@@ -54,10 +56,9 @@ class Tree:
 
     def product(self, weights: Floats, order: int, progress: Progress) -> Floats:
         """The sum at the tree's own points."""
-        sums = np.zeros((len(weights), 1))
-        self.add_sums(
-            self.curve.points, self._leaves, weights, order, self.expansions(weights, order, progress), sums, progress
-        )
+        sums, local = np.zeros((len(weights), 1)), self.expansions(weights, order, progress)
+        self.add_sums(self.curve.points, self._leaves, weights, order, local, sums, progress, with_near=False)
+        self._pairs.add(self.curve.points, weights, self.table, sums[:, 0], progress)
         return sums[:, 0]
 
     def truncation(self, weights: Floats, order: int, higher: int, progress: Progress) -> Floats:
@@ -74,7 +75,7 @@ class Tree:
         moments, local = np.zeros((len(sources.place), len(terms))), np.zeros((len(self._occupied), len(terms)))
         given = (self._ends, sources.place, sources.span, self.curve.points, weights, terms, moments)
         in_ranges(loops.take_moments, len(self._ends), *given, work=len(weights) * len(terms) / 4)
-        across, *downward = self._links_to(np.ones(len(local), bool)) if everywhere else self._inward
+        across, *downward = self._links_to(np.ones(len(local), bool), np.ones(len(moments), bool)) if everywhere else self._inward
         passes = [(step, moments, moments) for step in self._upward] + [(across, moments, local)]
         transfers = self._transfers_of(order, not everywhere, progress)
         for step, giver, receiver in passes + [(step, local, local) for step in downward]:
@@ -106,9 +107,9 @@ class Tree:
         work = float(near.sum()) + len(points) * local.shape[1]
         in_ranges(loops.sum_at, len(points), points, leaves, *boxes, *sources, jets, work=work, progress=progress)
 
-    def _links_to(self, wanted: Flags) -> list[links.Links]:
+    def _links_to(self, wanted: Flags, uncles: Flags) -> list[links.Links]:
         dimensions = self.curve.dimensions
-        across = links.across(self._sources, self._targets, wanted, dimensions)
+        across = links.across(self._sources, self._targets, wanted, uncles, dimensions)
         return [across, *links.downward(self._targets, wanted, 1 << dimensions)]
 
     def _transfers_of(self, order: int, for_values: bool, progress: Progress) -> Transfers:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, Integers
+from ...arrays import Flags, Floats, Integers
 from ..morton import Curve
 
 
@@ -47,6 +47,18 @@ class Targets:
     first_child: Integers
     parent: Integers
     levels: list[int]
+
+    @property
+    def own(self) -> Integers:
+        """The source in the same place as each."""
+        return self.near[:, self.near.shape[1] // 2]
+
+    def splits(self, sources: Sources) -> Flags:
+        """Which sources are in the place of a target that has children."""
+        flags = np.zeros(len(sources.place), bool)
+        flags[self.own[self.first_child > 0]] = True
+        flags[0] = False
+        return flags
 
 
 def build_boxes(curve: Curve, most_near: int, narrowest: float) -> tuple[Sources, Targets]:

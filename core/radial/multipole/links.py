@@ -48,11 +48,12 @@ def downward(targets: Targets, wanted: Flags, brood: int) -> list[Links]:
     return [Links.of(box, targets.parent[box], DOWN, brood - 1 - (box - 1) % brood) for box in boxes]
 
 
-def across(sources: Sources, targets: Targets, wanted: Flags, dimensions: int) -> Links:
-    """To each wanted target, from the children of its parent's neighbours that do not touch it."""
+def across(sources: Sources, targets: Targets, wanted: Flags, uncles: Flags, dimensions: int) -> Links:
+    """To each wanted target, from those children of the `uncles` around its parent that do not touch it."""
     boxes = 1 + np.flatnonzero(wanted[1:])
     corner, (offset, symmetry) = (boxes - 1) % (1 << dimensions), _far_steps(dimensions)
-    givers = sources.children[targets.near[targets.parent[boxes]]].reshape(len(boxes), offset.shape[1])
+    near = targets.near[targets.parent[boxes]]
+    givers = sources.children[near * uncles[near]].reshape(len(boxes), offset.shape[1])
     row, column = np.nonzero((givers > 0) & (offset >= 0)[corner])
     level = np.searchsorted(targets.levels, boxes, "right") - 1
     matrix = FIRST_FAR + (level[row] - 2) * len(far_offsets(dimensions)) + offset[corner[row], column]

@@ -8,13 +8,14 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...runtime.compiled import compiled, helper
-from ...runtime.vectors import fill
-from ..loops import INDEXES, JET_ORDERS, MATRIX, RUN, TABLE, add_sum
+from ...runtime.vectors import dot, fill, subtract
+from ..loops import INDEXES, JET_ORDERS, MATRIX, RUN, TABLE, add_sum, separations
 from ..small import ROWS_SCRATCH, STRIDE, add_four_by_four, padded
-from ..table import highest_s
+from ..table import highest_s, values_of
 
 _AT_ONCE = 64
 _TABLES = "f8[:, :, :, ::1]"
+_RUNS = "i8[:, :, ::1]"
 
 
 @helper()
@@ -126,14 +127,49 @@ def find_leaves(start: int, stop: int, points: Floats, places: Floats, first_chi
 
 
 @helper()
-def _gather_near(near: Integers, spans: Integers, points: Floats, weights: Floats, centres: Floats) -> int:
-    count = 0
-    for box in near:
-        for i in range(spans[box, 0], spans[box, 1]):
-            centres[0, count], centres[1, count], centres[2, count] = points[i, 0], points[i, 1], points[i, 2]
-            centres[3, count] = weights[i]
-            count += 1
+def _gather(run: Integers, points: Floats, weights: Floats, centres: Floats, count: int) -> int:
+    """Append a run of the curve to the first `count` centres, and return their new number."""
+    for i in range(run[0], run[1]):
+        centres[0, count], centres[1, count], centres[2, count] = points[i, 0], points[i, 1], points[i, 2]
+        centres[3, count] = weights[i]
+        count += 1
     return count
+
+
+@compiled(
+    f"void(i8, i8, {_RUNS}, i8[::1], i8, {MATRIX}, f8[::1], {TABLE}, f8[::1], {MATRIX}, f8[::1], f8[::1])",
+    scratch=lambda _, __, longest, *___: (np.empty((4, longest)), np.empty(RUN), np.empty(RUN)),
+)
+def sum_pairs(
+    start: int, stop: int, runs: Integers, ends: Integers, longest: int, points: Floats, weights: Floats,
+    table: Floats, shares: Floats, centres: Floats, s: Floats, values: Floats,
+) -> None:  # fmt: skip
+    """For each piece, what its first run gives to itself and the other runs, and takes from them."""
+    top = highest_s(table)
+    for piece in range(start, stop):
+        size, share = 0, shares[ends[piece] :]
+        for k in range(runs.shape[1]):
+            size = _gather(runs[piece, k], points, weights, centres, size)
+        fill(share, 0.0, size)
+        for i in range(runs[piece, 0, 1] - runs[piece, 0, 0]):
+            for first in range(i, size, RUN):
+                count = min(RUN, size - first)
+                separations(centres[0, i], centres[1, i], centres[2, i], centres, first, top, s[:count])
+                values_of(table, s, count, values)
+                if first == i:  # a point is both ends of its pair with itself
+                    values[0] /= 2
+                subtract(share[first:], -centres[3, i], values, count)
+                share[i] += dot(values, centres[3, first:], count)
+
+
+@compiled(f"void({_RUNS}, f8[::1], f8[::1])", scratch=lambda *_: ())
+def collect_shares(runs: Integers, shares: Floats, sums: Floats) -> None:
+    at = 0
+    for piece in range(len(runs)):
+        for k in range(runs.shape[1]):
+            count = runs[piece, k, 1] - runs[piece, k, 0]
+            subtract(sums[runs[piece, k, 0] :], -1.0, shares[at:], count)
+            at += count
 
 
 def _sum_scratch(*given: Any) -> tuple[Floats, ...]:
@@ -156,8 +192,9 @@ def sum_at(
     first, box, sources = start, -1, 0
     while first < stop:
         if leaves[first] != box:
-            box = leaves[first]
-            sources = _gather_near(near[box], spans, points, weights, centres)
+            box, sources = leaves[first], 0
+            for source in near[box]:
+                sources = _gather(spans[source], points, weights, centres, sources)
         count = 1
         while count < _AT_ONCE and first + count < stop and leaves[first + count] == box:
             count += 1
