@@ -72,7 +72,7 @@ HOT_HELPERS = {
     basis.append: "_add dot",
     element_loops.residual: "dot",
     radial_loops.sum_kernels: "separations values_of dot _add_derivatives",
-    multipole_loops.transfer: "add_four_by_four",
+    multipole_loops.sum_pairs: "separations values_of dot subtract",
     multipole_loops.take_moments: "_recur _moment",
     segment_loops.apply_segments: "subtract",
 }

@@ -9,12 +9,10 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..runtime.compiled import helper
-from ..runtime.vectors import dot, fill, subtract
+from ..runtime.lanes import LANES, combine
+from ..runtime.vectors import subtract
 
 MOST_POINTS = 1024
-# Four rows in one buffer at a fixed distance: the compiler can then see that they do not overlap.
-STRIDE = MOST_POINTS + 8
-ROWS_SCRATCH = 4 * STRIDE
 
 
 @helper()
@@ -24,53 +22,48 @@ def padded(count: int) -> int:
 
 
 @helper()
-def add_four_by_four(f: Floats, column: int, matrix: Floats, k: int, first: int, width: int, rows: Floats) -> None:
-    """To each of four rows a, add Σ f[k + b, column + a]·matrix[k + b, first:] over b < 4."""
-    p, q, r, s = matrix[k, first:], matrix[k + 1, first:], matrix[k + 2, first:], matrix[k + 3, first:]
-    fp, fq, fr, fs = f[k, column:], f[k + 1, column:], f[k + 2, column:], f[k + 3, column:]
-    p0, p1, p2, p3, q0, q1, q2, q3 = fp[0], fp[1], fp[2], fp[3], fq[0], fq[1], fq[2], fq[3]
-    r0, r1, r2, r3, s0, s1, s2, s3 = fr[0], fr[1], fr[2], fr[3], fs[0], fs[1], fs[2], fs[3]
-    for j in range(width):
-        pj, qj, rj, sj = p[j], q[j], r[j], s[j]
-        rows[j] = rows[j] + p0 * pj + q0 * qj + r0 * rj + s0 * sj
-        rows[j + STRIDE] = rows[j + STRIDE] + p1 * pj + q1 * qj + r1 * rj + s1 * sj
-        rows[j + 2 * STRIDE] = rows[j + 2 * STRIDE] + p2 * pj + q2 * qj + r2 * rj + s2 * sj
-        rows[j + 3 * STRIDE] = rows[j + 3 * STRIDE] + p3 * pj + q3 * qj + r3 * rj + s3 * sj
+def whole_lanes(count: int) -> int:
+    return (count + LANES - 1) // LANES * LANES
 
 
 @helper()
-def cholesky(u: Floats, rows: Floats) -> bool:
-    """UᵀU in place, from the upper triangle. False if the matrix is not positive definite."""
-    size = len(u)
-    for row in range(0, size, 4):
-        first = row // 8 * 8
-        for a in range(4):
-            fill(rows[a * STRIDE :], 0.0, size - first)
-        for k in range(0, row, 4):
-            add_four_by_four(u, row, u, k, first, size - first, rows)
-        for a in range(4):
-            own = u[row + a, first:]
-            subtract(own, 1.0, rows[a * STRIDE :], size - first)
-            for b in range(a):
-                subtract(own, u[row + b, row + a], u[row + b, first:], size - first)
-            pivot = u[row + a, row + a]
-            if not pivot > 0:
-                return False
-            _scale(own, 1 / np.sqrt(pivot))
+def cholesky(u: Floats, count: int, starts: Integers, column: Floats, sums: Floats) -> bool:
+    """UᵀU in place, from the upper triangle. False if the matrix is not positive definite.
+
+    Its rows are whole lanes long. The last three arrays are scratch.
+    """
+    width, flat = u.shape[1], u.reshape(-1)
+    for i in range(count):
+        first, starts[i] = i // LANES * LANES, i * width
+        for k in range(i):
+            column[k] = u[k, i]
+        for block in range(first, width, LANES):
+            combine(i, column, starts, flat[block:], sums[block:])
+        pivot = u[i, i] - sums[i]
+        if not pivot > 0:
+            return False
+        _subtract_and_scale(u[i, first:], sums[first:], 1 / np.sqrt(pivot))
     return True
 
 
 @helper()
-def _scale(row: Floats, factor: float) -> None:
+def _subtract_and_scale(row: Floats, other: Floats, factor: float) -> None:
     for i in range(len(row)):
-        row[i] *= factor
+        row[i] = (row[i] - other[i]) * factor
 
 
 @helper()
-def back_substitute(u: Floats, x: Floats, count: int) -> None:
-    """U⁻¹x in place, on the first `count` unknowns."""
-    for i in range(count - 1, -1, -1):
-        x[i] = (x[i] - dot(u[i, i + 1 :], x[i + 1 :], count - i - 1)) / u[i, i]
+def invert_columns(u: Floats, first: int, last: int, starts: Integers, x: Floats) -> None:
+    """Up to `LANES` columns of U⁻¹, from `first` to before `last`, into the lanes of `x`. `starts` is scratch."""
+    for i in range(last):
+        starts[i] = i * LANES
+    for i in range(last - 1, -1, -1):
+        row, factor = x[i * LANES :], -1 / u[i, i]
+        combine(last - i - 1, u[i, i + 1 :], starts, row[LANES:], row)
+        if i >= first:
+            row[i - first] -= 1
+        for lane in range(LANES):
+            row[lane] *= factor
 
 
 @helper()
@@ -98,7 +91,7 @@ def choose_anchors(design: Floats, count: int, favour: Floats, eligible: int, an
 def eliminate_trend(u: Floats, count: int, lagrange: Floats, anchors: Integers, half: Floats) -> None:
     """Restrict the upper triangle to weights that meet the side conditions, which fix those at the anchors.
 
-    The anchors and the padding become rows of the identity. `half` is scratch.
+    The anchors become rows of the identity. `half` is scratch.
     """
     terms = len(anchors)
     for a in range(terms):
@@ -110,9 +103,8 @@ def eliminate_trend(u: Floats, count: int, lagrange: Floats, anchors: Integers, 
         first = i // 8 * 8
         for a in range(terms):
             _subtract_two(u[i, first:], lagrange[a, i], half[a, first:], half[a, i], lagrange[a, first:])
-    for k in range(len(u) - count + terms):
-        i = anchors[k] if k < terms else count + k - terms
-        for j in range(len(u)):
+    for i in anchors:
+        for j in range(count):
             u[i, j] = u[j, i] = 0.0
         u[i, i] = 1.0
 

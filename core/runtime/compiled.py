@@ -19,6 +19,7 @@ from .availability import without_collecting
 from .progress import Progress
 
 Scratch = Callable[..., tuple[Any, ...]]
+Emit = Callable[[Any, Any, Any, Any], None]
 _lock = threading.RLock()
 _KNOWN_VERSIONS = ((0, 56), (0, 61), (0, 68))
 
@@ -53,8 +54,8 @@ def _skip_compiler_setup(dispatcher: Any) -> None:
 class Helper:
     """A function that only loops call. It is compiled into each of them, and may not make arrays."""
 
-    def __init__(self, function: Callable[..., Any], reorder: bool) -> None:
-        self.function = function
+    def __init__(self, function: Callable[..., Any], reorder: bool, emit: Emit | None = None) -> None:
+        self.function, self.emit = function, emit
         self.fast_math = _fast_math(reorder)
 
     def __call__(self, *arguments: Any) -> Any:
@@ -75,10 +76,21 @@ def _with_compiled_helpers(function: Callable[..., Any]) -> FunctionType:
 def _compile_helper(member: Helper) -> Any:
     import numba
 
+    if member.emit is not None:
+        return _intrinsic(member.emit)
     unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_uncounted()}
     return numba.njit(fastmath=member.fast_math, error_model="numpy", **unwrapped)(
         _with_compiled_helpers(member.function)
     )
+
+
+def _intrinsic(emit: Emit) -> Any:
+    from numba import extending, types
+
+    def typed(_: Any, count: Any, a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Emit]:
+        return types.void(types.intp, a, b, c, d), emit
+
+    return extending.intrinsic(typed)
 
 
 def _source_files(function: Callable[..., Any]) -> set[str]:
@@ -172,6 +184,11 @@ def compiled(
 def helper(reorder: bool = False) -> Callable[[Callable[..., Any]], Helper]:
     """Declare a helper. Loops must call it by its bare name."""
     return lambda function: Helper(function, reorder)
+
+
+def instructions(emit: Emit) -> Callable[[Callable[..., Any]], Helper]:
+    """Declare a helper of a count and four arrays that `emit` writes in LLVM's code. Its body says what that does."""
+    return lambda function: Helper(function, False, emit)
 
 
 def load_loops(modules: Sequence[ModuleType], progress: Progress) -> None:

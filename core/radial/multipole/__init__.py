@@ -21,6 +21,8 @@ from .pairs import NearPairs
 
 # The most points that a leaf sums directly, which balances that work against the expansions'.
 _MOST_NEAR = {2: 750, 3: 5000}
+# With fewer points than this most of the time goes on a grid's many pixels, and smaller leaves suit those.
+_MANY_POINTS = {2: 60_000, 3: 1}
 # The least order for a surface. Second derivatives need more terms than values do, to show no trace of the boxes.
 SURFACE_ORDER = {2: 20, 3: 12}
 
@@ -30,7 +32,8 @@ class Tree:
 
     def __init__(self, kernel: Kernel, table: Floats, curve: Curve) -> None:
         self.kernel, self.table, self.curve = kernel, table, curve
-        self._sources, self._targets = build_boxes(curve, _MOST_NEAR[curve.dimensions], kernel.break_radius)
+        most_near = _MOST_NEAR[curve.dimensions] * min(len(curve.points) / _MANY_POINTS[curve.dimensions], 1) ** 0.5
+        self._sources, self._targets = build_boxes(curve, round(most_near), kernel.break_radius)
         self._near_counts = np.diff(self._sources.span)[self._targets.near, 0].sum(axis=1)
         self._leaves = self.leaves_of(curve.points)
         self._ends = 1 + np.flatnonzero(~self._sources.children[1:].any(axis=1))
@@ -75,7 +78,9 @@ class Tree:
         moments, local = np.zeros((len(sources.place), len(terms))), np.zeros((len(self._occupied), len(terms)))
         given = (self._ends, sources.place, sources.span, self.curve.points, weights, terms, moments)
         in_ranges(loops.take_moments, len(self._ends), *given, work=len(weights) * len(terms) / 4)
-        across, *downward = self._links_to(np.ones(len(local), bool), np.ones(len(moments), bool)) if everywhere else self._inward
+        across, *downward = (
+            self._links_to(np.ones(len(local), bool), np.ones(len(moments), bool)) if everywhere else self._inward
+        )
         passes = [(step, moments, moments) for step in self._upward] + [(across, moments, local)]
         transfers = self._transfers_of(order, not everywhere, progress)
         for step, giver, receiver in passes + [(step, local, local) for step in downward]:

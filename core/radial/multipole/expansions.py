@@ -16,8 +16,9 @@ from numpy.polynomial import chebyshev
 
 from ...arrays import Floats, Integers
 from ...runtime.blas import product
+from ...runtime.lanes import LANES
 from ...runtime.progress import Progress
-from ...runtime.threads import in_parallel, in_ranges
+from ...runtime.threads import in_parallel
 from ..kernels import Kernel
 
 UP, DOWN, FIRST_FAR = 0, 1, 2
@@ -61,9 +62,9 @@ def _symmetries(dimensions: int, order: int) -> tuple[Integers, Floats]:
 
 @dataclass(frozen=True)
 class FarField:
-    """A kernel's coefficients between far boxes, shape (levels, offsets, terms, terms), and each level's rounding.
+    """A kernel's coefficients between far boxes, shape (levels, offsets, target's terms, source's terms).
 
-    Terms are listed by degree, so these hold every lower order too.
+    Terms are listed by degree, so these hold every lower order too. `rounding` is each level's noise.
     """
 
     dimensions: int
@@ -76,7 +77,10 @@ class FarField:
         """`halves` holds the half-width of the boxes on each level."""
         terms, offsets = degrees(dimensions, order)[:, :dimensions], np.array(far_offsets(dimensions))
         nodes, pairs = _difference_rule(order)
-        wanted = np.ravel_multi_index([axis * order + axis[:, None] for axis in terms.T], (order**2,) * dimensions)
+        high, low = np.maximum(terms[:, None], terms), np.minimum(terms[:, None], terms)
+        wanted = np.ravel_multi_index(tuple((high * (high + 1) // 2 + low).T), (pairs.shape[1],) * dimensions)
+        # Swapping the degrees along an axis changes the sign if their sum is odd.
+        signs = 1.0 - 2 * ((terms - low).sum(axis=2) % 2)
         s = 4 * np.array([sum(np.ix_(*along)) for along in (offsets[:, :, None] + nodes) ** 2])
         samples = in_parallel([partial(kernel.terms, half**2 * s.ravel()) for half in halves])
         matrices = np.empty((len(halves), len(offsets), len(terms), len(terms)))
@@ -89,49 +93,52 @@ class FarField:
                 for _ in range(dimensions):
                     values = product(values.reshape(len(pairs), -1).T, pairs)
                 values.take(wanted, out=matrix, mode="clip")
+                matrix *= signs
                 matrix[0, 0] += constant
         return cls(dimensions, order, matrices, np.array([2e-16 * np.abs(each[0]).max() for each in samples]))
 
 
 @dataclass(frozen=True)
 class Transfers:
-    """Matrices from a source's terms (rows) to a target's: `UP` to a parent, `DOWN` to a child, then those between
-    far boxes, level by level. `widths` is how many columns matter in each band of four rows."""
+    """Sparse matrices from a source's terms to a target's: `UP` to a parent, `DOWN` to a child, then those between
+    far boxes, level by level.
 
-    matrices: Floats
-    widths: Integers
+    `rows` says where each matrix's rows begin in `factors`, `starts` is each factor's column times `LANES`, and
+    `shapes` counts the rows and columns up to the last that is used.
+    """
+
+    factors: Floats
+    starts: Integers
+    rows: Integers
+    shapes: Integers
     places: Integers
     signs: Floats
 
     @classmethod
     def of(cls, far: FarField, order: int, for_values: bool) -> Transfers:
-        terms, (levels, offsets) = degrees(far.dimensions, order)[:, : far.dimensions], far.matrices.shape[:2]
-        count, size = len(terms), -(-len(terms) // 8) * 8
-        matrices = np.zeros((FIRST_FAR + levels * offsets, size, size))
-        used = np.zeros(matrices.shape, bool)
+        terms = degrees(far.dimensions, order)[:, : far.dimensions]
         halving = np.triu(
             _coefficients(order, order) @ chebyshev.chebvander((chebyshev.chebpts1(order) + 1) / 2, order - 1)
         )
-        matrices[UP, :count, :count] = np.prod([halving[np.ix_(axis, axis)] for axis in terms.T], axis=0)
-        matrices[DOWN] = matrices[UP].T
-        used[:FIRST_FAR] = matrices[:FIRST_FAR] != 0
-        full, edge = far.matrices[..., :count, :count], len(degrees(far.dimensions, order - 1))
+        down = np.prod([halving[np.ix_(axis, axis)] for axis in terms.T], axis=0)
+        full, edge = far.matrices[..., : len(terms), : len(terms)], len(degrees(far.dimensions, order - 1))
         # Whatever is well below the first terms left out is not worth carrying either.
-        noise = np.maximum(_NEGLIGIBLE * np.abs(full[:, :, edge:]).max(axis=(1, 2, 3), initial=0), far.rounding)
+        noise = np.maximum(_NEGLIGIBLE * np.abs(full[..., edge:]).max(axis=(1, 2, 3), initial=0), far.rounding)
         # Where a kernel grows with distance, small boxes then need far fewer terms than the largest.
         # Their derivatives still need them all.
         noise = np.maximum(noise, _SHARE_OF_LARGEST * np.maximum.accumulate(noise) * for_values)
+        levels = [(np.stack([down.T, down]), 0.0), *zip(full, noise)]
+        parts = in_parallel([partial(_entries_above, *level) for level in levels])
+        factors, starts, lengths, shapes = map(np.concatenate, zip(*parts))
+        rows = np.cumsum(np.pad(lengths, ((0, 0), (1, 0))), dtype=np.int64).reshape(len(lengths), -1)
+        return cls(factors, starts, rows, shapes.astype(np.int64), *_symmetries(far.dimensions, order))
 
-        def keep(start: int, stop: int) -> None:
-            for level in range(start, stop):
-                own = np.s_[FIRST_FAR + level * offsets : FIRST_FAR + (level + 1) * offsets, :count, :count]
-                np.greater(np.abs(full[level]), noise[level], out=used[own])
-                np.multiply(full[level], used[own], out=matrices[own])
 
-        in_ranges(keep, levels, work=full.size)
-        bands = used.reshape(len(matrices), size // 4, 4, size).any(axis=2)
-        widths = -(-(bands * np.arange(1, size + 1)).max(axis=2) // 8) * 8
-        return cls(matrices, widths.astype(np.int64), *_symmetries(far.dimensions, order))
+def _entries_above(matrices: Floats, noise: float) -> tuple[Floats, Integers, Integers, Integers]:
+    """Their values, their columns times `LANES`, how many each row has, and each matrix's shape."""
+    used, columns = np.abs(matrices) > noise, np.arange(matrices.shape[2], dtype=np.int32)
+    shapes = np.column_stack([(used.any(axis=axis) * (columns + 1)).max(axis=1) for axis in (2, 1)])
+    return matrices[used], np.broadcast_to(LANES * columns, used.shape)[used], np.count_nonzero(used, axis=2), shapes
 
 
 def _coefficients(nodes: int, order: int) -> Floats:
@@ -143,8 +150,8 @@ def _coefficients(nodes: int, order: int) -> Floats:
 
 @cache
 def _difference_rule(order: int) -> tuple[Floats, Floats]:
-    """Nodes u, and the map from f(u) to the coefficients of T_a(x)·T_b(y) in f((x − y)/2), shape (nodes, order²)."""
+    """Nodes u, and the map from f(u) to the coefficients of T_a(x)·T_b(y) in f((x − y)/2), for every b ≤ a."""
     count = order + order // 2 + 2
     nodes, rule = chebyshev.chebpts1(count), _coefficients(count, order)
     cardinal = chebyshev.chebvander((nodes[:, None] - nodes) / 2, count - 1) @ _coefficients(count, count)
-    return nodes, np.einsum("ax,by,xyk->kab", rule, rule, cardinal, optimize=True).reshape(count, -1)
+    return nodes, np.einsum("ax,by,xyk->abk", rule, rule, cardinal, optimize=True)[np.tril_indices(order)].T

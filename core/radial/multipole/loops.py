@@ -8,9 +8,10 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...runtime.compiled import compiled, helper
+from ...runtime.lanes import LANES, combine
 from ...runtime.vectors import dot, fill, subtract
 from ..loops import INDEXES, JET_ORDERS, MATRIX, RUN, TABLE, add_sum, separations
-from ..small import ROWS_SCRATCH, STRIDE, add_four_by_four, padded
+from ..small import padded
 from ..table import highest_s, values_of
 
 _AT_ONCE = 64
@@ -79,38 +80,31 @@ def take_moments(
 
 
 @compiled(
-    f"void(i8, i8, i4[:, ::1], i8[::1], {TABLE}, {INDEXES}, {INDEXES}, "
-    f"{MATRIX}, {MATRIX}, {MATRIX}, {MATRIX}, f8[::1])",
-    scratch=lambda *_: (np.zeros((STRIDE, 4)), np.empty(ROWS_SCRATCH)),
+    f"void(i8, i8, i4[:, ::1], i8[::1], f8[::1], i4[::1], {INDEXES}, {INDEXES}, {INDEXES}, "
+    f"{MATRIX}, {MATRIX}, {MATRIX}, f8[::1], f8[::1])",
+    scratch=lambda *given: tuple(np.zeros((2, LANES * given[-1].shape[1]))),
 )
 def transfer(
-    start: int, stop: int, links: Integers, ends: Integers, matrices: Floats, widths: Integers, places: Integers,
-    signs: Floats, given: Floats, received: Floats, inward: Floats, outward: Floats,
+    start: int, stop: int, links: Integers, ends: Integers, factors: Floats, starts: Integers, rows: Integers,
+    shapes: Integers, places: Integers, signs: Floats, given: Floats, received: Floats, inward: Floats, outward: Floats,
 ) -> None:  # fmt: skip
-    """Up to four links that share a matrix go through it together."""
-    terms = places.shape[1]
+    """Links that share a matrix go through it together, one in each lane."""
     at = ends[start]
     while at < ends[stop]:
         number, count = links[at, 2], 1
-        while count < 4 and at + count < ends[stop] and links[at + count, 2] == number:
+        while count < LANES and at + count < ends[stop] and links[at + count, 2] == number:
             count += 1
-        rows = columns = 0
-        for band in range(widths.shape[1]):
-            if widths[number, band]:
-                rows, columns = 4 * band + 4, max(columns, widths[number, band])
-        for a in range(4):
-            fill(outward[a * STRIDE :], 0.0, columns)
-        for a in range(count):
-            own, place, sign = given[links[at + a, 1]], places[links[at + a, 3]], signs[links[at + a, 3]]
-            for k in range(min(rows, terms)):
-                inward[k, a] = sign[k] * own[np.uint64(place[k])]
-        for row in range(0, rows, 4):
-            add_four_by_four(inward, 0, matrices[number], row, 0, widths[number, row // 4], outward)
-        for a in range(count):
-            own, place, sign = received[links[at + a, 0]], places[links[at + a, 3]], signs[links[at + a, 3]]
-            result = outward[a * STRIDE :]
-            for k in range(min(columns, terms)):
-                own[np.uint64(place[k])] += sign[k] * result[k]
+        for lane in range(count):
+            own, place, sign = given[links[at + lane, 1]], places[links[at + lane, 3]], signs[links[at + lane, 3]]
+            for k in range(shapes[number, 1]):
+                inward[np.uint64(k * LANES + lane)] = sign[k] * own[np.uint64(place[k])]
+        for k in range(shapes[number, 0]):
+            first = rows[number, k]
+            combine(rows[number, k + 1] - first, factors[first:], starts[first:], inward, outward[k * LANES :])
+        for lane in range(count):
+            own, place, sign = received[links[at + lane, 0]], places[links[at + lane, 3]], signs[links[at + lane, 3]]
+            for k in range(shapes[number, 0]):
+                own[np.uint64(place[k])] += sign[k] * outward[np.uint64(k * LANES + lane)]
         at += count
 
 

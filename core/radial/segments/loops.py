@@ -8,16 +8,16 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...runtime.compiled import compiled, helper
+from ...runtime.lanes import LANES
 from ...runtime.vectors import dot, fill, subtract
 from ..loops import INDEXES, MATRIX, TABLE, separations
 from ..small import (
     MOST_POINTS,
-    ROWS_SCRATCH,
-    back_substitute,
     cholesky,
     choose_anchors,
     eliminate_trend,
-    padded,
+    invert_columns,
+    whole_lanes,
 )
 from ..table import highest_s, values_of
 
@@ -175,20 +175,20 @@ def _local_monomials(
 
 
 def _solving_scratch(chosen: Integers, *given: Any) -> tuple[np.ndarray, ...]:
-    most, terms, rank = padded(chosen.shape[1]), len(given[5]), given[6]
+    most, terms, rank = whole_lanes(chosen.shape[1]), len(given[5]), given[6]
     rows = np.zeros((5, most)), np.zeros((terms, most)), np.zeros((rank, most))
-    return np.zeros(most * most), np.empty(ROWS_SCRATCH), *rows, np.empty(rank, np.int64)
+    return np.zeros(most * most), np.empty(LANES * most), *rows, np.empty(rank, np.int64), np.empty(most, np.int32)
 
 
 @compiled(
     f"void(i8, i8, {_POINTS}, {INDEXES}, {MATRIX}, f8[::1], {TABLE}, {MATRIX}, {INDEXES}, i8, f8[::1], i8[::1], "
-    f"f8[::1], f8[::1], {MATRIX}, {MATRIX}, {MATRIX}, i8[::1])",
+    f"f8[::1], f8[::1], {MATRIX}, {MATRIX}, {MATRIX}, i8[::1], i4[::1])",
     scratch=_solving_scratch,
 )
 def solve_segments(
     start: int, stop: int, chosen: Integers, sizes: Integers, points: Floats, slack: Floats, table: Floats,
-    coordinates: Floats, powers: Integers, rank: int, weights: Floats, failed: Integers,
-    store: Floats, rows: Floats, centres: Floats, lagrange: Floats, half: Floats, anchors: Integers,
+    coordinates: Floats, powers: Integers, rank: int, weights: Floats, failed: Integers, store: Floats,
+    inverse: Floats, centres: Floats, lagrange: Floats, half: Floats, anchors: Integers, starts: Integers,
 ) -> None:  # fmt: skip
     """A row of `sizes` is the size of a system, the number of its own points, and where their ζ start in `weights`."""
     s, favour, top = centres[3], centres[4], highest_s(table)
@@ -196,7 +196,7 @@ def solve_segments(
         count, taken, at = sizes[segment, 0], sizes[segment, 1], sizes[segment, 2]
         if not taken:
             continue
-        own, u = chosen[segment, :count], store[: padded(count) ** 2].reshape(padded(count), padded(count))
+        own, u = chosen[segment, :count], store[: count * whole_lanes(count)].reshape(count, whole_lanes(count))
         for i in range(count):
             centres[0, i], centres[1, i], centres[2, i] = points[own[i], 0], points[own[i], 1], points[own[i], 2]
         _local_monomials(own, count - taken, coordinates, powers, lagrange, favour)
@@ -204,19 +204,20 @@ def solve_segments(
         # A system that rounding has made indefinite is damped until it is not. That only slows the iteration.
         damping, failed[segment] = 0.0, 1
         while failed[segment] and damping < 1e-3:
+            fill(store, 0.0, u.size)
             for i in range(count):
                 separations(centres[0, i], centres[1, i], centres[2, i], centres, i, top, s[: count - i])
                 values_of(table, s, count - i, u[i, i:])
-                fill(u[i, i // 8 * 8 :], 0.0, i % 8)
                 u[i, i] += slack[own[i]] + damping * (abs(u[0, i]) + abs(u[i, count - 1]))
             eliminate_trend(u, count, lagrange, anchors, half)
-            failed[segment] = not cholesky(u, rows)
+            failed[segment] = not cholesky(u, count, starts, s, favour)
             damping = max(100 * damping, 1e-13)
         for k in range(taken):
             zeta, last = weights[at + k * count : at + (k + 1) * count], count - taken + k
-            fill(zeta, 0.0, count)
-            zeta[last] = 1.0
-            back_substitute(u, zeta, last + 1)
+            if k % LANES == 0:
+                invert_columns(u, last, min(last + LANES, count), starts, inverse)
+            for i in range(count):
+                zeta[i] = inverse[i * LANES + k % LANES] if i <= last else 0.0
             for a in range(rank):
                 zeta[anchors[a]] = -dot(lagrange[a], zeta, count)
 
