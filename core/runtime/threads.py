@@ -15,8 +15,8 @@ from .progress import Progress
 
 # Below this many elementary operations, waking a thread costs more than it saves.
 _WORTH_A_THREAD = 30_000
-# Several ranges a thread even out their costs, and a long job is cut into steps of a fraction of a second.
-_WORTH_A_RANGE, _RANGES_A_THREAD, _WORK_A_STEP = 100_000, 8, 5e7
+# The least and the most work in a range. The most is a fraction of a second, so that Cancel is heard.
+_WORTH_A_RANGE, _WORK_A_STEP = 60_000, 5e7
 _Result = TypeVar("_Result")
 # Within work that is already shared among the threads, further work stays on its own.
 _is_shared = ContextVar("is_shared", default=False)
@@ -70,17 +70,15 @@ def in_ranges(
     `work` is the rough number of elementary operations in all. Between ranges `progress` is shown, and may cancel.
     """
     threads = max(1, min(1 if _is_shared.get() else thread_count(), count, int(work // _WORTH_A_THREAD)))
-    parts = threads * (1 if threads == 1 else max(1, min(int(work / threads // _WORTH_A_RANGE), _RANGES_A_THREAD)))
-    parts = max(1, min(count, max(parts, int(work // _WORK_A_STEP))))
-    pending = iter(range(parts))
+    pending = iter(_ranges(count, work, threads))
 
     def take_ranges(shown: Progress | None) -> None:
         token = _is_shared.set(threads > 1 or _is_shared.get())
         try:
-            for part in pending:
+            for start, stop in pending:
                 if shown is not None:
-                    shown.advance(part / parts)
-                loop(count * part // parts, count * (part + 1) // parts, *arguments)
+                    shown.advance(start / count)
+                loop(start, stop, *arguments)
         finally:
             _is_shared.reset(token)
 
@@ -92,6 +90,17 @@ def in_ranges(
         failures = [other.exception() for other in others if not other.cancel()]
     for failure in filter(None, failures):
         raise failure
+
+
+def _ranges(count: int, work: float, threads: int) -> list[tuple[int, int]]:
+    """They shrink towards the end, so that the threads finish together without many being needed."""
+    items = count / max(work, 1)
+    least, most = min(_WORTH_A_RANGE * items, count / threads), _WORK_A_STEP * items
+    ends = [0]
+    while (left := count - ends[-1]) > 0:
+        size = left if threads == 1 else max(least, left / (2 * threads))
+        ends.append(ends[-1] + min(left, max(1, round(min(size, most)))))
+    return list(zip(ends, ends[1:]))
 
 
 def in_parallel(calls: Sequence[Callable[[], _Result]], progress: Progress | None = None) -> list[_Result]:
