@@ -11,6 +11,7 @@ from harness import random_hills, report, seconds
 
 RASTER_TOOLS = ("autogrid", "tension", "rst", "greenspline", "globalspline", "curves", "volume")
 OWN_VALUES = {"volume": {"Z_FIELD": "h"}, "profile": {"X_FIELD": "h"}}
+_TURNS = 5
 
 
 def beside_a_native_tool(scratch: Path) -> None:
@@ -21,15 +22,15 @@ def beside_a_native_tool(scratch: Path) -> None:
     np.savetxt(text, table, "%.4f", ",", header="x,y,z,h", comments="")
     qgis.run("drumhead:importsurvey", INPUT=text, CRS="EPSG:32612", KEEP_COLUMNS="h", OUTPUT=points)
     native = partial(qgis.run, "native:centroids", INPUT=points, OUTPUT=scratch / "out.gpkg")
-    print(f"native:centroids takes {seconds(native):.2f} s")
+    print("Beside native:centroids")
     for tool in (*RASTER_TOOLS, "profile", "blockreduce", "importsurvey"):
         values = {"INPUT": text} if tool == "importsurvey" else {"INPUT": points, "FIELD": "value"}
         values |= {"OUTPUT": scratch / ("out.tif" if tool in RASTER_TOOLS else "out.gpkg"), **OWN_VALUES.get(tool, {})}
         ours = partial(qgis.run, f"drumhead:{tool}", **values)
         ours()
-        report(
-            f"  {tool}", float(np.median([seconds(ours, 1) - seconds(native, 1) for _ in range(3)])), "s more", most=1
-        )
+        # In turn, and the fastest of each: other work on the machine only ever adds time.
+        own, least = np.min([(seconds(ours, 1), seconds(native, 1)) for _ in range(_TURNS)], axis=0)
+        report(f"  {tool}, {own:.2f} s beside {least:.2f} s", own - least, "s more", most=1)
 
 
 MEASUREMENTS = (beside_a_native_tool,)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import itertools
 from functools import partial
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from scipy import linalg
 
 from ..arrays import Floats
@@ -47,12 +47,13 @@ class DirectSolver:
         if self._axes[0]:
             slot, table = slot.T, table.swapaxes(2, 3)
         columns, block, reach = slot.shape[1], table.shape[1], table.shape[2] // 2
-        band = np.zeros((slot.size, block, (reach * (columns + 1) + 1) * block))
-        for down, right in itertools.product(range(reach + 1), range(-reach, reach + 1)):
-            step = (down * columns + right) * block
-            if step >= 0 and abs(right) < columns:
-                entries = table[slot.ravel(), :, reach + down, reach + right]
-                for own in range(block):
-                    first = max(own - step, 0)
-                    band[:, own, step - own + first : step - own + block] += entries[:, own, first:]
-        return band.reshape(slot.size * block, -1)
+        width = (reach * (columns + 1) + 1) * block
+        band = np.zeros((slot.size, block * width))
+        # Each of a node's rows starts one place later. With that undone, its neighbours' blocks line up.
+        sheared = as_strided(band, (slot.size, block, width), (band.strides[0], 8 * (width - 1), 8))
+        for down in range(reach + 1):
+            left = min(reach, down * columns)
+            entries = table[slot.ravel(), :, reach + down, reach - left :].reshape(slot.size, block, -1)
+            first = (down * columns - left) * block
+            sheared[:, :, first : first + entries.shape[2]] += entries if first else np.triu(entries)
+        return band.reshape(-1, width)

@@ -37,15 +37,25 @@ class Fidelity:
     @classmethod
     def total(cls, parts: Sequence[Fidelity]) -> Fidelity:
         """The parts' elements may repeat, and be in any order."""
+        parts = [part._merged() for part in parts if len(part.elements)] or parts[:1]
+        if len(parts) == 1:
+            return parts[0]
         elements = np.unique(np.concatenate([part.elements for part in parts]))
         size = parts[0].loads.shape[1]
         matrices, loads = np.zeros((len(elements), size, size)), np.zeros((len(elements), size))
         for part in parts:
-            own, place = np.unique(np.searchsorted(elements, part.elements), return_inverse=True)
-            summing = sparse.csr_matrix((np.ones(len(place)), (place, np.arange(len(place)))), (len(own), len(place)))
-            matrices[own] += (summing @ part.matrices.reshape(-1, size * size)).reshape(-1, size, size)
-            loads[own] += summing @ part.loads
+            own = np.searchsorted(elements, part.elements)
+            matrices[own] += part.matrices
+            loads[own] += part.loads
         return cls(elements, matrices, loads)
+
+    def _merged(self) -> Fidelity:
+        if (np.diff(self.elements) > 0).all():
+            return self
+        (elements, place), size = np.unique(self.elements, return_inverse=True), self.loads.shape[1]
+        summing = sparse.csr_matrix((np.ones(len(place)), (place, np.arange(len(place)))))
+        matrices = summing @ self.matrices.reshape(-1, size * size)
+        return Fidelity(elements, matrices.reshape(-1, size, size), summing @ self.loads)
 
     @classmethod
     def at_nodes(cls, mesh: Mesh, x: Floats, y: Floats, value: Floats, weight: Floats, progress: Progress) -> Fidelity:
@@ -85,19 +95,19 @@ class Fidelity:
     def coarsened(self, down: tuple[Axis, Axis], across: tuple[Axis, Axis]) -> Fidelity:
         """Each pair is an axis and the coarser one."""
         (parent_j, along_j), (parent_i, along_i) = (fine.interpolation_from(coarse) for fine, coarse in (down, across))
-        size, parts = along_j.shape[2] ** 2, []
-        for rows in np.array_split(np.arange(len(self.elements)), len(self.elements) * size**2 // _NUMBERS_A_BATCH + 1):
+        size = along_j.shape[2] ** 2
+
+        def summed(rows: Integers) -> Fidelity:
             j, i = np.divmod(self.elements[rows], across[0].elements)
-            maps = (along_j[j, :, None, :, None] * along_i[i, None, :, None, :]).reshape(
-                len(j), self.loads.shape[1], size
-            )
+            maps = along_j[j, :, None, :, None] * along_i[i, None, :, None, :]
+            maps = maps.reshape(len(j), self.loads.shape[1], size)
             matrices = maps.transpose(0, 2, 1) @ self.matrices[rows] @ maps
-            parts.append(
-                Fidelity.total(
-                    [Fidelity(parent_j[j] * across[1].elements + parent_i[i], matrices, np.zeros((len(j), size)))]
-                )
-            )
-        return Fidelity.total(parts)
+            return Fidelity(
+                parent_j[j] * across[1].elements + parent_i[i], matrices, np.zeros((len(j), size))
+            )._merged()
+
+        batches = np.array_split(np.arange(len(self.elements)), len(self.elements) * size**2 // _NUMBERS_A_BATCH + 1)
+        return Fidelity.total(side_by_side([partial(summed, rows) for rows in batches]))
 
 
 def _columns(samples: Samples) -> tuple[Floats, ...]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -34,14 +35,44 @@ def choose_energy(data: Data, mesh: Mesh, final_size: float, progress: Progress)
         return least
     are_contours = lines.level().sum() > 0.9 * len(lines.vertices) > 0
     trials = _Trials(data, mesh, progress)
-    length, error = trials.best_length(_SHORTEST, False, progress.part(0, 0.5))
-    if data.order > 1 and not are_contours:
-        taut_length, taut_error = trials.best_length(_SHORTEST_TAUT, True, progress.part(0.5, 1))
+    slack, taut = _Search(mesh, is_taut=False), _Search(mesh, is_taut=True)
+    trials.run([slack, taut] if data.order > 1 and not are_contours else [slack], progress)
+    length, error = slack.best(trials.noise)
+    if taut.errors:
+        taut_length, taut_error = taut.best(trials.noise)
         if taut_error < 0.98 * error - trials.noise:
             return Energy.over(taut_length, data.order, taut_length)
     if length == _SHORTEST * mesh.height:
         return least
     return Energy.over(length * (_CONTOUR_SHARE if are_contours else 1), data.order)
+
+
+class _Search:
+    """Doubles the smoothing length until the error rises. `guesses` holds each fold's latest solution."""
+
+    def __init__(self, mesh: Mesh, is_taut: bool) -> None:
+        shortest, self._is_taut = _SHORTEST_TAUT if is_taut else _SHORTEST, is_taut
+        doublings = np.arange(math.log2(max(mesh.down.elements, mesh.across.elements) / shortest))
+        self._lengths = shortest * mesh.height * 2.0**doublings
+        self.errors: list[float] = []
+        self.guesses: dict[int, Floats] = {}
+
+    def next_energy(self, order: int) -> Energy:
+        length = self._lengths[len(self.errors)]
+        return Energy.over(length, order, length if self._is_taut else None)
+
+    def is_over(self, noise: float) -> bool:
+        least = min(self.errors)
+        return self.errors[-1] > 1.02 * least or least < noise or len(self.errors) == len(self._lengths)
+
+    def best(self, noise: float) -> tuple[float, float]:
+        """The least length that is all but the best, and its error."""
+        best = int(np.argmax(np.array(self.errors) <= 1.005 * min(self.errors) + noise))
+        return float(self._lengths[best]), self.errors[best]
+
+    def __str__(self) -> str:
+        shown = ", ".join(f"{length:.3g}: {error:.4g}" for length, error in zip(self._lengths, self.errors))
+        return f"Held-out RMS error by smoothing length, with{'' if self._is_taut else 'out'} tension: {shown}."
 
 
 class _Trials:
@@ -64,40 +95,33 @@ class _Trials:
 
         # The first is made here, in case it has to say that it is compiling.
         self._problems = [without(0), *side_by_side([partial(without, fold) for fold in range(1, len(sums))])]
-        self._guesses: dict[int, Floats] = {}
 
-    def best_length(self, shortest: float, is_taut: bool, progress: Progress) -> tuple[float, float]:
-        """Double the smoothing length until the error rises. Returns the least that is all but the best."""
-        mesh, errors = self._mesh, list[float]()
-        doublings = np.arange(math.log2(max(mesh.down.elements, mesh.across.elements) / shortest))
-        lengths = shortest * mesh.height * 2.0**doublings
-        for trial, length in enumerate(lengths):
-            progress.advance(1 - 0.7**trial)
-            errors.append(self._error(Energy.over(length, self._data.order, length if is_taut else None), progress))
-            if errors[-1] > 1.02 * min(errors) or min(errors) < self.noise:
-                break
-        shown = ", ".join(f"{length:.3g}: {error:.4g}" for length, error in zip(lengths, errors))
-        progress.info(f"Held-out RMS error by smoothing length, with{'' if is_taut else 'out'} tension: {shown}.")
-        best = int(np.argmax(np.array(errors) <= 1.005 * min(errors) + self.noise))
-        return float(lengths[best]), errors[best]
+    def run(self, searches: list[_Search], progress: Progress) -> None:
+        """The searches go in step, which gives the threads more folds to share."""
+        live, weight = searches, sum(weights.sum() for weights in self._weights)
+        while live:
+            progress.advance(1 - 0.7 ** len(live[0].errors))
+            folds, quiet = range(len(self._problems)), progress.without_bar().muted()
+            squares = self._shared([partial(self._squares, search, fold, quiet) for search in live for fold in folds])
+            for search, own in zip(live, np.reshape(squares, (len(live), -1))):
+                search.errors.append(math.sqrt(own.sum() / weight))
+            live = [search for search in live if not search.is_over(self.noise)]
+        for search in searches:
+            progress.info(str(search))
 
-    def _error(self, energy: Energy, progress: Progress) -> float:
-        terms, quiet = energy.terms(self._mesh, is_held=False), progress.without_bar().muted()
+    def _squares(self, search: _Search, fold: int, progress: Progress) -> float:
+        terms, hidden = search.next_energy(self._data.order).terms(self._mesh, is_held=False), self._hidden[fold]
+        search.guesses[fold] = self._problems[fold].solve(terms, 5000 * self.noise, progress, search.guesses.get(fold))
+        errors = MeshSurface(self._mesh, search.guesses[fold]).at(hidden.x, hidden.y) - hidden.value
+        return float(np.einsum("i,i", self._weights[fold], errors**2))
 
-        def squares(fold: int) -> float:
-            guess = self._problems[fold].solve(terms, 5000 * self.noise, quiet, self._guesses.get(fold))
-            self._guesses[fold], hidden = guess, self._hidden[fold]
-            errors = MeshSurface(self._mesh, guess).at(hidden.x, hidden.y) - hidden.value
-            return float(self._weights[fold] @ errors**2)
-
-        calls = [partial(squares, fold) for fold in range(len(self._problems))]
+    def _shared(self, calls: list[Callable[[], float]]) -> list[float]:
         # A fold that is left over has all the threads to itself.
         shared = len(calls) // thread_count() * thread_count() or len(calls)
         down, across = self._mesh.down, self._mesh.across
         each = memory_needed(down.elements, across.elements, down.unknowns - 1, math.inf)
         shared = shared if memory.fits(min(shared, thread_count()) * each) else 0
-        total = sum(side_by_side(calls[:shared])) + sum(call() for call in calls[shared:])
-        return math.sqrt(total / sum(weights.sum() for weights in self._weights))
+        return side_by_side(calls[:shared]) + [call() for call in calls[shared:]]
 
 
 def _folds(lines: Lines, points: int) -> tuple[Integers, Integers]:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Floats
 from ..errors import ConvergenceError
 from ..runtime import memory
 from ..runtime.availability import numba_is_available, require_numba_above
+from ..runtime.blas import side_by_side
 from ..runtime.compiled import load_loops
 from ..runtime.progress import Progress
 from ..runtime.threads import in_ranges
@@ -26,6 +29,8 @@ _COARSEST_SIZE = 3000
 _MOST_ITERATIONS = 600
 # The error is taken to be at most this many times the last step.
 _SAFETY = 5
+# The interpolation from the next coarser mesh, down and across.
+_Transfer = tuple[sparse.csr_matrix, sparse.csr_matrix]
 
 
 def is_direct(size: int) -> bool:
@@ -53,6 +58,7 @@ class Problem:
 
     def __init__(self, down: Axis, across: Axis, fidelity: Fidelity, order: int, progress: Progress) -> None:
         self._levels = [(down, across, fidelity)]
+        self._transfers: list[_Transfer] = []
         if not is_direct(down.size * across.size):
             load_loops((loops,), progress)
             while down.size * across.size > _COARSEST_SIZE:
@@ -60,16 +66,17 @@ class Problem:
                 # Coarse elements are always smooth enough for the energy.
                 coarse = [axis.coarser(max(axis.unknowns, order)) for axis in (down, across)]
                 fidelity = fidelity.coarsened((down, coarse[0]), (across, coarse[1]))
+                self._transfers.append((down.prolongation_from(coarse[0]), across.prolongation_from(coarse[1])))
                 down, across = coarse
                 self._levels.append((down, across, fidelity))
 
     def solve(self, terms: Terms, tolerance: float, progress: Progress, start: Floats | None = None) -> Floats:
         """The unknowns, to within about `tolerance` in value. `start` is a guess at them."""
-        cycle = None
-        for down, across, fidelity in reversed(self._levels):
-            progress.check()
-            cycle = _Cycle(Equations.of(down, across, terms, fidelity), cycle, progress)
-        assert cycle is not None
+        cycle, *coarser = side_by_side(
+            [partial(self._level, depth, terms, progress) for depth in range(len(self._levels))]
+        )
+        for fine, coarse in zip([cycle, *coarser], coarser):
+            fine.coarse = coarse
         equations = cycle.equations
         load = equations.load(self._levels[0][2])
         if len(self._levels) == 1:
@@ -100,28 +107,34 @@ class Problem:
             f"{error:.2g}. Raise the smoothing or the element size, or lower the order."
         )
 
+    def _level(self, depth: int, terms: Terms, progress: Progress) -> _Cycle:
+        progress.check()
+        down, across, fidelity = self._levels[depth]
+        transfer = self._transfers[depth] if depth < len(self._transfers) else None
+        return _Cycle(Equations.of(down, across, terms, fidelity), transfer, progress)
+
 
 class _Cycle:
     """A symmetric approximation to the inverse of one level's equations. It is exact on the coarsest."""
 
-    def __init__(self, equations: Equations, coarse: _Cycle | None, progress: Progress) -> None:
-        self.equations, self._coarse, self._progress = equations, coarse, progress
+    def __init__(self, equations: Equations, transfer: _Transfer | None, progress: Progress) -> None:
+        self.equations, self._progress = equations, progress
+        self.coarse: _Cycle | None = None
         table = equations.table
         self._arrays = equations.slot, table.reshape(len(table), table.shape[1], -1), table.shape[2]
-        if coarse is None:
+        if transfer is None:
             self._exact = DirectSolver(equations, progress)
         else:
             self._inverses = np.linalg.inv(table[:, :, table.shape[2] // 2, table.shape[2] // 2])
-            self._down = equations.down.prolongation_from(coarse.equations.down)
-            self._across = equations.across.prolongation_from(coarse.equations.across)
+            self._down, self._across = transfer
 
     def apply(self, load: Floats) -> Floats:
-        if self._coarse is None:
+        if self.coarse is None:
             return self._exact.solve(load)
-        equations, coarse, x = self.equations, self._coarse.equations, self.equations.zeros()
+        equations, coarse, x = self.equations, self.coarse.equations, self.equations.zeros()
         self._relax(load, x, backward=0)
         left = self._down.T @ equations.to_matrix(self.residual(load, x))
-        change = coarse.to_matrix(self._coarse.apply(coarse.to_vector((self._across.T @ left.T).T)))
+        change = coarse.to_matrix(self.coarse.apply(coarse.to_vector((self._across.T @ left.T).T)))
         x += equations.to_vector(self._down @ (self._across @ change.T).T)
         self._relax(load, x, backward=1)
         return x

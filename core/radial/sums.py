@@ -21,7 +21,7 @@ from .trend import Trend
 
 # NumPy sums this many pairs in the time that it takes to load the compiled loops.
 _WORTH_COMPILING = 4e7
-_PAIRS_A_BLOCK = 100_000
+_PAIRS_A_BLOCK = 32_000
 # Tiles are checked against the plain sum at so many pixels, to this share of the range there.
 _PROBES, _TILE_ERROR = 61, 2e-8
 _pairs_so_far = 0.0

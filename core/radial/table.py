@@ -53,12 +53,14 @@ def tabulate(kernel: Kernel, core: float = 0.0) -> Floats:
 def look_up(row: Floats, s: Floats) -> Floats:
     """One row of a table at each s, in NumPy."""
     bits = np.maximum(s, TINY).view(np.int64)
-    piece = np.minimum((bits >> _SHIFT) - _FIRST_PIECE, len(row) - 1)
-    fraction = (bits - ((piece + _FIRST_PIECE) << _SHIFT)) * _FRACTION_UNIT
-    result = row[:, -1].take(piece)
+    piece = bits >> _SHIFT
+    piece -= _FIRST_PIECE
+    bits &= _FRACTION_MASK
+    # Arrays are used again, because making them costs as much as the arithmetic.
+    fraction, term, result = bits * _FRACTION_UNIT, bits.view(np.float64), row[:, -1].take(piece, mode="clip")
     for power in reversed(range(COEFFICIENTS - 1)):
         result *= fraction
-        result += row[:, power].take(piece)
+        result += row[:, power].take(piece, out=term, mode="clip")
     return result
 
 
