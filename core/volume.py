@@ -22,6 +22,9 @@ from .radial.trend import Trend
 from .runtime.progress import QUIET, Progress
 from .surfaces.logarithm import logarithm_offset, take_logarithm, undo_logarithm
 
+# One level seldom comes alone, and that decides whether the compiled loops are worth loading.
+_USUAL_LEVELS = 10
+
 
 class Volume:
     """A function of x, y and height. Arguments broadcast, and a height of NaN gives NaN."""
@@ -41,8 +44,7 @@ class Volume:
 
     def on(self, grid: Grid, height: float, gradient: bool = False) -> Floats:
         """At one level: shape (1, rows, columns), or the four layers of `gradient_at`."""
-        # One level seldom comes alone.
-        self._field.prepare(grid.cells, 10, self._progress)
+        self._field.prepare(grid.cells, _USUAL_LEVELS, self._progress)
         jets = self._field.jets_on(grid.shape, self._chart.placing(grid, height), gradient, self._progress)
         return self._layers(jets, *grid.centres()).reshape(-1, *grid.shape)
 

@@ -6,6 +6,8 @@ import shutil
 import subprocess
 import sys
 
+import numba
+import numpy as np
 import pytest
 from checkout import ROOT
 
@@ -14,7 +16,7 @@ from drumhead.core.multigrid import basis, loops as grid_loops
 from drumhead.core.radial import loops as radial_loops
 from drumhead.core.radial.multipole import loops as multipole_loops
 from drumhead.core.radial.segments import loops as segment_loops
-from drumhead.core.runtime import compiled
+from drumhead.core.runtime import compiled, lanes
 
 LOOP = """
 from .runtime.compiled import compiled
@@ -90,6 +92,17 @@ def test_the_hot_loops_use_vector_instructions(loop, names):
     for name in names.split():
         versions = compiled._compile_helper(helpers[name]).inspect_llvm().values()
         assert versions and all(re.search(r"= f(add|mul|sub)[a-z ]*<\d+ x double>", code) for code in versions), name
+
+
+@pytest.mark.parametrize("count", [0, 1, 37])
+def test_the_step_given_to_llvm_does_what_its_body_says_in_whole_vectors(count):
+    step = compiled._compile_helper(lanes.combine)
+    run = numba.njit(lambda n, factors, starts, source, target: step(n, factors, starts, source, target))
+    random, (made, said) = np.random.default_rng(count), np.ones((2, 20))
+    given = count, random.random(count), random.integers(0, 85, count, np.int32), random.random(100)
+    run(*given, made), lanes.combine(*given, said)
+    assert made == pytest.approx(said, rel=1e-14) and (made[lanes.LANES :] == 1).all()
+    assert re.search(r"= fmul[a-z ]*<16 x double>", run.inspect_llvm(run.signatures[0]))
 
 
 EVERY_ENGINE = """

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -57,7 +56,7 @@ def choose_spline(layout: Layout, progress: Progress) -> Choice:
     found: list[Candidate] = []
     for kernel, spacings in _KERNELS:
         progress.advance(len(found) / (2 * len(_KERNELS)))
-        found.append(trials.run(kernel, spacings, rival=_least(found) if len(found) > safe else None))
+        found.append(trials.pick(trials.ladder(kernel, spacings, rival=_least(found) if len(found) > safe else None)))
     best = _least(found)
     reason = f"It has the least error on held-out {unit}, {best.rmse:.4g}."
     if not best.beats(found[safe], trials.group, _MARGIN):
@@ -87,9 +86,9 @@ def _stretched(
     """The best anisotropy if it is clearly better than none, and the share of the error that it removes."""
 
     def at(angle: float, ratio: float) -> Candidate:
-        return trials.run(kernel, spacings, angle % 180, ratio, smoothing, even)
+        return trials.pick(trials.ladder(kernel, spacings, angle % 180, ratio, smoothing, even))
 
-    even = even or trials.run(kernel, spacings, smoothing=smoothing)
+    even = even or trials.pick(trials.ladder(kernel, spacings, smoothing=smoothing))
     best = _least(at(angle, 1.7) for angle in range(0, 180, 30))
     if best.rmse > (1 - _LEAST_ANISOTROPY_GAIN / 2) * even.rmse or not best.beats(even, trials.group, _MARGIN):
         return None, 0.0
@@ -123,9 +122,8 @@ class _Trials:
         is_weighted = layout.samples.sigma is not None and layout.unit == "points"
         self._weight = 1 / sites.variance[rows] if is_weighted else np.ones(len(rows))
 
-    def run(self, *setting: Any, **options: Any) -> Candidate:
-        """The `ladder`'s best, or for stations the least smoothing that it does not clearly beat."""
-        trials = self.ladder(*setting, **options)
+    def pick(self, trials: list[Candidate]) -> Candidate:
+        """A ladder's best, or for stations the least smoothing that it does not clearly beat."""
         best = _least(trials)
         # Too little smoothing costs stations little, but makes tracks swing.
         if self._layout.unit != "points":

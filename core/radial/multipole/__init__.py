@@ -16,7 +16,7 @@ from ..sums import Field
 from ..trend import Trend
 from . import links, loops
 from .boxes import build_boxes
-from .expansions import FarField, Transfers, degrees
+from .expansions import FarField, Transfers, degrees, term_numbers
 from .pairs import NearPairs
 
 # The most points that a leaf sums directly, which balances that work against the expansions'.
@@ -35,7 +35,9 @@ class Tree:
         most_near = _MOST_NEAR[curve.dimensions] * min(len(curve.points) / _MANY_POINTS[curve.dimensions], 1) ** 0.5
         self._sources, self._targets = build_boxes(curve, round(most_near), kernel.break_radius)
         self._near_counts = np.diff(self._sources.span)[self._targets.near, 0].sum(axis=1)
-        self._leaves = self.leaves_of(curve.points)
+        # From the keys, as the near pairs are. By position, a point between two leaves might fall in the other.
+        held = self._targets.held_leaves(self._sources)
+        self._leaves = np.repeat(held, np.diff(self._sources.span)[self._targets.own[held], 0])
         self._ends = 1 + np.flatnonzero(~self._sources.children[1:].any(axis=1))
         self._upward = links.upward(self._sources)
         self._far: FarField | None = None
@@ -108,7 +110,8 @@ class Tree:
         near = self._near_counts[leaves] * with_near
         around = self._targets.near if with_near else np.zeros_like(self._targets.near)
         boxes = (self._targets.place, around, self._sources.span, int(near.max(initial=0)))
-        sources = (self.curve.points, weights, self.table, degrees(self.curve.dimensions, order), local)
+        terms = degrees(self.curve.dimensions, order), term_numbers(self.curve.dimensions, order)
+        sources = (self.curve.points, weights, self.table, *terms, local)
         work = float(near.sum()) + len(points) * local.shape[1]
         in_ranges(loops.sum_at, len(points), points, leaves, *boxes, *sources, jets, work=work, progress=progress)
 

@@ -53,6 +53,11 @@ class Targets:
         """The source in the same place as each."""
         return self.near[:, self.near.shape[1] // 2]
 
+    def held_leaves(self, sources: Sources) -> Integers:
+        """The leaves that hold points, in the order of the curve."""
+        leaves = np.flatnonzero((self.first_child == 0) & (self.own > 0))
+        return leaves[np.argsort(sources.span[self.own[leaves], 0])].astype(np.int64)
+
     def splits(self, sources: Sources) -> Flags:
         """Which sources are in the place of a target that has children."""
         flags = np.zeros(len(sources.place), bool)

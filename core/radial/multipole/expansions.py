@@ -33,6 +33,15 @@ def degrees(dimensions: int, order: int) -> Integers:
 
 
 @cache
+def term_numbers(dimensions: int, order: int) -> Integers:
+    """The reverse: each term's place among those, by its degrees."""
+    terms = degrees(dimensions, order)
+    numbers = np.zeros(terms.max(axis=0) + 1, np.int64)
+    numbers[tuple(terms.T)] = np.arange(len(terms))
+    return numbers
+
+
+@cache
 def far_offsets(dimensions: int) -> list[tuple[int, ...]]:
     """The steps from a source to a target that does not touch it, up to reflections and swaps of the axes."""
     return [step for step in itertools.combinations_with_replacement(range(4), dimensions) if step[-1] > 1]
@@ -49,8 +58,7 @@ def symmetry_of(step: Integers) -> int:
 def _symmetries(dimensions: int, order: int) -> tuple[Integers, Floats]:
     """For each symmetry and each term of a matrix: the term of the box that it stands for, and with what sign."""
     terms = degrees(dimensions, order)[:, :dimensions]
-    number = np.zeros((order,) * dimensions, np.int64)
-    number[tuple(terms.T)] = np.arange(len(terms))
+    number = term_numbers(dimensions, order).reshape((order,) * dimensions)
     places, signs = [], []
     for swap in itertools.permutations(range(dimensions)):
         actual = terms[:, np.argsort(swap)]

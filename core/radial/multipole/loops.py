@@ -55,9 +55,26 @@ def _moment(weights: Floats, a: Floats, b: Floats, c: Floats, count: int) -> flo
 
 
 @helper()
-def _add_term(total: Floats, coefficient: float, a: Floats, b: Floats, c: Floats, count: int) -> None:
+def _add_product(total: Floats, a: Floats, b: Floats, c: Floats, count: int) -> None:
     for i in range(count):
-        total[i] += coefficient * a[i] * b[i] * c[i]
+        total[i] += a[i] * b[i] * c[i]
+
+
+@helper()
+def _expand(
+    expansion: Floats, numbers: Integers, t: Floats, orders: Integers, count: int, starts: Integers, rows: Floats
+) -> None:
+    """One derivative of an expansion at the points of `t`, into `rows[0]`. The sums along y come first."""
+    x, y, z = t[orders[0], 0], t[orders[1], 1].reshape(-1), t[orders[2], 2]
+    total, along_y, factors, order = rows[0], rows[1], rows[2], len(numbers)
+    fill(total, 0.0, _AT_ONCE)
+    for c in range(numbers.shape[2] - 1, orders[2] - 1, -1):
+        for a in range(order - c - 1, orders[0] - 1, -1):
+            for b in range(order - c - a):
+                factors[b] = expansion[numbers[a, b, c]]
+            for first in range(0, count, LANES):
+                combine(order - c - a, factors, starts, y[first:], along_y[first:])
+            _add_product(total, x[a], along_y, z[c], padded(count))
 
 
 @compiled(
@@ -166,20 +183,21 @@ def collect_shares(runs: Integers, shares: Floats, sums: Floats) -> None:
             at += count
 
 
-def _sum_scratch(*given: Any) -> tuple[Floats, ...]:
-    most_near, terms, jets = given[5], given[-3], given[-1]
-    return np.empty((4, most_near)), np.empty((5, RUN)), np.empty(_AT_ONCE), _tables(2 * (jets.shape[1] > 1), terms)
+def _sum_scratch(*given: Any) -> tuple[np.ndarray, ...]:
+    most_near, terms, jets = given[5], given[-4], given[-1]
+    tables, starts = _tables(2 * (jets.shape[1] > 1), terms), _AT_ONCE * np.arange(terms.max() + 1, dtype=np.int32)
+    return np.empty((4, most_near)), np.empty((5, RUN)), np.empty((3, _AT_ONCE)), tables, starts
 
 
 @compiled(
     f"void(i8, i8, {MATRIX}, i8[::1], {MATRIX}, {INDEXES}, {INDEXES}, i8, {MATRIX}, f8[::1], {TABLE}, {INDEXES}, "
-    f"{MATRIX}, {MATRIX}, {MATRIX}, {MATRIX}, f8[::1], {_TABLES})",
+    f"i8[:, :, ::1], {MATRIX}, {MATRIX}, {MATRIX}, {MATRIX}, {MATRIX}, {_TABLES}, i4[::1])",
     scratch=_sum_scratch,
 )
 def sum_at(
     start: int, stop: int, targets: Floats, leaves: Integers, places: Floats, near: Integers, spans: Integers,
-    most_near: int, points: Floats, weights: Floats, table: Floats, terms: Integers, expansions: Floats, jets: Floats,
-    centres: Floats, scratch: Floats, total: Floats, t: Floats,
+    most_near: int, points: Floats, weights: Floats, table: Floats, terms: Integers, numbers: Integers,
+    expansions: Floats, jets: Floats, centres: Floats, scratch: Floats, rows: Floats, t: Floats, starts: Integers,
 ) -> None:  # fmt: skip
     """Add the near sums and the expansions to `jets`. It is quickest if targets in one leaf are together."""
     top = highest_s(table)
@@ -194,14 +212,9 @@ def sum_at(
             count += 1
         _chebyshev(targets, first, count, places[box], terms, t)
         for entry in range(jets.shape[1]):
-            a, b, c = JET_ORDERS[entry, 0], JET_ORDERS[entry, 1], JET_ORDERS[entry, 2]
-            x, y, z = t[a, 0], t[b, 1], t[c, 2]
-            fill(total, 0.0, _AT_ONCE)
-            for k in range(len(terms) - 1, -1, -1):
-                if terms[k, 0] >= a and terms[k, 1] >= b and terms[k, 2] >= c:
-                    _add_term(total, expansions[box, k], x[terms[k, 0]], y[terms[k, 1]], z[terms[k, 2]], padded(count))
+            _expand(expansions[box], numbers, t, JET_ORDERS[entry], count, starts, rows)
             for i in range(count):
-                jets[first + i, entry] += total[i]
-        for i in range(first, first + count):
+                jets[first + i, entry] += rows[0, i]
+        for i in range(first, first + count if sources else 0):
             add_sum(targets[i, 0], targets[i, 1], targets[i, 2], centres, sources, table, top, scratch, jets[i])
         first += count

@@ -21,7 +21,7 @@ class NearPairs:
     """Each piece lists runs of the curve: its own points, then those that they pair with."""
 
     def __init__(self, sources: Sources, targets: Targets) -> None:
-        leaves = np.flatnonzero((targets.first_child == 0) & (targets.own > 0))
+        leaves = targets.held_leaves(sources)
         own, near = targets.own[leaves], targets.near[leaves]
         is_leaf = np.zeros(len(sources.span), bool)
         is_leaf[own] = True

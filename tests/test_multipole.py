@@ -1,0 +1,35 @@
+"""Multipole products beside plain sums."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from drumhead.core.globalspline.spline import kernel_named
+from drumhead.core.radial import multipole
+from drumhead.core.radial.morton import Curve
+from drumhead.core.radial.table import tabulate
+from drumhead.core.runtime.progress import QUIET
+
+
+def clusters(random, dimensions):
+    """Leaves of many sizes, side by side."""
+    middles, widths = random.random((12, 1, dimensions)), np.geomspace(1e-3, 0.3, 12)[:, None, None]
+    return (middles + widths * random.normal(size=(12, 200, dimensions))).reshape(-1, dimensions)
+
+
+@pytest.mark.parametrize(
+    ("name", "dimensions", "order", "error"),
+    [("thin-plate", 2, 16, 1e-8), ("spherical", 2, 16, 1e-8), ("linear", 3, 10, 1e-5)],
+)
+def test_a_product_is_the_plain_sum_even_at_the_corners_of_boxes(monkeypatch, name, dimensions, order, error):
+    monkeypatch.setitem(multipole._MOST_NEAR, 3, 600)
+    random, kernel = np.random.default_rng(1), kernel_named(name, 1.0)
+    points = np.pad(3 * clusters(random, dimensions), ((0, 0), (0, 3 - dimensions)))
+    root = Curve.through(points, dimensions, width=kernel.break_radius)
+    corners = root.centre + np.round((points[::40] - root.centre) / root.half * 64) * root.half / 64
+    points = np.vstack([points, corners.clip(points.min(axis=0), points.max(axis=0))])
+    curve, weights = Curve.through(points, dimensions, width=kernel.break_radius), random.normal(size=len(points))
+    squares = np.maximum(cdist(curve.points, curve.points, "sqeuclidean"), 1e-30)
+    plain = kernel.terms(squares.ravel())[0].reshape(squares.shape) @ weights
+    product = multipole.Tree(kernel, tabulate(kernel), curve).product(weights, order, QUIET)
+    assert np.abs(product - plain).max() < error * np.abs(plain).max()
