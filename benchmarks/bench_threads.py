@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import statistics
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -25,6 +24,8 @@ from drumhead.core.radial.table import tabulate
 from drumhead.core.runtime import blas
 from drumhead.core.runtime.threads import in_ranges
 
+_TURNS = 5
+
 
 def jobs() -> dict[str, Callable[[], object]]:
     return {
@@ -37,22 +38,22 @@ def jobs() -> dict[str, Callable[[], object]]:
 
 
 def two_beside_one(scratch: Path) -> None:
-    """In turn, so that a drift in the machine's speed affects both alike. A plain sum shows what the cores allow."""
+    """In turn, and the fastest of each: other work only adds time. A plain sum shows what the cores allow."""
     points, table = np.random.default_rng(0).random((30_000, 3)), tabulate(Cone())
     pairs = (points, packed(points[:2000], 1.0), table, np.zeros((len(points), 1)))
     plain = partial(in_ranges, sum_kernels, len(points), *pairs, work=1e9)
     plain()
     for name, job in jobs().items():
         job()
-        ratios, ceilings = [], []
-        for _ in range(3):
+        times = []
+        for _ in range(_TURNS):
             with mock.patch.dict(os.environ, DRUMHEAD_THREADS="1"), blas.one_thread():
-                plain_one, one = seconds(plain), seconds(job, 1)
+                on_one = seconds(job, 1), seconds(plain)
             with mock.patch.dict(os.environ, DRUMHEAD_THREADS="2"):
-                ratios.append(one / seconds(job, 1))
-                ceilings.append(plain_one / seconds(plain))
-        label = f"{name}, while a plain sum gains {statistics.median(ceilings):.2f}"
-        report(label, statistics.median(ratios), "times faster", least=1.6)
+                times.append((*on_one, seconds(job, 1), seconds(plain)))
+        one, plain_one, two, plain_two = np.min(times, axis=0)
+        label = f"{name}, {two:.2f} s beside {one:.2f} s, while a plain sum gains {plain_one / plain_two:.2f}"
+        report(label, one / two, "times faster", least=1.6)
 
 
 MEASUREMENTS = (two_beside_one,)
