@@ -63,6 +63,12 @@ def test_values_hold_to_ten_digits_from_the_centre_outward(kernel):
     assert abs(kernel.value(0.0)) < 1e-14 and kernel.gradient(0.0) == 0
 
 
+@pytest.mark.parametrize("kernel", [kernel for kernel in KERNELS if kernel.largest == 4], ids=repr)
+def test_a_table_holds_at_the_antipode_and_a_rounding_error_beyond(kernel):
+    s = np.array([np.nextafter(4, 0), 4, np.nextafter(4, 5)])
+    np.testing.assert_allclose(look_up(tabulate(kernel)[VALUE], s), kernel.value(2.0), rtol=1e-10)
+
+
 @every_kernel
 def test_derivatives_match_finite_differences(kernel):
     s = distances(kernel)[2:] ** 2

@@ -51,8 +51,8 @@ def tabulate(kernel: Kernel, core: float = 0.0) -> Floats:
 
 
 def look_up(row: Floats, s: Floats) -> Floats:
-    """One row of a table at each s, in NumPy."""
-    bits = np.maximum(s, TINY).view(np.int64)
+    """One row of a table at each s, in NumPy. On a sphere s can reach the table's very end."""
+    bits = np.clip(s, TINY, highest_s(row[None])).view(np.int64)
     piece = bits >> _SHIFT
     piece -= _FIRST_PIECE
     bits &= _FRACTION_MASK
