@@ -28,8 +28,14 @@ def test_a_product_is_the_plain_sum_even_at_the_corners_of_boxes(monkeypatch, na
     root = Curve.through(points, dimensions, width=kernel.break_radius)
     corners = root.centre + np.round((points[::40] - root.centre) / root.half * 64) * root.half / 64
     points = np.vstack([points, corners.clip(points.min(axis=0), points.max(axis=0))])
-    curve, weights = Curve.through(points, dimensions, width=kernel.break_radius), random.normal(size=len(points))
+    curve = Curve.through(points, dimensions, width=kernel.break_radius)
     squares = np.maximum(cdist(curve.points, curve.points, "sqeuclidean"), 1e-30)
-    plain = kernel.terms(squares.ravel())[0].reshape(squares.shape) @ weights
-    product = multipole.Tree(kernel, tabulate(kernel), curve).product(weights, order, QUIET)
-    assert np.abs(product - plain).max() < error * np.abs(plain).max()
+    matrix, tree = (
+        kernel.terms(squares.ravel())[0].reshape(squares.shape),
+        multipole.Tree(kernel, tabulate(kernel), curve),
+    )
+    near = tree.pairs()
+    # The second product reads back the kernels that the first has kept.
+    for weights in random.normal(size=(2, len(points))):
+        product, plain = tree.far_sums(weights, order, QUIET) + near.sums(weights, QUIET), matrix @ weights
+        assert np.abs(product - plain).max() < error * np.abs(plain).max()

@@ -87,7 +87,7 @@ class _System:
         progress.check()
         self._segments = Segments(tree.table, tree.curve, self._slack, trend, anchors, limits, progress.part(0, 0.25))
         progress.info(f"Solving for {len(sites):,} points at once, with the help of {self._segments.count:,} segments.")
-        self._iterations = 0
+        self._near, self._iterations = tree.pairs(), 0
 
     def solve(self, tolerance: float, progress: Progress) -> IterativeFit:
         _, step, highest = _ORDERS[self._tree.curve.dimensions]
@@ -159,7 +159,8 @@ class _System:
         return *best, self._iterations >= deadline
 
     def _product(self, weights: Floats, order: int) -> Floats:
-        return self._tree.product(weights, order, self._quiet) + self._slack * weights
+        far = self._tree.far_sums(weights, order, self._quiet)
+        return far + self._near.sums(weights, self._quiet) + self._slack * weights
 
     # These avoid BLAS, whose idle threads would spin on the cores that the products need.
     def _detrended(self, values: Floats) -> Floats:

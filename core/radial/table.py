@@ -71,6 +71,12 @@ def highest_s(table: Floats) -> float:
 
 
 @helper()
+def is_computed(table: Floats) -> bool:
+    """A logarithm can use vector instructions, and a table cannot, so the thin plate's values are computed."""
+    return len(table) > THIN_PLATE
+
+
+@helper()
 def look_up_all(row: Floats, s: Floats, count: int, out: Floats) -> None:
     """The same for compiled loops. The values of s must already be within the table."""
     for i in range(count):
@@ -83,8 +89,8 @@ def look_up_all(row: Floats, s: Floats, count: int, out: Floats) -> None:
 
 @helper()
 def values_of(table: Floats, s: Floats, count: int, out: Floats) -> None:
-    """The row VALUE. A logarithm can use vector instructions, and a table cannot, so the thin plate is computed."""
-    if len(table) <= THIN_PLATE:
+    """The row VALUE."""
+    if not is_computed(table):
         look_up_all(table[VALUE], s, count, out)
         return
     constant = table[THIN_PLATE, 0, 0]

@@ -47,7 +47,6 @@ class Tree:
         for start, stop in zip(self._targets.levels[-2:0:-1], self._targets.levels[::-1]):
             self._occupied[self._targets.parent[start:stop][self._occupied[start:stop]]] = True
         self._inward = self._links_to(self._occupied, self._targets.splits(self._sources))
-        self._pairs = NearPairs(self._sources, self._targets)
 
     @property
     def near_pairs(self) -> float:
@@ -59,11 +58,14 @@ class Tree:
         in_ranges(loops.find_leaves, len(points), points, boxes.place, boxes.first_child, leaves, work=30 * len(points))
         return leaves
 
-    def product(self, weights: Floats, order: int, progress: Progress) -> Floats:
-        """The sum at the tree's own points."""
+    def pairs(self) -> NearPairs:
+        """The near part of the sum at the tree's own points. It is large, so the tree does not keep it."""
+        return NearPairs(self._sources, self._targets, self.curve.points, self.table)
+
+    def far_sums(self, weights: Floats, order: int, progress: Progress) -> Floats:
+        """The rest of that sum."""
         sums, local = np.zeros((len(weights), 1)), self.expansions(weights, order, progress)
         self.add_sums(self.curve.points, self._leaves, weights, order, local, sums, progress, with_near=False)
-        self._pairs.add(self.curve.points, weights, self.table, sums[:, 0], progress)
         return sums[:, 0]
 
     def truncation(self, weights: Floats, order: int, higher: int, progress: Progress) -> Floats:

@@ -148,27 +148,34 @@ def _gather(run: Integers, points: Floats, weights: Floats, centres: Floats, cou
 
 
 @compiled(
-    f"void(i8, i8, {_RUNS}, i8[::1], i8, {MATRIX}, f8[::1], {TABLE}, f8[::1], {MATRIX}, f8[::1], f8[::1])",
+    f"void(i8, i8, {_RUNS}, i8[::1], i8, {MATRIX}, f8[::1], {TABLE}, f8[::1], i8[::1], b1, f8[::1], "
+    f"{MATRIX}, f8[::1], f8[::1])",
     scratch=lambda _, __, longest, *___: (np.empty((4, longest)), np.empty(RUN), np.empty(RUN)),
 )
 def sum_pairs(
     start: int, stop: int, runs: Integers, ends: Integers, longest: int, points: Floats, weights: Floats,
-    table: Floats, shares: Floats, centres: Floats, s: Floats, values: Floats,
+    table: Floats, kept: Floats, first_pairs: Integers, are_known: bool, shares: Floats,
+    centres: Floats, s: Floats, passing: Floats,
 ) -> None:  # fmt: skip
-    """For each piece, what its first run gives to itself and the other runs, and takes from them."""
+    """For each piece, what its first run gives to itself and the other runs, and takes from them.
+
+    The kernels are written to `kept`, unless that is empty, or read from it if they `are_known`.
+    """
     top = highest_s(table)
     for piece in range(start, stop):
-        size, share = 0, shares[ends[piece] :]
+        size, share, at = 0, shares[ends[piece] :], first_pairs[piece]
         for k in range(runs.shape[1]):
             size = _gather(runs[piece, k], points, weights, centres, size)
         fill(share, 0.0, size)
         for i in range(runs[piece, 0, 1] - runs[piece, 0, 0]):
             for first in range(i, size, RUN):
                 count = min(RUN, size - first)
-                separations(centres[0, i], centres[1, i], centres[2, i], centres, first, top, s[:count])
-                values_of(table, s, count, values)
-                if first == i:  # a point is both ends of its pair with itself
-                    values[0] /= 2
+                values, at = kept[at:] if len(kept) else passing, at + count
+                if not are_known:
+                    separations(centres[0, i], centres[1, i], centres[2, i], centres, first, top, s[:count])
+                    values_of(table, s, count, values)
+                    if first == i:  # a point is both ends of its pair with itself
+                        values[0] /= 2
                 subtract(share[first:], -centres[3, i], values, count)
                 share[i] += dot(values, centres[3, first:], count)
 
