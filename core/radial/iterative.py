@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ..errors import TooLargeError
 from ..runtime import blas, memory
 from ..runtime.compiled import load_loops
 from ..runtime.progress import Progress
-from ..runtime.threads import thread_count
+from ..runtime.threads import meanwhile, thread_count
 from . import multipole, segments
 from .kernels import Kernel
 from .morton import Curve
@@ -79,6 +80,8 @@ class _System:
         self, tree: Tree, sites: Sites, smoothing: float, trend: Trend, limits: Limits, progress: Progress
     ) -> None:
         self._tree, self._trend, self._quiet = tree, trend, progress.without_bar()
+        # The segments start on one thread, which leaves another free for this.
+        far_field = meanwhile(partial(tree.far_field, 0, self._quiet))
         self._slack = smoothing * sites.variance
         self._level, self._span = float(np.median(sites.value)), float(np.ptp(sites.value)) or 1.0
         self._data = sites.value - self._level
@@ -88,6 +91,7 @@ class _System:
         self._segments = Segments(tree.table, tree.curve, self._slack, trend, anchors, limits, progress.part(0, 0.25))
         progress.info(f"Solving for {len(sites):,} points at once, with the help of {self._segments.count:,} segments.")
         self._near, self._iterations = tree.pairs(), 0
+        far_field()
 
     def solve(self, tolerance: float, progress: Progress) -> IterativeFit:
         _, step, highest = _ORDERS[self._tree.curve.dimensions]

@@ -76,6 +76,15 @@ class Tree:
         self.add_sums(self.curve.points, self._leaves, weights, higher, local, sums, progress, with_near=False)
         return sums[:, 0]
 
+    def far_field(self, order: int, progress: Progress) -> FarField:
+        """Good for at least this order, and kept."""
+        if self._far is None or self._far.order < order:
+            # On the first two levels every box touches every other.
+            halves = self.curve.half / 2.0 ** np.arange(2, len(self._targets.levels) - 1)
+            dimensions = self.curve.dimensions
+            self._far = FarField.of(self.kernel, dimensions, max(order, SURFACE_ORDER[dimensions]), halves, progress)
+        return self._far
+
     def expansions(self, weights: Floats, order: int, progress: Progress, everywhere: bool = False) -> Floats:
         """The field of the far points, in the boxes that hold points or in all."""
         sources, terms = self._sources, degrees(self.curve.dimensions, order)
@@ -123,14 +132,10 @@ class Tree:
         return [across, *links.downward(self._targets, wanted, 1 << dimensions)]
 
     def _transfers_of(self, order: int, for_values: bool, progress: Progress) -> Transfers:
-        if self._far is None or self._far.order < order:
-            # On the first two levels every box touches every other.
-            halves = self.curve.half / 2.0 ** np.arange(2, len(self._targets.levels) - 1)
-            dimensions = self.curve.dimensions
-            self._far = FarField.of(self.kernel, dimensions, max(order, SURFACE_ORDER[dimensions]), halves, progress)
+        far = self.far_field(order, progress)
         if self._transfers is None or self._transfers[0] != (order, for_values):
             self._transfers = None
-            self._transfers = (order, for_values), Transfers.of(self._far, order, for_values)
+            self._transfers = (order, for_values), Transfers.of(far, order, for_values)
         return self._transfers[1]
 
 
