@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import os
-import resource
 import subprocess
+import sys
+import time
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -17,6 +17,13 @@ from harness import peak_bytes, random_hills, report, seconds, write_points
 from drumhead.core.runtime import memory
 
 CRS = "EPSG:32612"
+
+# A child's peak starts at its parent's size, so a small process starts the command.
+_PEAK_OF = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def _points(scratch: Path, count: int) -> dict[str, object]:
@@ -72,12 +79,10 @@ def huge_rasters(scratch: Path) -> None:
     for tool in ("rst", "greenspline", "globalspline", "curves"):
         given = (f"INPUT={points}", "EXTENT=0,50,0,50", "PIXEL_SIZE=0.0025", f"OUTPUT={scratch / 'out.tif'}")
         command = [qgis.program, "run", f"drumhead:{tool}", "--", *given]
-        child = subprocess.Popen(command, env=qgis.environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        ended: list[tuple[int, int, resource.struct_rusage]] = []
-        took = seconds(lambda: ended.append(os.wait4(child.pid, 0)), 1)  # noqa: B023
-        assert ended[0][1] == 0
-        label = f"{tool}, 20,000 × 20,000 cells in {took:.0f} s: the whole process"
-        report(label, ended[0][2].ru_maxrss * 1024 / 1e9, "GB", most=2)
+        started = time.perf_counter()
+        peak = float(subprocess.check_output([sys.executable, "-c", _PEAK_OF, *command], env=qgis.environment))
+        label = f"{tool}, 20,000 × 20,000 cells in {time.perf_counter() - started:.0f} s: the whole process"
+        report(label, peak / 1e9, "GB", most=2)
 
 
 def importing(scratch: Path) -> None:

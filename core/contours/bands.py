@@ -39,10 +39,12 @@ def bands(survey: Survey, grid: Grid, progress: Progress = QUIET) -> Bounds:
     contours, grid = _level_lines(survey.lines), grid.grown(1, 1, 1, 1)
     levels = np.unique(contours.vertices.value)
     drawn = Cuts(contours, grid)
+    progress.check()
     guesses = mend(contours, drawn)
     cuts = Cuts(contours.joined(guesses.as_lines(grid)), grid)
     progress.check()
     region, count = cuts.regions()
+    progress.check()
     borders = _Borders(drawn, cuts, region, levels)
     lower, upper, is_last = borders.bands(count)
 
@@ -54,8 +56,10 @@ def bands(survey: Survey, grid: Grid, progress: Progress = QUIET) -> Bounds:
         lower[is_open & (lower < borders.least(count))] = -np.inf
         upper[is_open & (upper > borders.most(count))] = np.inf
     is_summit = is_last & ~outer & ~_admit_other_data(survey, cuts, region, lower, upper, progress)
-    low, high = _without_terraces(lower[region], upper[region], borders, region)
+    low, high = _without_terraces(lower[region], upper[region], borders, region, progress)
+    progress.check()
     _round_summits(low, high, is_summit, borders, region)
+    progress.check()
     _widen_near(guesses, levels, low, high)
     progress.info(
         f"The contours have {len(levels)} levels and enclose {count:,} areas; "
@@ -174,7 +178,9 @@ def _round_summits(lower: Floats, upper: Floats, is_summit: Flags, borders: _Bor
             limit[inside] = level + kept * (limit[inside] - level)
 
 
-def _without_terraces(lower: Floats, upper: Floats, borders: _Borders, region: Integers) -> tuple[Floats, Floats]:
+def _without_terraces(
+    lower: Floats, upper: Floats, borders: _Borders, region: Integers, progress: Progress
+) -> tuple[Floats, Floats]:
     """Narrow each band away from its two contours. Distances to odd and to even levels tell the two apart."""
     levels = borders.levels
     is_odd = np.searchsorted(levels, borders.level) % 2 == 1
@@ -182,9 +188,11 @@ def _without_terraces(lower: Floats, upper: Floats, borders: _Borders, region: I
         return lower, upper
     distances = []
     for chosen in (is_odd, ~is_odd):
+        progress.check()
         away = np.ones(region.shape, bool)
         away.ravel()[borders.node[chosen]] = False
         distances.append(ndimage.distance_transform_edt(away))
+    progress.check()
     count = int(region.max()) + 1
     least, most = borders.least(count), borders.most(count)
     odd_below, odd_above = (np.searchsorted(levels, end) % 2 == 1 for end in (least, most))
