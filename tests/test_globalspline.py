@@ -78,7 +78,7 @@ def test_the_thin_plate_converges_quickly_however_the_data_lie(random, name):
     unit = surface.field.tree.kernel.unit
     summed = direct_sum(surface, lambda r: r**2 * (np.log(r / unit + 1e-300) - 1), some.x, some.y)
     assert 0 < surface.iterations <= 20 and np.abs(summed - some.value).max() < 1e-5 * np.ptp(samples.value)
-    assert surface.field.tree.near_pairs < 750 * len(samples)
+    assert surface.field.tree.near_count < 750 * len(samples)
 
 
 def test_the_tree_leaves_no_trace_in_derivatives_near_or_far(random):

@@ -34,7 +34,7 @@ def test_a_product_is_the_plain_sum_even_at_the_corners_of_boxes(monkeypatch, na
         kernel.terms(squares.ravel())[0].reshape(squares.shape),
         multipole.Tree(kernel, tabulate(kernel), curve),
     )
-    near = tree.pairs()
+    near = tree.near_pairs()
     # The second product reads back the kernels that the first has kept.
     for weights in random.normal(size=(2, len(points))):
         product, plain = tree.far_sums(weights, order, QUIET) + near.sums(weights, QUIET), matrix @ weights

@@ -64,10 +64,10 @@ def solve(
     progress.check()
     tree = Tree(kernel, table, curve)
     progress.check()
-    if kernel.break_radius and tree.near_pairs > _MOST_NEAR_PAIRS:
+    if kernel.break_radius and tree.near_count > _MOST_NEAR_PAIRS:
         raise TooLargeError(
             f"This kernel is not smooth at its range, so points within about that distance are summed directly: "
-            f"{tree.near_pairs:.2g} pairs, where the limit is {_MOST_NEAR_PAIRS:.0e}. Choose the exponential "
+            f"{tree.near_count:.2g} pairs, where the limit is {_MOST_NEAR_PAIRS:.0e}. Choose the exponential "
             "variogram, which has no such limit, or a shorter range."
         )
     with blas.one_thread():
@@ -90,7 +90,7 @@ class _System:
         progress.check()
         self._segments = Segments(tree.table, tree.curve, self._slack, trend, anchors, limits, progress.part(0, 0.25))
         progress.info(f"Solving for {len(sites):,} points at once, with the help of {self._segments.count:,} segments.")
-        self._near, self._iterations = tree.pairs(), 0
+        self._near, self._iterations = tree.near_pairs(), 0
         far_field()
 
     def solve(self, tolerance: float, progress: Progress) -> IterativeFit:

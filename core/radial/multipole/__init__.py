@@ -22,6 +22,7 @@ from .pairs import NearPairs
 # The most points that a leaf sums directly, which balances that work against the expansions'.
 _MOST_NEAR = {2: 750, 3: 5000}
 # With fewer points than this most of the time goes on a grid's many pixels, and smaller leaves suit those.
+# That was only measured in the plane, so in space the leaves keep their size.
 _MANY_POINTS = {2: 60_000, 3: 1}
 # The least order for a surface. Second derivatives need more terms than values do, to show no trace of the boxes.
 SURFACE_ORDER = {2: 20, 3: 12}
@@ -49,7 +50,7 @@ class Tree:
         self._inward = self._links_to(self._occupied, self._targets.splits(self._sources))
 
     @property
-    def near_pairs(self) -> float:
+    def near_count(self) -> float:
         """How many pairs of the points are summed directly."""
         return float(self._near_counts[self._leaves].sum())
 
@@ -58,23 +59,19 @@ class Tree:
         in_ranges(loops.find_leaves, len(points), points, boxes.place, boxes.first_child, leaves, work=30 * len(points))
         return leaves
 
-    def pairs(self) -> NearPairs:
+    def near_pairs(self) -> NearPairs:
         """The near part of the sum at the tree's own points. It is large, so the tree does not keep it."""
         return NearPairs(self._sources, self._targets, self.curve.points, self.table)
 
     def far_sums(self, weights: Floats, order: int, progress: Progress) -> Floats:
         """The rest of that sum."""
-        sums, local = np.zeros((len(weights), 1)), self.expansions(weights, order, progress)
-        self.add_sums(self.curve.points, self._leaves, weights, order, local, sums, progress, with_near=False)
-        return sums[:, 0]
+        return self._at_own_points(weights, order, self.expansions(weights, order, progress), progress)
 
     def truncation(self, weights: Floats, order: int, higher: int, progress: Progress) -> Floats:
         """The product at the higher order less that at the lower. The near sums cancel, and are left out."""
         coarse, local = (self.expansions(weights, each, progress) for each in (order, higher))
         local[:, : coarse.shape[1]] -= coarse
-        sums = np.zeros((len(weights), 1))
-        self.add_sums(self.curve.points, self._leaves, weights, higher, local, sums, progress, with_near=False)
-        return sums[:, 0]
+        return self._at_own_points(weights, higher, local, progress)
 
     def far_field(self, order: int, progress: Progress) -> FarField:
         """Good for at least this order, and kept."""
@@ -125,6 +122,11 @@ class Tree:
         sources = (self.curve.points, weights, self.table, *terms, local)
         work = float(near.sum()) + len(points) * local.shape[1]
         in_ranges(loops.sum_at, len(points), points, leaves, *boxes, *sources, jets, work=work, progress=progress)
+
+    def _at_own_points(self, weights: Floats, order: int, local: Floats, progress: Progress) -> Floats:
+        sums = np.zeros((len(weights), 1))
+        self.add_sums(self.curve.points, self._leaves, weights, order, local, sums, progress, with_near=False)
+        return sums[:, 0]
 
     def _links_to(self, wanted: Flags, uncles: Flags) -> list[links.Links]:
         dimensions = self.curve.dimensions
