@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from .framework import common
 from .framework.arguments import Arguments
 from .framework.parameters import Parameter, advanced, field, layer_output
+from .framework.source import input_files
 from .framework.tool import Results, Sources, Tool
 
 if TYPE_CHECKING:
@@ -18,7 +19,6 @@ class BlockReduce(Tool):
     TITLE = "Block reduce"
     GROUP = "Preparing data"
     TAGS = "blockmedian,blockmean,blockmode,thin,decimate,bin,average,gmt"
-    USES_NUMBA = False
     HELP = (
         "Reduces points, tracks or contours to one point for each cell of a grid.",
         "Use it to thin a dense survey without aliasing, or to see where soundings disagree. "
@@ -47,7 +47,7 @@ class BlockReduce(Tool):
         from .writing.layer import LayerOutput
         from .writing.staging import Staging
 
-        with Staging(arguments, sources) as staging:
+        with Staging(input_files(arguments, sources)) as staging:
             output = LayerOutput(arguments, "OUTPUT", staging)
             setting = read_setting(arguments, sources, progress.part(0, 0.4))
             samples = setting.survey.samples_for(setting.grid)

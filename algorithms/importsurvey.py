@@ -9,6 +9,7 @@ from qgis.core import QgsProcessingParameterFile
 from .framework import common
 from .framework.arguments import Arguments
 from .framework.parameters import LINES, Parameter, advanced, choice, crs_input, helped, layer_output, number, text
+from .framework.source import input_files
 from .framework.tool import COUNTS, Results, Sources, Tool
 
 if TYPE_CHECKING:
@@ -23,7 +24,6 @@ class ImportSurvey(Tool):
     GROUP = "Preparing data"
     TAGS = "import,xyz,csv,text,geosoft,oasis montaj,mgd77t,tracks,flight lines,soundings,points"
     NUMBERS = {**COUNTS, "TRACK_COUNT": "Tracks written"}  # noqa: RUF012
-    USES_NUMBA = False
     HELP = (
         "Reads a survey's text file into points with Z, and into tracks.",
         "Use it for XYZ and CSV files, Geosoft XYZ with its Line and Tie records, and MGD77T. Delimiters, decimal "
@@ -84,7 +84,7 @@ class ImportSurvey(Tool):
         from .writing.layer import LayerOutput
         from .writing.staging import Staging
 
-        with Staging(arguments, sources) as staging:
+        with Staging(input_files(arguments, sources)) as staging:
             points, tracks = (LayerOutput(arguments, name, staging) for name in ("OUTPUT", "TRACKS"))
             max_gap = arguments.positive("MAX_GAP")
             survey, crs = read_import(arguments, progress.part(0, 0.5))

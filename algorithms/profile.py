@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from .framework import common, splines
 from .framework.arguments import Arguments
 from .framework.parameters import TABLES, Parameter, advanced, field, layer, layer_output, number
+from .framework.source import input_files
 from .framework.tool import MISFITS, Results, Sources, Tool
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ class Profile(Tool):
         from .writing.staging import Staging
 
         names = ("KERNEL", "TENSION", "SMOOTHING", "LENGTH_SCALE", "TREND", "START_SLOPE", "END_SLOPE")
-        with Staging(arguments, sources) as staging:
+        with Staging(input_files(arguments, sources)) as staging:
             output = LayerOutput(arguments, "OUTPUT", staging)
             data, skipped = read_series(arguments, sources["INPUT"], progress.part(0, 0.2))
             options = arguments.options(*names)

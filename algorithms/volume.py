@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from .framework import common, splines
 from .framework.arguments import Arguments
 from .framework.parameters import Parameter, advanced, field, layer, layer_output, number, raster_input, raster_output
+from .framework.source import input_files
 from .framework.tool import MISFITS, Results, Sources, Tool
 
 if TYPE_CHECKING:
@@ -102,7 +103,7 @@ class Volume(Tool):
         from .writing.volume import Heights, write_volume
 
         options = arguments.options(*_OPTIONS.split(), "TRANSFORM")
-        with Staging(arguments, sources) as staging:
+        with Staging(input_files(arguments, sources)) as staging:
             names = ["OUTPUT", "GRADIENT"] if arguments.has("GRADIENT") else ["OUTPUT"]
             rasters = [RasterOutput(arguments, name, staging) for name in names]
             residuals = LayerOutput(arguments, "RESIDUALS", staging)

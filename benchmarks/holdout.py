@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,14 +87,46 @@ def lidar() -> Split:
     return _random_fifth(table("lidar_ground.csv"), 2, 0.5, "EPSG:2949")
 
 
-def contours(interval: float = 100, window: tuple[int, ...] = (150, 60, 300, 300)) -> Split:
-    """Contours traced on part of a mountain DEM, which is then the truth."""
-    dem = gdal.Translate("", str(data_file("dem25_mountain.tif")), format="MEM", srcWin=window)
+def temperature() -> Split:
+    """Colorado's mean temperature in spring, less a random 40% of the stations."""
+    stations = projected(_named("colorado_spring.csv", "longitude", "latitude", "tmean_mam"), "EPSG:32613")
+    hide = np.random.default_rng(3).random(len(stations)) < 0.4
+    return Split(stations[~hide], stations[hide], 2000, "EPSG:32613")
+
+
+def zinc() -> Split:
+    """Topsoil beside the Meuse, less every third sample."""
+    rows = _named("meuse.csv", "x", "y", "zinc")
+    return Split(np.delete(rows, np.s_[::3], axis=0), rows[::3], 20, "EPSG:28992")
+
+
+def _named(file: str, *columns: str) -> np.ndarray:
+    with data_file(file).open(encoding="utf-8", newline="") as text:
+        rows = [[row[name] for name in columns] for row in csv.DictReader(text)]
+    return np.array([row for row in rows if all(cell not in ("", "NA") for cell in row)], float)
+
+
+def contours() -> Split:
+    """100 m contours on part of a mountain DEM."""
+    return _traced(
+        gdal.Translate("", str(data_file("dem25_mountain.tif")), format="MEM", srcWin=(150, 60, 300, 300)), 100
+    )
+
+
+def valleys() -> Split:
+    """10 m contours of low, dissected ground in North Carolina."""
+    return _traced(gdal.Open(str(data_file("nc_dem30.tif"))), 10)
+
+
+def _traced(dem: gdal.Dataset, interval: float) -> Split:
+    """Contours traced on a DEM, which is then the truth."""
     store = gdal.GetDriverByName("Memory").Create("", 0, 0, 0, gdal.GDT_Unknown)
     traced = store.CreateLayer("traced", geom_type=ogr.wkbLineString25D)
     gdal.ContourGenerateEx(dem.GetRasterBand(1), traced, [f"LEVEL_INTERVAL={interval}", "LEVEL_BASE=0.5"])
     lines = [np.array(feature.GetGeometryRef().GetPoints()) for feature in traced]
     west, pixel, _, north, *_ = dem.GetGeoTransform()
-    truth = np.column_stack([*Grid(west, north, pixel, pixel, *window[2:]).centres(), dem.ReadAsArray().ravel()])
+    cells = Grid(west, north, pixel, pixel, dem.RasterXSize, dem.RasterYSize)
+    truth = np.column_stack([*cells.centres(), dem.ReadAsArray().ravel()])
     number = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
-    return Split(np.vstack(lines), truth, round(pixel), "EPSG:23030", number, is_contours=True)
+    crs = f"EPSG:{dem.GetSpatialRef().GetAuthorityCode(None)}"
+    return Split(np.vstack(lines), truth, round(pixel), crs, number, is_contours=True)

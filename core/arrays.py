@@ -1,10 +1,44 @@
-"""Names for the array types used throughout."""
+"""Names for the array types used throughout, and index arithmetic on runs of unequal length."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Integers = NDArray[np.signedinteger[Any]]
-Flags = NDArray[np.bool_]
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    Floats = NDArray[np.floating[Any]]
+    Integers = NDArray[np.signedinteger[Any]]
+    Flags = NDArray[np.bool_]
+else:
+    # NumPy before 1.22 cannot evaluate those.
+    Floats = Integers = Flags = np.ndarray
+
+
+def ends_of(counts: Integers | Flags) -> Integers:
+    """Where runs of these lengths start when laid end to end, and where the last stops."""
+    ends = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, dtype=np.int64, out=ends[1:])
+    return ends
+
+
+def joined_ranges(starts: Integers | int, counts: Integers) -> Integers:
+    """`range(start, start + count)` for each run, one after another."""
+    ends = ends_of(counts)
+    joined = np.repeat(starts - ends[:-1], counts)
+    joined += np.arange(len(joined), dtype=np.int64)
+    return joined
+
+
+def slices_of(start: int, stop: int, length: int) -> list[slice]:
+    """Slices that cover a range, each of at most this length, or of one item if that is 0."""
+    step = max(length, 1)
+    return [slice(first, min(first + step, stop)) for first in range(start, stop, step)]
+
+
+def batches_of(ends: Integers, start: int, stop: int, size: int) -> list[slice]:
+    """Slices that cover runs `start` to `stop`, each holding about `size` items. `ends` are as from `ends_of`."""
+    cuts = np.unique([*np.searchsorted(ends, range(ends[start], ends[stop], size)).clip(start, stop), start, stop])
+    return [slice(first, last) for first, last in zip(cuts.tolist(), cuts[1:].tolist())]

@@ -19,6 +19,7 @@ from .radial.sites import Sites, merge
 from .radial.sums import Field
 from .radial.trend import Trend
 from .runtime.progress import QUIET, Progress
+from .runtime.threads import with_large_stack
 
 GEOMETRIES = ("auto", "plane", "sphere")
 # Within this angle of their middle, a flat chart distorts the data's distances by under 0.2%.
@@ -49,6 +50,7 @@ class GreenSurface(ChartedSurface):
         self.spectrum, self.kept = spectrum, kept
 
 
+@with_large_stack
 def fit(
     samples: Samples,
     kernel: str = "tension",

@@ -17,6 +17,7 @@ from .radial.sites import Sites, merge
 from .radial.sums import KernelSum
 from .radial.trend import Trend
 from .runtime.progress import QUIET, Progress
+from .runtime.threads import with_large_stack
 
 _RUN = 100
 # A sample's influence on an exact spline falls at least twofold with each sample passed.
@@ -44,6 +45,7 @@ class Profile:
         return result.reshape(np.shape(x))
 
 
+@with_large_stack
 def fit(
     x: ArrayLike,
     value: ArrayLike,

@@ -16,12 +16,14 @@ from .radial.kernels import PlaneRegularized
 from .radial.sites import Sites
 from .radial.trend import Trend
 from .runtime.progress import QUIET, Progress
+from .runtime.threads import with_large_stack
 from .surfaces.surface import Surface
 
 # GRASS measures tension against the side of a square that holds this many points.
 _POINTS_A_LENGTH = 300
 
 
+@with_large_stack
 def fit(
     samples: Samples,
     tension: float = 40.0,

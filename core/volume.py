@@ -20,6 +20,7 @@ from .radial.sites import merge
 from .radial.sums import Field
 from .radial.trend import Trend
 from .runtime.progress import QUIET, Progress
+from .runtime.threads import with_large_stack
 from .surfaces.logarithm import logarithm_offset, take_logarithm, undo_logarithm
 
 # One level seldom comes alone, and that decides whether the compiled loops are worth loading.
@@ -42,12 +43,14 @@ class Volume:
         """The value, then its rates of change east, north and up, stacked first. For degrees they are per metre."""
         return self._evaluate(x, y, z, True)
 
+    @with_large_stack
     def on(self, grid: Grid, height: float, gradient: bool = False) -> Floats:
         """At one level: shape (1, rows, columns), or the four layers of `gradient_at`."""
         self._field.prepare(grid.cells, _USUAL_LEVELS, self._progress)
         jets = self._field.jets_on(grid.shape, self._chart.placing(grid, height), gradient, self._progress)
         return self._layers(jets, *grid.centres()).reshape(-1, *grid.shape)
 
+    @with_large_stack
     def _evaluate(self, x: ArrayLike, y: ArrayLike, z: ArrayLike, derivatives: bool) -> Floats:
         places = np.array(np.broadcast_arrays(x, y, z), float)
         known = np.isfinite(places).all(axis=0)
@@ -68,6 +71,7 @@ class Volume:
         return np.array(layers) if self._log_offset is None else undo_logarithm(np.array(layers), self._log_offset)
 
 
+@with_large_stack
 def fit(
     samples: Samples,
     kernel: str = "tension",

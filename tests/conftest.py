@@ -1,8 +1,40 @@
+import importlib.util
+import sys
+from unittest.mock import MagicMock
+
 import numpy as np
 import pytest
 from checkout import QgisProcess, import_as_drumhead
 
 import_as_drumhead()
+HAS_QGIS = importlib.util.find_spec("qgis") is not None
+if not HAS_QGIS:
+    # Files that test the core and its tool together must still be imported. Tests that use QGIS are left out below.
+    sys.modules |= {name: MagicMock() for name in ("osgeo", "qgis", "qgis.core", "qgis.PyQt", "qgis.PyQt.QtCore")}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--without-numba", action="store_true", help="run as if Numba were not installed")
+
+
+def pytest_configure(config):
+    if config.getoption("--without-numba"):
+        sys.modules["numba"] = None
+
+
+def pytest_collection_modifyitems(config, items):
+    needs_qgis = {"provider", "qgis_app", "qgis_process"}
+    left_out = [] if HAS_QGIS else [item for item in items if needs_qgis & set(item.fixturenames)]
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = [item for item in items if item not in left_out]
+
+
+@pytest.fixture
+def with_numba():
+    from drumhead.core.runtime import availability
+
+    if fault := availability._import_fault():
+        pytest.skip(f"Numba {fault}")
 
 
 @pytest.fixture

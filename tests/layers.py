@@ -71,7 +71,7 @@ def raster_file(path, values, west, north, pixel, crs=UTM):
     dataset.SetGeoTransform((west, pixel, 0, north, 0, -pixel))
     dataset.SetProjection(crs)
     dataset.GetRasterBand(1).SetNoDataValue(-9999)
-    dataset.GetRasterBand(1).WriteArray(np.nan_to_num(values, nan=-9999))
+    dataset.WriteRaster(0, 0, *values.shape[::-1], np.nan_to_num(values.astype(float), nan=-9999).tobytes())
     return str(path)
 
 
@@ -79,7 +79,10 @@ class Raster:
     def __init__(self, path):
         self.dataset = gdal.Open(str(path))
         self.transform = west, width, _, north, _, height = self.dataset.GetGeoTransform()
-        stored = self.dataset.ReadAsArray()
+        # Not ReadAsArray, which needs the very NumPy that GDAL was built for.
+        kind = gdal.GetDataTypeName(self.dataset.GetRasterBand(1).DataType).lower()
+        shape = self.dataset.RasterCount, self.dataset.RasterYSize, self.dataset.RasterXSize
+        stored = np.frombuffer(self.dataset.ReadRaster(), kind).reshape(shape if shape[0] > 1 else shape[1:])
         self.z = np.where(stored == self.dataset.GetRasterBand(1).GetNoDataValue(), np.nan, stored.astype(float))
         row, column = np.indices(self.z.shape[-2:])
         self.x, self.y = west + (column + 0.5) * width, north + (row + 0.5) * height

@@ -5,19 +5,20 @@ import re
 import shutil
 import subprocess
 import sys
+from functools import cache
 
-import numba
 import numpy as np
 import pytest
 from checkout import ROOT
 
 from drumhead.core.curves import loops as element_loops
-from drumhead.core.multigrid import basis, loops as grid_loops
+from drumhead.core.multigrid import basis, relaxation, transfers
 from drumhead.core.radial import loops as radial_loops
-from drumhead.core.radial.multipole import loops as multipole_loops
-from drumhead.core.radial.segments import loops as segment_loops
+from drumhead.core.radial.multipole import pairs, series
+from drumhead.core.radial.segments import systems
 from drumhead.core.runtime import compiled, lanes
 
+pytestmark = pytest.mark.usefixtures("with_numba")
 LOOP = """
 from .runtime.compiled import compiled
 @compiled("i8(i8)")
@@ -68,15 +69,15 @@ def test_loops_run_when_no_folder_can_hold_the_cache(copy, monkeypatch):
 
 
 HOT_HELPERS = {
-    grid_loops.restrict_residual: "_plain_residual _blend",
-    grid_loops.relax: "_plain_known",
-    grid_loops.add_interpolated: "_add_between",
+    transfers.restrict_residual: "_plain_residual _blend",
+    relaxation.relax: "_plain_known",
+    transfers.add_interpolated: "_add_between",
     basis.append: "_add dot",
     element_loops.residual: "dot",
     radial_loops.sum_kernels: "separations values_of dot _add_derivatives",
-    multipole_loops.sum_pairs: "separations values_of dot subtract",
-    multipole_loops.take_moments: "_recur _moment",
-    segment_loops.apply_segments: "subtract",
+    pairs.sum_pairs: "separations values_of dot subtract",
+    series.take_moments: "_recur _moment",
+    systems.apply_segments: "subtract",
 }
 
 
@@ -94,10 +95,27 @@ def test_the_hot_loops_use_vector_instructions(loop, names):
         assert versions and all(re.search(r"= f(add|mul|sub)[a-z ]*<\d+ x double>", code) for code in versions), name
 
 
+@cache
+def compiled_combine():
+    import numba
+
+    step = compiled._compile_helper(lanes.combine)
+    return numba.njit(lambda n, factors, starts, source, target: step(n, factors, starts, source, target))
+
+
+@pytest.mark.parametrize(
+    ("count", "starts", "source", "target"),
+    [(3, [0, 0], 40, 16), (2, [0, 25], 40, 16), (2, [0, -1], 40, 16), (1, [0, 0], 15, 16), (2, [0, 24], 40, 15)],
+)
+def test_the_step_given_to_llvm_reaches_outside_no_array(count, starts, source, target):
+    compiled_combine()(2, np.ones(2), np.array([0, 24], np.int32), np.ones(40), np.ones(16))
+    with pytest.raises(IndexError):
+        compiled_combine()(count, np.ones(2), np.array(starts, np.int32), np.ones(source), np.ones(target))
+
+
 @pytest.mark.parametrize("count", [0, 1, 37])
 def test_the_step_given_to_llvm_does_what_its_body_says_in_whole_vectors(count):
-    step = compiled._compile_helper(lanes.combine)
-    run = numba.njit(lambda n, factors, starts, source, target: step(n, factors, starts, source, target))
+    run = compiled_combine()
     random, (made, said) = np.random.default_rng(count), np.ones((2, 20))
     given = count, random.random(count), random.integers(0, 85, count, np.int32), random.random(100)
     run(*given, made), lanes.combine(*given, said)
@@ -113,6 +131,8 @@ x, y = np.random.default_rng(0).random((2, 3500))
 samples, grid = Samples(x, y, x * y), Grid.covering((0, 1, 0, 1), 1 / 200)
 fits = tension.fit(samples, grid), rst.fit(samples, smoothing=1e-3), rst.fit(samples[:3000], smoothing=1e-3)
 fits += (curves.fit(Survey.of_points(samples), grid, element_size=0.01, smoothing=1e-8),)
+from drumhead.core.runtime.availability import numba_fault
+assert not numba_fault(), numba_fault()
 print(max(np.abs(fit.on(grid) - grid.x * grid.y[:, None])[20:-20, 20:-20].max() for fit in fits))
 """
 

@@ -1,7 +1,6 @@
 """Cancelling, a killed process, a full disk and too little memory. `refusal` checks that older files are intact."""
 
 import itertools
-import resource
 import signal
 import subprocess
 import time
@@ -11,6 +10,7 @@ import numpy as np
 import pytest
 from layers import Log, Raster, points, saved
 
+resource = pytest.importorskip("resource", reason="these limits are those of POSIX")
 BOX = {"FIELD": "z", "EXTENT": "0,100,0,100", "PIXEL_SIZE": 2}
 EXTRAS = {**BOX, "SLOPE": "s.asc", "RESIDUALS": "r.gpkg", "VALIDATE": True, "OUTPUT": "z.tif"}
 JOBS = {
@@ -118,6 +118,7 @@ def test_a_run_killed_while_it_writes_leaves_no_part_of_a_raster_under_any_name(
         child.kill()
     assert older.read_bytes() == before and not fresh.exists()
     assert run("rst", hills, OUTPUT=str(older), SLOPE=str(fresh), **BOX).z.shape == Raster(fresh).z.shape == (50, 50)
+    assert not list(tmp_path.glob(".drumhead-*"))
 
 
 @contextmanager

@@ -44,10 +44,18 @@ def test_no_range_is_still_running_after_a_cancel(monkeypatch):
 
 def test_blas_gets_its_threads_back_when_the_last_job_lets_go(monkeypatch):
     settings = [8]
-    monkeypatch.setattr(blas, "_thread_controls", lambda: (lambda: settings[-1], settings.append))
+    monkeypatch.setattr(blas, "_thread_controls", lambda: [(lambda: settings[-1], settings.append)])
     first, second = blas.one_thread(), blas.one_thread()
     first.__enter__(), second.__enter__()
     first.__exit__(None, None, None)
     assert settings[-1] == 1
     second.__exit__(None, None, None)
     assert settings[-1] == 8
+
+
+def test_openblas_is_found_so_that_small_solves_run_side_by_side(monkeypatch):
+    monkeypatch.setenv("DRUMHEAD_THREADS", "2")
+    meeting = threading.Barrier(2, timeout=20)
+    assert sorted(blas.side_by_side([meeting.wait, meeting.wait])) == [0, 1]
+    with blas.one_thread():
+        assert {get() for get, _ in blas._thread_controls()} == {1}

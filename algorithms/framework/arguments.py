@@ -40,6 +40,16 @@ class Arguments:
             value = value.sink
         return value.value(self.context.expressionContext())[0] if isinstance(value, QgsProperty) else value
 
+    def redirected(self, name: str, path: str) -> Arguments:
+        """One output alone, sent to this file and not loaded afterwards. A chosen format or encoding is kept."""
+        value, context = self.values.get(name), QgsProcessingContext()
+        context.copyThreadSafeSettings(self.context)
+        if not isinstance(value, QgsProcessingOutputLayerDefinition):
+            return Arguments(self.tool, {name: path}, context)
+        value = QgsProcessingOutputLayerDefinition(value)
+        value.sink, value.destinationProject = QgsProperty.fromValue(path), None
+        return Arguments(self.tool, {name: value}, context)
+
     def has(self, name: str) -> bool:
         """Whether the tool has this parameter, and the caller gave it a value."""
         if self.tool.parameterDefinition(name) is None:

@@ -41,18 +41,25 @@ class Source:
         features = arguments.get("Source", name)
         if features is None:
             return None
-        given: Any = arguments.values.get(name)
-        narrowed = isinstance(given, QgsProcessingFeatureSourceDefinition)
-        whole = Arguments(arguments.tool, {name: given.source if narrowed else given}, arguments.context)
-        layer = whole.get("VectorLayer", name)
+        layer = whole_layer(arguments, name)
         place = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()) if layer else {}
-        plain = _plain_file(layer, place) if layer and not (narrowed and _is_narrowed(given)) else None
+        plain = _plain_file(layer, place) if layer and not is_narrowed(arguments.values.get(name)) else None
         return cls(features, f"The layer '{features.sourceName()}'", place.get("path") or "", plain)
 
 
-def _is_narrowed(definition: QgsProcessingFeatureSourceDefinition) -> bool:
-    filtered = getattr(definition, "filterExpression", "")
-    return bool(definition.selectedFeaturesOnly or definition.featureLimit >= 0 or filtered)
+def whole_layer(arguments: Arguments, name: str) -> Any:
+    """The layer that a parameter names, whichever of its features were chosen. None if there is none."""
+    given: Any = arguments.values.get(name)
+    source = given.source if isinstance(given, QgsProcessingFeatureSourceDefinition) else given
+    kind = "RasterLayer" if arguments.tool.parameterDefinition(name).type() == "raster" else "VectorLayer"
+    return Arguments(arguments.tool, {name: source}, arguments.context).get(kind, name)
+
+
+def is_narrowed(given: Any) -> bool:
+    """Whether a parameter's value takes only some of its layer's features."""
+    return isinstance(given, QgsProcessingFeatureSourceDefinition) and bool(
+        given.selectedFeaturesOnly or given.featureLimit >= 0 or getattr(given, "filterExpression", "")
+    )
 
 
 def _plain_file(layer: QgsVectorLayer, place: dict[str, Any]) -> PlainFile | None:
@@ -66,3 +73,12 @@ def _plain_file(layer: QgsVectorLayer, place: dict[str, Any]) -> PlainFile | Non
     fields = layer.fields()
     stored = (f.name() for i, f in enumerate(fields) if fields.fieldOrigin(i) == QgsFields.FieldOrigin.OriginProvider)
     return PlainFile(place["path"], place.get("layerName") or place.get("layerId") or 0, frozenset(stored))
+
+
+def input_files(arguments: Arguments, sources: dict[str, Source]) -> list[str]:
+    """The paths of all that a run reads: its vector layers, rasters and plain files."""
+    definitions = arguments.tool.parameterDefinitions()
+    rasters = (each.name() for each in definitions if each.type() == "raster")
+    layers = (arguments.get("RasterLayer", name) for name in rasters if arguments.has(name))
+    paths = [source.path for source in sources.values()] + [layer.source() for layer in layers if layer]
+    return paths + [arguments.get("File", each.name()) for each in definitions if each.type() == "file"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from .about import ICON
 from .arguments import Arguments
+from .installing import how_to_install
 from .parameters import Parameter
 from .source import Source
 
@@ -29,6 +31,8 @@ Sources = dict[str, Source]
 COUNTS = {"POINTS_USED": "Samples used", "POINTS_SKIPPED": "Samples skipped for a missing value or position"}
 MISFITS = {**COUNTS, "RMS_MISFIT": "Root mean square of the residuals", "MAX_MISFIT": "Largest absolute residual"}
 _LEAST_MEMORY = 2e7
+# In elementary operations. NumPy takes a few seconds over so many, and Numba would have saved most of that.
+_WORTH_NUMBA = 1.5e8
 
 
 class Tool(QgsProcessingAlgorithm):
@@ -40,7 +44,6 @@ class Tool(QgsProcessingAlgorithm):
     HELP: tuple[str, ...]
     TAGS: str
     NUMBERS: dict[str, str] = COUNTS
-    USES_NUMBA = True
     TEXTS: dict[str, str] = {}  # noqa: RUF012
 
     def parameters(self) -> list[Parameter]:
@@ -111,10 +114,9 @@ class Tool(QgsProcessingAlgorithm):
             except DrumheadError as error:
                 message = str(error)
         except ImportError as error:
-            message = (
-                f"Drumhead needs NumPy, SciPy and GDAL, and could not load them all ({error}). "
-                "On Debian and Ubuntu: sudo apt install python3-scipy python3-gdal. Then restart QGIS."
-            )
+            package = {"numpy": "numpy", "osgeo": "gdal"}.get((error.name or "").partition(".")[0], "scipy")
+            message = f"Drumhead needs NumPy, SciPy and GDAL, and one cannot be loaded ({error}). "
+            message += how_to_install(package)
         except MemoryError:
             message = "Memory ran out. Close other programs, or use a larger pixel size or a smaller extent."
         # Raised out here, so that the failed job's arrays are freed and the log shows no traceback.
@@ -123,18 +125,36 @@ class Tool(QgsProcessingAlgorithm):
     def _run(self, arguments: Arguments, sources: Sources, log: QgsProcessingFeedback) -> Results:
         from ...core import InputError, Progress
         from ...core.runtime import memory
-        from ...core.runtime.availability import numba_is_missing, warn_of_no_numba
 
         for name, source in sources.items():
             if source is None:
                 raise InputError(f"{self.invalidSourceError(arguments.values, name)}. Check its name and path.")
         memory.require(_LEAST_MEMORY, "Even the smallest job would", "Close other programs, or raise the memory limit.")
-        warn_once = cache(log.pushWarning)
-        progress = Progress(lambda done: log.setProgress(100 * done), log.pushInfo, warn_once, log.isCanceled)
-        if self.USES_NUMBA and numba_is_missing():
-            warn_of_no_numba(progress)
-        results = self.execute(arguments, sources, progress)
-        # One that is installed but broken shows only when it is first needed.
-        if self.USES_NUMBA and numba_is_missing():
-            warn_of_no_numba(progress)
+        mention_numba = _NumbaNote(log)
+
+        def show(done: float) -> None:
+            log.setProgress(100 * done)
+            mention_numba()
+
+        results = self.execute(arguments, sources, Progress(show, log.pushInfo, cache(log.pushWarning), log.isCanceled))
+        mention_numba()
         return results
+
+
+class _NumbaNote:
+    """Calling it tells the user, once, if the job has by now lost time for want of Numba."""
+
+    def __init__(self, log: QgsProcessingFeedback) -> None:
+        from ...core.runtime import availability
+
+        self._log, self._availability = log, availability
+        self._due = availability.uncompiled_work() + _WORTH_NUMBA
+
+    def __call__(self) -> None:
+        if self._availability.uncompiled_work() > self._due:
+            self._due = math.inf
+            if fault := self._availability.numba_fault():
+                self._log.pushInfo(
+                    f"Numba {fault}. The result is the same without it, but a job this large is faster with it. "
+                    + how_to_install("numba")
+                )

@@ -12,6 +12,7 @@ from ...core.assessment.outliers import screen
 from ...core.assessment.validation import Validation, validate
 from ...core.surfaces.logarithm import ExponentialSurface, logarithm_offset
 from ..framework.arguments import Arguments
+from ..framework.source import input_files
 from ..framework.tool import Results, Sources
 from ..reading.coverage import Coverage
 from ..reading.setting import Setting, read_setting
@@ -26,7 +27,7 @@ from .tool import Method
 
 
 def make_surface(method: Method, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
-    with Staging(arguments, sources) as staging:
+    with Staging(input_files(arguments, sources)) as staging:
         rasters, uncertainty = SurfaceRasters(arguments, staging), UncertaintyRaster(arguments, staging)
         residuals, outlier_layer = (LayerOutput(arguments, name, staging) for name in ("RESIDUALS", "OUTLIERS"))
         predictions, report = Predictions(arguments, sources, staging, progress), Report(arguments, staging)

@@ -38,7 +38,10 @@ def read_table(source: Source, names: Sequence[str], progress: Progress) -> Tabl
     stored = {name: fields.at(position).name() for name, position in index.items()}
     plain, count = source.plain, source.features.featureCount()
     if plain and count >= FEWEST_FOR_FAST_PATH and plain.stored >= set(stored.values()):
-        table = _from_file(plain, stored, progress)
+        try:
+            table = _from_file(plain, stored, progress)
+        except ImportError:  # GDAL's arrays were built for another NumPy
+            table = None
         if table is not None and len(table.geometries) == count:
             return table
     return _from_features(source.features, index, progress)

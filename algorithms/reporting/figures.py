@@ -11,12 +11,14 @@ from matplotlib.figure import Figure
 
 from ...core import Grid, Samples, Surface
 from ...core.arrays import Floats
+from ...core.runtime.threads import with_large_stack
 from ..reading.coverage import Coverage
 
 _PIXELS = 800
 _MOST_DOTS = 60_000
 
 
+@with_large_stack
 def relief(surface: Surface, grid: Grid, coverage: Coverage, samples: Samples, outliers: Samples) -> bytes:
     stride = math.ceil(max(grid.shape) / _PIXELS)
     rows, columns = (max(count // stride, 1) for count in grid.shape)
@@ -39,6 +41,7 @@ def relief(surface: Surface, grid: Grid, coverage: Coverage, samples: Samples, o
     return _png(figure)
 
 
+@with_large_stack
 def errors(samples: Samples, error: Floats, grid: Grid, label: str) -> bytes:
     figure = Figure(figsize=(10, max(_height(grid, samples, 5.2), 3)), constrained_layout=True)
     on_map, counts = figure.subplots(1, 2, gridspec_kw={"width_ratios": [5, 3]})

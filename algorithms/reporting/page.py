@@ -18,6 +18,7 @@ from ...core.assessment.validation import Validation
 from ...core.data.samples import NO_LINE
 from ..framework.about import version
 from ..framework.arguments import Arguments
+from ..framework.installing import how_to_install
 from ..framework.tool import Results
 from ..reading.coverage import Coverage
 from ..reading.crs import name_of
@@ -72,7 +73,7 @@ class Report:
             from . import figures
         except ImportError:
             figures = None
-            progress.warn("Matplotlib is missing, so the report has no pictures. Install it to get them.")
+            progress.warn(f"Matplotlib is missing, so the report has no pictures. {how_to_install('matplotlib')}")
         source, name = self._arguments.get("Source", "INPUT"), self._arguments.text("FIELD") or "Z"
         text = markup.page(f"Surface of {name} from {source.sourceName()}", self._parts(found, figures))
         try:

@@ -28,7 +28,8 @@ def fill_with_points(path: str, coordinates: Floats, columns: list[np.ndarray], 
             # A statement costs more than a row, so each takes as many rows as any SQLite allows.
             while cells := list(itertools.chain.from_iterable(itertools.islice(rows, max(999 // width, 1)))):
                 places = ",".join([f"(NULL{',?' * width})"] * (len(cells) // width))
-                database.execute(f"INSERT INTO {quoted} VALUES {places}", cells)
+                # The values are bound. Only the table's quoted name is part of the text, as SQL cannot bind a name.
+                database.execute(f"INSERT INTO {quoted} VALUES {places}", cells)  # nosec B608
             box = [*coordinates[:, :2].min(axis=0).tolist(), *coordinates[:, :2].max(axis=0).tolist()]
             database.execute("UPDATE gpkg_contents SET min_x = ?, min_y = ?, max_x = ?, max_y = ?", box)
     except sqlite3.Error as error:

@@ -19,7 +19,6 @@ from qgis.core import (
     QgsGeometry,
     QgsLineString,
     QgsPoint,
-    QgsProcessingContext,
     QgsProcessingException,
     QgsWkbTypes,
 )
@@ -91,11 +90,7 @@ class LayerOutput:
     ) -> Results:
         if not self.is_wanted:
             return {}
-        arguments = self._arguments
-        if self._staged:
-            context = QgsProcessingContext()
-            context.copyThreadSafeSettings(arguments.context)
-            arguments = Arguments(arguments.tool, {self._name: self._staged}, context)
+        arguments = self._arguments.redirected(self._name, self._staged) if self._staged else self._arguments
         # Copied features may repeat a GeoPackage's key.
         new_keys = QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
         try:

@@ -4,14 +4,20 @@ from __future__ import annotations
 
 import json
 import re
-import shlex
 from typing import Any
 
-from qgis.core import QgsMapLayer, QgsProcessingAlgorithm, QgsProcessingParameterDefinition
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingAlgorithm,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingParameterDefinition,
+)
 
 from ...core import Grid
 from ..framework.about import version
 from ..framework.arguments import Arguments
+from ..framework.source import is_narrowed, whole_layer
+from .commands import qgis_process_command
 
 _SECRETS = re.compile(r"""(?i)\b(password|pwd|token|api_?key)=('(\\.|[^'])*'|[^\s&;,'"]*)|(?<=://)[^/@\s]+@""")
 
@@ -40,22 +46,28 @@ def command_for(tool: QgsProcessingAlgorithm, arguments: Arguments, chosen: dict
     for definition in arguments.tool.parameterDefinitions():
         name = definition.name()
         if arguments.has(name) and not definition.isDestination() and name != "VALIDATE":
-            layer = arguments.get("Layer", name) if definition.type() in ("source", "raster") else None
-            value = _SECRETS.sub("", _address(layer)) if layer else _value(arguments, definition)
+            is_layer = definition.type() in ("source", "raster")
+            value = (_address(arguments, name) if is_layer else "") or _value(arguments, definition)
             if value != definition.defaultValue():
                 values[name] = value
     values |= {**chosen, "OUTPUT": arguments.given("OUTPUT") or "TEMPORARY_OUTPUT"}
     words = (
         f"{name}={json.dumps(value) if isinstance(value, (bool, float)) else value}" for name, value in values.items()
     )
-    return shlex.join(["qgis_process", "run", f"drumhead:{tool.name()}", "--", *words])
+    return qgis_process_command(["run", f"drumhead:{tool.name()}", "--", *words], QgsApplication.prefixPath())
 
 
-def _address(layer: QgsMapLayer) -> str:
+def _address(arguments: Arguments, name: str) -> str:
+    """What names a layer on the command line. For features that nothing can name there, it says what to do."""
+    layer = whole_layer(arguments, name)
+    if layer is None:
+        return ""
+    if is_narrowed(arguments.values[name]):
+        return f"<the chosen features of {layer.name()}, once they are saved to a file>"
     if layer.providerType() == "memory":
         return f"<{layer.name()}, once it is saved to a file>"
     plain = layer.providerType() in ("ogr", "gdal")
-    return str(layer.source() if plain else f"{layer.providerType()}://{layer.source()}")
+    return _SECRETS.sub("", layer.source() if plain else f"{layer.providerType()}://{layer.source()}")
 
 
 def _value(arguments: Arguments, definition: QgsProcessingParameterDefinition) -> Any:
@@ -71,5 +83,7 @@ def _value(arguments: Arguments, definition: QgsProcessingParameterDefinition) -
     if definition.type() in ("enum", "field", "string"):
         return arguments.text(name)
     given = arguments.values[name]
+    if isinstance(given, QgsProcessingFeatureSourceDefinition):
+        return _address(arguments, name)
     text = given if isinstance(given, str) else definition.valueAsPythonString(given, arguments.context).strip("'")
     return _SECRETS.sub("", text)

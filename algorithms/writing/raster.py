@@ -23,7 +23,7 @@ from .style import style_when_loaded
 
 TILE = 256
 _PREDICTING = ("DEFLATE", "LZW", "ZSTD")
-_MANY_BANDS = ("GTiff", "HFA", "netCDF", "ENVI", "EHdr", "ERS", "PCIDSK", "KEA", "RRASTER")
+_MANY_BANDS = ("GTiff", "COG", "HFA", "netCDF", "ENVI", "EHdr", "ERS", "PCIDSK", "KEA", "RRASTER")
 
 
 class Band(NamedTuple):
@@ -42,7 +42,7 @@ class RasterOutput:
         self._type = np.dtype(self._type_name.lower())
         self._nodata = _storable(float(arguments.get("Double", "NODATA")), self._type)
         self._options = _creation_options(arguments)
-        self._driver = _driver_for(self.destination, name, self._type_name)
+        self._driver = _driver_for(arguments, self.destination, name, self._type_name)
         self._path = staging.path_for(self.destination, name)
         # Other formats are copied from a GeoTIFF, as many cannot be written piecemeal.
         self._tiff = self._path if self._driver.ShortName == "GTiff" else self._path + DRAFT
@@ -151,9 +151,12 @@ def _tiff_options(given: dict[str, str]) -> list[str]:
     return [f"{key}={value}" for key, value in (options | given).items()]
 
 
-def _driver_for(destination: str, name: str, type_name: str) -> gdal.Driver:
+def _driver_for(arguments: Arguments, destination: str, name: str, type_name: str) -> gdal.Driver:
     extension = Path(destination).suffix.lower()
     known = "GTiff" if extension in ("", ".tif", ".tiff") else QgsRasterFileWriter.driverForExtension(extension)
+    if hasattr(arguments.tool, "parameterAsOutputRasterFormat"):
+        # From QGIS 4 on the user may choose among the formats that share an extension.
+        known = arguments.redirected(name, destination).get("OutputRasterFormat", name) or known
     driver = gdal.GetDriverByName(known) if known and known != "VRT" else None
     abilities = driver.GetMetadata() if driver else {}
     writes = gdal.DCAP_CREATE in abilities or gdal.DCAP_CREATECOPY in abilities

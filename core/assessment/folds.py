@@ -12,6 +12,7 @@ from ..data.tracks import step_along_lines
 from ..radial.charts import Chart
 from ..radial.sites import Sites
 from ..runtime.progress import QUIET
+from ..runtime.threads import with_large_stack
 
 _FEWEST_LINES = 4
 # Stations whose nearest neighbours are this much closer than their spacing would vouch for each other.
@@ -34,6 +35,7 @@ class Layout:
     group: Integers
 
     @classmethod
+    @with_large_stack
     def of(cls, samples: Samples) -> Layout:
         chart = Chart.flat(samples, QUIET.muted())
         places = chart.place(samples.x, samples.y)

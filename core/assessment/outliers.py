@@ -9,10 +9,11 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from ..arrays import Flags, Floats, Integers
+from ..data.proximity import nearest
 from ..data.samples import Samples
 from ..data.survey import Survey
 from ..runtime.progress import Progress
-from ..runtime.threads import thread_count
+from ..runtime.threads import with_large_stack
 from .folds import Layout
 
 _NEIGHBOURS = 12
@@ -31,6 +32,7 @@ class Outliers:
     is_whole_line: Flags
 
 
+@with_large_stack
 def screen(survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
     """The survey without its outliers, and those. Contours are left as they are."""
     samples, points = survey.points.joined(survey.lines.vertices), len(survey.points)
@@ -44,7 +46,7 @@ def screen(survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
         tree, parts = cKDTree(places, balanced_tree=False), []
         for rows in np.array_split(np.arange(len(rest)), len(rest) // _BATCH + 1):
             progress.check()
-            near = tree.query(places[rows], min(_NEIGHBOURS + 1, len(rest)), workers=thread_count())[1]
+            near = nearest(tree, places[rows], min(_NEIGHBOURS + 1, len(rest)))[1]
             # Among repeated positions a point need not be its own nearest.
             near = np.take_along_axis(near, np.argsort(near == rows[:, None], axis=1, kind="stable")[:, :-1], axis=1)
             parts.append(_from_neighbours(places[rows], places[near], value[near]))
@@ -73,7 +75,7 @@ def _bad_lines(layout: Layout, progress: Progress) -> tuple[Flags, Floats]:
     places, is_bad = sites.points[:, :2], np.zeros(len(sites), bool)
     names, counts = np.unique(line, return_counts=True)
     ranks = range(1, min(4 * _NEIGHBOURS, len(sites)) + 1)
-    _, candidates = cKDTree(places).query(places, ranks, workers=thread_count())
+    _, candidates = nearest(cKDTree(places), places, ranks)
     expected, (fitted, scatter, leverage) = np.full(len(sites), np.nan), np.zeros((3, len(sites)))
     stale = np.ones(len(sites), bool)
     for _ in range(len(names) // 4):

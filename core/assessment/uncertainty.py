@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats
-from ..runtime.threads import thread_count
+from ..data.proximity import nearest
 from .validation import Validation
 
 _NEIGHBOURS = 24
@@ -43,7 +43,7 @@ class Uncertainty:
 
     def at(self, x: Floats, y: Floats) -> Floats:
         places = self._chart.place(x, y)
-        spread = self._spread(self._data.query(places, workers=thread_count())[0])
+        spread = self._spread(nearest(self._data, places)[0])
         return self._factor * spread * np.sqrt(_local_mean(self._errors, self._squares, places))
 
     def _spread(self, distance: Floats) -> Floats:
@@ -53,7 +53,7 @@ class Uncertainty:
 def _local_mean(tree: cKDTree, squares: Floats, places: Floats) -> Floats:
     """Weights fall to 0 at the last neighbour, so that the map has no steps."""
     count = min(_NEIGHBOURS + 1, tree.n)
-    distance, nearest = tree.query(places, range(1, count + 1), workers=thread_count())
+    distance, near = nearest(tree, places, range(1, count + 1))
     weight = 1 + 1e-9 - (distance / np.maximum(distance[:, -1:], 1e-300)) ** 2
-    local = (weight * squares[nearest]).sum(axis=1) / weight.sum(axis=1)
+    local = (weight * squares[near]).sum(axis=1) / weight.sum(axis=1)
     return (1 - _POOLED) * local + _POOLED * squares.mean()

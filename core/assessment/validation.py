@@ -7,12 +7,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import Delaunay, QhullError, cKDTree
+from scipy.spatial import Delaunay, cKDTree
 
 from ..arrays import Flags, Floats
+from ..data.proximity import nearest
 from ..errors import CancelledError, DrumheadError
 from ..runtime.progress import Progress
-from ..runtime.threads import thread_count
+from ..runtime.threads import with_large_stack
 from ..surfaces.surface import Surface
 from .folds import Layout
 
@@ -48,6 +49,7 @@ class Validation:
         return math.sqrt(fixed + (self.held_out_rmse**2 - fixed) * self.narrowing ** (2 * self.growth))
 
 
+@with_large_stack
 def validate(
     layout: Layout, refit: Refit, progress: Progress, predicted: Floats | None = None, misfit: float = 0.0
 ) -> Validation | None:
@@ -69,7 +71,7 @@ def validate(
             except DrumheadError as error:
                 failure = str(error)
                 continue
-            distance[held] = cKDTree(places[~held], balanced_tree=False).query(places[held], workers=thread_count())[0]
+            distance[held] = nearest(cKDTree(places[~held], balanced_tree=False), places[held])[0]
         how = f"{len(folds)} folds of whole {layout.unit}"
         if np.isnan(predicted).all():
             progress.warn(f"The surface could not be validated. {failure}")
@@ -98,7 +100,7 @@ def _gap_correction(layout: Layout, distance: Floats) -> tuple[float, float]:
     if layout.unit == "lines" and wide > 0:
         try:
             hull = Delaunay(tree.data[random.integers(tree.n, size=2000)])
-        except QhullError:
+        except RuntimeError:  # QhullError, which SciPy 1.5 does not export
             return 0.0, 1.0
         probes = random.uniform(hull.min_bound, hull.max_bound, (20_000, 2))
         probes = probes[hull.find_simplex(probes) >= 0]

@@ -16,9 +16,8 @@ from ..data.grid import Grid
 from ..data.samples import Samples
 from ..data.survey import Survey
 from ..radial.charts import FLAT_ENOUGH, cap_around
-from ..radial.dense import require_solver
-from ..runtime.availability import numba_is_missing
 from ..runtime.progress import QUIET, Progress
+from ..runtime.threads import with_large_stack
 from ..surfaces.surface import Surface
 from .choice import Candidate, Choice
 from .splines import choose_spline
@@ -26,6 +25,7 @@ from .splines import choose_spline
 _MOST_ON_THE_SPHERE = 6000
 
 
+@with_large_stack
 def choose(survey: Survey, samples: Samples, grid: Grid, progress: Progress = QUIET) -> Choice:
     """`samples` are the survey's points, and its lines sampled along their length."""
     samples.require_two_positions()
@@ -37,7 +37,6 @@ def choose(survey: Survey, samples: Samples, grid: Grid, progress: Progress = QU
     elif layout.kind == "contours" and survey.with_points_joined(progress.muted()).lines.level().any():
         choice = _for_contours(survey.with_points_joined(progress.muted()), layout, grid, progress)
     else:
-        require_solver(len(np.unique(samples.x + 1j * samples.y)) if numba_is_missing() else 0)
         choice = choose_spline(layout, progress)
     progress.info(f"Chosen: {choice.best}. {choice.reason}")
     return choice

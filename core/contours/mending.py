@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError, cKDTree
+from scipy.spatial import ConvexHull, cKDTree
 
 from ..arrays import Flags, Floats
 from ..data.cuts import Cuts
@@ -88,7 +88,7 @@ def _off_the_sheet(ends: Floats, heading: Floats, places: Floats) -> Floats:
     """For each end on the edge of the contours' convex hull, the way out; otherwise zeros."""
     try:
         facets = ConvexHull(places).equations
-    except QhullError:
+    except RuntimeError:  # QhullError, which SciPy 1.5 does not export
         return heading
     reach, outward = max(_TOUCHING, 0.005 * np.ptp(places, axis=0).max()), np.zeros(ends.shape)
     for start in range(0, len(ends), 2000):

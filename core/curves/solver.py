@@ -11,7 +11,6 @@ from scipy import sparse
 from ..arrays import Floats
 from ..errors import ConvergenceError
 from ..runtime import memory
-from ..runtime.availability import numba_is_available, require_numba_above
 from ..runtime.blas import side_by_side
 from ..runtime.compiled import load_loops
 from ..runtime.progress import Progress
@@ -24,7 +23,6 @@ from .fidelity import Fidelity
 
 # Sizes are in unknowns.
 DIRECT_SIZE = 30_000
-MOST_WITHOUT_NUMBA = 200_000
 _COARSEST_SIZE = 3000
 _MOST_ITERATIONS = 600
 # The error is taken to be at most this many times the last step.
@@ -33,24 +31,18 @@ _SAFETY = 5
 _Transfer = tuple[sparse.csr_matrix, sparse.csr_matrix]
 
 
-def is_direct(size: int) -> bool:
-    return size <= DIRECT_SIZE or not numba_is_available()
-
-
 def memory_needed(rows: int, columns: int, continuity: int, line_length: float) -> float:
     """`line_length` is in elements, with one for each point."""
     block, nodes = (continuity + 1) ** 2, (rows + 1) * (columns + 1)
-    if is_direct(block * nodes):
+    if block * nodes <= DIRECT_SIZE:
         return (300 + 8.0 * (min(rows, columns) + 3)) * block**2 * nodes
     return 8.0 * block * (14 * nodes + 50 * block * min(nodes, 2 * line_length))
 
 
 def require_room(rows: int, columns: int, continuity: int, line_length: float) -> None:
     needed = memory_needed(rows, columns, continuity, line_length)
-    unknowns = (continuity + 1) ** 2 * (rows + 1) * (columns + 1)
     advice = "Give a larger ELEMENT_SIZE or a lower continuity, or leave them empty."
     memory.require(needed, f"A mesh of {columns:,} × {rows:,} elements would", advice)
-    require_numba_above(MOST_WITHOUT_NUMBA, unknowns, "unknowns", advice)
 
 
 class Problem:
@@ -59,7 +51,7 @@ class Problem:
     def __init__(self, down: Axis, across: Axis, fidelity: Fidelity, order: int, progress: Progress) -> None:
         self._levels = [(down, across, fidelity)]
         self._transfers: list[_Transfer] = []
-        if not is_direct(down.size * across.size):
+        if down.size * across.size > DIRECT_SIZE:
             load_loops((loops,), progress)
             while down.size * across.size > _COARSEST_SIZE:
                 progress.check()
@@ -147,13 +139,13 @@ class _Cycle:
         return out
 
     def _relax(self, load: Floats, x: Floats, backward: int) -> None:
-        bands = -(-len(self.equations.slot) // loops.BAND)
+        rows, stride = len(self.equations.slot), self.equations.table.shape[2] // 2 + 1
         # Coarse levels cost little, and the data are stiffest there.
         sweeps = min(2 * int(max(self.equations.down.unit, self.equations.across.unit)), 8)
-        for parity in (backward, 1 - backward) * sweeps:
+        for first_row in [*range(stride)[:: -1 if backward else 1]] * sweeps:
             self._progress.check()
-            given = (*self._arrays, self._inverses, parity, backward, _rows(load), _rows(x))
-            in_ranges(loops.relax, (bands + 1 - parity) // 2, *given, work=5 * x.size)
+            given = (*self._arrays, self._inverses, first_row, backward, _rows(load), _rows(x))
+            in_ranges(loops.relax, len(range(first_row, rows, stride)), *given, work=5 * x.size)
 
 
 def _rows(vector: Floats) -> Floats:

@@ -17,6 +17,7 @@ from ..data.survey import Survey
 from ..errors import InputError
 from ..options import require_length, require_margin, require_smoothing
 from ..runtime.progress import QUIET, Progress
+from ..runtime.threads import with_large_stack
 from ..surfaces.bounds import BoundedSurface, Bounds
 from ..surfaces.surface import Surface
 from . import solver
@@ -47,6 +48,7 @@ class CurveSurface(Surface):
         return self._surface.evaluate_grid(grid, derivatives)
 
 
+@with_large_stack
 def fit(
     survey: Survey,
     grid: Grid,

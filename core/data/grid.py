@@ -66,6 +66,9 @@ class Grid:
     def __post_init__(self) -> None:
         _check_pixel_size(self.pixel_width)
         _check_pixel_size(self.pixel_height)
+        # Python's own integers, because a product of NumPy's overflows at 32 bits on Windows.
+        object.__setattr__(self, "columns", int(self.columns))
+        object.__setattr__(self, "rows", int(self.rows))
         if self.columns < 1 or self.rows < 1:
             raise InputError(f"A grid of {self} is empty. Give it at least one row and one column.")
 

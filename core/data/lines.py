@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Integers
+from ..arrays import Flags, Floats, Integers, joined_ranges
 from ..runtime import memory
 from .samples import Samples
 
@@ -100,5 +100,4 @@ class Lines:
 
 def repeat_with_rank(counts: Integers) -> tuple[Integers, Integers]:
     """For counts (2, 3): owners (0, 0, 1, 1, 1) and ranks (0, 1, 0, 1, 2)."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    return np.repeat(np.arange(len(counts), dtype=np.int64), counts), joined_ranges(0, counts)

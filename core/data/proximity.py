@@ -1,12 +1,14 @@
-"""Which pixels lie within a distance of the data."""
+"""The data nearest to some places, and which pixels lie within a distance of the data."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Flags
-from ..runtime.threads import thread_count
+from ..arrays import Flags, Floats, Integers
+from ..runtime.threads import in_ranges
 from .ellipsoid import places_of
 from .grid import Grid
 from .samples import Samples
@@ -25,5 +27,18 @@ class Proximity:
 
     def covers(self, grid: Grid) -> Flags:
         pixels = places_of(*grid.centres(), self._ellipsoid)
-        nearest, _ = self._tree.query(pixels, distance_upper_bound=self._reach, workers=thread_count())
-        return np.isfinite(nearest).reshape(grid.shape)
+        return np.isfinite(nearest(self._tree, pixels, within=self._reach)[0]).reshape(grid.shape)
+
+
+def nearest(
+    tree: cKDTree, places: Floats, ranks: int | Sequence[int] = 1, within: float = np.inf
+) -> tuple[Floats, Integers]:
+    """`tree.query` on every core. SciPy's own option for that has different names in the versions that QGIS brings."""
+    examples = tree.query(tree.data[:1], ranks)
+    distance, index = (np.empty((len(places), *each.shape[1:]), each.dtype) for each in examples)
+
+    def search(start: int, stop: int) -> None:
+        distance[start:stop], index[start:stop] = tree.query(places[start:stop], ranks, distance_upper_bound=within)
+
+    in_ranges(search, len(places), work=30 * index.size)
+    return distance, index

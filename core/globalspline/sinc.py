@@ -173,5 +173,5 @@ def _interpolation(places: Floats, shape: np.ndarray, taps: int, factors: Floats
         weights[..., tap != other] *= (places - first - other)[..., None] / (tap[tap != other] - other)
     entries = (factors[:, None] * weights[:, 0])[:, :, None] * weights[:, 1, None]
     columns = (first[:, :1] + tap)[:, :, None] * int(shape[1]) + (first[:, 1:] + tap)[:, None]
-    ends = taps**2 * np.arange(len(places) + 1)
-    return sparse.csr_matrix((entries.ravel(), columns.ravel(), ends), (len(places), int(shape.prod())))
+    ends = taps**2 * np.arange(len(places) + 1, dtype=np.int64)
+    return sparse.csr_matrix((entries.ravel(), columns.ravel(), ends), (len(places), math.prod(shape.tolist())))

@@ -14,6 +14,7 @@ from ..radial.sums import Field
 from ..radial.trend import Trend
 from ..radial.variograms import VARIOGRAMS
 from ..runtime.progress import QUIET, Progress
+from ..runtime.threads import with_large_stack
 from . import scales, sinc
 
 _DUCHON = {"thin-plate": (kernels.ThinPlate, 1), "triharmonic": (basic.Triharmonic, 2)}
@@ -43,6 +44,7 @@ class GlobalSurface(ChartedSurface):
         self.length_scale, self.smoothing, self.iterations = length_scale, smoothing, iterations
 
 
+@with_large_stack
 def fit(
     samples: Samples,
     kernel: str = "thin-plate",

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
 from ..arrays import Floats
 from ..data.cuts import Cuts
 from ..errors import ConvergenceError
 from ..runtime import memory
-from ..runtime.availability import numba_is_available, require_numba_above, warn_of_no_numba
 from ..runtime.compiled import load_loops
 from ..runtime.progress import Progress
-from ..runtime.threads import interruptibly
-from . import basis, loops
+from . import basis, direct, relaxation, residuals, transfers
 from .cycle import VCycle
 from .direct import DirectSolver
 from .gmres import RESTART, Gmres
@@ -22,7 +18,6 @@ from .stencils import StencilMatrix
 
 # Up to here a factorisation is quicker than loading the compiled loops.
 DIRECT_CELLS = 20_000
-MOST_CELLS_WITHOUT_NUMBA = 400_000
 _WORTH_TIDYING = 2_000_000
 
 
@@ -41,11 +36,7 @@ def solve(
         return np.zeros(matrix.shape)
     if load.size <= DIRECT_CELLS:
         return _solve_directly(matrix, load, tolerance)
-    if not numba_is_available():
-        require_solver(load.size)
-        warn_of_no_numba(progress)
-        return interruptibly(partial(_solve_directly, matrix, load, tolerance), progress)
-    load_loops((loops, basis), progress)
+    load_loops((residuals, relaxation, transfers, direct, basis), progress)
     iteration = Gmres(matrix, VCycle(matrix, aspect, grading, cuts, progress), tolerance, progress.part(0.2, 1))
     if load.size > _WORTH_TIDYING:
         memory.give_back()
@@ -54,14 +45,10 @@ def solve(
     return solution
 
 
-def require_solver(cells: int) -> None:
-    require_numba_above(MOST_CELLS_WITHOUT_NUMBA, cells, "cells", "Or use a larger pixel size.")
-
-
 def memory_needed(rows: float, columns: float, exceptions: float) -> float:
     """Peak bytes for a solve, with so many nodes that have their own stencil."""
     cells = rows * columns
-    if cells <= MOST_CELLS_WITHOUT_NUMBA and (cells <= DIRECT_CELLS or not numba_is_available()):
+    if cells <= DIRECT_CELLS:
         return 4500 * cells
     coarse_exceptions = min(3 * exceptions, cells / 3)
     frame = min(cells, 24 * (rows + columns))
@@ -74,7 +61,7 @@ def _solve_directly(matrix: StencilMatrix, load: Floats, tolerance: float) -> Fl
     # Each further correction shows, and removes, the error of the one before.
     for _ in range(5):
         correction = np.zeros(matrix.shape)
-        change = solver.correct(matrix.slow_residual(load, solution), correction)
+        change = solver.correct(matrix.residual(load, solution, np.empty(matrix.shape)), correction)
         solution += correction
         if change <= tolerance:
             return solution

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, slices_of
 from ..runtime.compiled import compiled, helper
 from ..runtime.threads import in_ranges
 from ..runtime.vectors import dot
 
 # Vectors are taken this much at a time, so that a pass reads each of them from memory once.
 _CHUNK = 2048
+_CHUNKS_IN_NUMPY = 32
 
 
 class Basis:
@@ -71,6 +73,13 @@ def project(start: int, stop: int, basis: Floats, vector: Floats, products: Floa
             products[chunk, k] = dot(part, basis[k, chunk * _CHUNK :], len(part))
 
 
+@project.in_numpy
+def _project(start: int, stop: int, basis: Floats, vector: Floats, products: Floats) -> None:
+    for chunks, part, firsts in _stretches(start, stop):
+        for k, direction in enumerate(basis):
+            products[chunks, k] = np.add.reduceat(direction[part] * vector[part], firsts)
+
+
 @compiled("void(i8, i8, f4[:, ::1], f8[::1], f8, f8[::1], f8[::1])", scratch=lambda *_: ())
 def append(
     start: int, stop: int, basis: Floats, weights: Floats, scale: float, vector: Floats, squares: Floats
@@ -83,6 +92,16 @@ def append(
         squares[chunk] = dot(part, part, len(part))
 
 
+@append.in_numpy
+def _append(
+    start: int, stop: int, basis: Floats, weights: Floats, scale: float, vector: Floats, squares: Floats
+) -> None:
+    for chunks, part, firsts in _stretches(start, stop):
+        basis[len(weights), part] = scale * vector[part] + np.einsum("k,ki", weights, basis[: len(weights), part])
+        vector[part] = basis[len(weights), part]
+        squares[chunks] = np.add.reduceat(vector[part] ** 2, firsts)
+
+
 @compiled("void(i8, i8, f4[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1])", scratch=lambda *_: (np.zeros(_CHUNK),))
 def combine(
     start: int, stop: int, basis: Floats, weights: Floats, vector: Floats, largest: Floats, scratch: Floats
@@ -93,3 +112,19 @@ def combine(
         for k in range(len(weights)):
             _add(part, 1.0 if k else 0.0, weights[k], basis[k, chunk * _CHUNK :])
         largest[chunk] = _largest(part)
+
+
+@combine.in_numpy
+def _combine(start: int, stop: int, basis: Floats, weights: Floats, vector: Floats, largest: Floats) -> None:
+    for chunks, part, firsts in _stretches(start, stop):
+        total = np.einsum("k,ki", weights, basis[: len(weights), part])
+        largest[chunks] = np.maximum.reduceat(np.abs(total), firsts)
+        if len(vector):
+            vector[part] = total
+
+
+def _stretches(start: int, stop: int) -> Iterator[tuple[slice, slice, range]]:
+    """A few chunks at a time, their entries, and where each chunk starts among those."""
+    for chunks in slices_of(start, stop, _CHUNKS_IN_NUMPY):
+        first, last = chunks.start * _CHUNK, chunks.stop * _CHUNK
+        yield chunks, slice(first, last), range(0, last - first, _CHUNK)

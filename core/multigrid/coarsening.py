@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Flags, Floats, Integers
+from ..arrays import Flags, Floats, Integers, ends_of
 from ..runtime.threads import in_ranges
-from . import loops
+from . import transfers
 from .stencils import REACH, SQUARE, StencilMatrix, number_exceptions
 
 _CHILDREN = 4
@@ -110,7 +110,7 @@ def _outer(down: tuple[Integers, Floats], across: tuple[Integers, Floats], shape
     """Rows that are products of indices and weights along each axis of a grid."""
     weights = down[1][:, :, None] * across[1][:, None]
     columns = (down[0][:, :, None] * shape[1] + across[0][:, None])[weights > 0]
-    starts = np.append(0, np.cumsum((weights > 0).sum(axis=(1, 2))))
+    starts = ends_of((weights > 0).sum(axis=(1, 2)))
     return sparse.csr_matrix((weights[weights > 0], columns, starts), (len(weights), shape[0] * shape[1]))
 
 
@@ -145,13 +145,13 @@ class Transfer:
     def restrict_residual(self, matrix: StencilMatrix, load: Floats, solution: Floats, out: Floats) -> Floats:
         """Pᵀ·(`load` − A·`solution`), written to `out`."""
         children = (self.down.first_child, self.down.child_weights, self.across.first_child, self.across.child_weights)
-        given = (*children, *matrix.arrays, matrix.sums, load, solution, out)
-        in_ranges(loops.restrict_residual, len(out), *given, work=load.size)
+        given = (*children, *matrix.arrays, load, solution, out)
+        in_ranges(transfers.restrict_residual, len(out), *given, work=load.size)
         return out
 
     def add_interpolated(self, coarse: Floats, fine: Floats) -> None:
         parents = (self.down.parent, self.down.fraction, self.across.parent, self.across.fraction)
-        in_ranges(loops.add_interpolated, len(fine), *parents, coarse, fine, work=fine.size)
+        in_ranges(transfers.add_interpolated, len(fine), *parents, coarse, fine, work=fine.size)
 
     def galerkin(self, fine: StencilMatrix) -> StencilMatrix:
         """PᵀAP."""
@@ -168,5 +168,7 @@ class Transfer:
         ]
         patch_steps = 8 * fine.offsets[:, 0] + fine.offsets[:, 1]
         source = (fine.slot, patch_steps, fine.table, fine.sums)
-        in_ranges(loops.galerkin_rows, len(nodes), nodes, *axes, *source, table[1:], sums[1:], work=200 * len(nodes))
+        in_ranges(
+            transfers.galerkin_rows, len(nodes), nodes, *axes, *source, table[1:], sums[1:], work=200 * len(nodes)
+        )
         return StencilMatrix(slot, SQUARE, table, sums)

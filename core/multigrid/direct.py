@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Integers
 from ..errors import ConvergenceError
-from . import loops
+from ..runtime.compiled import compiled, helper
 
 _DAMPING = 1e-10
 
@@ -38,6 +38,8 @@ class DirectSolver:
 
     def compile(self) -> None:
         """For many solves. SuperLU's own are several times slower on the narrow systems of a frame."""
+        if not substitute.is_compiled:
+            return
         factors = self._factors
         lower, upper = sparse.tril(factors.L, -1, "csr"), sparse.triu(factors.U, 1, "csr")
         arrays = [array for each in (lower, upper) for array in (each.indptr, each.indices, each.data)]
@@ -59,5 +61,35 @@ class _Factors:
 
     def solve(self, load: Floats) -> Floats:
         x = load[self.row_order]
-        loops.substitute(*self.arrays, x)
+        substitute(*self.arrays, x)
         return x[self.column_order]
+
+
+@helper()
+def _sparse_dot(starts: Integers, columns: Integers, values: Floats, row: int, x: Floats) -> float:
+    even = odd = 0.0
+    at, stop = np.uint64(starts[row]), np.uint64(starts[row + 1])
+    one, two = np.uint64(1), np.uint64(2)
+    while at + one < stop:
+        even += values[at] * x[np.uint32(columns[at])]
+        odd += values[at + one] * x[np.uint32(columns[at + one])]
+        at += two
+    return even + odd + (values[at] * x[np.uint32(columns[at])] if at < stop else 0.0)
+
+
+_SPARSE = "i4[::1], i4[::1], f8[::1]"
+
+
+@compiled(f"void({_SPARSE}, {_SPARSE}, f8[::1], f8[::1])", scratch=lambda *_: ())
+def substitute(
+    lower_starts: Integers, lower_columns: Integers, lower: Floats,
+    upper_starts: Integers, upper_columns: Integers, upper: Floats, reciprocals: Floats, x: Floats,
+) -> None:  # fmt: skip
+    """(LU)⁻¹x in place. The factors are stored by rows, without their diagonals, and that of L is 1.
+
+    Its other form is SuperLU's own.
+    """
+    for row in range(len(x)):
+        x[row] -= _sparse_dot(lower_starts, lower_columns, lower, row, x)
+    for row in range(len(x) - 1, -1, -1):
+        x[row] = (x[row] - _sparse_dot(upper_starts, upper_columns, upper, row, x)) * reciprocals[row]

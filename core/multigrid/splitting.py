@@ -7,6 +7,7 @@ together with the nodes around them.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,7 +59,7 @@ class Split:
 
     def coarsened(self, matrix: StencilMatrix, transfer: Transfer) -> tuple[Split, sparse.csc_matrix]:
         """The next level, and the interpolation from its extras to this level's unknowns."""
-        size, coarse_cells = self.cells + len(self.owner), int(np.prod(transfer.coarse_shape))
+        size, coarse_cells = self.cells + len(self.owner), math.prod(transfer.coarse_shape)
         candidates = np.unique(transfer.rows(self.nodes).indices)
         # Every piece under each candidate, and under the coarse nodes around those, which are whole.
         wider = around(candidates, transfer.coarse_shape, 1)

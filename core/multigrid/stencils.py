@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Flags, Floats, Integers
+from ..arrays import Flags, Floats, Integers, ends_of
 from ..runtime.threads import in_ranges
-from . import loops
+from . import relaxation, residuals
 
 REACH = 2
-SQUARE = np.array([(down, right) for down in range(-REACH, REACH + 1) for right in range(-REACH, REACH + 1)])
+SQUARE = np.array(list(itertools.product(range(-REACH, REACH + 1), repeat=2)), np.int64)
 DIAMOND = SQUARE[np.abs(SQUARE).sum(axis=1) <= REACH]
 
 
@@ -65,47 +66,32 @@ class StencilMatrix:
         """The equations of these nodes, by flat index, with a column for every node of the grid."""
         coefficients = self.table[self.slot.ravel()[nodes]]
         present = coefficients != 0
-        starts = np.append(0, np.cumsum(present.sum(axis=1)))
+        starts = ends_of(present.sum(axis=1))
         columns = (nodes[:, None] + self.steps)[present]
         return sparse.csr_matrix((coefficients[present], columns, starts), shape=(len(nodes), self.slot.size))
 
     def residual(self, load: Floats, solution: Floats, out: Floats) -> Floats:
         """`load` − A·`solution`, written to `out`."""
-        in_ranges(loops.residual, self.shape[0], *self.arrays, self.sums, load, solution, out, work=out.size)
+        in_ranges(residuals.residual, self.shape[0], *self.arrays, load, solution, out, work=out.size)
         return out
-
-    def any_residual(self, load: Floats, solution: Floats) -> Floats:
-        """The same, compiled only if a solve has already had need of that."""
-        if loops.residual.is_loaded:
-            return self.residual(load, solution, np.empty(self.shape))
-        return self.slow_residual(load, solution)
-
-    def slow_residual(self, load: Floats, solution: Floats) -> Floats:
-        """The same without a compiled loop, for the direct solver."""
-        around = np.lib.stride_tricks.sliding_window_view(np.pad(solution, REACH), self.shape)
-        result = load - self.sums[self.slot] * solution
-        for coefficients, (down, right) in zip(self.table.T, self.offsets + REACH):
-            result -= coefficients[self.slot] * (around[down, right] - solution)
-        return result
 
     def relax(self, load: Floats, solution: Floats, border: tuple[int, int], sweeps: int) -> None:
         """Gauss-Seidel sweeps, in place, over all but `border` rows and columns on each side."""
-        bands = -(-(self.shape[0] - 2 * border[0]) // loops.BAND)
+        bands = -(-(self.shape[0] - 2 * border[0]) // relaxation.BAND)
         # Alternate bands never touch, so the result is the same on any number of threads.
         for parity in (0, 1):
             count = (bands + 1 - parity) // 2
             in_ranges(
-                loops.relax, count, parity, sweeps, *border, *self.arrays, load, solution, work=sweeps * load.size
+                relaxation.relax, count, parity, sweeps, *border, *self.arrays, load, solution, work=sweeps * load.size
             )
 
     @cached_property
-    def arrays(self) -> tuple[np.ndarray, ...]:
-        """As the compiled loops take it."""
+    def arrays(self) -> residuals.Arrays:
         rows, columns = self.shape
         nodes = np.flatnonzero(self.slot.ravel() != 0)
         exceptions = np.column_stack([(nodes % columns).astype(np.int32), self.slot.ravel()[nodes]])
-        firsts = np.searchsorted(nodes, columns * np.arange(rows + 1)).astype(np.int64)
-        return self.ordinary, firsts, exceptions, self.steps, self.table
+        firsts = np.searchsorted(nodes, columns * np.arange(rows + 1, dtype=np.int64)).astype(np.int64)
+        return residuals.Arrays(self.ordinary, firsts, exceptions, self.steps, self.table, self.sums)
 
 
 def number_exceptions(exceptional: Flags) -> tuple[Integers, Integers]:

@@ -16,8 +16,9 @@ from ..data.samples import Samples
 from ..errors import InputError
 from ..runtime.progress import Progress
 from ..surfaces.surface import Surface
+from .loops import HESSIAN
 from .sites import Sites, merge
-from .sums import HESSIAN, Field
+from .sums import Field
 from .tiles import Place
 from .trend import Trend
 

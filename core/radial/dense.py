@@ -13,9 +13,8 @@ from ..arrays import Floats
 from ..errors import InputError, TooLargeError, UnstableError
 from ..options import require_smoothing
 from ..runtime import lapack, memory
-from ..runtime.availability import require_numba_above
 from ..runtime.progress import QUIET, Progress
-from ..runtime.threads import interruptibly
+from ..runtime.threads import interruptibly, with_large_stack
 from .kernels import Kernel
 from .sites import Sites
 from .sums import KernelSum, kernel_matrix
@@ -35,7 +34,6 @@ _CORE = 0.02
 # The 32-bit LAPACK that SciPy ships cannot index a larger matrix.
 _MOST_ROWS, _MOST_SVD_ROWS = 46_000, 23_000
 _QUICK = 1000
-MOST_ROWS_WITHOUT_NUMBA = 6000
 
 
 @dataclass(frozen=True)
@@ -76,12 +74,6 @@ def require_room(count: int, with_svd: bool, instead: str) -> None:
     )
     if count > most:
         raise TooLargeError(f"One dense system takes at most {most:,} points, and there are {count:,}. {instead}")
-    require_solver(count)
-
-
-def require_solver(count: int) -> None:
-    instead = "Or use drumhead:tension, or thin the data with drumhead:blockreduce."
-    require_numba_above(MOST_ROWS_WITHOUT_NUMBA, count, "points", instead)
 
 
 def solve(
@@ -151,6 +143,7 @@ def solve(
     raise UnstableError(f"{UNSTABLE} {remedy}")
 
 
+@with_large_stack
 def leave_one_out(table: Floats, sites: Sites, smoothing: float, trend: Trend, points: Floats) -> Floats:
     """At the site nearest each point: the spline through the others. Its error is a weight over a diagonal of A⁻¹."""
     system = _System(table, sites, smoothing, trend, None, QUIET)

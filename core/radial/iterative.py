@@ -59,7 +59,7 @@ def solve(
 ) -> IterativeFit:
     """The system of `dense.solve`, with side conditions. The caller judges the misfit that was reached."""
     _require_room(len(sites), sum(limits.sizes(dimensions)), dimensions)
-    load_loops((multipole.loops, segments.loops), progress)
+    load_loops((*multipole.LOOP_MODULES, *segments.LOOP_MODULES), progress)
     curve = Curve.through(sites.points, dimensions, width=kernel.break_radius)
     progress.check()
     tree = Tree(kernel, table, curve)

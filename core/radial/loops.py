@@ -1,4 +1,4 @@
-"""Compiled sums of kernels.
+"""The loops that sum kernels.
 
 Positions always have three coordinates. Centres are stored by rows: x, y, z and a weight.
 A jet is a value, then optionally the derivatives x, y, z, xx, xy, xz, yy, yz, zz.
@@ -7,20 +7,25 @@ A jet is a value, then optionally the derivatives x, y, z, xx, xy, xz, yy, yz, z
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from ..arrays import Floats
+from ..arrays import Floats, slices_of
 from ..runtime.compiled import compiled, helper
 from ..runtime.vectors import dot
 from .kernels import TINY
-from .table import BEND, SLOPE, TWIST, VALUE, highest_s, look_up_all, values_of
+from .table import BEND, SLOPE, TWIST, VALUE, highest_s, look_up, look_up_all, values_at, values_of
 
 # How often each entry of a jet is differentiated along x, y and z.
 JET_ORDERS = np.array(
-    [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1), (2, 0, 0), (1, 1, 0), (1, 0, 1), (0, 2, 0), (0, 1, 1), (0, 0, 2)]
+    [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1), (2, 0, 0), (1, 1, 0), (1, 0, 1), (0, 2, 0), (0, 1, 1), (0, 0, 2)],
+    np.int64,
 )
 JET = len(JET_ORDERS)
 # Centres are taken this many at a time, so that the scratch rows stay in the fastest cache.
 RUN = 256
+# NumPy takes about so many pairs at a time.
+PAIRS_AT_ONCE = 60_000
+HESSIAN = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))
 TABLE = "f8[:, :, ::1]"
 MATRIX = "f8[:, ::1]"
 INDEXES = "i8[:, ::1]"
@@ -80,6 +85,22 @@ def sum_kernels(
         add_sum(points[i, 0], points[i, 1], points[i, 2], centres, centres.shape[1], table, top, scratch, jets[i])
 
 
+@sum_kernels.in_numpy
+def sum_kernels_in_numpy(start: int, stop: int, points: Floats, centres: Floats, table: Floats, jets: Floats) -> None:
+    places, weights = np.ascontiguousarray(centres[:3].T), centres[3]
+    for rows in slices_of(start, stop, PAIRS_AT_ONCE // max(len(weights), 1)):
+        s = cdist(points[rows], places, "sqeuclidean")
+        jets[rows, 0] += np.einsum("ij,j", values_at(table, s), weights)
+        if jets.shape[1] == JET:
+            d = [points[rows, axis, None] - centres[axis] for axis in range(3)]
+            slope, bend, twist = (look_up(table[row], s) * weights for row in (SLOPE, BEND, TWIST))
+            even = 2 * bend.sum(axis=1)
+            for axis in range(3):
+                jets[rows, 1 + axis] += 2 * np.einsum("ij,ij->i", slope, d[axis])
+            for k, (a, b) in enumerate(HESSIAN):
+                jets[rows, 4 + k] += 4 * np.einsum("ij,ij,ij->i", twist, d[a], d[b]) + (a == b) * even
+
+
 @compiled(
     f"void(i8, i8, {MATRIX}, {MATRIX}, {TABLE}, i8, {MATRIX}, f8[::1])",
     scratch=lambda _, centres, *__: (np.empty(centres.shape[1]),),
@@ -91,3 +112,10 @@ def fill_matrix(
     for i in range(start, stop):
         separations(points[i, 0], points[i, 1], points[i, 2], centres, 0, top, s)
         look_up_all(table[row], s, len(s), out[i])
+
+
+@fill_matrix.in_numpy
+def _fill_matrix(start: int, stop: int, points: Floats, centres: Floats, table: Floats, row: int, out: Floats) -> None:
+    places = np.ascontiguousarray(centres[:3].T)
+    for rows in slices_of(start, stop, PAIRS_AT_ONCE // max(len(places), 1)):
+        out[rows, : len(places)] = look_up(table[row], cdist(points[rows], places, "sqeuclidean"))

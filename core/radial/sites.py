@@ -11,10 +11,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Integers
+from ..data.proximity import nearest
 from ..data.samples import NO_LINE, Samples
 from ..errors import InputError
 from ..runtime.progress import Progress
-from ..runtime.threads import thread_count
 
 # As a share of the distance to the eighth neighbour. Random points come this close about once in a million.
 _NEARLY_REPEATED = 3e-4
@@ -57,7 +57,8 @@ class Sites:
 
     def typical_spacing(self) -> float:
         """The same, but a few far outliers do not count."""
-        low, high = np.quantile(self.points, [0.01, 0.99], axis=0, method="nearest")
+        ranks = [round(share * (len(self) - 1)) for share in (0.01, 0.99)]
+        low, high = np.partition(self.points, ranks, axis=0)[ranks]
         return self._spacing_in(np.minimum(np.ptp(self.points, axis=0), 1.5 * (high - low)))
 
     def balancing_unit(self) -> float:
@@ -122,9 +123,9 @@ def _crossings(tree: cKDTree, line: Integers) -> Integers:
     """Mutually nearest samples of different lines, much closer together than samples are along either line."""
     if tree.n < 4:
         return np.zeros((0, 2), np.int64)
-    distance, nearest = tree.query(tree.data, [2, 3], workers=thread_count())
-    own, other = np.arange(tree.n), nearest[:, 0]
-    crossing = (nearest[other, 0] == own) & (line != line[other]) & (line != NO_LINE) & (line[other] != NO_LINE)
+    distance, near = nearest(tree, tree.data, [2, 3])
+    own, other = np.arange(tree.n), near[:, 0]
+    crossing = (near[other, 0] == own) & (line != line[other]) & (line != NO_LINE) & (line[other] != NO_LINE)
     crossing &= distance[:, 0] < 0.8 * np.minimum(distance[:, 1], distance[other, 1])
     crossing &= distance[:, 0] < 0.75 * np.median(distance[:, 0])
     return np.column_stack([own, other])[crossing]
@@ -133,7 +134,7 @@ def _crossings(tree: cKDTree, line: Integers) -> Integers:
 def _thinned(tree: cKDTree, within: float) -> Integers:
     """Each point not yet taken takes all within reach. Linking pairs instead would chain a whole track into one."""
     owner = np.arange(tree.n)
-    crowded = np.isfinite(tree.query(tree.data, [2], distance_upper_bound=within, workers=thread_count())[0][:, 0])
+    crowded = np.isfinite(nearest(tree, tree.data, [2], within)[0][:, 0])
     for index in np.flatnonzero(crowded):
         if crowded[index]:
             near = np.array(tree.query_ball_point(tree.data[index], within))

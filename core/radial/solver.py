@@ -10,7 +10,6 @@ from functools import partial
 from ..arrays import Floats
 from ..errors import ConvergenceError, UnstableError
 from ..options import require_smoothing, require_tolerance
-from ..runtime.availability import numba_is_available
 from ..runtime.progress import Progress
 from . import dense, iterative
 from .kernels import Kernel
@@ -58,9 +57,8 @@ def solve(
         is_cheap = 3 * len(trend.powers) < count <= ONE_SEGMENT
         return Solution(field, 0, partial(dense.leave_one_out, table, sites, smoothing, trend) if is_cheap else None)
 
-    if limits.allow_one_segment(count) or (count <= dense.MOST_ROWS_WITHOUT_NUMBA and not numba_is_available()):
+    if limits.allow_one_segment(count):
         return in_one_system()
-    dense.require_solver(count)
     try:
         fitted = iterative.solve(kernel, table, sites, smoothing, trend, dimensions, limits, tolerance, progress)
         reached, iterations = fitted.misfit, fitted.iterations

@@ -34,7 +34,7 @@ def tabulate(kernel: Kernel, core: float = 0.0) -> Floats:
 
     Within about `core` of its centre, a kernel that is not smooth keeps the second derivatives that it has there.
     """
-    pieces = np.arange(_FIRST_PIECE, (int(np.float64(kernel.largest).view(np.int64)) >> _SHIFT) + 1)
+    pieces = np.arange(_FIRST_PIECE, (int(np.float64(kernel.largest).view(np.int64)) >> _SHIFT) + 1, dtype=np.int64)
     edges = (pieces << _SHIFT).view(np.float64)
     # Lobatto nodes include both ends, so neighbouring pieces meet.
     nodes = (1 - np.cos(np.linspace(0, math.pi, COEFFICIENTS))) / 2
@@ -55,13 +55,27 @@ def look_up(row: Floats, s: Floats) -> Floats:
     bits = np.clip(s, TINY, highest_s(row[None])).view(np.int64)
     piece = bits >> _SHIFT
     piece -= _FIRST_PIECE
+    piece *= COEFFICIENTS
     bits &= _FRACTION_MASK
     # Arrays are used again, because making them costs as much as the arithmetic.
-    fraction, term, result = bits * _FRACTION_UNIT, bits.view(np.float64), row[:, -1].take(piece, mode="clip")
+    fraction, term, flat = bits * _FRACTION_UNIT, bits.view(np.float64), row.reshape(-1)
+    result = flat[COEFFICIENTS - 1 :].take(piece, mode="clip")
     for power in reversed(range(COEFFICIENTS - 1)):
         result *= fraction
-        result += row[:, power].take(piece, out=term, mode="clip")
+        result += flat[power:].take(piece, out=term, mode="clip")
     return result
+
+
+def values_at(table: Floats, s: Floats) -> Floats:
+    """The row VALUE, in NumPy."""
+    if not is_computed(table):
+        return look_up(table[VALUE], s)
+    values = np.maximum(s, TINY)
+    np.log(values, out=values)
+    values *= 0.5
+    values += table[THIN_PLATE, 0, 0]
+    values *= s
+    return values
 
 
 @helper()

@@ -1,17 +1,17 @@
-"""Whether Numba can be had, and what to tell a user who lacks it."""
+"""Whether Numba can be used, and how much work has been done without it."""
 
 from __future__ import annotations
 
 import gc
-import importlib.util
-import sys
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from ..errors import TooLargeError
-from .progress import Progress
+OLDEST_NUMBA = (0, 55)
+_compiler_fault = ""
+_uncompiled_work = 0.0
 
 
 @contextmanager
@@ -26,44 +26,42 @@ def without_collecting() -> Iterator[None]:
             gc.enable()
 
 
+def numba_fault() -> str:
+    """Why Numba cannot be used, in words that follow its name. Empty if it can. The first call imports it."""
+    return _compiler_fault or _import_fault()
+
+
+def give_up_numba(error: Exception) -> None:
+    """For a Numba that can be imported, and then fails to compile."""
+    global _compiler_fault
+    _compiler_fault = f"does not work here ({_first_line(error)})"
+
+
+def count_uncompiled(work: float) -> None:
+    global _uncompiled_work
+    _uncompiled_work += work
+
+
+def uncompiled_work() -> float:
+    """The elementary operations that this process has done in NumPy, and that Numba could have compiled."""
+    return _uncompiled_work
+
+
 @cache
-def numba_is_available() -> bool:
+def _import_fault() -> str:
     # QGIS shows every warning, and this one, from Debian 12's Numba, is no concern of the user's.
     warnings.filterwarnings("ignore", category=DeprecationWarning, module="llvmlite")
     try:
         with without_collecting():
-            import numba  # noqa: F401
-    except (ImportError, OSError, SystemError):  # the last two: a Numba built for another NumPy or LLVM
-        return False
-    return True
+            import numba
+        version = numba.__version__
+    except Exception as error:  # one built for another NumPy or LLVM can raise almost anything
+        is_absent = isinstance(error, ModuleNotFoundError) and error.name == "numba"
+        return "is not installed" if is_absent else f"cannot be loaded ({_first_line(error)})"
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) < OLDEST_NUMBA:
+        return f"{version} is too old, as Drumhead can use {OLDEST_NUMBA[0]}.{OLDEST_NUMBA[1]} or later"
+    return ""
 
 
-def numba_is_missing() -> bool:
-    """As far as can be told without the time that it takes to import it."""
-    if numba_is_available.cache_info().currsize or "numba" in sys.modules:
-        return not numba_is_available()
-    try:
-        return importlib.util.find_spec("numba") is None
-    except ImportError:
-        return True
-
-
-def warn_of_no_numba(progress: Progress) -> None:
-    progress.warn(f"Numba is missing, so jobs are slower and large ones are refused. {how_to_install_numba()}")
-
-
-def require_numba_above(most: int, count: int, things: str, instead: str) -> None:
-    """Refuse a job that only the compiled loops can do. `instead` is the sentence that offers another way."""
-    if count > most and not numba_is_available():
-        raise TooLargeError(
-            f"Without Numba this method takes at most {most:,} {things}, and this job has {count:,}. "
-            f"{how_to_install_numba()} {instead}"
-        )
-
-
-def how_to_install_numba() -> str:
-    if sys.platform == "win32":
-        return "Install Numba: run OSGeo4W Setup, tick python3-numba, and restart QGIS."
-    if sys.platform == "darwin":
-        return "Install Numba: add the qpip plugin, let it install Drumhead's requirements, and restart QGIS."
-    return "Install Numba (on Debian and Ubuntu: sudo apt install python3-numba) and restart QGIS."
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0][:200].rstrip(".") or type(error).__name__

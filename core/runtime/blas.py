@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import ctypes
+import itertools
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, reduce
 from typing import Any, TypeVar
 
@@ -16,8 +18,9 @@ from .threads import in_parallel
 
 _Result = TypeVar("_Result")
 _lock = threading.Lock()
-# The number of threads to go back to, once for each job that holds BLAS to one.
-_held: list[int] = []
+# The numbers of threads to go back to, once for each job that holds BLAS to one.
+_held: list[list[int]] = []
+_MOST_LIBRARIES = 4096
 
 
 def product(*matrices: Floats) -> Floats:
@@ -27,7 +30,7 @@ def product(*matrices: Floats) -> Floats:
 
 def side_by_side(calls: Sequence[Callable[[], _Result]]) -> list[_Result]:
     """Calls that use LAPACK, one to a thread. If BLAS cannot be kept from starting threads of its own, in turn."""
-    if _thread_controls() is None:
+    if not _thread_controls():
         return [call() for call in calls]
     with one_thread():
         return in_parallel(calls)
@@ -36,27 +39,38 @@ def side_by_side(calls: Sequence[Callable[[], _Result]]) -> list[_Result]:
 @contextmanager
 def one_thread() -> Iterator[None]:
     """On small matrices OpenBLAS gains nothing from threads, and they spin on the cores that others need."""
-    get, put = _thread_controls() or (int, int)
+    controls = _thread_controls()
     with _lock:
-        _held.append(_held[0] if _held else get())
-        put(1)
+        _held.append(_held[0] if _held else [get() for get, _ in controls])
+        for _, put in controls:
+            put(1)
     try:
         yield
     finally:
         with _lock:
-            before = _held.pop()
-            put(1 if _held else before)
+            for (_, put), before in zip(controls, _held.pop()):
+                put(1 if _held else before)
 
 
 @cache
-def _thread_controls() -> tuple[Any, Any] | None:
-    for prefix in ("openblas", "scipy_openblas"):
-        try:
-            library = ctypes.CDLL(cython_lapack.__file__)
-            return library[f"{prefix}_get_num_threads"], library[f"{prefix}_set_num_threads"]
-        except (AttributeError, OSError):
-            continue
-    return None
+def _thread_controls() -> list[tuple[Any, Any]]:
+    """The functions that get and set the number of threads. NumPy and SciPy may each bring their own OpenBLAS."""
+    found = {}
+    for library, prefix, suffix in itertools.product(_libraries(), ("openblas", "scipy_openblas"), ("", "64_")):
+        with suppress(AttributeError):
+            get, put = (library[f"{prefix}_{verb}_num_threads{suffix}"] for verb in ("get", "set"))
+            found[ctypes.cast(get, ctypes.c_void_p).value] = get, put
+    return list(found.values())
+
+
+def _libraries() -> list[ctypes.CDLL]:
+    if sys.platform != "win32":
+        users = (cython_lapack, sys.modules.get("numpy.linalg._umath_linalg"))
+        return [ctypes.CDLL(module.__file__) for module in users if module]
+    # Windows does not look for a name in the libraries that a library uses, so all that are loaded are asked.
+    handles, used, this_process = (ctypes.c_void_p * _MOST_LIBRARIES)(), ctypes.c_ulong(), ctypes.c_void_p(-1)
+    ctypes.WinDLL("psapi").EnumProcessModules(this_process, handles, ctypes.sizeof(handles), ctypes.byref(used))
+    return [ctypes.CDLL("loaded", handle=handle) for handle in handles if handle]
 
 
 def _of_two(left: Floats, right: Floats) -> Floats:

@@ -1,6 +1,7 @@
-"""Loops compiled by Numba: serial, free of the GIL, and cached on disk.
+"""The innermost loops, each in two forms that take the same arguments and do the same arithmetic.
 
-Numba is imported only when a loop first runs, so small jobs neither need it nor wait for it.
+One is compiled by Numba: serial, free of the GIL, and cached on disk. The other is written in NumPy, and runs until
+`load_loops` has loaded the first. So small jobs do not wait for Numba, and no job needs it.
 """
 
 from __future__ import annotations
@@ -15,7 +16,8 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
-from .availability import without_collecting
+from ..errors import CancelledError
+from .availability import give_up_numba, numba_fault, without_collecting
 from .progress import Progress
 
 Scratch = Callable[..., tuple[Any, ...]]
@@ -99,7 +101,7 @@ def _source_files(function: Callable[..., Any]) -> set[str]:
 
 
 class Loop:
-    """A function that is compiled, or loaded from the cache, when first called."""
+    """A function in its two forms. Calling it runs the compiled one if that is loaded."""
 
     def __init__(self, function: Callable[..., Any], signature: str, reorder: bool, scratch: Scratch | None) -> None:
         self._scratch = scratch
@@ -109,14 +111,20 @@ class Loop:
         self._dispatcher: Any = None
         self._ready = False
 
+    def in_numpy(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """Declare the other form. It is not given the scratch arrays."""
+        self.numpy_form = function
+        return function
+
     def __call__(self, *arguments: Any) -> Any:
-        if not self._ready:
-            self.load()
+        return self.compiled_form(*arguments) if self.is_compiled else self.numpy_form(*arguments)
+
+    def compiled_form(self, *arguments: Any) -> Any:
         return self._dispatcher(*arguments, *(self._scratch(*arguments[2:]) if self._scratch else ()))
 
     @property
-    def is_loaded(self) -> bool:
-        return self._ready
+    def is_compiled(self) -> bool:
+        return self._ready and not numba_fault()
 
     def load(self) -> None:
         with _lock, without_collecting():
@@ -192,10 +200,19 @@ def instructions(emit: Emit) -> Callable[[Callable[..., Any]], Helper]:
 
 
 def load_loops(modules: Sequence[ModuleType], progress: Progress) -> None:
-    """Make some modules' loops ready, and explain the wait if they must be compiled."""
+    """Load the compiled forms of some modules' loops, if Numba works, and explain any wait."""
     loops = [member for module in modules for member in vars(module).values() if isinstance(member, Loop)]
-    if all(loop.is_loaded for loop in loops):
+    if numba_fault() or all(loop.is_compiled for loop in loops):
         return
+    try:
+        _load(loops, progress)
+    except (CancelledError, MemoryError):
+        raise
+    except Exception as error:
+        give_up_numba(error)
+
+
+def _load(loops: list[Loop], progress: Progress) -> None:
     compiling = any(loop.needs_compiling() for loop in loops)
     if compiling:
         progress.info("Compiling the solver for this computer. This takes a few seconds, on the first run only.")

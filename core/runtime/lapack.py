@@ -7,6 +7,8 @@ they are called through the table of LAPACK routines that SciPy publishes for Cy
 from __future__ import annotations
 
 import ctypes
+from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.linalg import LinAlgError, cython_lapack
@@ -31,6 +33,16 @@ def banded_cholesky(band: Floats) -> Floats:
     return band.T
 
 
+def substitute_back(factored: Floats, rows: Floats) -> None:
+    """Multiply `rows` on the right by L⁻¹, in place. `factored` is the matrix that `cholesky` was given."""
+    _call("dtrtrs", b"L", b"T", b"N", len(factored), len(rows), factored, len(factored), rows, len(factored))
+
+
+def substitute_in_band(band: Floats, x: Floats) -> None:
+    """Solve a lower triangular system in place. Row i of `band` holds row i of the matrix, up to its diagonal."""
+    _call("dtbtrs", b"U", b"T", b"N", len(band), band.shape[1] - 1, 1, band, band.shape[1], x, len(band))
+
+
 def eigenvectors(matrix: Floats) -> tuple[Floats, Floats]:
     """The eigenvalues, and the eigenvectors as columns, in the memory of a symmetric matrix."""
     n, values = len(matrix), np.empty(len(matrix))
@@ -49,14 +61,25 @@ def singular_vectors(matrix: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _call(name: str, *arguments: bytes | int | np.ndarray) -> None:
-    status = np.zeros(1, np.int32)
-    arrays = [
-        np.array([each], "S1" if isinstance(each, bytes) else np.int32) if np.isscalar(each) else each
-        for each in arguments
-    ]
-    assert all(isinstance(array, np.ndarray) and array.flags.c_contiguous for array in arrays)
+    status = ctypes.c_int()
+    _routine(name)(*map(_pointer_to, arguments), ctypes.byref(status))
+    if status.value:
+        raise LinAlgError(f"{name} failed with status {status.value}.")
+
+
+def _pointer_to(argument: bytes | int | np.ndarray) -> Any:
+    if isinstance(argument, bytes):
+        return argument
+    if not isinstance(argument, np.ndarray):
+        return ctypes.byref(ctypes.c_int(argument))
+    # This refuses an array that is not contiguous.
+    return ctypes.byref(ctypes.c_char.from_buffer(argument.data)) if argument.size else None
+
+
+@cache
+def _routine(name: str) -> Any:
     capsule = cython_lapack.__pyx_capi__[name]
-    routine = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * (len(arrays) + 1))(_address_of(capsule, _name_of(capsule)))
-    routine(*(np.asarray(array).ctypes.data for array in (*arrays, status)))
-    if status[0]:
-        raise LinAlgError(f"{name} failed with status {status[0]}.")
+    signature = _name_of(capsule)
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * signature.count(b","), ctypes.c_void_p)(
+        _address_of(capsule, signature)
+    )

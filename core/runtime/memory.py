@@ -56,7 +56,7 @@ def _described(count: float) -> str:
 
 def _number(path: str | Path, pattern: str = r"^(\d+)") -> float | None:
     try:
-        found = re.search(pattern, Path(path).read_text(), re.MULTILINE)
+        found = re.search(pattern, Path(path).read_text("latin-1"), re.MULTILINE)
     except OSError:
         return None
     return float(found[1]) if found else None
@@ -65,7 +65,7 @@ def _number(path: str | Path, pattern: str = r"^(\d+)") -> float | None:
 def _room_in_container() -> list[float]:
     root = Path("/sys/fs/cgroup")
     try:
-        own = re.search(r"^0::/(.*)$", Path("/proc/self/cgroup").read_text(), re.MULTILINE)
+        own = re.search(r"^0::/(.*)$", Path("/proc/self/cgroup").read_text("utf-8", "surrogateescape"), re.MULTILINE)
     except OSError:
         own = None
     group = root / (own[1] if own else "")

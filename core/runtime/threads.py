@@ -1,23 +1,33 @@
-"""The one thread pool. Compiled loops release the GIL, so threads really run side by side."""
+"""The one thread pool. Compiled loops and NumPy release the GIL, so threads really run side by side."""
 
 from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
-from typing import Any, TypeVar
+from functools import cache, partial, wraps
+from typing import Any, TypeVar, cast
 
 from ..errors import InputError
+from .availability import count_uncompiled
+from .compiled import Loop
 from .progress import Progress
 
 # Below this many elementary operations, waking a thread costs more than it saves.
 _WORTH_A_THREAD = 30_000
 # The least and the most work in a range. The most is a fraction of a second, so that Cancel is heard.
 _WORTH_A_RANGE, _WORK_A_STEP = 60_000, 5e7
+# A loop's NumPy form takes longer over its work, and needs long arrays to gain from a thread.
+_WORTH_A_NUMPY_RANGE, _WORK_A_NUMPY_STEP = 500_000, 1e7
+# As much as Python gives its threads on macOS. Qt's have 512 KB there, and OpenBLAS needs several times that.
+_STACK_BYTES = 16 << 20
+_NAME = "drumhead-"
+_starting = threading.Lock()
 _Result = TypeVar("_Result")
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 # Within work that is already shared among the threads, further work stays on its own.
 _is_shared = ContextVar("is_shared", default=False)
 
@@ -35,28 +45,63 @@ def thread_count() -> int:
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     # Keyed by process, because a forked child inherits the pool but not its threads.
-    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"drumhead-{process}")
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"{_NAME}{process}")
+
+
+@contextmanager
+def _large_stacks() -> Iterator[None]:
+    """The size is a setting of the whole process, so it is put back."""
+    with _starting:
+        before = threading.stack_size(_STACK_BYTES)
+        try:
+            yield
+        finally:
+            threading.stack_size(before)
+
+
+def _in_the_pool(call: Callable[[], _Result]) -> Future[_Result]:
+    with _large_stacks():
+        return _pool(os.getpid()).submit(call)
+
+
+def _on_a_new_thread(call: Callable[[], _Result]) -> Future[_Result]:
+    outcome: Future[_Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    with _large_stacks():
+        threading.Thread(target=run, name=f"{_NAME}call", daemon=True).start()
+    return outcome
+
+
+def with_large_stack(function: _Function) -> _Function:
+    """For a way into code that uses LAPACK. Called on someone else's worker thread, it runs on one of our own."""
+
+    @wraps(function)
+    def guarded(*arguments: Any, **options: Any) -> Any:
+        thread = threading.current_thread()
+        if thread is threading.main_thread() or thread.name.startswith(_NAME):
+            return function(*arguments, **options)
+        return _on_a_new_thread(partial(function, *arguments, **options)).result()
+
+    return cast(_Function, guarded)
 
 
 def meanwhile(call: Callable[[], _Result]) -> Callable[[], _Result]:
     """Start a call on another thread, if one may be used. Returns the function that gives its result."""
     if thread_count() == 1 or _is_shared.get():
         return call
-    future = _pool(os.getpid()).submit(call)
+    future = _in_the_pool(call)
     return lambda: call() if future.cancel() else future.result()
 
 
 def interruptibly(call: Callable[[], _Result], progress: Progress) -> _Result:
     """For one long call into a library that releases the GIL. If cancelled, it is left to finish unobserved."""
-    outcome: Future[_Result] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(call())
-        except Exception as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=run, name="drumhead-call", daemon=True).start()
+    outcome = _on_a_new_thread(call)
     while not wait([outcome], timeout=0.1).done:
         progress.check()
     return outcome.result()
@@ -69,8 +114,13 @@ def in_ranges(
 
     `work` is the rough number of elementary operations in all. Between ranges `progress` is shown, and may cancel.
     """
-    threads = max(1, min(1 if _is_shared.get() else thread_count(), count, int(work // _WORTH_A_THREAD)))
-    pending = iter(_ranges(count, work, threads))
+    a_thread, least, most = _WORTH_A_THREAD, _WORTH_A_RANGE, _WORK_A_STEP
+    if isinstance(loop, Loop) and not loop.is_compiled:
+        a_thread, least, most = _WORTH_A_NUMPY_RANGE // 2, _WORTH_A_NUMPY_RANGE, _WORK_A_NUMPY_STEP
+        count_uncompiled(work)
+    threads = max(1, min(1 if _is_shared.get() else thread_count(), count, int(work // a_thread)))
+    items = count / max(work, 1)
+    pending = iter(_ranges(count, threads, min(least * items, count / threads), most * items))
 
     def take_ranges(shown: Progress | None) -> None:
         token = _is_shared.set(threads > 1 or _is_shared.get())
@@ -82,7 +132,7 @@ def in_ranges(
         finally:
             _is_shared.reset(token)
 
-    others = [_pool(os.getpid()).submit(take_ranges, None) for _ in range(threads - 1)]
+    others = [_in_the_pool(partial(take_ranges, None)) for _ in range(threads - 1)]
     try:
         take_ranges(progress)
     finally:
@@ -92,10 +142,8 @@ def in_ranges(
         raise failure
 
 
-def _ranges(count: int, work: float, threads: int) -> list[tuple[int, int]]:
+def _ranges(count: int, threads: int, least: float, most: float) -> list[tuple[int, int]]:
     """They shrink towards the end, so that the threads finish together without many being needed."""
-    items = count / max(work, 1)
-    least, most = min(_WORTH_A_RANGE * items, count / threads), _WORK_A_STEP * items
     ends = [0]
     while (left := count - ends[-1]) > 0:
         size = left if threads == 1 else max(least, left / (2 * threads))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..data.grid import Grid
+from ..runtime.threads import with_large_stack
 
 
 class Derivatives(NamedTuple):
@@ -34,6 +35,7 @@ class Surface(ABC):
         """Values at points, in the shape that x and y broadcast to."""
         return self._at(x, y, False)[0]
 
+    @with_large_stack
     def on(self, grid: Grid) -> Floats:
         """Values at pixel centres, shape (rows, columns)."""
         return self.evaluate_grid(grid, False)[0]
@@ -41,6 +43,7 @@ class Surface(ABC):
     def derivatives_at(self, x: ArrayLike, y: ArrayLike) -> Derivatives:
         return Derivatives(*self._at(x, y, True))
 
+    @with_large_stack
     def derivatives_on(self, grid: Grid) -> Derivatives:
         return Derivatives(*self.evaluate_grid(grid, True))
 
@@ -56,6 +59,7 @@ class Surface(ABC):
         """Shape (1 or 6, rows, columns). Override it where a lattice allows something faster."""
         return self.evaluate(*grid.centres(), derivatives).reshape(-1, *grid.shape)
 
+    @with_large_stack
     def _at(self, x: ArrayLike, y: ArrayLike, derivatives: bool) -> Floats:
         east, north = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
         layers = self.evaluate(east.flatten(), north.flatten(), derivatives)

@@ -10,7 +10,6 @@ from .. import multigrid
 from ..arrays import Floats
 from ..data.grid import Extent, Grid
 from ..multigrid.stencils import REACH
-from ..runtime.availability import numba_is_available
 
 _FEWEST_NODES = 4
 # An automatic margin takes in all the data if that needs no more cells than this, or than 4 times the grid's.
@@ -30,7 +29,8 @@ class Domain:
         wanted = grid.shortfall(data)
         if margin is None:
             whole = grid.grown(*wanted)
-            margin = max(wanted) if _is_affordable(whole, grid) else max(_LEAST_MARGIN, min(grid.shape) // 8)
+            is_affordable = whole.cells <= max(_AFFORDABLE_CELLS, 4 * grid.cells)
+            margin = max(wanted) if is_affordable else max(_LEAST_MARGIN, min(grid.shape) // 8)
         grown = grid.grown(*(min(cells, margin) for cells in wanted))
         more_rows, more_columns = (max(0, _FEWEST_NODES - count) for count in grown.shape)
         grown = grown.grown(more_columns // 2, (more_columns + 1) // 2, (more_rows + 1) // 2, more_rows // 2)
@@ -48,14 +48,6 @@ class Domain:
         return self.grid.x[column], self.grid.y[row]
 
 
-def _is_affordable(whole: Grid, grid: Grid) -> bool:
-    if whole.cells <= max(grid.cells, multigrid.DIRECT_CELLS):
-        return True
-    if not numba_is_available():
-        return whole.cells <= multigrid.MOST_CELLS_WITHOUT_NUMBA
-    return whole.cells <= max(_AFFORDABLE_CELLS, 4 * grid.cells)
-
-
 def require_room(grid: Grid, samples: int = 0, more_a_cell: float = 0) -> None:
     """Refuse at once a grid that cannot be solved here, and name a pixel size that can."""
 
@@ -63,4 +55,3 @@ def require_room(grid: Grid, samples: int = 0, more_a_cell: float = 0) -> None:
         return multigrid.memory_needed(rows, columns, min(samples, rows * columns)) + more_a_cell * rows * columns
 
     grid.require_room(needed)
-    multigrid.require_solver(grid.cells)

@@ -59,7 +59,7 @@ def solve_within(
             stride = max(4, max(nodes.shape) >> 5 + 2 * step) if is_taut else 2 * nodes.size
             held = np.union1d(held, _crests(violation.reshape(nodes.shape), tolerance / 4, stride))
         side = np.where(flat[held] - lower[held] < upper[held] - flat[held], 1.0, -1.0)
-        holding, shortfall = matrix.holding(held), matrix.any_residual(load, nodes)
+        holding, shortfall = matrix.holding(held), matrix.residual(load, nodes, np.empty(nodes.shape))
         shortfall.ravel()[held] = holding.diagonal(held) * (np.where(side > 0, lower[held], upper[held]) - flat[held])
         accuracy, is_checked = max(tolerance, min(_SHARE * deepest, _ROUGHEST)), deepest <= 2 * tolerance
         correction = solve(holding, shortfall, accuracy, is_checked, progress.without_bar().muted())

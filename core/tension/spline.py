@@ -18,6 +18,7 @@ from ..errors import ConvergenceError, InputError
 from ..multigrid.stencils import StencilMatrix
 from ..options import require_choice, require_margin, require_tolerance
 from ..runtime.progress import QUIET, Progress
+from ..runtime.threads import with_large_stack
 from ..surfaces.bounds import BoundedSurface, Bounds, Limit
 from ..surfaces.plane import Plane
 from ..surfaces.surface import Surface
@@ -69,6 +70,7 @@ class _Options:
         )
 
 
+@with_large_stack
 def fit(
     samples: Samples,
     grid: Grid,

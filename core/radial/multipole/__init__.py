@@ -14,7 +14,7 @@ from ..kernels import Kernel
 from ..morton import Curve
 from ..sums import Field
 from ..trend import Trend
-from . import links, loops
+from . import links, pairs, series
 from .boxes import build_boxes
 from .expansions import FarField, Transfers, degrees, term_numbers
 from .pairs import NearPairs
@@ -26,6 +26,7 @@ _MOST_NEAR = {2: 750, 3: 5000}
 _MANY_POINTS = {2: 60_000, 3: 1}
 # The least order for a surface. Second derivatives need more terms than values do, to show no trace of the boxes.
 SURFACE_ORDER = {2: 20, 3: 12}
+LOOP_MODULES = (links, pairs, series)
 
 
 class Tree:
@@ -56,7 +57,9 @@ class Tree:
 
     def leaves_of(self, points: Floats) -> Integers:
         leaves, boxes = np.empty(len(points), np.int64), self._targets
-        in_ranges(loops.find_leaves, len(points), points, boxes.place, boxes.first_child, leaves, work=30 * len(points))
+        in_ranges(
+            series.find_leaves, len(points), points, boxes.place, boxes.first_child, leaves, work=30 * len(points)
+        )
         return leaves
 
     def near_pairs(self) -> NearPairs:
@@ -87,7 +90,7 @@ class Tree:
         sources, terms = self._sources, degrees(self.curve.dimensions, order)
         moments, local = np.zeros((len(sources.place), len(terms))), np.zeros((len(self._occupied), len(terms)))
         given = (self._ends, sources.place, sources.span, self.curve.points, weights, terms, moments)
-        in_ranges(loops.take_moments, len(self._ends), *given, work=len(weights) * len(terms) / 4)
+        in_ranges(series.take_moments, len(self._ends), *given, work=len(weights) * len(terms) / 4)
         across, *downward = (
             self._links_to(np.ones(len(local), bool), np.ones(len(moments), bool)) if everywhere else self._inward
         )
@@ -96,7 +99,7 @@ class Tree:
         for step, giver, receiver in passes + [(step, local, local) for step in downward]:
             arrays = (step.rows, step.ends, *vars(transfers).values(), giver, receiver)
             in_ranges(
-                loops.transfer,
+                links.transfer,
                 len(step.ends) - 1,
                 *arrays,
                 work=len(step.rows) * len(terms) ** 2 / 30,
@@ -121,7 +124,7 @@ class Tree:
         terms = degrees(self.curve.dimensions, order), term_numbers(self.curve.dimensions, order)
         sources = (self.curve.points, weights, self.table, *terms, local)
         work = float(near.sum()) + len(points) * local.shape[1]
-        in_ranges(loops.sum_at, len(points), points, leaves, *boxes, *sources, jets, work=work, progress=progress)
+        in_ranges(series.sum_at, len(points), points, leaves, *boxes, *sources, jets, work=work, progress=progress)
 
     def _at_own_points(self, weights: Floats, order: int, local: Floats, progress: Progress) -> Floats:
         sums = np.zeros((len(weights), 1))

@@ -65,7 +65,7 @@ def _symmetries(dimensions: int, order: int) -> tuple[Integers, Floats]:
         for flips in range(1 << dimensions):
             places.append(number[tuple(actual.T)])
             signs.append((-1.0) ** (actual @ (flips >> np.arange(dimensions) & 1)))
-    return np.array(places), np.array(signs)
+    return np.array(places, np.int64), np.array(signs)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from functools import partial, reduce
 
 import numpy as np
 
-from ...arrays import Floats, Integers
+from ...arrays import Floats, Integers, ends_of
 from ...errors import InputError, UnstableError
 from ...runtime.progress import Progress
 from ...runtime.threads import in_parallel, in_ranges, thread_count
@@ -21,8 +21,10 @@ from ..dense import UNSTABLE
 from ..morton import Curve
 from ..small import MOST_POINTS
 from ..trend import Trend
-from . import loops
+from . import neighbours, systems
+from .division import divide
 
+LOOP_MODULES = (neighbours, systems)
 # Up to here one system is quick, and needs no compiled loop.
 ONE_SEGMENT = 3000
 _FEWEST_POINTS = 20
@@ -70,31 +72,40 @@ class Segments:
         progress: Progress,
     ) -> None:
         own, around = limits.sizes(curve.dimensions)
-        points, keys = curve.points, curve.keys
-        differing = np.append(0, np.frexp((keys[1:] ^ keys[:-1]).astype(float))[1]).astype(np.int64)
-        owner = np.full(len(points), loops.FREE, np.int64)
-        owner[anchors] = loops.ANCHOR
-        nodes, boxes = np.zeros((2 * len(points), 4), np.int64), np.zeros((2 * len(points), 7))
-        count = loops.divide(points, differing, own, owner, nodes, boxes)
+        points, (owner, first_child, coarseness, boxes) = curve.points, divide(curve, own, anchors)
         progress.check()
-        nodes, boxes = nodes[:count].copy(), boxes[:count].copy()
-        boxes[:, loops.SCALE] = 2.0 ** (-2 * _FAVOUR * nodes[:, loops.COARSENESS] / curve.dimensions)
-        rank = np.argsort(np.argsort(-nodes[:, loops.COARSENESS], kind="stable")).astype(np.int64)
-        members = np.argsort(owner, kind="stable").astype(np.int64)
-        starts = np.searchsorted(owner[members], np.arange(count + 1)).astype(np.int64)
+        count, boxes = len(boxes), np.column_stack([boxes, 2.0 ** (-2 * _FAVOUR * coarseness / curve.dimensions)])
+        rank = np.argsort(np.argsort(-coarseness, kind="stable"))
+        members = np.argsort(owner, kind="stable")
+        starts = np.searchsorted(owner[members], np.arange(count + 1))
 
         taken = np.diff(starts)
         self._sizes = np.column_stack([np.zeros(count, np.int64), taken, np.zeros(count, np.int64)])
-        self._sizes[1:, 2] = np.cumsum(taken * (taken + around + len(anchors)))[:-1]
         self._points = np.empty((count, own + around + len(anchors)), np.int32)
-        self._weights = np.empty(int((taken * (taken + around + len(anchors))).sum()))
-        search = (nodes, boxes, rank, starts, members, points[members], around, anchors, self._points, self._sizes)
-        in_ranges(loops.choose_points, count, *search, work=count * around**2 * 5, progress=progress.part(0, 0.3))
+        search = (
+            first_child,
+            boxes,
+            rank,
+            starts,
+            members,
+            points[members],
+            around,
+            anchors,
+            self._points,
+            self._sizes,
+        )
+        in_ranges(neighbours.choose_points, count, *search, work=count * around**2 * 5, progress=progress.part(0, 0.3))
+        ends = ends_of(taken * self._sizes[:, 0])
+        self._sizes[:, 2], self._weights = ends[:-1], np.empty(ends[-1])
         failed = np.zeros(count, np.int64)
         polynomial = (np.ascontiguousarray(trend.coordinates(points)), trend.powers, len(anchors))
         solving = (self._points, self._sizes, points, slack, table, *polynomial, self._weights, failed)
         in_ranges(
-            loops.solve_segments, count, *solving, work=count * (own + around) ** 3 / 20, progress=progress.part(0.3, 1)
+            systems.solve_segments,
+            count,
+            *solving,
+            work=count * (own + around) ** 3 / 20,
+            progress=progress.part(0.3, 1),
         )
         if failed.any():
             raise UnstableError(UNSTABLE)
@@ -103,7 +114,7 @@ class Segments:
     def apply(self, residual: Floats) -> Floats:
         def share(first: int, last: int) -> Floats:
             result = np.zeros(len(residual))
-            loops.apply_segments(first, last, self._points, self._sizes, self._weights, residual, result)
+            systems.apply_segments(first, last, self._points, self._sizes, self._weights, residual, result)
             return result
 
         # Segments overlap, so each thread adds to a vector of its own.

@@ -1,22 +1,24 @@
-"""The compiled loops of a multipole sum."""
+"""The loops between points and their boxes: the points' moments, and the sum at any point of a leaf."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from ...arrays import Floats, Integers
+from ...arrays import Floats, Integers, batches_of, ends_of, joined_ranges, slices_of
 from ...runtime.compiled import compiled, helper
 from ...runtime.lanes import LANES, combine
-from ...runtime.vectors import dot, fill, subtract
-from ..loops import INDEXES, JET_ORDERS, MATRIX, RUN, TABLE, add_sum, separations
+from ...runtime.vectors import fill
+from ..loops import INDEXES, JET_ORDERS, MATRIX, RUN, TABLE, add_sum, sum_kernels_in_numpy
 from ..small import padded
-from ..table import highest_s, values_of
+from ..table import highest_s
+from .pairs import gather
 
-_AT_ONCE = 64
+# How many points a compiled loop takes at a time, and how many NumPy does.
+_AT_ONCE, _AT_ONCE_IN_NUMPY = 64, 4000
 _TABLES = "f8[:, :, :, ::1]"
-_RUNS = "i8[:, :, ::1]"
 
 
 @helper()
@@ -77,6 +79,28 @@ def _expand(
             _add_product(total, x[a], along_y, z[c], padded(count))
 
 
+def _chebyshev_in_numpy(points: Floats, places: Floats, terms: Integers, derivatives: int) -> list[list[Floats]]:
+    """[axis][derivative][degree, point], for points that each have their own row of `places`."""
+    tables = []
+    for axis, degree in enumerate(terms.max(axis=0)):
+        t = np.zeros((derivatives + 1, degree + 1, len(points)))
+        t[0, 0], twice = 1, 2 * (points[:, axis] - places[:, axis]) / places[:, 3]
+        t[0, 1:2], t[1:2, 1:2] = twice / 2, 1 / places[:, 3]
+        for k in range(2, degree + 1):
+            t[:, k] = twice * t[:, k - 1] - t[:, k - 2]
+            for times in range(1, derivatives + 1):
+                t[times, k] += 2 * times / places[:, 3] * t[times - 1, k - 1]
+        tables.append(list(t))
+    return tables
+
+
+def _by_box(y: Floats, box: Integers, boxes: int) -> sparse.csr_matrix:
+    """A row for each point, with its polynomials in y among the columns of its own box."""
+    columns = (len(y) * box[:, None] + np.arange(len(y))).astype(np.int32)
+    starts = len(y) * np.arange(len(box) + 1, dtype=np.int32)
+    return sparse.csr_matrix((y.T.ravel(), columns.ravel(), starts), (len(box), boxes * len(y)))
+
+
 @compiled(
     f"void(i8, i8, i8[::1], {MATRIX}, {INDEXES}, {MATRIX}, f8[::1], {INDEXES}, {MATRIX}, {_TABLES}, f8[::1])",
     scratch=lambda *given: (_tables(0, given[-2]), np.empty(_AT_ONCE)),
@@ -96,33 +120,18 @@ def take_moments(
                 moments[box, k] += _moment(own, x[terms[k, 0]], y[terms[k, 1]], z[terms[k, 2]], padded(count))
 
 
-@compiled(
-    f"void(i8, i8, i4[:, ::1], i8[::1], f8[::1], i4[::1], {INDEXES}, {INDEXES}, {INDEXES}, "
-    f"{MATRIX}, {MATRIX}, {MATRIX}, f8[::1], f8[::1])",
-    scratch=lambda *given: tuple(np.zeros((2, LANES * given[-1].shape[1]))),
-)
-def transfer(
-    start: int, stop: int, links: Integers, ends: Integers, factors: Floats, starts: Integers, rows: Integers,
-    shapes: Integers, places: Integers, signs: Floats, given: Floats, received: Floats, inward: Floats, outward: Floats,
+@take_moments.in_numpy
+def _take_moments(
+    start: int, stop: int, leaves: Integers, places: Floats, spans: Integers, points: Floats, weights: Floats,
+    terms: Integers, moments: Floats,
 ) -> None:  # fmt: skip
-    """Links that share a matrix go through it together, one in each lane."""
-    at = ends[start]
-    while at < ends[stop]:
-        number, count = links[at, 2], 1
-        while count < LANES and at + count < ends[stop] and links[at + count, 2] == number:
-            count += 1
-        for lane in range(count):
-            own, place, sign = given[links[at + lane, 1]], places[links[at + lane, 3]], signs[links[at + lane, 3]]
-            for k in range(shapes[number, 1]):
-                inward[np.uint64(k * LANES + lane)] = sign[k] * own[np.uint64(place[k])]
-        for k in range(shapes[number, 0]):
-            first = rows[number, k]
-            combine(rows[number, k + 1] - first, factors[first:], starts[first:], inward, outward[k * LANES :])
-        for lane in range(count):
-            own, place, sign = received[links[at + lane, 0]], places[links[at + lane, 3]], signs[links[at + lane, 3]]
-            for k in range(shapes[number, 0]):
-                own[np.uint64(place[k])] += sign[k] * outward[np.uint64(k * LANES + lane)]
-        at += count
+    counts = spans[leaves, 1] - spans[leaves, 0]
+    for batch in batches_of(ends_of(counts), start, stop, _AT_ONCE_IN_NUMPY):
+        boxes = leaves[batch]
+        own, box = joined_ranges(spans[boxes, 0], counts[batch]), np.repeat(np.arange(len(boxes)), counts[batch])
+        (x,), (y,), (z,) = _chebyshev_in_numpy(points.take(own, axis=0), places.take(boxes[box], axis=0), terms, 0)
+        sums = _by_box(y, box, len(boxes)).T @ (x[:, None] * (weights[own] * z)).reshape(-1, len(own)).T
+        moments[boxes] += sums.reshape(len(boxes), len(y), len(x), len(z))[:, terms[:, 1], terms[:, 0], terms[:, 2]]
 
 
 @compiled(f"void(i8, i8, {MATRIX}, {MATRIX}, i8[::1], i8[::1])", scratch=lambda *_: ())
@@ -137,57 +146,16 @@ def find_leaves(start: int, stop: int, points: Floats, places: Floats, first_chi
         leaves[i] = box
 
 
-@helper()
-def _gather(run: Integers, points: Floats, weights: Floats, centres: Floats, count: int) -> int:
-    """Append a run of the curve to the first `count` centres, and return their new number."""
-    for i in range(run[0], run[1]):
-        centres[0, count], centres[1, count], centres[2, count] = points[i, 0], points[i, 1], points[i, 2]
-        centres[3, count] = weights[i]
-        count += 1
-    return count
-
-
-@compiled(
-    f"void(i8, i8, {_RUNS}, i8[::1], i8, {MATRIX}, f8[::1], {TABLE}, f8[::1], i8[::1], b1, f8[::1], "
-    f"{MATRIX}, f8[::1], f8[::1])",
-    scratch=lambda _, __, longest, *___: (np.empty((4, longest)), np.empty(RUN), np.empty(RUN)),
-)
-def sum_pairs(
-    start: int, stop: int, runs: Integers, ends: Integers, longest: int, points: Floats, weights: Floats,
-    table: Floats, kept: Floats, first_pairs: Integers, are_known: bool, shares: Floats,
-    centres: Floats, s: Floats, passing: Floats,
-) -> None:  # fmt: skip
-    """For each piece, what its first run gives to itself and the other runs, and takes from them.
-
-    The kernels are written to `kept`, unless that is empty, or read from it if they `are_known`.
-    """
-    top = highest_s(table)
-    for piece in range(start, stop):
-        size, share, at = 0, shares[ends[piece] :], first_pairs[piece]
-        for k in range(runs.shape[1]):
-            size = _gather(runs[piece, k], points, weights, centres, size)
-        fill(share, 0.0, size)
-        for i in range(runs[piece, 0, 1] - runs[piece, 0, 0]):
-            for first in range(i, size, RUN):
-                count = min(RUN, size - first)
-                values, at = kept[at:] if len(kept) else passing, at + count
-                if not are_known:
-                    separations(centres[0, i], centres[1, i], centres[2, i], centres, first, top, s[:count])
-                    values_of(table, s, count, values)
-                    if first == i:  # a point is both ends of its pair with itself
-                        values[0] /= 2
-                subtract(share[first:], -centres[3, i], values, count)
-                share[i] += dot(values, centres[3, first:], count)
-
-
-@compiled(f"void({_RUNS}, f8[::1], f8[::1])", scratch=lambda *_: ())
-def collect_shares(runs: Integers, shares: Floats, sums: Floats) -> None:
-    at = 0
-    for piece in range(len(runs)):
-        for k in range(runs.shape[1]):
-            count = runs[piece, k, 1] - runs[piece, k, 0]
-            subtract(sums[runs[piece, k, 0] :], -1.0, shares[at:], count)
-            at += count
+@find_leaves.in_numpy
+def _find_leaves(
+    start: int, stop: int, points: Floats, places: Floats, first_child: Integers, leaves: Integers
+) -> None:
+    for batch in slices_of(start, stop, 8 * _AT_ONCE_IN_NUMPY):
+        leaves[batch], going = 0, np.r_[batch]
+        while len(going := going[first_child[leaves[going]] > 0]):
+            box = leaves[going]
+            is_beyond = points.take(going, axis=0) > places.take(box, axis=0)[:, :3]
+            leaves[going] = first_child[box] + is_beyond[:, 0] + 2 * is_beyond[:, 1] + 4 * is_beyond[:, 2]
 
 
 def _sum_scratch(*given: Any) -> tuple[np.ndarray, ...]:
@@ -213,7 +181,7 @@ def sum_at(
         if leaves[first] != box:
             box, sources = leaves[first], 0
             for source in near[box]:
-                sources = _gather(spans[source], points, weights, centres, sources)
+                sources = gather(spans[source], points, weights, centres, sources)
         count = 1
         while count < _AT_ONCE and first + count < stop and leaves[first + count] == box:
             count += 1
@@ -225,3 +193,31 @@ def sum_at(
         for i in range(first, first + count if sources else 0):
             add_sum(targets[i, 0], targets[i, 1], targets[i, 2], centres, sources, table, top, scratch, jets[i])
         first += count
+
+
+@sum_at.in_numpy
+def _sum_at(
+    start: int, stop: int, targets: Floats, leaves: Integers, places: Floats, near: Integers, spans: Integers,
+    most_near: int, points: Floats, weights: Floats, table: Floats, terms: Integers, numbers: Integers,
+    expansions: Floats, jets: Floats,
+) -> None:  # fmt: skip
+    for batch in slices_of(start, stop, _AT_ONCE_IN_NUMPY):
+        is_first = np.diff(leaves[batch], prepend=-1) != 0
+        boxes, box = leaves[batch][is_first], np.cumsum(is_first) - 1
+        x, y, z = _chebyshev_in_numpy(
+            targets[batch], places.take(leaves[batch], axis=0), terms, 2 * (jets.shape[1] > 1)
+        )
+        coefficients = np.zeros((len(boxes), len(y[0]), len(x[0]), len(z[0])))
+        coefficients[:, terms[:, 1], terms[:, 0], terms[:, 2]] = expansions[boxes]
+        along_y = [_by_box(each, box, len(boxes)) @ coefficients.reshape(len(boxes) * len(each), -1) for each in y]
+        for entry, (in_x, in_y, in_z) in enumerate(JET_ORDERS[: jets.shape[1]]):
+            along_x = np.einsum("nac,an->cn", along_y[in_y].reshape(len(box), len(x[0]), -1), x[in_x])
+            jets[batch, entry] += (along_x * z[in_z]).sum(axis=0)
+
+        runs = spans[near[boxes]]
+        counts = runs[..., 1] - runs[..., 0]
+        sources, ends = joined_ranges(runs[..., 0].ravel(), counts.ravel()), ends_of(counts.sum(axis=1))
+        centres = np.vstack([points.take(sources, axis=0).T, weights[sources]])
+        firsts = np.append(batch.start + np.flatnonzero(is_first), batch.stop)
+        for k in np.flatnonzero(np.diff(ends)):
+            sum_kernels_in_numpy(firsts[k], firsts[k + 1], targets, centres[:, ends[k] : ends[k + 1]], table, jets)
