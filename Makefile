@@ -1,9 +1,15 @@
 PYTHON := .venv/bin/python
 SOURCE := __init__.py plugin.py core algorithms
 CHOSEN := not slow
+# QUICK=1 keeps to the tests that reach every loop, every tool and the handling of files.
+QUICKEST := loop_forms without_numba small_stack staging commands threads samples
+FILES := $(if $(QUICK),$(QUICKEST:%=tests/test_%.py),tests)
+# In two processes, where BLAS threads would only fight each other.
+PYTEST = --numprocesses 2 -m "$(CHOSEN)" $(ARGS)
+test test-windows test-oldest: export OPENBLAS_NUM_THREADS = 1
 export QT_QPA_PLATFORM ?= offscreen
 
-.PHONY: help setup peers demo test test-all test-debian13 fuzz lint benchmark reference package install clean
+.PHONY: help setup peers demo test test-all test-windows test-oldest test-debian13 fuzz lint benchmark reference package install clean
 
 help: ## list these targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 16
@@ -17,12 +23,18 @@ peers: ## also install the programs that tests and benchmarks compare with
 demo: setup ## grid a synthetic survey through qgis_process, into demo-output/
 	$(PYTHON) scripts/demo.py demo-output
 
-# In two processes, where BLAS threads would only fight each other.
 test: setup ## run the tests on real QGIS; ARGS goes to pytest
-	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest tests --numprocesses 2 -m "$(CHOSEN)" $(ARGS)
+	.venv/bin/pytest $(FILES) $(PYTEST)
 
 test-all: ## the same, with the slowest tests too
 	$(MAKE) test CHOSEN=
+
+test-windows: setup ## run the tests that need no QGIS on Windows' Python under Wine, with Numba and without
+	bash scripts/windows.sh -m pytest $(FILES) $(PYTEST)
+	bash scripts/windows.sh -m pytest $(FILES) $(PYTEST) --without-numba
+
+test-oldest: setup ## run the tests on Python 3.9, NumPy 1.20 and SciPy 1.5, with no Numba
+	bash scripts/oldest.sh pytest $(FILES) $(PYTEST)
 
 test-debian13: ## run all the tests on QGIS 3.40 and NumPy 2, in a Debian 13 root that it makes in ROOT
 	bash scripts/debian13.sh "$(or $(ROOT),build/debian-13)" peers test-all ARGS="$(ARGS)"

@@ -32,6 +32,12 @@ def core(points: np.ndarray, grid: Grid, pull: float = 0.25, tolerance: float = 
     return tension.fit(Samples(*points.T), grid, pull, tolerance=tolerance, progress=SILENT).on(grid)
 
 
+def gmt_seconds(points: np.ndarray, pull: float, scratch: Path) -> float:
+    np.savetxt(scratch / "baja.xyz", points, fmt="%.3f")
+    region = f"-R{WEST}/{EAST}/{SOUTH}/{NORTH} -I500"
+    return shell_seconds(f"gmt blockmedian baja.xyz {region} | gmt surface {region} -T{pull} -Ggmt.nc", scratch)
+
+
 def first_run(scratch: Path) -> None:
     trench.write_tracks(scratch / "tracks.gpkg")
     qgis = QgisProcess(scratch)
@@ -43,14 +49,13 @@ def first_run(scratch: Path) -> None:
 def beside_gmt(scratch: Path) -> None:
     points, grid = baja(), grid_at(500)
     print(f"{len(points):,} soundings, {grid}")
-    np.savetxt(scratch / "baja.xyz", points, fmt="%.3f")
     write_points(scratch / "baja.gpkg", points, CRS)
     core(points, grid_at(4000))
-    qgis, region = QgisProcess(scratch), f"-R{WEST}/{EAST}/{SOUTH}/{NORTH} -I500"
+    qgis = QgisProcess(scratch)
     layer = {"INPUT": scratch / "baja.gpkg", "FIELD": "value", "OUTPUT": scratch / "out.tif"}
     place = {"EXTENT": ",".join(map(str, grid.extent)), "PIXEL_SIZE": 500}
     for pull, core_target, command_target in ((0.25, 20, 6), (0, 1, 1)):
-        peer = shell_seconds(f"gmt blockmedian baja.xyz {region} | gmt surface {region} -T{pull} -Ggmt.nc", scratch)
+        peer = gmt_seconds(points, pull, scratch)
         ours = seconds(partial(core, points, grid, pull))
         command = seconds(partial(qgis.run, "drumhead:tension", TENSION=pull, **layer, **place))
         print(f"Tension {pull}: GMT {peer:.1f} s, core {ours:.2f} s, qgis_process {command:.2f} s")

@@ -42,7 +42,7 @@ def two_beside_one(scratch: Path) -> None:
     points, table = np.random.default_rng(0).random((30_000, 3)), tabulate(Cone())
     pairs = (points, packed(points[:2000], 1.0), table, np.zeros((len(points), 1)))
     plain = partial(in_ranges, sum_kernels, len(points), *pairs, work=1e9)
-    plain()
+    sum_kernels.load()
     for name, job in jobs().items():
         job()
         times = []

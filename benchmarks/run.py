@@ -17,6 +17,7 @@ BENCHMARKS = (
     "globalspline",
     "curves",
     "autogrid",
+    "without_numba",
     "small_jobs",
     "threads",
     "resources",

@@ -1,14 +1,23 @@
-"""What drumhead:autogrid does with its defaults, in the core alone, for Pythons that have no QGIS."""
+"""What drumhead:autogrid does with its defaults, in the core alone, for Pythons that have no QGIS.
+
+Usage: automatic_job.py FOLDER. It grids the longitudes, latitudes and values in given.npz there, into result.npz.
+"""
 
 from __future__ import annotations
 
+import sys
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+from checkout import import_as_drumhead
+
+if __name__ == "__main__":
+    import_as_drumhead()
 
 from drumhead import core
-from drumhead.core import Grid, Progress, Samples, Surface, Survey
+from drumhead.core import WGS84, Grid, Progress, Samples, Surface, Survey
 from drumhead.core.assessment.folds import Layout
 from drumhead.core.assessment.misfit import Misfit
 from drumhead.core.assessment.outliers import screen
@@ -48,3 +57,14 @@ def run(survey: Survey, grid: Grid) -> Outcome:
         Misfit.of(surface, samples, _SILENT).rms,
     )
     return Outcome(chosen, surface.on(grid), validation.rmse)
+
+
+def main(folder: Path) -> None:
+    given = np.load(folder / "given.npz")
+    survey = Survey.of_points(Samples(*given["rows"].T, line=given.get("line"), ellipsoid=WGS84))
+    outcome = run(survey, Grid(*given["grid"]))
+    np.savez(folder / "result.npz", chosen=str(outcome.chosen), values=outcome.values, rmse=outcome.validation_rmse)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -17,6 +17,11 @@ from osgeo import gdal
 PIXEL = 250
 
 
+def read(path: Path) -> np.ndarray:
+    raster = gdal.Open(str(path))
+    return np.frombuffer(raster.ReadRaster(), np.float32).reshape(raster.RasterYSize, -1)
+
+
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     trench.write_tracks(folder / "tracks.gpkg")
@@ -33,7 +38,7 @@ def main(folder: Path) -> None:
             **{name: folder / file for name, file in rasters.items()},
         )
     print(*results["log"].get("info", []), *results["log"].get("warning", []), sep="\n")
-    depth, slope, curvature = (gdal.Open(str(folder / file)).ReadAsArray() for file in rasters.values())
+    depth, slope, curvature = (read(folder / file) for file in rasters.values())
     centres = (np.arange(len(depth)) + 0.5) * PIXEL
     truth = trench.seafloor(trench.WEST + centres, trench.SOUTH + centres[::-1, None])
     print(f"Against the true seafloor: RMS error {np.sqrt(np.mean((depth - truth) ** 2)):.0f} m", end=" ")

@@ -11,6 +11,7 @@ HAS_QGIS = importlib.util.find_spec("qgis") is not None
 if not HAS_QGIS:
     # Files that test the core and its tool together must still be imported. Tests that use QGIS are left out below.
     sys.modules |= {name: MagicMock() for name in ("osgeo", "qgis", "qgis.core", "qgis.PyQt", "qgis.PyQt.QtCore")}
+    collect_ignore = ["test_importsurvey.py", "test_plugin.py"]
 
 
 def pytest_addoption(parser):
@@ -62,3 +63,12 @@ def run(provider, tmp_path):
 @pytest.fixture(scope="session")
 def qgis_process(tmp_path_factory):
     return QgisProcess(tmp_path_factory.mktemp("qgis_process"))
+
+
+@pytest.fixture(scope="session")
+def qgis_process_without_numba(provider, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("without_numba")
+    (folder / "sitecustomize.py").write_text("import sys; sys.modules['numba'] = None")
+    qgis = QgisProcess(folder / "qgis")
+    qgis.environment["PYTHONPATH"] = str(folder)
+    return qgis

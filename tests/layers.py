@@ -1,5 +1,7 @@
 """Making layers, running tools on them in this process, and reading what they write."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

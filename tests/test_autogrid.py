@@ -1,5 +1,6 @@
 """Validation, outliers, automatic choices and the report."""
 
+import json
 import re
 import shlex
 import sys
@@ -8,6 +9,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 from layers import Raster, layer, line_text, points, saved
+from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProject
 from surfaces import Messages, franke
 
 from drumhead.core import Samples, Survey, globalspline, rst
@@ -143,6 +145,20 @@ def test_the_command_repeats_the_surface(qgis_process, run, random, tmp_path, ki
     )
     assert qgis_process.call(*words[1:-1], f"OUTPUT={tmp_path / 'again.tif'}").returncode == 0
     np.testing.assert_allclose(Raster(tmp_path / "again.tif").z, expected, atol=1e-6 * np.ptp(expected))
+
+
+@pytest.mark.parametrize("choice", [{"selectedFeaturesOnly": True}, {"featureLimit": 20}, {}])
+def test_the_command_and_metadata_hold_no_python_and_say_if_features_were_chosen(run, random, tmp_path, choice):
+    x, y = random.uniform(0, 100, (2, 40))
+    source = QgsProject.instance().addMapLayer(saved(points(x, y, z=np.sin(x / 20) * y), tmp_path / "wells.gpkg"))
+    source.selectByIds(list(range(1, 21)))
+    chosen, crs = QgsProcessingFeatureSourceDefinition(source.id(), **choice), source.crs()
+    result = run("autogrid", chosen, FIELD="z", TARGET_CRS=crs, EXTENT=source.extent())
+    QgsProject.instance().removeMapLayer(source)
+    named = "<the chosen features of wells, once they are saved to a file>" if choice else str(tmp_path / "wells.gpkg")
+    assert {f"INPUT={named}", "TARGET_CRS=EPSG:32632"} <= set(shlex.split(result["COMMAND"]))
+    assert "Qgs" not in result["COMMAND"]
+    assert json.loads(result.raster().dataset.GetMetadataItem("DRUMHEAD_PARAMETERS"))["INPUT"] == named
 
 
 @pytest.mark.parametrize("count", [2, 5, 60])

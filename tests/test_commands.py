@@ -17,7 +17,6 @@ WORDS = [
     r"INPUT=C:\Field work\Tom's & Ann's (2).gpkg|layername=a^b",
     "EXTENT=0,100,-5,100 [EPSG:32612]",
     'EXTRA=a.gpkg|subset="depth <m>" < 3',
-    "FIELD=%PATH% 5%",
     "OUTPUT=\\\\server\\my maps\\",
 ]
 
@@ -38,6 +37,10 @@ def command_on(monkeypatch, platform, prefix, words):
 def test_windows_gets_its_launcher_and_double_quotes(monkeypatch, prefix, launcher):
     command = command_on(monkeypatch, "win32", prefix, WORDS[:4])
     assert command == f'{launcher} run PIXEL_SIZE=0.5 "{WORDS[2]}" "{WORDS[3]}"'
+
+
+def test_a_word_is_not_taken_for_a_variable_of_windows(monkeypatch):
+    assert command_on(monkeypatch, "win32", "qgis", ["FIELD=%OS%"]).endswith(' "FIELD="^%"OS"^%""')
 
 
 @pytest.mark.skipif(os.name != "nt", reason="it needs cmd.exe")

@@ -45,7 +45,12 @@ def python(code, folder, *arguments):
 
 @pytest.fixture
 def copy(tmp_path):
-    shutil.copytree(ROOT / "core", tmp_path / "first" / "core", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        ROOT / "core",
+        tmp_path / "first" / "core",
+        ignore=shutil.ignore_patterns("__pycache__"),
+        copy_function=shutil.copy,
+    )
     (tmp_path / "first" / "core" / "trial.py").write_text(LOOP.format(2))
     return tmp_path
 

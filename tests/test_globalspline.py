@@ -169,6 +169,12 @@ def test_a_few_points_are_enough(random, kernel, count):
     np.testing.assert_allclose(surface.at(samples.x, samples.y), samples.value, atol=1e-3)
 
 
+def test_a_trend_with_a_term_for_every_point_is_solved_however_it_rounds(random):
+    for x, y, z in random.random((150, 3, 2)):
+        surface = globalspline.fit(Samples(x, y, z), "triharmonic", smoothing=0, progress=Messages().progress)
+        np.testing.assert_allclose(surface.at(x, y), z, atol=1e-9)
+
+
 @pytest.mark.parametrize("shape", ["line", "circle", "constant", "plane"])
 def test_large_degenerate_inputs_are_solved(random, shape):
     t = np.linspace(0, 6, 4000)

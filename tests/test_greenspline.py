@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from layers import layer, points, reprojected, saved
 from peers import gmt_greenspline
-from scipy.interpolate import RBFInterpolator
+from scipy import interpolate
 from surfaces import FRANKE_NODES, differences, franke
 
 from drumhead.core import WGS84, Ellipsoid, Samples, TooLargeError, greenspline
@@ -28,10 +28,11 @@ def harmonic(lon, lat):
 @pytest.mark.parametrize("count", [100, 3500])
 @pytest.mark.parametrize("smoothing", [0, 0.3])
 def test_the_fitted_thin_plate_is_scipys(random, count, smoothing):
+    pytest.importorskip("scipy", "1.7", "RBFInterpolator came with SciPy 1.7")
     places, targets = random.uniform(0, 10, (count, 2)), random.uniform(0, 10, (200, 2))
     z = franke(*places.T / 10)
     ours = greenspline.fit(Samples(*places.T, z), "minimum-curvature", smoothing=smoothing, length_scale=1)
-    theirs = RBFInterpolator(places, z, smoothing=smoothing)(targets)
+    theirs = interpolate.RBFInterpolator(places, z, smoothing=smoothing)(targets)
     np.testing.assert_allclose(ours.at(*targets.T), theirs, atol=1e-9 if count < 3000 else 5e-5)
 
 

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 
@@ -39,7 +40,7 @@ def test_the_commands_run_and_the_tutorials_comparison_holds(run, provider, tmp_
 
 
 def test_the_manuals_python_examples_run_without_qgis_or_gdal(tmp_path):
-    (tmp_path / "drumhead").symlink_to(ROOT)
+    shutil.copytree(ROOT / "core", tmp_path / "drumhead" / "core", copy_function=shutil.copy)
     examples = re.findall(r"```python\n(.*?)```", text_of("scripting.md"), re.S)
     code = "\n".join(["import sys; sys.modules.update(qgis=None, osgeo=None)", *examples])
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)

@@ -35,6 +35,7 @@ def crowd(random):
 
 @pytest.fixture
 def fast_reads(monkeypatch):
+    pytest.importorskip("osgeo.gdal_array", exc_type=ImportError)
     reads, original = [], table._from_file
     monkeypatch.setattr(table, "_from_file", lambda *given: reads.append(original(*given)) or reads[-1])
     return reads

@@ -1,8 +1,11 @@
 """Whole jobs on public data."""
 
+import subprocess
+
 import numpy as np
 import pytest
-from layers import layer, points, reprojected
+from checkout import ROOT
+from layers import Raster, layer, points, reprojected, saved
 from peers import data_file, table
 from qgis.core import QgsVectorLayer
 
@@ -22,6 +25,27 @@ def test_baja_grids_alike_from_degrees_and_projected(run):
         *reprojected(lon - 359.97, lat, "EPSG:4326", "EPSG:32612")
     )
     assert np.median(np.abs(difference)) < 0.002 * np.ptp(depth)
+
+
+@pytest.mark.slow
+def test_baja_gets_one_choice_and_surface_without_numba_on_windows_and_on_the_oldest_versions(
+    qgis_process_without_numba, tmp_path
+):
+    lon, lat, depth, _ = table("baja_ship.csv.gz").T
+    saved(points(lon - 360, lat, "EPSG:4326", z=depth), tmp_path / "baja.gpkg")
+    given = {"INPUT": tmp_path / "baja.gpkg", "FIELD": "z", "OUTPUT": tmp_path / "baja.tif"}
+    tool = qgis_process_without_numba.run("drumhead:autogrid", **given)
+    raster = Raster(tool["OUTPUT"])
+    west, width, _, north, _, height = raster.transform
+    grid = west, north, width, -height, *raster.z.shape[::-1]
+    np.savez(tmp_path / "given.npz", rows=np.c_[lon - 360, lat, depth], grid=grid)
+    for python in (["windows.sh"], ["oldest.sh", "python"]):
+        subprocess.run(["bash", *python, "automatic_job.py", tmp_path], cwd=ROOT / "scripts", check=True)
+        core = dict(np.load(tmp_path / "result.npz"))
+        (tmp_path / "result.npz").unlink()
+        assert any(line.startswith(f"Chosen: {core['chosen']}.") for line in tool["log"]["info"])
+        assert core["rmse"] == pytest.approx(tool["VALIDATION_RMSE"], rel=1e-4)
+        assert np.abs(core["values"] - raster.z).max() < 1e-5 * np.ptp(depth)
 
 
 def test_wessels_examples_pass_through_daviss_tables(run):

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from drumhead.core import WGS84, Grid, InputError, Lines, Samples
+from drumhead.core import WGS84, Grid, InputError, Lines, Samples, blocks
+from drumhead.core.arrays import ends_of, joined_ranges
 from drumhead.core.data.survey import Survey
 
 NOTHING = Samples([], [], [])
@@ -27,6 +28,18 @@ def test_bad_samples_are_refused_by_name(arguments, cause):
 
 def test_an_extent_keeps_its_corner_and_grows_to_whole_pixels():
     assert Grid.covering((0, 10.03, 1, 1.3), 0.1) == Grid(0, 1.3, 0.1, 0.1, 101, 3)
+
+
+def test_cells_are_counted_beyond_32_bits():
+    grid = Grid(0, 0, 1, 1, *np.array([70_000, 60_000], np.int32))
+    reduced = blocks.reduce(Samples([69_999.5, 0.5, 69_999.6], [-59_999.5, -40_000.5, -59_999.4], [1, 2, 5]), grid)
+    assert grid.cells == 4_200_000_000 and reduced.cell.tolist() == [2_800_000_000, grid.cells - 1]
+    assert reduced.samples.value.tolist() == [2, 3]
+
+
+def test_runs_are_laid_end_to_end_beyond_32_bits():
+    assert ends_of(np.full(3, 2**30, np.int32)).tolist() == [0, 2**30, 2**31, 3 * 2**30]
+    assert joined_ranges(np.array([2**31 - 1, 9, 4], np.int32), np.array([2, 0, 1])).tolist() == [2**31 - 1, 2**31, 4]
 
 
 def test_lines_are_sampled_evenly_from_end_to_end_and_parts_are_not_joined():

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from checkout import ROOT, QgisProcess
+from checkout import ROOT
 from layers import Raster, points, saved
 from scipy.interpolate import CubicSpline
 from surfaces import franke
@@ -109,13 +109,12 @@ def hills(count, path):
     return str(path)
 
 
-def test_the_log_mentions_numba_once_and_only_if_it_would_have_helped(run, qgis_process, tmp_path):
-    (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['numba'] = None")
-    bare = QgisProcess(tmp_path / "qgis")
-    bare.environment["PYTHONPATH"] = str(tmp_path)
+def test_the_log_mentions_numba_once_and_only_if_it_would_have_helped(run, qgis_process_without_numba, tmp_path):
     for count, mentions in ((300, 0), (7000, 1)):
         source, place = hills(count, tmp_path / f"{count}.gpkg"), {"FIELD": "z", "PIXEL_SIZE": 4}
-        without = bare.run("drumhead:autogrid", INPUT=source, OUTPUT=tmp_path / "bare.tif", **place)
+        without = qgis_process_without_numba.run(
+            "drumhead:autogrid", INPUT=source, OUTPUT=tmp_path / "bare.tif", **place
+        )
         notes = [line for kind in ("info", "warning") for line in without["log"].get(kind, []) if "Numba" in line]
         assert len(notes) == mentions and all("Numba is not installed" in line and "apt" in line for line in notes)
     usual = run("autogrid", source, **place)

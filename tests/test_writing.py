@@ -5,8 +5,9 @@ import os
 
 import numpy as np
 import pytest
-from layers import UTM, Raster, layer, points, reprojected, saved
+from layers import UTM, Log, Raster, layer, points, reprojected, saved
 from osgeo import gdal, osr
+from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject
 
 from drumhead.algorithms.framework.common import TERRAIN_RASTERS
 
@@ -149,6 +150,38 @@ def test_unusable_destinations_are_refused_and_nothing_is_lost(run, ramp, tmp_pa
     assert "its own file" in run.refusal("tension", ramp, OUTPUT=twice, SLOPE=twice, **BOX)
     assert "Cannot write OUTPUT" in run.refusal("tension", ramp, OUTPUT=str(tmp_path / "file" / "a.tif"), **BOX)
     assert "Use .tif" in run.refusal("tension", ramp, OUTPUT=str(tmp_path / "a.png"), **BOX)
+
+
+def test_an_output_in_use_is_refused_before_the_fit_and_never_changes_another(run, ramp, tmp_path, monkeypatch):
+    paths, replace, log = {name: str(tmp_path / f"{name}.tif") for name in ("OUTPUT", "SLOPE")}, os.replace, Log()
+    run("tension", points([0, 100, 50], [0, 0, 100], z=[7, 7, 7]), **paths, **BOX)
+
+    def refuse_slope(source, target):
+        if paths["SLOPE"] in (str(source), str(target)) and (log.infos or is_locked_at_first):
+            raise PermissionError(13, "It is in use")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", refuse_slope)
+    for is_locked_at_first in (True, False):
+        assert f"Cannot replace '{paths['SLOPE']}'" in run.refusal("tension", ramp, log=log, **paths, **BOX)
+        assert bool(log.infos) != is_locked_at_first
+
+
+def test_a_format_chosen_in_qgis_4_is_used(run, provider, ramp, monkeypatch):
+    monkeypatch.setattr(type(provider.algorithm("tension")), "parameterAsOutputRasterFormat", lambda *_: "COG", False)
+    raster = run("tension", ramp, **BOX).raster()
+    assert raster.dataset.GetMetadata("IMAGE_STRUCTURE")["LAYOUT"] == "COG"
+    np.testing.assert_allclose(raster.z, raster.x + 2 * raster.y, rtol=1e-6)
+
+
+@pytest.mark.parametrize("encoding", ["windows-1251", "UTF-8"])
+def test_a_chosen_encoding_is_used_and_the_layer_is_loaded_from_its_final_place(run, tmp_path, encoding):
+    chosen = QgsProcessingOutputLayerDefinition(str(tmp_path / "residuals.shp"), QgsProject.instance())
+    chosen.createOptions = {"fileEncoding": encoding}
+    source = points([0, 100, 50], [0, 0, 100], z=[1, 2, 3], track=["Обь"] * 3)
+    result = run("tension", source, RESIDUALS=chosen, LINE_FIELD="track", **BOX)
+    assert "Обь".encode(encoding) in (tmp_path / "residuals.dbf").read_bytes()
+    assert list(result.context.layersToLoadOnCompletion()) == [str(tmp_path / "residuals.shp")]
 
 
 def test_overwriting_removes_the_older_rasters_statistics(run, ramp, tmp_path):

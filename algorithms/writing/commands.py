@@ -31,7 +31,7 @@ def _for_cmd(words: Sequence[str]) -> str:
     # cmd.exe takes every quote for the start or the end of quoting, even one that is escaped for the program.
     parts = line.split('"')
     parts[::2] = [re.sub(r"[&|<>^]", r"^^^\g<0>", part) for part in parts[::2]]
-    if line.count("%") > 1:
+    if re.search(r"%[\w()]+%", line):
         # Quotes do not protect %NAME%, but no variable has a name that ends in a caret.
         parts[::2] = [part.replace("%", "^%") for part in parts[::2]]
         parts[1::2] = [re.sub(r"(\\*)%", r'\1\1"^%"', part) for part in parts[1::2]]

@@ -9,7 +9,6 @@ from typing import Any
 from qgis.core import (
     QgsApplication,
     QgsProcessingAlgorithm,
-    QgsProcessingFeatureSourceDefinition,
     QgsProcessingParameterDefinition,
 )
 
@@ -17,6 +16,7 @@ from ...core import Grid
 from ..framework.about import version
 from ..framework.arguments import Arguments
 from ..framework.source import is_narrowed, whole_layer
+from ..reading.crs import wkt_of
 from .commands import qgis_process_command
 
 _SECRETS = re.compile(r"""(?i)\b(password|pwd|token|api_?key)=('(\\.|[^'])*'|[^\s&;,'"]*)|(?<=://)[^/@\s]+@""")
@@ -82,8 +82,13 @@ def _value(arguments: Arguments, definition: QgsProcessingParameterDefinition) -
         return bool(arguments.get("Bool", name))
     if definition.type() in ("enum", "field", "string"):
         return arguments.text(name)
-    given = arguments.values[name]
-    if isinstance(given, QgsProcessingFeatureSourceDefinition):
+    given = arguments.given(name)
+    if isinstance(given, str):
+        return _SECRETS.sub("", given)
+    # A dialog or a script gives objects, which QGIS would write as Python.
+    if definition.type() in ("source", "raster"):
         return _address(arguments, name)
-    text = given if isinstance(given, str) else definition.valueAsPythonString(given, arguments.context).strip("'")
-    return _SECRETS.sub("", text)
+    if definition.type() == "crs":
+        crs = arguments.crs(name)
+        return crs.authid() if crs.authid() and not crs.authid().startswith("USER") else f"WKT:{wkt_of(crs)}"
+    return _SECRETS.sub("", definition.valueAsPythonString(given, arguments.context).strip("'"))

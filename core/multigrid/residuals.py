@@ -17,7 +17,7 @@ GRID = "f8[:, ::1]"
 # The fields of `Arrays`.
 MATRIX = f"{GRID}, i8[::1], i4[:, ::1], i8[::1], {GRID}, f8[::1]"
 # NumPy takes about so many nodes at a time, which keeps its arrays in the cache.
-NODES_AT_ONCE = 60_000
+NODES_AT_ONCE = 120_000
 
 
 class Arrays(NamedTuple):

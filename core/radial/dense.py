@@ -222,6 +222,9 @@ def _project(matrix: Floats, basis: Floats) -> Floats:
     inner = basis.T @ push
     # An odd multiple of the mean eigenvalue: as well conditioned as the rest, and equal to none of them.
     scale = 0.7071 * abs(np.trace(matrix) - np.trace(inner)) / len(matrix) or 1.0
+    if len(inner) == len(matrix):
+        # The trend leaves nothing, so that mean is rounding noise.
+        scale = float(np.abs(inner).max()) or 1.0
     left = push - basis @ (inner + scale * np.eye(len(inner)))
     gemm(-1.0, np.hstack([basis, pull]), np.hstack([left, basis]), 1.0, matrix.T, trans_b=True, overwrite_c=True)
     return pull

@@ -85,7 +85,7 @@ def sum_kernels(
         add_sum(points[i, 0], points[i, 1], points[i, 2], centres, centres.shape[1], table, top, scratch, jets[i])
 
 
-@sum_kernels.in_numpy
+@sum_kernels.in_numpy_on_threads
 def sum_kernels_in_numpy(start: int, stop: int, points: Floats, centres: Floats, table: Floats, jets: Floats) -> None:
     places, weights = np.ascontiguousarray(centres[:3].T), centres[3]
     for rows in slices_of(start, stop, PAIRS_AT_ONCE // max(len(weights), 1)):
@@ -114,7 +114,7 @@ def fill_matrix(
         look_up_all(table[row], s, len(s), out[i])
 
 
-@fill_matrix.in_numpy
+@fill_matrix.in_numpy_on_threads
 def _fill_matrix(start: int, stop: int, points: Floats, centres: Floats, table: Floats, row: int, out: Floats) -> None:
     places = np.ascontiguousarray(centres[:3].T)
     for rows in slices_of(start, stop, PAIRS_AT_ONCE // max(len(places), 1)):

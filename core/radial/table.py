@@ -52,7 +52,8 @@ def tabulate(kernel: Kernel, core: float = 0.0) -> Floats:
 
 def look_up(row: Floats, s: Floats) -> Floats:
     """One row of a table at each s, in NumPy. On a sphere s can reach the table's very end."""
-    bits = np.clip(s, TINY, highest_s(row[None])).view(np.int64)
+    within = np.maximum(s, TINY)
+    bits = np.minimum(within, highest_s(row[None]), out=within).view(np.int64)
     piece = bits >> _SHIFT
     piece -= _FIRST_PIECE
     piece *= COEFFICIENTS

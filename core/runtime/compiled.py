@@ -109,12 +109,17 @@ class Loop:
         self._signature = signature
         self._fast_math = _fast_math(reorder)
         self._dispatcher: Any = None
-        self._ready = False
+        self._ready = self.numpy_gains_from_threads = False
 
     def in_numpy(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """Declare the other form. It is not given the scratch arrays."""
         self.numpy_form = function
         return function
+
+    def in_numpy_on_threads(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """The same, for a form whose array operations are long. With short ones, threads only queue for the GIL."""
+        self.numpy_gains_from_threads = True
+        return self.in_numpy(function)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled_form(*arguments) if self.is_compiled else self.numpy_form(*arguments)

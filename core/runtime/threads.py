@@ -20,8 +20,7 @@ from .progress import Progress
 _WORTH_A_THREAD = 30_000
 # The least and the most work in a range. The most is a fraction of a second, so that Cancel is heard.
 _WORTH_A_RANGE, _WORK_A_STEP = 60_000, 5e7
-# A loop's NumPy form takes longer over its work, and needs long arrays to gain from a thread.
-_WORTH_A_NUMPY_RANGE, _WORK_A_NUMPY_STEP = 500_000, 1e7
+_WORK_A_NUMPY_STEP = 1e7
 # As much as Python gives its threads on macOS. Qt's have 512 KB there, and OpenBLAS needs several times that.
 _STACK_BYTES = 16 << 20
 _NAME = "drumhead-"
@@ -114,11 +113,11 @@ def in_ranges(
 
     `work` is the rough number of elementary operations in all. Between ranges `progress` is shown, and may cancel.
     """
-    a_thread, least, most = _WORTH_A_THREAD, _WORTH_A_RANGE, _WORK_A_STEP
+    threads, least, most = min(thread_count(), count, int(work // _WORTH_A_THREAD)), _WORTH_A_RANGE, _WORK_A_STEP
     if isinstance(loop, Loop) and not loop.is_compiled:
-        a_thread, least, most = _WORTH_A_NUMPY_RANGE // 2, _WORTH_A_NUMPY_RANGE, _WORK_A_NUMPY_STEP
+        threads, most = threads if loop.numpy_gains_from_threads else 1, _WORK_A_NUMPY_STEP
         count_uncompiled(work)
-    threads = max(1, min(1 if _is_shared.get() else thread_count(), count, int(work // a_thread)))
+    threads = 1 if _is_shared.get() else max(threads, 1)
     items = count / max(work, 1)
     pending = iter(_ranges(count, threads, min(least * items, count / threads), most * items))
 

@@ -105,7 +105,7 @@ def sum_pairs(
                 share[i] += dot(values, centres[3, first:], count)
 
 
-@sum_pairs.in_numpy
+@sum_pairs.in_numpy_on_threads
 def _sum_pairs(
     start: int, stop: int, runs: Integers, ends: Integers, longest: int, points: Floats, weights: Floats,
     table: Floats, kept: Floats, first_pairs: Integers, are_known: bool, shares: Floats,

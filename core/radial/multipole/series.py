@@ -195,7 +195,7 @@ def sum_at(
         first += count
 
 
-@sum_at.in_numpy
+@sum_at.in_numpy_on_threads
 def _sum_at(
     start: int, stop: int, targets: Floats, leaves: Integers, places: Floats, near: Integers, spans: Integers,
     most_near: int, points: Floats, weights: Floats, table: Floats, terms: Integers, numbers: Integers,

@@ -67,7 +67,7 @@ def choose_points(
         sizes[segment, 0] = found + len(anchors) + starts[segment + 1] - starts[segment]
 
 
-@choose_points.in_numpy
+@choose_points.in_numpy_on_threads
 def _choose_points(
     start: int, stop: int, first_child: Integers, boxes: Floats, rank: Integers, starts: Integers, members: Integers,
     places: Floats, around: int, anchors: Integers, chosen: Integers, sizes: Integers,
