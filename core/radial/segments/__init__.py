@@ -21,10 +21,9 @@ from ..dense import UNSTABLE
 from ..morton import Curve
 from ..small import MOST_POINTS
 from ..trend import Trend
-from . import neighbours, systems
-from .division import divide
+from . import division, neighbours, systems
 
-LOOP_MODULES = (neighbours, systems)
+LOOP_MODULES = (division, neighbours, systems)
 # Up to here one system is quick, and needs no compiled loop.
 ONE_SEGMENT = 3000
 _FEWEST_POINTS = 20
@@ -72,7 +71,7 @@ class Segments:
         progress: Progress,
     ) -> None:
         own, around = limits.sizes(curve.dimensions)
-        points, (owner, first_child, coarseness, boxes) = curve.points, divide(curve, own, anchors)
+        points, (owner, first_child, coarseness, boxes) = curve.points, division.divide(curve, own, anchors)
         progress.check()
         count, boxes = len(boxes), np.column_stack([boxes, 2.0 ** (-2 * _FAVOUR * coarseness / curve.dimensions)])
         rank = np.argsort(np.argsort(-coarseness, kind="stable"))
