@@ -1,4 +1,4 @@
-"""Drumhead's numerical core. It needs NumPy and SciPy, uses Numba for large jobs, and knows nothing of QGIS.
+"""Drumhead's numerical core. It needs NumPy and SciPy, is faster with Numba, and knows nothing of QGIS.
 
 from drumhead.core import Grid, Samples, tension
 
