@@ -1,4 +1,4 @@
-"""The example models in resources/, run headless as they are shipped."""
+"""The example models in resources/ and those of the last release, run headless as they are shipped."""
 
 import numpy as np
 import pytest
@@ -7,11 +7,18 @@ from layers import Raster, layer, line_text, points, saved
 from qgis.core import QgsProcessingModelAlgorithm, QgsVectorLayer
 
 
-def test_soundings_to_contours_drops_a_blunder_and_traces_the_true_contours(qgis_process, qgis_app, random, tmp_path):
+@pytest.fixture(params=["resources", "tests/released"])
+def models(request):
+    return ROOT / request.param
+
+
+def test_soundings_to_contours_drops_a_blunder_and_traces_the_true_contours(
+    qgis_process, qgis_app, random, tmp_path, models
+):
     x, y = random.uniform(0, 1000, (2, 200))
     saved(points(x, y, depth=np.r_[5000, -x[1:] / 10 - 5]), tmp_path / "soundings.gpkg")
     qgis_process.run(
-        str(ROOT / "resources" / "soundings_to_contours.model3"),
+        str(models / "soundings_to_contours.model3"),
         SOUNDINGS=tmp_path / "soundings.gpkg",
         DEPTH="depth",
         INTERVAL=25,
@@ -24,14 +31,12 @@ def test_soundings_to_contours_drops_a_blunder_and_traces_the_true_contours(qgis
         np.testing.assert_allclose(along, -10 * (depth + 5), atol=0.1)
 
 
-def test_contours_to_dem_gives_a_cone_its_heights_and_slope(qgis_process, qgis_app, tmp_path):
+def test_contours_to_dem_gives_a_cone_its_heights_and_slope(qgis_process, qgis_app, tmp_path, models):
     turn, radii = np.linspace(0, 2 * np.pi, 200), np.arange(40.0, 401, 40)
     rings = [line_text(radius * np.c_[np.cos(turn), np.sin(turn)]) for radius in radii]
     saved(layer("LineString", rings, height=300 - radii / 2), tmp_path / "rings.gpkg")
     files = {name: tmp_path / f"{name[-3:]}.tif" for name in ("fit:DEM", "fit:Slope", "shade:Hillshade")}
-    qgis_process.run(
-        str(ROOT / "resources" / "contours_to_dem.model3"), CONTOURS=tmp_path / "rings.gpkg", HEIGHT="height", **files
-    )
+    qgis_process.run(str(models / "contours_to_dem.model3"), CONTOURS=tmp_path / "rings.gpkg", HEIGHT="height", **files)
     dem, slope, shade = map(Raster, files.values())
     radius = np.hypot(dem.x, dem.y)
     flank = (radius > 120) & (radius < 320)
@@ -41,7 +46,7 @@ def test_contours_to_dem_gives_a_cone_its_heights_and_slope(qgis_process, qgis_a
 
 
 @pytest.mark.parametrize("name", ["soundings_to_contours", "contours_to_dem"])
-def test_the_model_designer_finds_nothing_wrong(provider, name):
+def test_the_model_designer_finds_nothing_wrong(provider, name, models):
     model = QgsProcessingModelAlgorithm()
-    assert model.fromFile(str(ROOT / "resources" / f"{name}.model3"))
+    assert model.fromFile(str(models / f"{name}.model3"))
     assert model.validate() == (True, [])
