@@ -2,30 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from .curves import Curves
-from .framework import splines
 from .framework.arguments import Arguments
 from .framework.parameters import Parameter, raster_output
-from .framework.tool import Results, Sources
-from .globalspline import GlobalSpline
-from .greenspline import GreenSpline
-from .gridding.tool import GriddingTool, Method
-from .tension import Tension
+from .framework.tool import Results
+from .gridding import GriddingTool
 
 if TYPE_CHECKING:
-    from ..core import Progress, Samples, Surface
-    from ..core.assessment.misfit import Misfit
-    from ..core.assessment.validation import Validation
-    from .reading.setting import Setting
-
-_TOOLS = {tool.ID: tool for tool in (GlobalSpline, GreenSpline, Curves, Tension)}
+    from ..core import Progress
+    from ..core.result import Result
+    from .writing.outputs import Outputs
 
 
 class AutoGrid(GriddingTool):
     ID = "autogrid"
+    METHOD = "Automatic"
     TITLE = "Automatic gridding"
     TAGS = "interpolate,grid,surface,automatic,best,cross validation,uncertainty,outliers,dem,kriging,spline"
     TEXTS = {"METHOD": "The tool that was chosen", "COMMAND": "A command that makes the same surface"}  # noqa: RUF012
@@ -38,9 +30,6 @@ class AutoGrid(GriddingTool):
         "report say what was chosen and why, with a command that repeats it without the search.",
     )
 
-    def method_parameters(self) -> list[Parameter]:
-        return []
-
     def method_outputs(self) -> list[Parameter]:
         return [
             raster_output(
@@ -50,33 +39,14 @@ class AutoGrid(GriddingTool):
             )
         ]
 
-    def method(self, arguments: Arguments, sources: Sources, progress: Progress) -> Method:
-        from ..core import automatic
-        from ..core.automatic.pixels import finer_pixel_size
+    def method_results(self, result: Result, arguments: Arguments, outputs: Outputs, progress: Progress) -> Results:
         from .writing.provenance import command_for
 
-        def choose(setting: Setting, samples: Samples, progress: Progress) -> Method:
-            survey = setting.survey.mapped(setting.transformed)
-            choice = automatic.choose(survey, setting.transformed(samples), setting.grid, progress)
-            tool = _TOOLS[choice.best.method]().create()
-            chosen = {name.upper(): value for name, value in choice.best.options.items()}
-            chosen["REJECT_OUTLIERS"] = bool(arguments.get("Bool", "REJECT_OUTLIERS"))
-
-            def regrid(
-                surface: Surface, setting: Setting, validation: Validation | None, progress: Progress
-            ) -> Setting:
-                if not arguments.has("TEMPLATE"):
-                    if validation and isinstance(tool, GlobalSpline) and not arguments.has("PIXEL_SIZE"):
-                        setting = setting.with_pixel_size(finer_pixel_size(surface, setting.grid, validation, progress))
-                    chosen["PIXEL_SIZE"] = setting.grid.pixel_width
-                return setting
-
-            def results(fitted: Surface, misfit: Misfit) -> Results:
-                command = command_for(tool, arguments, chosen)
-                progress.info(f"To repeat this with no search: {command}")
-                return {"METHOD": f"drumhead:{tool.name()}", "COMMAND": command}
-
-            own = tool.method(Arguments(tool, {**arguments.values, **chosen}, arguments.context), sources, progress)
-            return replace(own, choice=choice, regrid=regrid, numbers=results)
-
-        return Method(choose=choose, most_line_samples=splines.MOST_LINE_SAMPLES)
+        tool = f"drumhead:{result.method.name}"
+        chosen = {name.upper(): value for name, value in result.method.options().items()}
+        chosen["REJECT_OUTLIERS"] = arguments.switch("REJECT_OUTLIERS")
+        if not arguments.has("TEMPLATE"):
+            chosen["PIXEL_SIZE"] = result.grid.pixel_width
+        command = command_for(tool, arguments, chosen)
+        progress.info(f"To repeat this with no search: {command}")
+        return {"METHOD": tool, "COMMAND": command}

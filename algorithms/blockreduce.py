@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 from .framework import common
 from .framework.arguments import Arguments
 from .framework.parameters import Parameter, advanced, field, layer_output
-from .framework.source import input_files
-from .framework.tool import Results, Sources, Tool
+from .framework.tool import COUNTS, Results, Sources, Tool
 
 if TYPE_CHECKING:
     from ..core import Progress
@@ -18,6 +17,7 @@ class BlockReduce(Tool):
     ID = "blockreduce"
     TITLE = "Block reduce"
     GROUP = "Preparing data"
+    NUMBERS = {**COUNTS, "POINTS_USED": "Samples used"}  # noqa: RUF012
     TAGS = "blockmedian,blockmean,blockmode,thin,decimate,bin,average,gmt"
     HELP = (
         "Reduces points, tracks or contours to one point for each cell of a grid.",
@@ -43,19 +43,17 @@ class BlockReduce(Tool):
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
         from ..core import blocks
-        from .reading.setting import read_setting
-        from .writing.layer import LayerOutput
-        from .writing.staging import Staging
+        from .reading.inputs import read_inputs
+        from .writing.outputs import open_outputs
 
-        with Staging(input_files(arguments, sources)) as staging:
-            output = LayerOutput(arguments, "OUTPUT", staging)
-            setting = read_setting(arguments, sources, progress.part(0, 0.4))
-            samples = setting.survey.samples_for(setting.grid)
+        with open_outputs(arguments, sources) as outputs:
+            inputs = read_inputs(arguments, sources, progress.part(0, 0.4))
+            samples = inputs.survey.samples_for(inputs.frame.grid)
             progress.check()
-            reduced = blocks.reduce(samples, setting.grid, arguments.choice("BLOCK"))
+            reduced = blocks.reduce(samples, inputs.frame.grid, arguments.choice("BLOCK"))
             progress.check()
             used = int(reduced.count.sum())
             progress.info(f"{used:,} of {len(samples):,} samples are in the extent, in {len(reduced.count):,} cells.")
             columns = {"value": reduced.samples.value, "count": reduced.count, "spread": reduced.spread()}
-            results = output.write_points(reduced.samples, columns, setting.crs, progress.part(0.5, 1))
-        return {**results, "POINTS_USED": used, "POINTS_SKIPPED": setting.skipped}
+            results = outputs.layers["OUTPUT"].write_points(reduced.samples, columns, inputs.crs, progress.part(0.5, 1))
+        return {**results, "POINTS_USED": used, "POINTS_SKIPPED": inputs.skipped}

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from .framework import common, splines
+from .framework import common
 from .framework.arguments import Arguments
 from .framework.parameters import Parameter, advanced, field, number
-from .framework.tool import Results, Sources
-from .gridding.tool import GriddingTool, Method
+from .framework.tool import Results
+from .gridding import GriddingTool
 
 if TYPE_CHECKING:
-    from ..core import Progress, Samples, Surface
-    from ..core.assessment.misfit import Misfit
-    from ..core.curves import CurveSurface
-    from .reading.setting import Setting
+    from ..core import Progress
+    from ..core.result import Result
+    from .writing.outputs import Outputs
 
 
 class Curves(GriddingTool):
     ID = "curves"
+    METHOD = "Curves"
     TITLE = "Surface from curves"
     TAGS = "interpolate,grid,surface,contours,tracks,lines,finite elements,dem,bathymetry,topo to raster"
     NUMBERS = {  # noqa: RUF012
@@ -74,7 +74,7 @@ class Curves(GriddingTool):
                 number(
                     "TENSION_LENGTH",
                     "Tension length",
-                    "Beyond this distance from the data the surface is taut, which stops it swinging in gaps. By "
+                    "Beyond this distance from the data the surface is in tension, which stops overshoots in gaps. By "
                     "default there is no tension, unless the smoothing is being chosen and held-out lines call for it.",
                 ),
                 number(
@@ -89,36 +89,7 @@ class Curves(GriddingTool):
             ),
         ]
 
-    def method(self, arguments: Arguments, sources: Sources, progress: Progress) -> Method:
-        from ..core import contours, curves
-        from .reading.limits import read_bands
-
-        options = arguments.options("SMOOTHING", "ELEMENT_SIZE", "CONTINUITY", "ORDER", "TENSION_LENGTH", "MARGIN")
-
-        def fit(samples: Samples, setting: Setting, progress: Progress) -> Surface:
-            survey = setting.survey.with_points_joined(progress)
-            bands = read_bands(arguments, survey, setting, progress)
-            fitted = curves.fit(
-                survey.mapped(setting.transformed), setting.grid, **options, bands=bands, progress=progress
-            )
-            # Validation fits again, and need not choose again.
-            options.update(
-                {name: getattr(fitted, name) for name in ("smoothing", "element_size", "tension_length", "margin")}
-            )
-            return fitted
-
-        holds_grid = arguments.get("Bool", "STAY_BETWEEN_CONTOURS")
-        return Method(
-            fit,
-            contours.require_room if holds_grid else lambda grid: None,
-            most_line_samples=splines.MOST_LINE_SAMPLES,
-            numbers=_numbers,
-        )
-
-
-def _numbers(fitted: CurveSurface, misfit: Misfit) -> Results:
-    return {
-        "RELATIVE_ERROR": misfit.relative,
-        "ELEMENT_SIZE_USED": float(fitted.element_size),
-        "SMOOTHING_USED": float(fitted.smoothing),
-    }
+    def method_results(self, result: Result, arguments: Arguments, outputs: Outputs, progress: Progress) -> Results:
+        fitted: Any = result.surface.unwrapped()
+        used = {"ELEMENT_SIZE_USED": float(fitted.element_size), "SMOOTHING_USED": float(fitted.smoothing)}
+        return {"RELATIVE_ERROR": result.misfit.relative, **used}

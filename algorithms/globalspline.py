@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .framework import splines
 from .framework.arguments import Arguments
 from .framework.parameters import Parameter, advanced, choice, number
-from .framework.tool import Sources
-from .gridding.tool import GriddingTool, Method
+from .framework.tool import Results
+from .gridding import GriddingTool
 
 if TYPE_CHECKING:
     from ..core import Progress
+    from ..core.result import Result
+    from .writing.outputs import Outputs
 
 _SPLINES = "thin-plate triharmonic tension regularized multiquadric equivalent-source gaussian sinc"
 _VARIOGRAMS = "linear exponential spherical matern"
@@ -19,6 +21,7 @@ _VARIOGRAMS = "linear exponential spherical matern"
 
 class GlobalSpline(GriddingTool):
     ID = "globalspline"
+    METHOD = "GlobalSpline"
     TITLE = "Global spline and kriging"
     TAGS = "interpolate,grid,surface,thin plate,rbf,radial basis,kriging,variogram,multiquadric,gravity,magnetics"
     NUMBERS = {  # noqa: RUF012
@@ -85,17 +88,7 @@ class GlobalSpline(GriddingTool):
     def method_outputs(self) -> list[Parameter]:
         return [splines.predictions_output()]
 
-    def method(self, arguments: Arguments, sources: Sources, progress: Progress) -> Method:
-        from ..core import globalspline
-
-        names = ("KERNEL", "SMOOTHING", "LENGTH_SCALE", "DEGREE", "ANGLE", "RATIO", "TOLERANCE", "MERGE_DISTANCE")
-        options = arguments.options(*names)
-        return Method(
-            lambda samples, _, progress: globalspline.fit(samples, **options, progress=progress),
-            most_line_samples=splines.MOST_LINE_SAMPLES,
-            numbers=lambda fitted, _: {
-                "ITERATIONS": fitted.iterations,
-                "LENGTH_SCALE_USED": float(fitted.length_scale),
-                "SMOOTHING_USED": float(fitted.smoothing),
-            },
-        )
+    def method_results(self, result: Result, arguments: Arguments, outputs: Outputs, progress: Progress) -> Results:
+        fitted: Any = result.surface.unwrapped()
+        used = {"LENGTH_SCALE_USED": float(fitted.length_scale), "SMOOTHING_USED": float(fitted.smoothing)}
+        return {"ITERATIONS": fitted.iterations, **used}

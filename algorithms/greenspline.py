@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from .framework import splines
 from .framework.arguments import Arguments
@@ -18,18 +19,20 @@ from .framework.parameters import (
     number,
     raster_output,
 )
-from .framework.tool import Sources
-from .gridding.tool import GriddingTool, Method
+from .framework.tool import Results
+from .gridding import GriddingTool
 
 if TYPE_CHECKING:
-    from ..core import Progress, Samples, Surface
-    from ..core.greenspline import GreenSurface
-    from .reading.setting import Setting
-    from .writing.layer import Columns
+    from ..core import Progress
+    from ..core.methods.method import Method
+    from ..core.result import Result
+    from .reading.inputs import Inputs
+    from .writing.outputs import Outputs
 
 
 class GreenSpline(GriddingTool):
     ID = "greenspline"
+    METHOD = "GreenSpline"
     TITLE = "Green's function spline"
     TAGS = "interpolate,grid,surface,greenspline,gmt,thin plate,sphere,global,gradient,slope data,svd,radial basis"
     NUMBERS = {**GriddingTool.NUMBERS, "SINGULAR_VALUES_KEPT": "Singular values kept"}  # noqa: RUF012
@@ -101,33 +104,20 @@ class GreenSpline(GriddingTool):
             ),
         ]
 
-    def method(self, arguments: Arguments, sources: Sources, progress: Progress) -> Method:
-        from ..core import greenspline
+    def method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
         from .reading.crs import projection_of
-        from .reading.gradients import read_gradients
 
-        names = ("KERNEL", "TENSION", "SMOOTHING", "LENGTH_SCALE", "GEOMETRY", "TREND", "SVD_CUTOFF", "MERGE_DISTANCE")
-        options = arguments.options(*names)
-        if arguments.has("SPECTRUM"):
-            options.setdefault("svd_cutoff", 0.0)
+        method: Any = super().method(arguments, inputs, progress)
+        if arguments.has("SPECTRUM") and method.svd_cutoff is None:
+            method = replace(method, svd_cutoff=0.0)
+        return replace(method, projection=projection_of(inputs.reprojection) if method.geometry == "sphere" else None)
 
-        def fit(samples: Samples, setting: Setting, progress: Progress) -> Surface:
-            gradients = read_gradients(arguments, sources, setting, progress.part(0, 0))
-            projection = projection_of(setting.reprojection) if options["geometry"] == "sphere" else None
-            return greenspline.fit(samples, **options, gradients=gradients, projection=projection, progress=progress)
+    def method_results(self, result: Result, arguments: Arguments, outputs: Outputs, progress: Progress) -> Results:
+        import numpy as np
 
-        return Method(
-            fit,
-            most_line_samples=10_000,
-            tables={"SPECTRUM": _spectrum},
-            numbers=lambda fitted, _: {} if fitted.spectrum is None else {"SINGULAR_VALUES_KEPT": fitted.kept},
-        )
-
-
-def _spectrum(fitted: GreenSurface) -> Columns:
-    import numpy as np
-
-    assert fitted.spectrum is not None
-    rank = np.arange(1, len(fitted.spectrum) + 1)
-    share = fitted.spectrum / (fitted.spectrum.max(initial=0) or 1)
-    return {"rank": rank, "value": fitted.spectrum, "share": share, "kept": (rank <= fitted.kept).astype(int)}
+        fitted: Any = result.surface.unwrapped()
+        if fitted.spectrum is None:
+            return {}
+        rank, share = np.arange(1, len(fitted.spectrum) + 1), fitted.spectrum / (fitted.spectrum.max(initial=0) or 1)
+        columns = {"rank": rank, "value": fitted.spectrum, "share": share, "kept": (rank <= fitted.kept).astype(int)}
+        return outputs.layers["SPECTRUM"].write_table(columns, progress) | {"SINGULAR_VALUES_KEPT": fitted.kept}

@@ -9,7 +9,6 @@ from qgis.core import QgsProcessingParameterFile
 from .framework import common
 from .framework.arguments import Arguments
 from .framework.parameters import LINES, Parameter, advanced, choice, crs_input, helped, layer_output, number, text
-from .framework.source import input_files
 from .framework.tool import COUNTS, Results, Sources, Tool
 
 if TYPE_CHECKING:
@@ -81,14 +80,12 @@ class ImportSurvey(Tool):
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
         from .importing.layers import write_points, write_tracks
         from .importing.request import read_import
-        from .writing.layer import LayerOutput
-        from .writing.staging import Staging
+        from .writing.outputs import open_outputs
 
-        with Staging(input_files(arguments, sources)) as staging:
-            points, tracks = (LayerOutput(arguments, name, staging) for name in ("OUTPUT", "TRACKS"))
+        with open_outputs(arguments, sources) as outputs:
             max_gap = arguments.positive("MAX_GAP")
             survey, crs = read_import(arguments, progress.part(0, 0.5))
-            results = write_tracks(tracks, survey, crs, max_gap, progress.part(0.5, 0.6))
-            results |= write_points(points, survey, crs, progress.part(0.6, 1))
+            results = write_tracks(outputs.layers["TRACKS"], survey, crs, max_gap, progress.part(0.5, 0.6))
+            results |= write_points(outputs.layers["OUTPUT"], survey, crs, progress.part(0.6, 1))
             progress.advance(1)
         return {**results, "POINTS_USED": len(survey.samples), "POINTS_SKIPPED": survey.skipped}

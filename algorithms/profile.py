@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 from .framework import common, splines
 from .framework.arguments import Arguments
 from .framework.parameters import TABLES, Parameter, advanced, field, layer, layer_output, number
-from .framework.source import input_files
 from .framework.tool import MISFITS, Results, Sources, Tool
 
 if TYPE_CHECKING:
@@ -26,7 +25,7 @@ class Profile(Tool):
     HELP = (
         "Fits a spline through two columns of a table, and writes it at even steps (Wessel 2009).",
         "Use it to resample a section, a well log or a series. With the minimum-curvature kernel it is the natural "
-        "cubic spline, or the clamped one if end slopes are given. Tension removes the swings beside a sharp change.",
+        "cubic spline, or the clamped one if end slopes are given. Tension stops overshoots beside a sharp change.",
     )
 
     def parameters(self) -> list[Parameter]:
@@ -53,13 +52,11 @@ class Profile(Tool):
         from ..core.assessment.misfit import Misfit
         from ..core.data.steps import evenly_spaced, round_range
         from .reading.series import read_series
-        from .writing.layer import LayerOutput
-        from .writing.residuals import misfit_numbers
-        from .writing.staging import Staging
+        from .writing.outputs import open_outputs
+        from .writing.result import misfit_numbers
 
         names = ("KERNEL", "TENSION", "SMOOTHING", "LENGTH_SCALE", "TREND", "START_SLOPE", "END_SLOPE")
-        with Staging(input_files(arguments, sources)) as staging:
-            output = LayerOutput(arguments, "OUTPUT", staging)
+        with open_outputs(arguments, sources) as outputs:
             data, skipped = read_series(arguments, sources["INPUT"], progress.part(0, 0.2))
             options = arguments.options(*names)
             fitted = profile.fit(data.x, data.value, sigma=data.sigma, **options, progress=progress.part(0.2, 0.6))
@@ -71,6 +68,6 @@ class Profile(Tool):
             )
             x = evenly_spaced(*steps, _MOST_ROWS, "X_")
             columns = {"x": x, "value": fitted.at(x), "slope": fitted.slope_at(x)}
-            results = output.write_table(columns, progress.part(0.7, 1))
+            results = outputs.layers["OUTPUT"].write_table(columns, progress.part(0.7, 1))
             progress.advance(1)
         return results | misfit_numbers(misfit, skipped)

@@ -2,21 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from .framework import splines
-from .framework.arguments import Arguments
 from .framework.parameters import Parameter, advanced, number
-from .framework.tool import Sources
-from .gridding.tool import GriddingTool, Method
-
-if TYPE_CHECKING:
-    from ..core import Progress, Samples, Surface
-    from .reading.setting import Setting
+from .gridding import GriddingTool
 
 
 class Rst(GriddingTool):
     ID = "rst"
+    METHOD = "Rst"
     TITLE = "Regularized spline with tension"
     TAGS = "interpolate,grid,surface,rst,v.surf.rst,grass,dem,lidar,contours,curvature,anisotropy"
     HELP = (
@@ -47,15 +40,3 @@ class Rst(GriddingTool):
                 *splines.sampling_parameters(),
             ),
         ]
-
-    def method(self, arguments: Arguments, sources: Sources, progress: Progress) -> Method:
-        from ..core import rst
-
-        names = ("TENSION", "SMOOTHING", "LENGTH_SCALE", "ANGLE", "RATIO", "MIN_POINTS", "MAX_POINTS", "MERGE_DISTANCE")
-        options = arguments.options(*names)
-
-        def fit(samples: Samples, setting: Setting, progress: Progress) -> Surface:
-            chosen = {"length_scale": rst.length_for_lines(setting.survey), **options}
-            return rst.fit(samples, **chosen, progress=progress)
-
-        return Method(fit, most_line_samples=splines.MOST_LINE_SAMPLES)

@@ -7,23 +7,24 @@ from typing import TYPE_CHECKING
 from .framework.arguments import Arguments
 from .framework.common import block_parameter, contours_parameter
 from .framework.parameters import LINES, POLYGONS, Parameter, advanced, choice, layer, number, raster_input
-from .framework.tool import Sources
-from .gridding.tool import GriddingTool, Method
+from .gridding import GriddingTool
 
 if TYPE_CHECKING:
-    from ..core import Progress, Samples, Surface
-    from .reading.setting import Setting
+    from ..core import Progress
+    from ..core.methods.method import Method
+    from .reading.inputs import Inputs
 
 
 class Tension(GriddingTool):
     ID = "tension"
+    METHOD = "Tension"
     TITLE = "Spline in tension"
     TAGS = "interpolate,grid,surface,minimum curvature,gmt,bathymetry,dem,contours,tracks"
     HELP = (
         "Grids points, tracks or contours with a continuous-curvature spline in tension (Smith and Wessel 1990).",
         "Use it for ship tracks, flight lines, contours and any large survey. A layer and a field are enough. "
         "It solves the equations of GMT's <i>surface</i>, to convergence.",
-        "The surface is a thin plate bent through the data. Tension pulls it taut, and removes false highs and "
+        "The surface is a thin plate bent through the data. Tension stretches it, and removes false highs and "
         "lows in the gaps. Try 0 to 0.25 for gravity and magnetics, and 0.25 to 0.75 for steep topography.",
         "The samples in each pixel are first reduced to one, so the pixel size sets the finest detail.",
     )
@@ -70,7 +71,7 @@ class Tension(GriddingTool):
                     "EDGES",
                     "Edges",
                     "'natural' is the edge of the paper and of GMT. 'free' is the edge of least energy, "
-                    "which swings less at the corners when the tension is low.",
+                    "which overshoots less at the corners when the tension is low.",
                     ("natural", "free"),
                 ),
                 block_parameter("Value for a pixel with several samples"),
@@ -91,27 +92,7 @@ class Tension(GriddingTool):
             ),
         ]
 
-    def method(self, arguments: Arguments, sources: Sources, progress: Progress) -> Method:
-        from ..core import tension
-        from .reading.limits import read_bands, read_barriers, read_limit
-
-        options = arguments.options("TENSION", "BOUNDARY_TENSION", "EDGES", "BLOCK", "TOLERANCE", "MARGIN")
-        if options["edges"] == "free" and "boundary_tension" in options:
+    def method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
+        if arguments.choice("EDGES") == "free" and arguments.has("BOUNDARY_TENSION"):
             progress.warn("Free edges have no boundary tension, so BOUNDARY_TENSION is not used.")
-
-        def fit(samples: Samples, setting: Setting, progress: Progress) -> Surface:
-            survey = setting.survey
-            if arguments.get("Bool", "STAY_BETWEEN_CONTOURS"):
-                survey = survey.with_points_joined(progress)
-            return tension.fit(
-                samples,
-                setting.grid,
-                **options,
-                lower=read_limit(arguments, "LOWER", setting),
-                upper=read_limit(arguments, "UPPER", setting),
-                bands=read_bands(arguments, survey, setting, progress),
-                barriers=read_barriers(sources, setting, progress.part(0, 0)),
-                progress=progress,
-            )
-
-        return Method(fit, tension.require_room)
+        return super().method(arguments, inputs, progress)

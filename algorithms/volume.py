@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 from .framework import common, splines
 from .framework.arguments import Arguments
 from .framework.parameters import Parameter, advanced, field, layer, layer_output, number, raster_input, raster_output
-from .framework.source import input_files
 from .framework.tool import MISFITS, Results, Sources, Tool
 
 if TYPE_CHECKING:
@@ -86,7 +85,7 @@ class Volume(Tool):
             layer_output(
                 "RESIDUALS",
                 "Residuals",
-                "A point for each sample, with its value less the volume's. "
+                "Each point and vertex, with its value less the volume's. "
                 "A pixel's value differs from that, because it belongs to the pixel's centre and to a level.",
             ),
         ]
@@ -94,30 +93,35 @@ class Volume(Tool):
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
         from ..core import volume
         from ..core.assessment.misfit import Misfit
+        from ..core.methods.method import sampled_by_spacing
         from .reading.coverage import Coverage
-        from .reading.setting import read_setting
-        from .writing.layer import LayerOutput
-        from .writing.raster import RasterOutput
-        from .writing.residuals import write_residuals
-        from .writing.staging import Staging
-        from .writing.volume import Heights, write_volume
+        from .reading.inputs import read_inputs
+        from .reading.raster import RasterInput
+        from .writing.outputs import open_outputs
+        from .writing.result import write_residuals
+        from .writing.strips import write_rasters
+        from .writing.volume import Heights, volume_layers
 
-        options = arguments.options(*_OPTIONS.split(), "TRANSFORM")
-        with Staging(input_files(arguments, sources)) as staging:
-            names = ["OUTPUT", "GRADIENT"] if arguments.has("GRADIENT") else ["OUTPUT"]
-            rasters = [RasterOutput(arguments, name, staging) for name in names]
-            residuals = LayerOutput(arguments, "RESIDUALS", staging)
-            setting = read_setting(arguments, sources, progress.part(0, 0.05))
-            samples = setting.samples(arguments.positive("LINE_STEP"), 50_000, progress)
-            assert samples.z is not None
-            heights = Heights(arguments, setting, samples.z, progress)
+        options, step = arguments.options(*_OPTIONS.split(), "TRANSFORM"), arguments.positive("LINE_STEP")
+        levels = {name: arguments.optional_number(name) for name in ("Z_MIN", "Z_MAX")}
+        levels["Z_STEP"] = arguments.positive("Z_STEP")
+        with open_outputs(arguments, sources) as outputs:
+            inputs, rasters = read_inputs(arguments, sources, progress.part(0, 0.05)), list(outputs.rasters.values())
+            grid, measured = inputs.frame.grid, inputs.survey.measured
+            samples, z = (
+                sampled_by_spacing(inputs.survey, grid, step, 50_000, progress).samples,
+                measured.numbers()["z"],
+            )
+            heights = Heights(RasterInput.of(arguments, "SURFACE", inputs.crs), levels, z, progress)
             for raster in rasters:
                 raster.require_bands(len(heights.bands))
-            coverage = Coverage(arguments, sources, setting, samples, progress)
+            coverage = Coverage(sources.get("MASK"), arguments.positive("MAX_DISTANCE"), inputs, progress)
+            coverage.keep_near(samples, grid, progress)
 
             fitted = volume.fit(samples, **options, progress=progress.part(0.05, 0.4))
-            misfit = Misfit.between(samples, fitted.at(samples.x, samples.y, samples.z), progress)
-            results = write_volume(rasters, fitted, heights, setting, coverage, samples, progress.part(0.45, 0.97))
-            results |= write_residuals(residuals, misfit, setting, progress.part(0.97, 1))
+            misfit = Misfit.between(measured, fitted.at(measured.x, measured.y, z), progress)
+            layers, writing = volume_layers(fitted, heights, len(rasters) > 1), progress.part(0.45, 0.97)
+            results = write_rasters(rasters, layers, grid, inputs.crs, coverage, misfit, writing, heights.bands)
+            results |= write_residuals(outputs, misfit, inputs, progress.part(0.97, 1))
             progress.advance(1)
         return results

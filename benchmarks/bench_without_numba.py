@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 from unittest import mock
 
-import automatic_job
 import bench_curves
 import bench_globalspline
 import bench_rst
@@ -17,7 +16,9 @@ import numpy as np
 from harness import peak_bytes, report, seconds
 from peers import grass
 
+from drumhead.core import grid
 from drumhead.core.runtime import availability
+from drumhead.core.runtime.progress import QUIET
 
 SPLITS = (
     holdout.ship, holdout.airborne, holdout.gravity, holdout.rainfall, holdout.lidar, holdout.contours,
@@ -44,9 +45,9 @@ def _beside(label: str, job: Callable[[], np.ndarray], peer: float, least: float
 
 
 def tension(scratch: Path) -> None:
-    points, grid = bench_tension.baja(), bench_tension.grid_at(500)
+    points, pixels = bench_tension.baja(), bench_tension.grid_at(500)
     for pull in (0.25, 0):
-        job = partial(bench_tension.core, points, grid, pull)
+        job = partial(bench_tension.core, points, pixels, pull)
         _beside(f"tension {pull}, gmt surface", job, bench_tension.gmt_seconds(points, pull, scratch), 1)
         with _NO_NUMBA:
             report("  memory", peak_bytes(job) / 1e9, "GB", most=3)
@@ -68,7 +69,7 @@ def curves_and_autogrid(scratch: Path) -> None:
         split = make()
         jobs = {
             "curves": bench_curves.core,
-            "autogrid": lambda split: automatic_job.run(split.survey, split.grid).values,
+            "autogrid": lambda split: grid(split.survey, extent=split.grid, progress=QUIET.muted()).values,
         }
         for name, job in jobs.items():
             plain, compiled, apart = _both_ways(partial(job, split))

@@ -1,14 +1,13 @@
 """Drumhead's numerical core. It needs NumPy and SciPy, is faster with Numba, and knows nothing of QGIS.
 
-from drumhead.core import Grid, Samples, tension
+from drumhead.core import grid
 
-samples = Samples(x, y, depth)
-grid = Grid.covering(samples.extent, 500)
-depths = tension.fit(samples, grid).on(grid)
+result = grid(x, y, depth)
+result.values, result.rmse
 """
 
 import importlib
-from types import ModuleType
+from typing import Any
 
 from .data.ellipsoid import WGS84, Ellipsoid
 from .data.grid import Extent, Grid
@@ -27,24 +26,19 @@ from .errors import (
 from .runtime.progress import Progress
 from .surfaces.surface import Derivatives, Surface
 
-__all__ = [
-    "WGS84",
-    "CancelledError",
-    "ConvergenceError",
-    "Derivatives",
-    "DrumheadError",
-    "DrumheadWarning",
-    "Ellipsoid",
-    "Extent",
-    "Grid",
-    "InputError",
-    "Lines",
-    "Progress",
-    "Samples",
-    "Surface",
-    "Survey",
-    "TooLargeError",
-    "UnstableError",
+# Imported when they are first used, because importing them all takes longer than a small job.
+_HOMES = {
+    "grid": "gridding",
+    "Result": "result",
+    "validate": "assessment.validation",
+    "Method": "methods.method",
+    "Constraints": "methods.constraints",
+    "Gradients": "methods.constraints",
+    "Logarithmic": "methods.wrappers",
+    "BetweenContours": "methods.wrappers",
+    **{name: name.lower() for name in ("Automatic", "Curves", "GlobalSpline", "GreenSpline", "Rst", "Tension")},
+}
+_MODULES = [
     "automatic",
     "blocks",
     "contours",
@@ -57,10 +51,15 @@ __all__ = [
     "terrain",
     "volume",
 ]
+__all__ = [
+    "WGS84", "Derivatives", "Ellipsoid", "Extent", "Grid", "Lines", "Progress", "Samples", "Surface", "Survey",
+    "CancelledError", "ConvergenceError", "DrumheadError", "DrumheadWarning", "InputError", "TooLargeError",
+    "UnstableError", *_HOMES, *_MODULES,
+]  # fmt: skip
 
 
-def __getattr__(name: str) -> ModuleType:
-    """A method is imported when it is first used, because importing them all takes longer than a small job."""
+def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return importlib.import_module(f".{name}", __name__)
+    module = importlib.import_module(f".{_HOMES.get(name, name)}", __name__)
+    return getattr(module, name) if name in _HOMES else module

@@ -10,7 +10,11 @@ from scipy.spatial import cKDTree
 
 from .arrays import Floats
 from .data.ellipsoid import Projection
+from .data.grid import Grid
 from .data.samples import Samples, check_degrees, finite_column
+from .data.survey import Survey
+from .methods.constraints import Constraints, Gradients
+from .methods.method import Method, sampled_by_spacing
 from .options import require_choice, require_length
 from .radial import dense, solver
 from .radial.charts import Chart, ChartedSurface, cap_around, flat_sites
@@ -20,24 +24,21 @@ from .radial.sums import Field
 from .radial.trend import Trend
 from .runtime.progress import QUIET, Progress
 from .runtime.threads import with_large_stack
+from .surfaces.surface import Surface
+
+__all__ = ["Gradients", "GreenSpline", "GreenSurface", "fit"]
 
 GEOMETRIES = ("auto", "plane", "sphere")
 # Within this angle of their middle, a flat chart distorts the data's distances by under 0.2%.
 _SMALL_CAP = math.radians(5)
 # The poles of a slope lie this share of the way to the nearest other datum.
 _POLE_SHARE = 0.25
+# Few enough for one dense system, which several options need.
+_MOST_LINE_SAMPLES = 10_000
 _TOO_MANY = (
     "The sphere, slopes, the SVD and a removed trend need such a system. Do without them, use drumhead:globalspline "
     "or drumhead:rst, or thin the data with drumhead:blockreduce."
 )
-
-
-@dataclass(frozen=True)
-class Gradients:
-    """`slopes.value` is the rise over the run, towards `azimuth` in degrees clockwise from north."""
-
-    slopes: Samples
-    azimuth: Floats
 
 
 class GreenSurface(ChartedSurface):
@@ -48,6 +49,37 @@ class GreenSurface(ChartedSurface):
     ) -> None:
         super().__init__(field, chart, progress)
         self.spectrum, self.kept = spectrum, kept
+
+
+@dataclass(frozen=True, repr=False)
+class GreenSpline(Method):
+    """A sum of Green's functions, one at each sample (eq. 1 to 3), on the plane or the sphere.
+
+    `kernel` is "tension", "minimum-curvature" or "regularized", with p = √(t/(1 − t)) / `length_scale`.
+    `geometry` "auto" takes the sphere for degrees that span a wide area; a projected map needs a `projection` for it.
+    `trend` is "fitted" with the weights, or "plane-removed" or "mean-removed" beforehand, as in GMT.
+    `svd_cutoff` drops the singular values below that share of the largest.
+    Lengths are in map units, or in metres if the samples have an ellipsoid.
+    """
+
+    HONOURS = frozenset({"gradients"})
+
+    kernel: str = "tension"
+    tension: float = 0.5
+    length_scale: float | None = None
+    geometry: str = "auto"
+    trend: str = "fitted"
+    smoothing: float = 0.0
+    svd_cutoff: float | None = None
+    projection: Projection | None = None
+    merge_distance: float | None = None
+    line_step: float | None = None
+
+    def sampled(self, survey: Survey, grid: Grid, progress: Progress) -> Survey:
+        return sampled_by_spacing(survey, grid, self.line_step, _MOST_LINE_SAMPLES, progress)
+
+    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
+        return fit(survey.samples, **self._as_keywords(), gradients=constraints.gradients, progress=progress)
 
 
 @with_large_stack
@@ -66,14 +98,7 @@ def fit(
     merge_distance: float | None = None,
     progress: Progress = QUIET,
 ) -> GreenSurface:
-    """A sum of Green's functions, one at each sample (eq. 1 to 3).
-
-    `kernel` is "tension", "minimum-curvature" or "regularized", with p = √(t/(1 − t)) / `length_scale`.
-    `geometry` "auto" takes the sphere for degrees that span a wide area; a projected map needs a `projection` for it.
-    `trend` is "fitted" with the weights, or "plane-removed" or "mean-removed" beforehand, as in GMT.
-    `svd_cutoff` drops the singular values below that share of the largest.
-    Lengths are in map units, or in metres if the samples have an ellipsoid.
-    """
+    """`GreenSpline` describes the options."""
     green = Green(kernel, tension, trend)
     require_length(length_scale)
     if gradients is None or not len(samples):

@@ -78,14 +78,14 @@ def fit(
     sites = sites[np.argsort(sites.points[:, 0])].transformed(np.eye(3) / length)
     table, count = dense.table_for(green.on_line(), sites), len(sites)
     # Smoothing carries influence farther; without side conditions it never fades.
-    slackest = smoothing * float(sites.variance.max()) / min(sites.spacing(), 1) ** 3
-    reach = slackest ** (0.25 if green.is_slack else 0.5)
+    most_smoothing = smoothing * float(sites.variance.max()) / min(sites.spacing(), 1) ** 3
+    reach = most_smoothing ** (0.25 if green.has_no_tension else 0.5)
     overlap = int(_OVERLAP * (1 + reach)) if green.side_conditions else count
     run, pieces = max(_RUN, 2 * overlap), []
     for start in range(0, count, run):
         progress.advance(start / count)
         rows = np.arange(max(start - overlap, 0), min(start + run + overlap, count))
-        if not green.is_slack and (rows[0] == 0 or rows[-1] == count - 1):
+        if not green.has_no_tension and (rows[0] == 0 or rows[-1] == count - 1):
             # In tension each end tends to the trend's slope, and that depends on both ends.
             rows = np.union1d(rows, np.r_[:overlap, count - overlap : count].clip(0, count - 1))
         dense.require_room(len(rows), False, "Lower the smoothing, or choose the fitted trend.")
@@ -111,7 +111,7 @@ def _end_slopes(
         return None
     points = sites.points[[index for index, _ in given]]
     outward = _on_axis(np.array([1.0 if index else -1.0 for index, _ in given]))
-    reach = min(sites.spacing(), math.inf if green.is_slack else 1 / green.p)
+    reach = min(sites.spacing(), math.inf if green.has_no_tension else 1 / green.p)
     value = np.array([slope for _, slope in given]) * length * outward[:, 0]
     return dense.Slopes(points, outward, value, np.array([points + reach * outward, points]))
 

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .data.grid import Grid
 from .data.samples import Samples
 from .data.survey import Survey
 from .errors import InputError
+from .methods.constraints import Constraints
+from .methods.method import MOST_LINE_SAMPLES, Method
 from .options import require_length
 from .radial import segments, solver
 from .radial.charts import Chart, ChartedSurface, anisotropy, flat_sites
@@ -21,6 +25,31 @@ from .surfaces.surface import Surface
 
 # GRASS measures tension against the side of a square that holds this many points.
 _POINTS_A_LENGTH = 300
+
+
+@dataclass(frozen=True, repr=False)
+class Rst(Method):
+    """A spline with smooth derivatives of every order (eq. 10), where φ = `tension` / `length_scale`.
+
+    The default length, and the meaning of `smoothing`, are those of GRASS's `v.surf.rst`. With standard errors, each
+    sample's smoothing is in proportion to its σ². Features are `ratio` times longer along the bearing `angle`.
+    More than `max_points` samples are fitted in segments, each with `min_points` from around it. Samples within
+    `merge_distance` become one. Lengths are in map units, or in metres for degrees.
+    """
+
+    tension: float = 40.0
+    smoothing: float = 0.1
+    length_scale: float | None = None
+    angle: float = 0.0
+    ratio: float = 1.0
+    min_points: int | None = None
+    max_points: int | None = None
+    merge_distance: float | None = None
+    line_step: float | None = None
+
+    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
+        method = self if self.length_scale is not None else replace(self, length_scale=length_for_lines(survey))
+        return fit(survey.samples, **method._as_keywords(), progress=progress)
 
 
 @with_large_stack
@@ -37,16 +66,11 @@ def fit(
     merge_distance: float | None = None,
     progress: Progress = QUIET,
 ) -> Surface:
-    """A spline with derivatives of every order (eq. 10), where φ = `tension` / `length_scale`.
-
-    The default length, and the meaning of `smoothing`, are those of GRASS's `v.surf.rst`. With standard errors, each
-    sample's smoothing is in proportion to its σ². Features are `ratio` times longer along the bearing `angle`.
-    More than `max_points` samples are fitted in segments. Lengths are in map units, or in metres for degrees.
-    """
+    """`Rst` describes the options."""
     if not 0 < tension < math.inf:
         raise InputError(f"The tension is {tension:g}. Give a value above 0; 40 suits most data.")
     require_length(length_scale)
-    limits, shape = segments.Limits(min_points, max_points), anisotropy(angle, ratio)
+    segment_sizes, shape = segments.SegmentSizes(min_points, max_points), anisotropy(angle, ratio)
     samples.require_two_positions()
     chart, sites = flat_sites(samples, progress, merge_distance)
     length = length_scale or math.sqrt(_POINTS_A_LENGTH) * sites.spacing()
@@ -54,14 +78,14 @@ def fit(
     sites, chart = sites.transformed(shape / length), chart.stretched(shape / length)
     trend = Trend.spanning(sites.points, 0)
     trend.warn_if_flat(2, progress)
-    solution = solver.solve(PlaneRegularized(tension), sites, smoothing, trend, 2, progress, limits)
+    solution = solver.solve(PlaneRegularized(tension), sites, smoothing, trend, 2, progress, segment_sizes)
     return ChartedSurface(solution.field, chart, progress).with_closed_form(solution.leave_one_out)
 
 
 def length_for_lines(survey: Survey) -> float | None:
-    """A default length that does not depend on how finely lines are sampled. None if there are none."""
+    """The default length if there are lines. Each counts as its soundings, or as points as far apart as lines are."""
     if not survey.lines.segment_lengths().any():
         return None
-    samples = survey.points.joined(survey.lines.sampled(survey.line_spacing()))
+    samples = survey.points.joined(survey.lines.sampled(survey.line_spacing(), MOST_LINE_SAMPLES))
     points = Chart.flat(samples, QUIET.muted()).place(samples.x, samples.y)
     return math.sqrt(_POINTS_A_LENGTH) * Sites(points, samples.value, np.ones(len(samples))).spacing()

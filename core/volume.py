@@ -96,7 +96,7 @@ def fit(
     bearing `angle`, dipping by `plunge` degrees. More than `max_points` samples are fitted in segments.
     `transform` "log" fits the logarithm, for values that are never negative.
     """
-    green, limits = Green(kernel, tension, trend), segments.Limits(min_points, max_points)
+    green, segment_sizes = Green(kernel, tension, trend), segments.SegmentSizes(min_points, max_points)
     require_length(length_scale)
     if samples.z is None:
         raise InputError("A volume needs the height of each sample. Give the samples a z.")
@@ -117,8 +117,8 @@ def fit(
     polynomial = Trend.spanning(sites.points, green.degree, narrow=1e-4)
     polynomial.warn_if_flat(3, progress)
     if green.side_conditions:
-        field = solver.solve(green.in_space(), sites, smoothing, polynomial, 3, progress, limits).field
-    elif limits.allow_one_segment(len(sites)):
+        field = solver.solve(green.in_space(), sites, smoothing, polynomial, 3, progress, segment_sizes).field
+    elif segment_sizes.allow_one_segment(len(sites)):
         dense.require_room(len(sites), False, "Choose the fitted trend, and leave MAX_POINTS empty.")
         table = dense.table_for(green.in_space(), sites)
         field = dense.solve(table, sites, smoothing, polynomial, progress, side_conditions=False).field

@@ -12,7 +12,7 @@ _HEADER = "| Parameter | Default | Meaning |\n|---|---|---|"
 
 
 def render() -> str:
-    from drumhead.algorithms.gridding.tool import GriddingTool
+    from drumhead.algorithms.gridding import GriddingTool
     from drumhead.algorithms.provider import TOOLS
 
     tools = [tool() for tool in TOOLS]

@@ -62,6 +62,10 @@ class Arguments:
     def text(self, name: str) -> str:
         return str(self.get("String", name)) if self.has(name) else ""
 
+    def switch(self, name: str) -> bool:
+        """False if the tool has no such parameter."""
+        return bool(self.get("Bool", name))
+
     def number(self, name: str) -> float:
         value = float(self.get("Double", name))
         if not math.isfinite(value):
@@ -95,10 +99,11 @@ class Arguments:
         return chosen
 
     def options(self, *names: str) -> dict[str, Any]:
-        """Numbers and choices as the core's keyword arguments, named in lower case. One with no value is left out."""
+        """Numbers and choices as the core's keyword arguments, named in lower case. Any with no value is left out."""
         chosen: dict[str, Any] = {}
         for name in names:
-            definition = self.tool.parameterDefinition(name)
+            if (definition := self.tool.parameterDefinition(name)) is None:
+                continue
             if definition.type() == "enum":
                 chosen[name.lower()] = self.choice(name)
             elif self.has(name) or definition.defaultValue() is not None:

@@ -39,7 +39,7 @@ def data_parameters() -> list[Parameter]:
         layer(
             "INPUT",
             "Points, tracks or contours",
-            "The measurements. Lines are sampled along their length, so the density of their vertices does not matter.",
+            "The measurements. A line counts along its whole length, with its value linear between the vertices.",
             optional=False,
         ),
         field(
@@ -175,7 +175,7 @@ def surface_outputs() -> list[Parameter]:
         layer_output(
             "RESIDUALS",
             "Residuals",
-            "A point for each sample, with its value, the surface there, and the value less the surface. "
+            "Each point and vertex, with its value, the surface there, and the value less the surface. "
             "With validation, 'held_out' is the value less the surface made without it. "
             "A pixel's value differs from that, because it belongs to the pixel's centre.",
         ),

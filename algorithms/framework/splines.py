@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 from .parameters import POINTS, Parameter, choice, layer, layer_output, number
 
-MOST_LINE_SAMPLES = 1_000_000
 LENGTH_UNITS = "In the units of the output CRS, or in metres if that is longitude and latitude."
 
 
@@ -22,7 +21,7 @@ def green_parameters(kernels: Sequence[str]) -> list[Parameter]:
         number(
             "TENSION",
             "Tension",
-            "From 0, the smoothest, to just below 1, where the spline is pulled taut between the data. "
+            "From 0, the smoothest, to just below 1, where the spline runs almost straight between the data. "
             "It acts over the length scale times √((1 − t)/t).",
             default=0.5,
             least=0,
@@ -111,7 +110,8 @@ def sampling_parameters() -> list[Parameter]:
             "LINE_STEP",
             "Step along lines",
             "The distance between samples on tracks and contours, in the units of the output CRS. "
-            "By default it follows the spacing of the lines, and not the pixel size.",
+            "Each sample is the mean along its stretch. By default tracks keep every sounding, and contours are "
+            "sampled by their spacing, whatever the pixel size.",
         ),
     ]
 

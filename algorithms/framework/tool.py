@@ -28,7 +28,10 @@ if TYPE_CHECKING:
 
 Results = dict[str, Any]
 Sources = dict[str, Source]
-COUNTS = {"POINTS_USED": "Samples used", "POINTS_SKIPPED": "Samples skipped for a missing value or position"}
+COUNTS = {
+    "POINTS_USED": "Points and vertices used",
+    "POINTS_SKIPPED": "Samples skipped for a missing value or position",
+}
 MISFITS = {**COUNTS, "RMS_MISFIT": "Root mean square of the residuals", "MAX_MISFIT": "Largest absolute residual"}
 _LEAST_MEMORY = 2e7
 # In elementary operations. NumPy takes a few seconds over so many, and Numba would have saved most of that.

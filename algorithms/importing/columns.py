@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from ...core import InputError, Progress
 from ..reading.numbers import is_number
 from . import names
-from .layout import Layout, words_of
+from .layout import FileFormat, words_of
 
 _MGD77T_VALUES = ("corr_depth", "freeair", "mag_res", "mag_tot", "gra_obs")
 _MOST_LISTED = 40
@@ -27,7 +27,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Columns:
+class ChosenColumns:
     """Indexes from 0. A line is named by all its columns together. `are_degrees` if x and y are so named."""
 
     x: int
@@ -38,7 +38,7 @@ class Columns:
     are_degrees: bool
 
 
-def choose(layout: Layout, request: Request, label: str, progress: Progress) -> Columns:
+def choose(layout: FileFormat, request: Request, label: str, progress: Progress) -> ChosenColumns:
     finder = _Finder(layout, label)
     given = {"X_COLUMN": request.x, "Y_COLUMN": request.y, "VALUE_COLUMN": request.value, "LINE_COLUMN": request.line}
     x, y, value, line = (finder.named(text, parameter) if text else None for parameter, text in given.items())
@@ -57,11 +57,11 @@ def choose(layout: Layout, request: Request, label: str, progress: Progress) -> 
     meanings = finder.meanings[x], finder.meanings[y]
     if meanings == ("latitude", "longitude"):
         raise InputError("X_COLUMN is the latitude and Y_COLUMN the longitude, so they are swapped. Exchange them.")
-    return Columns(x, y, value, lines, list(dict.fromkeys(kept)), meanings == ("longitude", "latitude"))
+    return ChosenColumns(x, y, value, lines, list(dict.fromkeys(kept)), meanings == ("longitude", "latitude"))
 
 
 class _Finder:
-    def __init__(self, layout: Layout, label: str) -> None:
+    def __init__(self, layout: FileFormat, label: str) -> None:
         self._layout, self._label = layout, label
         self.meanings = [names.meaning_of(name) for name in layout.names] or [""] * layout.width
 

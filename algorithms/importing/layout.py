@@ -20,7 +20,7 @@ _DECLARED_DUMMY = re.compile(r"\b(?:dummy|no_?data)(?:[ _]value)?[\s/#%!=:;,\"]+
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileFormat:
     """`first` is the index of the first line below the header. `names` is empty if there is none.
 
     `unmatched` is a line that names coordinates but not these columns. `skipped` is a line of numbers above the rows.
@@ -47,7 +47,7 @@ class Layout:
         return {"survey_id", "lat", "lon", "corr_depth"} <= set(map(names.plain, self.names))
 
 
-def detect(head: list[str], delimiter_name: str, wanted: Sequence[str], label: str) -> Layout:
+def detect(head: list[str], delimiter_name: str, wanted: Sequence[str], label: str) -> FileFormat:
     """`wanted` are names that the user has given, which help to find the header."""
     lines = {k: line for k, line in enumerate(head) if line.strip(' \t;,|"\xa0') and track_started_by(line) is None}
     body = _limited({k: _END_COMMENT.sub("", line) for k, line in lines.items() if not is_comment(line)})
@@ -72,7 +72,7 @@ def detect(head: list[str], delimiter_name: str, wanted: Sequence[str], label: s
     unmatched = (lines[k] for k in reversed(titles) if k < first and {"x", "y"} <= set(_axes_on(lines[k])))
     comments = "\n".join(line for k, line in lines.items() if k < first)
     dummies = (spelled_number(text.rstrip(".,"))[0] for text in _DECLARED_DUMMY.findall(comments))
-    return Layout(
+    return FileFormat(
         delimiter,
         header,
         len(header) or width,

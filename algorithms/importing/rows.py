@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from ...core import InputError, Progress
 from ..reading.numbers import is_number
 from . import names
-from .layout import Layout
+from .layout import FileFormat
 from .records import COMMENT_MARKS, TRACK_MARKS, cells_of, is_comment, track_started_by
 
 _BATCH_CELLS = 20_000
@@ -32,7 +32,7 @@ class Batch:
 class Rows:
     """`track_names` fills as the batches are read. Its first entry is for rows above any record."""
 
-    def __init__(self, lines: Iterator[str], layout: Layout, label: str) -> None:
+    def __init__(self, lines: Iterator[str], layout: FileFormat, label: str) -> None:
         self._lines, self._layout, self._label = enumerate(lines, 1), layout, label
         self._header = list(map(names.plain, layout.names))
         self._oddities: dict[str, list[int]] = {}

@@ -12,8 +12,8 @@ from ...core import InputError, Progress, Samples
 from ...core.data.samples import NO_LINE
 from ..reading.numbers import without_missing
 from . import columns, layout as layouts
-from .columns import Columns, Request
-from .layout import Layout
+from .columns import ChosenColumns, Request
+from .layout import FileFormat
 from .notation import Notation
 from .records import DELIMITERS
 from .rows import Batch, Rows
@@ -109,7 +109,7 @@ class _LineNames:
         return np.array([number[key] for key in keys], np.int64)
 
 
-def _describe(layout: Layout, chosen: Columns, progress: Progress) -> None:
+def _describe(layout: FileFormat, chosen: ChosenColumns, progress: Progress) -> None:
     delimiter = next(name for name, sign in DELIMITERS.items() if sign == layout.delimiter)
     x, y, value = map(layout.name, (chosen.x, chosen.y, chosen.value))
     line = f" The line is {' and '.join(map(layout.name, chosen.line))}." if chosen.line else ""

@@ -8,11 +8,10 @@ from qgis.core import QgsGeometry, QgsWkbTypes
 
 from ...core import Grid, InputError, Progress, Samples
 from ...core.arrays import Flags
-from ..framework.arguments import Arguments
+from ...core.data.proximity import Proximity
 from ..framework.source import Source
-from ..framework.tool import Sources
-from .crs import reproject_geometry
-from .setting import Setting
+from .crs import Reprojection, reproject_geometry
+from .inputs import Inputs
 from .table import read_table
 
 _STRIP_CELLS = 4_000_000
@@ -21,23 +20,25 @@ _SAME_CRS = 'LOCAL_CS["map"]'
 
 
 class Coverage:
-    def __init__(
-        self, arguments: Arguments, sources: Sources, setting: Setting, samples: Samples, progress: Progress
-    ) -> None:
-        self._mask = _Mask(sources["MASK"], setting, progress) if "MASK" in sources else None
-        self._proximity = None
-        distance, grid = arguments.positive("MAX_DISTANCE"), setting.grid
-        if distance is not None:
-            from ...core.data.proximity import Proximity
+    """`distance` is MAX_DISTANCE, which applies once `keep_near` has said what it is measured from."""
 
-            self._proximity = Proximity(samples, distance)
-            pixel = grid.pixel_height * (float(samples.ellipsoid.metres_per_degree(0)[1]) if samples.ellipsoid else 1)
-            if samples.ellipsoid is not None and distance < pixel / 10:
-                raise InputError(
-                    f"MAX_DISTANCE is {distance:g}, which for longitude and latitude is in metres, and a pixel is "
-                    f"{pixel:,.0f} m high. Give the distance in metres."
-                )
+    def __init__(self, mask: Source | None, distance: float | None, inputs: Inputs, progress: Progress) -> None:
+        grid, ellipsoid = inputs.frame.grid, inputs.survey.points.ellipsoid
+        self._mask = _Mask(mask, inputs.reprojection, ellipsoid is not None, progress) if mask else None
+        self._distance = distance
+        self._proximity: Proximity | None = None
+        pixel = grid.pixel_height * float(ellipsoid.metres_per_degree(0)[1]) if ellipsoid else 0
+        if distance is not None and distance < pixel / 10:
+            raise InputError(
+                f"MAX_DISTANCE is {distance:g}, which for longitude and latitude is in metres, and a pixel is "
+                f"{pixel:,.0f} m high. Give the distance in metres."
+            )
         self._require_a_pixel(grid, progress)
+
+    def keep_near(self, samples: Samples, grid: Grid, progress: Progress) -> None:
+        if self._distance is not None:
+            self._proximity = Proximity(samples, self._distance)
+            self._require_a_pixel(grid, progress)
 
     def covers(self, grid: Grid) -> Flags:
         covered = np.ones(grid.shape, bool) if self._mask is None else self._mask.covers(grid)
@@ -59,9 +60,9 @@ class Coverage:
 
 
 class _Mask:
-    def __init__(self, source: Source, setting: Setting, progress: Progress) -> None:
-        transform = setting.reprojection.transform_from(source.features.sourceCrs(), source.label, progress)
-        self._turns = (0,) if setting.ellipsoid is None else (-360, 0, 360)
+    def __init__(self, source: Source, reprojection: Reprojection, in_degrees: bool, progress: Progress) -> None:
+        transform = reprojection.transform_from(source.features.sourceCrs(), source.label, progress)
+        self._turns = (-360, 0, 360) if in_degrees else (0,)
         self._store = (gdal.GetDriverByName("Memory") or gdal.GetDriverByName("MEM")).Create(
             "", 0, 0, 0, gdal.GDT_Unknown
         )
@@ -75,7 +76,7 @@ class _Mask:
             if transform:
                 reproject_geometry(transform, polygon, source.label)
             shape = ogr.CreateGeometryFromWkb(polygon.asWkb().data())
-            if transform and setting.ellipsoid is not None:
+            if transform and in_degrees:
                 _rejoin_at_antimeridian(shape)
             feature = ogr.Feature(self._layer.GetLayerDefn())
             feature.SetGeometry(shape)

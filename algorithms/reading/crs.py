@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import struct
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from osgeo import osr
@@ -97,15 +98,15 @@ def projection_of(reprojection: Reprojection) -> Projection | None:
     if not reference.IsProjected():
         return None
     geographic = reference.CloneGeogCS()
-    transform = QgsCoordinateTransform(reprojection.target, Crs.fromWkt(geographic.ExportToWkt()), reprojection.datums)
-    unit = math.degrees(geographic.GetAngularUnits())
+    systems = wkt_of(reprojection.target), geographic.ExportToWkt(), math.degrees(geographic.GetAngularUnits())
     figure = Ellipsoid(reference.GetSemiMajor(), reference.GetSemiMinor())
+    return Projection(partial(_to_degrees, *systems), figure.mean_radius / reference.GetLinearUnits())
 
-    def to_degrees(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        longitude, latitude = reproject(transform, x, y, "Part of the map")
-        return unit * longitude, unit * latitude
 
-    return Projection(to_degrees, figure.mean_radius / reference.GetLinearUnits())
+def _to_degrees(projected: str, geographic: str, unit: float, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    transform = QgsCoordinateTransform(Crs.fromWkt(projected), Crs.fromWkt(geographic), QgsCoordinateTransformContext())
+    longitude, latitude = reproject(transform, x, y, "Part of the map")
+    return unit * longitude, unit * latitude
 
 
 def warn_of_map_scale(reprojection: Reprojection, extent: Extent, progress: Progress) -> None:

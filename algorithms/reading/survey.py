@@ -10,7 +10,7 @@ from qgis.core import QgsWkbTypes
 
 from ...core import InputError, Lines, Progress, Samples
 from ...core.arrays import Flags, Floats, Integers
-from ...core.data.samples import NO_LINE
+from ...core.data.samples import NO_LINE, line_numbers
 from ...core.data.survey import Survey
 from ..framework.source import Source
 from .crs import Reprojection, ellipsoid_of, reproject
@@ -19,11 +19,11 @@ from .numbers import as_numbers, without_missing
 from .table import read_table
 
 # A straight segment bends when reprojected, so none is left longer than this share of the data's extent.
-_LONGEST_SEGMENT = 1e-3
+_LONGEST_SEGMENT = 1e-2
 
 
 @dataclass(frozen=True)
-class Columns:
+class FieldNames:
     """The names of a layer's fields; empty where there is none. A weight w is read as a standard error of 1/√w.
 
     `height` is None for a surface. For a volume it names a field, or is empty for the geometry's Z.
@@ -46,7 +46,7 @@ class Reading:
 
 
 def read_survey(
-    source: Source, columns: Columns, missing: Sequence[float], reprojection: Reprojection, progress: Progress
+    source: Source, columns: FieldNames, missing: Sequence[float], reprojection: Reprojection, progress: Progress
 ) -> Reading:
     if source.features.wkbType() == QgsWkbTypes.Type.NoGeometry:
         raise InputError(f"{source.label} has no geometry. Make points of it with 'Create points layer from table'.")
@@ -147,12 +147,8 @@ def _line_numbers(vertices: Vertices, column: np.ndarray | None) -> tuple[Intege
         if not on_line.any():
             return None, []
         return np.where(on_line, vertices.feature, NO_LINE), [str(n + 1) for n in range(vertices.feature.max() + 1)]
-    numbers: dict[object, int] = {}
-    by_feature = [
-        NO_LINE if item is None or item != item or item == "" else numbers.setdefault(item, len(numbers))
-        for item in column.tolist()
-    ]
-    return np.array(by_feature)[vertices.feature], [str(name) for name in numbers]
+    by_feature, names = line_numbers(column.tolist())
+    return by_feature[vertices.feature], names
 
 
 def _reprojected(survey: Survey, source: Source, reprojection: Reprojection, progress: Progress) -> Survey:

@@ -3,47 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core import Progress, Samples, Surface
+from ...core import Progress, Samples
 from ...core.arrays import Floats
-from ...core.assessment.misfit import Misfit
-from ...core.assessment.outliers import Outliers
-from ...core.assessment.validation import Validation
 from ...core.data.samples import NO_LINE
+from ...core.methods.choice import Choice
+from ...core.result import Result
 from ..framework.about import version
 from ..framework.arguments import Arguments
 from ..framework.installing import how_to_install
 from ..framework.tool import Results
 from ..reading.coverage import Coverage
 from ..reading.crs import name_of
-from ..reading.setting import Setting
+from ..reading.inputs import Inputs
 from ..writing.provenance import input_values
 from ..writing.staging import Staging, write_failure
 from . import markup
 from .markup import table, tag
 
-if TYPE_CHECKING:
-    from ...core.automatic import Choice
-
 _WORST = 10
-
-
-@dataclass(frozen=True)
-class Findings:
-    surface: Surface
-    setting: Setting
-    coverage: Coverage
-    misfit: Misfit
-    validation: Validation | None
-    outliers: Outliers | None
-    choice: Choice | None
-    results: Results
 
 
 class Report:
@@ -65,7 +48,7 @@ class Report:
 
         return replace(progress, info=info, warn=warn)
 
-    def write(self, found: Findings, progress: Progress) -> Results:
+    def write(self, found: Result, inputs: Inputs, coverage: Coverage, results: Results, progress: Progress) -> Results:
         if not self._path:
             return {}
         figures: ModuleType | None
@@ -75,29 +58,31 @@ class Report:
             figures = None
             progress.warn(f"Matplotlib is missing, so the report has no pictures. {how_to_install('matplotlib')}")
         source, name = self._arguments.get("Source", "INPUT"), self._arguments.text("FIELD") or "Z"
-        text = markup.page(f"Surface of {name} from {source.sourceName()}", self._parts(found, figures))
+        parts = self._parts(found, inputs, coverage, results, figures)
+        text = markup.page(f"Surface of {name} from {source.sourceName()}", parts)
         try:
             Path(self._path).write_text(text, encoding="utf-8")
         except OSError as error:
             raise write_failure(self._destination, str(error.strerror)) from None
         return {"REPORT": self._destination}
 
-    def _parts(self, found: Findings, figures: ModuleType | None) -> Iterator[str]:
-        tool, setting, grid = self._arguments.tool, found.setting, found.setting.grid
-        crs = name_of(setting.crs) if setting.crs.isValid() else "no CRS"
+    def _parts(
+        self, found: Result, inputs: Inputs, coverage: Coverage, results: Results, figures: ModuleType | None
+    ) -> Iterator[str]:
+        tool, grid = self._arguments.tool, found.grid
+        crs = name_of(inputs.crs) if inputs.crs.isValid() else "no CRS"
         yield tag(
             "p",
             f"{tool.displayName()}, Drumhead {version()}. "
             + f"{grid} of {grid.pixel_width:g} in {crs}: {grid.extent}.",
         )
-        yield table([], ([label, found.results[name]] for name, label in tool.NUMBERS.items() if name in found.results))
+        yield table([], ([label, results[name]] for name, label in tool.NUMBERS.items() if name in results))
         if self._warnings:
             yield tag("h2", "Warnings") + markup.bullets(self._warnings)
         samples, error, kind = _errors(found)
         if figures is not None:
-            left_out = found.outliers.samples if found.outliers else samples[:0]
             yield tag("h2", "Surface and data") + tag("p", "Samples are black, and any that were left out are red.")
-            relief = figures.relief(found.surface, grid, found.coverage, found.misfit.samples, left_out)
+            relief = figures.relief(found.surface, grid, coverage, found.survey.samples, found.outliers.samples)
             yield markup.picture(relief, "Hillshade of the surface, with the data")
         yield tag("h2", f"{kind}s")
         yield tag(
@@ -111,9 +96,9 @@ class Report:
             yield markup.picture(
                 figures.errors(samples, error, grid, kind), f"Map and histogram of the {kind.lower()}s"
             )
-        yield from _worst(samples, error, kind, setting)
+        yield from _worst(samples, error, kind, inputs.line_names)
         if found.choice:
-            yield from _candidates(found.choice, str(found.results["COMMAND"]))
+            yield from _candidates(found.choice, str(results["COMMAND"]))
         yield tag("h2", "What was done to the data")
         yield markup.bullets(
             note for note in self._notes if not note.startswith(("Iteration", "Compil", "Chosen", "To repeat"))
@@ -123,18 +108,18 @@ class Report:
         )
 
 
-def _errors(found: Findings) -> tuple[Samples, Floats, str]:
+def _errors(found: Result) -> tuple[Samples, Floats, str]:
     if found.validation is None:
         return found.misfit.samples, found.misfit.residual, "Residual"
     known = ~np.isnan(found.validation.error)
     return found.validation.layout.samples[known], found.validation.error[known], "Held-out error"
 
 
-def _worst(samples: Samples, error: Floats, kind: str, setting: Setting) -> Iterator[str]:
+def _worst(samples: Samples, error: Floats, kind: str, line_names: list[str]) -> Iterator[str]:
     line = np.full(len(samples), NO_LINE) if samples.line is None else samples.line
     has_lines, worst = bool((line != NO_LINE).any()), np.argsort(-np.abs(error))[:_WORST]
     rows = (
-        [f"{samples.x[k]:.9g}", f"{samples.y[k]:.9g}", samples.value[k], error[k], setting.line_names[line[k]]]
+        [f"{samples.x[k]:.9g}", f"{samples.y[k]:.9g}", samples.value[k], error[k], [*line_names, None][line[k]]]
         for k in worst
     )
     yield tag("h2", "Worst points") + table(
@@ -144,7 +129,7 @@ def _worst(samples: Samples, error: Floats, kind: str, setting: Setting) -> Iter
         names, own, counts = np.unique(line[line != NO_LINE], return_inverse=True, return_counts=True)
         mean, square = (np.bincount(own, error[line != NO_LINE] ** power) / counts for power in (1, 2))
         rows = (
-            [setting.line_names[names[k]], int(counts[k]), mean[k], square[k] ** 0.5]
+            [line_names[names[k]], int(counts[k]), mean[k], square[k] ** 0.5]
             for k in np.argsort(-square * counts)[:_WORST]
         )
         yield (

@@ -9,14 +9,12 @@ import numpy as np
 from qgis.core import QgsFeature, QgsFields, QgsGeometry, QgsProcessingUtils, QgsWkbTypes
 
 from ...core import InputError, Progress, Surface
-from ..framework.arguments import Arguments
-from ..framework.tool import Results, Sources
-from ..reading.crs import reproject
+from ..framework.source import Source
+from ..framework.tool import Results
+from ..reading.crs import Reprojection, reproject
 from ..reading.geometry import read_vertices
-from ..reading.setting import Setting
 from ..reading.table import all_features
 from .layer import LayerOutput, feature_of, field_of
-from .staging import Staging
 
 _BATCH = 20_000
 
@@ -24,24 +22,24 @@ _BATCH = 20_000
 class Predictions:
     """Making one checks that TARGETS and PREDICTIONS come together."""
 
-    def __init__(self, arguments: Arguments, sources: Sources, staging: Staging, progress: Progress) -> None:
-        self._output = LayerOutput(arguments, "PREDICTIONS", staging)
-        self._targets = sources.get("TARGETS")
+    def __init__(self, output: LayerOutput | None, targets: Source | None, progress: Progress) -> None:
+        self._output, self._targets = output, targets
+        is_wanted = output is not None and output.is_wanted
         if self._targets is None:
-            if arguments.has("PREDICTIONS"):
+            if is_wanted:
                 raise InputError("PREDICTIONS needs points to predict at. Choose them in TARGETS, or skip the output.")
         elif QgsWkbTypes.geometryType(self._targets.features.wkbType()) != QgsWkbTypes.GeometryType.PointGeometry:
             raise InputError(f"{self._targets.label} does not hold points. Make some with 'Extract vertices'.")
-        elif not arguments.has("PREDICTIONS"):
+        elif not is_wanted:
             progress.warn("TARGETS is not used, because the PREDICTIONS output is skipped.")
 
-    def write(self, surface: Surface, setting: Setting, progress: Progress) -> Results:
+    def write(self, surface: Surface, reprojection: Reprojection, progress: Progress) -> Results:
         targets = self._targets
-        if targets is None:
+        if targets is None or self._output is None:
             return {}
         source, added = targets.features, QgsFields()
         added.append(field_of("predicted", "f"))
-        transform = setting.reprojection.transform_from(source.sourceCrs(), targets.label, progress)
+        transform = reprojection.transform_from(source.sourceCrs(), targets.label, progress)
 
         def predicted() -> Iterator[QgsFeature]:
             points = _single_points(all_features(source), source.featureCount(), progress)

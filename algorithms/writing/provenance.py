@@ -6,11 +6,7 @@ import json
 import re
 from typing import Any
 
-from qgis.core import (
-    QgsApplication,
-    QgsProcessingAlgorithm,
-    QgsProcessingParameterDefinition,
-)
+from qgis.core import QgsApplication, QgsProcessingParameterDefinition
 
 from ...core import Grid
 from ..framework.about import version
@@ -40,8 +36,8 @@ def input_values(arguments: Arguments, grid: Grid) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def command_for(tool: QgsProcessingAlgorithm, arguments: Arguments, chosen: dict[str, Any]) -> str:
-    """A shell command that runs `tool` on the inputs of this run, and writes its surface."""
+def command_for(tool: str, arguments: Arguments, chosen: dict[str, Any]) -> str:
+    """A shell command that runs the `tool` of this id on the inputs of this run, and writes its surface."""
     values: dict[str, Any] = {}
     for definition in arguments.tool.parameterDefinitions():
         name = definition.name()
@@ -54,7 +50,7 @@ def command_for(tool: QgsProcessingAlgorithm, arguments: Arguments, chosen: dict
     words = (
         f"{name}={json.dumps(value) if isinstance(value, (bool, float)) else value}" for name, value in values.items()
     )
-    return qgis_process_command(["run", f"drumhead:{tool.name()}", "--", *words], QgsApplication.prefixPath())
+    return qgis_process_command(["run", tool, "--", *words], QgsApplication.prefixPath())
 
 
 def _address(arguments: Arguments, name: str) -> str:
@@ -79,7 +75,7 @@ def _value(arguments: Arguments, definition: QgsProcessingParameterDefinition) -
         value = arguments.get("Double", name)
         return value if value == value else "nan"
     if definition.type() == "boolean":
-        return bool(arguments.get("Bool", name))
+        return arguments.switch(name)
     if definition.type() in ("enum", "field", "string"):
         return arguments.text(name)
     given = arguments.given(name)

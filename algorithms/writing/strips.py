@@ -7,34 +7,34 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...core import Grid, InputError, Progress, Samples
+from ...core import Grid, InputError, Progress
 from ...core.arrays import Flags, Floats
+from ...core.assessment.misfit import Misfit, warn_of_overshoot
 from ..framework.tool import Results
 from ..reading.coverage import Coverage
-from ..reading.setting import Setting
+from ..reading.crs import Crs
 from .raster import TILE, Band, RasterOutput
 
 # For a window, its pixels that need values, and a band counted from 0: one array for each raster.
 Layers = Callable[[Grid, Flags, int], Sequence[Floats]]
 _WINDOW_COLUMNS = 1024
-# As a share of the data's range.
-_LARGE_OVERSHOOT = 0.5
 
 
 def write_rasters(
     outputs: Sequence[RasterOutput],
     layers: Layers,
-    setting: Setting,
+    grid: Grid,
+    crs: Crs,
     coverage: Coverage,
-    samples: Samples | None,
+    misfit: Misfit,
     progress: Progress,
     bands: Sequence[Band] = (Band(),),
 ) -> Results:
-    """The first raster holds the values, and is compared with the `samples` for overshoots."""
-    grid, low, high = setting.grid, np.inf, -np.inf
+    """The first raster holds the values, and is compared with the `misfit`'s samples for overshoots."""
+    low, high = np.inf, -np.inf
     try:
         for output in outputs:
-            output.create(grid, setting.crs, progress, bands)
+            output.create(grid, crs, progress, bands)
         for rows, parts in itertools.groupby(grid.windows(TILE, _WINDOW_COLUMNS), key=lambda part: part[0]):
             row, windows = rows.start, [(columns, window, coverage.covers(window)) for _, columns, window in parts]
             for band in range(len(bands)):
@@ -54,15 +54,5 @@ def write_rasters(
     finally:
         for output in outputs:
             output.abandon()
-    if samples is not None:
-        _warn_of_overshoot(low, high, samples, progress)
+    warn_of_overshoot(np.array([low, high]), misfit.samples, progress)
     return {output.name: output.destination for output in outputs}
-
-
-def _warn_of_overshoot(low: float, high: float, samples: Samples, progress: Progress) -> None:
-    least, most = samples.value.min(), samples.value.max()
-    if max(least - low, high - most) > _LARGE_OVERSHOOT * (most - least) + 1e-9 * max(abs(least), abs(most)):
-        progress.warn(
-            f"The surface overshoots: it runs from {low:.6g} to {high:.6g}, and the data from {least:.6g} to "
-            f"{most:.6g}. Raise the tension, or limit the distance from the data."
-        )

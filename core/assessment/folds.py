@@ -21,8 +21,9 @@ _CLUSTERED = 0.1
 
 @dataclass(frozen=True)
 class Layout:
-    """`places` (n, 3) are on a flat chart. Samples with one `group` number are held out together.
+    """How a survey's samples lie, and which of them are held out together: those with one `group` number.
 
+    `places` (n, 3) are their positions on a flat `chart`, and `spacing` is the distance between stations or lines.
     `kind` is "stations", "tracks" or "contours", and `unit` is what a group is: "points", "blocks" or "lines".
     """
 

@@ -12,6 +12,8 @@ from ..runtime.progress import Progress
 from ..surfaces.surface import Surface
 
 _BATCH = 200_000
+# As a share of the data's range.
+_LARGE_OVERSHOOT = 0.5
 
 
 @dataclass(frozen=True)
@@ -50,9 +52,20 @@ class Misfit:
 
     @property
     def relative(self) -> float:
-        """Apprato et al. (2002), eq. 22."""
+        """The RMS residual over the RMS value (Apprato et al. 2002, eq. 22)."""
         return self.rms / (float(np.sqrt(np.mean(self.samples.value**2))) or 1.0)
 
     @property
     def largest(self) -> float:
         return float(np.abs(self.residual).max())
+
+
+def warn_of_overshoot(values: Floats, samples: Samples, progress: Progress) -> None:
+    """`values` need only hold the surface's extremes."""
+    low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
+    least, most = samples.value.min(), samples.value.max()
+    if max(least - low, high - most) > _LARGE_OVERSHOOT * (most - least) + 1e-9 * max(abs(least), abs(most)):
+        progress.warn(
+            f"The surface overshoots: it runs from {low:.6g} to {high:.6g}, and the data from {least:.6g} to "
+            f"{most:.6g}. Raise the tension, or limit the distance from the data."
+        )

@@ -1,4 +1,4 @@
-"""Bad values and whole bad tracks: those far from the plane of their neighbours, by the neighbours' own scatter."""
+"""Finding bad values and whole bad tracks: those that miss the plane through their neighbours by a wide margin."""
 
 from __future__ import annotations
 
@@ -25,11 +25,15 @@ _BATCH = 50_000
 
 @dataclass(frozen=True)
 class Outliers:
-    """`expected` is what the neighbours suggest. `is_whole_line` tells a bad track from a bad value."""
+    """The `samples` that were left out, the value `expected` from their neighbours, and if a whole track went."""
 
     samples: Samples
     expected: Floats
     is_whole_line: Flags
+
+    @classmethod
+    def none(cls, survey: Survey) -> Outliers:
+        return cls(survey.points[:0], np.zeros(0), np.zeros(0, bool))
 
 
 @with_large_stack
@@ -100,7 +104,7 @@ def _bad_lines(layout: Layout, progress: Progress) -> tuple[Flags, Floats]:
 
 
 def _from_neighbours(places: Floats, near: Floats, values: Floats) -> Floats:
-    """The neighbours' plane at each place, the range of their scatter but for its two ends, and how far it reaches."""
+    """Three rows: the value of the neighbours' plane at each place, their scatter about it, and its leverage there."""
     middle = near.mean(axis=1)
     offsets, weight = near - middle[:, None], np.ones(values.shape)
     radius = np.maximum(np.sqrt((offsets**2).sum(axis=2).mean(axis=1)), 1e-300)[:, None]

@@ -17,10 +17,10 @@ _MOST_ERRORS = 50_000
 
 
 class Uncertainty:
-    """Scaled so that 95% of the held-out errors lie within two of it, each judged by the other folds' errors."""
+    """A map of standard error, scaled so that 95% of the held-out errors lie within twice its value."""
 
     def __init__(self, validation: Validation) -> None:
-        layout, self._growth = validation.layout, validation.growth
+        layout, self._growth = validation.layout, validation.gap_correction[0]
         self._chart, self._data = layout.chart, cKDTree(layout.places, balanced_tree=False)
         known = np.flatnonzero(~np.isnan(validation.error))
         # Along a line errors repeat themselves, so a few to a spacing say it all.

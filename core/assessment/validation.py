@@ -3,98 +3,139 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import Delaunay, cKDTree
 
-from ..arrays import Flags, Floats
+from ..arrays import Floats, Integers
+from ..data.grid import Grid
 from ..data.proximity import nearest
+from ..data.samples import Samples
+from ..data.survey import Survey
 from ..errors import CancelledError, DrumheadError
-from ..runtime.progress import Progress
+from ..methods.constraints import UNCONSTRAINED, Constraints
+from ..methods.method import Method
+from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import with_large_stack
 from ..surfaces.surface import Surface
 from .folds import Layout
+from .holdout import held_out_errors
 
 # Folds are skipped once this many samples have been refitted in all.
 _BUDGET = 250_000
-# Takes flags for the samples to keep, and its progress.
-Refit = Callable[[Flags, Progress], Surface]
 
 
 @dataclass(frozen=True)
 class Validation:
-    """For each sample: its value less the surface made without it, and its distance to the data that were left.
+    """Errors are values less the surface that was made without them, and NaN for what was not held out.
 
-    Both are NaN where it was not held out. Errors grow as distance to the power `growth`, and `narrowing` is the
-    width of the real gaps over that of those made by holding out. `misfit` is the RMS error on the data themselves.
+    `error` is at the layout's samples, and `measured_error` at the survey's points and vertices. `fold` is each
+    sample's fold, or None if each was held out alone. `misfit` is the RMS error of a fit to all the data.
     """
 
     layout: Layout
     error: Floats
-    distance: Floats
-    growth: float
-    narrowing: float
-    misfit: float
+    measured_error: Floats
+    fold: Integers | None
+    misfit: float = 0.0
 
     @property
     def held_out_rmse(self) -> float:
-        return float(np.sqrt(np.nanmean(self.error**2)))
+        """At the points and vertices, or along the lines if none of those was held out."""
+        error = self.error if np.isnan(self.measured_error).all() else self.measured_error
+        return float(np.sqrt(np.nanmean(error**2)))
 
     @property
     def rmse(self) -> float:
-        """The error to expect in the real gaps."""
-        fixed = min(self.misfit, self.held_out_rmse) ** 2
-        return math.sqrt(fixed + (self.held_out_rmse**2 - fixed) * self.narrowing ** (2 * self.growth))
+        """The error to expect in the real gaps, which are narrower than those made by holding data out."""
+        fixed, (growth, narrowing) = min(self.misfit, self.held_out_rmse) ** 2, self.gap_correction
+        return math.sqrt(fixed + max(float(np.nanmean(self.error**2)) - fixed, 0) * narrowing ** (2 * growth))
+
+    @cached_property
+    def distance(self) -> Floats:
+        """From each sample that has an error to the data that were left."""
+        places, known, distance = self.layout.places, ~np.isnan(self.error), np.full(len(self.error), np.nan)
+        if self.fold is None:
+            distance = cKDTree(np.unique(places, axis=0)).query(places, [2])[0][:, 0]
+        else:
+            for held in (self.fold == number for number in np.unique(self.fold[known])):
+                distance[held] = nearest(cKDTree(places[~held], balanced_tree=False), places[held])[0]
+        return np.where(known, distance, np.nan)
+
+    @cached_property
+    def gap_correction(self) -> tuple[float, float]:
+        """The power of distance by which errors grow, and the real gaps' width over that of the held-out ones."""
+        return _gap_correction(self.layout, self.distance[~np.isnan(self.distance)])
 
 
 @with_large_stack
 def validate(
-    layout: Layout, refit: Refit, progress: Progress, predicted: Floats | None = None, misfit: float = 0.0
+    method: Method,
+    survey: Survey,
+    grid: Grid,
+    constraints: Constraints = UNCONSTRAINED,
+    progress: Progress = QUIET,
+    *,
+    surface: Surface | None = None,
+    misfit: float = 0.0,
+    layout: Layout | None = None,
+    most_folds: int = 10,
 ) -> Validation | None:
-    """`predicted` may hold leave-one-out values from a closed form. None, with a warning, if no fold can be fitted."""
-    samples, places = layout.samples, layout.places
-    distance = np.full(len(samples), np.nan)
-    if predicted is not None:
-        distinct = np.unique(places, axis=0)
-        distance, how = cKDTree(distinct).query(places, [2])[0][:, 0], "each point in turn"
-    else:
-        predicted, fold, failure = np.full(len(samples), np.nan), layout.folds(), "There are too few data."
-        folds = np.unique(fold)[: max(_BUDGET // len(samples), 1)]
-        for done, number in enumerate(folds):
-            held, inner = fold == number, progress.part(done / len(folds), (done + 1) / len(folds)).muted()
-            try:
-                predicted[held] = refit(~held, inner).at(samples.x[held], samples.y[held])
-            except CancelledError:
-                raise
-            except DrumheadError as error:
-                failure = str(error)
-                continue
-            distance[held] = nearest(cKDTree(places[~held], balanced_tree=False), places[held])[0]
-        how = f"{len(folds)} folds of whole {layout.unit}"
-        if np.isnan(predicted).all():
-            progress.warn(f"The surface could not be validated. {failure}")
+    """The errors of `method` on data that it was not given. None, with a warning, if no fold can be fitted.
+
+    If the method has already made a `surface` from the whole survey, with this RMS `misfit`, its choices are reused,
+    and so is its closed form for leaving out one point. `layout` saves working out again how the samples lie.
+    """
+    method.require_able(constraints)
+    survey = method.sampled(survey, grid, progress.muted()) if survey.along is None else survey
+    samples, vertices = survey.samples, survey.measured[len(survey.points) :]
+    layout, failures = layout or Layout.of(samples), ["There are too few data."]
+    beside, fold = len(survey.points) + _nearest_on_its_line(vertices, survey.along, layout), None
+    alone = surface.leave_one_out(samples.x, samples.y) if surface and layout.unit == "points" else None
+    method, folds = method.for_folds(surface) if surface else method, layout.folds()
+
+    def refit(number: int, inner: Progress) -> Surface | None:
+        try:
+            return method.fit(survey.only(samples, folds != number), grid, constraints, inner)
+        except CancelledError:
+            raise
+        except DrumheadError as error:
+            failures.append(str(error))
             return None
-    distance[np.isnan(predicted)] = np.nan
-    growth, narrowing = _gap_correction(layout, distance[~np.isnan(distance)])
-    result = Validation(layout, samples.value - predicted, distance, growth, narrowing, misfit)
-    wider = (
-        f" The real gaps are narrower, so expect about {result.rmse:.4g}."
-        if result.rmse < 0.99 * result.held_out_rmse
-        else ""
-    )
-    progress.info(f"Holding out {how} gives an RMS error of {result.held_out_rmse:.4g}.{wider}")
+
+    if alone is not None:
+        errors, how = np.append(samples.value - alone, vertices.value - alone[beside]), "each point in turn"
+    else:
+        tried = np.unique(folds)[: min(max(_BUDGET // len(samples), 1), most_folds)]
+        fold, how = np.where(np.isin(folds, tried), folds, -1), f"{len(tried)} folds of whole {layout.unit}"
+        errors = held_out_errors([refit], samples.joined(vertices), np.append(fold, fold[beside]), progress)[0]
+    if np.isnan(errors[: len(samples)]).all():
+        progress.warn(f"The surface could not be validated. {failures[-1]}")
+        return None
     if layout.unit == "blocks" and layout.kind != "stations":
         progress.warn(
             "There are too few lines to hold out whole ones, so the error was measured along them. "
             "Between the lines it may be far larger."
         )
+    measured = np.delete(errors, np.s_[len(survey.points) : len(samples)])
+    result = Validation(layout, errors[: len(samples)], measured, fold, misfit)
+    progress.info(f"Holding out {how} gives an RMS error of {result.held_out_rmse:.4g}.")
     return result
 
 
+def _nearest_on_its_line(vertices: Samples, along: Samples | None, layout: Layout) -> Integers:
+    """For each vertex, the index among `along` of the sample that it is held out with."""
+    if not (vertices and along):
+        return np.zeros(0, np.int64)
+    apart = 4 * float(np.ptp(layout.places, axis=0).max()) + layout.spacing
+    own, others = (layout.chart.place(each.x, each.y, apart * np.asarray(each.line)) for each in (vertices, along))
+    return nearest(cKDTree(others, balanced_tree=False), own)[1].astype(np.int64)
+
+
 def _gap_correction(layout: Layout, distance: Floats) -> tuple[float, float]:
-    """Holding out a line doubles its gap. How much that raises the error is read from the values' own differences."""
+    """Holding out a line doubles its gap. How fast values differ with distance shows what that adds to the error."""
     random, tree = np.random.default_rng(1993), cKDTree(layout.places[:, :2], balanced_tree=False)
     wide, narrowing = float(np.percentile(distance, 75)), 1.0
     if layout.unit == "lines" and wide > 0:

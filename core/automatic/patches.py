@@ -18,9 +18,10 @@ _WHOLE, _SIZE, _SCORED, _MOST = 450, 220, 130, 36
 
 @dataclass(frozen=True)
 class Patch:
-    """`contrasts` are listed by the trend's degree.
+    """A few hundred neighbouring sites, on which a kernel can be tried quickly.
 
-    `singles` and `groups` are held out, and of a group only the `scored` sites count. `rows` names all that count.
+    `singles` and `groups` are held out in turn, and only their `scored` sites count. `rows` gives the indices of those
+    in the survey. `contrasts` has an entry for each degree of the trend.
     """
 
     contrasts: tuple[Contrasts, ...]
@@ -42,7 +43,7 @@ class Patch:
         return cls((Contrasts.of(own, 0), Contrasts.of(own, 1)), singles, groups, scored, rows[counted])
 
     def errors(self, table: Floats, shape: Floats, degree: int, smoothings: Floats) -> Floats:
-        """Shape (smoothings, `rows`). `shape` takes positions to the kernel's units."""
+        """Held-out errors, shape (smoothings, `rows`). The matrix `shape` scales positions to the kernel's units."""
         contrasts = self.contrasts[degree]
         sizes, vectors = contrasts.modes(table, shape)
         modes = contrasts.sites.root_weight[:, None] * vectors

@@ -1,4 +1,4 @@
-"""A pixel size that loses nothing that the surface is known to."""
+"""Lowering a default pixel size where the surface has reliable detail between the pixels."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _MOST_CELLS = 4e6
 
 
 def finer_pixel_size(surface: Surface, grid: Grid, validation: Validation, progress: Progress) -> float:
-    """The grid's own, or up to two round sizes less if reading between its pixels would add to the expected error."""
+    """The grid's pixel size, or one up to two round sizes smaller if interpolating between pixels would add error."""
     samples, random = validation.layout.samples, np.random.default_rng(1993)
     some, size = samples[random.integers(len(samples), size=1000)], grid.pixel_width
     for _ in range(2):

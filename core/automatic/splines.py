@@ -11,13 +11,14 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Integers
 from ..assessment.folds import Layout
-from ..globalspline.spline import kernel_named
+from ..data.grid import Grid
+from ..globalspline.spline import GlobalSpline, kernel_named
+from ..methods.choice import Candidate, Choice
 from ..radial.charts import anisotropy
 from ..radial.sites import Sites
 from ..radial.table import tabulate
 from ..runtime.blas import side_by_side
 from ..runtime.progress import Progress
-from .choice import Candidate, Choice
 from .overall import Overall
 from .patches import Patch, cover
 
@@ -26,8 +27,8 @@ _KERNELS = (
     ("linear", 1), ("thin-plate", 1), ("tension", 0.03), ("tension", 0.1), ("tension", 0.3), ("tension", 1),
     ("exponential", 3), ("exponential", 10), ("matern", 3), ("matern", 10),
 )  # fmt: skip
-# The ones to beat. Where tracks cross and disagree, only a taut surface does not swing in the gaps.
-_PLAIN, _TAUT = 0, 2
+# The ones to beat. Where tracks cross and disagree, only tension stops overshoots in the gaps.
+_PLAIN, _TENSIONED = 0, 2
 # As shares of the kernel's size at one spacing.
 _SMOOTHINGS = np.append(0, np.geomspace(1e-4, 10, 11))
 # In standard errors: by how much a candidate must beat a safer one.
@@ -38,11 +39,12 @@ _FEWEST = 12
 _LEAST_ANISOTROPY_GAIN = 0.04
 
 
-def choose_spline(layout: Layout, progress: Progress) -> Choice:
+def choose_spline(layout: Layout, grid: Grid, progress: Progress) -> Choice:
+    """The kernel, its length, the smoothing and then the anisotropy, for stations or tracks on a flat map."""
     # Lines are averaged into a few samples to a spacing, so that a patch spans several.
     sites, group = layout.thinned(layout.spacing / (1000 if layout.unit == "points" else 3))
     trials = across = _Trials(layout, sites, group, progress)
-    unit, safe = layout.unit, _TAUT if layout.kind == "tracks" else _PLAIN
+    unit, safe = layout.unit, _TENSIONED if layout.kind == "tracks" else _PLAIN
     if layout.unit == "lines" and _are_parallel(sites, group, layout.spacing):
         # Holding out a whole line would double the gaps, and call for far too much smoothing.
         sites, group = layout.thinned(layout.spacing / 6)
@@ -50,7 +52,7 @@ def choose_spline(layout: Layout, progress: Progress) -> Choice:
         pieces = np.unique(np.column_stack([group, cells]), axis=0, return_inverse=True)[1].ravel()
         trials, unit, safe = _Trials(layout, sites, pieces, progress), "stretches of line", _PLAIN
     if len(trials.group) < _FEWEST // 2:
-        plain = Candidate("globalspline", {"kernel": "tension"}, np.zeros(0))
+        plain = Candidate(GlobalSpline("tension"), np.zeros(0))
         return Choice(plain, "The data are too few or too plain to compare methods on.", [plain])
 
     found: list[Candidate] = []
@@ -62,19 +64,19 @@ def choose_spline(layout: Layout, progress: Progress) -> Choice:
     if not best.beats(found[safe], trials.group, _MARGIN):
         best = found[safe]
         reason = f"It is the safest, and no other is clearly better on held-out {unit} than its {best.rmse:.4g}."
-    if safe == _TAUT and (overall := Overall(layout, progress)).is_worthwhile:
+    if safe == _TENSIONED and (overall := Overall(layout, grid, progress)).is_worthwhile:
         ladder = trials.ladder(*_KERNELS[safe])
-        at, taut = overall.best_of(ladder, len(ladder) // 2)
-        if best is found[safe] or not overall.run(best).beats(taut, overall.group, _MARGIN):
+        at, tensioned = overall.best_of(ladder, len(ladder) // 2)
+        if best is found[safe] or not overall.run(best).beats(tensioned, overall.group, _MARGIN):
             best = found[safe] = ladder[at]
             reason = f"It is the safest, and no other is clearly better on held-out {unit} over the whole survey."
     if len(across.group) >= _FEWEST:
         # Only whole lines can show which way features run.
         kernel, spacings = _KERNELS[found.index(best)]
-        smoothing = None if across is trials and safe != _TAUT else best.options["smoothing"]
+        smoothing = None if across is trials and safe != _TENSIONED else best.options["smoothing"]
         stretched, gain = _stretched(across, kernel, spacings, smoothing, best if across is trials else None)
         if stretched is not None:
-            reason += f" Features are long at {stretched.options['angle']:g}°, which takes {gain:.0%} off the error."
+            reason += f" Features are long at {_angle(stretched):g}°, which takes {gain:.0%} off the error."
             best = stretched if across is trials else replace(stretched, squares=best.squares * (1 - gain) ** 2)
             found.append(best)
     return Choice(best, reason, found)
@@ -92,9 +94,9 @@ def _stretched(
     best = _least(at(angle, 1.7) for angle in range(0, 180, 30))
     if best.rmse > (1 - _LEAST_ANISOTROPY_GAIN / 2) * even.rmse or not best.beats(even, trials.group, _MARGIN):
         return None, 0.0
-    best = _least([best, *(at(best.options["angle"] + turn, 1.7) for turn in (-12, 12))])
+    best = _least([best, *(at(_angle(best) + turn, 1.7) for turn in (-12, 12))])
     for ratio in (1.3, 2.5, 4):
-        other = at(best.options["angle"], ratio)
+        other = at(_angle(best), ratio)
         best = other if other.beats(best, trials.group, _MARGIN * (ratio > 2)) else best
     gain = 1 - best.rmse / even.rmse
     return best if gain > _LEAST_ANISOTROPY_GAIN and best.beats(even, trials.group, _ANISOTROPY_MARGIN) else None, gain
@@ -107,12 +109,16 @@ def _are_parallel(sites: Sites, group: Integers, spacing: float) -> bool:
     return bool(np.median(np.where(group[near] != group[some, None], distance, np.inf).min(axis=1)) > 0.65 * spacing)
 
 
+def _angle(candidate: Candidate) -> float:
+    return float(candidate.options.get("angle", 0))
+
+
 def _least(candidates: Iterable[Candidate]) -> Candidate:
     return min(candidates, key=lambda candidate: candidate.rmse)
 
 
 class _Trials:
-    """`group` says which held-out errors belong together."""
+    """Tries kernels on patches of the survey. `group` has, for each error, the line or block that it belongs to."""
 
     def __init__(self, layout: Layout, sites: Sites, group: Integers, progress: Progress) -> None:
         self._layout, self._progress, self._noise = layout, progress, float(np.median(sites.variance))
@@ -123,9 +129,9 @@ class _Trials:
         self._weight = 1 / sites.variance[rows] if is_weighted else np.ones(len(rows))
 
     def pick(self, trials: list[Candidate]) -> Candidate:
-        """A ladder's best, or for stations the least smoothing that it does not clearly beat."""
+        """The best of one kernel's smoothings; for stations, the least smoothing that is about as good."""
         best = _least(trials)
-        # Too little smoothing costs stations little, but makes tracks swing.
+        # Too little smoothing costs stations little, but makes the surface overshoot between tracks.
         if self._layout.unit != "points":
             return best
         return next(t for t in trials if t.rmse <= 1.02 * best.rmse and not best.beats(t, self.group, _MARGIN))
@@ -150,14 +156,11 @@ class _Trials:
         )
         given = tabulate(kernel), anisotropy(angle, ratio) / length, int(name in ("thin-plate", "tension")), smoothings
         squares = self._squares(given, rival)
-        shape = {"angle": float(angle), "ratio": float(ratio)} if ratio != 1 else {}
-        return [
-            Candidate("globalspline", {"kernel": name, "length_scale": length, "smoothing": float(each), **shape}, row)
-            for each, row in zip(smoothings, squares)
-        ]
+        spline = GlobalSpline(name, length, angle=float(angle), ratio=float(ratio))
+        return [Candidate(replace(spline, smoothing=float(each)), row) for each, row in zip(smoothings, squares)]
 
     def _squares(self, given: tuple[Floats, Floats, int, Floats], rival: Candidate | None) -> Floats:
-        """For each smoothing. If the first patches leave no hope of beating the `rival`, the rest are estimated."""
+        """Squared errors for each smoothing. If the first patches lose badly to the `rival`, the rest are estimated."""
 
         def on(patches: list[Patch], weight: Floats) -> Floats:
             errors = np.hstack(side_by_side([partial(patch.errors, *given) for patch in patches]))

@@ -1,5 +1,5 @@
 """Surfaces from curves, by finite elements (Apprato, Gout & Komatitsch 2002)."""
 
-from .spline import CurveSurface, fit
+from .spline import Curves, CurveSurface, fit
 
-__all__ = ["CurveSurface", "fit"]
+__all__ = ["CurveSurface", "Curves", "fit"]

@@ -24,7 +24,10 @@ _MOST_SAMPLES = 200_000
 
 @dataclass(frozen=True)
 class Energy:
-    """`smoothing` times the seminorm of this `order`, with a membrane's that prevails beyond `tension_length`."""
+    """The roughness that is penalised: `smoothing` times the squared derivatives of this `order`.
+
+    With a `tension_length`, a membrane's energy is added, which prevails beyond that distance from the data.
+    """
 
     smoothing: float
     order: int
@@ -39,7 +42,7 @@ class Energy:
         return self.smoothing / size ** (2 * self.order - 1)
 
     def terms(self, mesh: Mesh, is_held: bool) -> Terms:
-        """Unless the data hold the polynomials that cost nothing, a faint tension does."""
+        """The energy's terms on `mesh`. Unless the trend `is_held` by the data, a faint tension holds it."""
         reach = math.inf if is_held else max(mesh.down.elements, mesh.across.elements)
         reach = min(reach, (self.tension_length or math.inf) / mesh.height)
         terms = seminorm_terms(self.order)

@@ -1,4 +1,4 @@
-"""Exact solves on a small mesh, by a Cholesky factorisation within the matrix's band. Needs no compiled loop."""
+"""Exact solves on a small mesh, by a Cholesky factorisation within the matrix's band."""
 
 from __future__ import annotations
 

@@ -1,7 +1,4 @@
-"""The matrix 𝒜 + εℛ of eq. 20 on one mesh, as block stencils.
-
-Vectors have shape (rows, columns, block), for the nodes and each node's unknowns, with a border of zeros.
-"""
+"""The finite elements' equations on one mesh, misfit plus smoothing (eq. 20), as a stencil of blocks a node."""
 
 from __future__ import annotations
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Integers
-from ..data.lines import Lines, repeat_with_rank
+from ..data.lines import Lines, cut_at_whole_numbers
 from ..data.samples import Samples
 from ..runtime.blas import side_by_side
 from ..runtime.progress import Progress
@@ -81,7 +81,7 @@ class Fidelity:
         """A point counts as much as `point_length` of line, in elements."""
         known = lines.vertices
         v, u = mesh.place(known.x, known.y)
-        segment, start, stop = _cut_at_edges(v, u, np.flatnonzero(np.diff(lines.part) == 0))
+        segment, start, stop = cut_at_whole_numbers([v, u], np.flatnonzero(np.diff(lines.part) == 0))
         nodes, weights = gauss_rule(4 * mesh.down.unknowns - 1)
         along = start[:, None] + (stop - start)[:, None] * nodes
         x, y, value, sigma = (c[segment, None] + along * np.diff(c)[segment, None] for c in _columns(known))
@@ -112,19 +112,3 @@ class Fidelity:
 
 def _columns(samples: Samples) -> tuple[Floats, ...]:
     return samples.x, samples.y, samples.value, np.ones(len(samples)) if samples.sigma is None else samples.sigma
-
-
-def _cut_at_edges(v: Floats, u: Floats, segments: Integers) -> tuple[Integers, Floats, Floats]:
-    """For each piece: its segment's first vertex, and where it starts and stops as shares of that segment."""
-    owners, shares = [segments, segments], [np.zeros(len(segments)), np.ones(len(segments))]
-    for axis in (v, u):
-        start, end = axis[segments], axis[segments + 1]
-        low = np.floor(np.minimum(start, end))
-        owner, rank = repeat_with_rank((np.floor(np.maximum(start, end)) - low).astype(np.int64))
-        owners.append(segments[owner])
-        shares.append((low[owner] + 1 + rank - start[owner]) / (end - start)[owner])
-    owner, share = np.concatenate(owners), np.concatenate(shares)
-    order = np.lexsort((share, owner))
-    owner, share = owner[order], share[order]
-    piece = np.flatnonzero((np.diff(owner) == 0) & (np.diff(share) > 0))
-    return owner[piece], share[piece], share[piece + 1]

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
 from ..arrays import Floats, Integers
+from ..assessment.holdout import held_out_errors
 from ..data.lines import Lines
+from ..data.samples import Samples
 from ..runtime import memory
 from ..runtime.blas import side_by_side
 from ..runtime.progress import Progress
@@ -21,7 +23,7 @@ from .solver import Problem, memory_needed
 
 _FOLDS, _POINTS_A_FOLD = 5, 4
 # In elements: the shortest smoothing length that is tried, without tension and with it.
-_SHORTEST, _SHORTEST_TAUT = 0.2, 0.05
+_SHORTEST, _SHORTEST_IN_TENSION = 0.2, 0.05
 _MOST_SAMPLES = 50_000
 # A held-out contour is several times farther from the rest than any pixel is, which flatters smoothing.
 _CONTOUR_SHARE = 1 / 3
@@ -35,13 +37,13 @@ def choose_energy(data: Data, mesh: Mesh, final_size: float, progress: Progress)
         return least
     are_contours = lines.level().sum() > 0.9 * len(lines.vertices) > 0
     trials = _Trials(data, mesh, progress)
-    slack, taut = _Search(mesh, is_taut=False), _Search(mesh, is_taut=True)
-    trials.run([slack, taut] if data.order > 1 and not are_contours else [slack], progress)
-    length, error = slack.best(trials.noise)
-    if taut.errors:
-        taut_length, taut_error = taut.best(trials.noise)
-        if taut_error < 0.98 * error - trials.noise:
-            return Energy.over(taut_length, data.order, taut_length)
+    plain, tensioned = _Search(mesh, has_tension=False), _Search(mesh, has_tension=True)
+    trials.run([plain, tensioned] if data.order > 1 and not are_contours else [plain], progress)
+    length, error = plain.best(trials.noise)
+    if tensioned.errors:
+        other_length, other_error = tensioned.best(trials.noise)
+        if other_error < 0.98 * error - trials.noise:
+            return Energy.over(other_length, data.order, other_length)
     if length == _SHORTEST * mesh.height:
         return least
     return Energy.over(length * (_CONTOUR_SHARE if are_contours else 1), data.order)
@@ -50,8 +52,8 @@ def choose_energy(data: Data, mesh: Mesh, final_size: float, progress: Progress)
 class _Search:
     """Doubles the smoothing length until the error rises. `guesses` holds each fold's latest solution."""
 
-    def __init__(self, mesh: Mesh, is_taut: bool) -> None:
-        shortest, self._is_taut = _SHORTEST_TAUT if is_taut else _SHORTEST, is_taut
+    def __init__(self, mesh: Mesh, has_tension: bool) -> None:
+        shortest, self._has_tension = _SHORTEST_IN_TENSION if has_tension else _SHORTEST, has_tension
         doublings = np.arange(math.log2(max(mesh.down.elements, mesh.across.elements) / shortest))
         self._lengths = shortest * mesh.height * 2.0**doublings
         self.errors: list[float] = []
@@ -59,7 +61,7 @@ class _Search:
 
     def next_energy(self, order: int) -> Energy:
         length = self._lengths[len(self.errors)]
-        return Energy.over(length, order, length if self._is_taut else None)
+        return Energy.over(length, order, length if self._has_tension else None)
 
     def is_over(self, noise: float) -> bool:
         least = min(self.errors)
@@ -72,7 +74,7 @@ class _Search:
 
     def __str__(self) -> str:
         shown = ", ".join(f"{length:.3g}: {error:.4g}" for length, error in zip(self._lengths, self.errors))
-        return f"Held-out RMS error by smoothing length, with{'' if self._is_taut else 'out'} tension: {shown}."
+        return f"Held-out RMS error by smoothing length, with{'' if self._has_tension else 'out'} tension: {shown}."
 
 
 class _Trials:
@@ -82,12 +84,13 @@ class _Trials:
         lines, points, step = data.survey.lines, data.survey.points, data.survey.natural_step(_MOST_SAMPLES)
         line_fold, point_fold = _folds(lines, len(points))
         parts = [(lines[line_fold == k], points[point_fold == k]) for k in np.unique(np.append(line_fold, point_fold))]
-        self._hidden, self._weights = [], []
-        for own_lines, own_points in parts:
-            hidden = own_points.joined(own_lines.sampled(step))
-            self._hidden.append(hidden.replace(value=data.detrended(hidden.x, hidden.y, hidden.value)))
-            lengths = np.where(np.arange(len(hidden)) < len(own_points), data.spacing, step)
-            self._weights.append(lengths * (1 if hidden.sigma is None else data.weight(hidden.sigma)))
+        hidden = [own_points.joined(own_lines.sampled(step)) for own_lines, own_points in parts]
+        known, self._fold = reduce(Samples.joined, hidden), np.repeat(np.arange(len(parts)), list(map(len, hidden)))
+        is_point = np.concatenate([np.arange(len(each)) < len(part[1]) for each, part in zip(hidden, parts)])
+        self._hidden = known.replace(value=data.detrended(known.x, known.y, known.value))
+        self._weights = np.where(is_point, data.spacing, step) * (
+            1 if known.sigma is None else data.weight(known.sigma)
+        )
         sums = side_by_side([partial(data.fidelity, mesh, *part, progress) for part in parts])
 
         def without(fold: int) -> Problem:
@@ -98,24 +101,24 @@ class _Trials:
 
     def run(self, searches: list[_Search], progress: Progress) -> None:
         """The searches go in step, which gives the threads more folds to share."""
-        live, weight = searches, sum(weights.sum() for weights in self._weights)
+        live = searches
         while live:
             progress.advance(1 - 0.7 ** len(live[0].errors))
-            folds, quiet = range(len(self._problems)), progress.without_bar().muted()
-            squares = self._shared([partial(self._squares, search, fold, quiet) for search in live for fold in folds])
-            for search, own in zip(live, np.reshape(squares, (len(live), -1))):
-                search.errors.append(math.sqrt(own.sum() / weight))
+            refits = [partial(self._without, search) for search in live]
+            errors = held_out_errors(refits, self._hidden, self._fold, progress.without_bar(), self._shared)
+            for search, own in zip(live, errors):
+                search.errors.append(math.sqrt(np.average(own**2, weights=self._weights)))
             live = [search for search in live if not search.is_over(self.noise)]
         for search in searches:
             progress.info(str(search))
 
-    def _squares(self, search: _Search, fold: int, progress: Progress) -> float:
-        terms, hidden = search.next_energy(self._data.order).terms(self._mesh, is_held=False), self._hidden[fold]
+    def _without(self, search: _Search, fold: int, progress: Progress) -> MeshSurface:
+        """A short cut for refitting: the folds' equations are assembled once, and each starts from its last answer."""
+        terms = search.next_energy(self._data.order).terms(self._mesh, is_held=False)
         search.guesses[fold] = self._problems[fold].solve(terms, 5000 * self.noise, progress, search.guesses.get(fold))
-        errors = MeshSurface(self._mesh, search.guesses[fold]).at(hidden.x, hidden.y) - hidden.value
-        return float(np.einsum("i,i", self._weights[fold], errors**2))
+        return MeshSurface(self._mesh, search.guesses[fold])
 
-    def _shared(self, calls: list[Callable[[], float]]) -> list[float]:
+    def _shared(self, calls: list[Callable[[], None]]) -> list[None]:
         # A fold that is left over has all the threads to itself.
         shared = len(calls) // thread_count() * thread_count() or len(calls)
         down, across = self._mesh.down, self._mesh.across

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from ..data.samples import Samples
 from ..data.steps import round_sizes
 from ..data.survey import Survey
 from ..errors import InputError
+from ..methods.constraints import Constraints
+from ..methods.method import Method
 from ..options import require_length, require_margin, require_smoothing
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import with_large_stack
@@ -48,6 +50,34 @@ class CurveSurface(Surface):
         return self._surface.evaluate_grid(grid, derivatives)
 
 
+@dataclass(frozen=True, repr=False)
+class Curves(Method):
+    """Finite elements that minimise ∫(surface − value)² along the lines, plus `smoothing` times the roughness.
+
+    Roughness is measured by the derivatives of this `order`: 1 for a membrane, 2 for a plate. The surface has
+    `continuity` continuous derivatives, on a mesh that covers the survey and the grid with `margin` elements to spare.
+    Beyond `tension_length` from the data it is a membrane. Lengths are in the units of y, and what is not given is
+    chosen. Points that share a line number are joined into lines.
+    """
+
+    HONOURS = frozenset({"bands"})
+
+    continuity: int = 1
+    order: int = 2
+    element_size: float | None = None
+    smoothing: float | None = None
+    tension_length: float | None = None
+    margin: int | None = None
+
+    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
+        joined = survey.with_points_joined(progress)
+        return fit(joined, grid, **self._as_keywords(), bands=constraints.bands, progress=progress)
+
+    def for_folds(self, surface: Surface) -> Curves:
+        chosen = ("element_size", "smoothing", "tension_length", "margin")
+        return replace(self, **{name: getattr(surface.unwrapped(), name) for name in chosen})
+
+
 @with_large_stack
 def fit(
     survey: Survey,
@@ -62,12 +92,7 @@ def fit(
     bands: Callable[[Grid], Bounds] | None = None,
     progress: Progress = QUIET,
 ) -> CurveSurface:
-    """Minimise ∫(surface − value)² along the lines, plus `smoothing` times the seminorm of this `order`.
-
-    The surface has `continuity` continuous derivatives, on a mesh that covers the survey and `grid` with `margin`
-    elements to spare. Beyond `tension_length` from the data it is a membrane. Lengths are in the units of y, and
-    what is not given is chosen. `bands` gives limits at the grid's pixels, such as `contours.bands`.
-    """
+    """`Curves` and `Constraints` describe the options."""
     _require_orders(continuity, order)
     require_length(element_size, "element size")
     require_length(tension_length, "tension length")
@@ -87,7 +112,7 @@ def fit(
     box = Extent(0, aspect * extent.width, -extent.height, 0)
     size = element_size or _automatic_size(data, box, continuity, _AUTOMATIC_SIZE)
     if margin is None:
-        # A free edge swings more than a plate that carries on.
+        # A free edge overshoots more than a plate that carries on.
         margin = 0 if element_size else math.ceil(min(3 * data.spacing, max(box.width, box.height) / 8) / size - 1e-6)
     box = Extent(*(np.array(box) + margin * size * np.array([-1, 1, -1, 1])))
     length = float(data.survey.lines.segment_lengths().sum()) / size + len(survey.points)

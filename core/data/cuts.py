@@ -28,11 +28,7 @@ class Crossings:
 
 
 class Cuts:
-    """Positions are (row, column) pairs in cells. A link joins a node to the next one east or south.
-
-    `east` and `south` flag the links that are whole. They have the grid's shape, and are False at its last nodes.
-    `links` holds the two nodes of each cut link by flat index, and `crossings` counts its steps by those rows.
-    """
+    """Lines laid over a grid. A link joins a node to the next one east or south; positions are (row, column)."""
 
     def __init__(self, lines: Lines, grid: Grid) -> None:
         self.grid = grid
@@ -54,7 +50,7 @@ class Cuts:
         self.east.ravel()[self.links[~downward, 0]] = self.south.ravel()[self.links[downward, 0]] = False
 
     def crossed_by(self, starts: Floats, ends: Floats) -> Crossings:
-        """For steps of up to a cell and a half. Sorted by step, and then along it."""
+        """Where short straight steps, of up to a cell and a half, cross the lines. Sorted by step, then along it."""
         reach = 0.51 + np.linalg.norm(ends - starts, axis=1).max(initial=0) / 2
         middles = cKDTree((starts + ends) / 2, balanced_tree=False)
         near = middles.sparse_distance_matrix(self._tree, reach, output_type="ndarray")

@@ -64,8 +64,8 @@ class Grid:
     rows: int
 
     def __post_init__(self) -> None:
-        _check_pixel_size(self.pixel_width)
-        _check_pixel_size(self.pixel_height)
+        require_pixel_size(self.pixel_width)
+        require_pixel_size(self.pixel_height)
         # Python's own integers, because a product of NumPy's overflows at 32 bits on Windows.
         object.__setattr__(self, "columns", int(self.columns))
         object.__setattr__(self, "rows", int(self.rows))
@@ -76,7 +76,7 @@ class Grid:
     def covering(cls, extent: tuple[float, float, float, float], pixel_size: float) -> Grid:
         """Keep the top-left corner of (west, east, south, north), and grow to whole pixels."""
         box = Extent(*map(float, extent))
-        _check_pixel_size(pixel_size)
+        require_pixel_size(pixel_size)
         if not (np.isfinite(box).all() and box.width >= 0 and box.height >= 0):
             raise InputError(f"The extent ({box}) is not a rectangle. Give it as west, east, south, north.")
         if max(box.width, box.height) / pixel_size > _MOST_PIXELS_A_SIDE:
@@ -172,6 +172,6 @@ class Grid:
         return f"{self.columns:,} × {self.rows:,} cells"
 
 
-def _check_pixel_size(size: float) -> None:
+def require_pixel_size(size: float) -> None:
     if not 0 < size < math.inf:
         raise InputError(f"The pixel size is {size:g}. Give a size above 0, or leave it empty to have one chosen.")

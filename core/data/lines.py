@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,31 +11,27 @@ from ..runtime import memory
 from .samples import Samples
 
 _BYTES_A_SAMPLE = 250
+# In steps. Rounding must not add a sample when a length is a whole number of them.
+_SLACK = 1e-6
 
 
 @dataclass(frozen=True)
 class Lines:
-    """Vertices in order. Neighbours with the same `part` number are joined by a straight segment."""
+    """Vertices in order. Neighbours with the same `part` number are joined by a straight segment.
+
+    `is_added` flags the vertices that `densified` has put between the measured ones.
+    """
 
     vertices: Samples
     part: Integers
+    is_added: Flags | None = None
 
-    def __getitem__(self, chosen: Flags) -> Lines:
-        return Lines(self.vertices[chosen], self.part[chosen])
-
-    def level(self) -> Flags:
-        """Which vertices belong to parts that have some length and a constant value, as contours do."""
-        value, first = self.vertices.value, self.starts()
-        if not len(value):
-            return np.zeros(0, bool)
-        spread = np.maximum.reduceat(value, first) - np.minimum.reduceat(value, first)
-        has_length = np.add.reduceat(np.append(self.segment_lengths(), 0), first) > 0
-        return np.repeat((spread <= 1e-7 * np.ptp(value)) & has_length, np.diff(first, append=len(value)))
+    def __getitem__(self, chosen: Flags | Integers) -> Lines:
+        return Lines(self.vertices[chosen], self.part[chosen], self._added()[chosen])
 
     def joined(self, other: Lines) -> Lines:
-        return Lines(
-            self.vertices.joined(other.vertices), np.append(self.part, other.part + 1 + self.part.max(initial=0))
-        )
+        part = np.append(self.part, other.part + 1 + self.part.max(initial=0))
+        return Lines(self.vertices.joined(other.vertices), part, np.append(self._added(), other._added()))
 
     def starts(self) -> Integers:
         """The index of each part's first vertex."""
@@ -54,50 +50,143 @@ class Lines:
             length = np.hypot(length, np.diff(known.z) / units)
         return length * (np.diff(self.part) == 0)
 
-    def sampled(self, step: float) -> Samples:
-        """Evenly spaced samples, at most `step` apart, from end to end of each part.
+    def level(self) -> Flags:
+        """Which vertices belong to parts that have some length and a constant value, as contours do."""
+        value, first = self.vertices.value, self.starts()
+        if not len(value):
+            return np.zeros(0, bool)
+        spread = np.maximum.reduceat(value, first) - np.minimum.reduceat(value, first)
+        return ((spread <= 1e-7 * np.ptp(value)) & (self._lengths() > 0))[self._owners()]
 
-        They depend only on distance along the line, so vertices that add no shape change nothing.
-        """
-        if not len(self.vertices):
-            return self.vertices
-        distance = np.concatenate([[0.0], np.cumsum(self.segment_lengths())])
-        first = self.starts()
-        last = np.append(first[1:], len(distance)) - 1
-        length = distance[last] - distance[first]
-        # The slack keeps rounding from adding a sample when a length is a whole number of steps.
-        steps = np.ceil(length / step - 1e-6)
-        memory.require(
-            steps.sum() * _BYTES_A_SAMPLE,
-            f"Sampling the lines every {step:g} would give {steps.sum():,.0f} points and",
-            "Use a larger pixel size or LINE_STEP, or clip the lines to the area of interest.",
-        )
-        part, rank = repeat_with_rank(steps.astype(np.int64) + 1)
-        wanted = distance[first][part] + rank * (length / np.maximum(steps, 1))[part]
-        after = np.clip(np.searchsorted(distance, wanted), first[part], last[part])
-        before = np.maximum(after - 1, first[part])
-        span = distance[after] - distance[before]
-        fraction = np.divide(wanted - distance[before], span, out=np.zeros_like(span), where=span > 0)
-        return self._between(before, after, np.clip(fraction, 0, 1))
+    def measured(self) -> Samples:
+        """The vertices that were given, each once: a ring's last one only repeats its first."""
+        is_measured = ~self._added()
+        is_measured[self.ends()[self._rings()]] = False
+        return self.numbered().vertices[is_measured]
 
-    def densified(self, longest: float) -> Lines:
+    def densified(self, longest: Floats | float) -> Lines:
         """The same lines, with vertices added so that no segment exceeds `longest`."""
         if not len(self.vertices):
             return self
-        pieces = np.append(np.maximum(np.ceil(self.segment_lengths() / longest), 1), 1).astype(np.int64)
+        pieces = np.append(np.maximum(np.ceil(self.segment_lengths() / longest - _SLACK), 1), 1).astype(np.int64)
         before, rank = repeat_with_rank(pieces)
-        return Lines(self._between(before, before + (rank > 0), rank / pieces[before]), self.part[before])
+        vertices = self._between(before, before + (rank > 0), rank / pieces[before])
+        return Lines(vertices, self.part[before], self._added()[before] | (rank > 0))
+
+    def sampled(self, step: float, most: float = 0) -> Samples:
+        """Points that stand for the lines, from half a `step` to a `step` apart.
+
+        A line whose vertices are that far apart keeps them all, and gets more along its longer segments. Any other
+        is cut into equal stretches, and each sample is the mean of position and value along one of those.
+        Tracks with closer vertices get a step of their own that resolves them, if that makes at most `most` samples.
+        Neither a line's direction, nor the start of a ring, nor a vertex that adds no shape moves any sample.
+        """
+        if not len(self.vertices):
+            return self.vertices
+        lines = self.numbered()._corners()
+        owner, length = lines._owners(), lines._lengths()
+        memory.require(
+            length.sum() / step * _BYTES_A_SAMPLE,
+            f"Sampling the lines every {step:g} would give {length.sum() / step:,.0f} points and",
+            "Use a larger pixel size or LINE_STEP, or clip the lines to the area of interest.",
+        )
+        usual = length / np.maximum(np.bincount(owner, ~lines._added()) - 1, 1)
+        own_step = np.where(lines.level()[lines.starts()] | (length == 0), step, np.minimum(step, usual))
+        own_step = own_step if (length / own_step).sum() <= most else np.full(len(length), step)
+        # Even evenly spaced vertices are some way either side of their mean spacing.
+        longest = np.minimum(step, 4 / 3 * own_step)[owner]
+        is_short = (lines.segment_lengths() < (0.5 - _SLACK) * longest[1:]) & (np.diff(owner) == 0)
+        is_crowded = np.bincount(owner[1:], is_short, len(length)) > 0
+        kept = ~is_crowded[owner]
+        spaced = replace(lines[kept].densified(longest[kept][1:]), is_added=None).measured()
+        stretches = np.maximum(np.ceil(length / own_step - _SLACK), np.where(lines._rings(), 4, 2))
+        return spaced.joined(lines[~kept]._averaged(np.where(length > 0, stretches, 1)[is_crowded].astype(np.int64)))
+
+    def numbered(self) -> Lines:
+        """With the parts' numbers for line numbers, if there are no others."""
+        return self if self.vertices.line is not None else replace(self, vertices=self.vertices.replace(line=self.part))
+
+    def _averaged(self, stretches: Integers) -> Samples:
+        """The means along so many equal stretches of each part. They are exact, as segments are cut at their ends."""
+        if not len(stretches):
+            return self.vertices
+        owner = self._owners()
+        is_segment = np.diff(owner) == 0
+        # A part with no length is the mean of its values.
+        distance = np.append(0.0, np.cumsum(np.where(self._lengths()[owner[1:]], self.segment_lengths(), is_segment)))
+        distance -= distance[self.starts()][owner]
+        along = distance * (stretches / distance[self.ends()])[owner]
+        segment, start, stop = cut_at_whole_numbers([along], np.flatnonzero(is_segment))
+        middle, rise, own = (start + stop) / 2, np.diff(along)[segment], owner[segment]
+        rank = np.minimum(along[segment] + middle * rise, stretches[own] - 1).astype(np.int64)
+        stretch, weight = (np.cumsum(stretches) - stretches)[own] + rank, rise * (stop - start)
+        pieces, first = self._between(segment, segment + 1, middle), np.unique(stretch, return_index=True)[1]
+
+        def mean(column: Floats) -> Floats:
+            # Taken about each stretch's first piece, so that equal numbers come back exactly.
+            departure = column - column[first][stretch]
+            return column[first] + np.bincount(stretch, weight * departure) / np.bincount(stretch, weight)
+
+        return pieces[first].replace(**{name: mean(column) for name, column in pieces.numbers().items()})
+
+    def _corners(self) -> Lines:
+        """Only the vertices at which a line or its value bends. Each ring starts at its outermost one."""
+        first, owner = self.starts(), self._owners()
+        # In an oblique direction, in which no two corners of a drawn shape are likely to tie.
+        outermost = np.lexsort((self.vertices.x + self.vertices.y / np.pi, owner))[first] - first
+        rank, around = np.arange(len(owner)) - first[owner], np.maximum(self.ends() - first, 1)[owner]
+        lines = self[first[owner] + np.where(self._rings()[owner], (outermost[owner] + rank) % around, rank)]
+        columns = np.array(list(lines.vertices.numbers().values()))
+        is_new = np.append(True, (np.diff(owner) != 0) | np.diff(columns).any(axis=0))
+        lines, change = lines[is_new], np.diff(columns[:, is_new])
+        length, rounding = lines.segment_lengths(), 1e-14 * np.abs(columns).max(axis=1, keepdims=True)
+        is_inner = (length[:-1] > 0) & (length[1:] > 0)
+        span, rise = np.where(is_inner, length[:-1] + length[1:], 1), change[:, :-1] + change[:, 1:]
+        # Rounding in a position shifts the vertex along its line, and so changes the value to expect there.
+        allowed = rounding + np.abs(rise) * (1e-9 + rounding[:2].sum() / span)
+        is_corner = np.ones(len(lines.part), bool)
+        is_corner[1:-1] = ~is_inner | (np.abs(change[:, :-1] - rise * length[:-1] / span) > allowed).any(axis=0)
+        return lines[is_corner]
 
     def _between(self, before: Integers, after: Integers, fraction: Floats) -> Samples:
-        def blend(column: Floats) -> Floats:
-            return column[before] + fraction * (column[after] - column[before])
+        known = self.numbered().vertices
+        blends = {name: c[before] + fraction * (c[after] - c[before]) for name, c in known.numbers().items()}
+        return known[before].replace(**blends)
 
-        known = self.vertices
-        sigma, z = (None if column is None else blend(column) for column in (known.sigma, known.z))
-        line = (self.part if known.line is None else known.line)[before]
-        return Samples(blend(known.x), blend(known.y), blend(known.value), sigma, line, known.ellipsoid, z)
+    def _owners(self) -> Integers:
+        """For each vertex, its part's place among the parts."""
+        return np.repeat(np.arange(len(self.starts()), dtype=np.int64), self.ends() + 1 - self.starts())
+
+    def _lengths(self) -> Floats:
+        return np.add.reduceat(np.append(self.segment_lengths(), 0), self.starts())
+
+    def _rings(self) -> Flags:
+        first, last = self.starts(), self.ends()
+        return np.all([first < last, *(c[first] == c[last] for c in self.vertices.numbers().values())], axis=0)
+
+    def _added(self) -> Flags:
+        return np.zeros(len(self.part), bool) if self.is_added is None else self.is_added
 
 
 def repeat_with_rank(counts: Integers) -> tuple[Integers, Integers]:
     """For counts (2, 3): owners (0, 0, 1, 1, 1) and ranks (0, 1, 0, 1, 2)."""
     return np.repeat(np.arange(len(counts), dtype=np.int64), counts), joined_ranges(0, counts)
+
+
+def cut_at_whole_numbers(axes: list[Floats], segments: Integers) -> tuple[Integers, Floats, Floats]:
+    """Cut segments, each named by its first vertex, wherever a coordinate in `axes` is a whole number.
+
+    Returns each piece's segment, and where the piece starts and stops as shares of that segment.
+    """
+    owners, shares = [segments, segments], [np.zeros(len(segments)), np.ones(len(segments))]
+    for axis in axes:
+        start, end = axis[segments], axis[segments + 1]
+        low = np.floor(np.minimum(start, end))
+        owner, rank = repeat_with_rank((np.floor(np.maximum(start, end)) - low).astype(np.int64))
+        owners.append(segments[owner])
+        shares.append((low[owner] + 1 + rank - start[owner]) / (end - start)[owner])
+    owner, share = np.concatenate(owners), np.concatenate(shares)
+    order = np.lexsort((share, owner))
+    owner, share = owner[order], share[order]
+    piece = np.flatnonzero((np.diff(owner) == 0) & (np.diff(share) > 0))
+    return owner[piece], share[piece], share[piece + 1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
+from ..runtime.progress import Progress
 from .ellipsoid import Ellipsoid, places_of
 from .grid import Extent
 
@@ -46,11 +48,36 @@ class Samples:
         if ellipsoid is not None:
             check_degrees(self.x, self.y)
 
+    @classmethod
+    def of_columns(
+        cls, x: Any, y: Any, value: Any, sigma: Any, line: Any, ellipsoid: Ellipsoid | None, progress: Progress
+    ) -> Samples:
+        """From arrays, lists or pandas columns that may have blanks. `line` may hold labels of any kind."""
+        if y is None or value is None:
+            raise InputError("The data are incomplete. Give x, y and value, or a Survey.")
+        given = {"x": x, "y": y, "value": value, "sigma": sigma}
+        columns: dict[str, np.ndarray] = {
+            name: _as_floats(name, column) for name, column in given.items() if column is not None
+        }
+        if line is not None:
+            columns["line"] = line_numbers(np.ravel(np.ma.asarray(line, object)).tolist())[0]
+        if len({len(column) for column in columns.values()}) > 1:
+            lengths = ", ".join(f"{name} has {len(column):,}" for name, column in columns.items())
+            raise InputError(f"The columns differ in length: {lengths}. Give one entry a sample in each.")
+        usable = np.isfinite(list(columns.values())).all(axis=0)
+        if not usable.all():
+            progress.warn(f"{np.count_nonzero(~usable):,} skipped for a missing value or position.")
+        return cls(**{name: column[usable] for name, column in columns.items()}, ellipsoid=ellipsoid)
+
     def __len__(self) -> int:
         return len(self.x)
 
     def __getitem__(self, chosen: Flags | Integers | slice) -> Samples:
         return self.replace(**{name: column[chosen] for name, column in vars(self).items() if np.ndim(column)})
+
+    def numbers(self) -> dict[str, Floats]:
+        """The columns that can be averaged, by name, with x and y first."""
+        return {name: column for name, column in vars(self).items() if np.ndim(column) and name != "line"}
 
     def replace(self, **changes: Any) -> Samples:
         return Samples(**{**vars(self), **changes})
@@ -90,6 +117,28 @@ class Samples:
             raise InputError("There are no samples to grid. Give values at two or more positions.")
         if np.ptp(self.x) == 0 and np.ptp(self.y) == 0 and (self.z is None or np.ptp(self.z) == 0):
             raise InputError("The data hold only one point, and a surface needs values at two or more positions.")
+
+
+def line_numbers(labels: Iterable[object]) -> tuple[Integers, list[str]]:
+    """A number for each label, in order of first appearance, and the text of each number. Blanks are `NO_LINE`."""
+    numbers: dict[object, int] = {}
+    line = [NO_LINE if _is_blank(label) else numbers.setdefault(label, len(numbers)) for label in labels]
+    return np.array(line, np.int64), [str(label) for label in numbers]
+
+
+def _is_blank(item: object) -> bool:
+    # NaN is not equal to itself, and pandas's own blank will not say whether it is.
+    return item is None or str(item == item) != "True" or item == ""
+
+
+def _as_floats(name: str, column: Any) -> Floats:
+    entries = np.ravel(np.ma.asarray(column))
+    try:
+        if entries.dtype.kind not in "fiub":
+            return np.array([np.nan if _is_blank(item) else item for item in entries.astype(object).tolist()], float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"'{name}' holds something other than numbers ({error}). Convert it first.") from None
+    return np.ma.filled(entries.astype(float), np.nan)
 
 
 def finite_column(name: str, numbers: ArrayLike, count: int) -> Floats:

@@ -1,10 +1,10 @@
-"""Points and lines together, before a grid says how finely to sample the lines."""
+"""Points and lines together."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,10 +24,11 @@ _MOST_AUTOMATIC_CELLS = 16e6
 
 @dataclass(frozen=True)
 class Survey:
-    """Everything that was measured, in one coordinate system."""
+    """Everything that was measured, in one coordinate system. Once it is `sampled`, `along` stands for the lines."""
 
     points: Samples
     lines: Lines
+    along: Samples | None = None
 
     @classmethod
     def of_points(cls, points: Samples) -> Survey:
@@ -49,36 +50,49 @@ class Survey:
             line = samples.line
             return samples if line is None else samples.replace(line=np.where(line == NO_LINE, line, line + offset))
 
-        lines = self.lines.joined(Lines(renumbered(other.lines.vertices), other.lines.part))
-        return Survey(self.points.joined(renumbered(other.points)), lines)
+        other = other.mapped(renumbered)
+        return Survey(self.points.joined(other.points), self.lines.joined(other.lines))
+
+    @property
+    def samples(self) -> Samples:
+        """The points, and then the samples along the lines."""
+        return self.points.joined(self.along) if self.along else self.points
+
+    @property
+    def measured(self) -> Samples:
+        """The points, and then the lines' own vertices."""
+        return self.points.joined(self.lines.measured()) if self.lines.vertices else self.points
 
     def only(self, samples: Samples, kept: Flags) -> Survey:
-        """Without what `kept` leaves out of `samples`, which are the points and then samples along the lines.
+        """The survey less the `samples` that are not `kept`. Those are its points and then samples along its lines.
 
-        Whole lines are dropped if that is how they were left out. Otherwise the kept samples become points.
+        If whole lines were left out, the others stay lines. Otherwise the kept samples become points.
         """
-        line, own = samples.line, self.lines.vertices.line
+        line, own = samples.line, self.lines.numbered().vertices.line
         if line is None or own is None or not len(own):
             return Survey.of_points(samples[kept])
         dropped = np.setdiff1d(line[~kept], [NO_LINE])
         if np.isin(line[kept], dropped).any():
             return Survey.of_points(samples[kept].replace(line=None))
-        lone = samples[kept & ~np.isin(line, own)]
-        return Survey(lone, self.lines[~np.isin(own, dropped)])
+        is_along = np.arange(len(samples)) >= len(self.points)
+        return Survey(samples[kept & ~is_along], self.lines[~np.isin(own, dropped)], samples[kept & is_along])
 
     def mapped(self, change: Callable[[Samples], Samples]) -> Survey:
-        """With the same change to the points and to the vertices."""
-        return Survey(change(self.points), Lines(change(self.lines.vertices), self.lines.part))
+        """With the same change to the points, the vertices and the samples along the lines."""
+        lines = replace(self.lines, vertices=change(self.lines.vertices))
+        return Survey(change(self.points), lines, self.along and change(self.along))
 
     def around_longitude(self, centre: float | None = None) -> Survey:
         """Longitudes rewritten to lie near `centre`, by default the data's own middle. Lines stay unbroken."""
         if self.points.ellipsoid is None:
             return self
-        vertices, part = self.lines.vertices, self.lines.part
+        vertices = self.lines.vertices
         if centre is None:
             centre = central_longitude(np.append(self.points.x, vertices.x))
         points = self.points.replace(x=longitudes_near(self.points.x, centre))
-        return Survey(points, Lines(vertices.replace(x=_unbroken(vertices.x, self.lines, centre)), part))
+        return Survey(
+            points, replace(self.lines, vertices=vertices.replace(x=_unbroken(vertices.x, self.lines, centre)))
+        )
 
     def with_points_joined(self, progress: Progress) -> Survey:
         """Points that share a line number become lines, in their order. A line is broken at a long jump."""
@@ -98,18 +112,27 @@ class Survey:
         return math.sqrt(area / (len(self.points) + length**2 / area)) if area else 1.0
 
     def natural_step(self, most_samples: int) -> float:
-        """A step along the lines that owes nothing to any grid: a sixth of their spacing, within a budget."""
+        """A step along the lines: a sixth of their spacing, or longer if that would exceed `most_samples`."""
         length = float(self.lines.segment_lengths().sum())
         return max(self.line_spacing() / 6, length / most_samples) if length else 1.0
 
-    def samples_for(self, grid: Grid, step: float | None = None) -> Samples:
-        """The points, and the lines sampled every `step`, by default twice a pixel."""
-        if not len(self.lines.vertices):
-            return self.points
-        along = self.lines.sampled(step or min(grid.pixel_width, grid.pixel_height) / 2)
+    def numbered(self) -> Survey:
+        """Lines that have no numbers get some that the points do not use."""
+        if self.lines.vertices.line is not None or not self.lines.vertices:
+            return self
+        taken = 0 if self.points.line is None else int(self.points.line.max(initial=NO_LINE)) + 1
+        return Survey.of_points(self.points).joined(Survey.of_lines(self.lines.numbered()), taken)
+
+    def sampled(self, grid: Grid, step: float | None = None, most: float = math.inf) -> Survey:
+        """With `along` placed by `Lines.sampled`, by default twice a pixel, and at longitudes near the grid's."""
+        along = self.lines.sampled(step or min(grid.pixel_width, grid.pixel_height) / 2, most)
         if along.ellipsoid is not None:
             along = along.replace(x=longitudes_near(along.x, grid.extent.centre[0]))
-        return self.points.joined(along)
+        return replace(self, along=along)
+
+    def samples_for(self, grid: Grid, step: float | None = None) -> Samples:
+        """The points, and the lines sampled every `step`, or by default twice a pixel and at every sounding."""
+        return self.sampled(grid, step, 0 if step else math.inf).samples
 
     def default_pixel_size(self, extent: Extent) -> float:
         """A round size that resolves the data: half the spacing of points, an eighth of that of lines."""

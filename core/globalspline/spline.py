@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from ..data.grid import Grid
 from ..data.samples import Samples
+from ..data.survey import Survey
 from ..errors import InputError
+from ..methods.constraints import Constraints
+from ..methods.method import Method
 from ..options import require_choice, require_length, require_smoothing, require_tolerance
 from ..radial import basic, dense, kernels, solver
 from ..radial.charts import Chart, ChartedSurface, anisotropy, flat_sites
@@ -15,6 +21,7 @@ from ..radial.trend import Trend
 from ..radial.variograms import VARIOGRAMS
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import with_large_stack
+from ..surfaces.surface import Surface
 from . import scales, sinc
 
 _DUCHON = {"thin-plate": (kernels.ThinPlate, 1), "triharmonic": (basic.Triharmonic, 2)}
@@ -44,6 +51,30 @@ class GlobalSurface(ChartedSurface):
         self.length_scale, self.smoothing, self.iterations = length_scale, smoothing, iterations
 
 
+@dataclass(frozen=True, repr=False)
+class GlobalSpline(Method):
+    """One spline or kriging through all the samples. `kernel` is one of `KERNELS`, and `degree` is the trend's.
+
+    For a variogram `length_scale` is the range and `smoothing` the nugget over the partial sill, and both are
+    estimated unless given. For "sinc" they are the lattice's spacing and the damping. Otherwise the default
+    smoothing is 0. Features are `ratio` times longer along the bearing `angle`, and lengths are those across it: in
+    map units, or in metres for degrees. The equations are met to `tolerance` times the data's range.
+    """
+
+    kernel: str = "thin-plate"
+    length_scale: float | None = None
+    degree: int | None = None
+    smoothing: float | None = None
+    angle: float = 0.0
+    ratio: float = 1.0
+    tolerance: float = solver.TOLERANCE
+    merge_distance: float | None = None
+    line_step: float | None = None
+
+    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
+        return fit(survey.samples, **self._as_keywords(), progress=progress)
+
+
 @with_large_stack
 def fit(
     samples: Samples,
@@ -58,13 +89,7 @@ def fit(
     merge_distance: float | None = None,
     progress: Progress = QUIET,
 ) -> GlobalSurface:
-    """`kernel` is one of `KERNELS`, and `degree` is that of the polynomial, or of kriging's drift.
-
-    For a variogram `length_scale` is the range and `smoothing` the nugget over the partial sill, and both are
-    estimated unless given. For "sinc" they are the lattice's spacing and the damping. Otherwise the default
-    smoothing is 0. Features are `ratio` times longer along the bearing `angle`, and lengths are those across it: in
-    map units, or in metres for degrees. The equations are met to `tolerance` times the data's range.
-    """
+    """`GlobalSpline` describes the options."""
     degree = _checked_degree(kernel, degree)
     require_length(length_scale)
     require_smoothing(smoothing)

@@ -1,10 +1,11 @@
-"""From map coordinates to the space in which a kernel measures distance, and surfaces seen through that."""
+"""From map coordinates to the space in which a kernel measures distance, and back for derivatives."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -33,7 +34,7 @@ _Charted = TypeVar("_Charted", bound="ChartedSurface")
 
 @dataclass(frozen=True)
 class Chart:
-    """`embed` takes x and y to (n, 3) positions, and `stretch` then acts on them.
+    """Takes map positions to (n, 3) points in space: by `embed`, and then by the matrix `stretch`.
 
     Its derivatives are central differences over `step`: exact for a flat map, and good to 9 digits for a globe.
     """
@@ -49,7 +50,7 @@ class Chart:
         if figure is None:
             x0, y0 = extent.centre
             size = max(extent.width, extent.height) or 1.0
-            return cls(lambda x, y: np.column_stack([x - x0, y - y0, np.zeros(len(x))]), size, np.eye(3))
+            return cls(partial(_about, x0, y0), size, np.eye(3))
         up, reach = cap_around(samples.x, samples.y)
         lon, lat = math.atan2(up[1], up[0]), math.asin(up[2])
         if reach > FLAT_ENOUGH:
@@ -59,13 +60,8 @@ class Chart:
             )
         east = np.array([-math.sin(lon), math.cos(lon), 0])
         axes = np.column_stack([east, np.cross(up, east), up])
-        touch, diameter = figure.cartesian(*np.degrees([[lon], [lat]])), 2 * figure.equatorial_radius
-
-        def stereographic(x: Floats, y: Floats) -> Floats:
-            local = (figure.cartesian(x, y) - touch) @ axes
-            return local * [1, 1, 0] / np.maximum(1 + local[:, 2:] / diameter, 1e-6)
-
-        return cls(stereographic, _DEGREE_STEP, np.eye(3))
+        touch = figure.cartesian(*np.degrees([[lon], [lat]]))
+        return cls(partial(_stereographic, figure, touch, axes), _DEGREE_STEP, np.eye(3))
 
     @classmethod
     def sphere(
@@ -74,7 +70,7 @@ class Chart:
         """Unit vectors, from degrees or from any map that `to_degrees` can undo."""
         if to_degrees is None:
             return cls(UNIT_SPHERE.cartesian, _DEGREE_STEP, np.eye(3))
-        return cls(lambda x, y: UNIT_SPHERE.cartesian(*to_degrees(x, y)), step, np.eye(3))
+        return cls(partial(_on_the_sphere, to_degrees), step, np.eye(3))
 
     def stretched(self, matrix: Floats) -> Chart:
         return replace(self, stretch=matrix @ self.stretch)
@@ -101,7 +97,7 @@ class Chart:
         return east / (2 * h), north / (2 * h)
 
     def bends(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-        """Its derivatives xx, xy and yy."""
+        """The second derivatives of `place`: xx, xy and yy."""
 
         def second(dx: float, dy: float) -> Floats:
             return (self.place(x + dx, y + dy) + self.place(x - dx, y - dy) - 2 * middle) / self.step**2
@@ -110,8 +106,21 @@ class Chart:
         return second(h, 0), (second(h, h) - second(h, -h)) / 4, second(0, h)
 
 
+def _about(x0: float, y0: float, x: Floats, y: Floats) -> Floats:
+    return np.column_stack([x - x0, y - y0, np.zeros(len(x))])
+
+
+def _stereographic(figure: Ellipsoid, touch: Floats, axes: Floats, x: Floats, y: Floats) -> Floats:
+    local = (figure.cartesian(x, y) - touch) @ axes
+    return local * [1, 1, 0] / np.maximum(1 + local[:, 2:] / (2 * figure.equatorial_radius), 1e-6)
+
+
+def _on_the_sphere(to_degrees: Callable[[Floats, Floats], tuple[Floats, Floats]], x: Floats, y: Floats) -> Floats:
+    return UNIT_SPHERE.cartesian(*to_degrees(x, y))
+
+
 def flat_sites(samples: Samples, progress: Progress, merge_distance: float | None) -> tuple[Chart, Sites]:
-    """For one straight track the chart ignores distance across it, so that any kernel's surface is level that way."""
+    """The samples on a flat chart, merged. For one straight track it ignores distance across the track."""
     chart = Chart.flat(samples, progress)
     sites = merge(chart.place(samples.x, samples.y), samples, progress, merge_distance)
     if Trend.spanning(sites.points, 0).dimensions != 1:
@@ -146,7 +155,7 @@ def anisotropy(angle: float, ratio: float, plunge: float = 0.0) -> Floats:
 
 
 class ChartedSurface(Surface):
-    """A field in space, as a function of map position. `progress` only lets a long evaluation be cancelled."""
+    """A sum of kernels in space, seen as a surface on the map. `progress` lets a long evaluation be cancelled."""
 
     def __init__(self, field: Field, chart: Chart, progress: Progress) -> None:
         self.field, self.chart = field, chart
@@ -154,7 +163,7 @@ class ChartedSurface(Surface):
         self._leave_one_out: Callable[[Floats], Floats] | None = None
 
     def with_closed_form(self: _Charted, leave_one_out: Callable[[Floats], Floats] | None) -> _Charted:
-        """`leave_one_out` takes positions in space."""
+        """Attach a formula for leave-one-out values. It takes the samples' positions in space."""
         self._leave_one_out = leave_one_out
         return self
 

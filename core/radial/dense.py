@@ -145,7 +145,7 @@ def solve(
 
 @with_large_stack
 def leave_one_out(table: Floats, sites: Sites, smoothing: float, trend: Trend, points: Floats) -> Floats:
-    """At the site nearest each point: the spline through the others. Its error is a weight over a diagonal of A⁻¹."""
+    """For each point, the value at its nearest site of the spline through all the other sites (Rippa's formula)."""
     system = _System(table, sites, smoothing, trend, None, QUIET)
     border = orthonormal(system.design)[0]
     matrix = system.matrix()
@@ -162,7 +162,7 @@ class _System:
         self, table: Floats, sites: Sites, smoothing: float, trend: Trend, slopes: Slopes | None, progress: Progress
     ) -> None:
         self._table, self._sites, self._trend, self._slopes, self._progress = table, sites, trend, slopes, progress
-        self._slack = smoothing * sites.variance
+        self._nugget = smoothing * sites.variance
         # About a level, so that a large common part costs no digits.
         self._level = float(np.median(sites.value))
         self.design, self.data, self._centres = trend.design(sites.points), sites.value - self._level, sites.points
@@ -176,7 +176,7 @@ class _System:
         count, points, slopes = len(self._sites), self._sites.points, self._slopes
         matrix = np.empty((len(self.data), len(self.data)))
         kernel_matrix(self._table, VALUE, points, points, matrix, self._progress)
-        matrix[np.diag_indices(count)] += self._slack
+        matrix[np.diag_indices(count)] += self._nugget
         if slopes is not None:
             plus, minus = (self._between(VALUE, points, pole) for pole in slopes.poles)
             matrix[:count, count:] = (plus - minus) / self._lengths
@@ -202,7 +202,7 @@ class _System:
         if is_truncated:
             largest = np.abs(self._between(VALUE, sites.points[:1], self._centres)).max()
             return float(1e-15 * largest * np.linalg.norm(field.weights) / span)
-        fitted = field.jets(sites.points, False, self._progress)[:, 0] + self._slack * weights[: len(sites)]
+        fitted = field.jets(sites.points, False, self._progress)[:, 0] + self._nugget * weights[: len(sites)]
         return float(np.abs(fitted - sites.value).max() / span)
 
     def _between(self, row: int, points: Floats, centres: Floats) -> Floats:

@@ -44,7 +44,7 @@ class Green:
         return 0 if self.trend == "mean-removed" else 1
 
     @property
-    def is_slack(self) -> bool:
+    def has_no_tension(self) -> bool:
         return self.kernel == "minimum-curvature" or self.tension == 0
 
     @property
@@ -54,10 +54,12 @@ class Green:
     def on_line(self) -> Kernel:
         if self.kernel == "regularized":
             raise InputError("There is no regularized kernel in one dimension. Choose tension or minimum-curvature.")
-        return kernels.Cubic() if self.is_slack else Scaled(kernels.LineTension(self.p), 6 / (self.tension * self.p))
+        return (
+            kernels.Cubic() if self.has_no_tension else Scaled(kernels.LineTension(self.p), 6 / (self.tension * self.p))
+        )
 
     def on_plane(self, length: float, unit: float) -> Kernel:
-        if self.is_slack:
+        if self.has_no_tension:
             # Without side conditions the thin plate depends on the unit of length, and GMT's is the map's.
             return kernels.ThinPlate(unit if self.side_conditions else 1 / length)
         if self.kernel == "regularized":
@@ -65,7 +67,7 @@ class Green:
         return Scaled(kernels.PlaneTension(self.p), 4 / self.tension)
 
     def in_space(self) -> Kernel:
-        if self.is_slack:
+        if self.has_no_tension:
             return kernels.Cone()
         if self.kernel == "regularized":
             return kernels.SpaceRegularized(self.p)
@@ -76,7 +78,7 @@ class Green:
         if self.kernel == "regularized":
             return kernels.PlaneRegularized(self.p / length)
         kernel: SphereMinimumCurvature | SphereTension
-        kernel = SphereMinimumCurvature() if self.is_slack else SphereTension(self.p / length)
-        factor = 2 / length**2 if self.is_slack else 2 / self.tension
+        kernel = SphereMinimumCurvature() if self.has_no_tension else SphereTension(self.p / length)
+        factor = 2 / length**2 if self.has_no_tension else 2 / self.tension
         # Without side conditions a constant matters, so it is the paper's, as in GMT.
         return Scaled(kernel, factor, 0.0 if self.side_conditions else kernel.at_centre)

@@ -22,7 +22,7 @@ from . import multipole, segments
 from .kernels import Kernel
 from .morton import Curve
 from .multipole import SURFACE_ORDER, Tree, TreeSum
-from .segments import Limits, Segments
+from .segments import Segments, SegmentSizes
 from .sites import Sites
 from .trend import Trend, orthonormal
 
@@ -53,12 +53,12 @@ def solve(
     smoothing: float,
     trend: Trend,
     dimensions: int,
-    limits: Limits,
+    segment_sizes: SegmentSizes,
     tolerance: float,
     progress: Progress,
 ) -> IterativeFit:
     """The system of `dense.solve`, with side conditions. The caller judges the misfit that was reached."""
-    _require_room(len(sites), sum(limits.sizes(dimensions)), dimensions)
+    _require_room(len(sites), sum(segment_sizes.sizes(dimensions)), dimensions)
     load_loops((*multipole.LOOP_MODULES, *segments.LOOP_MODULES), progress)
     curve = Curve.through(sites.points, dimensions, width=kernel.break_radius)
     progress.check()
@@ -71,24 +71,26 @@ def solve(
             "variogram, which has no such limit, or a shorter range."
         )
     with blas.one_thread():
-        system = _System(tree, sites[curve.order], smoothing, trend, limits, progress)
+        system = _System(tree, sites[curve.order], smoothing, trend, segment_sizes, progress)
         return system.solve(tolerance, progress.part(0.25, 1))
 
 
 class _System:
     def __init__(
-        self, tree: Tree, sites: Sites, smoothing: float, trend: Trend, limits: Limits, progress: Progress
+        self, tree: Tree, sites: Sites, smoothing: float, trend: Trend, segment_sizes: SegmentSizes, progress: Progress
     ) -> None:
         self._tree, self._trend, self._quiet = tree, trend, progress.without_bar()
         # The segments start on one thread, which leaves another free for this.
         far_field = meanwhile(partial(tree.far_field, 0, self._quiet))
-        self._slack = smoothing * sites.variance
+        self._nugget = smoothing * sites.variance
         self._level, self._span = float(np.median(sites.value)), float(np.ptp(sites.value)) or 1.0
         self._data = sites.value - self._level
         self._basis, self._inverse = orthonormal(trend.design(sites.points))
         anchors = _anchors(self._basis)
         progress.check()
-        self._segments = Segments(tree.table, tree.curve, self._slack, trend, anchors, limits, progress.part(0, 0.25))
+        self._segments = Segments(
+            tree.table, tree.curve, self._nugget, trend, anchors, segment_sizes, progress.part(0, 0.25)
+        )
         progress.info(f"Solving for {len(sites):,} points at once, with the help of {self._segments.count:,} segments.")
         self._near, self._iterations = tree.near_pairs(), 0
         far_field()
@@ -164,7 +166,7 @@ class _System:
 
     def _product(self, weights: Floats, order: int) -> Floats:
         far = self._tree.far_sums(weights, order, self._quiet)
-        return far + self._near.sums(weights, self._quiet) + self._slack * weights
+        return far + self._near.sums(weights, self._quiet) + self._nugget * weights
 
     # These avoid BLAS, whose idle threads would spin on the cores that the products need.
     def _detrended(self, values: Floats) -> Floats:

@@ -24,7 +24,7 @@ _PROBES = 2000
 
 @dataclass(frozen=True)
 class Sites:
-    """Distinct positions, shape (n, 3). `variance` is relative: 1 for a typical sample."""
+    """Samples at distinct `points`, shape (n, 3). `variance` is each one's noise, where 1 is typical."""
 
     points: Floats
     value: Floats
@@ -56,13 +56,13 @@ class Sites:
         return self._spacing_in(np.ptp(self.points, axis=0))
 
     def typical_spacing(self) -> float:
-        """The same, but a few far outliers do not count."""
+        """Like `spacing`, but a few far outliers do not enlarge the box."""
         ranks = [round(share * (len(self) - 1)) for share in (0.01, 0.99)]
         low, high = np.partition(self.points, ranks, axis=0)[ranks]
         return self._spacing_in(np.minimum(np.ptp(self.points, axis=0), 1.5 * (high - low)))
 
     def balancing_unit(self) -> float:
-        """Where r²·ln(r/unit) should be 0. Side conditions make that irrelevant, except to rounding."""
+        """The distance at which the thin plate's r²·ln(r/unit) is 0. It affects only rounding errors."""
         return float(np.ptp(self.points, axis=0).max()) / 3 or 1.0
 
     def _spacing_in(self, box: Floats) -> float:

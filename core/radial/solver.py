@@ -13,7 +13,7 @@ from ..options import require_smoothing, require_tolerance
 from ..runtime.progress import Progress
 from . import dense, iterative
 from .kernels import Kernel
-from .segments import ONE_SEGMENT, Limits
+from .segments import ONE_SEGMENT, SegmentSizes
 from .sites import Sites
 from .sums import Field
 from .trend import Trend
@@ -41,11 +41,11 @@ def solve(
     trend: Trend,
     dimensions: int,
     progress: Progress,
-    limits: Limits = Limits(),  # noqa: B008
+    segment_sizes: SegmentSizes = SegmentSizes(),  # noqa: B008
     tolerance: float = TOLERANCE,
     remedy: str = dense.REMEDY,
 ) -> Solution:
-    """The spline whose trend is fitted with it. `remedy` is the advice for equations too ill-conditioned to solve."""
+    """Fit kernels and a trend to the sites. `remedy` is the advice given if the equations are ill-conditioned."""
     require_smoothing(smoothing)
     require_tolerance(tolerance)
     table, count = dense.table_for(kernel, sites), len(sites)
@@ -57,10 +57,10 @@ def solve(
         is_cheap = 3 * len(trend.powers) < count <= ONE_SEGMENT
         return Solution(field, 0, partial(dense.leave_one_out, table, sites, smoothing, trend) if is_cheap else None)
 
-    if limits.allow_one_segment(count):
+    if segment_sizes.allow_one_segment(count):
         return in_one_system()
     try:
-        fitted = iterative.solve(kernel, table, sites, smoothing, trend, dimensions, limits, tolerance, progress)
+        fitted = iterative.solve(kernel, table, sites, smoothing, trend, dimensions, segment_sizes, tolerance, progress)
         reached, iterations = fitted.misfit, fitted.iterations
     except UnstableError:
         reached, iterations = math.inf, 0

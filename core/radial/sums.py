@@ -25,14 +25,14 @@ _pairs_so_far = 0.0
 class Field(ABC):
     @abstractmethod
     def jets(self, points: Floats, derivatives: bool, progress: Progress = QUIET) -> Floats:
-        """For points (n, 3): shape (n, 1), or (n, 10) with the derivatives x, y, z, xx, xy, xz, yy, yz, zz."""
+        """For points (n, 3): their values (n, 1), or (n, 10) with the derivatives x, y, z, xx, xy, xz, yy, yz, zz."""
 
     def jets_on(self, shape: tuple[int, int], place: Place, derivatives: bool, progress: Progress = QUIET) -> Floats:
         """The same for a lattice, row by row. Override it where that allows something faster."""
         return self.jets(_lattice_points(shape, place), derivatives, progress)
 
     def prepare(self, pixels: int, lattices: int, progress: Progress) -> None:  # noqa: B027
-        """Get ready for so many lattices of this size."""
+        """Load the compiled loops now, if so many `lattices` of this many `pixels` will be worth it."""
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,4 @@
-"""A sum of kernels on a lattice, in far fewer steps than pixels times centres.
-
-Centres far from a tile give a smooth field within it. That is summed at a few Chebyshev nodes and handed down to the
-tile's quarters, so each pixel sums only the centres near it. The result is the plain sum's to about eight digits.
-"""
+"""Summing kernels over a raster by tiles: far kernels are summed at a few nodes of a tile, and interpolated."""
 
 from __future__ import annotations
 

@@ -18,7 +18,7 @@ IN_ONE_PLANE = "The data lie in one plane, so they say nothing about change acro
 
 @dataclass(frozen=True)
 class Trend:
-    """Monomials in (points − `origin`)·`axes`. Directions in which the data have no width are left out."""
+    """The terms of a polynomial in (points − `origin`)·`axes`. Directions with no spread of data are left out."""
 
     origin: Floats
     axes: Floats
@@ -26,10 +26,7 @@ class Trend:
 
     @classmethod
     def spanning(cls, points: Floats, degree: int, directions: Floats | None = None, narrow: float = NARROW) -> Trend:
-        """Polynomials up to `degree`. Measured slopes in some `directions` stand in for width in them.
-
-        A direction counts if the data's width in it is over `narrow` times their length.
-        """
+        """The terms up to `degree` that these points can determine, helped by slopes measured in `directions`."""
         origin = points.mean(axis=0)
         offsets = points - origin
         scatter = offsets.T @ offsets / len(points)

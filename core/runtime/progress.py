@@ -26,6 +26,10 @@ class Progress:
     warn: Callable[[str], None] = _python_warning
     is_cancelled: Callable[[], bool] = bool
 
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """Callbacks mean nothing in another process, so whatever holds a progress arrives there with a quiet one."""
+        return Progress, ()
+
     def check(self) -> None:
         """Raise `CancelledError` if the caller has asked to stop."""
         if self.is_cancelled():

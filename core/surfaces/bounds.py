@@ -42,7 +42,7 @@ class Bounds:
         return bounds
 
     def narrowed_by(self, other: Bounds) -> Bounds:
-        """Where the two conflict, these hold."""
+        """The tighter of both at each pixel. Where they conflict, these bounds win."""
         lower, upper = (np.clip(limit, self.lower, self.upper) for limit in (other.lower, other.upper))
         return Bounds(lower, upper, other.summits)
 

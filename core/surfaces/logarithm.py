@@ -44,6 +44,9 @@ class ExponentialSurface(Surface):
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
         return undo_logarithm(self._logarithm.evaluate(x, y, derivatives), self._offset)
 
+    def unwrapped(self) -> Surface:
+        return self._logarithm.unwrapped()
+
     def leave_one_out(self, x: Floats, y: Floats) -> Floats | None:
         values = self._logarithm.leave_one_out(x, y)
         return None if values is None else undo_logarithm(values[None], self._offset)[0]

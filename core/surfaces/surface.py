@@ -29,7 +29,7 @@ DERIVATIVE_ORDERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
 
 
 class Surface(ABC):
-    """A function of position. It is NaN where it is not defined."""
+    """A fitted surface, which gives values and derivatives at any map position. It is NaN where it is not defined."""
 
     def at(self, x: ArrayLike, y: ArrayLike) -> Floats:
         """Values at points, in the shape that x and y broadcast to."""
@@ -48,8 +48,12 @@ class Surface(ABC):
         return Derivatives(*self.evaluate_grid(grid, True))
 
     def leave_one_out(self, x: Floats, y: Floats) -> Floats | None:
-        """At samples that it was fitted to: its value had each been left out, if that has a closed form."""
+        """For each sample that it was fitted to, the value there of a fit without it. None if that takes refitting."""
         return None
+
+    def unwrapped(self) -> Surface:
+        """The surface that the innermost method fitted, before any transform was undone."""
+        return self
 
     @abstractmethod
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:

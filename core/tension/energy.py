@@ -13,14 +13,14 @@ from ..multigrid.stencils import DIAMOND
 from .plate import Plate
 
 _PLACE = {tuple(offset): place for place, offset in enumerate(DIAMOND.tolist())}
-# Where barriers leave a strip one node wide, this much tension keeps it from swinging like a hinge.
+# Where barriers leave a strip one node wide, this much tension keeps it from turning like a hinge.
 _IN_A_CHANNEL = 0.01
 
 
 def energy_stencils(
-    plate: Plate, shape: tuple[int, int], nodes: Integers, cuts: Cuts | None, slack: Flags | None
+    plate: Plate, shape: tuple[int, int], nodes: Integers, cuts: Cuts | None, untensioned: Flags | None
 ) -> Floats:
-    """The coefficients at `DIAMOND` for these flat indices. Links between `slack` nodes carry no tension."""
+    """The coefficients at `DIAMOND` for these flat indices. Links between `untensioned` nodes carry no tension."""
     row, column = np.divmod(nodes, shape[1])
     stencils, stiffness = np.zeros((len(nodes), len(DIAMOND))), 1 - plate.tension
 
@@ -49,8 +49,8 @@ def energy_stencils(
             add(stiffness * scale**2 / area * (whole(-step, along) & whole(along - step, along)), -step, bend, own)
         for step, own in stretch:
             pull = np.full(len(nodes), plate.tension)
-            if slack is not None and stiffness:
-                pull[flag(slack, -step, here) & flag(slack, along - step, here)] = 0
+            if untensioned is not None and stiffness:
+                pull[flag(untensioned, -step, here) & flag(untensioned, along - step, here)] = 0
             pull = np.where(square(-step) | square(-step - across), pull, np.maximum(pull, _IN_A_CHANNEL))
             add(pull * scale / area * whole(-step, along), -step, stretch, own)
     twist = [(here, 1.0), (east, -1.0), (south, -1.0), (east + south, 1.0)]

@@ -22,16 +22,16 @@ _BATCH = 100_000
 
 @dataclass(frozen=True)
 class Flaws:
-    """Where the plate is not uniform: `cuts` by barriers, `slack` nodes with no tension, `pinned` ones held at 0."""
+    """Where the plate is not uniform: `cuts` by barriers, nodes with no tension, and nodes `pinned` at 0."""
 
     cuts: Cuts | None = None
-    slack: Flags | None = None
+    untensioned: Flags | None = None
     pinned: Flags | None = None
 
     def nodes(self, shape: tuple[int, int]) -> Integers:
         """Those whose equations are affected."""
         flags = self.cuts.near(1) if self.cuts else np.zeros(shape, bool)
-        return np.flatnonzero(flags if self.slack is None else flags | self.slack)
+        return np.flatnonzero(flags if self.untensioned is None else flags | self.untensioned)
 
 
 def assemble(
@@ -53,7 +53,7 @@ def assemble(
     slot, nodes = number_exceptions(exceptional)
     table = np.tile(plate.ordinary_stencil(), (len(nodes) + 1, 1))
     table[slot.ravel()[edge]] = plate.stencils(grid.shape, edge)
-    table[slot.ravel()[flawed]] = energy_stencils(plate, grid.shape, flawed, flaws.cuts, flaws.slack)
+    table[slot.ravel()[flawed]] = energy_stencils(plate, grid.shape, flawed, flaws.cuts, flaws.untensioned)
     matrix, load = StencilMatrix(slot, DIAMOND, table, np.zeros(len(table))), np.zeros(grid.shape)
     row, column = grid.row_at(y), grid.column_at(x)
     beside = flaws.cuts.near(1).ravel()[cell] if flaws.cuts else np.zeros(len(cell), bool)

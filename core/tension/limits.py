@@ -33,10 +33,10 @@ def solve_within(
     lower: Floats,
     upper: Floats,
     tolerance: float,
-    is_taut: bool,
+    has_tension: bool,
     progress: Progress,
 ) -> Floats:
-    """The solution, within `tolerance` of the limits. A taut plate rests along ridges, and a slack one on points."""
+    """The solution, within `tolerance` of the limits. It rests on them along ridges if it `has_tension`."""
     accuracy = max(tolerance, _ROUGHEST)
     nodes, change = solve(matrix, load, accuracy, False, progress.part(0, 0.1)), np.inf
     is_checked = False
@@ -51,12 +51,12 @@ def solve_within(
             progress.info(f"The surface touches its limits at {len(held):,} pixels, found in {step} steps.")
             return nodes
         outside = np.flatnonzero(violation > tolerance / 4)
-        if len(outside) < (30 if is_taut else 3) * len(held):
+        if len(outside) < (30 if has_tension else 3) * len(held):
             # What is left lies between held nodes, where sweeps settle it far more cheaply.
             near = around(np.union1d(outside, held), matrix.shape, 3)
             held = _relax(matrix, load.ravel(), lower, upper, near, flat)
         else:
-            stride = max(4, max(nodes.shape) >> 5 + 2 * step) if is_taut else 2 * nodes.size
+            stride = max(4, max(nodes.shape) >> 5 + 2 * step) if has_tension else 2 * nodes.size
             held = np.union1d(held, _crests(violation.reshape(nodes.shape), tolerance / 4, stride))
         side = np.where(flat[held] - lower[held] < upper[held] - flat[held], 1.0, -1.0)
         holding, shortfall = matrix.holding(held), matrix.residual(load, nodes, np.empty(nodes.shape))

@@ -35,7 +35,7 @@ class Plate:
         return 2 * pull / (2 * self.aspect * (1 - pull) + pull), 2 * pull / (2 - pull)
 
     def edge_leverage(self) -> float:
-        """How much more a force at the edge moves the plate than one inside. Large when the edge is the slacker."""
+        """How much more a force moves the plate at its edge than inside. Large if the edge has less tension."""
         if self.free_edges or self.tension == 0:
             return 1.0
         layer = math.sqrt((1 - self.tension) / self.tension)

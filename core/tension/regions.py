@@ -65,7 +65,7 @@ class Regions:
         return all(plane.is_determined for plane in self.planes)
 
     def need_free_edges(self) -> bool:
-        """The paper's edges come from no energy, and so cannot be cut."""
+        """Whether a barrier reaches the edge or divides the grid. The paper's edge conditions cannot be cut."""
         if self.cuts is None:
             return False
         near = self.cuts.near(1)

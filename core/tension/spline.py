@@ -10,15 +10,17 @@ import numpy as np
 
 from .. import blocks, multigrid
 from ..arrays import Floats, Integers
-from ..data.ellipsoid import ground_aspect, longitudes_near
+from ..data.ellipsoid import ground_aspect
 from ..data.grid import Grid
 from ..data.lines import Lines
 from ..data.samples import Samples
+from ..data.survey import Survey
 from ..errors import ConvergenceError, InputError
+from ..methods.constraints import Constraints
+from ..methods.method import Method
 from ..multigrid.stencils import StencilMatrix
 from ..options import require_choice, require_margin, require_tolerance
 from ..runtime.progress import QUIET, Progress
-from ..runtime.threads import with_large_stack
 from ..surfaces.bounds import BoundedSurface, Bounds, Limit
 from ..surfaces.plane import Plane
 from ..surfaces.surface import Surface
@@ -38,39 +40,65 @@ _COARSER = 4
 _BYTES_TO_HOLD_BACK = 50
 
 
-@dataclass(frozen=True)
-class _Options:
-    tension: float
-    boundary_tension: float
-    edges: str
-    block: str
-    tolerance: float
-    margin: int | None
-    lower: Limit
-    upper: Limit
-    bands: Callable[[Grid], Bounds] | None
-    barriers: Lines | None
+@dataclass(frozen=True, repr=False)
+class Tension(Method):
+    """A thin plate bent through the data and pulled by tension (Smith & Wessel 1990, eq. 8), solved on the grid.
+
+    `tension` runs from 0, minimum curvature, to 1, a membrane; `boundary_tension` follows it unless given.
+    `edges` is "natural" for the paper's conditions, or "free" for those of least energy.
+    `block` is how the samples in one cell are reduced: "median", "mean" or "mode".
+    `tolerance` is the distance allowed from the exact solution, as a share of the data's range.
+    `margin` limits, in pixels, how far outside the grid data are used. By default all are.
+    """
+
+    HONOURS = frozenset({"lower", "upper", "bands", "barriers"})
+
+    tension: float = 0.25
+    boundary_tension: float | None = None
+    edges: str = "natural"
+    block: str = "median"
+    tolerance: float = 1e-5
+    margin: int | None = None
 
     def __post_init__(self) -> None:
-        for name, value in (("tension", self.tension), ("boundary tension", self.boundary_tension)):
+        for name, value in (("tension", self.tension), ("boundary tension", self._at_boundary)):
             if not 0 <= value <= 1:
                 raise InputError(f"The {name} is {value:g}. Give a value from 0 to 1.")
         require_choice(self.edges, EDGES, "kind of edge")
         require_tolerance(self.tolerance)
         require_margin(self.margin, "pixels")
 
-    def for_larger_cells(self, factor: float) -> _Options:
+    def sampled(self, survey: Survey, grid: Grid, progress: Progress) -> Survey:
+        return survey.sampled(grid)
+
+    def require_room(self, grid: Grid) -> None:
+        require_room(grid)
+
+    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
+        samples, barriers = survey.samples, constraints.barriers
+        samples.require_two_positions()
+        if barriers is not None:
+            barriers = Survey.of_lines(barriers).around_longitude(grid.extent.centre[0]).lines
+        aspect = ground_aspect(
+            samples.ellipsoid, Domain.choose(grid, samples.extent, self.margin).grid.extent, progress
+        )
+        return _fit(samples, grid, self, replace(constraints, barriers=barriers), aspect, progress)[0]
+
+    @property
+    def _at_boundary(self) -> float:
+        return self.tension if self.boundary_tension is None else self.boundary_tension
+
+    def _for_larger_cells(self, factor: float) -> Tension:
         """Tensions are measured in cells, so the same plate has other numbers on a coarser grid."""
 
         def scaled(tension: float, by: float) -> float:
             return tension * by / (tension * by + 1 - tension)
 
         return replace(
-            self, tension=scaled(self.tension, factor**2), boundary_tension=scaled(self.boundary_tension, factor)
+            self, tension=scaled(self.tension, factor**2), boundary_tension=scaled(self._at_boundary, factor)
         )
 
 
-@with_large_stack
 def fit(
     samples: Samples,
     grid: Grid,
@@ -87,42 +115,31 @@ def fit(
     barriers: Lines | None = None,
     progress: Progress = QUIET,
 ) -> Surface:
-    """A continuous-curvature spline in tension (Smith & Wessel 1990, eq. 8), solved on `grid`.
-
-    `tension` runs from 0, minimum curvature, to 1, a membrane; `boundary_tension` follows it unless given.
-    `edges` is "natural" for the paper's conditions, or "free" for those of least energy.
-    `block` is how the samples in one cell are reduced: "median", "mean" or "mode".
-    `tolerance` is the distance allowed from the exact solution, as a share of the data's range.
-    `margin` limits, in pixels, how far outside the grid data are used. By default all are.
-    `lower` and `upper` are limits: numbers, or functions that give them on a grid. `bands` gives further ones, such
-    as `contours.bands`. Nothing passes across `barriers`, whose values are ignored.
-    """
-    boundary = tension if boundary_tension is None else boundary_tension
-    options = _Options(tension, boundary, edges, block, tolerance, margin, lower, upper, bands, barriers)
-    samples.require_two_positions()
-    if samples.ellipsoid is not None:
-        samples = samples.replace(x=longitudes_near(samples.x, grid.extent.centre[0]))
-    aspect = ground_aspect(samples.ellipsoid, Domain.choose(grid, samples.extent, margin).grid.extent, progress)
-    return _fit(samples, grid, options, aspect, progress)[0]
+    """`Tension` and `Constraints` describe the options."""
+    method = Tension(tension, boundary_tension, edges, block, tolerance, margin)
+    return method.fit(samples, grid, Constraints(lower, upper, bands, barriers), progress)
 
 
-def _fit(samples: Samples, grid: Grid, options: _Options, aspect: float, progress: Progress) -> tuple[Surface, Plane]:
+def _fit(
+    samples: Samples, grid: Grid, options: Tension, held: Constraints, aspect: float, progress: Progress
+) -> tuple[Surface, Plane]:
+    """The surface, and the plane that it departs from. `aspect` is the ground length of a unit of x over one of y."""
     domain, shown = Domain.choose(grid, samples.extent, options.margin), grid
     grid = domain.grid
-    is_held_back = any(each is not None for each in (options.lower, options.upper, options.bands, options.barriers))
-    require_room(grid, len(samples), _BYTES_TO_HOLD_BACK * is_held_back)
+    require_room(grid, len(samples), _BYTES_TO_HOLD_BACK * bool(held.given))
     beyond = plane = None
     if options.margin is None and any(domain.cut):
         progress.info("Data far outside the extent are gridded more coarsely, and act through the margin's edge.")
         coarse = replace(grid, pixel_width=_COARSER * grid.pixel_width, pixel_height=_COARSER * grid.pixel_height)
         coarse = coarse.window(0, 0, -(-grid.rows // _COARSER), -(-grid.columns // _COARSER))
-        beyond, plane = _fit(samples, coarse, options.for_larger_cells(_COARSER), aspect, progress.part(0, 0.5).muted())
+        same_plate = options._for_larger_cells(_COARSER)
+        beyond, plane = _fit(samples, coarse, same_plate, held, aspect, progress.part(0, 0.5).muted())
         x, y = domain.rim()
         near, rim = samples[domain.inside_rim().contains(samples.x, samples.y)], beyond.at(x, y)
         known = ~np.isnan(rim)
         samples, progress = near.joined(Samples(x[known], y[known], rim[known])), progress.part(0.5, 1)
 
-    cuts = cut_by(options.barriers, grid) if options.barriers else None
+    cuts = cut_by(held.barriers, grid) if held.barriers else None
     if cuts and not len(cuts.links):
         progress.warn("No barrier passes between two pixels of the grid. Check the barriers' position and CRS.")
         cuts = None
@@ -133,11 +150,11 @@ def _fit(samples: Samples, grid: Grid, options: _Options, aspect: float, progres
     if len(reduced.cell) == 1:
         progress.warn("All the data fall in one pixel, so the surface is flat. Use a smaller pixel size.")
     bounds, data = None, reduced.samples
-    if options.lower is not None or options.upper is not None:
-        bounds = Bounds.between(options.lower, options.upper, grid)
+    if held.lower is not None or held.upper is not None:
+        bounds = Bounds.between(held.lower, held.upper, grid)
         data = _within(bounds, reduced, progress)
-    if options.bands:
-        bounds = bounds.narrowed_by(options.bands(grid)) if bounds else options.bands(grid)
+    if held.bands:
+        bounds = bounds.narrowed_by(held.bands(grid)) if bounds else held.bands(grid)
     regions = Regions.of(grid, cuts, data, reduced.cell, aspect, plane)
     regions.report(shown, progress)
     plate = _stable_plate(options, grid, aspect, data, regions, progress)
@@ -209,23 +226,23 @@ def _solve(
 
 
 def _stable_plate(
-    options: _Options, grid: Grid, aspect: float, data: Samples, regions: Regions, progress: Progress
+    options: Tension, grid: Grid, aspect: float, data: Samples, regions: Regions, progress: Progress
 ) -> Plate:
     """The plate asked for, with just enough tension added to give its equations a single solution."""
     free, is_determined = options.edges == "free", regions.are_determined
     if not free and regions.need_free_edges():
         progress.info("The barriers reach the grid's edge or divide it, so its edges are free, as theirs are.")
         free = True
-    tension, boundary = options.tension, max(options.boundary_tension, _BOUNDARY_SHARES[0] * options.tension)
     # Untensioned, the plate can tilt at no cost, and with the paper's edges also twist, unless the data hold it.
-    least = 1 / max(grid.shape)
+    tension, least = options.tension, 1 / max(grid.shape)
     if free and not is_determined:
         tension = max(tension, least**2)
     if regions.cuts:
         tension = max(tension, 0.01 * least**2)
+    boundary = max(options._at_boundary, _BOUNDARY_SHARES[0] * tension)
     if not free and boundary < least and not (is_determined and _holds_the_twist(data)):
         progress.info(
-            f"The data cannot hold a plate with slack edges, so the boundary tension is raised to {least:.2g}."
+            f"The data cannot hold edges with so little tension, so the boundary tension is raised to {least:.2g}."
         )
         boundary = least
     return Plate(tension, boundary, aspect * grid.pixel_width / grid.pixel_height, free)

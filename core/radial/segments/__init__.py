@@ -35,7 +35,7 @@ _FAVOUR = 0.6
 
 
 @dataclass(frozen=True)
-class Limits:
+class SegmentSizes:
     """The fewest and most points in one segment's system. None leaves the choice open."""
 
     fewest: int | None = None
@@ -64,13 +64,13 @@ class Segments:
         self,
         table: Floats,
         curve: Curve,
-        slack: Floats,
+        nugget: Floats,
         trend: Trend,
         anchors: Integers,
-        limits: Limits,
+        segment_sizes: SegmentSizes,
         progress: Progress,
     ) -> None:
-        own, around = limits.sizes(curve.dimensions)
+        own, around = segment_sizes.sizes(curve.dimensions)
         points, (owner, first_child, coarseness, boxes) = curve.points, division.divide(curve, own, anchors)
         progress.check()
         count, boxes = len(boxes), np.column_stack([boxes, 2.0 ** (-2 * _FAVOUR * coarseness / curve.dimensions)])
@@ -98,7 +98,7 @@ class Segments:
         self._sizes[:, 2], self._weights = ends[:-1], np.empty(ends[-1])
         failed = np.zeros(count, np.int64)
         polynomial = (np.ascontiguousarray(trend.coordinates(points)), trend.powers, len(anchors))
-        solving = (self._points, self._sizes, points, slack, table, *polynomial, self._weights, failed)
+        solving = (self._points, self._sizes, points, nugget, table, *polynomial, self._weights, failed)
         in_ranges(
             systems.solve_segments,
             count,

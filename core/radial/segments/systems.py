@@ -57,7 +57,7 @@ def _solving_scratch(chosen: Integers, *given: Any) -> tuple[np.ndarray, ...]:
     scratch=_solving_scratch,
 )
 def solve_segments(
-    start: int, stop: int, chosen: Integers, sizes: Integers, points: Floats, slack: Floats, table: Floats,
+    start: int, stop: int, chosen: Integers, sizes: Integers, points: Floats, nugget: Floats, table: Floats,
     coordinates: Floats, powers: Integers, rank: int, weights: Floats, failed: Integers, store: Floats,
     inverse: Floats, centres: Floats, lagrange: Floats, half: Floats, anchors: Integers, starts: Integers,
 ) -> None:  # fmt: skip
@@ -77,7 +77,7 @@ def solve_segments(
             for i in range(count):
                 separations(centres[0, i], centres[1, i], centres[2, i], centres, i, top, s[: count - i])
                 values_of(table, s, count - i, u[i, i:])
-                u[i, i] += slack[own[i]] + damping * (abs(u[0, i]) + abs(u[i, count - 1]))
+                u[i, i] += nugget[own[i]] + damping * (abs(u[0, i]) + abs(u[i, count - 1]))
             eliminate_trend(u, count, lagrange, anchors, half)
             failed[segment] = not cholesky(u, count, starts, s, favour)
             if not failed[segment]:
@@ -94,7 +94,7 @@ def solve_segments(
 
 @solve_segments.in_numpy
 def _solve_segments(
-    start: int, stop: int, chosen: Integers, sizes: Integers, points: Floats, slack: Floats, table: Floats,
+    start: int, stop: int, chosen: Integers, sizes: Integers, points: Floats, nugget: Floats, table: Floats,
     coordinates: Floats, powers: Integers, rank: int, weights: Floats, failed: Integers,
 ) -> None:  # fmt: skip
     for batch in slices_of(start, stop, _SEGMENTS_AT_ONCE):
@@ -111,7 +111,7 @@ def _solve_segments(
                 matrix = squareform(values[1:])
                 diagonal = matrix.reshape(-1)[:: count + 1]
                 diagonal[:] = values[0]
-                diagonal += slack[own] + damping * (np.abs(matrix[0]) + np.abs(matrix[-1]))
+                diagonal += nugget[own] + damping * (np.abs(matrix[0]) + np.abs(matrix[-1]))
                 try:
                     zeta = _last_cardinal_splines(matrix, lagrange, anchors, own_count)
                 except linalg.LinAlgError:

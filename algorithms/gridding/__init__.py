@@ -1,1 +1,0 @@
-"""The base of the tools that make a surface, and the job that takes their layers to files."""

@@ -1,0 +1,121 @@
+"""The data and the grid that a run's parameters describe, in one CRS."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from osgeo import gdal
+from qgis.core import QgsProcessingContext, QgsRasterLayer
+
+from ...core import Extent, Grid, InputError, Progress, Samples, Survey
+from ...core.data.frame import Frame
+from ..framework.arguments import Arguments
+from ..framework.tool import Sources
+from .crs import Crs, Reprojection, ellipsoid_of, name_of, reproject_extent
+from .numbers import parse_missing_values
+from .survey import FieldNames, read_survey
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`skipped` counts what had no value or position, and `line_names` gives the text for each line number."""
+
+    survey: Survey
+    frame: Frame
+    reprojection: Reprojection
+    skipped: int
+    line_names: list[str]
+
+    @property
+    def crs(self) -> Crs:
+        return self.reprojection.target
+
+    def line_column(self, samples: Samples) -> dict[str, np.ndarray]:
+        """The name of each sample's line as a column of a table, if there are lines."""
+        return {} if samples.line is None else {"line": np.array([*self.line_names, None], object)[samples.line]}
+
+
+def read_inputs(arguments: Arguments, sources: Sources, progress: Progress) -> Inputs:
+    pixel_size, template = arguments.positive("PIXEL_SIZE"), _template(arguments, progress)
+    reprojection = Reprojection(_output_crs(arguments, sources, template), arguments.context.transformContext())
+    survey, skipped, names = _read_layers(arguments, sources, reprojection, progress)
+    extent = _grid_of(template) if template else _given_extent(arguments, reprojection, progress)
+    survey, frame = Frame.around(survey, None if template else pixel_size, extent, progress)
+    return Inputs(survey, frame, reprojection, skipped, names)
+
+
+def _read_layers(
+    arguments: Arguments, sources: Sources, reprojection: Reprojection, progress: Progress
+) -> tuple[Survey, int, list[str]]:
+    missing = parse_missing_values(arguments.text("MISSING_VALUES"))
+    columns = FieldNames(*map(arguments.text, ("FIELD", "SIGMA_FIELD", "LINE_FIELD", "WEIGHT_FIELD")))
+    if arguments.tool.parameterDefinition("Z_FIELD") is not None:
+        columns = replace(columns, height=arguments.text("Z_FIELD"))
+    main = read_survey(sources["INPUT"], columns, missing, reprojection, progress)
+    if "EXTRA" not in sources:
+        return main.survey, main.skipped, main.line_names
+    extra = read_survey(
+        sources["EXTRA"], FieldNames(arguments.text("EXTRA_FIELD")), missing, reprojection, progress.part(1, 1)
+    )
+    names = [*main.line_names, *(f"extra {name}" for name in extra.line_names)]
+    return main.survey.joined(extra.survey, len(main.line_names)), main.skipped + extra.skipped, names
+
+
+def _template(arguments: Arguments, progress: Progress) -> QgsRasterLayer | None:
+    """The template, or else a volume's DEM when nothing says otherwise."""
+    ignored = [name for name in ("PIXEL_SIZE", "EXTENT", "TARGET_CRS") if arguments.has(name)]
+    name = "TEMPLATE" if ignored or arguments.has("TEMPLATE") else "SURFACE"
+    if not arguments.has(name):
+        return None
+    template = arguments.get("RasterLayer", name)
+    if template is None or not template.width():
+        raise InputError(f"The {name.lower()} is not a raster with a grid of its own. Check its name and path.")
+    if ignored:
+        progress.warn(f"The template sets the grid and CRS, in place of {' and '.join(ignored)}.")
+    return template
+
+
+def _output_crs(arguments: Arguments, sources: Sources, template: QgsRasterLayer | None) -> Crs:
+    crs = sources["INPUT"].features.sourceCrs()
+    if template and template.crs().isValid():
+        crs = template.crs()
+    elif arguments.has("TARGET_CRS"):
+        crs = arguments.crs("TARGET_CRS")
+    if crs.isValid() and crs.isGeographic() and ellipsoid_of(crs) is None:
+        raise InputError(f"The angles of {name_of(crs)} are not degrees. Choose another output CRS.")
+    return crs
+
+
+def _grid_of(template: QgsRasterLayer) -> Grid:
+    box, columns, rows = template.extent(), template.width(), template.height()
+    west, width, north, height = box.xMinimum(), box.width() / columns, box.yMaximum(), box.height() / rows
+    # The file's own numbers are exact, where QGIS's extent has been through a multiplication.
+    dataset = gdal.Open(template.source()) if template.providerType() == "gdal" else None
+    stored = dataset.GetGeoTransform(can_return_null=True) if dataset else None
+    if stored and (stored[2] or stored[4]):
+        raise InputError("The template is rotated, and Drumhead's rasters are north-up. Warp it first.")
+    if stored and stored[1] > 0 > stored[5]:
+        west, width, north, height = stored[0], stored[1], stored[3], -stored[5]
+    return Grid(west, north, width, height, columns, rows)
+
+
+def _given_extent(arguments: Arguments, reprojection: Reprojection, progress: Progress) -> Extent | None:
+    if not arguments.has("EXTENT"):
+        return None
+    box = arguments.get("Extent", "EXTENT")
+    extent = Extent(box.xMinimum(), box.xMaximum(), box.yMinimum(), box.yMaximum())
+    crs = arguments.get("ExtentCrs", "EXTENT")
+    if box.isEmpty() or (crs == _project_crs(arguments.context) and _is_bare(arguments.values["EXTENT"])):
+        return extent
+    transform = reprojection.transform_from(crs, "The extent", progress) if crs.isValid() else None
+    return reproject_extent(transform, extent) if transform else extent
+
+
+def _project_crs(context: QgsProcessingContext) -> Crs:
+    return context.project().crs() if context.project() else Crs()
+
+
+def _is_bare(extent: object) -> bool:
+    """Four numbers and no CRS. QGIS reports the project's for them, but its own tools use the output's."""
+    return extent.count(",") == 3 and "[" not in extent if isinstance(extent, str) else not hasattr(extent, "crs")

@@ -1,0 +1,93 @@
+"""A surface on its grid, with all that was learnt while it was made."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from . import terrain
+from .arrays import Floats
+from .assessment.misfit import Misfit, warn_of_overshoot
+from .assessment.outliers import Outliers
+from .assessment.uncertainty import Uncertainty
+from .assessment.validation import Validation
+from .data.grid import Grid
+from .data.survey import Survey
+from .errors import InputError
+from .methods.choice import Choice
+from .methods.method import Method
+from .options import require_choice
+from .runtime.progress import QUIET
+from .surfaces.surface import Derivatives, Surface
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """Arrays have shape (rows, columns), north first. Those with a `window` are for that grid in place of the whole.
+
+    `survey` is what was fitted, without the `outliers`. `choice` is None unless the method was chosen automatically.
+    """
+
+    surface: Surface
+    grid: Grid
+    method: Method
+    survey: Survey
+    misfit: Misfit
+    validation: Validation | None
+    outliers: Outliers
+    choice: Choice | None
+
+    @cached_property
+    def values(self) -> Floats:
+        values = self.surface.on(self.grid)
+        warn_of_overshoot(values, self.misfit.samples, QUIET)
+        return values
+
+    @property
+    def rmse(self) -> float:
+        """The error to expect between the data, or NaN if the surface was not validated."""
+        return math.nan if self.validation is None else self.validation.rmse
+
+    def slope(self, z_factor: float = 1.0) -> Floats:
+        """In degrees. `z_factor` brings the values to the horizontal unit, which for degrees is the metre."""
+        return terrain.slope(self.derivatives(z_factor)[1])
+
+    def aspect(self) -> Floats:
+        """The downhill direction, in degrees clockwise from north."""
+        return terrain.aspect(self.derivatives()[1])
+
+    def curvature(self, kind: str = "mean", z_factor: float = 1.0) -> Floats:
+        """`kind` is "mean", "profile" or "tangential". It is positive where the surface is convex."""
+        require_choice(kind, ("mean", "profile", "tangential"), "kind of curvature")
+        return getattr(terrain, f"{kind}_curvature")(self.derivatives(z_factor)[1])
+
+    def derivatives(self, z_factor: float = 1.0, window: Grid | None = None) -> tuple[Floats, Derivatives]:
+        """The values, and the derivatives of `z_factor` times them per unit of distance on the ground."""
+        grid = window or self.grid
+        local = self.surface.derivatives_on(grid)
+        return local.value, terrain.on_the_ground(local, grid.y[:, None], self.survey.points.ellipsoid, z_factor)
+
+    def uncertainty(self, window: Grid | None = None) -> Floats:
+        """The standard error to expect, from the held-out errors nearby and the distance to the data."""
+        grid = window or self.grid
+        return self._uncertainty.at(*grid.centres()).reshape(grid.shape)
+
+    @cached_property
+    def _uncertainty(self) -> Uncertainty:
+        if self.validation is None:
+            raise InputError("UNCERTAINTY needs validation, and enough data to hold some out. Add data, or skip it.")
+        return Uncertainty(self.validation)
+
+    def to_xarray(self) -> Any:
+        """The values as a `DataArray`, with the pixels' centres as its coordinates y and x."""
+        try:
+            import xarray
+        except ImportError:
+            raise ImportError("to_xarray needs xarray. Add it with 'pip install xarray'.") from None
+        notes = {"method": repr(self.method), "rmse": self.rmse}
+        return xarray.DataArray(self.values, {"y": self.grid.y, "x": self.grid.x}, ("y", "x"), "value", notes)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.method!r} on {self.grid}, RMSE {self.rmse:.4g}>"
