@@ -1,6 +1,7 @@
 """The road runs one way: each part imports only parts before it, and the core knows nothing of QGIS."""
 
 import ast
+import graphlib
 from importlib.util import resolve_name
 
 import pytest
@@ -13,8 +14,11 @@ LAYERS = {
         "data",
         "surfaces",
         "blocks terrain contours multigrid radial",
-        "assessment tension rst greenspline globalspline curves volume profile",
-        "automatic",
+        "methods",
+        "assessment",
+        "tension rst greenspline globalspline curves volume profile",
+        "automatic result",
+        "gridding",
     ),
     "algorithms": (
         "framework",
@@ -22,8 +26,7 @@ LAYERS = {
         "writing",
         "importing reporting",
         "gridding",
-        "tension rst greenspline globalspline curves volume profile blockreduce importsurvey",
-        "autogrid",
+        "tension rst greenspline globalspline curves volume profile blockreduce importsurvey autogrid",
         "provider",
     ),
 }
@@ -55,3 +58,17 @@ def test_each_part_imports_only_those_before_it(half):
 def test_the_core_imports_neither_qgis_nor_gdal_nor_the_tools():
     names = {part for file in (ROOT / "core").rglob("*.py") for name in imports_of(file) for part in name[:2]}
     assert "scipy" in names and not names & {"qgis", "osgeo", "algorithms"}
+
+
+def test_no_files_import_each_other():
+    files = {
+        ".".join(("drumhead", *file.relative_to(ROOT).with_suffix("").parts)): file
+        for half in LAYERS
+        for file in (ROOT / half).rglob("*.py")
+    }
+    imported = {
+        own: {".".join(name[:end]) for name in imports_of(file) for end in (-1, None)} & files.keys()
+        for own, file in files.items()
+    }
+    assert "drumhead.core.result" in imported["drumhead.core.gridding"]
+    graphlib.TopologicalSorter(imported).prepare()

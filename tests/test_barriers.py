@@ -114,3 +114,14 @@ def test_barriers_and_limits_work_together_and_a_stray_barrier_changes_nothing(r
     assert run("tension", source, BARRIERS=fault, LOWER=-0.5, **SQUARE).z.min() == -0.5
     stray = run("tension", source, BARRIERS=layer("LineString", [line_text([(500, 0), (500, 90)])]), **SQUARE)
     assert "No barrier" in stray.warnings and (stray.z == run("tension", source, **SQUARE).z).all()
+
+
+@pytest.mark.parametrize("pixel", [4, 0.5])
+def test_a_fault_inside_the_map_can_cut_a_plate_with_no_tension(random, pixel):
+    def scissors(x, y):
+        return np.sign(x - 50) * np.maximum(0, 1 - ((y - 50) / 30) ** 2) ** 2 * np.exp(-(((x - 50) / 30) ** 2))
+
+    (x, y), grid = random.uniform(0, 100, (2, 500)), Grid.covering((0, 100, 0, 100), pixel)
+    fault = Lines(Samples([50, 50], [20, 80], [0, 0]), np.zeros(2, int))
+    surface = tension.fit(Samples(x, y, scissors(x, y)), grid, 0, barriers=fault)
+    np.testing.assert_allclose(surface.at([46, 54], 50), scissors(np.array([46, 54]), 50), atol=0.05)

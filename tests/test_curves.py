@@ -34,21 +34,50 @@ def test_polynomials_below_the_order_are_reproduced(continuity, order):
     np.testing.assert_allclose(surface.on(SQUARE), polynomial(X, Y), atol=2e-6)
 
 
-@pytest.mark.parametrize(("continuity", "order"), [(0, 1), (1, 2), (2, 3), (3, 2)])
-def test_it_minimises_the_papers_functional_over_b_splines_with_repeated_knots(continuity, order):
-    survey, degree = tracks(franke, 3, 6), 2 * continuity + 1
-    knots = np.concatenate([[0] * (degree + 1), np.repeat([1 / 3, 2 / 3], continuity + 1), [1] * (degree + 1)])
+def least_energy(lines, continuity, order, margin=0, tension_length=np.inf):
+    """The paper's functional with ε = 1e-4, over B-splines with repeated knots a third apart, on `SQUARE`."""
+    degree, edges = 2 * continuity + 1, np.arange(-margin, 4 + margin) / 3
+    knots = np.repeat(edges, [degree + 1, *[continuity + 1] * (len(edges) - 2), degree + 1])
     basis, fine = BSpline(knots, np.eye(len(knots) - degree - 1), degree), (np.arange(3000) + 0.5) / 3000
-    gram = [basis(fine, d).T @ basis(fine, d) / len(fine) for d in range(order + 1)]
-    matrix = 1e-4 * sum(factor * np.kron(gram[d], gram[order - d]) for d, factor in enumerate(np.poly(-np.ones(order))))
-    known, load = survey.lines.vertices, 0
-    for segment in np.flatnonzero(survey.lines.segment_lengths()):
+    across = edges[0] + np.ptp(edges) * fine
+    gram = [basis(across, d).T @ basis(across, d) * np.ptp(edges) / len(fine) for d in range(order + 1)]
+
+    def roughness(m):
+        return sum(factor * np.kron(gram[d], gram[m - d]) for d, factor in enumerate(np.poly(-np.ones(m))))
+
+    matrix = 1e-4 * (roughness(order) + (order > 1) * tension_length ** (2 - 2 * order) * roughness(1))
+    known, load = lines.vertices, 0
+    for segment in np.flatnonzero(lines.segment_lengths()):
         x, y, z = (c[segment] + fine * (c[segment + 1] - c[segment]) for c in (known.x, known.y, known.value))
         rows, step = (basis(y)[:, :, None] * basis(x)[:, None]).reshape(len(x), -1), np.hypot(x[1] - x[0], y[1] - y[0])
         matrix, load = matrix + step * rows.T @ rows, load + step * z @ rows
-    plain = basis(SQUARE.y) @ np.linalg.solve(matrix, load).reshape(len(gram[0]), -1) @ basis(SQUARE.x).T
+    return basis(SQUARE.y) @ np.linalg.solve(matrix, load).reshape(len(gram[0]), -1) @ basis(SQUARE.x).T
+
+
+@pytest.mark.parametrize(("continuity", "order"), [(0, 1), (1, 2), (2, 3), (3, 2)])
+def test_it_minimises_the_papers_functional(continuity, order):
+    survey = tracks(franke, 3, 6)
     ours = curves.fit(survey, SQUARE, continuity, order, element_size=1 / 3, smoothing=1e-4)
-    np.testing.assert_allclose(ours.on(SQUARE), plain, atol=2e-5)
+    np.testing.assert_allclose(ours.on(SQUARE), least_energy(survey.lines, continuity, order), atol=2e-5)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"continuity": 2, "order": 3},
+        {"continuity": 1, "order": 2, "margin": 1},
+        {"continuity": 1, "order": 2, "tension_length": 0.1},
+    ],
+    ids=str,
+)
+def test_the_tools_options_are_those_of_the_functional(run, options):
+    # Symmetry keeps the trend level, and the membrane acts on the departure from it.
+    lines = tracks(lambda x, y: np.cos(6 * (x - 0.5)) + 4 * (y - 0.5) ** 2, 3, 6, 0).lines
+    rows = np.c_[lines.vertices.x, lines.vertices.y, lines.vertices.value].reshape(-1, 6, 3)
+    given = {"ELEMENT_SIZE": 1 / 3, "SMOOTHING": 1e-4, "PIXEL_SIZE": 0.02, "EXTENT": "0,1,0,1"}
+    given |= {name.upper(): value for name, value in options.items()}
+    ours = run("curves", layer("LineStringZ", list(map(line_text, rows))), **given).z
+    np.testing.assert_allclose(ours, least_energy(lines, **options), atol=5e-5)
 
 
 @pytest.mark.parametrize("continuity", [0, 1, 2])

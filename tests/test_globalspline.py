@@ -56,7 +56,7 @@ def test_the_fast_path_is_the_dense_one(random, monkeypatch, kernel, smoothing):
     samples = rough(random, count=3200, noise=0.001)
     options = {"length_scale": 0.1 if kernel in globalspline.KERNELS[-3:] else 0.008, "smoothing": smoothing}
     fast = globalspline.fit(samples, kernel, **options)
-    monkeypatch.setattr(solver.Limits, "allow_one_segment", lambda *_: True)
+    monkeypatch.setattr(solver.SegmentSizes, "allow_one_segment", lambda *_: True)
     dense = globalspline.fit(samples, kernel, **options)
     assert fast.iterations > dense.iterations == 0
     ours, exact = np.array(fast.derivatives_on(SQUARE)), np.array(dense.derivatives_on(SQUARE))

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from layers import layer, points, reprojected, saved
 from peers import gmt_greenspline
-from scipy import interpolate
-from surfaces import FRANKE_NODES, differences, franke
+from scipy import interpolate, special
+from surfaces import FRANKE_NODES, differences, franke, plain_spline
 
 from drumhead.core import WGS84, Ellipsoid, Samples, TooLargeError, greenspline
 
@@ -145,3 +145,30 @@ def test_predictions_keep_their_features_in_their_own_crs(run, tool, tmp_path):
 def test_a_dense_system_too_large_for_memory_names_the_tool_for_the_job(random):
     with pytest.raises(TooLargeError, match="drumhead:globalspline"):
         greenspline.fit(Samples(*random.random((3, 200_000))), trend="plane-removed")
+
+
+@pytest.mark.parametrize("pull", [0.2, 0.8])
+def test_smoothing_is_weighed_against_the_greens_function_of_the_plate_in_tension(random, pull):
+    # (1 − t)∇⁴ − t∇² takes this to 8πδ, as ∇⁴ does r² ln r.
+    def green(r):
+        pr = (pull / (1 - pull)) ** 0.5 * r + 1e-300
+        return -4 / pull * (special.k0(pr) + np.log(pr))
+
+    at = random.uniform(0, 10, (50, 2))
+    ours = greenspline.fit(FRANKE, tension=pull, length_scale=1, smoothing=2)
+    np.testing.assert_allclose(ours.at(*at.T), plain_spline(green, np.c_[X, Y], FRANKE.value, at, 1, 2), atol=1e-8)
+
+
+@pytest.mark.parametrize(("kernel", "pull"), [("minimum-curvature", 0), ("tension", 0.3)])
+def test_smoothing_on_the_sphere_damps_each_harmonic_as_its_equation_says(random, kernel, pull):
+    (lon, lat, z), at, length = globe(random, 60), globe(random, 30)[:2], 0.4
+    degree = np.arange(1, 3000)
+    laplacian = degree * (degree + 1.0) * length**2
+    terms = 2 * length**2 * (2 * degree + 1) / ((1 - pull) * laplacian**2 + pull * laplacian)
+
+    def green(chord):
+        return np.polynomial.legendre.legval(1 - chord**2 / 2, np.append(0, terms))
+
+    plain = plain_spline(green, UNIT.cartesian(lon, lat), z, UNIT.cartesian(*at), 0, 2)
+    ours = greenspline.fit(Samples(lon, lat, z, ellipsoid=UNIT), kernel, pull, length_scale=length, smoothing=2)
+    np.testing.assert_allclose(ours.at(*at), plain, atol=1e-5)

@@ -44,7 +44,7 @@ def test_the_manuals_python_examples_run_without_qgis_or_gdal(tmp_path):
     examples = re.findall(r"```python\n(.*?)```", text_of("scripting.md"), re.S)
     code = "\n".join(["import sys; sys.modules.update(qgis=None, osgeo=None)", *examples])
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
-    assert float(printed.split()[0]) == pytest.approx(50 * np.sin(2.5) + 50, abs=1)
+    assert float(printed.split()[0]) == pytest.approx(50 * np.sin(2.5) + 110, abs=1)
 
 
 def test_every_public_name_is_documented():

@@ -55,3 +55,10 @@ def test_a_table_becomes_a_table(run, tmp_path):
     assert (result["POINTS_USED"], result["POINTS_SKIPPED"], result["MAX_MISFIT"]) == (4, 2, pytest.approx(0.5))
     assert len(run("profile", rows, X_FIELD="d", FIELD="v").table("OUTPUT")["x"]) == 201
     assert "two or more" in run.refusal("profile", layer("None", [None], d=[1.0], v=[2.0]), X_FIELD="d", FIELD="v")
+
+
+def test_the_tools_end_slopes_clamp_the_cubic(run, random):
+    x, y, _ = series(random, 9)
+    options = {"X_FIELD": "d", "FIELD": "v", "KERNEL": "minimum-curvature", "START_SLOPE": 2, "END_SLOPE": -3}
+    table = run("profile", layer("None", [None] * 9, d=x, v=y), **options).table("OUTPUT")
+    np.testing.assert_allclose(table["value"], CubicSpline(x, y, bc_type=[(1, 2), (1, -3)])(table["x"]), atol=1e-6)

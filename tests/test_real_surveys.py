@@ -36,9 +36,7 @@ def test_baja_gets_one_choice_and_surface_without_numba_on_windows_and_on_the_ol
     given = {"INPUT": tmp_path / "baja.gpkg", "FIELD": "z", "OUTPUT": tmp_path / "baja.tif"}
     tool = qgis_process_without_numba.run("drumhead:autogrid", **given)
     raster = Raster(tool["OUTPUT"])
-    west, width, _, north, _, height = raster.transform
-    grid = west, north, width, -height, *raster.z.shape[::-1]
-    np.savez(tmp_path / "given.npz", rows=np.c_[lon - 360, lat, depth], grid=grid)
+    np.savez(tmp_path / "given.npz", rows=np.c_[lon - 360, lat, depth])
     for python in (["windows.sh"], ["oldest.sh", "python"]):
         subprocess.run(["bash", *python, "automatic_job.py", tmp_path], cwd=ROOT / "scripts", check=True)
         core = dict(np.load(tmp_path / "result.npz"))

@@ -13,7 +13,7 @@ OF_TOOLS = {line for line in RELEASED if line.split()[0] in TOOL_IDS}
 
 
 def test_tools_keep_their_ids_parameters_defaults_choices_and_outputs(provider):
-    assert len(TOOL_IDS) == 10 and OF_TOOLS <= set(interface.of_tools(provider.algorithms()))
+    assert len(TOOL_IDS) == 10 and set(interface.of_tools(provider.algorithms())) >= OF_TOOLS
     for tool in filter(lambda tool: tool.name() in TOOL_IDS, provider.algorithms()):
         for each in tool.parameterDefinitions():
             is_old = any(line.startswith(f"{tool.name()} takes {each.name()}:") for line in OF_TOOLS)

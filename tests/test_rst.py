@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from layers import layer, line_text, points, reprojected
 from peers import v_surf_rst
-from surfaces import FRANKE_NODES, Messages, differences, franke, layout
+from scipy import special
+from surfaces import FRANKE_NODES, Messages, differences, franke, layout, plain_spline
 
 from drumhead.core import Grid, Samples, UnstableError, greenspline, rst
 
@@ -133,3 +134,19 @@ class TestEveryRadialTool:
     def test_constant_values_and_two_points_give_a_surface(self, run, tool):
         np.testing.assert_allclose(run(tool, points(*FRANKE_NODES.T, z=[7.0] * 100), FIELD="z").z, 7)
         assert np.isfinite(run(tool, points([0, 10], [0, 5], z=[1.0, 2.0]), FIELD="z").z).all()
+
+
+def test_features_are_ratio_times_longer_along_the_bearing(run):
+    def stretched(x, y):
+        bearing = np.radians(30)
+        return np.c_[(x * np.sin(bearing) + y * np.cos(bearing)) / 2.5, x * np.cos(bearing) - y * np.sin(bearing)]
+
+    def kernel(r):
+        u = (13 * r / 2) ** 2 + 1e-300
+        return -(special.exp1(u) + np.log(u) + np.euler_gamma)
+
+    options = {"TENSION": 13, "LENGTH_SCALE": 1, "SMOOTHING": 0.01, "ANGLE": 30, "RATIO": 2.5, "PIXEL_SIZE": 0.05}
+    ours = run("rst", points(*FRANKE_NODES.T, z=FRANKE.value), FIELD="z", **options).raster()
+    pixels = stretched(ours.x.ravel(), ours.y.ravel())
+    plain = plain_spline(kernel, stretched(*FRANKE_NODES.T), FRANKE.value, pixels, 0, 0.01)
+    np.testing.assert_allclose(ours.z.ravel(), plain, atol=1e-6)

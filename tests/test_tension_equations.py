@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from layers import points
 from peers import gmt, table
 
 from drumhead.core import Grid, Samples, tension
@@ -116,3 +117,12 @@ def test_it_agrees_with_a_converged_gmt_surface(random, tmp_path, data, pull):
         rows = np.c_[x, y, 100 * np.sin(x) * np.cos(0.7 * y) + 9 * x]
     difference = tension.fit(Samples(*rows.T), grid, pull).on(grid) - gmt_surface(rows, pull, tmp_path)
     assert np.abs(difference).max() < 1e-3 * np.ptp(rows[:, 2])
+
+
+def test_the_tools_boundary_tension_is_the_papers(run, random):
+    row, column = np.divmod(np.array([0, 7, 48, 55, 18, 21, 34, 37]), 8)
+    design, value = np.c_[np.ones(8), row, column], random.normal(size=8)
+    value -= design @ np.linalg.lstsq(design, value, rcond=None)[0]
+    options = {"TENSION": 0.1, "BOUNDARY_TENSION": 0.9, "EXTENT": "0,8,0,7", "PIXEL_SIZE": 1}
+    ours = run("tension", points(column + 0.5, 6.5 - row, z=value), FIELD="z", **options).z
+    np.testing.assert_allclose(ours, over_relaxed((7, 8), row, column, value, 0.1, 0.9, 1), atol=1e-5)

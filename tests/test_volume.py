@@ -125,3 +125,28 @@ def test_bad_options_are_named(run, cloud, tmp_path, options, words):
 def test_one_borehole_is_sent_to_the_profile_tool(run):
     hole = layer("LineStringZ", [line_text([(5, 5, 0), (5, 5, -100)])], v=[1.0])
     assert "drumhead:profile" in run.refusal("volume", hole, FIELD="v")
+
+
+def test_features_are_long_down_the_true_plunge_whatever_the_vertical_scale(run, cloud):
+    bearing, dip, scale = np.radians(40), np.radians(25), np.array([1, 1, 3])
+    down_plunge = scale * [np.sin(bearing) * np.cos(dip), np.cos(bearing) * np.cos(dip), -np.sin(dip)]
+    axes = np.linalg.svd(down_plunge[None])[2].T / [4, 1, 1]
+    options = {"KERNEL": "minimum-curvature", "Z_SCALE": 3, "ANGLE": 40, "PLUNGE": 25, "RATIO": 4, "PIXEL_SIZE": 1}
+    source = points(cloud.x, cloud.y, h=cloud.z, v=cloud.value)
+    ours = run("volume", source, FIELD="v", Z_FIELD="h", Z_MIN=4, Z_MAX=4, **options).raster()
+    known, pixels = np.c_[cloud.x, cloud.y, cloud.z], np.c_[ours.x.ravel(), ours.y.ravel(), np.full(ours.z.size, 4)]
+    plain = plain_spline(np.negative, known * scale @ axes, cloud.value, pixels * scale @ axes, 1)
+    np.testing.assert_allclose(ours.z.ravel(), plain, atol=1e-5)
+
+
+@pytest.mark.parametrize("pull", [0.2, 0.8])
+def test_smoothing_is_weighed_against_the_greens_function_of_the_plate_in_tension(cloud, random, pull):
+    # (1 − t)∇⁴ − t∇² takes this to 8πδ, as ∇⁴ does −r.
+    def green(r):
+        p = (pull / (1 - pull)) ** 0.5
+        return 2 / pull * p * special.exprel(-p * r)
+
+    at = random.uniform(0, 10, (50, 3))
+    plain = plain_spline(green, np.c_[cloud.x, cloud.y, cloud.z], cloud.value, at, 1, 0.5)
+    ours = volume.fit(cloud, "tension", pull, length_scale=1, smoothing=0.5)
+    np.testing.assert_allclose(ours.at(*at.T), plain, atol=1e-8)
