@@ -74,7 +74,9 @@ def make_surface(
     method.require_able(constraints)
     method.require_room(pixels)
     survey, outliers = screen(survey, progress) if reject_outliers else (survey, Outliers.none(survey))
-    if choice := method.choose(survey, pixels, constraints, progress.part(0, 0.4)):
+    # Asked by name, because importing the search would import every method.
+    choice = method.choose(survey, pixels, constraints, progress.part(0, 0.4)) if hasattr(method, "choose") else None
+    if choice:
         method, start = choice.best.ready, 0.4
     survey, middle = method.sampled(survey, pixels, progress), start + 0.15 if validate else 1
     surface = method.fit(survey, pixels, constraints, progress.part(start, middle))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import terrain
 from .arrays import Floats
@@ -16,11 +16,13 @@ from .assessment.validation import Validation
 from .data.grid import Grid
 from .data.survey import Survey
 from .errors import InputError
-from .methods.choice import Choice
 from .methods.method import Method
 from .options import require_choice
 from .runtime.progress import QUIET
 from .surfaces.surface import Derivatives, Surface
+
+if TYPE_CHECKING:
+    from .automatic import Choice
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -17,7 +17,8 @@ LAYERS = {
         "methods",
         "assessment",
         "tension rst greenspline globalspline curves volume profile",
-        "automatic result",
+        "automatic",
+        "result",
         "gridding",
     ),
     "algorithms": (

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...core import Progress, Samples
 from ...core.arrays import Floats
 from ...core.data.samples import NO_LINE
-from ...core.methods.choice import Choice
 from ...core.result import Result
 from ..framework.about import version
 from ..framework.arguments import Arguments
@@ -25,6 +25,9 @@ from ..writing.provenance import input_values
 from ..writing.staging import Staging, write_failure
 from . import markup
 from .markup import table, tag
+
+if TYPE_CHECKING:
+    from ...core.automatic import Choice
 
 _WORST = 10
 

@@ -1,6 +1,6 @@
 """Choosing a method and its options by validation."""
 
-from ..methods.choice import Candidate, Choice
+from .choice import Candidate, Choice
 from .search import Automatic, choose
 
 __all__ = ["Automatic", "Candidate", "Choice", "choose"]

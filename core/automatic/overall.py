@@ -15,8 +15,8 @@ from ..data.grid import Grid
 from ..data.samples import Samples
 from ..data.survey import Survey
 from ..globalspline import GlobalSpline
-from ..methods.choice import Candidate
 from ..runtime.progress import Progress
+from .choice import Candidate
 
 _MOST_CELLS, _FEWEST_SITES = 5000, 1000
 

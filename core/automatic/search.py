@@ -15,7 +15,6 @@ from ..data.grid import Grid
 from ..data.samples import Samples
 from ..data.survey import Survey
 from ..greenspline import GreenSpline
-from ..methods.choice import Candidate, Choice
 from ..methods.constraints import UNCONSTRAINED, Constraints
 from ..methods.method import Method
 from ..methods.wrappers import BetweenContours, Logarithmic, in_logarithms
@@ -25,6 +24,7 @@ from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import with_large_stack
 from ..surfaces.surface import Surface
 from ..tension import Tension
+from .choice import Candidate, Choice
 from .splines import choose_spline
 
 _MOST_ON_THE_SPHERE = 6000

@@ -13,12 +13,12 @@ from ..arrays import Floats, Integers
 from ..assessment.folds import Layout
 from ..data.grid import Grid
 from ..globalspline.spline import GlobalSpline, kernel_named
-from ..methods.choice import Candidate, Choice
 from ..radial.charts import anisotropy
 from ..radial.sites import Sites
 from ..radial.table import tabulate
 from ..runtime.blas import side_by_side
 from ..runtime.progress import Progress
+from .choice import Candidate, Choice
 from .overall import Overall
 from .patches import Patch, cover
 

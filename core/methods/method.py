@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from ..data.frame import Frame
 from ..data.grid import Grid
@@ -16,9 +16,6 @@ from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import with_large_stack
 from ..surfaces.surface import Surface
 from .constraints import UNCONSTRAINED, Constraints
-
-if TYPE_CHECKING:
-    from .choice import Choice
 
 MOST_LINE_SAMPLES = 1_000_000
 # These say the most about a surface, so they are shown even when they have their default values.
@@ -60,10 +57,6 @@ class Method(ABC):
     def sampled(self, survey: Survey, grid: Grid, progress: Progress) -> Survey:
         """The survey, with the samples that stand for its lines. By default they do not depend on the pixel size."""
         return sampled_by_spacing(survey, grid, vars(self).get("line_step"), MOST_LINE_SAMPLES, progress)
-
-    def choose(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Choice | None:
-        """For a method that only searches among others: what it finds."""
-        return None
 
     def for_folds(self, surface: Surface) -> Method:
         """The method that validation fits to parts of the data, once this one has made `surface` from them all."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Integers
-from .method import Method
+from ..methods.method import Method
 
 
 @dataclass(frozen=True, eq=False)
