@@ -39,15 +39,19 @@ class BlockReduce(Tool):
                 "deviation for the mean, and otherwise 1.4826 times the median absolute deviation.",
                 optional=False,
             ),
+            common.outliers_output(),
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
         from ..core import blocks
+        from ..core.screening import warn_of_codes
         from .reading.inputs import read_inputs
+        from .writing.checks import Checks
         from .writing.outputs import open_outputs
 
         with open_outputs(arguments, sources) as outputs:
             inputs = read_inputs(arguments, sources, progress.part(0, 0.4))
+            warn_of_codes(inputs.survey.measured.value, "The layer", progress)
             samples = inputs.survey.samples_for(inputs.frame.grid)
             progress.check()
             reduced = blocks.reduce(samples, inputs.frame.grid, arguments.choice("BLOCK"))
@@ -55,5 +59,10 @@ class BlockReduce(Tool):
             used = int(reduced.count.sum())
             progress.info(f"{used:,} of {len(samples):,} samples are in the extent, in {len(reduced.count):,} cells.")
             columns = {"value": reduced.samples.value, "count": reduced.count, "spread": reduced.spread()}
-            results = outputs.layers["OUTPUT"].write_points(reduced.samples, columns, inputs.crs, progress.part(0.5, 1))
-        return {**results, "POINTS_USED": used, "POINTS_SKIPPED": inputs.skipped}
+            results = outputs.layers["OUTPUT"].write_points(
+                reduced.samples.x, reduced.samples.y, columns, inputs.crs, progress.part(0.5, 1)
+            )
+            results |= Checks(outputs.layers, inputs.skipped, inputs.skipped_count, []).write(
+                inputs.crs, progress.part(1, 1)
+            )
+        return {**results, "POINTS_USED": used}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from .framework import common
 from .framework.arguments import Arguments
-from .framework.parameters import Parameter
+from .framework.parameters import Parameter, advanced
 from .framework.tool import MISFITS, Results, Sources, Tool
 
 if TYPE_CHECKING:
@@ -53,6 +53,7 @@ class GriddingTool(Tool):
             common.line_parameter(),
             *common.grid_parameters(),
             *self.method_parameters(),
+            *advanced(common.group_parameter()),
             *common.check_parameters(self.CHECKS_BY_DEFAULT),
             *common.more_data_parameters(),
             *common.raster_parameters(),
@@ -62,22 +63,25 @@ class GriddingTool(Tool):
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
-        from ..core.gridding import make_surface
+        from ..core.gridding import Job
         from ..core.methods.wrappers import BetweenContours, Logarithmic
+        from ..core.series import Series
         from .reading.constraints import read_constraints
         from .reading.coverage import Coverage
         from .reading.inputs import read_inputs
         from .reporting.page import Report
         from .writing.outputs import open_outputs
         from .writing.predictions import Predictions
-        from .writing.result import SurfaceRasters, write_checks
+        from .writing.surface import SurfaceLayers, write_series
 
         with open_outputs(arguments, sources) as outputs:
-            rasters = SurfaceRasters(outputs.rasters, **arguments.options("Z_FACTOR", "DERIVATIVE_AZIMUTH"))
+            layers = SurfaceLayers(list(outputs.rasters), **arguments.options("Z_FACTOR", "DERIVATIVE_AZIMUTH"))
             predictions = Predictions(outputs.layers.get("PREDICTIONS"), sources.get("TARGETS"), progress)
             report = Report(arguments, outputs.staging)
             progress = report.listening_to(progress)
             inputs = read_inputs(arguments, sources, progress.part(0, 0.05))
+            for raster in outputs.rasters.values():
+                raster.require_bands(len(inputs.group_names))
             method = self.method(arguments, inputs, progress)
             if arguments.choice("TRANSFORM") == "log" and "transform" not in method.options():
                 method = Logarithmic(method)
@@ -85,15 +89,15 @@ class GriddingTool(Tool):
                 method = BetweenContours(method)
             constraints = read_constraints(arguments, sources, inputs, progress.part(0.05, 0.05))
             coverage = Coverage(sources.get("MASK"), arguments.positive("MAX_DISTANCE"), inputs, progress)
-            checks = arguments.switch("VALIDATE") or arguments.has("UNCERTAINTY"), arguments.switch("REJECT_OUTLIERS")
+            validates = arguments.switch("VALIDATE") or arguments.has("UNCERTAINTY")
+            job = Job(inputs.frame, method, constraints, validates, arguments.switch("REJECT_OUTLIERS"))
 
-            result = make_surface(inputs.survey, inputs.frame, method, constraints, *checks, progress.part(0.05, 0.7))
+            fitted = 0.15 if inputs.group_names else 0.7
+            series = Series.plan(job, inputs.groups, progress.part(0.05, fitted))
 
-            coverage.keep_near(result.survey.samples, result.grid, progress)
-            results = rasters.write(result, inputs.reprojection, coverage, progress.part(0.7, 0.94))
-            results |= write_checks(outputs, result, inputs, progress.part(0.94, 0.96))
-            results |= predictions.write(result.surface, inputs.reprojection, progress.part(0.96, 0.98))
-            results |= self.method_results(result, arguments, outputs, progress.part(0.98, 0.98))
-            results |= report.write(result, inputs, coverage, results, progress)
+            rest = progress.part(fitted, 0.98)
+            results, by_group = write_series(series, layers, outputs, predictions, inputs, coverage, rest)
+            results |= self.method_results(series.example, arguments, outputs, progress.part(0.98, 0.98))
+            results |= report.write(series, by_group, inputs, coverage, results, progress)
             progress.advance(1)
         return results

@@ -33,7 +33,7 @@ class Profile(Tool):
             layer("INPUT", "Table", "Any table or layer. Its rows may be in any order.", TABLES, optional=False),
             field("X_FIELD", "Position field", "Distance, depth or time, as a number.", optional=False),
             field("FIELD", "Value field", "Missing values are skipped and counted.", optional=False),
-            *common.quality_parameters(),
+            *common.quality_parameters(has_positions=False),
             *splines.green_parameters(("tension", "minimum-curvature")),
             number("STEP", "Step", "Between the output's positions. By default a round step that resolves the data."),
             *advanced(
@@ -45,22 +45,26 @@ class Profile(Tool):
                 splines.trend_parameter(),
             ),
             layer_output("OUTPUT", "Profile", "A table of x, value and slope.", TABLES, optional=False),
+            common.outliers_output(TABLES),
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
         from ..core import profile
         from ..core.assessment.misfit import Misfit
         from ..core.data.steps import evenly_spaced, round_range
-        from .reading.series import read_series
+        from .reading.cleaning import Cleaning
+        from .reading.profile import read_profile
+        from .writing.checks import Checks
         from .writing.outputs import open_outputs
-        from .writing.result import misfit_numbers
 
         names = ("KERNEL", "TENSION", "SMOOTHING", "LENGTH_SCALE", "TREND", "START_SLOPE", "END_SLOPE")
         with open_outputs(arguments, sources) as outputs:
-            data, skipped = read_series(arguments, sources["INPUT"], progress.part(0, 0.2))
+            fields = [arguments.text(name) for name in ("X_FIELD", "FIELD", "SIGMA_FIELD")]
+            data, skipped = read_profile(sources["INPUT"], fields, Cleaning.of(arguments), progress.part(0, 0.2))
             options = arguments.options(*names)
             fitted = profile.fit(data.x, data.value, sigma=data.sigma, **options, progress=progress.part(0.2, 0.6))
-            misfit = Misfit.between(data, fitted.at(data.x), progress)
+            checks = Checks(outputs.layers, skipped, len(skipped), [])
+            checks.add(Misfit.between(data, fitted.at(data.x), progress))
 
             limits = {"x_min": data.x.min(), "x_max": data.x.max()} | arguments.options("X_MIN", "X_MAX")
             steps = round_range(
@@ -69,5 +73,6 @@ class Profile(Tool):
             x = evenly_spaced(*steps, _MOST_ROWS, "X_")
             columns = {"x": x, "value": fitted.at(x), "slope": fitted.slope_at(x)}
             results = outputs.layers["OUTPUT"].write_table(columns, progress.part(0.7, 1))
+            results |= checks.write(None, progress.part(1, 1))
             progress.advance(1)
-        return results | misfit_numbers(misfit, skipped)
+        return results

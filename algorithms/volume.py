@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from .framework import common, splines
@@ -88,18 +89,22 @@ class Volume(Tool):
                 "Each point and vertex, with its value less the volume's. "
                 "A pixel's value differs from that, because it belongs to the pixel's centre and to a level.",
             ),
+            common.outliers_output(),
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
+        import numpy as np
+
         from ..core import volume
-        from ..core.assessment.misfit import Misfit
+        from ..core.assessment.misfit import Misfit, overshoot_warning
         from ..core.methods.method import sampled_by_spacing
+        from ..core.screening import warn_of_codes
         from .reading.coverage import Coverage
         from .reading.inputs import read_inputs
         from .reading.raster import RasterInput
+        from .writing.checks import Checks
         from .writing.outputs import open_outputs
-        from .writing.result import write_residuals
-        from .writing.strips import write_rasters
+        from .writing.strips import Strips
         from .writing.volume import Heights, volume_layers
 
         options, step = arguments.options(*_OPTIONS.split(), "TRANSFORM"), arguments.positive("LINE_STEP")
@@ -112,6 +117,7 @@ class Volume(Tool):
                 sampled_by_spacing(inputs.survey, grid, step, 50_000, progress).samples,
                 measured.numbers()["z"],
             )
+            warn_of_codes(measured.value, "The layer", progress)
             heights = Heights(RasterInput.of(arguments, "SURFACE", inputs.crs), levels, z, progress)
             for raster in rasters:
                 raster.require_bands(len(heights.bands))
@@ -120,8 +126,15 @@ class Volume(Tool):
 
             fitted = volume.fit(samples, **options, progress=progress.part(0.05, 0.4))
             misfit = Misfit.between(measured, fitted.at(measured.x, measured.y, z), progress)
-            layers, writing = volume_layers(fitted, heights, len(rasters) > 1), progress.part(0.45, 0.97)
-            results = write_rasters(rasters, layers, grid, inputs.crs, coverage, misfit, writing, heights.bands)
-            results |= write_residuals(outputs, misfit, inputs, progress.part(0.97, 1))
+            with Strips(rasters, grid, inputs.crs, heights.bands, progress.part(0.45, 0.97)) as strips:
+                layers = (
+                    partial(volume_layers, fitted, heights, len(rasters) > 1, k) for k in range(len(heights.bands))
+                )
+                extremes = np.array([strips.write_band(each, coverage) for each in layers])
+            if warning := overshoot_warning(extremes, misfit.samples):
+                progress.warn(warning)
+            checks = Checks(outputs.layers, inputs.skipped, inputs.skipped_count, inputs.line_names)
+            checks.add(misfit)
+            results = strips.results | checks.write(inputs.crs, progress.part(0.97, 1))
             progress.advance(1)
         return results

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .assessment import validation
@@ -12,13 +14,15 @@ from .assessment.outliers import Outliers, screen
 from .data.ellipsoid import Ellipsoid
 from .data.frame import Frame
 from .data.grid import Grid
-from .data.samples import Samples
+from .data.numbers import DETECTION_FACTOR, as_numbers
+from .data.samples import Samples, numbered_labels
 from .data.survey import Survey
 from .errors import InputError
 from .methods.constraints import UNCONSTRAINED, Constraints
 from .methods.method import Method
 from .result import Result
 from .runtime.progress import QUIET, Progress
+from .screening import NO_POSITION, NO_VALUE, Skipped, screen_rows, warn_of_codes, warn_of_repeats
 
 
 def grid(
@@ -35,6 +39,8 @@ def grid(
     constraints: Constraints = UNCONSTRAINED,
     validate: bool = True,
     reject_outliers: bool | None = None,
+    skip_dirty: bool = True,
+    detection_factor: float = DETECTION_FACTOR,
     progress: Progress = QUIET,
 ) -> Result:
     """Grid scattered values as drumhead:autogrid does, or with the `method` given: `grid(x, y, depth).values`.
@@ -43,12 +49,19 @@ def grid(
     skipped, with a warning. `line` labels each row's track, `sigma` is its standard error, and with an `ellipsoid`
     x and y are degrees. `extent` is (west, east, south, north), or a `Grid` to be taken exactly.
     By default outliers are left out only if the method is chosen automatically, as in the tools.
+    `skip_dirty` skips lost positions, and text such as <2 is read as `detection_factor` times 2.
     """
     if not isinstance(x, (Survey, Samples)):
-        x = Samples.of_columns(x, y, value, sigma, line, ellipsoid, progress)
-    elif any(each is not None for each in (y, value, line, sigma, ellipsoid)):
+        columns = _read_columns({"x": x, "y": y, "value": value, "sigma": sigma}, line, detection_factor, progress)
+        usable, skipped = _screened(columns, ellipsoid, skip_dirty, progress)
+        survey = Survey.of_points(Samples(**{name: c[usable] for name, c in columns.items()}, ellipsoid=ellipsoid))
+    elif all(each is None for each in (y, value, line, sigma, ellipsoid)):
+        survey = x.numbered() if isinstance(x, Survey) else Survey.of_points(x)
+        rows = survey.points.joined(survey.lines.vertices)
+        usable, skipped = _screened(rows.numbers(), rows.ellipsoid, skip_dirty, progress)
+        survey = survey.without(~usable)
+    else:
         raise InputError("A Survey or Samples holds its own columns and ellipsoid. Give those there, and not again.")
-    survey = x.numbered() if isinstance(x, Survey) else Survey.of_points(x)
     if method is None:
         from .automatic import Automatic
 
@@ -57,39 +70,75 @@ def grid(
         raise InputError(f"The method is {method!r}. Give one such as Tension(), or leave it out to have one chosen.")
     reject_outliers = method.name == "automatic" if reject_outliers is None else reject_outliers
     survey, frame = Frame.around(survey, pixel_size, extent, progress)
-    return make_surface(survey, frame, method, constraints, validate, reject_outliers, progress)
+    return replace(Job(frame, method, constraints, validate, reject_outliers).run(survey, progress), skipped=skipped)
 
 
-def make_surface(
-    survey: Survey,
-    frame: Frame,
-    method: Method,
-    constraints: Constraints,
-    validate: bool,
-    reject_outliers: bool,
-    progress: Progress,
-) -> Result:
-    """Screen the data, choose a method if need be, fit it, and measure its misfit and its held-out error."""
-    pixels, checked, start = frame.grid, None, 0.0
-    method.require_able(constraints)
-    method.require_room(pixels)
-    survey, outliers = screen(survey, progress) if reject_outliers else (survey, Outliers.none(survey))
-    # Asked by name, because importing the search would import every method.
-    choice = method.choose(survey, pixels, constraints, progress.part(0, 0.4)) if hasattr(method, "choose") else None
-    if choice:
-        method, start = choice.best.ready, 0.4
-    survey, middle = method.sampled(survey, pixels, progress), start + 0.15 if validate else 1
-    surface = method.fit(survey, pixels, constraints, progress.part(start, middle))
-    misfit = Misfit.of(surface, survey.measured, progress.part(middle, middle))
-    if validate:
-        rest = progress.part(middle, 1)
-        checked = validation.validate(method, survey, pixels, constraints, rest, surface=surface, misfit=misfit.rms)
-    result = Result(surface, pixels, method, survey, misfit, checked, outliers, choice)
-    if checked and checked.rmse < 0.99 * checked.held_out_rmse:
-        progress.info(f"The real gaps are narrower than those, so expect about {checked.rmse:.4g}.")
-    if choice and checked and frame.open_extent and method.name == "globalspline":
-        from .automatic.pixels import finer_pixel_size
+def _read_columns(given: dict[str, Any], line: Any, factor: float, progress: Progress) -> dict[str, Any]:
+    if given["y"] is None or given["value"] is None:
+        raise InputError("The data are incomplete. Give x, y and value, or a Survey.")
+    columns: dict[str, np.ndarray] = {
+        name: as_numbers(np.ravel(np.ma.asarray(column)), f"'{name}'", progress, factor if name == "value" else None)
+        for name, column in given.items()
+        if column is not None
+    }
+    if line is not None:
+        columns["line"] = numbered_labels(np.ravel(np.ma.asarray(line, object)).tolist())[0]
+    if len({len(column) for column in columns.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(column):,}" for name, column in columns.items())
+        raise InputError(f"The columns differ in length: {lengths}. Give one entry a sample in each.")
+    return columns
 
-        size = finer_pixel_size(surface, pixels, checked, progress)
-        result = replace(result, grid=Grid.covering(frame.open_extent, size))
-    return result
+
+def _screened(
+    columns: dict[str, Any], ellipsoid: Ellipsoid | None, skip_dirty: bool, progress: Progress
+) -> tuple[np.ndarray, Skipped]:
+    value = np.where(np.isnan(columns.get("sigma", 0.0)), np.nan, columns["value"])
+    options = {"in_degrees": ellipsoid is not None, "skip_dirty": skip_dirty}
+    usable, skipped = screen_rows(columns["x"], columns["y"], value, "The survey", progress, **options, part=None)
+    if len(usable) and not usable.any():
+        raise InputError("No row has a number in every column. Check that they hold numbers, and not other text.")
+    if blanks := np.isin(skipped.reason, (NO_VALUE, NO_POSITION)).sum():
+        progress.warn(f"{blanks:,} skipped for a missing value or position.")
+    return usable, skipped
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that decides a surface, but for the data."""
+
+    frame: Frame
+    method: Method
+    constraints: Constraints
+    validate: bool
+    reject_outliers: bool
+
+    @property
+    def searches(self) -> bool:
+        # Asked by name, because importing the search would import every method.
+        return hasattr(self.method, "choose")
+
+    def run(self, survey: Survey, progress: Progress) -> Result:
+        """Screen the data, choose a method if need be, fit it, and measure its misfit and its held-out error."""
+        method: Any = self.method
+        pixels, constraints, choice, checked, start = self.frame.grid, self.constraints, None, None, 0.0
+        method.require_able(constraints)
+        method.require_room(pixels)
+        survey, outliers = screen(survey, progress) if self.reject_outliers else (survey, Outliers.none(survey))
+        warn_of_codes(survey.measured.value, "The layer", progress)
+        warn_of_repeats(survey.points, progress)
+        if self.searches:
+            choice = method.choose(survey, pixels, constraints, progress.part(0, 0.4))
+            method, start = choice.best.ready, 0.4
+        survey, middle = method.sampled(survey, pixels, progress), start + 0.15 if self.validate else 1
+        surface = method.fit(survey, pixels, constraints, progress.part(start, middle))
+        misfit = Misfit.of(surface, survey.measured, progress.part(middle, middle))
+        if self.validate:
+            rest = progress.part(middle, 1)
+            checked = validation.validate(method, survey, pixels, constraints, rest, surface=surface, misfit=misfit.rms)
+        if checked and checked.rmse < 0.99 * checked.held_out_rmse:
+            progress.info(f"The real gaps are narrower than those, so expect about {checked.rmse:.4g}.")
+        if choice and checked and self.frame.open_extent and method.name == "globalspline":
+            from .automatic.pixels import finer_pixel_size
+
+            pixels = Grid.covering(self.frame.open_extent, finer_pixel_size(surface, pixels, checked, progress))
+        return Result(surface, pixels, method, survey, misfit, checked, outliers, choice)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from . import terrain
 from .arrays import Floats
-from .assessment.misfit import Misfit, warn_of_overshoot
+from .assessment.misfit import Misfit, overshoot_warning
 from .assessment.outliers import Outliers
 from .assessment.uncertainty import Uncertainty
 from .assessment.validation import Validation
@@ -19,6 +19,7 @@ from .errors import InputError
 from .methods.method import Method
 from .options import require_choice
 from .runtime.progress import QUIET
+from .screening import Skipped
 from .surfaces.surface import Derivatives, Surface
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 class Result:
     """Arrays have shape (rows, columns), north first. Those with a `window` are for that grid in place of the whole.
 
-    `survey` is what was fitted, without the `outliers`. `choice` is None unless the method was chosen automatically.
+    `survey` is what was fitted, without the `outliers` and the `skipped` rows. `choice` is None unless it searched.
     """
 
     surface: Surface
@@ -40,11 +41,13 @@ class Result:
     validation: Validation | None
     outliers: Outliers
     choice: Choice | None
+    skipped: Skipped = field(default_factory=Skipped)
 
     @cached_property
     def values(self) -> Floats:
         values = self.surface.on(self.grid)
-        warn_of_overshoot(values, self.misfit.samples, QUIET)
+        if warning := overshoot_warning(values, self.misfit.samples):
+            QUIET.warn(warning)
         return values
 
     @property

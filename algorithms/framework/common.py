@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from qgis.core import (
     QgsProcessingParameterExtent,
     QgsProcessingParameterFileDestination,
 )
 
 from .parameters import (
+    POINTS,
     POLYGONS,
     Parameter,
     advanced,
@@ -18,6 +21,7 @@ from .parameters import (
     layer,
     layer_output,
     number,
+    optional,
     raster_input,
     raster_output,
     switch,
@@ -56,23 +60,56 @@ def line_parameter() -> Parameter:
     return field("LINE_FIELD", "Line field", "For points: the track or flight line that each belongs to.")
 
 
-def quality_parameters() -> list[Parameter]:
+def group_parameter() -> Parameter:
+    return field(
+        "GROUP_FIELD",
+        "Group field, for a series",
+        "Makes one surface for each value of this field, such as a date or an element. Every raster gets a named band "
+        "for each, on one grid. The second layer belongs to them all.",
+    )
+
+
+def quality_parameters(has_positions: bool = True) -> list[Parameter]:
     return advanced(
         field(
             "SIGMA_FIELD",
             "Standard error field",
             "The standard error of each value, in the value's units. A value counts in proportion to 1/σ².",
         ),
-        missing_values_parameter(),
+        *cleaning_parameters(has_positions),
     )
 
 
-def missing_values_parameter() -> Parameter:
-    return text(
-        "MISSING_VALUES",
-        "Values that mean 'no data'",
-        "Numbers to skip as missing, separated by spaces or semicolons, such as -9999; 1.70141e38.",
+def cleaning_parameters(has_positions: bool = True) -> list[Parameter]:
+    detection_factor = number(
+        "DETECTION_FACTOR",
+        "Share of a detection limit",
+        "A value written as below a limit counts as this share of it: at 0.5, 'less than 2' is 1. "
+        "One written as above a limit counts as that limit.",
+        default=0.5,
+        least=0,
+        most=1,
     )
+    skip_dirty = switch(
+        "SKIP_DIRTY",
+        "Skip lost positions and false zeros",
+        "Skips positions that cannot belong to the survey, such as 0, 0 from a lost fix, and heights of 0 that the "
+        "data around them contradict. They are counted, and listed among the outliers.",
+        True,
+    )
+    return [
+        text(
+            "MISSING_VALUES",
+            "Values that mean 'no data'",
+            "Numbers to skip as missing, separated by spaces or semicolons, such as -9999; 1.70141e38.",
+        ),
+        optional(detection_factor),
+        *[optional(skip_dirty)] * has_positions,
+    ]
+
+
+def outliers_output(kind: Any = POINTS) -> Parameter:
+    return layer_output("OUTLIERS", "Outliers", "Everything that was skipped or left out, with its reason.", kind)
 
 
 def more_data_parameters() -> list[Parameter]:
@@ -194,8 +231,8 @@ def check_parameters(by_default: bool) -> list[Parameter]:
         switch(
             "REJECT_OUTLIERS",
             "Leave out outliers",
-            "Leaves out values and whole tracks that disagree sharply with their neighbours. Turn it off where "
-            "isolated extremes are real, as in ore grades.",
+            "Leaves out codes for 'no data', such as -9999, and values and whole tracks that disagree sharply with "
+            "their neighbours. Turn it off where isolated extremes are real.",
             by_default,
         ),
     )
@@ -206,7 +243,7 @@ def check_outputs() -> list[Parameter]:
         "REPORT", "Report", "HTML files (*.html)", optional=True, createByDefault=False
     )
     return [
-        layer_output("OUTLIERS", "Outliers", "The values that were left out, with what their neighbours suggest."),
+        outliers_output(),
         helped(report, "One self-contained page: maps, errors, the worst points and lines, and the parameters."),
     ]
 

@@ -38,6 +38,12 @@ def advanced(*parameters: Parameter) -> list[Parameter]:
     return list(parameters)
 
 
+def optional(parameter: Parameter) -> Parameter:
+    """For one that has a default, and that older models lack. The model designer would call those incomplete."""
+    parameter.setFlags(parameter.flags() | Parameter.Flag.FlagOptional)
+    return parameter
+
+
 def layer(name: str, label: str, help_text: str, kind: Any = ANY_GEOMETRY, optional: bool = True) -> Parameter:
     kinds = kind if isinstance(kind, list) else [kind]
     return helped(QgsProcessingParameterFeatureSource(name, label, kinds, optional=optional), help_text)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ...core import InputError, Progress
-from ..reading.numbers import is_number
+from ...core.data.numbers import is_number, split_limit
 from . import names
+from .angles import holds_number, is_angle
 from .layout import FileFormat, words_of
+from .positions import by_hemispheres, span_from
 
 _MGD77T_VALUES = ("corr_depth", "freeair", "mag_res", "mag_tot", "gra_obs")
 _MOST_LISTED = 40
@@ -28,14 +31,18 @@ class Request:
 
 @dataclass(frozen=True)
 class ChosenColumns:
-    """Indexes from 0. A line is named by all its columns together. `are_degrees` if x and y are so named."""
+    """Indexes from 0. A line is named by all its columns together, and an angle may fill several too.
 
-    x: int
-    y: int
+    `are_degrees` if x and y are so named or so written, and `are_angles` if they have minutes or hemispheres.
+    """
+
+    x: list[int]
+    y: list[int]
     value: int
     line: list[int]
     kept: list[int]
     are_degrees: bool
+    are_angles: bool
 
 
 def choose(layout: FileFormat, request: Request, label: str, progress: Progress) -> ChosenColumns:
@@ -45,25 +52,35 @@ def choose(layout: FileFormat, request: Request, label: str, progress: Progress)
     taken = [index for index in (x, y, value, line) if index is not None]
     if x is None or y is None:
         x, y = finder.position(x, y, taken, request.in_degrees)
-    lines = finder.lines([x, y, *taken]) if line is None else [line]
+    meanings, spans = (finder.meanings[x], finder.meanings[y]), finder.hemispheres
+    if meanings == ("latitude", "longitude") or (spans and x in spans[1] and y in spans[0]):
+        raise InputError("X_COLUMN is the latitude and Y_COLUMN the longitude, so they are swapped. Exchange them.")
+    are_degrees = meanings == ("longitude", "latitude")
+    if not (spans and x in spans[0] and y in spans[1]):
+        spans = (span_from(layout, x, "EWO"), span_from(layout, y, "NS")) if are_degrees else ([x], [y])
+    position = [*spans[0], *spans[1]]
+    are_angles = len(position) > 2 or any(is_angle(cell) for index in position for cell in layout.column(index))
+    lines = finder.lines([*position, *taken]) if line is None else [line]
     if value is None:
-        value = finder.value([x, y, *lines], progress)
-    if len({x, y, value}) < 3:
+        value = finder.value([*position, *lines], progress)
+    if len({*position, value}) <= len(position):
         raise InputError(f"X_COLUMN, Y_COLUMN and VALUE_COLUMN must be three different columns. {finder.listing()}")
     if request.kept.strip() == "*":
-        kept = [index for index in range(layout.width) if index not in (x, y)]
+        kept = [index for index in range(layout.width) if index not in position]
     else:
         kept = [finder.named(text, "KEEP_COLUMNS") for text in re.split("[;,]", request.kept) if text.strip()]
-    meanings = finder.meanings[x], finder.meanings[y]
-    if meanings == ("latitude", "longitude"):
-        raise InputError("X_COLUMN is the latitude and Y_COLUMN the longitude, so they are swapped. Exchange them.")
-    return ChosenColumns(x, y, value, lines, list(dict.fromkeys(kept)), meanings == ("longitude", "latitude"))
+    return ChosenColumns(*spans, value, lines, list(dict.fromkeys(kept)), are_degrees or are_angles, are_angles)
+
+
+def _is_value(text: str) -> bool:
+    return is_number(split_limit(text)[0])
 
 
 class _Finder:
     def __init__(self, layout: FileFormat, label: str) -> None:
         self._layout, self._label = layout, label
         self.meanings = [names.meaning_of(name) for name in layout.names] or [""] * layout.width
+        self.hemispheres = by_hemispheres(layout)
 
     def named(self, text: str, parameter: str) -> int:
         text, headers = text.strip(), self._layout.names
@@ -82,17 +99,25 @@ class _Finder:
         for pair in (pairs[-1], *pairs) if in_degrees else pairs:
             found = [self._meaning(name, taken) if given is None else [given] for name, given in zip(pair, (x, y))]
             is_one_kind = all(given is None or self.meanings[given] in (name, "") for name, given in zip(pair, (x, y)))
-            if is_one_kind and len(found[0]) == len(found[1]) == 1:
+            if is_one_kind and len(found[0]) == len(found[1]) == 1 and not self._are_letters(found[0][0]):
                 return found[0][0], found[1][0]
+        if self.hemispheres:
+            return self.hemispheres[0][0] if x is None else x, self.hemispheres[1][0] if y is None else y
         layout = self._layout
         # Three bare columns are what XYZ means, unless a title speaks of another order.
         is_xyz = (
-            not layout.names and self._numeric([]) == [0, 1, 2] and not any(map(layout.column, range(3, layout.width)))
+            not layout.names
+            and self._numeric([], holds_number) == [0, 1, 2]
+            and not any(map(layout.column, range(3, layout.width)))
         )
         said = [names.meaning_of(word) for word in words_of(layout.unmatched) if names.meaning_of(word)]
         if is_xyz and x in (None, 0) and y in (None, 1) and said[:2] in ([], *map(list, pairs)):
             return 0, 1
-        raise self._unsure("does not show which columns are the position. Give X_COLUMN and Y_COLUMN")
+        is_point_file = not layout.names and self._numeric([], is_number)[-3:] == [1, 2, 3]
+        raise self._unsure(
+            "does not show which columns are the position. Give X_COLUMN and Y_COLUMN"
+            + ": for a surveyor's point file, 3 and 2 if it is PNEZD, or 2 and 3 if it is PENZD" * is_point_file
+        )
 
     def lines(self, taken: list[int]) -> list[int]:
         """Lines are often numbered afresh on each cruise, so both count."""
@@ -104,12 +129,16 @@ class _Finder:
 
     def value(self, taken: list[int], progress: Progress) -> int:
         layout = self._layout
-        others = [k for k in self._numeric(taken) if self.meanings[k] in ("", "value", "e", "n")]
+        others = [k for k in self._numeric(taken, _is_value) if self.meanings[k] in ("", "value", "e", "n")]
         likely = [k for k in others if self.meanings[k] == "value"]
         if layout.is_mgd77t:
             plain = list(map(names.plain, layout.names))
             others = [plain.index(name) for name in _MGD77T_VALUES if name in plain]
             likely = ([k for k in others if layout.column(k)] or others)[:1]
+        if not layout.names and others[:1] == [0] and len(set(cells := layout.column(0))) == len(cells) > 2:
+            # A first column of whole numbers that rise only numbers the points.
+            is_count = all(cell.isdecimal() for cell in cells) and cells == sorted(cells, key=int)
+            others = others[1:] if is_count and len(others) > 1 else others
         if len(others) == 1:
             return others[0]
         if len(likely) != 1:
@@ -131,11 +160,15 @@ class _Finder:
     def _meaning(self, meaning: str, taken: list[int]) -> list[int]:
         return [index for index, own in enumerate(self.meanings) if own == meaning and index not in taken]
 
-    def _numeric(self, taken: list[int]) -> list[int]:
-        def holds_numbers(index: int) -> bool:
-            return any(is_number(row[index]) for row in self._layout.sample if index < len(row))
+    def _are_letters(self, index: int) -> bool:
+        """Columns named N and E may hold the hemispheres."""
+        return {cell.upper() for cell in self._layout.column(index)} in ({"E"}, {"W"}, {"E", "W"})
 
-        return [index for index in range(self._layout.width) if index not in taken and holds_numbers(index)]
+    def _numeric(self, taken: list[int], is_wanted: Callable[[str], bool]) -> list[int]:
+        layout = self._layout
+        return [
+            k for k in range(layout.note or layout.width) if k not in taken and any(map(is_wanted, layout.column(k)))
+        ]
 
     def _unsure(self, sentence: str) -> InputError:
         layout, doubt = self._layout, ""

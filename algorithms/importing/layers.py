@@ -23,7 +23,7 @@ def write_points(output: LayerOutput, survey: ImportedSurvey, crs: Crs, progress
         while name.casefold() in (*map(str.casefold, columns), "fid", "geom"):
             name += "_2"
         columns[name] = column
-    return output.write_points(samples, columns, crs, progress, heights=samples.value)
+    return output.write_points(samples.x, samples.y, columns, crs, progress, heights=samples.value)
 
 
 def write_tracks(
@@ -36,7 +36,9 @@ def write_tracks(
         progress.info("The file names no lines, so its rows are taken as one, and split at gaps.")
     # Rows with no name are one more line.
     line = np.full(len(samples), NO_LINE) if samples.line is None else samples.line
-    lone, lines = join(samples.replace(line=line % len(names)), progress, max_gap)
+    lone, lines = join(
+        samples.replace(line=line % len(names)), progress, max_gap or (np.inf if survey.are_drawn else None)
+    )
     if max_gap is not None and len(lone) == len(samples) > 1:
         unit = "metres" if samples.ellipsoid else "the units of the CRS"
         raise InputError(f"No two points of a line are within MAX_GAP, {max_gap:g}. Give a longer one, in {unit}.")

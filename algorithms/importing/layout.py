@@ -10,8 +10,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...core import InputError
-from ..reading.numbers import is_number, spelled_number
+from ...core.data.numbers import is_number, spelled_number
 from . import names
+from .angles import holds_number, is_angle
 from .records import COMMENT_MARKS, DELIMITERS, cells_of, is_comment, track_started_by
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 1000, 30_000
@@ -24,6 +25,7 @@ class FileFormat:
     """`first` is the index of the first line below the header. `names` is empty if there is none.
 
     `unmatched` is a line that names coordinates but not these columns. `skipped` is a line of numbers above the rows.
+    If the rows end in text, `note` is its first column, and cells beyond the last column belong to that text.
     """
 
     delimiter: str | None
@@ -31,9 +33,10 @@ class FileFormat:
     width: int
     first: int
     sample: list[list[str]]
-    dummies: list[float]
-    unmatched: str
-    skipped: str
+    dummies: Sequence[float] = ()
+    unmatched: str = ""
+    skipped: str = ""
+    note: int | None = None
 
     def column(self, index: int) -> list[str]:
         """Its cells in the sample that are not empty."""
@@ -61,7 +64,11 @@ def detect(head: list[str], delimiter_name: str, wanted: Sequence[str], label: s
         )
     # Ties go to the later rows, as the earlier may be titles.
     width = Counter(len(row) for row in reversed(numeric.values())).most_common(1)[0][0]
-    full = next(k for k, row in numeric.items() if len(row) == width or delimiter in ("\t", ";"))
+    note, is_ragged = _note_column(list(numeric.values()))
+    if note and is_ragged:
+        width = note + 1 if delimiter is None else max(width, note + 1)
+        numeric = {k: row if len(row) < note else [*row, ""][:width] for k, row in numeric.items()}
+    full = next((k for k, row in numeric.items() if len(row) == width or delimiter in ("\t", ";")), min(numeric))
     start = _first_row(rows, numeric, width, delimiter)
     titles = {k: _header_cells(line, delimiter, width) for k, line in lines.items() if k <= max(start, full)}
     at = _header(titles, lines, start, width, delimiter, wanted)
@@ -81,7 +88,22 @@ def detect(head: list[str], delimiter_name: str, wanted: Sequence[str], label: s
         [dummy for dummy in dummies if dummy == dummy],
         "" if header else next(unmatched, "").strip(),
         next((lines[k].strip() for k in numeric if k < first and k != at), ""),
+        note if note and note < (len(header) or width) else None,
     )
+
+
+def _note_column(rows: list[list[str]]) -> tuple[int | None, bool]:
+    """The column after the last that usually holds a number, if it holds text; and whether such rows vary in length."""
+    usual = Counter(k for row in rows for k, cell in enumerate(row) if holds_number(cell))
+    columns = [k for k, count in usual.items() if count > len(rows) / 2]
+    if len(columns) < 3:
+        return None, False
+    note = max(columns) + 1
+    whole = [row for row in rows if len(row) >= note and all(holds_number(row[k]) for k in columns)]
+    notes = [cell for row in whole if len(row) > note and (cell := row[note].strip()) and cell[0] not in COMMENT_MARKS]
+    if 2 * sum(map(is_number, notes)) >= len(notes):
+        return None, False
+    return note, len(set(map(len, whole))) > 1
 
 
 def words_of(line: str) -> list[str]:
@@ -123,7 +145,7 @@ def _split(line: str, delimiter: str | None) -> list[str]:
 
 
 def _numbers_in(row: list[str]) -> int:
-    return sum(map(is_number, row))
+    return sum(map(holds_number, row))
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -133,7 +155,7 @@ def _delimiter(lines: list[str]) -> str | None:
         rows = [_split(line, delimiter) for line in lines if delimiter is None or delimiter in line]
         if delimiter == ",":
             # '1,5 200,5' does not hold the number 5 200.
-            rows = [[cell for cell in row if "," in cell or len(cell.split()) == 1] for row in rows]
+            rows = [[cell for cell in row if "," in cell or len(cell.split()) == 1 or is_angle(cell)] for row in rows]
         elif delimiter is None:
             rows = [[cell for cell in row if cell.strip(",") == cell] for row in rows]
         counts[delimiter] = [_numbers_in(row) for row in rows]
@@ -150,11 +172,11 @@ def _delimiter(lines: list[str]) -> str | None:
 
 def _first_row(rows: dict[int, list[str]], numeric: dict[int, list[str]], width: int, delimiter: str | None) -> int:
     """The first line of numbers that has no text where the rows usually have a number."""
-    usual = Counter(k for row in numeric.values() for k, cell in enumerate(row) if is_number(cell))
+    usual = Counter(k for row in numeric.values() for k, cell in enumerate(row) if holds_number(cell))
     columns = [k for k, count in usual.items() if count > len(numeric) / 2]
 
     def fits(row: list[str]) -> bool:
-        texts = sum(len(row[k].strip()) > 0 and not is_number(row[k]) for k in columns if k < len(row))
+        texts = sum(len(row[k].strip()) > 0 and not holds_number(row[k]) for k in columns if k < len(row))
         return _numbers_in(row) == len(row) >= min(width, 3) or (
             (len(row) == width or delimiter is not None) and 2 * texts < len(columns)
         )
@@ -185,12 +207,15 @@ def _header(
     """The line above the rows that is most like a header. It may be a comment, or have a line of units below it."""
     asked, ranked = set(map(names.plain, wanted)), []
     for index, cells in titles.items():
-        words = [cell for cell in cells if re.search(r"[^\W\d_]", cell) and not is_number(cell)]
+        words = [cell for cell in cells if re.search(r"[^\W\d_]", cell) and not holds_number(cell)]
+        if _numbers_in(cells) >= 2:
+            # Beside numbers, these are hemispheres.
+            words = [word for word in words if word.upper() not in ("N", "E")]
         known = len(set(names.axes_in(words))) + len(asked & set(map(names.plain, words)))
         is_plain_text = not is_comment(lines[index])
         if len(cells) != width and (delimiter is None or known < 2):
             continue
-        is_prose = any(is_number(cell) or cell.endswith((":", ",")) for cell in cells)
+        is_prose = any(holds_number(cell) or cell.endswith((":", ",")) for cell in cells)
         if known >= 2 or (index < start and 2 * len(words) > width and (known or (is_plain_text and not is_prose))):
             ranked.append((min(known, 2), is_plain_text, not _are_units(words), index))
     return max(ranked)[-1] if ranked else None

@@ -10,17 +10,19 @@ _MEANINGS = {
     "y": "y north northing northings norte nord hochwert nordwert utmn utmy",
     "e": "e",
     "n": "n",
-    "longitude": "lon long lng longitude longitud lange laenge",
-    "latitude": "lat latitude latitud breite",
+    "longitude": "lon lond londeg longdeg long lng longitude longitud lange laenge",
+    "latitude": "lat latd latdeg latitude latitud breite",
     "value": "z value val depth",
     "line": "line lineid lineno linename linenumber flightline track trackid segment profile transect",
     "cruise": "cruise cruiseid survey surveyid",
-    "label": "id fid gid objectid no nr num index row record point pointid station name date time timezone",
+    "label": "id fid gid objectid no nr num index row record "
+    "p pt ptno point pointid pointno pointnumber sample fiducial station name date time timezone",
 }
 _MEANING_OF = {name: meaning for meaning, names in _MEANINGS.items() for name in names.split()}
 # Words that qualify a name and leave its meaning alone, as in 'UTM_X (m)'.
 _QUALIFIER = re.compile(
-    r"m|km|ft|feet|met(er|re)s?|dd|deg|degrees?|dec|decimal|coord(inate)?s?|pos|point|gps|utm\d*|(wgs|nad|etrs|gda)\d*|\d+"
+    r"m|km|ft|feet|met(er|re)s?|d|dd|dms|ddm|deg|degrees?|grados|dec|decimal|"
+    r"coord(inate)?s?|pos|point|gps|(utm|mga|amg)\d*|(wgs|nad|etrs|gda)\d*|\d+"
 )
 _UNITS = re.compile(r"[(\[].*")
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from ...core import InputError
 from ...core.arrays import Floats
-from ..reading.numbers import spelled_number
+from ...core.data.numbers import DetectionLimits, spelled_number, split_limit
 
 # One separator and three digits: a decimal, or thousands.
 _EITHER = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = {",": re.compile(r",\d{3}[.,]"), ".": re.compile(r"\.\d{3}[.,]")}
-_NOT_PLAIN = {mark: re.compile(rf"[^0-9eE{mark}+\- \t\n]") for mark in ".,"}
+_NUMERALS = {mark: dict.fromkeys(map(ord, f"0123456789eE{mark}+- \t\n")) for mark in ".,"}
 _NO_VALUE = frozenset(("", "*", "-", "--", "?", ".", "na", "n/a", "#n/a", "nan", "null", "none", "nodata"))
 _OTHER = {",": ".", ".": ","}
 
@@ -24,24 +24,34 @@ class Notation:
 
     def __init__(self, decimal: str, examples: Iterable[str], label: str) -> None:
         self._label, self._is_given = label, decimal != "auto"
-        clear = {text for text in map(str.strip, examples) if not _EITHER.fullmatch(text) and spelled_number(text)[1]}
+        texts = (split_limit(text.strip())[0] for text in examples)
+        clear = {text for text in texts if not _EITHER.fullmatch(text) and spelled_number(text)[1]}
         marks = {spelled_number(text)[1] for text in clear}
         self._mark = "," if decimal == "comma" or (decimal == "auto" and marks == {","}) else "."
         self._is_mixed = len(marks) > 1 and not self._is_given
         self._has_thousands = self._is_given or any(map(_GROUPED[_OTHER[self._mark]].search, clear))
         self.unread: tuple[int, str] | None = None
 
-    def numbers(self, cells: Sequence[str], line_numbers: Sequence[int]) -> Floats:
-        """NaN where there is no number. The first cell with other text is kept in `unread`, with its line."""
+    def numbers(
+        self, cells: Sequence[str], line_numbers: Sequence[int], limits: DetectionLimits | None = None
+    ) -> Floats:
+        """NaN where there is no number. The first cell with other text is kept in `unread`, with its line.
+
+        With `limits`, values such as <0.5 are read too.
+        """
         joined = "\n".join(cells)
-        if not self._is_mixed and not _NOT_PLAIN[self._mark].search(joined):
+        if not self._is_mixed and not joined.translate(_NUMERALS[self._mark]):
             pointed = cells if self._mark == "." else joined.replace(",", ".").split("\n")
             try:
                 if len(pointed) == len(cells):
-                    return np.array([float(cell or "nan") for cell in pointed])
+                    return np.fromiter(
+                        map(float, pointed if all(pointed) else (cell or "nan" for cell in pointed)), float
+                    )
             except ValueError:
                 pass
-        return np.array([self._number(cell.strip(), line) for cell, line in zip(cells, line_numbers)], float)
+        read = [limits.limit_in(cell) if limits else (cell, False) for cell in cells]
+        numbers = np.array([self._number(cell.strip(), line) for (cell, _), line in zip(read, line_numbers)], float)
+        return limits.shares_of(numbers, [is_below for _, is_below in read]) if limits else numbers
 
     def _number(self, text: str, line: int) -> float:
         either = _EITHER.fullmatch(text)

@@ -11,9 +11,10 @@ from collections.abc import Iterator
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": None}
 COMMENT_MARKS = "#/%!"
 # Geosoft's kinds of line, with the letters that it puts before their numbers.
-_KINDS = {"line": "L", "tie": "T", "base": "B", "trend": "D", "test": "S", "special": "P", "random": "R"}
+_KINDS = {"line": "L", "tie": "T", "base": "B", "trend": "R", "test": "S", "special": "P", "random": "D"}
 _RECORD = re.compile(rf'"?({"|".join(_KINDS)})"?[\s;,|:]*"?([A-Z]?\d[\w.:-]*(?:,\d+)?)["\s;,|]*(/.*)?', re.IGNORECASE)
 TRACK_MARKS = ">" + "".join(kind[0] + kind[0].upper() for kind in _KINDS) + '"'
+_ROW_ABOVE_A_LIMIT = re.compile(r">\d[\d.]*([,;\t|] ?[-+]?\d[\d.]*){2}")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 
 
@@ -24,7 +25,8 @@ def is_comment(line: str) -> bool:
 def track_started_by(line: str) -> str | None:
     """The name in a Geosoft record such as 'Tie 20' or a GMT '>' header, which may be empty. Otherwise None."""
     line = line.strip()
-    if line.startswith(">"):
+    # A row may start with a value above a limit, such as >500.
+    if line.startswith(">") and not _ROW_ABOVE_A_LIMIT.match(line):
         return line[1:].strip(" \t;,")
     found = _RECORD.fullmatch(line) if len(line) < 200 else None
     if found is None:

@@ -8,10 +8,11 @@ import numpy as np
 
 from ...core import InputError, Progress
 from ..framework.arguments import Arguments
+from ..reading.cleaning import Cleaning
 from ..reading.crs import Crs, ellipsoid_of, name_of
-from ..reading.numbers import parse_missing_values
 from .columns import Request
-from .survey import Dialect, ImportedSurvey, read_file
+from .formats import Dialect
+from .survey import ImportedSurvey, read_file
 
 
 def read_import(arguments: Arguments, progress: Progress) -> tuple[ImportedSurvey, Crs]:
@@ -20,9 +21,10 @@ def read_import(arguments: Arguments, progress: Progress) -> tuple[ImportedSurve
         raise InputError("Z_FACTOR is 0, which would make every value 0. Use 1 to keep them as they are.")
     x, y, value, line = (arguments.text(f"{name}_COLUMN") for name in ("X", "Y", "VALUE", "LINE"))
     request = Request(x, y, value, line, arguments.text("KEEP_COLUMNS"), crs.isGeographic() if crs.isValid() else None)
-    dialect = Dialect(arguments.choice("DELIMITER"), arguments.choice("DECIMAL"), arguments.text("ENCODING").strip())
-    missing = parse_missing_values(arguments.text("MISSING_VALUES"))
-    survey = read_file(arguments.get("File", "INPUT"), request, dialect, missing, progress)
+    encoding, sheet = arguments.text("ENCODING").strip(), arguments.text("SHEET").strip()
+    dialect = Dialect(**arguments.options("DELIMITER", "DECIMAL", "ANGLES"), encoding=encoding, sheet=sheet)
+    path, cleaning = arguments.get("File", "INPUT"), Cleaning.of(arguments)
+    survey = read_file(path, request, dialect, **vars(cleaning), progress=progress)
     samples = survey.samples
     widest, highest = np.abs(samples.x).max(), np.abs(samples.y).max()
     if not crs.isValid() and survey.are_degrees:
@@ -41,6 +43,9 @@ def read_import(arguments: Arguments, progress: Progress) -> tuple[ImportedSurve
         raise InputError(
             f"The positions ({samples.extent}) are not degrees of longitude and latitude. "
             + ("They seem to be swapped: exchange X_COLUMN and Y_COLUMN." if is_swapped else "Check the columns, and "
-               "give the file's true CRS, or put its number for 'no data' in MISSING_VALUES.")
+               "give the file's true CRS. If they are degrees and minutes packed into one number, give ANGLES.")
         )  # fmt: skip
-    return replace(survey, samples=samples.replace(value=factor * samples.value, ellipsoid=ellipsoid)), crs
+    skipped = replace(survey.skipped, value=factor * survey.skipped.value)
+    return replace(
+        survey, samples=samples.replace(value=factor * samples.value, ellipsoid=ellipsoid), skipped=skipped
+    ), crs

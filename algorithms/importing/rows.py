@@ -1,88 +1,166 @@
-"""The rows of a file, in batches, checked against its layout."""
+"""The rows of a file in batches, whatever its format; and those of delimited text, checked against its layout."""
 
 from __future__ import annotations
 
 import csv
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import itertools
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Union
 
 from ...core import InputError, Progress
-from ..reading.numbers import is_number
+from ...core.data.numbers import is_number
 from . import names
+from .angles import holds_number
 from .layout import FileFormat
-from .records import COMMENT_MARKS, TRACK_MARKS, cells_of, is_comment, track_started_by
+from .records import COMMENT_MARKS, DELIMITERS, TRACK_MARKS, cells_of, is_comment, track_started_by
 
-_BATCH_CELLS = 20_000
+# A line's number, and either its cells or the name of the track that it starts.
+Record = tuple[int, Union[list[str], str]]
+_BATCH_CELLS, _SAMPLE_ROWS = 20_000, 1000
 _TOTALS = ("total", "totals", "subtotal", "grand total", "sum", "summe", "mean", "average")
 _TOTAL_MARKS = '"' + "".join(word[0] + word[0].upper() for word in _TOTALS)
+_ODD_START = re.compile(rf"\n\s*([{COMMENT_MARKS}>]|{'|'.join(_TOTALS)})", re.IGNORECASE)
+_NUMERALS = dict.fromkeys(map(ord, "0123456789+-.,eE \n"))
 
 
-@dataclass
-class Batch:
-    """For each row: its cells, its line in the file, and how many records had started a track before it."""
+class Batch(NamedTuple):
+    """The cells by column; and for each row, its line in the file and its track's place among the `track_names`."""
 
-    cells: list[tuple[str, ...]] = field(default_factory=list)
-    line_numbers: list[int] = field(default_factory=list)
-    tracks: list[int] = field(default_factory=list)
-
-    def column(self, index: int) -> list[str]:
-        return [row[index] for row in self.cells]
+    columns: Sequence[Sequence[str]]
+    line_numbers: Sequence[int]
+    tracks: Sequence[int]
 
 
-class Rows:
-    """`track_names` fills as the batches are read. Its first entry is for rows above any record."""
+class Rows(ABC):
+    """`track_names` fills as the batches are read. Its first entry is for rows above any record that starts a track.
 
-    def __init__(self, lines: Iterator[str], layout: FileFormat, label: str) -> None:
-        self._lines, self._layout, self._label = enumerate(lines, 1), layout, label
-        self._header = list(map(names.plain, layout.names))
-        self._oddities: dict[str, list[int]] = {}
-        self.track_names = [""]
+    Tracks that `are_drawn` are lines with vertices, which may be far apart, and not soundings with gaps.
+    """
+
+    def __init__(self, kind: str, layout: FileFormat, label: str, are_drawn: bool = False) -> None:
+        self.kind, self.format, self.label, self.are_drawn = kind, layout, label, are_drawn
+        self.oddities: dict[str, list[int]] = {}
+        self.track_names, self._names_taken = [""], set[str]()
+
+    @abstractmethod
+    def batches(self) -> Iterator[Batch]: ...
+
+    def warn(self, progress: Progress) -> None:
+        for kind, (count, first) in self.oddities.items():
+            progress.warn(f"{self.label}: {kind}: {count:,} in all, the first on line {first:,}.")
+
+    def _start_track(self, name: str, is_new: bool) -> None:
+        """One that `is_new` is told from an earlier one of the same name by its number."""
+        number = len(self.track_names)
+        name = f"{name} ({number})" if is_new and name in self._names_taken else name or str(number)
+        self.track_names.append(name)
+        self._names_taken.add(name)
+
+    def _batch_of(self, rows: list[tuple[int, int, Sequence[str]]]) -> Batch:
+        numbers, tracks, cells = zip(*rows) if rows else ((), (), ())
+        return Batch(list(zip(*cells)) or [()] * self.format.width, numbers, tracks)
+
+
+class ListedRows(Rows):
+    """For a format that says itself what its columns are. `names` is empty if it has three, with no names."""
+
+    def __init__(
+        self, kind: str, names: list[str], records: Iterator[Record], label: str, are_drawn: bool = False
+    ) -> None:
+        head = list(itertools.islice(records, _SAMPLE_ROWS))
+        sample = [cells for _, cells in head if not isinstance(cells, str)]
+        if not sample:
+            raise InputError(f"{label} is read as {kind}, but has no rows of data. Check that it is whole.")
+        super().__init__(kind, FileFormat(None, names, len(names) or 3, 0, sample), label, are_drawn)
+        self._records = itertools.chain(head, records)
 
     def batches(self) -> Iterator[Batch]:
-        delimiter, width, first = self._layout.delimiter, self._layout.width, self._layout.first
-        batch, following, marks = Batch(), (line for _, line in self._lines), COMMENT_MARKS + TRACK_MARKS
-        for number, line in self._lines:
-            content = line.lstrip()
+        while records := list(itertools.islice(self._records, _BATCH_CELLS // self.format.width + 1)):
+            rows: list[tuple[int, int, Sequence[str]]] = []
+            for number, cells in records:
+                if isinstance(cells, str):
+                    self._start_track(cells, True)
+                else:
+                    rows.append((number, len(self.track_names) - 1, cells))
+            yield self._batch_of(rows)
+
+
+class TextRows(Rows):
+    def __init__(self, lines: Iterator[str], layout: FileFormat, label: str) -> None:
+        delimiter = next(name for name, sign in DELIMITERS.items() if sign == layout.delimiter)
+        super().__init__(f"text separated by {delimiter}s", layout, label)
+        self._lines, self._count, self._header = lines, 0, list(map(names.plain, layout.names))
+
+    def batches(self) -> Iterator[Batch]:
+        while lines := list(itertools.islice(self._lines, _BATCH_CELLS // self.format.width + 1)):
+            yield self._all_at_once(lines) or self._line_by_line(lines)
+
+    def _all_at_once(self, lines: list[str]) -> Batch | None:
+        """Several times faster. None unless every line is plainly a row: of full width, with two plain numbers."""
+        delimiter, width, text = self.format.delimiter, self.format.width, "\n".join(lines)
+        if self._count < self.format.first or '"' in text:
+            return None
+        # The end of each line becomes a cell of its own, which shows that every row has the same width.
+        cells = f"{text}\n".replace("\n", f'{delimiter or " "}"{delimiter or " "}').split(delimiter)
+        if cells[width :: width + 1] != ['"'] * len(lines):
+            return None
+        columns = [cells[index : len(lines) * (width + 1) : width + 1] for index in range(width)]
+        plain = (
+            k for k, own in enumerate(columns) if not "".join(own).translate(_NUMERALS) and all(map(str.strip, own))
+        )
+        found = list(itertools.islice(plain, 2))
+        if len(found) < 2 or (found[0] > 0 and _ODD_START.search("\n" + "\n".join(columns[0]))):
+            return None
+        self._count += len(lines)
+        numbers = range(self._count - len(lines) + 1, self._count + 1)
+        return Batch(columns, numbers, [len(self.track_names) - 1] * len(lines))
+
+    def _line_by_line(self, lines: list[str]) -> Batch:
+        delimiter, width, first = self.format.delimiter, self.format.width, self.format.first
+        rows: list[tuple[int, int, Sequence[str]]] = []
+        last, marks = self._count + len(lines), COMMENT_MARKS + TRACK_MARKS
+        # A quoted cell may run on past these lines.
+        following = self._counted(itertools.chain(lines, self._lines))
+        while self._count < last:
+            line = next(following)
+            content, number = line.lstrip(), self._count
             if not content or (content[0] in marks and self._is_no_row(number, line)) or number <= first:
                 continue
             try:
                 cells = line.split(delimiter) if '"' not in line else cells_of(line, delimiter, following)
             except csv.Error:
                 raise InputError(
-                    f"Line {number:,} of {self._label} has a quotation mark that is not closed at the end of its "
+                    f"Line {number:,} of {self.label} has a quotation mark that is not closed at the end of its "
                     "cell. Close or remove it."
                 ) from None
             if not cells[0][-1:].isdigit() and self._is_blank_or_header(number, cells):
                 continue
             if content[0] in _TOTAL_MARKS and cells[0].strip(" :").casefold() in _TOTALS:
                 self._note("rows of totals are left out", number)
-                continue
-            if len(cells) != width and not self._mend(number, cells):
-                continue
-            # The garbage collector soon stops looking at a tuple of strings, but never at a list.
-            batch.cells.append(tuple(cells))
-            batch.line_numbers.append(number)
-            batch.tracks.append(len(self.track_names) - 1)
-            if len(batch.cells) * width >= _BATCH_CELLS:
-                yield batch
-                batch = Batch()
-        yield batch
+            elif len(cells) == width or self._mend(number, cells):
+                # The garbage collector soon stops looking at a tuple of strings, but never at a list.
+                rows.append((number, len(self.track_names) - 1, tuple(cells)))
+        return self._batch_of(rows)
 
-    def warn(self, progress: Progress) -> None:
-        for kind, (count, first) in self._oddities.items():
-            progress.warn(f"{self._label}: {kind}: {count:,} in all, the first on line {first:,}.")
+    def _counted(self, lines: Iterator[str]) -> Iterator[str]:
+        for line in lines:
+            self._count += 1
+            yield line
 
     def _is_no_row(self, number: int, line: str) -> bool:
         if is_comment(line):
-            cells = line.lstrip(COMMENT_MARKS + " ").split(self._layout.delimiter)
-            if len(cells) == self._layout.width and sum(map(is_number, cells)) >= 3:
+            cells = line.lstrip(COMMENT_MARKS + " ").split(self.format.delimiter)
+            if len(cells) == self.format.width and sum(map(holds_number, cells)) >= 3:
                 self._note("rows that start like a comment are left out", number)
-            elif number > self._layout.first:
+            elif number > self.format.first:
                 self._is_blank_or_header(number, cells)
             return True
         name = track_started_by(line)
         if name is not None:
-            self.track_names.append(name or str(len(self.track_names)))
+            # Geosoft may come back to a line, but each of GMT's headers starts another.
+            self._start_track(name, line.lstrip().startswith(">"))
         return name is not None
 
     def _is_blank_or_header(self, number: int, cells: list[str]) -> bool:
@@ -90,25 +168,27 @@ class Rows:
         for cell in cells:
             if cell[-2:].isdigit() and cell[:1] in "-0123456789":
                 return False
-        if sum(map(is_number, cells)) > sum(map(is_number, self._header)):
+        if sum(map(holds_number, cells)) > sum(map(is_number, self._header)):
             return False
         plain = list(map(names.plain, cells))
-        if plain != self._header and {"x", "y"} <= set(names.axes_in(plain)) and len(cells) == self._layout.width:
+        if plain != self._header and {"x", "y"} <= set(names.axes_in(plain)) and len(cells) == self.format.width:
             raise InputError(
-                f"Line {number:,} of {self._label} names the columns anew, and otherwise than before. "
+                f"Line {number:,} of {self.label} names the columns anew, and otherwise than before. "
                 "Split the file there, and import each part."
             )
         return plain == self._header or not any(plain)
 
     def _mend(self, number: int, cells: list[str]) -> bool:
         """Bring a row to the table's width, in place, where no cell can have changed its column. False to skip it."""
-        layout, width = self._layout, self._layout.width
-        if sum(map(is_number, cells[:width])) < 2:
+        layout, width = self.format, self.format.width
+        if sum(map(holds_number, cells[:width])) < 2:
             self._note("lines that are no row of the table are left out", number)
             return False
         rest = "".join(cells[width:]).strip()
         if len(cells) > width and (not rest or rest[0] in COMMENT_MARKS):
             del cells[width:]
+        elif layout.note is not None and len(cells) >= width - 1 and self._is_in_a_note(cells, layout.note):
+            cells[width - 1 :] = [(layout.delimiter or " ").join(cells[width - 1 :])]
         elif len(cells) < width and layout.delimiter and (layout.names or layout.delimiter != ","):
             if not layout.is_mgd77t:
                 self._note("short rows are taken to lack their last cells", number)
@@ -119,9 +199,15 @@ class Rows:
                 None: "Mark each missing value with *, and quote text that holds blanks.",
             }.get(layout.delimiter, "Correct or remove that line.")
             raise InputError(
-                f"Line {number:,} of {self._label} has {len(cells)} cells, and the table {width} columns. {remedy}"
+                f"Line {number:,} of {self.label} has {len(cells)} cells, and the table {width} columns. {remedy}"
             )
         return True
 
+    def _is_in_a_note(self, cells: list[str], note: int) -> bool:
+        """Whether a row is too long or short because of its note, and not because a comma has split a number."""
+        if len(cells) <= note or not is_number(cells[note]):
+            return True
+        return cells[note].strip().isdecimal() and "." in cells[note - 1] and not is_number(cells[-1])
+
     def _note(self, kind: str, number: int) -> None:
-        self._oddities.setdefault(kind, [0, number])[0] += 1
+        self.oddities.setdefault(kind, [0, number])[0] += 1

@@ -25,8 +25,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or give it its own extension, such as .xlsx",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Give it the extension .xls, or save it as .xlsx",
     b"SQLite format": "a database or GeoPackage. Add it as a layer; it needs no import",
     b"LASF": "a point cloud. Export its ground points as a layer or as text",
     b"\xfd7zXZ": "compressed with xz. Unpack it first",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,9 +14,9 @@ from ...core.surfaces.bounds import Limit
 from ..framework.arguments import Arguments
 from ..framework.source import Source
 from ..framework.tool import Sources
+from .cleaning import Cleaning
 from .crs import Reprojection
 from .inputs import Inputs
-from .numbers import parse_missing_values
 from .raster import RasterInput
 from .survey import FieldNames, read_outlines, read_survey
 
@@ -32,8 +33,8 @@ def read_constraints(arguments: Arguments, sources: Sources, inputs: Inputs, pro
         names = FieldNames(arguments.text("GRADIENT_FIELD"), height=arguments.text("AZIMUTH_FIELD"))
         if not (names.value and names.height):
             raise InputError("Slope data need a size and a direction. Choose both GRADIENT_FIELD and AZIMUTH_FIELD.")
-        source, missing = sources["GRADIENTS"], parse_missing_values(arguments.text("MISSING_VALUES"))
-        survey = read_survey(source, names, missing, inputs.reprojection, progress).survey
+        source, cleaning = sources["GRADIENTS"], replace(Cleaning.of(arguments), skip_dirty=False)
+        survey = read_survey(source, names, cleaning, inputs.reprojection, progress).survey
         if survey.lines.vertices:
             raise InputError(f"{source.label} holds lines, and slopes belong to points. Use 'Extract vertices' first.")
         gradients = Gradients(survey.points.replace(z=None), survey.points.numbers()["z"])

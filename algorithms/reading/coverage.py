@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from osgeo import gdal, ogr, osr
 from qgis.core import QgsGeometry, QgsWkbTypes
@@ -14,7 +16,7 @@ from .crs import Reprojection, reproject_geometry
 from .inputs import Inputs
 from .table import read_table
 
-_STRIP_CELLS = 4_000_000
+_STRIP_CELLS, _WINDOWS_KEPT = 4_000_000, 64
 # The mask is already reprojected, but GDAL complains unless it and the canvas have a CRS.
 _SAME_CRS = 'LOCAL_CS["map"]'
 
@@ -26,6 +28,8 @@ class Coverage:
         grid, ellipsoid = inputs.frame.grid, inputs.survey.points.ellipsoid
         self._mask = _Mask(mask, inputs.reprojection, ellipsoid is not None, progress) if mask else None
         self._distance = distance
+        # Each band asks for the same windows.
+        self.covers = lru_cache(_WINDOWS_KEPT)(self._covers)
         self._proximity: Proximity | None = None
         pixel = grid.pixel_height * float(ellipsoid.metres_per_degree(0)[1]) if ellipsoid else 0
         if distance is not None and distance < pixel / 10:
@@ -35,12 +39,15 @@ class Coverage:
             )
         self._require_a_pixel(grid, progress)
 
-    def keep_near(self, samples: Samples, grid: Grid, progress: Progress) -> None:
+    def keep_near(self, samples: Samples, grid: Grid | None, progress: Progress) -> None:
+        """With a `grid`, some pixel of it must be left."""
         if self._distance is not None:
             self._proximity = Proximity(samples, self._distance)
-            self._require_a_pixel(grid, progress)
+            self.covers.cache_clear()
+            if grid is not None:
+                self._require_a_pixel(grid, progress)
 
-    def covers(self, grid: Grid) -> Flags:
+    def _covers(self, grid: Grid) -> Flags:
         covered = np.ones(grid.shape, bool) if self._mask is None else self._mask.covers(grid)
         if self._proximity is not None and covered.any():
             covered &= self._proximity.covers(grid)
@@ -50,7 +57,7 @@ class Coverage:
         height = max(1, (_STRIP_CELLS if self._proximity is None else _STRIP_CELLS // 20) // grid.columns)
         for *_, strip in grid.windows(height, grid.columns):
             progress.check()
-            if self.covers(strip).any():
+            if self._covers(strip).any():
                 return
         causes = [name for name, used in (("the mask", self._mask), ("MAX_DISTANCE", self._proximity)) if used]
         raise InputError(

@@ -76,6 +76,19 @@ def reproject(transform: QgsCoordinateTransform, x: Floats, y: Floats, label: st
     return moved[:, 0].copy(), moved[:, 1].copy()
 
 
+def reproject_where_possible(transform: QgsCoordinateTransform, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """NaN for the positions that cannot be."""
+    places, own = np.unique(np.where(np.isfinite(x + y), x + 1j * y, np.inf), return_inverse=True)
+    moved, pending = np.full((2, len(places)), np.nan), [np.flatnonzero(np.isfinite(places))]
+    while pending:
+        rows = pending.pop()
+        try:
+            moved[:, rows] = reproject(transform, places.real[rows], places.imag[rows], "")
+        except InputError:
+            pending += np.array_split(rows, 2) if len(rows) > 1 else []
+    return moved[0, own], moved[1, own]
+
+
 def reproject_geometry(transform: QgsCoordinateTransform, geometry: QgsGeometry, label: str) -> None:
     try:
         geometry.transform(transform)

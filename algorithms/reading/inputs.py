@@ -4,62 +4,59 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import numpy as np
 from osgeo import gdal
 from qgis.core import QgsProcessingContext, QgsRasterLayer
 
-from ...core import Extent, Grid, InputError, Progress, Samples, Survey
+from ...core import Extent, Grid, InputError, Progress, Survey
 from ...core.data.frame import Frame
 from ..framework.arguments import Arguments
 from ..framework.tool import Sources
+from .cleaning import Cleaning
 from .crs import Crs, Reprojection, ellipsoid_of, name_of, reproject_extent
-from .numbers import parse_missing_values
-from .survey import FieldNames, read_survey
+from .survey import FieldNames, Reading, read_survey
 
 
 @dataclass(frozen=True)
-class Inputs:
-    """`skipped` counts what had no value or position, and `line_names` gives the text for each line number."""
-
-    survey: Survey
+class Inputs(Reading):
     frame: Frame
     reprojection: Reprojection
-    skipped: int
-    line_names: list[str]
 
     @property
     def crs(self) -> Crs:
         return self.reprojection.target
 
-    def line_column(self, samples: Samples) -> dict[str, np.ndarray]:
-        """The name of each sample's line as a column of a table, if there are lines."""
-        return {} if samples.line is None else {"line": np.array([*self.line_names, None], object)[samples.line]}
+    @property
+    def groups(self) -> dict[str, Survey]:
+        """Without GROUP_FIELD there is one, with no name."""
+        return dict(zip(self.group_names, self.survey.split(len(self.group_names)))) or {"": self.survey}
 
 
 def read_inputs(arguments: Arguments, sources: Sources, progress: Progress) -> Inputs:
     pixel_size, template = arguments.positive("PIXEL_SIZE"), _template(arguments, progress)
     reprojection = Reprojection(_output_crs(arguments, sources, template), arguments.context.transformContext())
-    survey, skipped, names = _read_layers(arguments, sources, reprojection, progress)
+    reading = _read_layers(arguments, sources, reprojection, progress)
     extent = _grid_of(template) if template else _given_extent(arguments, reprojection, progress)
-    survey, frame = Frame.around(survey, None if template else pixel_size, extent, progress)
-    return Inputs(survey, frame, reprojection, skipped, names)
+    survey, frame = Frame.around(reading.survey, None if template else pixel_size, extent, progress)
+    return Inputs(**vars(replace(reading, survey=survey)), frame=frame, reprojection=reprojection)
 
 
-def _read_layers(
-    arguments: Arguments, sources: Sources, reprojection: Reprojection, progress: Progress
-) -> tuple[Survey, int, list[str]]:
-    missing = parse_missing_values(arguments.text("MISSING_VALUES"))
-    columns = FieldNames(*map(arguments.text, ("FIELD", "SIGMA_FIELD", "LINE_FIELD", "WEIGHT_FIELD")))
+def _read_layers(arguments: Arguments, sources: Sources, reprojection: Reprojection, progress: Progress) -> Reading:
+    cleaning = Cleaning.of(arguments)
+    columns = FieldNames(*map(arguments.text, ("FIELD", "SIGMA_FIELD", "LINE_FIELD", "WEIGHT_FIELD", "GROUP_FIELD")))
     if arguments.tool.parameterDefinition("Z_FIELD") is not None:
         columns = replace(columns, height=arguments.text("Z_FIELD"))
-    main = read_survey(sources["INPUT"], columns, missing, reprojection, progress)
+    main = read_survey(sources["INPUT"], columns, cleaning, reprojection, progress)
     if "EXTRA" not in sources:
-        return main.survey, main.skipped, main.line_names
-    extra = read_survey(
-        sources["EXTRA"], FieldNames(arguments.text("EXTRA_FIELD")), missing, reprojection, progress.part(1, 1)
+        return main
+    columns = FieldNames(arguments.text("EXTRA_FIELD"))
+    extra = read_survey(sources["EXTRA"], columns, cleaning, reprojection, progress.part(1, 1))
+    return Reading(
+        main.survey.joined(extra.survey, len(main.line_names)),
+        main.skipped.joined(extra.skipped),
+        main.skipped_count + extra.skipped_count,
+        [*main.line_names, *(f"extra {name}" for name in extra.line_names)],
+        main.group_names,
     )
-    names = [*main.line_names, *(f"extra {name}" for name in extra.line_names)]
-    return main.survey.joined(extra.survey, len(main.line_names)), main.skipped + extra.skipped, names
 
 
 def _template(arguments: Arguments, progress: Progress) -> QgsRasterLayer | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +10,15 @@ from qgis.core import QgsWkbTypes
 
 from ...core import InputError, Lines, Progress, Samples
 from ...core.arrays import Flags, Floats, Integers
-from ...core.data.samples import NO_LINE, line_numbers
+from ...core.data.numbers import as_numbers, is_number, without_missing
+from ...core.data.samples import NO_LINE, numbered_labels
 from ...core.data.survey import Survey
+from ...core.screening import NO_POSITION, Skipped, names_heights, screen_rows, warn_of_codes
 from ..framework.source import Source
-from .crs import Reprojection, ellipsoid_of, reproject
+from .cleaning import Cleaning
+from .crs import Reprojection, ellipsoid_of, reproject, reproject_where_possible
 from .geometry import LONE_POINT, Vertices, read_vertices
-from .numbers import as_numbers, without_missing
-from .table import read_table
+from .table import Table, labels_in, read_table
 
 # A straight segment bends when reprojected, so none is left longer than this share of the data's extent.
 _LONGEST_SEGMENT = 1e-2
@@ -33,20 +35,26 @@ class FieldNames:
     sigma: str = ""
     line: str = ""
     weight: str = ""
+    group: str = ""
     height: str | None = None
 
 
 @dataclass(frozen=True)
 class Reading:
-    """`line_names` gives the text for each line number."""
+    """`line_names` and `group_names` give the text for each line number and each band of a series.
+
+    `skipped_count` counts a feature with nothing usable once, and otherwise each of the `skipped` vertices.
+    """
 
     survey: Survey
-    skipped: int
+    skipped: Skipped
+    skipped_count: int
     line_names: list[str]
+    group_names: list[str]
 
 
 def read_survey(
-    source: Source, columns: FieldNames, missing: Sequence[float], reprojection: Reprojection, progress: Progress
+    source: Source, columns: FieldNames, cleaning: Cleaning, reprojection: Reprojection, progress: Progress
 ) -> Reading:
     if source.features.wkbType() == QgsWkbTypes.Type.NoGeometry:
         raise InputError(f"{source.label} has no geometry. Make points of it with 'Create points layer from table'.")
@@ -54,49 +62,75 @@ def read_survey(
     if not table.geometries:
         raise InputError(f"{source.label} is empty: it has no features. Check its filter and selection.")
     vertices = read_vertices(table.geometries, progress)
-
-    def numbers(name: str) -> Floats:
-        return as_numbers(table.columns[name], f"The field '{name}'", progress)[vertices.feature]
-
-    z, axis = None, "Z" if columns.height is None else "M"
-    if columns.height is not None:
-        z = numbers(columns.height) if columns.height else _ordinate(vertices, "Z", "heights in Z_FIELD", source)
-        z = without_missing(z, missing, f"The field '{columns.height}'" if columns.height else "Z", progress)
-    where = f"The field '{columns.value}'" if columns.value else f"The geometry's {axis}"
-    if columns.value:
-        value = numbers(columns.value)
-    else:
-        value = (
-            _heights(vertices, source, progress) if z is None else _ordinate(vertices, "M", "values in FIELD", source)
-        )
-    value = without_missing(value, missing, where, progress)
-    sigma = numbers(columns.sigma) if columns.sigma else None
-    if columns.weight:
-        sigma = (1.0 if sigma is None else sigma) * _as_standard_errors(numbers(columns.weight), columns.weight)
-    usable = np.isfinite(vertices.xyzm[:, :2]).all(axis=1) & np.isfinite(value)
-    for column in (sigma, z):
-        if column is not None:
-            usable &= np.isfinite(column)
-    skipped = _count_skipped(vertices, usable, len(table.geometries))
+    x, y = vertices.xyzm[:, :2].T
+    value, sigma, z = _numbers(source, table, vertices, columns, cleaning, progress)
+    band, group_names = _bands(table.columns[columns.group]) if columns.group else (None, [])
+    band = None if band is None else band[vertices.feature]
+    for needed in (sigma, z, None if band is None else np.where(band < 0, np.nan, 0)):
+        value = value if needed is None else np.where(np.isfinite(needed), value, np.nan)
+    ellipsoid = ellipsoid_of(source.features.sourceCrs())
+    are_heights = z is None and band is None and (not columns.value or names_heights(columns.value))
+    known = {"in_degrees": ellipsoid is not None, "are_heights": are_heights, "skip_dirty": cleaning.skip_dirty}
+    usable, skipped = screen_rows(x, y, value, source.label, progress, part=vertices.part, **known)
     if not usable.any():
-        needed = filter(None, (columns.value or axis, columns.height, columns.sigma, columns.weight))
+        fields = columns.value or ("Z" if z is None else "M"), columns.height, columns.sigma, columns.weight
         raise InputError(
             f"{source.label} has no feature with both a position and a number in "
-            f"{' and '.join(map(repr, needed))}. "
-            "Choose a field that holds numbers."
+            f"{' and '.join(map(repr, filter(None, fields)))}. Choose a field that holds numbers."
         )
-    if skipped:
-        progress.warn(f"{source.label}: {skipped:,} skipped for a missing value or position.")
+    is_blank, features = ~np.isfinite(x + y + value), len(table.geometries)
+    if blanks := _count_skipped(vertices, ~is_blank, features):
+        progress.warn(f"{source.label}: {blanks:,} skipped for a missing value or position.")
+    shapeless = np.full(np.count_nonzero(np.bincount(vertices.feature, minlength=features) == 0), np.nan)
+    skipped = skipped.joined(Skipped(shapeless, shapeless, shapeless, np.full(len(shapeless), NO_POSITION, object)))
 
     line, names = _line_numbers(vertices, table.columns.get(columns.line))
-    x, y = vertices.xyzm[usable, :2].T
-    sigma, line, z = (None if column is None else column[usable] for column in (sigma, line, z))
-    samples = Samples(x, y, value[usable], sigma, line, ellipsoid_of(source.features.sourceCrs()), z)
+    given = {"x": x, "y": y, "value": value, "sigma": sigma, "line": line, "z": z, "band": band}
+    samples = Samples(**{name: c[usable] for name, c in given.items() if c is not None}, ellipsoid=ellipsoid)
     lone = vertices.part[usable] == LONE_POINT
     # A line is broken where a vertex is missing, rather than bridged.
     part = np.cumsum((np.diff(vertices.part, prepend=LONE_POINT) != 0) | ~usable)[usable]
-    survey = Survey(samples[lone], Lines(samples[~lone], part[~lone]))
-    return Reading(_reprojected(survey, source, reprojection, progress), skipped, names)
+    survey = _reprojected(Survey(samples[lone], Lines(samples[~lone], part[~lone])), source, reprojection, progress)
+    if transform := reprojection.transform_from(source.features.sourceCrs(), source.label, progress):
+        skipped = Skipped(*reproject_where_possible(transform, skipped.x, skipped.y), skipped.value, skipped.reason)
+    return Reading(survey, skipped, _count_skipped(vertices, usable, features), names, group_names)
+
+
+def _numbers(
+    source: Source, table: Table, vertices: Vertices, columns: FieldNames, cleaning: Cleaning, progress: Progress
+) -> tuple[Floats, Floats | None, Floats | None]:
+    """At each vertex: the value, its standard error and, for a volume, its height."""
+
+    def field(name: str, detection_factor: float | None = None) -> Floats:
+        return as_numbers(table.columns[name], f"The field '{name}'", progress, detection_factor)[vertices.feature]
+
+    z = None
+    if columns.height is not None:
+        z = field(columns.height) if columns.height else _ordinate(vertices, "Z", "heights in Z_FIELD", source)
+        z = without_missing(z, cleaning.missing)
+        warn_of_codes(z, f"The field '{columns.height}'" if columns.height else "Z", progress)
+    if columns.value:
+        value = field(columns.value, cleaning.detection_factor)
+    elif z is None:
+        value = _heights(vertices, source, progress)
+    else:
+        value = _ordinate(vertices, "M", "values in FIELD", source)
+    sigma = field(columns.sigma) if columns.sigma else None
+    if columns.weight:
+        sigma = (1.0 if sigma is None else sigma) * _as_standard_errors(field(columns.weight), columns.weight)
+    return without_missing(value, cleaning.missing), sigma, z
+
+
+def _bands(column: np.ndarray) -> tuple[Integers, list[str]]:
+    """Each feature's band, and the bands' names. Numbers and dates are sorted; other names keep the layer's order."""
+    band, names = numbered_labels(labels_in(column))
+    if all(re.fullmatch(r"[-+]?[\d.]+", name) and is_number(name) for name in names):
+        order = sorted(range(len(names)), key=lambda k: float(names[k]))
+    elif all(re.match(r"\d{4}[-/]\d\d", name) for name in names):
+        order = sorted(range(len(names)), key=names.__getitem__)
+    else:
+        return band, names
+    return np.append(np.argsort(order), -1).astype(np.int64)[band], [names[k] for k in order]
 
 
 def read_outlines(source: Source, reprojection: Reprojection, progress: Progress) -> Survey:
@@ -147,7 +181,7 @@ def _line_numbers(vertices: Vertices, column: np.ndarray | None) -> tuple[Intege
         if not on_line.any():
             return None, []
         return np.where(on_line, vertices.feature, NO_LINE), [str(n + 1) for n in range(vertices.feature.max() + 1)]
-    by_feature, names = line_numbers(column.tolist())
+    by_feature, names = numbered_labels(labels_in(column))
     return by_feature[vertices.feature], names
 
 

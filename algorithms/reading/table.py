@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from osgeo import gdal, ogr
 from qgis.core import QgsFeature, QgsFeatureRequest, QgsProcessingFeatureSource
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from ...core import InputError, Progress
 from ..framework.arguments import is_null
@@ -45,6 +46,17 @@ def read_table(source: Source, names: Sequence[str], progress: Progress) -> Tabl
         if table is not None and len(table.geometries) == count:
             return table
     return _from_features(source.features, index, progress)
+
+
+def labels_in(column: np.ndarray) -> list[object]:
+    """Entries as names: dates and times in ISO's form, and whole numbers with no decimals."""
+
+    def label(item: Any) -> object:
+        if isinstance(item, (QDate, QDateTime, QTime)):
+            return item.toString(Qt.DateFormat.ISODate)
+        return int(item) if isinstance(item, float) and item.is_integer() else item
+
+    return column.tolist() if column.dtype.kind == "i" else list(map(label, column.tolist()))
 
 
 def all_features(source: QgsProcessingFeatureSource, request: QgsFeatureRequest = None) -> Iterator[QgsFeature]:

@@ -14,6 +14,8 @@ from ...core import Progress, Samples
 from ...core.arrays import Floats
 from ...core.data.samples import NO_LINE
 from ...core.result import Result
+from ...core.runtime.progress import QUIET
+from ...core.series import Series
 from ..framework.about import version
 from ..framework.arguments import Arguments
 from ..framework.installing import how_to_install
@@ -51,7 +53,15 @@ class Report:
 
         return replace(progress, info=info, warn=warn)
 
-    def write(self, found: Result, inputs: Inputs, coverage: Coverage, results: Results, progress: Progress) -> Results:
+    def write(
+        self,
+        series: Series,
+        by_group: dict[str, Results],
+        inputs: Inputs,
+        coverage: Coverage,
+        results: Results,
+        progress: Progress,
+    ) -> Results:
         if not self._path:
             return {}
         figures: ModuleType | None
@@ -61,7 +71,7 @@ class Report:
             figures = None
             progress.warn(f"Matplotlib is missing, so the report has no pictures. {how_to_install('matplotlib')}")
         source, name = self._arguments.get("Source", "INPUT"), self._arguments.text("FIELD") or "Z"
-        parts = self._parts(found, inputs, coverage, results, figures)
+        parts = self._parts(series, by_group, inputs, coverage, results, figures)
         text = markup.page(f"Surface of {name} from {source.sourceName()}", parts)
         try:
             Path(self._path).write_text(text, encoding="utf-8")
@@ -70,9 +80,15 @@ class Report:
         return {"REPORT": self._destination}
 
     def _parts(
-        self, found: Result, inputs: Inputs, coverage: Coverage, results: Results, figures: ModuleType | None
+        self,
+        series: Series,
+        by_group: dict[str, Results],
+        inputs: Inputs,
+        coverage: Coverage,
+        results: Results,
+        figures: ModuleType | None,
     ) -> Iterator[str]:
-        tool, grid = self._arguments.tool, found.grid
+        tool, found, grid = self._arguments.tool, series.example, series.example.grid
         crs = name_of(inputs.crs) if inputs.crs.isValid() else "no CRS"
         yield tag(
             "p",
@@ -82,6 +98,12 @@ class Report:
         yield table([], ([label, results[name]] for name, label in tool.NUMBERS.items() if name in results))
         if self._warnings:
             yield tag("h2", "Warnings") + markup.bullets(self._warnings)
+        if series.example_name:
+            shown = [name for name in tool.NUMBERS if any(name in own for own in by_group.values())]
+            rows = ([group, *map(by_group.get(group, {}).get, shown)] for group in series.groups)
+            yield tag("h2", "Groups") + table(["Group", *(tool.NUMBERS[name] for name in shown)], rows)
+            yield tag("p", f"The maps and errors below are those of '{series.example_name}'.")
+            coverage.keep_near(found.survey.samples, None, QUIET)
         samples, error, kind = _errors(found)
         if figures is not None:
             yield tag("h2", "Surface and data") + tag("p", "Samples are black, and any that were left out are red.")

@@ -14,6 +14,7 @@ from ...core.arrays import Floats
 from .staging import write_failure
 
 Rows = Callable[[list[np.ndarray]], Iterable[tuple[Any, ...]]]
+_COUNTING_TRIGGERS = "SELECT name, sql FROM sqlite_master WHERE name LIKE 'trigger_insert_feature_count%'"
 
 
 def fill_with_points(path: str, coordinates: Floats, columns: list[np.ndarray], rows_of: Rows, name: str) -> None:
@@ -23,17 +24,27 @@ def fill_with_points(path: str, coordinates: Floats, columns: list[np.ndarray], 
             # The file is staged, so a crash can lose nothing.
             database.execute("PRAGMA synchronous = OFF")
             table, system = database.execute("SELECT table_name, srs_id FROM gpkg_geometry_columns").fetchone()
-            quoted = '"{}"'.format(table.replace('"', '""'))
+            # GDAL's triggers count the rows one at a time, which takes as long as storing them.
+            triggers = database.execute(_COUNTING_TRIGGERS).fetchall()
+            for trigger, _ in triggers:
+                database.execute(f"DROP TRIGGER {_quoted(trigger)}")
             rows, width = iter(rows_of([_blobs(coordinates, system), *columns])), 1 + len(columns)
             # A statement costs more than a row, so each takes as many rows as any SQLite allows.
             while cells := list(itertools.chain.from_iterable(itertools.islice(rows, max(999 // width, 1)))):
                 places = ",".join([f"(NULL{',?' * width})"] * (len(cells) // width))
                 # The values are bound. Only the table's quoted name is part of the text, as SQL cannot bind a name.
-                database.execute(f"INSERT INTO {quoted} VALUES {places}", cells)  # nosec B608
+                database.execute(f"INSERT INTO {_quoted(table)} VALUES {places}", cells)  # nosec B608
+            for _, definition in triggers:
+                database.execute(definition)
+                database.execute("UPDATE gpkg_ogr_contents SET feature_count = ?", [len(coordinates)])
             box = [*coordinates[:, :2].min(axis=0).tolist(), *coordinates[:, :2].max(axis=0).tolist()]
             database.execute("UPDATE gpkg_contents SET min_x = ?, min_y = ?, max_x = ?, max_y = ?", box)
     except sqlite3.Error as error:
         raise write_failure(name, str(error)) from None
+
+
+def _quoted(name: str) -> str:
+    return '"{}"'.format(name.replace('"', '""'))
 
 
 def _blobs(coordinates: Floats, system: int) -> np.ndarray:

@@ -25,11 +25,12 @@ from qgis.core import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
-from ...core import DrumheadError, Lines, Progress, Samples
+from ...core import DrumheadError, Lines, Progress
 from ...core.arrays import Floats
 from ..framework.arguments import Arguments
 from ..framework.tool import Results
 from ..reading.crs import Crs
+from .formulas import without_formulas
 from .geopackage import fill_with_points
 from .staging import Staging, write_failure
 
@@ -58,11 +59,11 @@ class LayerOutput:
         return self._arguments.has(self._name)
 
     def write_points(
-        self, points: Samples, columns: Columns, crs: Crs, progress: Progress, heights: Floats | None = None
+        self, x: Floats, y: Floats, columns: Columns, crs: Crs, progress: Progress, heights: Floats | None = None
     ) -> Results:
-        axes = [points.x, points.y] if heights is None else [points.x, points.y, heights]
+        axes = [x, y] if heights is None else [x, y, heights]
         kind = QgsWkbTypes.Type.Point if heights is None else QgsWkbTypes.Type.PointZ
-        if len(points) >= FEWEST_IN_BULK and self._staged.lower().endswith(".gpkg"):
+        if len(x) >= FEWEST_IN_BULK and self._staged.lower().endswith(".gpkg") and np.isfinite(x + y).all():
             # GDAL would spend several times longer on the index than the whole import takes.
             results = self.write(iter(()), _fields(columns), kind, crs, ["SPATIAL_INDEX=NO"])
             rows_of = partial(_rows, progress=progress)
@@ -70,7 +71,7 @@ class LayerOutput:
             progress.info(f"{self._name} has no spatial index. 'Create spatial index' adds one, for quicker panning.")
             return results
         rows, count = _rows([*axes, *columns.values()], progress), len(axes)
-        features = (feature_of(QgsGeometry(QgsPoint(*row[:count])), row[count:]) for row in rows)
+        features = (feature_of(_point(row[:count]), row[count:]) for row in rows)
         return self.write(features, _fields(columns), kind, crs)
 
     def write_lines(self, lines: Lines, columns: Columns, crs: Crs, progress: Progress) -> Results:
@@ -91,6 +92,7 @@ class LayerOutput:
         if not self.is_wanted:
             return {}
         arguments = self._arguments.redirected(self._name, self._staged) if self._staged else self._arguments
+        fields, features = without_formulas(self._file or str(self._arguments.given(self._name)), fields, features)
         # Copied features may repeat a GeoPackage's key.
         new_keys = QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
         try:
@@ -125,6 +127,10 @@ def _holds(path: str, count: int) -> bool:
         return layer is not None and layer.SetNextByIndex(count - 1) == 0 and layer.GetNextFeature() is not None
     except RuntimeError:
         return False
+
+
+def _point(axes: Sequence[float | None]) -> QgsGeometry:
+    return QgsGeometry() if None in axes else QgsGeometry(QgsPoint(*axes))
 
 
 def feature_of(geometry: QgsGeometry, attributes: Iterable[object]) -> QgsFeature:

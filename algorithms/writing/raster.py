@@ -22,6 +22,7 @@ from .staging import DRAFT, Staging, write_failure
 from .style import style_when_loaded
 
 TILE = 256
+_MOST_BANDS = 32_767
 _PREDICTING = ("DEFLATE", "LZW", "ZSTD")
 _MANY_BANDS = ("GTiff", "COG", "HFA", "netCDF", "ENVI", "EHdr", "ERS", "PCIDSK", "KEA", "RRASTER")
 
@@ -49,7 +50,9 @@ class RasterOutput:
         self._dataset: gdal.Dataset = None
 
     def require_bands(self, count: int) -> None:
-        """Other formats would drop the bands' heights, or all bands but the first."""
+        """Other formats would drop the bands' names, or all bands but the first."""
+        if count > _MOST_BANDS:
+            raise InputError(f"{self.name} would need {count:,} bands, and may have {_MOST_BANDS:,}. Use fewer groups.")
         if count > 1 and self._driver.ShortName not in _MANY_BANDS:
             raise InputError(f"{self.name} needs {count} bands, which '{self.destination}' cannot hold. Use .tif.")
 

@@ -4,55 +4,63 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
+from types import TracebackType
 
 import numpy as np
 
 from ...core import Grid, InputError, Progress
 from ...core.arrays import Flags, Floats
-from ...core.assessment.misfit import Misfit, warn_of_overshoot
-from ..framework.tool import Results
 from ..reading.coverage import Coverage
 from ..reading.crs import Crs
 from .raster import TILE, Band, RasterOutput
 
-# For a window, its pixels that need values, and a band counted from 0: one array for each raster.
-Layers = Callable[[Grid, Flags, int], Sequence[Floats]]
+# For a window, and its pixels that need values: one array for each raster.
+Layers = Callable[[Grid, Flags], Sequence[Floats]]
 _WINDOW_COLUMNS = 1024
 
 
-def write_rasters(
-    outputs: Sequence[RasterOutput],
-    layers: Layers,
-    grid: Grid,
-    crs: Crs,
-    coverage: Coverage,
-    misfit: Misfit,
-    progress: Progress,
-    bands: Sequence[Band] = (Band(),),
-) -> Results:
-    """The first raster holds the values, and is compared with the `misfit`'s samples for overshoots."""
-    low, high = np.inf, -np.inf
-    try:
-        for output in outputs:
-            output.create(grid, crs, progress, bands)
+class Strips:
+    """A context manager that creates the rasters and finishes them. Within it, write each of the `bands` in turn."""
+
+    def __init__(
+        self, outputs: Sequence[RasterOutput], grid: Grid, crs: Crs, bands: Sequence[Band], progress: Progress
+    ) -> None:
+        self._outputs, self._grid, self._crs, self._bands, self._progress = outputs, grid, crs, bands, progress
+        self._written, self._has_values = 0, False
+        self.results = {output.name: output.destination for output in outputs}
+
+    def __enter__(self) -> Strips:
+        return self
+
+    def write_band(self, layers: Layers | None, coverage: Coverage) -> Floats:
+        """With no `layers` the band is empty. Returns the least and the greatest value of the first raster."""
+        grid, extremes, count = self._grid, np.full(2, np.nan), len(self._bands)
+        progress = self._progress.part(self._written / count, (self._written + 1) / count)
+        for output in self._outputs if not self._written else ():
+            output.create(grid, self._crs, progress, self._bands)
+        self._written += 1
         for rows, parts in itertools.groupby(grid.windows(TILE, _WINDOW_COLUMNS), key=lambda part: part[0]):
-            row, windows = rows.start, [(columns, window, coverage.covers(window)) for _, columns, window in parts]
-            for band in range(len(bands)):
-                strip = np.full((len(outputs), rows.stop - row, grid.columns), np.nan)
-                for columns, window, covered in windows:
-                    within = (band + columns.start / grid.columns) / len(bands)
-                    progress.advance((row + window.rows * within) / grid.rows)
-                    for target, layer in zip(strip, layers(window, covered, band) if covered.any() else ()):
+            strip = np.full((len(self._outputs), rows.stop - rows.start, grid.columns), np.nan)
+            for _, columns, window in parts:
+                progress.advance((rows.start + window.rows * columns.start / grid.columns) / grid.rows)
+                if layers and (covered := coverage.covers(window)).any():
+                    for target, layer in zip(strip, layers(window, covered)):
                         np.copyto(target[:, columns], layer, where=covered)
-                low, high = np.fmin.reduce(strip[0], None, initial=low), np.fmax.reduce(strip[0], None, initial=high)
-                for output, layer in zip(outputs, strip):
-                    output.write(row, layer, progress, band + 1)
-        if low > high:
-            raise InputError(f"No pixel in {grid.extent} has a value. Check the extent, and that the inputs cover it.")
-        for output in outputs:
-            output.finish(progress)
-    finally:
-        for output in outputs:
-            output.abandon()
-    warn_of_overshoot(np.array([low, high]), misfit.samples, progress)
-    return {output.name: output.destination for output in outputs}
+            extremes[0] = np.fmin.reduce(strip[0], None, initial=extremes[0])
+            extremes[1] = np.fmax.reduce(strip[0], None, initial=extremes[1])
+            for output, layer in zip(self._outputs, strip):
+                output.write(rows.start, layer, progress, self._written)
+        self._has_values |= not np.isnan(extremes).all()
+        return extremes
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        try:
+            if kind is None and not self._has_values:
+                raise InputError(
+                    f"No pixel in {self._grid.extent} has a value. Check the extent, and that the inputs cover it."
+                )
+            for output in self._outputs if kind is None else ():
+                output.finish(self._progress)
+        finally:
+            for output in self._outputs:
+                output.abandon()

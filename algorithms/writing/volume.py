@@ -10,7 +10,6 @@ from ...core.data.steps import evenly_spaced, round_range
 from ...core.volume import Volume
 from ..reading.raster import RasterInput
 from .raster import Band
-from .strips import Layers
 
 _LEVELS = 10
 _MOST_LEVELS = 10_000
@@ -35,16 +34,14 @@ class Heights:
         return float(self._levels[band]) if self._surface is None else self._surface.on(window)
 
 
-def volume_layers(volume: Volume, heights: Heights, has_gradient: bool) -> Layers:
+def volume_layers(
+    volume: Volume, heights: Heights, has_gradient: bool, band: int, window: Grid, covered: Flags
+) -> list[Floats]:
     """The values, and the size of their gradient if that is wanted."""
-
-    def layers(window: Grid, covered: Flags, band: int) -> list[Floats]:
-        height = heights.on(window, band)
-        if isinstance(height, float):
-            value, *gradient = volume.on(window, height, has_gradient)
-        else:
-            places = window.x, window.y[:, None], np.where(covered, height, np.nan)
-            value, *gradient = volume.gradient_at(*places) if has_gradient else volume.at(*places)[None]
-        return [value, np.linalg.norm(gradient, axis=0)] if has_gradient else [value]
-
-    return layers
+    height = heights.on(window, band)
+    if isinstance(height, float):
+        value, *gradient = volume.on(window, height, has_gradient)
+    else:
+        places = window.x, window.y[:, None], np.where(covered, height, np.nan)
+        value, *gradient = volume.gradient_at(*places) if has_gradient else volume.at(*places)[None]
+    return [value, np.linalg.norm(gradient, axis=0)] if has_gradient else [value]

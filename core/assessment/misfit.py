@@ -60,12 +60,12 @@ class Misfit:
         return float(np.abs(self.residual).max())
 
 
-def warn_of_overshoot(values: Floats, samples: Samples, progress: Progress) -> None:
-    """`values` need only hold the surface's extremes."""
+def overshoot_warning(values: Floats, samples: Samples) -> str:
+    """Empty unless the surface runs far beyond the data's range. `values` need only hold its extremes."""
     low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
     least, most = samples.value.min(), samples.value.max()
-    if max(least - low, high - most) > _LARGE_OVERSHOOT * (most - least) + 1e-9 * max(abs(least), abs(most)):
-        progress.warn(
-            f"The surface overshoots: it runs from {low:.6g} to {high:.6g}, and the data from {least:.6g} to "
-            f"{most:.6g}. Raise the tension, or limit the distance from the data."
-        )
+    overshoots = max(least - low, high - most) > _LARGE_OVERSHOOT * (most - least) + 1e-9 * max(abs(least), abs(most))
+    return bool(overshoots) * (
+        f"The surface overshoots: it runs from {low:.6g} to {high:.6g}, and the data from {least:.6g} to "
+        f"{most:.6g}. Raise the tension, or limit the distance from the data."
+    )

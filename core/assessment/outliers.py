@@ -14,6 +14,7 @@ from ..data.samples import Samples
 from ..data.survey import Survey
 from ..runtime.progress import Progress
 from ..runtime.threads import with_large_stack
+from ..screening import no_data_codes
 from .folds import Layout
 
 _NEIGHBOURS = 12
@@ -25,42 +26,37 @@ _BATCH = 50_000
 
 @dataclass(frozen=True)
 class Outliers:
-    """The `samples` that were left out, the value `expected` from their neighbours, and if a whole track went."""
+    """The `samples` that were left out, the value `expected` from their neighbours or NaN, and the `reason`."""
 
     samples: Samples
     expected: Floats
-    is_whole_line: Flags
+    reason: np.ndarray
 
     @classmethod
     def none(cls, survey: Survey) -> Outliers:
-        return cls(survey.points[:0], np.zeros(0), np.zeros(0, bool))
+        return cls(survey.points[:0], np.zeros(0), np.zeros(0, object))
 
 
 @with_large_stack
 def screen(survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
-    """The survey without its outliers, and those. Contours are left as they are."""
-    samples, points = survey.points.joined(survey.lines.vertices), len(survey.points)
+    """The survey without its no-data codes and its outliers, and those. Contours are left as they are."""
+    everything = survey.points.joined(survey.lines.vertices)
+    is_code = no_data_codes(everything.value)[0]
+    if is_code.any():
+        codes = ", ".join(f"{code:g}" for code in np.unique(everything.value[is_code])[:4])
+        progress.warn(
+            f"The layer holds {codes} in {is_code.sum():,} samples, far from its other values. That is taken to mean "
+            "'no data', and they are left out. If they are real, turn off REJECT_OUTLIERS."
+        )
+    survey, samples = survey.without(is_code), everything[~is_code]
     expected, on_bad_line, is_spike = np.full(len(samples), np.nan), *np.zeros((2, len(samples)), bool)
     layout = Layout.of(samples) if len(samples) >= _FEWEST and np.ptp(samples.value) > 0 else None
     if layout is not None and layout.kind != "contours":
         if layout.unit == "lines":
             on_bad_line, expected = _bad_lines(layout, progress)
-        rest = np.flatnonzero(~on_bad_line)
-        places, value = layout.places[rest, :2], samples.value[rest]
-        tree, parts = cKDTree(places, balanced_tree=False), []
-        for rows in np.array_split(np.arange(len(rest)), len(rest) // _BATCH + 1):
-            progress.check()
-            near = nearest(tree, places[rows], min(_NEIGHBOURS + 1, len(rest)))[1]
-            # Among repeated positions a point need not be its own nearest.
-            near = np.take_along_axis(near, np.argsort(near == rows[:, None], axis=1, kind="stable")[:, :-1], axis=1)
-            parts.append(_from_neighbours(places[rows], places[near], value[near]))
-        expected[rest], scatter, leverage = np.hstack(parts)
-        # A value that is ordinary elsewhere in the survey may well be real, so it needs twice the evidence.
-        low, high = np.percentile(value, [1, 99])
-        is_spike[rest] = _surprise(value, expected[rest], scatter, leverage) > _BAD_POINT * np.where(
-            (value < low) | (value > high), 1, 2
-        )
-        is_spike[points:] &= ~survey.lines.level()
+        rest = ~on_bad_line
+        is_spike[rest], expected[rest] = _spikes(layout.places[rest, :2], samples.value[rest], progress)
+        is_spike[len(survey.points) :] &= ~survey.lines.level()
     bad = on_bad_line | is_spike
     if bad.any():
         lines = len(np.unique(layout.group[on_bad_line])) if layout else 0
@@ -69,8 +65,39 @@ def screen(survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
             f"Single values: {np.count_nonzero(is_spike):,}. "
             f"Whole lines: {lines:,}, with {np.count_nonzero(on_bad_line):,} values."
         )
-    kept = Survey(survey.points[~bad[:points]], survey.lines[~bad[points:]])
-    return kept, Outliers(samples[bad], expected[bad], on_bad_line[bad])
+    reason = ["no-data code"] * int(is_code.sum()) + np.where(on_bad_line[bad], "whole line", "single value").tolist()
+    expected = np.append(np.full(is_code.sum(), np.nan), expected[bad])
+    return survey.without(bad), Outliers(everything[is_code].joined(samples[bad]), expected, np.array(reason, object))
+
+
+def _spikes(places: Floats, value: Floats, progress: Progress) -> tuple[Flags, Floats]:
+    """Which values miss their neighbours' plane by far, and that plane's value at each."""
+    tree = cKDTree(places, balanced_tree=False)
+
+    def planes(values: Floats, chosen: Integers) -> Floats:
+        parts = []
+        for rows in np.array_split(chosen, len(chosen) // _BATCH + 1):
+            progress.check()
+            near = nearest(tree, places[rows], min(_NEIGHBOURS + 1, tree.n))[1]
+            # Among repeated positions a point need not be its own nearest.
+            near = np.take_along_axis(near, np.argsort(near == rows[:, None], axis=1, kind="stable")[:, :-1], axis=1)
+            parts.append(_from_neighbours(places[rows], places[near], values[near]))
+        return np.hstack(parts)
+
+    expected, scatter, leverage = planes(value, np.arange(len(value)))
+    # A value that is ordinary elsewhere in the survey may well be real, so it needs twice the evidence.
+    low, high = np.percentile(value, [1, 99])
+    needed = _BAD_POINT * np.where((value < low) | (value > high), 1, 2)
+    is_spike = _surprise(value, expected, scatter, leverage) > needed
+    if is_spike.any() and value.min() >= 0 and value.max() > 0:
+        # Amounts such as ore grades and rainfall vary by factors, so a blunder must stand out in the logarithm too.
+        logarithm, spikes = np.log(value + value[value > 0].min() / 2 * (value.min() == 0)), np.flatnonzero(is_spike)
+        rows = np.append(spikes, np.arange(0, len(value), len(value) // 2000 + 1))
+        fitted, scatter, leverage = planes(logarithm, rows)
+        # Where many are dry or below a detection limit, their lack of scatter says nothing of the others'.
+        scatter = np.maximum(scatter, 2.0 * (np.mean(value == value.min()) > 0.2))
+        is_spike[spikes] = _surprise(logarithm[rows], fitted, scatter, leverage)[: len(spikes)] > _BAD_POINT
+    return is_spike, expected
 
 
 def _bad_lines(layout: Layout, progress: Progress) -> tuple[Flags, Floats]:

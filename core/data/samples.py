@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
-from ..runtime.progress import Progress
 from .ellipsoid import Ellipsoid, places_of
 from .grid import Extent
+from .numbers import is_blank
 
 NO_LINE = -1
 
@@ -22,7 +22,8 @@ class Samples:
 
     `sigma` is each value's standard error. `line` numbers the track or contour that each sample is on, with
     `NO_LINE` for the others. With an `ellipsoid`, x and y are longitude and latitude in degrees.
-    `z` is the height at which a value was measured, for volumes.
+    `z` is the height at which a value was measured, for volumes. In a series, `band` numbers the surface that each
+    sample belongs to, and is negative for one that belongs to them all.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class Samples:
         line: ArrayLike | None = None,
         ellipsoid: Ellipsoid | None = None,
         z: ArrayLike | None = None,
+        band: ArrayLike | None = None,
     ) -> None:
         count = np.size(x)
         self.x: Floats = finite_column("x", x, count)
@@ -43,31 +45,11 @@ class Samples:
         self.line: Integers | None = None if line is None else finite_column("line", line, count).astype(np.int64)
         self.ellipsoid = ellipsoid
         self.z: Floats | None = None if z is None else finite_column("z", z, count)
+        self.band: Integers | None = None if band is None else finite_column("band", band, count).astype(np.int64)
         if self.sigma is not None and (self.sigma < 0).any():
             raise InputError(f"A standard error is negative ({self.sigma.min():g}). Correct or remove such values.")
         if ellipsoid is not None:
             check_degrees(self.x, self.y)
-
-    @classmethod
-    def of_columns(
-        cls, x: Any, y: Any, value: Any, sigma: Any, line: Any, ellipsoid: Ellipsoid | None, progress: Progress
-    ) -> Samples:
-        """From arrays, lists or pandas columns that may have blanks. `line` may hold labels of any kind."""
-        if y is None or value is None:
-            raise InputError("The data are incomplete. Give x, y and value, or a Survey.")
-        given = {"x": x, "y": y, "value": value, "sigma": sigma}
-        columns: dict[str, np.ndarray] = {
-            name: _as_floats(name, column) for name, column in given.items() if column is not None
-        }
-        if line is not None:
-            columns["line"] = line_numbers(np.ravel(np.ma.asarray(line, object)).tolist())[0]
-        if len({len(column) for column in columns.values()}) > 1:
-            lengths = ", ".join(f"{name} has {len(column):,}" for name, column in columns.items())
-            raise InputError(f"The columns differ in length: {lengths}. Give one entry a sample in each.")
-        usable = np.isfinite(list(columns.values())).all(axis=0)
-        if not usable.all():
-            progress.warn(f"{np.count_nonzero(~usable):,} skipped for a missing value or position.")
-        return cls(**{name: column[usable] for name, column in columns.items()}, ellipsoid=ellipsoid)
 
     def __len__(self) -> int:
         return len(self.x)
@@ -77,7 +59,7 @@ class Samples:
 
     def numbers(self) -> dict[str, Floats]:
         """The columns that can be averaged, by name, with x and y first."""
-        return {name: column for name, column in vars(self).items() if np.ndim(column) and name != "line"}
+        return {name: column for name, column in vars(self).items() if np.ndim(column) and column.dtype.kind == "f"}
 
     def replace(self, **changes: Any) -> Samples:
         return Samples(**{**vars(self), **changes})
@@ -85,16 +67,21 @@ class Samples:
     def joined(self, other: Samples) -> Samples:
         """Both sets. Where only one has standard errors, the other takes their median."""
         both = (self, other)
-        sigma = line = None
+        sigma = None
         known = [part.sigma for part in both if part.sigma is not None and len(part)]
         if known:
             typical = np.median(known[0])
             sigma = np.concatenate([np.full(len(part), typical) if part.sigma is None else part.sigma for part in both])
-        if self.line is not None or other.line is not None:
-            line = np.concatenate([np.full(len(part), NO_LINE) if part.line is None else part.line for part in both])
+        line, band = (self._joined_numbers(other, name) for name in ("line", "band"))
         x, y, value = (np.concatenate([getattr(part, name) for part in both]) for name in ("x", "y", "value"))
         z = None if self.z is None or other.z is None else np.append(self.z, other.z)
-        return Samples(x, y, value, sigma, line, self.ellipsoid, z)
+        return Samples(x, y, value, sigma, line, self.ellipsoid, z, band)
+
+    def _joined_numbers(self, other: Samples, name: str) -> Integers | None:
+        columns = [(vars(part)[name], len(part)) for part in (self, other)]
+        if all(column is None for column, _ in columns):
+            return None
+        return np.concatenate([np.full(count, -1) if column is None else column for column, count in columns])
 
     @property
     def extent(self) -> Extent:
@@ -119,26 +106,11 @@ class Samples:
             raise InputError("The data hold only one point, and a surface needs values at two or more positions.")
 
 
-def line_numbers(labels: Iterable[object]) -> tuple[Integers, list[str]]:
+def numbered_labels(labels: Iterable[object]) -> tuple[Integers, list[str]]:
     """A number for each label, in order of first appearance, and the text of each number. Blanks are `NO_LINE`."""
     numbers: dict[object, int] = {}
-    line = [NO_LINE if _is_blank(label) else numbers.setdefault(label, len(numbers)) for label in labels]
+    line = [NO_LINE if is_blank(label) else numbers.setdefault(label, len(numbers)) for label in labels]
     return np.array(line, np.int64), [str(label) for label in numbers]
-
-
-def _is_blank(item: object) -> bool:
-    # NaN is not equal to itself, and pandas's own blank will not say whether it is.
-    return item is None or str(item == item) != "True" or item == ""
-
-
-def _as_floats(name: str, column: Any) -> Floats:
-    entries = np.ravel(np.ma.asarray(column))
-    try:
-        if entries.dtype.kind not in "fiub":
-            return np.array([np.nan if _is_blank(item) else item for item in entries.astype(object).tolist()], float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"'{name}' holds something other than numbers ({error}). Convert it first.") from None
-    return np.ma.filled(entries.astype(float), np.nan)
 
 
 def finite_column(name: str, numbers: ArrayLike, count: int) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
 from ..runtime.progress import Progress
 from .ellipsoid import central_longitude, longitudes_near
@@ -116,6 +116,22 @@ class Survey:
         length = float(self.lines.segment_lengths().sum())
         return max(self.line_spacing() / 6, length / most_samples) if length else 1.0
 
+    def split(self, count: int) -> list[Survey]:
+        """The survey of each of so many bands."""
+
+        def rows_of(samples: Samples) -> list[Integers]:
+            band = np.full(len(samples), -1) if samples.band is None else samples.band
+            order = np.argsort(band, kind="stable")
+            shared, *own = np.split(order, np.searchsorted(band[order], np.arange(count)))
+            return [np.append(rows, shared) for rows in own]
+
+        parts = zip(rows_of(self.points), rows_of(self.lines.vertices))
+        return [Survey(self.points[lone], self.lines[vertices]) for lone, vertices in parts]
+
+    def without(self, flags: Flags) -> Survey:
+        """`flags` are for the points and then all the lines' vertices."""
+        return Survey(self.points[~flags[: len(self.points)]], self.lines[~flags[len(self.points) :]])
+
     def numbered(self) -> Survey:
         """Lines that have no numbers get some that the points do not use."""
         if self.lines.vertices.line is not None or not self.lines.vertices:
@@ -136,6 +152,10 @@ class Survey:
 
     def default_pixel_size(self, extent: Extent) -> float:
         """A round size that resolves the data: half the spacing of points, an eighth of that of lines."""
+        if (band := self.measured.band) is not None and band.max() > 0:
+            # Each surface of a series has only its own data.
+            fullest = self.split(band.max() + 1)[np.bincount(band[band >= 0]).argmax()]
+            return fullest.mapped(lambda samples: samples.replace(band=None)).default_pixel_size(extent)
         own = self.extent
         longer = max(own.width, own.height)
         area = max(own.width * own.height, longer**2 / 100)

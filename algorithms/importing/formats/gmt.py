@@ -1,0 +1,30 @@
+"""GMT's contours: two columns, with each line's level after -Z in its header."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from ..rows import ListedRows, Record, Rows, TextRows
+
+_LEVEL = re.compile(r"(?:^|[\s>])-Z\s*(\S+)")
+
+
+def with_levels(rows: TextRows, head: list[str]) -> Rows:
+    """The same rows with the level as a third column, if they have only two and their headers give one."""
+    if rows.format.width != 2 or not any(line.lstrip().startswith(">") and _LEVEL.search(line) for line in head):
+        return rows
+
+    def records() -> Iterator[Record]:
+        current, level = 0, ""
+        for batch in rows.batches():
+            for number, track, x, y in zip(batch.line_numbers, batch.tracks, *batch.columns):
+                if track != current:
+                    current, level = track, next(iter(_LEVEL.findall(rows.track_names[track])), "")
+                    yield number, rows.track_names[track]
+                yield number, [x, y, level]
+
+    names = [*rows.format.names, "value"] if rows.format.names else []
+    listed = ListedRows("a GMT table with levels", names, records(), rows.label, are_drawn=True)
+    listed.oddities = rows.oddities
+    return listed

@@ -1,0 +1,68 @@
+"""The columns that together make up a longitude or a latitude, such as 4807.038 and N, or 5, 52 and 01."""
+
+from __future__ import annotations
+
+import re
+
+from .angles import is_angle, parts_of
+from .layout import FileFormat
+from .names import plain
+
+
+def by_hemispheres(layout: FileFormat) -> tuple[list[int], list[int]] | None:
+    """The columns of the longitude and of the latitude, if one pair of columns has the hemispheres' letters."""
+    east, north = ([k for k in range(layout.width) if _marks(layout, k, letters)] for letters in ("EWO", "NS"))
+    if len(east) != 1 or len(north) != 1:
+        return None
+    marked = east[0], north[0]
+    first = [layout.column(index)[0] for index in marked]
+    least = [1 + (len(text) == 1) for text in first]
+    # Between one letter and the other lies the whole of an angle.
+    apart = abs(marked[0] - marked[1])
+    for sizes in ([apart] * 2, least) if max(least) <= apart <= 4 else (least,):
+        for step in (-1, 1) if not first[0][0].isalpha() or len(first[0]) == 1 else (1,):
+            spans = [sorted(range(index, index + step * size, step)) for index, size in zip(marked, sizes)]
+            if not set(spans[0]) & set(spans[1]) and all(_is_one_angle(layout, span, max(least)) for span in spans):
+                return spans[0], spans[1]
+    return None
+
+
+def span_from(layout: FileFormat, index: int, letters: str) -> list[int]:
+    """A column of degrees, with those after it that are named as its minutes and seconds, and its hemisphere."""
+    span = [index]
+    for part in (r"min(utes?|utos?|uten?)?|m|'", r"sec(onds?|ondes?)?|se[gk]\w*|s|\""):
+        name = plain(layout.name(span[-1] + 1)) if span[-1] + 1 < layout.width else ""
+        if re.fullmatch(rf"((lat|lon|lng)[a-z]*?[\W_]*)?({part})[\W_\d]*", name) and _is_below(layout, span[-1] + 1):
+            span.append(span[-1] + 1)
+    beside = (k for k in (span[-1] + 1, index - 1) if 0 <= k < layout.width and _marks(layout, k, letters))
+    return sorted([*span, *[k for k in beside if len(layout.column(k)[0]) == 1][:1]])
+
+
+def joined(layout: FileFormat, span: list[int]) -> list[str]:
+    return [" ".join(row[index] for index in span) for row in layout.sample if len(row) > span[-1]]
+
+
+def _marks(layout: FileFormat, index: int, letters: str) -> bool:
+    """Whether nearly every cell of a column is one of these letters, or the part of an angle that has it."""
+    cells = layout.column(index)[:200]
+    lettered = (cell for cell in cells if parts_of(cell)[2] in tuple(letters))
+    fitting = [cell for cell in lettered if len(cell) == 1 or is_angle(cell) or re.search("\\d['\"′″]", cell)]
+    return len(fitting) > 0.7 * len(cells)
+
+
+def _is_one_angle(layout: FileFormat, span: list[int], least: int) -> bool:
+    if span[0] < 0 or span[-1] >= layout.width:
+        return False
+    texts = joined(layout, span)[:200]
+    # Where the letter is attached to a number, only a degree sign shows that the cells before belong with it.
+    is_shown = least > 1 or len(span) == 1 or all(re.search("[°º˚]", text) for text in texts)
+    angles = [parts for text in texts if (parts := parts_of(text)[0])]
+    sound = [parts for parts in angles if "." not in "".join(parts[:-1]) and all(float(p) <= 60 for p in parts[1:])]
+    return is_shown and len(sound) > 0.7 * len(texts)
+
+
+def _is_below(layout: FileFormat, index: int) -> bool:
+    """Whether a column could be minutes or seconds, after one of whole numbers."""
+    parts = [parts_of(cell)[0] for cell in layout.column(index)]
+    is_whole = all(re.fullmatch(r"[-+]?\d+([.,]0*)?", cell) for cell in layout.column(index - 1))
+    return is_whole and bool(parts) and all(len(each) == 1 and float(each[0]) <= 60 for each in parts)
