@@ -12,7 +12,7 @@ LAYERS = {
         "arrays errors",
         "options runtime",
         "data",
-        "surfaces",
+        "surfaces screening",
         "blocks terrain contours multigrid radial",
         "methods",
         "assessment",
@@ -20,6 +20,7 @@ LAYERS = {
         "automatic",
         "result",
         "gridding",
+        "series",
     ),
     "algorithms": (
         "framework",

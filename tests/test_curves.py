@@ -208,3 +208,10 @@ def test_impossible_options_are_refused_at_once():
         curves.fit(tracks(franke), SQUARE, 0, 3)
     with pytest.raises(TooLargeError, match="larger ELEMENT_SIZE"):
         curves.fit(tracks(franke), SQUARE, element_size=1e-6)
+
+
+@pytest.mark.parametrize("size", [0.1, 0.5])
+def test_a_point_counts_as_one_spacing_of_line_whatever_the_elements(size):
+    survey = Survey(Samples([0.5], [0.4], [1]), tracks(lambda x, y: 0 * x, 2, 2, 0).lines)
+    stiff = curves.fit(survey, SQUARE, order=1, element_size=size, smoothing=1e6)
+    assert stiff.at(0.2, 0.2) == pytest.approx(survey.spacing() / (4 + survey.spacing()), rel=1e-4)

@@ -172,3 +172,11 @@ def test_smoothing_on_the_sphere_damps_each_harmonic_as_its_equation_says(random
     plain = plain_spline(green, UNIT.cartesian(lon, lat), z, UNIT.cartesian(*at), 0, 2)
     ours = greenspline.fit(Samples(lon, lat, z, ellipsoid=UNIT), kernel, pull, length_scale=length, smoothing=2)
     np.testing.assert_allclose(ours.at(*at), plain, atol=1e-5)
+
+
+def test_merging_repeated_samples_leaves_a_smoothing_spline_as_it_was(random):
+    x, y = np.append(X, [X[7]] * 3), np.append(Y, [Y[7]] * 3)
+    z, at = np.append(FRANKE.value, [2, 3, 4]), random.uniform(0, 10, (50, 2))
+    plain = plain_spline(lambda r: special.xlogy(r * r, r), np.c_[x, y], z, at, 1, 5)
+    ours = greenspline.fit(Samples(x, y, z), "minimum-curvature", length_scale=1, smoothing=5)
+    np.testing.assert_allclose(ours.at(*at.T), plain, atol=1e-8)

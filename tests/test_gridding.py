@@ -117,7 +117,7 @@ def test_pandas_columns_go_in_and_an_xarray_comes_out(stations):
     ("given", "options", "cause"),
     [
         (([0, 1], [0, 1], [1]), {}, "value has 1"),
-        (([0, 1], [0, 1], ["high", "low"]), {}, "'value' holds something other than numbers"),
+        (([0, 1], [0, 1], ["high", "low"]), {}, "No row has a number"),
         (([0, 1], [0, 1]), {}, "Give x, y and value"),
         (([], [], []), {}, "no samples"),
         ((Samples([0, 1], [0, 1], [1, 2]),), {"ellipsoid": WGS84}, "its own columns"),
@@ -129,7 +129,7 @@ def test_pandas_columns_go_in_and_an_xarray_comes_out(stations):
 )
 def test_bad_arguments_are_refused_with_their_cause(given, options, cause):
     with pytest.raises(InputError, match=cause):
-        grid(*given, **options)
+        grid(*given, **options, progress=Messages().progress)
 
 
 def test_standard_errors_the_extent_and_both_switches_act(stations):
@@ -249,3 +249,28 @@ def test_any_method_is_validated_with_its_wrappers_fitted_again_in_each_fold(sta
 
     found = validate(Logarithmic(Mean()) if in_logarithms else Mean(), Survey.of_points(stations), SQUARE)
     np.testing.assert_allclose(found.error, stations.value - [mean_of(stations.value[fold != own]) for own in fold])
+
+
+def test_the_logarithm_of_a_surface_stays_between_its_contours():
+    turn, pixels = np.linspace(0, 2 * np.pi, 80), Grid.covering((-50, 50, -50, 50), 1)
+    rings = [
+        np.c_[r * np.cos(turn), r * np.sin(turn), 0 * turn + z] for r, z in ((8, 10), (40, 20), (43, 30), (46, 40))
+    ]
+    rings = [ring * [1, 1, -1] + [0, 0, 50] for ring in rings]
+    flat = np.abs(np.hypot(pixels.x, pixels.y[:, None]) - 24) < 14
+    method = Logarithmic(Tension(0))
+    free, held = (each.fit(survey_of(rings), pixels).on(pixels)[flat] for each in (method, BetweenContours(method)))
+    assert 30 <= held.min() < held.max() <= 40 + 1e-9 < free.max()
+
+
+def test_a_held_out_contour_is_not_predicted_from_the_wrong_bands_of_the_others():
+    plain, between = (
+        grid(survey_of(contours()), method=method, pixel_size=2) for method in (Tension(0), BetweenContours(Tension(0)))
+    )
+    np.testing.assert_array_equal(between.validation.error, plain.validation.error)
+
+
+def test_errors_in_proportion_to_the_values_are_equal_in_the_logarithm(stations):
+    method = Logarithmic(GlobalSpline(smoothing=1))
+    weighted = method.fit(stations.replace(sigma=stations.value / 10), SQUARE)
+    np.testing.assert_allclose(weighted.on(SQUARE), method.fit(stations, SQUARE).on(SQUARE))

@@ -93,7 +93,7 @@ def test_thousands_are_told_from_decimals_by_the_rest_of_the_file(file, content,
         ("x,y,z\n1,2,3\ny,x,z\n4,5,6", "Line 3 .* names the columns anew"),
         ("# x y z\n1 2 3\n# y x z\n4 5 6", "Line 3 .* names the columns anew"),
         ('n,x,y,z\na,1,2,3\n"b,1,2,3\nc,4,5,6', "Line 3 .* quotation mark"),
-        ("x,y,z,a,b\n34°12'N,2,3,1,1\n34°13'N,2,3,1,1", "Line 2 holds '34°12'N'"),
+        ("x,y,z\n34°12'N,2,3\n34°13'N,2,3", "Line 2 .* holds '34°12'N' where E or W"),
         ("", "does not start with rows of numbers"),
         (b"PK\x03\x04", "workbook"),
         (gzip.compress(b"1 2 3\n" * 9999, mtime=0)[:-20], "cannot be read"),
@@ -109,7 +109,8 @@ def test_what_could_be_misread_is_refused_with_its_cause(file, content, cause):
 @pytest.mark.parametrize(
     ("content", "warning"),
     [
-        ("x,y,z\n1,2,3\n4,5,<0.5", "Line 3 holds '<0.5'"),
+        ("x,y,z\n1,2,3\n4,5,wet", "Line 3 holds 'wet'"),
+        ("x,y,z\n1,2,3\n4,5,ND", "'ND', which gives no detection limit"),
         ("x,y,z\n1,2,3\n4,5,6\x007", "Line 3 holds"),
         ("x,y,z\n1,2,3\n#4,5,6", "start like a comment"),
         ("x,y,z,a\n1,2,3,4\n4,5,6", "short rows"),

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from layers import layer, line_text, points, raster_file
 from surfaces import franke
+from survey_files import workbook
 
 TOOLS = [
     "autogrid",
@@ -35,7 +36,9 @@ class Trials:
         value = 20 + 50 * franke(x / 100, y / 100) + z / 20
         value[60] = 500
         self.columns = {"v": value, "w": 1 + z / 10, "h": z, "d": x, "n": (y // 20).astype(int)}
+        self.columns["t"] = [f"{'<' * (number < 30)}{number}" for number in value]
         self.points, self.fewer = points(x, y, **self.columns), points(x[:60], y[:60], **self.columns)
+        self.lost = points(np.append(0, x[1:] + 300), np.append(0, y[1:] + 300), **self.columns)
         self.base = {"INPUT": self.points, "FIELD": "v", "PIXEL_SIZE": 5} | {
             "volume": {"Z_FIELD": "h"},
             "profile": {"X_FIELD": "d"},
@@ -65,6 +68,10 @@ class Trials:
             "KEEP_COLUMNS": ("a", table),
             "ENCODING": ("cp1251", table | {"KEEP_COLUMNS": "b"}),
             "CRS": ("EPSG:32612",),
+            "ANGLES": (None, {"INPUT": self.text("e", "130.1 45.2 3\n131.2 46.3 4")}),
+            "SHEET": ("b", {"INPUT": workbook(self.folder / "f.xlsx", a=[[1, 2, 3]], b=[[4, 5, 6]]), "SHEET": "a"}),
+            "DETECTION_FACTOR": (1, {"INPUT": self.text("g", "1 2 <3\n5 6 7")}),
+            "SKIP_DIRTY": (None, {"INPUT": self.text("h", "0 0 1\n501 502 3\n505 506 7\n503 501 2")}),
             "MAX_GAP": (3,),
             "Z_FACTOR": (-1,),
             "MISSING_VALUES": ("5",),
@@ -75,6 +82,9 @@ class Trials:
             "SIGMA_FIELD": ("w", smooth),
             "LINE_FIELD": ("n", {"RESIDUALS": True}),
             "MISSING_VALUES": (str(self.columns["v"][50]),),
+            "DETECTION_FACTOR": (1, {"FIELD": "t"}),
+            "SKIP_DIRTY": (None, {"INPUT": self.lost}),
+            "GROUP_FIELD": ("n",),
             "PIXEL_SIZE": (4,),
             "EXTENT": ("20,80,20,80",),
             "TEMPLATE": (self.raster("template", 0),),

@@ -13,8 +13,8 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QVariant
 
 from drumhead.algorithms.reading import table
-from drumhead.algorithms.reading.numbers import as_numbers
 from drumhead.core import Progress
+from drumhead.core.data.numbers import as_numbers
 
 BOX = {"EXTENT": "0,100,0,100", "PIXEL_SIZE": 4, "DATA_TYPE": "Float64"}
 CORNERS = ["Point(0 0)", "Point(100 0)", "Point(0 100)", "Point(100 100)"]

@@ -17,7 +17,7 @@ def test_tools_keep_their_ids_parameters_defaults_choices_and_outputs(provider):
     for tool in filter(lambda tool: tool.name() in TOOL_IDS, provider.algorithms()):
         for each in tool.parameterDefinitions():
             is_old = any(line.startswith(f"{tool.name()} takes {each.name()}:") for line in OF_TOOLS)
-            assert is_old or each.flags() & each.Flag.FlagOptional or each.defaultValue() is not None
+            assert is_old or each.flags() & each.Flag.FlagOptional, "older models would be incomplete"
 
 
 def test_the_core_keeps_its_names_and_signatures():

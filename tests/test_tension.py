@@ -138,3 +138,11 @@ def test_a_grid_too_large_is_refused_with_a_pixel_size_that_fits(monkeypatch):
 def test_a_bad_option_is_named(options):
     with pytest.raises(InputError, match=str(*options.values())):
         tension.fit(Samples([0, 5, 9], [0, 9, 2], [1, 2, 4]), Grid.covering((0, 9, 0, 9), 1), **options)
+
+
+@pytest.mark.parametrize("pull", [0.01, 0.25, 0.9])
+def test_the_coarse_plate_for_far_data_has_the_same_bending_length_on_the_ground(pull):
+    def in_cells(t):
+        return ((1 - t) / t) ** 0.5
+
+    assert 4 * in_cells(tension.Tension(pull)._for_larger_cells(4).tension) == pytest.approx(in_cells(pull))

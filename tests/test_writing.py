@@ -191,3 +191,9 @@ def test_overwriting_removes_the_older_rasters_statistics(run, ramp, tmp_path):
     assert os.path.exists(f"{path}.aux.xml")
     run("tension", points([0, 100, 50], [0, 0, 100], z=[7, 7, 7]), OUTPUT=path, **BOX)
     assert os.listdir(tmp_path) == ["z.tif"] and (Raster(path).z == 7).all()
+
+
+def test_the_maximum_distance_is_over_the_ground_even_across_a_hemisphere(run):
+    source, options = points([0, 0.1], [0, 0], "EPSG:4326", z=[1.0, 2]), {"EXTENT": "0,100,-0.5,0.5", "PIXEL_SIZE": 1}
+    near = run("tension", source, FIELD="z", MAX_DISTANCE=80 * 111_320, **options).z
+    assert np.isfinite(near).tolist() == [[True] * 80 + [False] * 20]

@@ -1,0 +1,95 @@
+"""GROUP_FIELD: a band for each day, month or element."""
+
+import shlex
+
+import numpy as np
+import pytest
+from layers import Raster, layer, line_text, points, saved
+from qgis.core import QgsVectorLayer
+
+GRIDDING = ["autogrid", "tension", "rst", "greenspline", "globalspline", "curves"]
+BOX = {"FIELD": "v", "EXTENT": "0,100,0,100", "PIXEL_SIZE": 5}
+
+
+def band_names(raster):
+    return [raster.dataset.GetRasterBand(k + 1).GetDescription() for k in range(raster.dataset.RasterCount)]
+
+
+def gauges(random, days):
+    x, y = np.tile(random.uniform(0, 100, (2, 40)), len(days))
+    day = np.repeat(days, 40)
+    return x, y, np.sin(x / 30 + day) * day + y / 50, day
+
+
+@pytest.mark.parametrize("tool", GRIDDING[1:])
+def test_each_band_of_each_raster_is_that_of_its_group_alone(run, random, tool):
+    x, y, v, day = gauges(random, [10, 2, 1])
+    x[0], options = 500, BOX | {"SLOPE": True, "MAX_DISTANCE": 25, "VALIDATE": True, "RESIDUALS": True}
+    options |= {"ELEMENT_SIZE": 25, "SMOOTHING": 1} if tool == "curves" else {}
+    series = run(tool, points(x, y, v=v, day=day * 1.0), GROUP_FIELD="day", **options)
+    alone = [run(tool, points(x[day == k], y[day == k], v=v[day == k]), **options) for k in (1, 2, 10)]
+    for name in ("OUTPUT", "SLOPE"):
+        assert band_names(series.raster(name)) == ["1", "2", "10"]
+        np.testing.assert_allclose(series.raster(name).z, [each.raster(name).z for each in alone], atol=1e-5)
+    rows = series.table("RESIDUALS")
+    assert series["POINTS_USED"] == 120 and rows["group"].tolist() == ["1"] * 40 + ["2"] * 40 + ["10"] * 40
+    assert series["HELD_OUT_RMSE"] == pytest.approx(np.sqrt(np.mean([error**2 for error in rows["held_out"] if error])))
+    assert series["MAX_MISFIT"] == max(each["MAX_MISFIT"] for each in alone)
+
+
+@pytest.mark.parametrize("tool", GRIDDING)
+def test_a_series_with_no_group_field_gets_a_warning_that_names_it(run, random, tool):
+    x, y, v, _ = gauges(random, [1, 2, 3])
+    assert "GROUP_FIELD" in run(tool, points(x, y, v=v), **BOX).warnings
+
+
+def test_autogrid_chooses_once_and_its_command_repeats_every_band(run, qgis_process, random, tmp_path):
+    x, y, v, day = gauges(random, range(12, 0, -1))
+    v[45] = -9999
+    saved(points(x / 100, y / 100, "EPSG:4326", v=v, day=[f"2021-06-{k:02}" for k in day]), tmp_path / "rain.geojson")
+    outputs = {"UNCERTAINTY": True, "OUTLIERS": True, "REPORT": str(tmp_path / "report.html")}
+    series = run("autogrid", QgsVectorLayer(str(tmp_path / "rain.geojson")), FIELD="v", GROUP_FIELD="day", **outputs)
+    raster, dates = series.raster(), [f"2021-06-{k:02}" for k in range(1, 13)]
+    assert band_names(raster) == band_names(series.raster("UNCERTAINTY")) == dates
+    assert sum(text.startswith("Chosen") for text in series.log.infos) == 1 and "GROUP_FIELD" not in series.warnings
+    truth = [np.sin(100 * raster.x / 30 + k) * k + 2 * raster.y for k in range(1, 13)]
+    assert (np.std(raster.z - truth, axis=(1, 2)) < 0.1 * np.arange(1, 13)).all()
+    assert series.table("OUTLIERS")["group"].tolist() == ["2021-06-11"] and "For '2021-06-11'" in series.warnings
+    assert all(date in (tmp_path / "report.html").read_text("utf-8") for date in dates)
+    assert qgis_process.call(*shlex.split(series["COMMAND"])[1:-1], f"OUTPUT={tmp_path / 'again.tif'}").returncode == 0
+    np.testing.assert_allclose(Raster(tmp_path / "again.tif").z, raster.z, atol=1e-5)
+
+
+@pytest.mark.parametrize("tool", ["autogrid", "globalspline"])
+def test_a_group_with_too_few_points_or_none_is_an_empty_band_and_a_dry_day_is_flat(run, random, tool):
+    x, y, v, _ = gauges(random, [1, 2, 3])
+    names = ["Zn"] * 40 + ["Cu"] * 40 + ["Pb"] * 2 + ["As"] * 37 + [None]
+    v[40:80], v[82:119] = 0, np.nan
+    more = {"TARGETS": points([50], [50]), "PREDICTIONS": True} if tool == "globalspline" else {}
+    series = run(tool, points(x, y, v=v, element=names), GROUP_FIELD="element", **BOX, **more)
+    assert band_names(series.raster()) == ["Zn", "Cu", "Pb", "As"] and "empty for 'Pb', 'As'" in series.warnings
+    assert np.isfinite(series.z[0]).all() and (series.z[1] == 0).all() and np.isnan(series.z[2:]).all()
+    assert series["POINTS_SKIPPED"] == 38
+    if more:
+        rows = [(f["group"], f["predicted"] == 0) for f in series.layer("PREDICTIONS").getFeatures()]
+        assert rows == [("Zn", False), ("Cu", True), ("Pb", False), ("As", False)]
+
+
+def test_lines_are_grouped_and_the_second_layer_belongs_to_every_group(run):
+    tracks = layer(
+        "LineStringZ", [line_text([(0, y, z), (100, y, z)]) for z in (1, 9) for y in (0, 100)], n=list("aabb")
+    )
+    series = run(
+        "tension", tracks, GROUP_FIELD="n", EXTRA=points([52.5], [52.5], z=[5.0]), EXTRA_FIELD="z", PIXEL_SIZE=5
+    )
+    np.testing.assert_allclose([series.z[:, 0, 0], series.z[:, 9, 10]], [[1, 9], [5, 5]], atol=0.5)
+
+
+def test_the_default_pixel_size_is_that_of_one_group(run, random):
+    x, y = np.tile(random.uniform(0, 100, (2, 4000)), 4)
+    source = points(x, y, v=x, day=np.repeat(range(4), 4000), n=range(16_000))
+    assert run("tension", source, FIELD="v", GROUP_FIELD="day").raster().transform[1] == 0.25
+    assert "many points share" in run.refusal("tension", source, FIELD="v", GROUP_FIELD="n")
+    assert "needs 4 bands" in run.refusal(
+        "tension", source, FIELD="v", GROUP_FIELD="day", OUTPUT=str(run.folder / "z.asc")
+    )
