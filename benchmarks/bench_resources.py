@@ -1,4 +1,4 @@
-"""Memory beside its estimate, the wait after Cancel, very large rasters, and a large import. All on synthetic data."""
+"""Memory beside its estimate, the wait after Cancel, and very large rasters. All on synthetic data."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from unittest import mock
 import numpy as np
 import tools
 from checkout import QgisProcess
-from harness import peak_bytes, random_hills, report, seconds, write_points
+from harness import peak_bytes, random_hills, report, write_points
 
 from drumhead.core.runtime import memory
 
@@ -85,10 +85,4 @@ def huge_rasters(scratch: Path) -> None:
         report(label, peak / 1e9, "GB", most=2)
 
 
-def importing(scratch: Path) -> None:
-    np.savetxt(scratch / "points.csv", random_hills(1_000_000), "%.4f", ",", header="x,y,z", comments="")
-    qgis, given = QgisProcess(scratch), {"INPUT": scratch / "points.csv", "OUTPUT": scratch / "out.gpkg"}
-    report("Importing a million rows, whole command", seconds(partial(qgis.run, "drumhead:importsurvey", **given)), "s")
-
-
-MEASUREMENTS = (estimates_and_cancelling, huge_rasters, importing)
+MEASUREMENTS = (estimates_and_cancelling, huge_rasters)

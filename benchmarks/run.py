@@ -19,6 +19,7 @@ BENCHMARKS = (
     "autogrid",
     "without_numba",
     "small_jobs",
+    "files",
     "threads",
     "resources",
 )
