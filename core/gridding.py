@@ -124,6 +124,8 @@ class Job:
         method.require_able(constraints)
         method.require_room(pixels)
         survey, outliers = screen(survey, progress) if self.reject_outliers else (survey, Outliers.none(survey))
+        if not survey.measured:
+            raise InputError("Every value is a code for 'no data'. Choose another field.")
         warn_of_codes(survey.measured.value, "The layer", progress)
         warn_of_repeats(survey.points, progress)
         if self.searches:

@@ -48,7 +48,9 @@ class Rst(Method):
     line_step: float | None = None
 
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
-        method = self if self.length_scale is not None else replace(self, length_scale=length_for_lines(survey))
+        method = self
+        if self.length_scale is None:
+            method = replace(self, length_scale=length_for_lines(survey, 0 if self.line_step else MOST_LINE_SAMPLES))
         return fit(survey.samples, **method._as_keywords(), progress=progress)
 
 
@@ -82,10 +84,13 @@ def fit(
     return ChartedSurface(solution.field, chart, progress).with_closed_form(solution.leave_one_out)
 
 
-def length_for_lines(survey: Survey) -> float | None:
-    """The default length if there are lines. Each counts as its soundings, or as points as far apart as lines are."""
+def length_for_lines(survey: Survey, most_soundings: int = 0) -> float | None:
+    """The default length if there are lines, which count as points as far apart as the lines are.
+
+    Tracks count as their soundings instead, if there are at most `most_soundings`.
+    """
     if not survey.lines.segment_lengths().any():
         return None
-    samples = survey.points.joined(survey.lines.sampled(survey.line_spacing(), MOST_LINE_SAMPLES))
+    samples = survey.points.joined(survey.lines.sampled(survey.line_spacing(), most_soundings))
     points = Chart.flat(samples, QUIET.muted()).place(samples.x, samples.y)
     return math.sqrt(_POINTS_A_LENGTH) * Sites(points, samples.value, np.ones(len(samples))).spacing()

@@ -42,6 +42,10 @@ def file(tmp_path):
         "055215N 0764030W 1.5\n000730S 0760045W 2",
         "lat,lon,z\n5.870833333333N,76.675W,1.5\n0.125S,76.0125W,2",
         "lat_deg,lat_min,lat_sec,lon_deg,lon_min,lon_sec,z\n5,52,15,-76,40,30,1.5\n-0,7,30,-76,0,45,2",
+        "lat,lon,NS,EW,z\n5.870833333333,76.675,North,West,1.5\n0.125,76.0125,South,West,2",
+        "Latitude (°S),Longitude (°W),z\n-5.870833333333,76.675,1.5\n0.125,76.0125,2",
+        "N05 52.25 W076 40.5 1.5\nS00 07.5 W076 00.75 2",
+        "5 deg 52' 15\" N;76 deg 40' 30\" W;1.5\n0 deg 7' 30\" S;76 deg 0' 45\" W;2",
         "LatD,LatM,NS,LonD,LonM,EW,z\n5,52.25,N,76,40.5,W,1.5\n0,7.5,S,76,0.75,W,2",
     ],
 )
@@ -123,6 +127,7 @@ def test_bln_lines_become_whole_tracks(run, tmp_path):
     outcome = run("importsurvey", str(path), TRACKS=True, CRS=UTM)
     assert [(f["line"], f["points"]) for f in outcome.layer("TRACKS").getFeatures()] == [("Top, north", 4), ("2", 2)]
     assert outcome.table("OUTPUT")["value"].tolist() == [5, 6, 7, 8, 1, 2, 3]
+    assert read(path, "2\t1\n100,5\t200\t3\n7\t8,25\t4\n1\n5,6")[0].tolist() == [[100.5, 200, 3], [7, 8.25, 4]]
     said = []
     assert read(path, "2,1\n0,0\n5,5", said)[0][:, 2].tolist() == [0, 0] and "no z" in said[0]
     with pytest.raises(DrumheadError, match=r"Line 1 .* 1 more vertices"):
@@ -207,3 +212,36 @@ def test_text_that_looks_like_a_formula_stays_text(run, file, tmp_path, ending):
             with zipfile.ZipFile(path) as book:
                 inside = b"".join(map(book.read, book.namelist()))
             assert b"=1+1" in inside and b"table:formula=" not in inside and b"<f>" not in inside
+
+
+@pytest.mark.parametrize(
+    ("content", "request_", "rows"),
+    [
+        ("lon,lat,S\n-30,40,35.0\n-31,41,36", {}, [[-30, 40, 35], [-31, 41, 36]]),
+        ("lat,lon,min,max\n40,30,5,9\n41,31,6,9", {"value": "max"}, [[30, 40, 9], [31, 41, 9]]),
+        ("Easting,Northing,z\n1000E,2000N,1\n1010E,2010N,2", {}, [[1000, 2000, 1], [1010, 2010, 2]]),
+        ("500100E,4100200N,1\n500200E,4100300N,2", {}, [[500100, 4100200, 1], [500200, 4100300, 2]]),
+        (
+            "lat_deg,lat_min,lon_deg,lon_min,z\n1,30,2,15,1\n1,-9999,2,15,2\n1,45,2,30,3",
+            {},
+            [[2.25, 1.5, 1], [2.5, 1.75, 3]],
+        ),
+        (
+            "P,N,E,Z,D\n1,2.5,3.5,4.5,100\n2,2.5,4.5,5.5,200,ST\n3,3.5,4.5,6.5,100",
+            {},
+            [[3.5, 2.5, 4.5], [4.5, 2.5, 5.5], [4.5, 3.5, 6.5]],
+        ),
+        ("x,y,v\n1,2,0.5 UJ\n3,4,<2 mg/kg\n5,6,<1e-2", {}, [[1, 2, 0.25], [3, 4, 1], [5, 6, 0.005]]),
+    ],
+)
+def test_what_only_looks_like_something_else_is_read_as_it_is(file, content, request_, rows):
+    assert read(file, content, **request_)[0].tolist() == rows
+
+
+def test_aseg_rows_that_ignore_their_widths_are_split_at_blanks(tmp_path):
+    fields = "LINE:I6", "X:F10.2", "Y:F11.2", "MAG:F10.2"
+    (tmp_path / "a.dfn").write_text("".join(f"DEFN ST=RECD,RT=;{field}\n" for field in fields))
+    assert (
+        read(tmp_path / "a.dat", "1001 500001.000 7000001.000 56001.000\n" * 2)[0].tolist()
+        == [[500001, 7000001, 56001]] * 2
+    )

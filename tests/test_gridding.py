@@ -38,7 +38,7 @@ from drumhead.core.assessment.folds import Layout
 
 SQUARE = Grid.covering((0, 100, 0, 100), 4)
 PLAIN = [Tension(), Rst(), GreenSpline(), GlobalSpline(), Curves()]
-FAULT = Lines(Samples([50, 51], [20, 80], [0, 0]), np.zeros(2, int))
+FAULT = Lines(Samples([50, 51], [20, 80], [0, 0]), [0, 0])
 SLOPE = Gradients(Samples([40], [40], [0.3]), np.array([90.0]))
 CONSTRAINTS = {"lower": 20, "upper": 60, "barriers": FAULT, "gradients": SLOPE}
 
@@ -247,7 +247,7 @@ def test_any_method_is_validated_with_its_wrappers_fitted_again_in_each_fold(sta
         offset = values[values > 0].min() / 2 * (values.min() == 0)
         return np.exp(np.log(values + offset).mean()) - offset if in_logarithms else values.mean()
 
-    found = validate(Logarithmic(Mean()) if in_logarithms else Mean(), Survey.of_points(stations), SQUARE)
+    found = validate(Logarithmic(Mean()) if in_logarithms else Mean(), stations, SQUARE)
     np.testing.assert_allclose(found.error, stations.value - [mean_of(stations.value[fold != own]) for own in fold])
 
 

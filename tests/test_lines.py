@@ -5,7 +5,7 @@ import pytest
 from layers import layer, line_text, points, reprojected
 from peers import table
 
-from drumhead.core import Lines, Samples
+from drumhead.core import Automatic, GlobalSpline, Lines, Rst, Samples, Survey, grid
 
 GRIDDING = ["tension", "rst", "greenspline", "globalspline", "curves", "autogrid"]
 
@@ -119,3 +119,23 @@ def test_the_chile_tracks_are_followed_at_their_soundings_and_the_misfit_is_thei
     result = run("globalspline", as_layer(parts, "EPSG:4326"), TARGETS=targets, PREDICTIONS=True)
     true = np.sqrt(np.mean((result.table("PREDICTIONS")["predicted"] - depth) ** 2))
     assert result["RMS_MISFIT"] == pytest.approx(true) and true < 0.01 * np.ptp(depth)
+
+
+@pytest.mark.parametrize("method", [GlobalSpline(), Automatic()], ids=repr)
+def test_a_narrow_peak_on_a_long_level_background_keeps_its_height(method):
+    x, y = np.meshgrid(np.arange(0, 1001, 2.0), np.arange(0, 1001, 100.0))
+    tracks = np.dstack([x, y, np.round(100 * np.exp(-((x - 500) ** 2 + (y - 500) ** 2) / 288))])
+    result = grid(
+        Survey.of_lines(lines_of(*tracks)), method=method, pixel_size=10, reject_outliers=False, validate=False
+    )
+    assert result.surface.at(500, 500) > (97 if method == GlobalSpline() else 20)
+
+
+def test_line_step_gives_rst_the_longer_length_that_sags_less_between_dense_tracks():
+    x, y = np.meshgrid(np.linspace(0, 1000, 250), np.linspace(0, 1000, 11))
+    survey = Survey.of_lines(lines_of(*np.dstack([x, y, np.sin(x / 200) * np.cos(y / 150)])))
+    x, y = x[1:, ::10], y[1:, ::10] - 50
+    errors = [
+        np.std(Rst(line_step=step).fit(survey).at(x, y) - np.sin(x / 200) * np.cos(y / 150)) for step in (None, 15)
+    ]
+    assert errors[1] < errors[0] / 3

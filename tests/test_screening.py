@@ -123,7 +123,17 @@ def test_autogrid_leaves_out_codes_at_any_size_and_other_tools_warn(run, random,
 
 @pytest.mark.parametrize(
     "values",
-    [[0.1, 0.5, 2, 99], [1, 5, 40, 999], [-120, -99, -99, -80], [-9999, -9950, -9900], [-99, -50, 500], [99, 99, 100]],
+    [
+        [0.1, 0.5, 2, 99],
+        [0.1, 9.2, 99.9],
+        [-3, 0, -9.9],
+        [20, 50, 99, 99],
+        [1, 5, 40, 999],
+        [-120, -99, -99, -80],
+        [-9999, -9950, -9900],
+        [-99, -50, 500],
+        [99, 99, 100],
+    ],
 )
 def test_a_value_that_may_be_real_is_not_a_code(values):
     assert not no_data_codes(np.array(values, float))[0].any()
@@ -176,7 +186,7 @@ def test_a_frame_at_zero_goes_with_the_labels_but_a_shore_stays(run, random):
 
 def test_contradicted_zeros_are_skipped_from_heights_and_only_named_in_other_fields(run, random):
     x, y = random.uniform(0, 100, (2, 100))
-    values = np.where(np.hypot(x - 50, y - 50) < 10, 0, 400 + x / 5)
+    values = np.where(np.arange(100) < 6, 0, 400 + x / 5)
     source, zeros = points(x, y, elevation=values, crop=values), np.count_nonzero(values == 0)
     heights, others = (run("rst", source, FIELD=name) for name in ("elevation", "crop"))
     assert heights["POINTS_SKIPPED"] == zeros > 0 == others["POINTS_SKIPPED"] and "MISSING_VALUES" in others.warnings
@@ -238,3 +248,28 @@ def test_real_surveys_lose_nothing_even_if_they_are_taken_for_heights(name, x, y
 def test_autogrid_keeps_every_real_soil_sample_and_rain_gauge(name, columns):
     x, y, *amounts = np.loadtxt(data_file(name), delimiter=",", skiprows=1, usecols=columns).T
     assert not any(len(screen(Survey.of_points(Samples(x, y, v)), Messages().progress)[1].samples) for v in amounts)
+
+
+@pytest.mark.parametrize("lost", ["longitude", "jitter", "code"])
+def test_many_distinct_lost_fixes_do_not_pass_for_a_survey(random, lost):
+    x, y = np.array([[24], [55]]) + random.uniform(0, 0.003, (2, 140))
+    x[:40], y[:40] = {"longitude": (0, y[:40]), "jitter": random.normal(0, 1e-4, (2, 40)), "code": (-9999, -9999)}[lost]
+    usable = screen_rows(x, y, x, "It", Messages().progress, in_degrees=True)[0]
+    assert usable.tolist() == [False] * 40 + [True] * 100
+
+
+def test_a_second_site_and_a_base_station_are_kept_with_a_warning(random):
+    site = random.uniform(0, 300, (2, 100)) + np.array([[5e5], [52e5]])
+    for others in (site[:, :10] + [[200_000], [0]], site[:, :1] + [[60_000], [0]]):
+        said = Messages()
+        x, y = np.hstack([site, others])
+        assert screen_rows(x, y, x, "It", said.progress)[0].all() and "They are kept" in said
+
+
+@pytest.mark.parametrize("where", ["clearing", "corner", "steep"])
+def test_zeros_that_may_be_real_are_never_passed_in_silence(random, where):
+    (x, y), said = random.uniform(0, 100, (2, 200)), Messages()
+    is_zero = {"clearing": np.hypot(x - 50, y - 50) < 13, "corner": x + y < 18, "steep": np.arange(200) < 3}[where]
+    values = np.where(is_zero, 0, 100 + x * (5 if where == "steep" else 0.1))
+    usable = screen_rows(x, y, values, "It", said.progress, are_heights=True)[0]
+    assert "values of 0" in said and (usable.all() or where != "clearing")

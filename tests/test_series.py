@@ -93,3 +93,21 @@ def test_the_default_pixel_size_is_that_of_one_group(run, random):
     assert "needs 4 bands" in run.refusal(
         "tension", source, FIELD="v", GROUP_FIELD="day", OUTPUT=str(run.folder / "z.asc")
     )
+
+
+@pytest.mark.parametrize(
+    ("labels", "names"),
+    [
+        (["2024-10-10", "2024-10-2", " 2024-10-2 "], ["2024-10-2", "2024-10-10"]),
+        (["1.234.567", "1e-05", "3"], ["1e-05", "3", "1.234.567"]),
+    ],
+)
+def test_bands_are_in_the_order_of_their_dates_or_numbers(run, random, labels, names):
+    x, y, v, _ = gauges(random, [1, 2, 3])
+    assert band_names(run("rst", points(x, y, v=v, n=np.repeat(labels, 40)), GROUP_FIELD="n", **BOX).raster()) == names
+
+
+def test_a_day_of_nothing_but_codes_is_an_empty_band(run, random):
+    x, y, v, day = gauges(random, [1, 2, 3])
+    series = run("autogrid", points(x, y, v=np.where(day == 2, -9999, v), day=day), GROUP_FIELD="day", **BOX)
+    assert np.isnan(series.z).all(axis=(1, 2)).tolist() == [False, True, False] and "empty for '2'" in series.warnings

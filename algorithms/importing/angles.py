@@ -15,11 +15,12 @@ from ...core.data.numbers import is_number, split_limit
 _NUMBER = r"\d{1,9}(?:[.,]\d+)?"
 _MARKS = "°º˚ÂdD:'′’´`m\"″”“ -"
 _ANGLE = re.compile(rf"([-+−]?) ?({_NUMBER})(?:[{_MARKS}]+({_NUMBER})(?:[{_MARKS}]+({_NUMBER}))?)?[s{_MARKS}]*")
+_WORDS = re.compile(r"(deg)\w*|north|south|east|west", re.IGNORECASE)
 # A mark may stand before the decimals, as in 52'.5.
 _EARLY_MARK = re.compile(r"(?<=\d)[°'′\"″]([.,]\d+)")
 # Unlike a sample's name, such as S12, or a date.
 _TELLING = re.compile(
-    r"[°º˚]|\d:\d|\dd\d|\d \d\d?[ .]\d|[NSEWOnsew].*(\d{4}|\d[.,\- ]\d)|(\d{4}|\d[.,\- ]\d).*[NSEWOnsew]"
+    r"[°º˚]|deg|\d:\d|\dd\d|\d \d\d?[ .]\d|[NSEWOnsew].*(\d{4}|\d[.,\- ]\d)|(\d{4}|\d[.,\- ]\d).*[NSEWOnsew]"
 )
 
 
@@ -29,17 +30,18 @@ def holds_number(text: str) -> bool:
 
 
 def is_angle(text: str) -> bool:
-    return len(text) < 40 and bool(_TELLING.search(text)) and not is_number(text) and bool(parts_of(text)[0])
+    return len(text) < 60 and bool(_TELLING.search(text)) and not is_number(text) and bool(parts_of(text)[0])
 
 
 def parts_of(text: str) -> tuple[list[str], bool, str]:
     """The one to three numbers of an angle, or none; whether it has a minus sign; and its hemisphere."""
     text = _EARLY_MARK.sub(r"\1", text.strip()[:60])
+    text = _WORDS.sub(lambda found: "°" if found[1] else found[0][0].upper(), text)
     # A small s is for seconds only after a small m.
     letters = re.findall(r"[NSEWOnew]" if "m" in text else r"[NSEWOnsew]", text)
     found = _ANGLE.fullmatch(text.replace(letters[0], " ").strip() if letters else text)
-    hemisphere = letters[0].upper() if len(letters) == 1 else ""
-    if found is None or len(letters) > 1 or (not letters and "-" in text[1:]):
+    hemisphere = letters[0].upper() if len(letters) == 1 and (found or len(text) == 1) else ""
+    if found is None or len(letters) > 1 or (not letters and "-" in text[1:]) or " -" in text[2:]:
         return [], False, hemisphere
     return [part.replace(",", ".") for part in found.groups()[1:] if part], found[1] in ("-", "−"), hemisphere
 
@@ -56,7 +58,7 @@ class Angles:
                 [parts[0].partition(".")[0] for parts, _, letter in map(parts_of, cells) if letter and len(parts) == 1]
                 for cells in (longitudes, latitudes)
             )
-            digits = max(map(len, north), default=0), max(map(len, east), default=0)
+            digits = [np.median([len(whole) for whole in each] or 0) for each in (north, east)]
             is_packed = max(digits) > 3 or 2 * sum(int(whole) > 90 for whole in north) > len(north)
             self.style = "ddmmss" if digits[0] > 4 or digits[1] > 5 else "ddmm" if is_packed else "degrees"
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from ...core import InputError, Progress
 from ...core.data.numbers import is_number, split_limit
 from . import names
-from .angles import holds_number, is_angle
+from .angles import holds_number, is_angle, parts_of
 from .layout import FileFormat, words_of
-from .positions import by_hemispheres, span_from
+from .positions import by_hemispheres, joined, named_spans
 
 _MGD77T_VALUES = ("corr_depth", "freeair", "mag_res", "mag_tot", "gra_obs")
 _MOST_LISTED = 40
@@ -57,9 +57,16 @@ def choose(layout: FileFormat, request: Request, label: str, progress: Progress)
         raise InputError("X_COLUMN is the latitude and Y_COLUMN the longitude, so they are swapped. Exchange them.")
     are_degrees = meanings == ("longitude", "latitude")
     if not (spans and x in spans[0] and y in spans[1]):
-        spans = (span_from(layout, x, "EWO"), span_from(layout, y, "NS")) if are_degrees else ([x], [y])
+        spans = named_spans(layout, x, y) if are_degrees else ([x], [y])
     position = [*spans[0], *spans[1]]
     are_angles = len(position) > 2 or any(is_angle(cell) for index in position for cell in layout.column(index))
+    # A letter after an easting or a northing only names its axis.
+    is_plain = all(len(parts_of(cell)[0]) < 2 for span in spans for cell in joined(layout, span))
+    is_long = any(len(re.findall(r"^\D*\d{7}", cell)) for cell in joined(layout, spans[1]))
+    are_projected = (
+        request.in_degrees is False or is_long or (meanings in (("x", "y"), ("e", "n")) and not request.in_degrees)
+    )
+    are_degrees = are_degrees or (are_angles and not (is_plain and are_projected))
     lines = finder.lines([*position, *taken]) if line is None else [line]
     if value is None:
         value = finder.value([*position, *lines], progress)
@@ -69,7 +76,7 @@ def choose(layout: FileFormat, request: Request, label: str, progress: Progress)
         kept = [index for index in range(layout.width) if index not in position]
     else:
         kept = [finder.named(text, "KEEP_COLUMNS") for text in re.split("[;,]", request.kept) if text.strip()]
-    return ChosenColumns(*spans, value, lines, list(dict.fromkeys(kept)), are_degrees or are_angles, are_angles)
+    return ChosenColumns(*spans, value, lines, list(dict.fromkeys(kept)), are_degrees, are_angles)
 
 
 def _is_value(text: str) -> bool:

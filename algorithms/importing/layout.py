@@ -74,6 +74,9 @@ def detect(head: list[str], delimiter_name: str, wanted: Sequence[str], label: s
     at = _header(titles, lines, start, width, delimiter, wanted)
     header = [] if at is None else titles[at]
     first = start if at is None or is_comment(lines[at]) else _below_units(at, rows, start)
+    if header and re.fullmatch(r"d|desc\w*|code|notes?|remarks?", names.plain(header[-1])):
+        is_long = any(len(row) > len(header) and row[len(header)] for row in numeric.values())
+        note = min(note or width, len(header) - 1) if is_long else note
     if not header and delimiter in ("\t", ";"):
         width = max(len(row) for k, row in numeric.items() if k >= first)
     unmatched = (lines[k] for k in reversed(titles) if k < first and {"x", "y"} <= set(_axes_on(lines[k])))

@@ -24,6 +24,7 @@ _QUALIFIER = re.compile(
     r"m|km|ft|feet|met(er|re)s?|d|dd|dms|ddm|deg|degrees?|grados|dec|decimal|"
     r"coord(inate)?s?|pos|point|gps|(utm|mga|amg)\d*|(wgs|nad|etrs|gda)\d*|\d+"
 )
+_SIDES = ("e", "east", "n", "north", "w", "west", "s", "south")
 _UNITS = re.compile(r"[(\[].*")
 
 
@@ -41,9 +42,16 @@ def meaning_of(name: str) -> str:
     """A key of `_MEANINGS`, or nothing."""
     words = re.findall(r"[^\W_]+", without_units(name[:100]))
     bare = [word for word in words if not _QUALIFIER.fullmatch(word)]
-    if len(bare) == 2 and bare[0] in ("lon", "longitude", "lat", "latitude") and bare[1] in ("e", "east", "n", "north"):
+    if len(bare) == 2 and bare[0] in ("lon", "longitude", "lat", "latitude") and bare[1] in _SIDES:
         bare.pop()
     return _MEANING_OF.get("".join(words)) or _MEANING_OF.get("".join(bare), "")
+
+
+def counts_west_or_south(name: str) -> bool:
+    """As 'Longitude (°W)' does."""
+    words = set(re.findall(r"[a-z]+", plain(name)))
+    sides = {"longitude": {"w", "west"}, "latitude": {"s", "south"}}.get(meaning_of(name), set())
+    return bool(words & sides) and not words & {"e", "east", "n", "north", "negative", "neg"}
 
 
 def axes_in(names: list[str]) -> list[str]:

@@ -14,9 +14,10 @@ from ...core.data.numbers import DETECTION_FACTOR, DetectionLimits, without_miss
 from ...core.data.samples import NO_LINE
 from ...core.screening import Skipped, names_heights, screen_rows, warn_of_codes
 from . import columns
-from .angles import Angles
+from .angles import Angles, parts_of
 from .columns import ChosenColumns, Request
 from .formats import Dialect, open_rows
+from .names import counts_west_or_south
 from .notation import Notation
 from .positions import joined
 from .rows import Batch, Rows
@@ -66,7 +67,11 @@ def read_file(
 
     table = np.hstack(numbers)
     x, y, value = without_missing(np.where(np.isfinite(table), table, np.nan), [*missing, *layout.dummies])
-    are_degrees = chosen.are_degrees or cells.angles is not None
+    for axis, span in ((x, chosen.x), (y, chosen.y)):
+        if counts_west_or_south(layout.name(span[0])) and (axis > 0).any() and not cells.has_hemispheres:
+            axis *= -1
+            progress.info(f"{layout.name(span[0])} is named as counting west or south, so its sign is changed.")
+    are_degrees = chosen.are_degrees or dialect.angles not in ("auto", "degrees")
     known = {"in_degrees": are_degrees or bool(request.in_degrees), "skip_dirty": skip_dirty}
     known["are_heights"] = names_heights(layout.name(chosen.value))
     usable, skipped = screen_rows(x, y, value, label, progress, **known, part=None)
@@ -82,7 +87,7 @@ def read_file(
     samples = Samples(
         x[usable], y[usable], value[usable], line=np.concatenate(line_parts)[usable] if names.known else None
     )
-    if not (layout.names or request.x or request.y or request.in_degrees is False or chosen.are_angles):
+    if not (layout.names or request.x or request.y or request.in_degrees is False or cells.has_hemispheres):
         _warn_of_order(samples, bool(request.in_degrees), label, progress)
     return ImportedSurvey(samples, list(names.known), kept, skipped, are_degrees, rows.are_drawn)
 
@@ -92,9 +97,11 @@ class _Cells:
 
     def __init__(self, rows: Rows, chosen: ChosenColumns, dialect: Dialect, limits: DetectionLimits) -> None:
         layout, self._chosen, self.limits, self.angles = rows.format, chosen, limits, None
+        self.has_hemispheres = any(parts_of(cell)[2] for cell in joined(layout, chosen.y)[:50])
         measured = [*chosen.x, *chosen.y, chosen.value]
         if chosen.are_angles or dialect.angles not in ("auto", "degrees"):
-            self.angles = Angles(dialect.angles, joined(layout, chosen.x), joined(layout, chosen.y), rows.label)
+            style = "degrees" if dialect.angles == "auto" and not chosen.are_degrees else dialect.angles
+            self.angles = Angles(style, joined(layout, chosen.x), joined(layout, chosen.y), rows.label)
             measured = [chosen.value]
         examples = (cell for index in measured for cell in layout.column(index))
         self._notation = Notation(dialect.decimal, examples, rows.label)

@@ -10,7 +10,7 @@ from qgis.core import QgsWkbTypes
 
 from ...core import InputError, Lines, Progress, Samples
 from ...core.arrays import Flags, Floats, Integers
-from ...core.data.numbers import as_numbers, is_number, without_missing
+from ...core.data.numbers import as_numbers, is_number, spelled_number, without_missing
 from ...core.data.samples import NO_LINE, numbered_labels
 from ...core.data.survey import Survey
 from ...core.screening import NO_POSITION, Skipped, names_heights, screen_rows, warn_of_codes
@@ -124,10 +124,10 @@ def _numbers(
 def _bands(column: np.ndarray) -> tuple[Integers, list[str]]:
     """Each feature's band, and the bands' names. Numbers and dates are sorted; other names keep the layer's order."""
     band, names = numbered_labels(labels_in(column))
-    if all(re.fullmatch(r"[-+]?[\d.]+", name) and is_number(name) for name in names):
-        order = sorted(range(len(names)), key=lambda k: float(names[k]))
-    elif all(re.match(r"\d{4}[-/]\d\d", name) for name in names):
-        order = sorted(range(len(names)), key=names.__getitem__)
+    if all(map(is_number, names)):
+        order = sorted(range(len(names)), key=lambda k: spelled_number(names[k])[0])
+    elif all(re.match(r"\d{4}[-/]\d", name) for name in names):
+        order = sorted(range(len(names)), key=lambda k: list(map(int, re.findall(r"\d{1,9}", names[k]))))
     else:
         return band, names
     return np.append(np.argsort(order), -1).astype(np.int64)[band], [names[k] for k in order]

@@ -49,11 +49,13 @@ def read_table(source: Source, names: Sequence[str], progress: Progress) -> Tabl
 
 
 def labels_in(column: np.ndarray) -> list[object]:
-    """Entries as names: dates and times in ISO's form, and whole numbers with no decimals."""
+    """Entries as names: dates and times in ISO's form, whole numbers with no decimals, and trimmed text."""
 
     def label(item: Any) -> object:
         if isinstance(item, (QDate, QDateTime, QTime)):
             return item.toString(Qt.DateFormat.ISODate)
+        if isinstance(item, str):
+            return item.strip()
         return int(item) if isinstance(item, float) and item.is_integer() else item
 
     return column.tolist() if column.dtype.kind == "i" else list(map(label, column.tolist()))

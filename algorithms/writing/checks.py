@@ -54,7 +54,11 @@ class Checks:
                 if crs is None:
                     results |= output.write_table(columns, progress)
                 else:
-                    results |= output.write_points(columns.pop("x"), y, columns, crs, progress)
+                    x = columns.pop("x")
+                    # A CSV has no geometry, and what was left out must still be found.
+                    results |= output.write_points(
+                        x, y, columns | ({"x": x, "y": y} if name == "OUTLIERS" else {}), crs, progress
+                    )
         for name in dict.fromkeys(name for own in self.numbers.values() for name in own):
             groups = {group: own for group, own in self.numbers.items() if name in own}
             values = [own[name] for own in groups.values()]

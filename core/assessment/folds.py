@@ -48,7 +48,7 @@ class Layout:
             value = samples.value[on_line]
             is_level = np.abs(value - value[first][number]) <= 1e-7 * np.ptp(value)
             levels = np.bincount(number, ~is_level) == 0
-            kind = "contours" if levels[number].mean() > 0.9 and np.ptp(value) > 0 else "tracks"
+            kind = "contours" if levels[number].mean() > 0.9 and np.ptp(value[first][levels]) > 0 else "tracks"
             # The samples' spacing is the geometric mean of their step and the lines' spacing.
             spacing = max(spacing**2 / step_along_lines(places[on_line, :2], number), spacing)
             spacing = min(spacing, float(np.ptp(places, axis=0).max()) / 4)

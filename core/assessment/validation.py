@@ -73,7 +73,7 @@ class Validation:
 @with_large_stack
 def validate(
     method: Method,
-    survey: Survey,
+    survey: Survey | Samples,
     grid: Grid,
     constraints: Constraints = UNCONSTRAINED,
     progress: Progress = QUIET,
@@ -89,6 +89,7 @@ def validate(
     and so is its closed form for leaving out one point. `layout` saves working out again how the samples lie.
     """
     method.require_able(constraints)
+    survey = survey if isinstance(survey, Survey) else Survey.of_points(survey)
     survey = method.sampled(survey, grid, progress.muted()) if survey.along is None else survey
     samples, vertices = survey.samples, survey.measured[len(survey.points) :]
     layout, failures = layout or Layout.of(samples), ["There are too few data."]

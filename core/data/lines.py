@@ -13,6 +13,7 @@ from .samples import Samples
 _BYTES_A_SAMPLE = 250
 # In steps. Rounding must not add a sample when a length is a whole number of them.
 _SLACK = 1e-6
+_FEWEST_SEGMENTS = 10
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,9 @@ class Lines:
     vertices: Samples
     part: Integers
     is_added: Flags | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "part", np.asarray(self.part, np.int64))
 
     def __getitem__(self, chosen: Flags | Integers) -> Lines:
         return Lines(self.vertices[chosen], self.part[chosen], self._added()[chosen])
@@ -90,9 +94,10 @@ class Lines:
             f"Sampling the lines every {step:g} would give {length.sum() / step:,.0f} points and",
             "Use a larger pixel size or LINE_STEP, or clip the lines to the area of interest.",
         )
-        usual = length / np.maximum(np.bincount(owner, ~lines._added()) - 1, 1)
-        own_step = np.where(lines.level()[lines.starts()] | (length == 0), step, np.minimum(step, usual))
-        own_step = own_step if (length / own_step).sum() <= most else np.full(len(length), step)
+        own_step = np.full(len(length), step)
+        for usual in lines._usual_steps(np.bincount(self._owners(), ~self._added())) if most else ():
+            resolving = np.where(lines.level()[lines.starts()] | (length == 0), step, np.minimum(step, usual))
+            own_step = resolving if (length / resolving).sum() <= most else own_step
         # Even evenly spaced vertices are some way either side of their mean spacing.
         longest = np.minimum(step, 4 / 3 * own_step)[owner]
         is_short = (lines.segment_lengths() < (0.5 - _SLACK) * longest[1:]) & (np.diff(owner) == 0)
@@ -105,6 +110,19 @@ class Lines:
     def numbered(self) -> Lines:
         """With the parts' numbers for line numbers, if there are no others."""
         return self if self.vertices.line is not None else replace(self, vertices=self.vertices.replace(line=self.part))
+
+    def _usual_steps(self, soundings: np.ndarray) -> tuple[Floats, Floats]:
+        """For each part, the mean distance between its corners, and a shorter one if most of them are closer.
+
+        A run of equal readings has no corners, and must not coarsen the rest. `soundings` bounds the shorter step.
+        """
+        owner, length, first = self._owners(), self._lengths(), self.starts()
+        segments = np.maximum(np.bincount(owner, ~self._added()) - 1, 1)
+        steps = np.append(self.segment_lengths(), 0)
+        median = steps[np.lexsort((steps, owner))][(first + self.ends() + 1) // 2]
+        mean = length / segments
+        is_uneven = (segments >= _FEWEST_SEGMENTS) & (median < 0.75 * mean)
+        return mean, np.where(is_uneven, np.maximum(median, length / (2 * soundings)), mean)
 
     def _averaged(self, stretches: Integers) -> Samples:
         """The means along so many equal stretches of each part. They are exact, as segments are cut at their ends."""

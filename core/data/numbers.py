@@ -23,7 +23,10 @@ _LONGEST = 400
 # A true minus sign, and the full-width forms of East Asian keyboards.
 _WIDE = {0x2212: "-", **{0xFEE0 + ord(sign): sign for sign in "+-.0123456789"}}
 # A laboratory's '<0.5', 'ND (0.5)' and '0.5 U' are below its limit of detection, and '>500' is above its range.
-_CENSORED = re.compile(r"(?:n\.?d\.?\s*)?([<>≤≥＜＞])=?\s*(.+)|n\.?d\.?\s*\(<?\s*(.+)\)|(.*\d)\s*U", re.IGNORECASE)
+_CENSORED = re.compile(
+    r"(?:n\.?d\.?\s*)?([<>≤≥＜＞])=?\s*(.+?)(?:\s*[a-zµμ%][a-zµμ/%]*(?:m3)?)?|n\.?d\.?\s*\(<?\s*(.+)\)|(.*\d)\s*UJ?",
+    re.IGNORECASE,
+)
 _NOT_DETECTED = re.compile(r"n\.?d\.?|b\.?d\.?l?\.?|not? ?-?detect\w*|<\s*[a-z][a-z. ]*|lo[dq]|trace", re.IGNORECASE)
 DETECTION_FACTOR = 0.5
 

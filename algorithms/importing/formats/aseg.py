@@ -25,6 +25,7 @@ class _Field(NamedTuple):
     name: str
     width: int
     null: str
+    is_number: bool = False
 
 
 def files_of(path: str) -> tuple[str, str]:
@@ -45,6 +46,7 @@ def read(definitions: str, lines: Iterator[str], label: str) -> ListedRows:
     fields, other_types = _definitions(definitions)
     ends = list(itertools.accumulate(field.width for field in fields))
     columns = [(slice(end - field.width, end), field) for field, end in zip(fields, ends) if field.name]
+    are_numbers = all(field.is_number for field in fields)
     nulls = [(k, field.null, spelled_number(field.null)[0]) for k, (_, field) in enumerate(columns) if field.null]
 
     def records() -> Iterator[Record]:
@@ -52,7 +54,7 @@ def read(definitions: str, lines: Iterator[str], label: str) -> ListedRows:
             if not line.strip() or line.lstrip().upper().startswith(other_types):
                 continue
             cells, loose = [line[place].strip() for place, _ in columns], re.split(r"\s*,\s*|\s+", line.strip())
-            if len(line.rstrip()) != ends[-1] and len(loose) == len(columns):
+            if len(loose) == len(columns) and (are_numbers or len(line.rstrip()) != ends[-1]):
                 # Some programs keep to the names, and not to the widths.
                 cells = loose
             elif not columns[-1][0].start <= len(line) or len(line.rstrip()) > ends[-1]:
@@ -84,7 +86,7 @@ def _definitions(path: str) -> tuple[list[_Field], tuple[str, ...]]:
                     fields.append(_Field("", int(width or 4), ""))
                 else:
                     names = [f"{name}_{k + 1}" for k in range(int(count))] if int(count or 1) > 1 else [name]
-                    fields += [_Field(each, int(width or 1), null) for each in names]
+                    fields += [_Field(each, int(width or 1), null, kind.upper() != "A") for each in names]
             elif re.match(r"\s*\w+\s*:", text) and found and found[1].upper() in ("", "DATA"):
                 raise InputError(f"Line {number:,} of {file.label} has a format that cannot be read. Correct it.")
     own = next((kind for kind in ("", "DATA") if sum(bool(field.name) for field in by_type.get(kind, ())) >= 3), None)

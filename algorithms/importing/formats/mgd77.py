@@ -23,7 +23,7 @@ _FIXED_FIELDS = {
 # Data records are of type 5, or 3 before 1998. The 24 records of the header are shorter.
 _FIXED = re.compile(r"[35][^\t,;]{8}[-+ \d]{11}[ \d]{7}[-+ \d][- \d]{6}\d[-+ \d][- \d]{7}\d[-+ \d]{64}.{0,12}\s*")
 _TABBED = re.compile(
-    r"[^\t]*[A-Za-z\d][^\t]*\t(-?\d\d?(\.\d+)?)?\t(19|20)\d\d[01]\d[0-3]\d\t[\d.]*(\t-?\d{1,3}\.\d*){2}(\t.*)?"
+    r"[^\t]*[A-Za-z\d][^\t]*\t(-?\d\d?(\.\d+)?)?\t(19|20)\d\d[01]\d[0-3]\d\t[\d.]*(\t-?\d{1,3}(\.\d*)?){2}(\t.*)?"
 )
 _HEADER_RECORDS = 24
 
