@@ -5,30 +5,43 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .framework.arguments import Arguments
-from .framework.parameters import Parameter, raster_output
+from .framework.common import barriers_parameter, limit_parameters
+from .framework.parameters import Parameter, advanced, raster_output
 from .framework.tool import Results
 from .gridding import GriddingTool
 
 if TYPE_CHECKING:
     from ..core import Progress
+    from ..core.methods.method import Method
     from ..core.result import Result
+    from ..core.steps import Steps
+    from .reading.inputs import Inputs
     from .writing.outputs import Outputs
 
 
 class AutoGrid(GriddingTool):
     ID = "autogrid"
-    METHOD = "Automatic"
     TITLE = "Automatic gridding"
     TAGS = "interpolate,grid,surface,automatic,best,cross validation,uncertainty,outliers,dem,kriging,spline"
     TEXTS = {"METHOD": "The tool that was chosen", "COMMAND": "A command that makes the same surface"}  # noqa: RUF012
-    CHECKS_BY_DEFAULT = True
+    IS_AUTOMATIC = True
     HELP = (
         "Grids points, tracks or contours with the method that best predicts held-out data. Start here.",
-        "A layer and a field are enough. If points lie along tracks or flight lines, also give the line field. It "
-        "chooses the method, tension, smoothing, anisotropy and pixel size, and says how large an error to expect.",
+        "A layer and a field are enough. It recognises tracks and contours, chooses the method, its settings and "
+        "the pixel size, and says how large an error to expect. Rasters such as elevation are used if they help.",
         "Values and tracks that disagree sharply with their neighbours are left out, and listed. The log and the "
         "report say what was chosen and why, with a command that repeats it without the search.",
     )
+
+    def method_parameters(self) -> list[Parameter]:
+        return [*advanced(barriers_parameter()), *limit_parameters()]
+
+    def method_with(self, steps: Steps, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
+        from ..core.automatic import Automatic
+        from ..core.automatic.amounts import names_amounts
+
+        never_negative = names_amounts(arguments.text("FIELD")) if steps.never_negative else False
+        return Automatic(steps.transform, steps.covariates, steps.classes, steps.level_off, never_negative)
 
     def method_outputs(self) -> list[Parameter]:
         return [

@@ -54,7 +54,8 @@ class GlobalSpline(GriddingTool):
                 "Smoothing",
                 "By default 0, which passes through every sample; try 0.01 to 1 for noisy data. For a variogram it "
                 "is the nugget over the partial sill, and for 'sinc' the damping: those are estimated if it is empty. "
-                "With a standard error field, each sample's is in proportion to σ².",
+                "So is that of 'regularized', 'equivalent-source' and 'gaussian', if uneven samples would make them "
+                "ring. With a standard error field, each sample's is in proportion to σ².",
                 least=0,
             ),
             number(
@@ -80,13 +81,9 @@ class GlobalSpline(GriddingTool):
                     "How closely the equations are met at every sample, as a share of the data's range.",
                     default=1e-5,
                 ),
-                splines.targets_parameter(),
                 *splines.sampling_parameters(),
             ),
         ]
-
-    def method_outputs(self) -> list[Parameter]:
-        return [splines.predictions_output()]
 
     def method_results(self, result: Result, arguments: Arguments, outputs: Outputs, progress: Progress) -> Results:
         fitted: Any = result.surface.unwrapped()

@@ -83,7 +83,6 @@ class GreenSpline(GriddingTool):
                     "For the directional derivative, in degrees clockwise from north.",
                     default=0.0,
                 ),
-                splines.targets_parameter(),
                 *splines.sampling_parameters(),
             ),
         ]
@@ -95,7 +94,6 @@ class GreenSpline(GriddingTool):
                 "Directional derivative",
                 "The rise over the run in one direction, in the slope field's units.",
             ),
-            splines.predictions_output(),
             layer_output(
                 "SPECTRUM",
                 "Spectrum",

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ..core import Progress
     from ..core.methods.method import Method
     from ..core.result import Result
+    from ..core.steps import Steps
     from .reading.inputs import Inputs
     from .writing.outputs import Outputs
 
@@ -29,7 +30,7 @@ class GriddingTool(Tool):
         "HELD_OUT_RMSE": "Root mean square error of held-out data",
         "VALIDATION_RMSE": "Root mean square error to expect between the data",
     }
-    CHECKS_BY_DEFAULT = False
+    IS_AUTOMATIC = False
 
     def method_parameters(self) -> list[Parameter]:
         return []
@@ -43,32 +44,39 @@ class GriddingTool(Tool):
         kind = getattr(core, self.METHOD)
         return kind(**arguments.options(*(field.name.upper() for field in fields(kind))))
 
+    def method_with(self, steps: Steps, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
+        return steps.around(self.method(arguments, inputs, progress))
+
     def method_results(self, result: Result, arguments: Arguments, outputs: Outputs, progress: Progress) -> Results:
         """Write and return whatever only this tool gives."""
         return {}
 
     def parameters(self) -> list[Parameter]:
+        covariates = common.covariate_parameters()
         return [
             *common.data_parameters(),
             common.line_parameter(),
             *common.grid_parameters(),
             *self.method_parameters(),
-            *advanced(common.group_parameter()),
-            *common.check_parameters(self.CHECKS_BY_DEFAULT),
+            *(covariates if self.IS_AUTOMATIC else advanced(*covariates)),
+            *advanced(common.group_parameter(), common.targets_parameter()),
+            *common.check_parameters(self.IS_AUTOMATIC),
             *common.more_data_parameters(),
+            *common.step_parameters(self.IS_AUTOMATIC),
             *common.raster_parameters(),
             *common.surface_outputs(),
             *self.method_outputs(),
+            common.predictions_output(),
             *common.check_outputs(),
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
         from ..core.gridding import Job
-        from ..core.methods.wrappers import BetweenContours, Logarithmic
         from ..core.series import Series
         from .reading.constraints import read_constraints
         from .reading.coverage import Coverage
         from .reading.inputs import read_inputs
+        from .reading.steps import read_steps
         from .reporting.page import Report
         from .writing.outputs import open_outputs
         from .writing.predictions import Predictions
@@ -82,11 +90,7 @@ class GriddingTool(Tool):
             inputs = read_inputs(arguments, sources, progress.part(0, 0.05))
             for raster in outputs.rasters.values():
                 raster.require_bands(len(inputs.group_names))
-            method = self.method(arguments, inputs, progress)
-            if arguments.choice("TRANSFORM") == "log" and "transform" not in method.options():
-                method = Logarithmic(method)
-            if arguments.switch("STAY_BETWEEN_CONTOURS"):
-                method = BetweenContours(method)
+            method = self.method_with(read_steps(arguments, inputs.crs), arguments, inputs, progress)
             constraints = read_constraints(arguments, sources, inputs, progress.part(0.05, 0.05))
             coverage = Coverage(sources.get("MASK"), arguments.positive("MAX_DISTANCE"), inputs, progress)
             validates = arguments.switch("VALIDATE") or arguments.has("UNCERTAINTY")
@@ -94,6 +98,8 @@ class GriddingTool(Tool):
 
             fitted = 0.15 if inputs.group_names else 0.7
             series = Series.plan(job, inputs.groups, progress.part(0.05, fitted))
+            for effect in series.example.effects:
+                progress.info(str(effect))
 
             rest = progress.part(fitted, 0.98)
             results, by_group = write_series(series, layers, outputs, predictions, inputs, coverage, rest)

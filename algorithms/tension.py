@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .framework.arguments import Arguments
-from .framework.common import block_parameter, contours_parameter
-from .framework.parameters import LINES, POLYGONS, Parameter, advanced, choice, layer, number, raster_input
+from .framework.common import barriers_parameter, block_parameter, contours_parameter, limit_parameters
+from .framework.parameters import Parameter, advanced, choice, number, optional
 from .gridding import GriddingTool
 
 if TYPE_CHECKING:
@@ -41,24 +41,10 @@ class Tension(GriddingTool):
                 most=1,
             ),
             contours_parameter(),
-            layer(
-                "BARRIERS",
-                "Barriers",
-                "Lines or polygon edges across which nothing passes: faults, cliffs and lake shores. A line may end "
-                "inside the map. An area that is cut off from all the data gets no value.",
-                [LINES, POLYGONS],
-            ),
+            barriers_parameter(),
+            *limit_parameters(),
             *advanced(
-                number("LOWER", "Lower limit", "The surface rests on this limit, and bends smoothly away from it."),
-                number(
-                    "UPPER", "Upper limit", "The surface stays at or below this. Data beyond a limit get a warning."
-                ),
-                raster_input(
-                    "LOWER_RASTER", "Lower limit raster", "In any CRS. There is no limit where it has no value."
-                ),
-                raster_input(
-                    "UPPER_RASTER", "Upper limit raster", "Where a number is given too, the tighter one holds."
-                ),
+                *map(optional, _plate_parameters()),
                 number(
                     "BOUNDARY_TENSION",
                     "Boundary tension",
@@ -96,3 +82,43 @@ class Tension(GriddingTool):
         if arguments.choice("EDGES") == "free" and arguments.has("BOUNDARY_TENSION"):
             progress.warn("Free edges have no boundary tension, so BOUNDARY_TENSION is not used.")
         return super().method(arguments, inputs, progress)
+
+
+def _plate_parameters() -> list[Parameter]:
+    return [
+        number(
+            "SMOOTHING",
+            "Smoothing",
+            "At 0 the surface passes through the data. Try 0.1 to 1 for noisy data, or tracks that disagree.",
+            default=0.0,
+            least=0,
+        ),
+        choice(
+            "STEERING",
+            "Steering",
+            "'downhill' makes the plate stiffer down the slope, which carries ridges and valleys from one contour to "
+            "the next. 'grain' makes it stiffer along ridges, which joins up anomalies between flight lines. "
+            "A steered plate has free edges, and takes about four times the time and memory.",
+            ("none", "downhill", "grain"),
+        ),
+        number(
+            "STEERING_RATIO",
+            "Steering ratio",
+            "How many times stiffer the plate may be in its steered direction. Try 1.5 to 2.5.",
+            default=2.5,
+            least=1,
+            most=8,
+        ),
+        choice(
+            "TREND",
+            "Trend",
+            "What tension pulls the surface towards, far from the data: their 'plane', as in GMT, or their 'mean'.",
+            ("plane", "mean"),
+        ),
+        number(
+            "CELL_SIZE",
+            "Cell size of the plate",
+            "By default the pixel size. With smaller cells the plate follows dense lines more closely. Tension and "
+            "smoothing are then measured in these cells.",
+        ),
+    ]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import csv
-from dataclasses import dataclass
+import gzip
+from dataclasses import dataclass, replace
 
 import numpy as np
 from harness import data_file, projected, table
@@ -23,6 +24,8 @@ class Split:
     crs: str
     line: np.ndarray | None = None
     is_contours: bool = False
+    covariates: tuple[str, ...] = ()
+    classes: tuple[str, ...] = ()
 
     @property
     def grid(self) -> Grid:
@@ -37,10 +40,10 @@ class Split:
         return Survey.of_lines(Lines(samples, samples.line)) if self.is_contours else Survey.of_points(samples)
 
     def at_hidden(self, raster: np.ndarray) -> np.ndarray:
-        """A raster on `grid`, read bilinearly at the hidden rows."""
-        return RegularGridInterpolator((self.grid.y[::-1], self.grid.x), raster[::-1].astype(float))(
-            self.hidden[:, 1::-1]
-        )
+        """A raster on `grid`, read bilinearly at the hidden rows, from those pixels that have a value."""
+        layers = np.dstack([np.nan_to_num(raster[::-1].astype(float)), np.isfinite(raster[::-1])])
+        total, weight = RegularGridInterpolator((self.grid.y[::-1], self.grid.x), layers)(self.hidden[:, 1::-1]).T
+        return total / weight
 
     def error(self, raster: np.ndarray) -> float:
         return float(np.sqrt(np.mean((self.at_hidden(raster) - self.hidden[:, 2]) ** 2)))
@@ -51,11 +54,12 @@ def _random_fifth(rows: np.ndarray, seed: int, pixel: float, crs: str) -> Split:
     return Split(rows[~hide], rows[hide], pixel, crs)
 
 
-def ship() -> Split:
+def ship(fifth: int = 0) -> Split:
     """Baja California, less every fifth track."""
     soundings = table("baja_ship.csv.gz")
     rows, track = projected(soundings[:, :3], "EPSG:32612"), soundings[:, 3].astype(int)
-    return Split(rows[track % 5 > 0], rows[track % 5 == 0], 2000, "EPSG:32612", track[track % 5 > 0])
+    hide = track % 5 == fifth
+    return Split(rows[~hide], rows[hide], 2000, "EPSG:32612", track[~hide])
 
 
 def airborne(east: float = 472_000, north: float = 7_586_000) -> Split:
@@ -91,13 +95,33 @@ def temperature() -> Split:
     """Colorado's mean temperature in spring, less a random 40% of the stations."""
     stations = projected(_named("colorado_spring.csv", "longitude", "latitude", "tmean_mam"), "EPSG:32613")
     hide = np.random.default_rng(3).random(len(stations)) < 0.4
-    return Split(stations[~hide], stations[hide], 2000, "EPSG:32613")
+    return Split(stations[~hide], stations[hide], 2000, "EPSG:32613", covariates=("colorado_elev.tif",))
 
 
-def zinc() -> Split:
+def swiss() -> Split:
+    """The rainfall task with elevation, which says little there."""
+    return replace(rainfall(), covariates=("sic97_dem.tif",))
+
+
+def zinc(metal: str = "zinc") -> Split:
     """Topsoil beside the Meuse, less every third sample."""
-    rows = _named("meuse.csv", "x", "y", "zinc")
-    return Split(np.delete(rows, np.s_[::3], axis=0), rows[::3], 20, "EPSG:28992")
+    rows = _named("meuse.csv", "x", "y", metal)
+    aids = {"covariates": ("meuse_dist.tif",), "classes": ("meuse_ffreq.tif", "meuse_soil.tif")}
+    return Split(np.delete(rows, np.s_[::3], axis=0), rows[::3], 20, "EPSG:28992", **aids)
+
+
+def rio() -> Split:
+    """The Rio de Janeiro magnetic survey's flight lines, less every second one."""
+    with gzip.open(data_file("rio_magnetic.csv.gz"), "rt") as text:
+        found = [row for row in csv.DictReader(text) if row["line_type"] == "LINE"]
+    names = "longitude", "latitude", "total_field_anomaly_nt"
+    rows = projected(np.array([[row[name] for name in names] for row in found], float), "EPSG:32723")
+    line = np.unique([row["line_number"] for row in found], return_inverse=True)[1]
+    # A line may be flown in several pieces, so they are ranked by the kilometre that they lie in.
+    easting = np.bincount(line, rows[:, 0]) / np.bincount(line)
+    rank = np.unique(np.round((easting - easting.min()) / 1000), return_inverse=True)[1][line]
+    hide = (rank % 2 == 1) & (rank < rank.max())
+    return Split(rows[~hide], rows[hide], 250, "EPSG:32723", line[~hide])
 
 
 def _named(file: str, *columns: str) -> np.ndarray:
@@ -106,16 +130,14 @@ def _named(file: str, *columns: str) -> np.ndarray:
     return np.array([row for row in rows if all(cell not in ("", "NA") for cell in row)], float)
 
 
-def contours() -> Split:
-    """100 m contours on part of a mountain DEM."""
-    return _traced(
-        gdal.Translate("", str(data_file("dem25_mountain.tif")), format="MEM", srcWin=(150, 60, 300, 300)), 100
-    )
+def contours(interval: float = 100, window: tuple[int, ...] = (150, 60, 300, 300)) -> Split:
+    """Contours on part of a mountain DEM."""
+    return _traced(gdal.Translate("", str(data_file("dem25_mountain.tif")), format="MEM", srcWin=window), interval)
 
 
-def valleys() -> Split:
-    """10 m contours of low, dissected ground in North Carolina."""
-    return _traced(gdal.Open(str(data_file("nc_dem30.tif"))), 10)
+def valleys(interval: float = 10, window: tuple[int, ...] | None = None) -> Split:
+    """Contours of low, dissected ground in North Carolina."""
+    return _traced(gdal.Translate("", str(data_file("nc_dem30.tif")), format="MEM", srcWin=window), interval)
 
 
 def _traced(dem: gdal.Dataset, interval: float) -> Split:

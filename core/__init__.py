@@ -34,8 +34,10 @@ _HOMES = {
     "Method": "methods.method",
     "Constraints": "methods.constraints",
     "Gradients": "methods.constraints",
-    "Logarithmic": "methods.wrappers",
-    "BetweenContours": "methods.wrappers",
+    **dict.fromkeys(
+        ("Logarithmic", "SquareRoot", "BetweenContours", "LevelledOff", "NeverNegative"), "methods.wrappers"
+    ),
+    **dict.fromkeys(("Covariate", "WithCovariates"), "covariates"),
     **{name: name.lower() for name in ("Automatic", "Curves", "GlobalSpline", "GreenSpline", "Rst", "Tension")},
 }
 _MODULES = [

@@ -24,6 +24,7 @@ from .surfaces.surface import Derivatives, Surface
 
 if TYPE_CHECKING:
     from .automatic import Choice
+    from .covariates import Effect
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -54,6 +55,12 @@ class Result:
     def rmse(self) -> float:
         """The error to expect between the data, or NaN if the surface was not validated."""
         return math.nan if self.validation is None else self.validation.rmse
+
+    @cached_property
+    def effects(self) -> list[Effect]:
+        """What each covariate that was used does. With a transform, it is in the transformed units."""
+        regressions = (getattr(each, "regression", None) for each in self.surface.nested())
+        return [effect for regression in regressions if regression for effect in regression.effects()]
 
     def slope(self, z_factor: float = 1.0) -> Floats:
         """In degrees. `z_factor` brings the values to the horizontal unit, which for degrees is the metre."""

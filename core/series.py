@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -42,6 +43,9 @@ class Series:
                 f"None of the {len(groups):,} groups has values at {_FEWEST_POSITIONS} positions. "
                 "Choose a GROUP_FIELD that many points share, such as a date."
             )
+        if job.searches:
+            values = np.concatenate([groups[name].measured.value for name in usable])
+            job = replace(job, method=cast(Any, job.method).for_all_of(values))
         sizes = {name: len(groups[name].measured) for name in usable}
         usable = [name for name in usable if 2 * sizes[name] >= max(sizes.values())]
         usable = [name for name in usable if np.ptp(groups[name].measured.value) > 0] or usable
@@ -96,7 +100,7 @@ def _best_of(job: Job, groups: dict[str, Survey], progress: Progress) -> tuple[s
         trial = replace(job, method=found[name].method, validate=True, reject_outliers=False)
         try:
             errors = [trial.run(each.survey, progress.without_bar()).rmse for each in found.values()]
-        except (UnstableError, ConvergenceError):
+        except (InputError, UnstableError, ConvergenceError):
             return np.inf
         return float(np.nansum(np.log(np.maximum(errors, 1e-300))))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +22,8 @@ from .radial.sums import Field
 from .radial.trend import Trend
 from .runtime.progress import QUIET, Progress
 from .runtime.threads import with_large_stack
-from .surfaces.logarithm import logarithm_offset, take_logarithm, undo_logarithm
+from .surfaces.logarithm import logarithm_offset, take_logarithm
+from .surfaces.mapped import exponential, mapped
 
 # One level seldom comes alone, and that decides whether the compiled loops are worth loading.
 _USUAL_LEVELS = 10
@@ -68,7 +70,11 @@ class Volume:
                 (jets[:, 1:4] * step).sum(axis=1) / unit for step, unit in zip(self._chart.tangents(east, north), units)
             ]
             layers.append(jets[:, 1:4] @ self._chart.stretch[:, 2])
-        return np.array(layers) if self._log_offset is None else undo_logarithm(np.array(layers), self._log_offset)
+        return (
+            np.array(layers)
+            if self._log_offset is None
+            else mapped(np.array(layers), partial(exponential, self._log_offset))
+        )
 
 
 @with_large_stack

@@ -50,7 +50,8 @@ class QgisProcess:
 
     def run(self, tool: str, **parameters: object) -> dict[str, Any]:
         """The tool's results, and its log under "log"."""
-        done = self.call("run", tool, "--json", "--", *(f"{name}={value}" for name, value in parameters.items()))
+        lists = {name: value if isinstance(value, list) else [value] for name, value in parameters.items()}
+        done = self.call("run", tool, "--json", "--", *(f"{name}={each}" for name in lists for each in lists[name]))
         if done.returncode:
             raise RuntimeError(f"qgis_process failed:\n{done.stdout}\n{done.stderr}")
         answer = json.loads(done.stdout)

@@ -18,7 +18,7 @@ def render() -> str:
     tools = [tool() for tool in TOOLS]
     rows = {tool.ID: [_row(parameter) for parameter in tool.parameters()] for tool in tools}
     gridding = [tool for tool in tools if isinstance(tool, GriddingTool)]
-    plain = next(tool for tool in gridding if not tool.CHECKS_BY_DEFAULT)
+    plain = next(tool for tool in gridding if not tool.IS_AUTOMATIC)
     own = {_row(parameter) for parameter in (*plain.method_parameters(), *plain.method_outputs())}
     shared = [row for row in rows[plain.ID] if row not in own]
     lines = [

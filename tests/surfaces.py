@@ -63,3 +63,17 @@ class Messages:
 
     def __contains__(self, words):
         return any(words in text for text in self.infos + self.warnings)
+
+
+def rough_ground(random, stretch=1.0):
+    """A synthetic random field with detail at every scale, `stretch` times longer from west to east."""
+    size = np.geomspace(0.02, 1.5, 300)
+    turn, phase = random.uniform(0, 2 * np.pi, (2, 300))
+    waves = size * np.array([np.cos(turn) / stretch, np.sin(turn)])
+    return lambda x, y: np.sin(np.stack([x, y], axis=-1) @ waves + phase) @ (0.1 / size)
+
+
+def crossing_tracks(ground, count=9):
+    along, across = np.meshgrid(np.linspace(0, 100, 120), np.linspace(2, 98, count))
+    x, y = np.append(along, across + along / 50), np.append(across + along / 40, along)
+    return x, y, ground(x, y), np.arange(len(x)) // 120

@@ -17,6 +17,8 @@ LAYERS = {
         "methods",
         "assessment",
         "tension rst greenspline globalspline curves volume profile",
+        "covariates",
+        "steps",
         "automatic",
         "result",
         "gridding",

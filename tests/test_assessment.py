@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 from surfaces import Messages, franke
 
-from drumhead.core import GlobalSpline, Grid, Samples, Survey, automatic, grid, validate
+from drumhead.core import GlobalSpline, Grid, Samples, Survey, grid, validate
 from drumhead.core.assessment.folds import Layout
 from drumhead.core.assessment.outliers import screen
-from drumhead.core.automatic.overall import Overall
+from drumhead.core.automatic.splines import choose_spline
+from drumhead.core.automatic.trials import Trials
 
 SQUARE = Grid.covering((0, 100, 0, 100), 5)
 
@@ -47,15 +48,15 @@ def test_trials_on_a_thinned_survey_smooth_as_much_as_the_fit_to_all_of_it_will(
         GlobalSpline("linear", 10, smoothing=2),
     )
     layout = replace(Layout.of(samples), spacing=4.0)
-    thinned = Overall(layout, SQUARE, Messages().progress).run(automatic.Candidate(method, np.zeros(0)))
+    thinned = Trials(layout, Messages().progress).run(method)
     whole = validate(method, Survey.of_points(samples), SQUARE, layout=layout)
     np.testing.assert_allclose(thinned.rmse, whole.held_out_rmse, rtol=1e-6)
 
 
 def test_parallel_lines_are_judged_on_gaps_as_wide_as_their_own():
     x, y = np.tile(np.linspace(0, 100, 150), 11), np.repeat(np.linspace(0, 100, 11), 150)
-    result = grid(x, y, franke(x / 100, y / 100), line=y, extent=SQUARE)
+    samples = Samples(x, y, franke(x / 100, y / 100), line=y)
+    choice = choose_spline(Layout.of(samples), Messages().progress)
     # Holding out a whole line would double the gap, and make the search's errors those of validation.
-    assert (
-        "stretches of line" in result.choice.reason and result.choice.best.rmse < 0.3 * result.validation.held_out_rmse
-    )
+    assert "stretches of line" in choice.reason
+    assert choice.best.rmse < 0.3 * validate(choice.best.ready, samples, SQUARE).held_out_rmse

@@ -10,27 +10,13 @@ import numpy as np
 import pytest
 from layers import Raster, layer, line_text, points, saved
 from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProject
-from surfaces import Messages, franke
+from surfaces import Messages, crossing_tracks, franke, rough_ground
 
 from drumhead.core import Samples, Survey, globalspline, rst
 from drumhead.core.assessment.folds import Layout
 from drumhead.core.assessment.outliers import screen
 
 GRIDDING = ["autogrid", "tension", "rst", "greenspline", "globalspline", "curves"]
-
-
-def rough_ground(random, stretch=1.0):
-    """A synthetic random field with detail at every scale, `stretch` times longer from west to east."""
-    size = np.geomspace(0.02, 1.5, 300)
-    turn, phase = random.uniform(0, 2 * np.pi, (2, 300))
-    waves = size * np.array([np.cos(turn) / stretch, np.sin(turn)])
-    return lambda x, y: np.sin(np.stack([x, y], axis=-1) @ waves + phase) @ (0.1 / size)
-
-
-def crossing_tracks(ground, count=9):
-    along, across = np.meshgrid(np.linspace(0, 100, 120), np.linspace(2, 98, count))
-    x, y = np.append(along, across + along / 50), np.append(across + along / 40, along)
-    return x, y, ground(x, y), np.arange(len(x)) // 120
 
 
 def test_stations_tracks_and_contours_are_recognised_and_held_out_as_such(random):
@@ -140,7 +126,7 @@ def test_the_command_repeats_the_surface(qgis_process, run, random, tmp_path, ki
     source = saved(points(x, y, z=z) if kind == "stations" else rings, tmp_path / "it's a $survey.gpkg")
     result = run("autogrid", source, FIELD="z")
     expected, words = result.z, shlex.split(result["COMMAND"])
-    assert words[:3] == ["qgis_process", "run", result["METHOD"]] and result["METHOD"].endswith("curves") == (
+    assert words[:3] == ["qgis_process", "run", result["METHOD"]] and result["METHOD"].endswith("tension") == (
         kind == "contours"
     )
     assert qgis_process.call(*words[1:-1], f"OUTPUT={tmp_path / 'again.tif'}").returncode == 0

@@ -37,6 +37,9 @@ class Trials:
         value[60] = 500
         self.columns = {"v": value, "w": 1 + z / 10, "h": z, "d": x, "n": (y // 20).astype(int)}
         self.columns["t"] = [f"{'<' * (number < 30)}{number}" for number in value]
+        stripes = np.tile(np.arange(40) % 3, (40, 1))
+        self.helpful = raster_file(folder / "stripes.tif", stripes, -10, 110, 3)
+        self.columns |= {"c": x / 9 + 30 * stripes[0, ((x + 10) // 3).astype(int)], "rain": np.maximum(x - 60, 0) ** 2}
         self.points, self.fewer = points(x, y, **self.columns), points(x[:60], y[:60], **self.columns)
         self.lost = points(np.append(0, x[1:] + 300), np.append(0, y[1:] + 300), **self.columns)
         self.base = {"INPUT": self.points, "FIELD": "v", "PIXEL_SIZE": 5} | {
@@ -60,6 +63,7 @@ class Trials:
         other = points([10, 40, 70], [30, 80, 20], a=[1.0, 2, 3], b=[90.0, 10, 30])
         slopes = {"GRADIENTS": other, "GRADIENT_FIELD": "a", "AZIMUTH_FIELD": "b"}
         smooth, long = {"SMOOTHING": 1}, {"RATIO": 3}
+        aided, spiky = {"FIELD": "c"}, {"FIELD": "rain", "TRANSFORM": "none", "REJECT_OUTLIERS": False}
         table = {"INPUT": self.text("b", "x;y;z;a;b\n1;2;3;4;é\n2;3;4;6;é\n4;4;5;9;f\n9;9;6;7;f")}
         in_file = {
             "INPUT": (self.text("c", "1 2 3\n5 6 7"),),
@@ -108,6 +112,12 @@ class Trials:
             "LOWER_RASTER": (self.raster("floor", 40),),
             "UPPER_RASTER": (self.raster("ceiling", 40),),
             "SURFACE": (self.raster("ground", 40),),
+            "COVARIATES": ([self.helpful], aided),
+            "CLASSES": ([self.helpful], aided),
+            "LEVEL_OFF": (None, spiky | {"NEVER_NEGATIVE": False}),
+            "NEVER_NEGATIVE": (None, spiky),
+            "STEERING_RATIO": (1.3, {"STEERING": "grain"}),
+            "CELL_SIZE": (2,),
             "BOUNDARY_TENSION": (0.9,),
             "TOLERANCE": (0.2, {"KERNEL": "sinc"} if self.tool == "globalspline" else {"PIXEL_SIZE": 0.4}),
             "MARGIN": (2, {"EXTENT": "30,70,30,70"}),

@@ -8,6 +8,8 @@ import numpy as np
 from drumhead import core
 
 RELEASED = set((Path(__file__).parent / "released" / "interface.txt").read_text("utf-8").splitlines())
+# It still takes "none", and by default it now chooses.
+RELEASED.remove("autogrid takes TRANSFORM: enum, by default 'none'")
 TOOL_IDS = {line.split()[0] for line in RELEASED if " gives " in line}
 OF_TOOLS = {line for line in RELEASED if line.split()[0] in TOOL_IDS}
 

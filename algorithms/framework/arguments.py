@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingOutputLayerDefinition,
     QgsProcessingParameterNumber,
     QgsProperty,
+    QgsRasterLayer,
 )
 from qgis.PyQt.QtCore import QVariant
 
@@ -57,6 +58,8 @@ class Arguments:
         value = self.given(name)
         if isinstance(value, QgsCoordinateReferenceSystem):
             return bool(value.isValid())
+        if isinstance(value, list):
+            return any(each != "" and not is_null(each) for each in value)
         return not is_null(value) and not (isinstance(value, str) and not value.strip())
 
     def text(self, name: str) -> str:
@@ -82,6 +85,16 @@ class Arguments:
             label = self.tool.parameterDefinition(name).description()
             raise QgsProcessingException(f"{label} ({name}) is {value:g}. Give a number above 0, or leave it empty.")
         return value
+
+    def rasters(self, name: str) -> list[Any]:
+        """The layers of a list, each once. QGIS would quietly skip one that it cannot load."""
+        given, found = self.given(name) if self.has(name) else [], dict[str, Any]()
+        for each in given if isinstance(given, list) else [given]:
+            layers = Arguments(self.tool, {name: [each]}, self.context).get("LayerList", name)
+            if not layers or not all(isinstance(layer, QgsRasterLayer) and layer.isValid() for layer in layers):
+                raise QgsProcessingException(f"{name} holds '{each}', which is not a raster. Check its name and path.")
+            found |= {layer.source(): layer for layer in layers}
+        return list(found.values())
 
     def crs(self, name: str) -> QgsCoordinateReferenceSystem:
         """An invalid one if none was given."""

@@ -10,6 +10,7 @@ from qgis.core import (
 )
 
 from .parameters import (
+    LINES,
     POINTS,
     POLYGONS,
     Parameter,
@@ -23,6 +24,7 @@ from .parameters import (
     number,
     optional,
     raster_input,
+    raster_list,
     raster_output,
     switch,
     text,
@@ -120,17 +122,72 @@ def more_data_parameters() -> list[Parameter]:
             "More data, in any CRS: spot heights, break lines or a shoreline. A polygon gives its rings.",
         ),
         field("EXTRA_FIELD", "Second layer's value field", "Leave it empty to use that layer's Z.", of="EXTRA"),
-        transform_parameter(),
     )
 
 
-def transform_parameter() -> Parameter:
+def transform_parameter(*options: str) -> Parameter:
     return choice(
         "TRANSFORM",
         "Transform",
         "'log' grids the logarithm and converts back. Use it for quantities that are never negative and "
-        "span orders of magnitude, such as concentrations.",
-        ("none", "log"),
+        "span orders of magnitude, such as concentrations."
+        + " 'root' grids the square root, which is milder, and suits amounts with many zeros." * ("root" in options)
+        + " 'auto' uses one of them if it clearly lowers the held-out error." * ("auto" in options),
+        options or ("none", "log"),
+    )
+
+
+def covariate_parameters() -> list[Parameter]:
+    return [
+        raster_list(
+            "COVARIATES",
+            "Rasters that help to predict the value",
+            "Such as elevation for temperature, in any CRS and resolution. Each one's effect is estimated from the "
+            "data. A pixel has no value where one that is used has none.",
+        ),
+        *advanced(
+            raster_list(
+                "CLASSES", "Rasters of classes that help", "Such as geology or land use. Each class gets an offset."
+            )
+        ),
+    ]
+
+
+def step_parameters(is_automatic: bool) -> list[Parameter]:
+    level_off = switch(
+        "LEVEL_OFF",
+        "Level off beyond the data's range",
+        "Where the surface leaves the range of the data, it levels off within a tenth of that range."
+        + " Contours, data that lie on a plane, and surfaces with limits are left free." * is_automatic,
+        is_automatic,
+    )
+    never_negative = switch(
+        "NEVER_NEGATIVE",
+        "Keep amounts from going negative",
+        "Gives 0 wherever the surface would be below it."
+        + " It acts only on what look like amounts, by their values or their field's name." * is_automatic,
+        is_automatic,
+    )
+    transform = transform_parameter(*["auto"] * is_automatic, "none", "log", "root")
+    return advanced(transform, optional(level_off), optional(never_negative))
+
+
+def barriers_parameter() -> Parameter:
+    return layer(
+        "BARRIERS",
+        "Barriers",
+        "Lines or polygon edges across which nothing passes: faults, cliffs and lake shores. A line may end "
+        "inside the map. An area that is cut off from all the data gets no value.",
+        [LINES, POLYGONS],
+    )
+
+
+def limit_parameters() -> list[Parameter]:
+    return advanced(
+        number("LOWER", "Lower limit", "The surface rests on this limit, and bends smoothly away from it."),
+        number("UPPER", "Upper limit", "The surface stays at or below this. Data beyond a limit get a warning."),
+        raster_input("LOWER_RASTER", "Lower limit raster", "In any CRS. There is no limit where it has no value."),
+        raster_input("UPPER_RASTER", "Upper limit raster", "Where a number is given too, the tighter one holds."),
     )
 
 
@@ -264,4 +321,14 @@ def block_parameter(label: str) -> Parameter:
         "How the samples in one cell become one. The median resists bad values, the mean averages noise best, "
         "and the mode picks the densest cluster of values.",
         ("median", "mean", "mode"),
+    )
+
+
+def targets_parameter() -> Parameter:
+    return layer("TARGETS", "Points to predict at", "Points, in any CRS, at which to evaluate the surface.", POINTS)
+
+
+def predictions_output() -> Parameter:
+    return layer_output(
+        "PREDICTIONS", "Predictions", "A copy of the points to predict at, with the surface's value in 'predicted'."
     )

@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
@@ -51,6 +52,11 @@ def layer(name: str, label: str, help_text: str, kind: Any = ANY_GEOMETRY, optio
 
 def raster_input(name: str, label: str, help_text: str) -> Parameter:
     return helped(QgsProcessingParameterRasterLayer(name, label, optional=True), help_text)
+
+
+def raster_list(name: str, label: str, help_text: str) -> Parameter:
+    kind = QgsProcessing.SourceType.TypeRaster
+    return helped(QgsProcessingParameterMultipleLayers(name, label, kind, optional=True), help_text)
 
 
 def field(name: str, label: str, help_text: str, of: str = "INPUT", optional: bool = True) -> Parameter:

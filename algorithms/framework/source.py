@@ -81,4 +81,7 @@ def input_files(arguments: Arguments, sources: dict[str, Source]) -> list[str]:
     rasters = (each.name() for each in definitions if each.type() == "raster")
     layers = (arguments.get("RasterLayer", name) for name in rasters if arguments.has(name))
     paths = [source.path for source in sources.values()] + [layer.source() for layer in layers if layer]
+    paths += [
+        own.source() for each in definitions if each.type() == "multilayer" for own in arguments.rasters(each.name())
+    ]
     return paths + [arguments.get("File", each.name()) for each in definitions if each.type() == "file"]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .parameters import POINTS, Parameter, choice, layer, layer_output, number
+from .parameters import Parameter, choice, number
 
 LENGTH_UNITS = "In the units of the output CRS, or in metres if that is longitude and latitude."
 
@@ -114,13 +114,3 @@ def sampling_parameters() -> list[Parameter]:
             "sampled by their spacing, whatever the pixel size.",
         ),
     ]
-
-
-def targets_parameter() -> Parameter:
-    return layer("TARGETS", "Points to predict at", "Points, in any CRS, at which to evaluate the surface.", POINTS)
-
-
-def predictions_output() -> Parameter:
-    return layer_output(
-        "PREDICTIONS", "Predictions", "A copy of the points to predict at, with the surface's value in 'predicted'."
-    )

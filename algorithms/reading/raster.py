@@ -1,4 +1,4 @@
-"""A raster input, resampled onto any part of the output's grid."""
+"""A raster input, read on any part of the output's grid or at any positions."""
 
 from __future__ import annotations
 
@@ -6,11 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from osgeo import gdal
+from qgis.core import QgsCoordinateTransform, QgsCoordinateTransformContext, QgsRasterLayer
 
 from ...core import Grid, InputError
 from ...core.arrays import Floats
+from ...core.data.ellipsoid import longitudes_near
+from ...core.data.resampling import read_between
 from ..framework.arguments import Arguments
-from .crs import Crs, wkt_of
+from .crs import Crs, reproject, reproject_where_possible, wkt_of
+
+_BLOCK = 1024
 
 
 @dataclass(frozen=True)
@@ -25,9 +30,10 @@ class RasterInput:
     @classmethod
     def of(cls, arguments: Arguments, name: str, crs: Crs) -> RasterInput | None:
         """None if the parameter was left empty."""
-        if not arguments.has(name):
-            return None
-        layer = arguments.get("RasterLayer", name)
+        return cls.of_layer(arguments.get("RasterLayer", name), name, crs) if arguments.has(name) else None
+
+    @classmethod
+    def of_layer(cls, layer: QgsRasterLayer | None, name: str, crs: Crs) -> RasterInput:
         if layer is None or layer.providerType() != "gdal":
             raise InputError(f"{name} is not a raster file. Check its path, or save the layer as a GeoTIFF first.")
         # Where either has no CRS, coordinates are taken as they are.
@@ -56,7 +62,49 @@ class RasterInput:
         except RuntimeError:
             warped = None
         if warped is None:
-            raise InputError(f"{self.name} cannot be read: {gdal.GetLastErrorMsg()}. Check the file and its CRS.")
+            raise self._unreadable()
         band = dataset.GetRasterBand(1)
         stored = np.frombuffer(warped.ReadRaster(), np.float64).reshape(grid.shape)
         return stored * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
+
+    def at(self, x: Floats, y: Floats, is_class: bool) -> Floats:
+        """At positions in the output's CRS. Only the blocks of the raster that hold some are read."""
+        try:
+            dataset = gdal.Open(self.path)
+        except RuntimeError:
+            dataset = None
+        if dataset is None:
+            raise self._unreadable()
+        (row, column), values = self._pixel_places(dataset, x, y), np.full(len(x), np.nan)
+        band, rows, columns = dataset.GetRasterBand(1), dataset.RasterYSize, dataset.RasterXSize
+        on = np.flatnonzero((row > -1) & (row < rows) & (column > -1) & (column < columns))
+        block = row[on] // _BLOCK * (columns + 1) + column[on] // _BLOCK
+        for own in (on[block == each] for each in np.unique(block)):
+            top, left = max(int(row[own].min()), 0), max(int(column[own].min()), 0)
+            height, width = min(int(row[own].max()) + 2, rows) - top, min(int(column[own].max()) + 2, columns) - left
+            stored = [
+                each.ReadRaster(left, top, width, height, buf_type=gdal.GDT_Float64)
+                for each in (band, band.GetMaskBand())
+            ]
+            if None in stored:
+                raise self._unreadable()
+            window, mask = (np.frombuffer(each).reshape(height, width) for each in stored)
+            values[own] = read_between(np.where(mask > 0, window, np.nan), row[own] - top, column[own] - left, is_class)
+        return values * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
+
+    def _pixel_places(self, dataset: gdal.Dataset, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Fractional rows and columns, whole at pixel centres."""
+        own, placing = Crs.fromWkt(self.own_crs), dataset.GetGeoTransform()
+        if self.own_crs != self.target_crs:
+            transform = QgsCoordinateTransform(Crs.fromWkt(self.target_crs), own, QgsCoordinateTransformContext())
+            try:
+                x, y = reproject(transform, x, y, self.name)
+            except InputError:
+                x, y = reproject_where_possible(transform, x, y)
+        if own.isGeographic():
+            x = longitudes_near(x, placing[0] + placing[1] * dataset.RasterXSize / 2)
+        column, row = np.linalg.solve([placing[1:3], placing[4:]], [x - placing[0], y - placing[3]]) - 0.5
+        return row, column
+
+    def _unreadable(self) -> InputError:
+        return InputError(f"{self.name} cannot be read: {gdal.GetLastErrorMsg()}. Check the file and its CRS.")

@@ -19,7 +19,7 @@ _MOST_DOTS = 60_000
 
 
 @with_large_stack
-def relief(surface: Surface, grid: Grid, coverage: Coverage, samples: Samples, outliers: Samples) -> bytes:
+def relief(surface: Surface, grid: Grid, coverage: Coverage, samples: Samples, outliers: Samples, name: str) -> bytes:
     stride = math.ceil(max(grid.shape) / _PIXELS)
     rows, columns = (max(count // stride, 1) for count in grid.shape)
     shown = Grid(grid.west, grid.north, grid.extent.width / columns, grid.extent.height / rows, columns, rows)
@@ -29,7 +29,9 @@ def relief(surface: Surface, grid: Grid, coverage: Coverage, samples: Samples, o
     common = {"extent": grid.extent, "aspect": axes.get_aspect()}
     known = values[np.isfinite(values)] if np.isfinite(values).any() else samples.value
     low, high = np.percentile(known, [0.5, 99.5])
-    figure.colorbar(axes.imshow(values, cmap="viridis", vmin=low, vmax=high, **common), label="Surface", shrink=0.8)
+    figure.colorbar(
+        axes.imshow(values, cmap="viridis", vmin=low, vmax=high, **common), label=name.replace("$", r"\$"), shrink=0.8
+    )
     if min(values.shape) > 1:
         # Lit from the north-west, and exaggerated to suit the surface's own slopes.
         towards = np.nan_to_num(np.sum(np.gradient(values), axis=0))
@@ -78,5 +80,6 @@ def _dot_size(count: int) -> float:
 
 def _png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=105, metadata={"Software": None})
+    # A map keeps its shape, so the layout alone may push its northings off the page.
+    figure.savefig(buffer, format="png", dpi=105, bbox_inches="tight", metadata={"Software": None})
     return buffer.getvalue()

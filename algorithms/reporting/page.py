@@ -39,6 +39,7 @@ class Report:
 
     def __init__(self, arguments: Arguments, staging: Staging) -> None:
         self._arguments, self._notes, self._warnings = arguments, list[str](), list[str]()
+        self._name = arguments.text("FIELD") or "Z"
         self._destination = arguments.get("FileOutput", "REPORT") if arguments.has("REPORT") else ""
         self._path = staging.path_for(self._destination, "REPORT") if self._destination else ""
 
@@ -70,9 +71,9 @@ class Report:
         except ImportError:
             figures = None
             progress.warn(f"Matplotlib is missing, so the report has no pictures. {how_to_install('matplotlib')}")
-        source, name = self._arguments.get("Source", "INPUT"), self._arguments.text("FIELD") or "Z"
+        source = self._arguments.get("Source", "INPUT")
         parts = self._parts(series, by_group, inputs, coverage, results, figures)
-        text = markup.page(f"Surface of {name} from {source.sourceName()}", parts)
+        text = markup.page(f"Surface of {self._name} from {source.sourceName()}", parts)
         try:
             Path(self._path).write_text(text, encoding="utf-8")
         except OSError as error:
@@ -107,7 +108,9 @@ class Report:
         samples, error, kind = _errors(found)
         if figures is not None:
             yield tag("h2", "Surface and data") + tag("p", "Samples are black, and any that were left out are red.")
-            relief = figures.relief(found.surface, grid, coverage, found.survey.samples, found.outliers.samples)
+            relief = figures.relief(
+                found.surface, grid, coverage, found.survey.samples, found.outliers.samples, self._name
+            )
             yield markup.picture(relief, "Hillshade of the surface, with the data")
         yield tag("h2", f"{kind}s")
         yield tag(
@@ -122,11 +125,18 @@ class Report:
                 figures.errors(samples, error, grid, kind), f"Map and histogram of the {kind.lower()}s"
             )
         yield from _worst(samples, error, kind, inputs.line_names)
+        if found.effects:
+            yield tag("h2", "Covariates") + tag(
+                "p", "Errors are of single samples left out in turn. With a transform, all is in its units."
+            )
+            yield table(["Raster", "Effect", "RMS error with it", "Without it"], found.effects)
         if found.choice:
             yield from _candidates(found.choice, str(results["COMMAND"]))
         yield tag("h2", "What was done to the data")
         yield markup.bullets(
-            note for note in self._notes if not note.startswith(("Iteration", "Compil", "Chosen", "To repeat"))
+            note
+            for note in self._notes
+            if not note.startswith(("Iteration", "Compil", "Chosen", "To repeat", "The effect"))
         )
         yield tag("h2", "Parameters") + table(
             [], ([name, str(value)] for name, value in input_values(self._arguments, grid).items())

@@ -16,6 +16,7 @@ from ..reading.crs import wkt_of
 from .commands import qgis_process_command
 
 _SECRETS = re.compile(r"""(?i)\b(password|pwd|token|api_?key)=('(\\.|[^'])*'|[^\s&;,'"]*)|(?<=://)[^/@\s]+@""")
+_CHOSEN_ANEW = ("VALIDATE", "COVARIATES", "CLASSES", "TRANSFORM", "LEVEL_OFF", "NEVER_NEGATIVE")
 
 
 def provenance(arguments: Arguments, output: str, grid: Grid) -> dict[str, str]:
@@ -41,14 +42,16 @@ def command_for(tool: str, arguments: Arguments, chosen: dict[str, Any]) -> str:
     values: dict[str, Any] = {}
     for definition in arguments.tool.parameterDefinitions():
         name = definition.name()
-        if arguments.has(name) and not definition.isDestination() and name != "VALIDATE":
+        if arguments.has(name) and not definition.isDestination() and name not in _CHOSEN_ANEW:
             is_layer = definition.type() in ("source", "raster")
             value = (_address(arguments, name) if is_layer else "") or _value(arguments, definition)
             if value != definition.defaultValue():
                 values[name] = value
     values |= {**chosen, "OUTPUT": arguments.given("OUTPUT") or "TEMPORARY_OUTPUT"}
     words = (
-        f"{name}={json.dumps(value) if isinstance(value, (bool, float)) else value}" for name, value in values.items()
+        f"{name}={json.dumps(each) if isinstance(each, (bool, float)) else each}"
+        for name, value in values.items()
+        for each in ([_SECRETS.sub("", own.source) for own in value] if isinstance(value, tuple) else [value])
     )
     return qgis_process_command(["run", tool, "--", *words], QgsApplication.prefixPath())
 
@@ -78,6 +81,8 @@ def _value(arguments: Arguments, definition: QgsProcessingParameterDefinition) -
         return arguments.switch(name)
     if definition.type() in ("enum", "field", "string"):
         return arguments.text(name)
+    if definition.type() == "multilayer":
+        return [_SECRETS.sub("", layer.source()) for layer in arguments.rasters(name)]
     given = arguments.given(name)
     if isinstance(given, str):
         return _SECRETS.sub("", given)

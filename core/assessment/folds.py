@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..data.samples import NO_LINE, Samples
-from ..data.tracks import step_along_lines
+from ..data.tracks import recognised, step_along_lines
 from ..radial.charts import Chart
 from ..radial.sites import Sites
 from ..runtime.progress import QUIET
@@ -41,8 +41,9 @@ class Layout:
         chart = Chart.flat(samples, QUIET.muted())
         places = chart.place(samples.x, samples.y)
         sites = Sites(places, samples.value, np.ones(len(samples)))
-        line = np.full(len(samples), NO_LINE) if samples.line is None else samples.line
-        on_line, spacing, kind = line != NO_LINE, sites.typical_spacing(), "stations"
+        spacing, kind = sites.typical_spacing(), "stations"
+        line = recognised(places[:, :2], spacing) if samples.line is None else samples.line
+        on_line = line != NO_LINE
         names, first, number = np.unique(line[on_line], return_index=True, return_inverse=True)
         if on_line.sum() >= max(len(samples) / 2, 3 * len(names)):
             value = samples.value[on_line]
@@ -66,6 +67,12 @@ class Layout:
         return cls(
             samples, chart, places, spacing, kind, unit, np.random.default_rng(1993).permutation(group.max() + 1)[group]
         )
+
+    @property
+    def metres_a_unit(self) -> float:
+        """The chart's units in one of the map's y: 1, but for degrees."""
+        ellipsoid = self.samples.ellipsoid
+        return 1.0 if ellipsoid is None else float(ellipsoid.metres_per_degree(self.samples.extent.centre[1])[1])
 
     @property
     def area_in_spacings(self) -> float:

@@ -67,5 +67,6 @@ def overshoot_warning(values: Floats, samples: Samples) -> str:
     overshoots = max(least - low, high - most) > _LARGE_OVERSHOOT * (most - least) + 1e-9 * max(abs(least), abs(most))
     return bool(overshoots) * (
         f"The surface overshoots: it runs from {low:.6g} to {high:.6g}, and the data from {least:.6g} to "
-        f"{most:.6g}. Raise the tension, or limit the distance from the data."
+        f"{most:.6g}. Unless a limit or a covariate takes it there, use more tension or smoothing if the tool has "
+        "them, turn on LEVEL_OFF, or set MAX_DISTANCE."
     )

@@ -1,8 +1,8 @@
-"""Finding bad values and whole bad tracks: those that miss the plane through their neighbours by a wide margin."""
+"""Finding bad values, and bad tracks or stretches of them: those that miss their neighbours' plane by far."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -20,6 +20,8 @@ from .folds import Layout
 _NEIGHBOURS = 12
 # In ranges of the neighbours' scatter, each of which is about two standard deviations.
 _BAD_POINT, _BAD_LINE = 5.0, 3.0
+# In the steps between the samples nearby.
+_SUDDEN = 10
 _FEWEST = 25
 _BATCH = 50_000
 
@@ -53,19 +55,23 @@ def screen(survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
     layout = Layout.of(samples) if len(samples) >= _FEWEST and np.ptp(samples.value) > 0 else None
     if layout is not None and layout.kind != "contours":
         if layout.unit == "lines":
-            on_bad_line, expected = _bad_lines(layout, progress)
+            on_bad_line, expected = _bad_lines(replace(layout, group=_stretches(layout)), progress)
         rest = ~on_bad_line
         is_spike[rest], expected[rest] = _spikes(layout.places[rest, :2], samples.value[rest], progress)
         is_spike[len(survey.points) :] &= ~survey.lines.level()
-    bad = on_bad_line | is_spike
+    bad, group = on_bad_line | is_spike, layout.group if layout else np.zeros(len(samples), np.int64)
+    on_stretch = on_bad_line & np.isin(group, group[~on_bad_line])
     if bad.any():
-        lines = len(np.unique(layout.group[on_bad_line])) if layout else 0
+        whole = on_bad_line & ~on_stretch
         progress.warn(
             "Some data disagree sharply with their neighbours, and are left out. "
             f"Single values: {np.count_nonzero(is_spike):,}. "
-            f"Whole lines: {lines:,}, with {np.count_nonzero(on_bad_line):,} values."
+            f"Whole lines: {len(np.unique(group[whole])):,}, with {np.count_nonzero(whole):,} values."
+            + f" Values on stretches of other lines: {np.count_nonzero(on_stretch):,}."
+            * bool(on_stretch.any())
         )
-    reason = ["no-data code"] * int(is_code.sum()) + np.where(on_bad_line[bad], "whole line", "single value").tolist()
+    kind = np.select([on_stretch, on_bad_line], ["stretch of a line", "whole line"], "single value")
+    reason = ["no-data code"] * int(is_code.sum()) + kind[bad].tolist()
     expected = np.append(np.full(is_code.sum(), np.nan), expected[bad])
     return survey.without(bad), Outliers(everything[is_code].joined(samples[bad]), expected, np.array(reason, object))
 
@@ -98,6 +104,18 @@ def _spikes(places: Floats, value: Floats, progress: Progress) -> tuple[Flags, F
         scatter = np.maximum(scatter, 2.0 * (np.mean(value == value.min()) > 0.2))
         is_spike[spikes] = _surprise(logarithm[rows], fitted, scatter, leverage)[: len(spikes)] > _BAD_POINT
     return is_spike, expected
+
+
+def _stretches(layout: Layout) -> Integers:
+    """Numbers for the parts of each line between sudden steps. A fault starts with one; real relief does not."""
+    rows = np.argsort(layout.group, kind="stable")
+    value, is_new = layout.samples.value[rows], np.diff(layout.group[rows]) != 0
+    # A median of three takes out lone spikes, which are judged later.
+    rise = np.abs(np.diff(ndimage.median_filter(value, 3, mode="nearest"))) * ~is_new
+    usual = np.maximum(ndimage.percentile_filter(rise, 70, 13), 0.002 * np.ptp(np.percentile(value, [2, 98])))
+    number = np.empty(len(rows), np.int64)
+    number[rows] = np.append(0, np.cumsum(is_new | (rise > _SUDDEN * usual)))
+    return number
 
 
 def _bad_lines(layout: Layout, progress: Progress) -> tuple[Flags, Floats]:

@@ -47,7 +47,7 @@ class Uncertainty:
         return self._factor * spread * np.sqrt(_local_mean(self._errors, self._squares, places))
 
     def _spread(self, distance: Floats) -> Floats:
-        return np.hypot(distance, self._least) ** max(self._growth, 0.25)
+        return np.hypot(distance, self._least) ** min(max(self._growth, 0.25), 1)
 
 
 def _local_mean(tree: cKDTree, squares: Floats, places: Floats) -> Floats:

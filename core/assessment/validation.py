@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import Delaunay, cKDTree
+from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Integers
 from ..data.grid import Grid
@@ -21,6 +21,7 @@ from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import with_large_stack
 from ..surfaces.surface import Surface
 from .folds import Layout
+from .gaps import gap_correction
 from .holdout import held_out_errors
 
 # Folds are skipped once this many samples have been refitted in all.
@@ -67,7 +68,7 @@ class Validation:
     @cached_property
     def gap_correction(self) -> tuple[float, float]:
         """The power of distance by which errors grow, and the real gaps' width over that of the held-out ones."""
-        return _gap_correction(self.layout, self.distance[~np.isnan(self.distance)])
+        return gap_correction(self.layout, self.distance[~np.isnan(self.distance)])
 
 
 @with_large_stack
@@ -133,28 +134,3 @@ def _nearest_on_its_line(vertices: Samples, along: Samples | None, layout: Layou
     apart = 4 * float(np.ptp(layout.places, axis=0).max()) + layout.spacing
     own, others = (layout.chart.place(each.x, each.y, apart * np.asarray(each.line)) for each in (vertices, along))
     return nearest(cKDTree(others, balanced_tree=False), own)[1].astype(np.int64)
-
-
-def _gap_correction(layout: Layout, distance: Floats) -> tuple[float, float]:
-    """Holding out a line doubles its gap. How fast values differ with distance shows what that adds to the error."""
-    random, tree = np.random.default_rng(1993), cKDTree(layout.places[:, :2], balanced_tree=False)
-    wide, narrowing = float(np.percentile(distance, 75)), 1.0
-    if layout.unit == "lines" and wide > 0:
-        try:
-            hull = Delaunay(tree.data[random.integers(tree.n, size=2000)])
-        except RuntimeError:  # QhullError, which SciPy 1.5 does not export
-            return 0.0, 1.0
-        probes = random.uniform(hull.min_bound, hull.max_bound, (20_000, 2))
-        probes = probes[hull.find_simplex(probes) >= 0]
-        narrowing = float(np.clip(np.percentile(tree.query(probes)[0], 75) / wide, 0.25, 1)) if len(probes) else 1.0
-
-    def differences(lag: float) -> float:
-        own, turn = random.integers(tree.n, size=5000), random.uniform(0, 2 * math.pi, 5000)
-        other = tree.query(tree.data[own] + lag * np.column_stack([np.cos(turn), np.sin(turn)]))[1]
-        fits = np.abs(np.linalg.norm(tree.data[other] - tree.data[own], axis=1) - lag) < 0.3 * lag
-        return (
-            float(np.mean((layout.samples.value[other] - layout.samples.value[own])[fits] ** 2)) if fits.any() else 0.0
-        )
-
-    far, near = differences(wide), differences(wide / 2)
-    return float(np.clip(math.log2(far / near) / 2, 0, 1)) if far > 0 and near > 0 else 1.0, narrowing

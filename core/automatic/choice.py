@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -41,6 +41,12 @@ class Candidate:
 
     def __str__(self) -> str:
         return repr(self.ready)
+
+
+def safest_unless_beaten(found: Sequence[Candidate], group: Integers, margin: float) -> Candidate:
+    """The first, or the best of those that beat it by `margin` standard errors."""
+    better = [each for each in found[1:] if len(group) and each.beats(found[0], group, margin)]
+    return min(better or found[:1], key=lambda candidate: candidate.rmse)
 
 
 @dataclass(frozen=True)

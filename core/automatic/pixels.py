@@ -23,7 +23,7 @@ def finer_pixel_size(surface: Surface, grid: Grid, validation: Validation, progr
         (across, up), corners = random.random((2, len(some), 1)), np.array([[0, 1, 0, 1], [0, 0, 1, 1]])
         x, y = some.x[:, None] + size * (corners[0] - across), some.y[:, None] + size * (corners[1] - up)
         between = (surface.at(x, y) * np.abs(1 - corners[0] - across) * np.abs(1 - corners[1] - up)).sum(axis=1)
-        loss, finer = np.sqrt(np.mean((between - surface.at(some.x, some.y)) ** 2)), round_sizes(0.99 * size)[0]
+        loss, finer = np.sqrt(np.nanmean((between - surface.at(some.x, some.y)) ** 2)), round_sizes(0.99 * size)[0]
         if loss <= _NEGLIGIBLE * validation.rmse + 1e-9 * np.abs(some.value).max():
             break
         if grid.cells * (grid.pixel_width / finer) ** 2 > _MOST_CELLS:

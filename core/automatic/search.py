@@ -4,59 +4,89 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
-from ..arrays import Integers
+from ..arrays import Floats
 from ..assessment.folds import Layout
 from ..assessment.validation import validate
-from ..curves import Curves
+from ..covariates import Covariate
 from ..data.grid import Grid
 from ..data.samples import Samples
+from ..data.steps import spelled
 from ..data.survey import Survey
 from ..greenspline import GreenSpline
 from ..methods.constraints import UNCONSTRAINED, Constraints
 from ..methods.method import Method
-from ..methods.wrappers import BetweenContours, Logarithmic, in_logarithms
+from ..methods.wrappers import BetweenContours
 from ..options import require_choice
 from ..radial.charts import FLAT_ENOUGH, cap_around
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import with_large_stack
+from ..steps import TRANSFORMS, Steps
+from ..surfaces.plane import Plane
 from ..surfaces.surface import Surface
 from ..tension import Tension
-from .choice import Candidate, Choice
-from .splines import choose_spline
+from . import plates
+from .amounts import choose_steps, look_like_amounts
+from .choice import Candidate, Choice, safest_unless_beaten
+from .splines import are_parallel, choose_spline
+from .trials import Trials
 
 _MOST_ON_THE_SPHERE = 6000
-# In each list the safest comes first.
+# The safest comes first.
 _GREEN = [GreenSpline(tension=pull, smoothing=smoothing) for smoothing in (0.01, 0.3) for pull in (0.5, 0.05, 0.95)]
-_PLATES = [Tension(pull) for pull in (0.25, 0.0, 0.75)]
 
 
 @dataclass(frozen=True, repr=False)
 class Automatic(Method):
     """Whichever method best predicts held-out data, among those that honour the constraints.
 
-    With `transform` "log", the search is among fits to the logarithm.
+    `transform` is "auto", "none", "log" or "root". Of the `covariates` and `classes` it keeps those that help.
+    `level_off` lets it level off beyond the data's range. `never_negative` is by default on for what look like amounts.
     """
 
-    transform: str = "none"
+    transform: str = "auto"
+    covariates: Sequence[Covariate] = ()
+    classes: Sequence[Covariate] = ()
+    level_off: bool = True
+    never_negative: bool | None = None
 
     def __post_init__(self) -> None:
-        require_choice(self.transform, ("none", "log"), "transform")
+        require_choice(self.transform, ("auto", *TRANSFORMS), "transform")
 
     def require_able(self, constraints: Constraints) -> None:
-        (_PLATES if constraints.gradients is None else _GREEN)[0].require_able(constraints)
+        (Tension() if constraints.gradients is None else _GREEN[0]).require_able(constraints)
+
+    def for_all_of(self, values: Floats) -> Automatic:
+        """For a series with these values, so that what is chosen on one group suits the others."""
+        if values.min() < 0:
+            return replace(self, transform=self.transform.replace("auto", "none"), never_negative=False)
+        return replace(self, never_negative=True) if self.never_negative is None and look_like_amounts(values) else self
 
     @with_large_stack
     def choose(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Choice:
         survey = self.sampled(survey, grid, progress.muted()) if survey.along is None else survey
-        if self.transform == "log":
-            survey, constraints, _ = in_logarithms(survey, constraints, progress.muted())
-        survey.samples.require_two_positions()
-        choice = _Search(survey, grid, constraints, Layout.of(survey.samples)).run(progress)
-        if self.transform == "log":
-            choice = choice.wrapped(_with_logarithm)
+        search, samples = _Search.of(survey, progress), survey.samples
+        is_free = not (search.are_contours or constraints.given - {"barriers"})
+        transform = self.transform if is_free else self.transform.replace("auto", "none")
+        steps, reason = choose_steps(samples, Steps(False, self.covariates, self.classes, transform), progress)
+        is_amount = self.never_negative
+        is_amount = not search.are_contours and look_like_amounts(samples.value) if is_amount is None else is_amount
+        is_amount = bool(is_amount and samples.value.min() >= 0 and constraints.lower is None)
+        if is_amount:
+            reason += " The values are taken to be amounts, so the surface is kept from going negative."
+
+        search = replace(search, has_covariates=bool(steps.covariates or steps.classes))
+        found = cast(_Found, steps.around(search).fit(survey, grid, constraints, progress.muted()).unwrapped()).choice
+        steps = replace(
+            steps,
+            level_off=self.level_off and is_free and not _are_planar(samples),
+            stay_between_contours=search.are_contours and not constraints.given & {"bands", "barriers", "gradients"},
+            never_negative=is_amount and steps.transform == "none",
+        )
+        choice = replace(found.wrapped(steps.around), reason=found.reason + reason)
         progress.info(f"Chosen: {choice.best}. {choice.reason}")
         return choice
 
@@ -66,77 +96,104 @@ class Automatic(Method):
 
 
 def choose(survey: Survey, samples: Samples, grid: Grid, progress: Progress = QUIET) -> Choice:
-    """What `Automatic` chooses. `samples` are the survey's points, and then samples along its lines."""
-    along = samples[len(survey.points) :]
-    return Automatic().choose(Survey(samples[: len(survey.points)], survey.lines, along), grid, UNCONSTRAINED, progress)
+    """The search among the methods alone, with no transform. `samples` are the points, then samples along the lines."""
+    survey = Survey(samples[: len(survey.points)], survey.lines, samples[len(survey.points) :])
+    return Automatic("none", level_off=False, never_negative=False).choose(survey, grid, UNCONSTRAINED, progress)
 
 
-def _with_logarithm(method: Method) -> Method:
-    """Contours are evenly spaced in the data's own units, so their bands are made before the logarithm is taken."""
-    return BetweenContours(Logarithmic(method.method)) if isinstance(method, BetweenContours) else Logarithmic(method)
+def _are_planar(samples: Samples) -> bool:
+    """Then, or if they are too few to tell, the plane is all that is known, and is followed."""
+    left = samples.value - Plane.fit(samples.x, samples.y, samples.value).at(samples.x, samples.y)
+    return len(samples) < 6 or bool(np.percentile(np.abs(left), 90) <= 0.01 * np.ptp(samples.value))
 
 
-@dataclass(frozen=True)
-class _Search:
-    survey: Survey
-    grid: Grid
-    constraints: Constraints
+class _Found(Surface):
+    """Carries a choice out through the wrappers. It is defined nowhere."""
+
+    def __init__(self, choice: Choice) -> None:
+        self.choice = choice
+
+    def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
+        return np.full((6 if derivatives else 1, len(x)), np.nan)
+
+
+@dataclass(frozen=True, repr=False)
+class _Search(Method):
+    """It stands where the method will, so it gets the data and the limits just as the wrappers will pass them on."""
+
+    HONOURS = frozenset(vars(UNCONSTRAINED))
+
     layout: Layout
+    are_contours: bool
+    progress: Progress
+    has_covariates: bool = False
 
-    def run(self, progress: Progress) -> Choice:
+    @classmethod
+    def of(cls, survey: Survey, progress: Progress) -> _Search:
+        survey.samples.require_two_positions()
+        layout = Layout.of(survey.samples)
+        progress.info(f"The data are {layout.kind}, about {spelled(layout.spacing)} apart.")
+        are_contours = layout.kind == "contours" and survey.with_points_joined(progress.muted()).lines.level().any()
+        return cls(layout, bool(are_contours), progress)
+
+    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
+        samples = survey.samples
+        are_the_same = len(samples) == len(self.layout.samples)
+        layout = replace(self.layout, samples=samples) if are_the_same else Layout.of(samples)
+        return _Found(replace(self, layout=layout)._choice(survey, grid, constraints))
+
+    def _choice(self, survey: Survey, grid: Grid, held: Constraints) -> Choice:
         layout, samples = self.layout, self.layout.samples
-        progress.info(f"The data are {layout.kind}, about {layout.spacing:.3g} apart.")
         is_global = samples.ellipsoid is not None and cap_around(samples.x, samples.y)[1] > FLAT_ENOUGH
-        are_contours = (
-            layout.kind == "contours" and self.survey.with_points_joined(progress.muted()).lines.level().any()
-        )
-        if self.constraints.given:
-            choice = self._safest_unless_beaten(_GREEN if self.constraints.gradients else _PLATES, progress)
-            choice = replace(choice, reason=f"Only this method honours the constraints, and {choice.reason}")
-            return (
-                choice.wrapped(BetweenContours)
-                if are_contours and self.constraints.given <= {"lower", "upper"}
-                else choice
+        if held.gradients:
+            return self._validated(_GREEN, "Only this method takes slopes", survey, grid, held)
+        if is_global and len(samples) <= _MOST_ON_THE_SPHERE and not held.given:
+            return self._validated(_GREEN, "The data span too much of the globe for a flat method", survey, grid, held)
+        if self.are_contours or (layout.unit == "lines" and not is_global):
+            trials = Trials(layout, self.progress, 2 if self.are_contours else 5)
+            if self.are_contours or trials.is_worthwhile:
+                return self._on_lines(trials, grid, held)
+        if held.given:
+            methods = [design.plate(layout, grid.pixel_height) for design in plates.FOR_STATIONS]
+            return self._validated(methods, "Only this method honours limits and barriers", survey, grid, held)
+        return choose_spline(layout, self.progress, self.has_covariates)
+
+    def _on_lines(self, trials: Trials, grid: Grid, held: Constraints) -> Choice:
+        """Holding out a line doubles its gap, and a few bad lines rule the errors. So only clear wins count."""
+        cell = grid.pixel_height if held.given else plates.cell_size_for(self.layout, grid)
+        search, unit = plates.PlateSearch(trials, grid, cell), self.layout.unit
+        if self.are_contours:
+            BetweenContours(Tension()).require_room(grid)
+            best = search.best_of(plates.FOR_CONTOURS, 1)[1]
+            return Choice(best, f"No other plate is clearly better on held-out {unit}.", search.tried)
+        if are_parallel(self.layout):
+            best = search.best_of(plates.FOR_PARALLEL_LINES, 2)[1]
+            if not held.given:
+                spline = choose_spline(self.layout, self.progress.part(0.5, 1))
+                search.tried.append(rival := trials.run(spline.best.ready))
+                if rival.beats(best, trials.group, 2 if rival.rmse > 0.8 * best.rmse else 0):
+                    return spline
+            return Choice(
+                best, "It suits parallel lines, and no other is clearly better on held-out ones.", search.tried
             )
-        if is_global and len(samples) <= _MOST_ON_THE_SPHERE:
-            choice = self._safest_unless_beaten(_GREEN, progress)
-            return replace(choice, reason=f"The data span too much of the globe for a flat method, and {choice.reason}")
-        return self._for_contours(progress) if are_contours else choose_spline(layout, self.grid, progress)
+        design, best = search.best_of(plates.FOR_TRACKS, 1)
+        if design != plates.FOR_ROUGH_TRACKS and not held.given:
+            return choose_spline(self.layout, self.progress.part(0.5, 1))
+        steered = search.run(replace(design, steering="grain", steering_ratio=1.8))
+        best = steered if steered.rmse < 1.02 * best.rmse else best
+        return Choice(best, "It suits crossing tracks, and no other is clearly better on held-out ones.", search.tried)
 
-    def _compare(
-        self, methods: Sequence[Method], grids: Sequence[Grid], folds: int, progress: Progress
-    ) -> tuple[list[Candidate], Integers]:
-        """Each method's errors, where they all have one, and the group of each error."""
-        errors = np.full((len(methods), len(self.layout.samples)), np.nan)
-        for row, (method, grid) in enumerate(zip(methods, grids)):
-            inner = progress.part(row / len(methods), (row + 1) / len(methods)).muted()
-            found = validate(method, self.survey, grid, self.constraints, inner, layout=self.layout, most_folds=folds)
-            errors[row] = np.nan if found is None else found.error
-        known = ~np.isnan(errors).any(axis=0)
-        return [Candidate(each, error[known] ** 2) for each, error in zip(methods, errors)], self.layout.group[known]
-
-    def _safest_unless_beaten(self, methods: Sequence[Method], progress: Progress) -> Choice:
-        count, reason = len(self.layout.samples), "no other tension is clearly better."
+    def _validated(self, methods: Sequence[Method], why: str, survey: Survey, grid: Grid, held: Constraints) -> Choice:
+        """The first of the `methods`, unless another clearly beats it on the survey as it is."""
+        layout, reason = self.layout, f"{why}, and no other tension is clearly better."
+        count = len(layout.samples)
         if count < 20:
-            found = [Candidate(methods[0], np.zeros(0))]
-            return Choice(found[0], reason, found)
-        found, group = self._compare(methods, [self.grid] * len(methods), 5 if count < 1500 else 1, progress)
-        best = min(found, key=lambda candidate: candidate.rmse)
-        return Choice(best if len(group) and best.beats(found[0], group, 1) else found[0], reason, found)
-
-    def _for_contours(self, progress: Progress) -> Choice:
-        BetweenContours(Curves()).require_room(self.grid)
-        curves = Curves().for_folds(Curves().fit(self.survey, self.grid, progress=progress.part(0, 0.5).muted()))
-        assert curves.element_size is not None and curves.margin is not None
-        # The trials are coarser than the surface will be, to be quick.
-        coarse = Grid.covering(self.layout.samples.extent, max(curves.element_size / 2, self.grid.pixel_height))
-        trials: list[Method] = [replace(curves, element_size=2 * curves.element_size, margin=curves.margin // 2)]
-        trials += [Tension(pull, tolerance=1e-3) for pull in (0.0, 0.25)]
-        found, group = self._compare(trials, [self.grid, coarse, coarse], 10, progress.part(0.5, 1))
-        found = [replace(each, ready=method) for each, method in zip(found, (curves, Tension(0.0), Tension(0.25)))]
-        best = min(found[1:], key=lambda candidate: candidate.rmse)
-        reason = "It predicts held-out contours clearly better than the finite elements do."
-        if not (len(group) and best.rmse < 0.9 * found[0].rmse and best.beats(found[0], group, 2)):
-            best = found[0]
-            reason = "It follows contours along their whole length, and no other predicts held-out ones clearly better."
-        return Choice(best, reason, found).wrapped(BetweenContours)
+            return Choice(first := Candidate(methods[0], np.zeros(0)), reason, [first])
+        errors = np.full((len(methods), count), np.nan)
+        for row, method in enumerate(methods):
+            inner = self.progress.part(row / len(methods), (row + 1) / len(methods)).muted()
+            tried = validate(method, survey, grid, held, inner, layout=layout, most_folds=5 if count < 1500 else 1)
+            errors[row] = np.nan if tried is None else tried.error
+        known = ~np.isnan(errors).any(axis=0)
+        found = [Candidate(each, error[known] ** 2) for each, error in zip(methods, errors)]
+        return Choice(safest_unless_beaten(found, layout.group[known], 1), reason, found)

@@ -11,21 +11,20 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Integers
 from ..assessment.folds import Layout
-from ..data.grid import Grid
+from ..globalspline.scales import variogram
 from ..globalspline.spline import GlobalSpline, kernel_named
 from ..radial.charts import anisotropy
+from ..radial.patches import Patch, cover
 from ..radial.sites import Sites
 from ..radial.table import tabulate
 from ..runtime.blas import side_by_side
 from ..runtime.progress import Progress
 from .choice import Candidate, Choice
-from .overall import Overall
-from .patches import Patch, cover
 
 # Each kernel with its length scale, in spacings of the data.
 _KERNELS = (
     ("linear", 1), ("thin-plate", 1), ("tension", 0.03), ("tension", 0.1), ("tension", 0.3), ("tension", 1),
-    ("exponential", 3), ("exponential", 10), ("matern", 3), ("matern", 10),
+    ("exponential", 3), ("exponential", 10), ("matern", 3), ("matern", 10), ("regularized", 0.3),
 )  # fmt: skip
 # The ones to beat. Where tracks cross and disagree, only tension stops overshoots in the gaps.
 _PLAIN, _TENSIONED = 0, 2
@@ -39,13 +38,16 @@ _FEWEST = 12
 _LEAST_ANISOTROPY_GAIN = 0.04
 
 
-def choose_spline(layout: Layout, grid: Grid, progress: Progress) -> Choice:
-    """The kernel, its length, the smoothing and then the anisotropy, for stations or tracks on a flat map."""
+def choose_spline(layout: Layout, progress: Progress, are_residuals: bool = False) -> Choice:
+    """The kernel, its length, the smoothing and then the anisotropy, for stations or tracks on a flat map.
+
+    What covariates leave varies about 0, so for such residuals the safe choice is kriging with a range.
+    """
     # Lines are averaged into a few samples to a spacing, so that a patch spans several.
     sites, group = layout.thinned(layout.spacing / (1000 if layout.unit == "points" else 3))
     trials = across = _Trials(layout, sites, group, progress)
     unit, safe = layout.unit, _TENSIONED if layout.kind == "tracks" else _PLAIN
-    if layout.unit == "lines" and _are_parallel(sites, group, layout.spacing):
+    if are_parallel(layout):
         # Holding out a whole line would double the gaps, and call for far too much smoothing.
         sites, group = layout.thinned(layout.spacing / 6)
         cells = np.floor((sites.points[:, :2] - sites.points[:, :2].min(axis=0)) / layout.spacing)
@@ -56,23 +58,23 @@ def choose_spline(layout: Layout, grid: Grid, progress: Progress) -> Choice:
         return Choice(plain, "The data are too few or too plain to compare methods on.", [plain])
 
     found: list[Candidate] = []
+    kernels: list[tuple[str, float]] = []
+    if are_residuals and unit == "points":
+        length, nugget = variogram(kernel_named("exponential", 1), sites, 0, None, None, progress.muted())
+        kernels, safe = [("exponential", length / layout.spacing)], 0
+        found += trials.ladder(*kernels[0], smoothing=_rounded(nugget))
+    kernels += _KERNELS
     for kernel, spacings in _KERNELS:
-        progress.advance(len(found) / (2 * len(_KERNELS)))
+        progress.advance(len(found) / (2 * len(kernels)))
         found.append(trials.pick(trials.ladder(kernel, spacings, rival=_least(found) if len(found) > safe else None)))
     best = _least(found)
     reason = f"It has the least error on held-out {unit}, {best.rmse:.4g}."
     if not best.beats(found[safe], trials.group, _MARGIN):
         best = found[safe]
         reason = f"It is the safest, and no other is clearly better on held-out {unit} than its {best.rmse:.4g}."
-    if safe == _TENSIONED and (overall := Overall(layout, grid, progress)).is_worthwhile:
-        ladder = trials.ladder(*_KERNELS[safe])
-        at, tensioned = overall.best_of(ladder, len(ladder) // 2)
-        if best is found[safe] or not overall.run(best).beats(tensioned, overall.group, _MARGIN):
-            best = found[safe] = ladder[at]
-            reason = f"It is the safest, and no other is clearly better on held-out {unit} over the whole survey."
     if len(across.group) >= _FEWEST:
         # Only whole lines can show which way features run.
-        kernel, spacings = _KERNELS[found.index(best)]
+        kernel, spacings = kernels[found.index(best)]
         smoothing = None if across is trials and safe != _TENSIONED else best.options["smoothing"]
         stretched, gain = _stretched(across, kernel, spacings, smoothing, best if across is trials else None)
         if stretched is not None:
@@ -102,8 +104,11 @@ def _stretched(
     return best if gain > _LEAST_ANISOTROPY_GAIN and best.beats(even, trials.group, _ANISOTROPY_MARGIN) else None, gain
 
 
-def _are_parallel(sites: Sites, group: Integers, spacing: float) -> bool:
+def are_parallel(layout: Layout) -> bool:
     """Whether most samples are about a whole spacing from any other line."""
+    if layout.unit != "lines":
+        return False
+    (sites, group), spacing = layout.thinned(layout.spacing / 3), layout.spacing
     some = slice(None, None, len(sites) // 5000 + 1)
     distance, near = cKDTree(sites.points).query(sites.points[some], range(1, min(16, len(sites)) + 1))
     return bool(np.median(np.where(group[near] != group[some, None], distance, np.inf).min(axis=1)) > 0.65 * spacing)
@@ -154,9 +159,11 @@ class _Trials:
         smoothings = np.array(
             [_rounded(share * size / self._noise) for share in shares] if smoothing is None else [smoothing]
         )
-        given = tabulate(kernel), anisotropy(angle, ratio) / length, int(name in ("thin-plate", "tension")), smoothings
+        given = tabulate(kernel), anisotropy(angle, ratio) / length, int(name == "thin-plate"), smoothings
         squares = self._squares(given, rival)
-        spline = GlobalSpline(name, length, angle=float(angle), ratio=float(ratio))
+        # With no plane for a trend, the surface levels off far from the data.
+        degree = 0 if name in ("tension", "regularized") else None
+        spline = GlobalSpline(name, length, degree, angle=float(angle), ratio=float(ratio))
         return [Candidate(replace(spline, smoothing=float(each)), row) for each, row in zip(smoothings, squares)]
 
     def _squares(self, given: tuple[Floats, Floats, int, Floats], rival: Candidate | None) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,6 +33,11 @@ class Lines:
 
     def __getitem__(self, chosen: Flags | Integers) -> Lines:
         return Lines(self.vertices[chosen], self.part[chosen], self._added()[chosen])
+
+    def kept_where(self, test: Callable[[Samples], Flags]) -> Lines:
+        """The vertices that pass. A line is broken where some do not, rather than bridged."""
+        kept = test(self.vertices)
+        return replace(self, part=np.cumsum((np.diff(self.part, prepend=self.part[:1]) != 0) | ~kept))[kept]
 
     def joined(self, other: Lines) -> Lines:
         part = np.append(self.part, other.part + 1 + self.part.max(initial=0))

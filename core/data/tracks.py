@@ -13,6 +13,7 @@ from .samples import NO_LINE, Samples
 
 # In usual steps along a line.
 _LONG_JUMP = 10
+_FEWEST_ON_TRACKS = 200
 
 
 def join(points: Samples, progress: Progress, max_gap: float | None = None) -> tuple[Samples, Lines]:
@@ -49,6 +50,33 @@ def join(points: Samples, progress: Progress, max_gap: float | None = None) -> t
     is_lone = np.ones(len(points), bool)
     is_lone[rows[has_length]] = False
     return points[is_lone], Lines(track[has_length], part[has_length])
+
+
+def recognised(places: Floats, spacing: float) -> Integers:
+    """Line numbers for points that are listed in order along tracks, and otherwise `NO_LINE` for all.
+
+    `spacing` is the distance that they would be apart if they were spread evenly. A track ends at a jump or a turn.
+    """
+    none, step = np.full(len(places), NO_LINE, np.int64), np.linalg.norm(np.diff(places, axis=0), axis=1)
+    usual = float(np.median(step[step > 0])) if np.count_nonzero(step) >= _FEWEST_ON_TRACKS else np.inf
+    if usual > 0.5 * spacing:
+        return none
+    # Headings are taken over half the distance between the tracks, so that jitter is no turn.
+    reach, is_jump = int(np.clip((spacing / usual) ** 2 / 2, 2, len(places) / 20)), step > _LONG_JUMP * usual
+    marks = np.arange(0, len(places), reach)
+    legs = np.diff(places[marks], axis=0)
+    lengths = np.linalg.norm(legs, axis=1)
+    # Stations in clusters are listed together too, but do not get anywhere.
+    if np.median(lengths) < 0.6 * reach * usual * np.count_nonzero(step) / len(step):
+        return none
+    is_start, heading = np.append(False, is_jump), legs[0]
+    for mark, leg, length, jumps in zip(marks, legs, lengths, np.add.reduceat(np.append(is_jump, False), marks)):
+        if jumps or not heading.any():
+            heading = leg * (not jumps)
+        elif leg @ heading < -0.3 * length * np.linalg.norm(heading):
+            is_start[mark], heading = True, leg
+    line = np.cumsum(is_start, dtype=np.int64)
+    return np.where(np.bincount(line)[line] >= 3, line, none) if np.mean(np.bincount(line)[line] >= 20) > 0.8 else none
 
 
 def step_along_lines(places: Floats, line: Integers) -> float:

@@ -14,6 +14,7 @@ from ..arrays import Floats
 from ..radial.basic import Multiquadric
 from ..radial.contrasts import Contrasts
 from ..radial.kernels import Cone, Kernel
+from ..radial.patches import cover
 from ..radial.segments import ONE_SEGMENT
 from ..radial.sites import Sites
 from ..radial.table import tabulate
@@ -23,12 +24,48 @@ from ..runtime.progress import Progress
 # What the dense and the iterative solver can cope with, for a kernel that is about 1 at its length scale.
 _LEAST_EIGENVALUE = (1e-8, 1e-5)
 _CROWDS, _IN_A_CROWD = 12, 16
-_IN_A_SET = 200
+_IN_A_SET, _FEWEST_TO_SMOOTH = 200, 30
 _NUGGETS = np.append(0, np.geomspace(1e-6, 100, 161))
 
 
-def flat_kernel_length(kernel: Kernel, sites: Sites, degree: int, smoothing: float, progress: Progress) -> float:
-    """The most likely length, short of making the equations unstable where the sites are most crowded."""
+def for_flat_kernel(
+    kernel: Kernel, sites: Sites, degree: int, smoothing: float | None, progress: Progress
+) -> tuple[float, float | None]:
+    """The length and the smoothing. That stays as given, unless it was not and an exact surface would ring."""
+    length, spacing = _likeliest_length(kernel, sites, degree, smoothing or 0, progress), sites.typical_spacing()
+    if isinstance(kernel, Multiquadric) or length >= 0.6 * spacing:
+        return length, smoothing
+    if smoothing is None and len(sites) >= _FEWEST_TO_SMOOTH:
+        length, smoothing = _best_on_patches(kernel, sites, degree, progress)
+        progress.info(f"The samples are too uneven or noisy to pass through, so the smoothing is {smoothing:g}.")
+    elif length < spacing / 10:
+        progress.warn(
+            "The samples are so uneven or noisy that this kernel must be short to pass through the closest, and the "
+            "surface may dimple at the others. Give some smoothing, or choose the thin plate, which has no scale."
+        )
+    return length, smoothing
+
+
+def _best_on_patches(kernel: Kernel, sites: Sites, degree: int, progress: Progress) -> tuple[float, float]:
+    """The length and smoothing with the least error. Neighbours are held out together, as the gaps are what rings."""
+    spacing, smoothings, table = (
+        sites.typical_spacing(),
+        np.array([1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 1]),
+        tabulate(kernel),
+    )
+    cells = np.floor(sites.points / (spacing / 2))
+    patches = cover(sites, np.unique(cells, axis=0, return_inverse=True)[1].ravel())
+    lengths, costs = spacing * np.geomspace(0.25, 4, 9), []
+    for length in lengths:
+        progress.check()
+        calls = [partial(each.errors, table, np.eye(3) / length, min(degree, 1), smoothings) for each in patches]
+        costs.append((np.hstack([np.zeros((len(smoothings), 1)), *side_by_side(calls)]) ** 2).sum(axis=1))
+    row, column = np.unravel_index(np.nanargmin(costs), (len(lengths), len(smoothings)))
+    return float(lengths[row]), float(smoothings[column])
+
+
+def _likeliest_length(kernel: Kernel, sites: Sites, degree: int, smoothing: float, progress: Progress) -> float:
+    """It stops short of making the equations unstable where the sites are most crowded."""
     spacing = sites.typical_spacing()
     tree = cKDTree(sites.points, balanced_tree=False)
     distances, near = tree.query(sites.points[:: len(sites) // 20_000 + 1], range(1, min(_IN_A_CROWD, len(sites)) + 1))
@@ -46,13 +83,7 @@ def flat_kernel_length(kernel: Kernel, sites: Sites, degree: int, smoothing: flo
     if not _are_informative(sets, sites):
         return min(spacing, longest)
     likelihood = _Likelihood(kernel, sets + crowds * (len(sets) > 1), np.array([smoothing]), progress)
-    length = likelihood.best_length(min(longest, sites.neighbour_distance()) / 30, longest)
-    if length < spacing / 10 and not isinstance(kernel, Multiquadric):
-        progress.warn(
-            "The samples are so uneven or noisy that this kernel must be short to pass through the closest, and the "
-            "surface may dimple at the others. Give some smoothing, or choose the thin plate, which has no scale."
-        )
-    return length
+    return likelihood.best_length(min(longest, sites.neighbour_distance()) / 30, longest)
 
 
 def variogram(

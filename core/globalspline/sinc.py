@@ -68,8 +68,9 @@ def _sincs(at: Floats, nodes: Floats, derivatives: bool) -> list[Floats]:
 
 
 def default_spacing(sites: Sites) -> float:
-    """Wide enough for about two sites a node, and for the lattice to be within its limit."""
-    spacing = 1.5 * sites.typical_spacing()
+    """About two sites a node where they are crowded, unless the lattice would then exceed its limit."""
+    usual = sites.typical_spacing()
+    spacing = float(np.clip(3 * sites.neighbour_distance(), 0.6 * usual, 1.5 * usual))
     while _node_count(sites, spacing) > MOST_NODES:
         spacing *= 1.05
     return spacing

@@ -57,8 +57,9 @@ class GlobalSpline(Method):
 
     For a variogram `length_scale` is the range and `smoothing` the nugget over the partial sill, and both are
     estimated unless given. For "sinc" they are the lattice's spacing and the damping. Otherwise the default
-    smoothing is 0. Features are `ratio` times longer along the bearing `angle`, and lengths are those across it: in
-    map units, or in metres for degrees. The equations are met to `tolerance` times the data's range.
+    smoothing is 0, unless a kernel of finite width would then ring. Features are `ratio` times longer along the bearing
+    `angle`, and lengths are those across it: in map units, or in metres for degrees. The equations are met to
+    `tolerance` times the data's range.
     """
 
     kernel: str = "thin-plate"
@@ -103,8 +104,8 @@ def fit(
 
     if kernel in VARIOGRAMS:
         length, smoothing = scales.variogram(VARIOGRAMS[kernel], sites, degree, length_scale, smoothing, progress)
-    elif kernel in _FLAT:
-        length = length_scale or scales.flat_kernel_length(_FLAT[kernel], sites, degree, smoothing or 0, progress)
+    elif kernel in _FLAT and not length_scale:
+        length, smoothing = scales.for_flat_kernel(_FLAT[kernel], sites, degree, smoothing, progress)
     else:
         length = length_scale or (sinc.default_spacing(sites) if kernel == "sinc" else sites.typical_spacing())
     progress.info(f"Fitting {len(sites):,} points, with a length scale of {length:.6g}.")

@@ -11,11 +11,13 @@ import numpy as np
 
 from ..arrays import Floats
 from ..data.grid import Grid
+from ..data.samples import Samples
 from ..data.survey import Survey
 from ..errors import InputError
 from ..runtime.progress import Progress
 from ..surfaces.bounds import Bounds, Limit
-from ..surfaces.logarithm import ExponentialSurface, logarithm_offset, take_logarithm
+from ..surfaces.logarithm import ExponentialSurface, logarithm_offset, require_amounts, take_logarithm
+from ..surfaces.mapped import MappedSurface, levelled, not_negative, square
 from ..surfaces.surface import Surface
 from .constraints import Constraints
 from .method import Method
@@ -52,11 +54,59 @@ class Logarithmic(Wrapper):
     """Fits the logarithm and converts back, for amounts that are never negative. Limits are in the data's units."""
 
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
-        survey, constraints, offset = in_logarithms(survey, constraints, progress)
+        offset = logarithm_offset(survey.measured, progress)
+        constraints = _for_amounts(constraints, lambda limit: np.log(np.maximum(limit + offset, 0)))
+        survey = survey.mapped(partial(take_logarithm, offset=offset))
         return ExponentialSurface(self.method.fit(survey, grid, constraints, progress), offset)
 
     def options(self) -> dict[str, Any]:
         return {**self.method.options(), "transform": "log"}
+
+
+@dataclass(frozen=True, repr=False)
+class SquareRoot(Wrapper):
+    """Fits the square root and converts back. It is milder than the logarithm, and suits amounts with many zeros."""
+
+    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
+        require_amounts(survey.measured, "root")
+        constraints = _for_amounts(constraints, lambda limit: np.where(limit < 0, -np.inf, np.sqrt(limit)))
+        return MappedSurface(self.method.fit(survey.mapped(take_root), grid, constraints, progress), square)
+
+    def options(self) -> dict[str, Any]:
+        return {**self.method.options(), "transform": "root"}
+
+
+@dataclass(frozen=True, repr=False)
+class NeverNegative(Wrapper):
+    """Gives 0 wherever the surface would be below it, as rainfall is where it is dry."""
+
+    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
+        if (lowest := survey.measured.value.min()) < 0:
+            progress.warn(f"The surface is kept from going negative, but the data go down to {lowest:g}.")
+        return MappedSurface(self.method.fit(survey, grid, constraints, progress), not_negative)
+
+    def options(self) -> dict[str, Any]:
+        return {**self.method.options(), "never_negative": True}
+
+
+@dataclass(frozen=True, repr=False)
+class LevelledOff(Wrapper):
+    """Beyond the data's range the surface levels off, within a tenth of that range."""
+
+    def require_able(self, constraints: Constraints) -> None:
+        if constraints.given - {"barriers"}:
+            raise InputError(
+                "Levelling off could break limits, bands or slopes. Turn off LEVEL_OFF, or leave those out."
+            )
+        super().require_able(constraints)
+
+    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
+        surface, values = self.method.fit(survey, grid, constraints, progress), survey.measured.value
+        least, most = float(values.min()), float(values.max())
+        return MappedSurface(surface, partial(levelled, least, most, (most - least) / 10)) if most > least else surface
+
+    def options(self) -> dict[str, Any]:
+        return {**self.method.options(), "level_off": True}
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,31 +135,48 @@ class BetweenContours(Wrapper):
         return {**self.method.options(), "stay_between_contours": True}
 
 
-def in_logarithms(survey: Survey, constraints: Constraints, progress: Progress) -> tuple[Survey, Constraints, float]:
-    """The same job for the logarithm of the values plus an offset, and that offset."""
-    if constraints.gradients is not None:
-        raise InputError("Slopes cannot be fitted to the logarithm. Set the transform to none, or leave them out.")
-    offset = logarithm_offset(survey.measured, progress)
+def take_root(samples: Samples) -> Samples:
+    root = np.sqrt(np.maximum(samples.value, 0))
+    # Near 0 the root is so steep that the error itself sets the scale.
+    sigma = None if samples.sigma is None else np.sqrt(root**2 + samples.sigma) - root
+    return samples.replace(value=root, sigma=sigma)
 
-    def logarithm(limit: Floats) -> Floats:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.log(np.maximum(limit + offset, 0))
 
-    def limit_on(limit: Limit, is_upper: bool, grid: Grid) -> Floats:
-        values = logarithm(np.asarray(limit(grid) if callable(limit) else limit))
-        if is_upper and np.isneginf(values).any():
-            raise InputError("With the log transform the upper limit must be above 0. Raise it, or use no transform.")
-        return values
+def with_limits_changed(constraints: Constraints, change: Callable[[Floats, Grid], Floats]) -> Constraints:
+    """`change` takes the limits at a grid's pixels, and that grid."""
+
+    def limit_on(limit: Limit, grid: Grid) -> Floats:
+        return change(np.asarray(limit(grid) if callable(limit) else limit, float), grid)
 
     def bands_on(bands: Callable[[Grid], Bounds], grid: Grid) -> Bounds:
         bounds = bands(grid)
-        return replace(bounds, lower=logarithm(bounds.lower), upper=logarithm(bounds.upper))
+        lower, upper = (change(limit, grid) for limit in (bounds.lower, bounds.upper))
+        return replace(
+            bounds, lower=np.where(np.isnan(lower), -np.inf, lower), upper=np.where(np.isnan(upper), np.inf, upper)
+        )
 
     lower, upper, bands = constraints.lower, constraints.upper, constraints.bands
-    constraints = replace(
+    return replace(
         constraints,
-        lower=None if lower is None else partial(limit_on, lower, False),
-        upper=None if upper is None else partial(limit_on, upper, True),
+        lower=None if lower is None else partial(limit_on, lower),
+        upper=None if upper is None else partial(limit_on, upper),
         bands=None if bands is None else partial(bands_on, bands),
     )
-    return survey.mapped(partial(take_logarithm, offset=offset)), constraints, offset
+
+
+def _for_amounts(constraints: Constraints, transform: Callable[[Floats], Floats]) -> Constraints:
+    if constraints.gradients is not None:
+        raise InputError("Slopes cannot be fitted to transformed values. Set the transform to none, or leave them out.")
+
+    def change(limit: Floats, grid: Grid) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return transform(limit)
+
+    def upper_on(upper: Limit, grid: Grid) -> Floats:
+        values = np.asarray(upper(grid) if callable(upper) else upper)
+        if np.isneginf(values).any():
+            raise InputError("With a transform the upper limit must be above 0. Raise it, or use no transform.")
+        return values
+
+    changed = with_limits_changed(constraints, change)
+    return changed if changed.upper is None else replace(changed, upper=partial(upper_on, changed.upper))

@@ -31,6 +31,8 @@ DERIVATIVE_ORDERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
 class Surface(ABC):
     """A fitted surface, which gives values and derivatives at any map position. It is NaN where it is not defined."""
 
+    inner: Surface | None = None
+
     def at(self, x: ArrayLike, y: ArrayLike) -> Floats:
         """Values at points, in the shape that x and y broadcast to."""
         return self._at(x, y, False)[0]
@@ -51,9 +53,13 @@ class Surface(ABC):
         """For each sample that it was fitted to, the value there of a fit without it. None if that takes refitting."""
         return None
 
+    def nested(self) -> list[Surface]:
+        """This surface, and each that a wrapper has put within it."""
+        return [self] if self.inner is None else [self, *self.inner.nested()]
+
     def unwrapped(self) -> Surface:
-        """The surface that the innermost method fitted, before any transform was undone."""
-        return self
+        """The surface that the innermost method fitted."""
+        return self.nested()[-1]
 
     @abstractmethod
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:

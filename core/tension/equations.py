@@ -9,24 +9,27 @@ import numpy as np
 from ..arrays import Flags, Floats, Integers
 from ..data.cuts import Cuts
 from ..data.grid import Grid
-from ..multigrid.stencils import DIAMOND, REACH, StencilMatrix, number_exceptions
+from ..multigrid.stencils import DIAMOND, REACH, SQUARE, StencilMatrix, number_exceptions
 from .energy import energy_stencils, slope_stencils
 from .plate import Plate
+from .steering import Metric, steered_stencils
 
 # In cells, as in GMT. A datum this close to its node sets the node's value.
 ON_THE_NODE = 0.05
-_CENTRE = len(DIAMOND) // 2
-_NEIGHBOURS = np.flatnonzero(np.abs(DIAMOND).max(axis=1) <= 1)
+_IN_THE_SQUARE = np.abs(SQUARE).sum(axis=1) <= REACH
+# A stiffer spring moves its node by under a thousandth of the plate's pull, and would only slow the solver.
+_RIGID = 1e4
 _BATCH = 100_000
 
 
 @dataclass(frozen=True)
 class Flaws:
-    """Where the plate is not uniform: `cuts` by barriers, nodes with no tension, and nodes `pinned` at 0."""
+    """Where the plate is not uniform: `cuts`, nodes with no tension, those `pinned` at 0, and a steering `metric`."""
 
     cuts: Cuts | None = None
     untensioned: Flags | None = None
     pinned: Flags | None = None
+    metric: Metric | None = None
 
     def nodes(self, shape: tuple[int, int]) -> Integers:
         """Those whose equations are affected."""
@@ -44,6 +47,31 @@ def assemble(
     flaws: Flaws = Flaws(),
 ) -> tuple[StencilMatrix, Floats]:
     """The matrix and the load, for at most one datum in each `cell`."""
+    if flaws.metric is None:
+        matrix = _even_plate(plate, grid, cell, flaws)
+    else:
+        ordinary = np.zeros(len(SQUARE))
+        ordinary[_IN_THE_SQUARE] = plate.ordinary_stencil()
+        table = np.empty((grid.cells + 1, len(SQUARE)))
+        table[0], table[1:] = ordinary, steered_stencils(plate, flaws.metric, flaws.cuts, flaws.untensioned)
+        matrix = StencilMatrix(number_exceptions(np.ones(grid.shape, bool))[0], SQUARE, table, np.zeros(len(table)))
+    load = np.zeros(grid.shape)
+    row, column = grid.row_at(y), grid.column_at(x)
+    beside = flaws.cuts.near(1).ravel()[cell] if flaws.cuts else np.zeros(len(cell), bool)
+    for batch in np.array_split(np.flatnonzero(~beside), len(cell) // _BATCH + 1):
+        load.ravel()[cell[batch]] = _attach(matrix, plate, cell[batch], row[batch], column[batch]) * value[batch]
+    if flaws.cuts:
+        # Briggs's Laplacian would reach across the barrier.
+        own, slots = cell[beside], matrix.slot.ravel()[cell[beside]]
+        offsets = row[beside] - own // grid.columns, column[beside] - own % grid.columns
+        stiffness, places = _held(matrix, slots, plate.smoothing), np.abs(matrix.offsets).sum(axis=1) <= REACH
+        matrix.table[slots[:, None], np.flatnonzero(places)] += stiffness * slope_stencils(flaws.cuts, own, *offsets)
+        matrix.sums[slots], load.ravel()[own] = stiffness, stiffness * value[beside]
+    return matrix if flaws.pinned is None else matrix.holding(np.flatnonzero(flaws.pinned)), load
+
+
+def _even_plate(plate: Plate, grid: Grid, cell: Integers, flaws: Flaws) -> StencilMatrix:
+    """Only the edges, the flaws and the cells with data have stencils of their own."""
     exceptional = np.ones(grid.shape, bool)
     exceptional[REACH:-REACH, REACH:-REACH] = False
     edge, flawed = np.flatnonzero(exceptional), flaws.nodes(grid.shape)
@@ -54,18 +82,15 @@ def assemble(
     table = np.tile(plate.ordinary_stencil(), (len(nodes) + 1, 1))
     table[slot.ravel()[edge]] = plate.stencils(grid.shape, edge)
     table[slot.ravel()[flawed]] = energy_stencils(plate, grid.shape, flawed, flaws.cuts, flaws.untensioned)
-    matrix, load = StencilMatrix(slot, DIAMOND, table, np.zeros(len(table))), np.zeros(grid.shape)
-    row, column = grid.row_at(y), grid.column_at(x)
-    beside = flaws.cuts.near(1).ravel()[cell] if flaws.cuts else np.zeros(len(cell), bool)
-    for batch in np.array_split(np.flatnonzero(~beside), len(cell) // _BATCH + 1):
-        load.ravel()[cell[batch]] = _attach(matrix, plate, cell[batch], row[batch], column[batch]) * value[batch]
-    if flaws.cuts:
-        # Briggs's Laplacian would reach across the barrier.
-        own, stiffness = cell[beside], matrix.holding_stiffness
-        offsets = row[beside] - own // grid.columns, column[beside] - own % grid.columns
-        table[slot.ravel()[own]] = stiffness * slope_stencils(flaws.cuts, own, *offsets)
-        matrix.sums[slot.ravel()[own]], load.ravel()[own] = stiffness, stiffness * value[beside]
-    return matrix if flaws.pinned is None else matrix.holding(np.flatnonzero(flaws.pinned)), load
+    return StencilMatrix(slot, DIAMOND, table, np.zeros(len(table)))
+
+
+def _held(matrix: StencilMatrix, slots: Integers, smoothing: float) -> float:
+    """The stiffness of a spring that holds these nodes to their data. A rigid one replaces their equations."""
+    if smoothing * _RIGID > 1:
+        return 1 / smoothing
+    matrix.table[slots] = 0.0
+    return matrix.holding_stiffness
 
 
 def _attach(matrix: StencilMatrix, plate: Plate, cell: Integers, row: Floats, column: Floats) -> Floats:
@@ -75,16 +100,17 @@ def _attach(matrix: StencilMatrix, plate: Plate, cell: Integers, row: Floats, co
     # The slack keeps rounding from deciding for a datum at exactly that distance.
     off = np.maximum(np.abs(down), np.abs(right)) >= ON_THE_NODE - 1e-7
     slots = matrix.slot.ravel()[cell]
-    stiffness = np.full(len(cell), matrix.holding_stiffness)
-    matrix.table[slots[~off]] = 0.0
-    matrix.table[slots[~off], _CENTRE] = stiffness[~off]
+    stiffness = np.full(len(cell), _held(matrix, slots[~off], plate.smoothing))
+    matrix.table[slots[~off], len(matrix.offsets) // 2] += stiffness[~off]
 
     change, datum_weight = _laplacian_through_datum(down[off], right[off], plate.aspect**2)
     _fold_ghosts(change, node_row[off], node_column[off], matrix.shape, plate.edge_couplings())
     # Eq. 8 holds the node's own Laplacian this many times, with a minus sign.
     times = 2 * (1 + plate.aspect**2) * (1 - plate.tension) + plate.tension
-    matrix.table[slots[off, None], _NEIGHBOURS] -= times * change.reshape(-1, 9)
-    stiffness[off] = times * datum_weight
+    # That ties the plate to the datum by a stiff spring. Smoothing puts a softer one in series with it.
+    stiffness[off] = 1 / (1 / (times * datum_weight) + plate.smoothing)
+    neighbours = np.flatnonzero(np.abs(matrix.offsets).max(axis=1) <= 1)
+    matrix.table[slots[off, None], neighbours] -= (stiffness[off] / datum_weight)[:, None] * change.reshape(-1, 9)
     matrix.sums[slots] = stiffness
     return stiffness
 

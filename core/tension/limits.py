@@ -74,7 +74,8 @@ def _relax(
     """Gauss-Seidel sweeps within the limits, in place. Returns the nodes that end on a limit."""
     row, column = np.divmod(nodes, matrix.shape[1])
     # No two nodes of one colour are in each other's equations.
-    colours = [nodes[(row + 2 * column) % 5 == colour] for colour in range(5)]
+    colour = (row + 2 * column) % 5 if len(matrix.offsets) < 25 else 3 * (row % 3) + column % 3
+    colours = [nodes[colour == each] for each in np.unique(colour)]
     parts = [(own, matrix.rows(own), load[own], matrix.diagonal(own), lower[own], upper[own]) for own in colours]
     for _ in range(_SWEEPS):
         for own, rows, given, diagonal, least, most in parts:

@@ -26,6 +26,7 @@ class Plate:
     boundary_tension: float
     aspect: float
     free_edges: bool
+    smoothing: float = 0.0
 
     def edge_couplings(self) -> tuple[float, float]:
         """For the north or south edge, and the west or east: c in z₋₁ − 2z₀ + z₁ = c·(z₁ − z₀), which is eq. 9."""

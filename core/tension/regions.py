@@ -56,6 +56,10 @@ class Regions:
         planes = [plane_of(data[rows]) for rows in parts]
         return cls(grid, cuts, place[label], [*planes, _NO_PLANE], len(data))
 
+    def levelled(self) -> Regions:
+        """With each plane's mean in place of the plane."""
+        return replace(self, planes=[replace(plane, slope_x=0.0, slope_y=0.0) for plane in self.planes])
+
     @property
     def empty(self) -> Flags:
         return self.label == len(self.planes) - 1

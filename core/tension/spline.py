@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from ..errors import ConvergenceError, InputError
 from ..methods.constraints import Constraints
 from ..methods.method import Method
 from ..multigrid.stencils import StencilMatrix
-from ..options import require_choice, require_margin, require_tolerance
+from ..options import require_choice, require_length, require_margin, require_smoothing, require_tolerance
 from ..runtime.progress import QUIET, Progress
 from ..surfaces.bounds import BoundedSurface, Bounds, Limit
 from ..surfaces.plane import Plane
@@ -31,13 +32,15 @@ from .gridded import GriddedSurface
 from .limits import solve_within
 from .plate import Plate
 from .regions import Regions
+from .steering import STEERINGS, Metric, steer
 
 EDGES = ("natural", "free")
 # With interior tension and none at the boundary, the paper's equations leave the corners undetermined.
 # The boundary gets at least the first of these shares of the tension that can be solved.
 _BOUNDARY_SHARES = (1e-6, 1e-3, 1e-1)
 _COARSER = 4
-_BYTES_TO_HOLD_BACK = 50
+_BYTES_TO_HOLD_BACK, _BYTES_TO_STEER = 50, 520
+_MOST_RATIO = 8
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,6 +52,10 @@ class Tension(Method):
     `block` is how the samples in one cell are reduced: "median", "mean" or "mode".
     `tolerance` is the distance allowed from the exact solution, as a share of the data's range.
     `margin` limits, in pixels, how far outside the grid data are used. By default all are.
+    `smoothing` is the weight of the plate's energy, in cells, against the squared misfit of each cell's datum.
+    `steering` makes the plate up to `steering_ratio` times stiffer "downhill", or along the "grain" of ridges.
+    `trend` is what tension pulls the surface towards: the data's "plane", or their "mean".
+    With a `cell_size` the plate is solved on cells of that size, and read between them at the pixels.
     """
 
     HONOURS = frozenset({"lower", "upper", "bands", "barriers"})
@@ -59,23 +66,41 @@ class Tension(Method):
     block: str = "median"
     tolerance: float = 1e-5
     margin: int | None = None
+    smoothing: float = 0.0
+    steering: str = "none"
+    steering_ratio: float = 2.5
+    trend: str = "plane"
+    cell_size: float | None = None
 
     def __post_init__(self) -> None:
         for name, value in (("tension", self.tension), ("boundary tension", self._at_boundary)):
             if not 0 <= value <= 1:
                 raise InputError(f"The {name} is {value:g}. Give a value from 0 to 1.")
         require_choice(self.edges, EDGES, "kind of edge")
+        require_choice(self.steering, STEERINGS, "kind of steering")
+        require_choice(self.trend, ("plane", "mean"), "trend")
+        if not 1 <= self.steering_ratio <= _MOST_RATIO:
+            raise InputError(f"The steering ratio is {self.steering_ratio:g}. Give a value from 1 to {_MOST_RATIO}.")
+        require_smoothing(self.smoothing)
+        require_length(self.cell_size, "cell size")
         require_tolerance(self.tolerance)
         require_margin(self.margin, "pixels")
 
+    def options(self) -> dict[str, Any]:
+        return {name: value for name, value in super().options().items() if name != "smoothing" or value}
+
     def sampled(self, survey: Survey, grid: Grid, progress: Progress) -> Survey:
-        return survey.sampled(grid)
+        return survey.sampled(self._cells(grid))
 
     def require_room(self, grid: Grid) -> None:
-        require_room(grid)
+        require_room(self._cells(grid), 0, _BYTES_TO_STEER * self._is_steered)
 
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
-        samples, barriers = survey.samples, constraints.barriers
+        samples, barriers, grid = survey.samples, constraints.barriers, self._cells(grid)
+        if self.cell_size and constraints.given & {"lower", "upper"}:
+            raise InputError(
+                "Limits hold at the plate's own cells. Leave CELL_SIZE empty, so that those are the pixels."
+            )
         samples.require_two_positions()
         if barriers is not None:
             barriers = Survey.of_lines(barriers).around_longitude(grid.extent.centre[0]).lines
@@ -83,6 +108,13 @@ class Tension(Method):
             samples.ellipsoid, Domain.choose(grid, samples.extent, self.margin).grid.extent, progress
         )
         return _fit(samples, grid, self, replace(constraints, barriers=barriers), aspect, progress)[0]
+
+    def _cells(self, grid: Grid) -> Grid:
+        return grid if self.cell_size is None else Grid.covering(grid.extent, self.cell_size)
+
+    @property
+    def _is_steered(self) -> bool:
+        return self.steering != "none" and self.steering_ratio > 1
 
     @property
     def _at_boundary(self) -> float:
@@ -113,10 +145,16 @@ def fit(
     upper: Limit = None,
     bands: Callable[[Grid], Bounds] | None = None,
     barriers: Lines | None = None,
+    smoothing: float = 0.0,
+    steering: str = "none",
+    steering_ratio: float = 2.5,
+    trend: str = "plane",
+    cell_size: float | None = None,
     progress: Progress = QUIET,
 ) -> Surface:
     """`Tension` and `Constraints` describe the options."""
-    method = Tension(tension, boundary_tension, edges, block, tolerance, margin)
+    shaping = smoothing, steering, steering_ratio, trend, cell_size
+    method = Tension(tension, boundary_tension, edges, block, tolerance, margin, *shaping)
     return method.fit(samples, grid, Constraints(lower, upper, bands, barriers), progress)
 
 
@@ -126,7 +164,7 @@ def _fit(
     """The surface, and the plane that it departs from. `aspect` is the ground length of a unit of x over one of y."""
     domain, shown = Domain.choose(grid, samples.extent, options.margin), grid
     grid = domain.grid
-    require_room(grid, len(samples), _BYTES_TO_HOLD_BACK * bool(held.given))
+    require_room(grid, len(samples), _BYTES_TO_HOLD_BACK * bool(held.given) + _BYTES_TO_STEER * options._is_steered)
     beyond = plane = None
     if options.margin is None and any(domain.cut):
         progress.info("Data far outside the extent are gridded more coarsely, and act through the margin's edge.")
@@ -156,9 +194,16 @@ def _fit(
     if held.bands:
         bounds = bounds.narrowed_by(held.bands(grid)) if bounds else held.bands(grid)
     regions = Regions.of(grid, cuts, data, reduced.cell, aspect, plane)
+    regions = regions.levelled() if options.trend == "mean" else regions
     regions.report(shown, progress)
     plate = _stable_plate(options, grid, aspect, data, regions, progress)
-    nodes = _solve(plate, regions, data, reduced.cell, bounds, options.tolerance, progress)
+    metric = None
+    if options._is_steered:
+        # Only directions are taken from the first surface, so it may be rough and need not keep to the limits.
+        even = _solve(plate, regions, data, reduced.cell, None, None, 1e-3, progress.part(0, 0.2).muted())
+        metric = steer(even, reduced.cell, options.steering, options.steering_ratio, plate.aspect)
+        progress = progress.part(0.2, 1)
+    nodes = _solve(plate, regions, data, reduced.cell, bounds, metric, options.tolerance, progress)
     surface = CutSurface(cuts, nodes, regions.empty, beyond) if cuts else GriddedSurface(grid, nodes, beyond)
     return BoundedSurface(surface, grid, bounds) if bounds else surface, regions.planes[0]
 
@@ -184,6 +229,7 @@ def _solve(
     data: Samples,
     cell: Integers,
     bounds: Bounds | None,
+    metric: Metric | None,
     tolerance: float,
     progress: Progress,
 ) -> Floats:
@@ -195,7 +241,7 @@ def _solve(
     if span == 0:
         return regions.at_nodes()
     residual = (data.value - regions.at(data.x, data.y, cell)) / span
-    flaws = Flaws(regions.cuts, bounds.summits if bounds else None, regions.pinned())
+    flaws = Flaws(regions.cuts, bounds.summits if bounds else None, regions.pinned(), metric)
     firmer = [share * plate.tension for share in _BOUNDARY_SHARES if share * plate.tension > plate.boundary_tension]
 
     def solve(matrix: StencilMatrix, load: Floats, accuracy: float, is_checked: bool, inner: Progress) -> Floats:
@@ -229,7 +275,7 @@ def _stable_plate(
     options: Tension, grid: Grid, aspect: float, data: Samples, regions: Regions, progress: Progress
 ) -> Plate:
     """The plate asked for, with just enough tension added to give its equations a single solution."""
-    free, is_determined = options.edges == "free", regions.are_determined
+    free, is_determined = options.edges == "free" or options._is_steered, regions.are_determined
     if not free and regions.need_free_edges():
         progress.info("The barriers reach the grid's edge or divide it, so its edges are free, as theirs are.")
         free = True
@@ -245,7 +291,7 @@ def _stable_plate(
             f"The data cannot hold edges with so little tension, so the boundary tension is raised to {least:.2g}."
         )
         boundary = least
-    return Plate(tension, boundary, aspect * grid.pixel_width / grid.pixel_height, free)
+    return Plate(tension, boundary, aspect * grid.pixel_width / grid.pixel_height, free, options.smoothing)
 
 
 def _holds_the_twist(data: Samples) -> bool:

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Integers
-from ..radial.contrasts import Contrasts
-from ..radial.sites import Sites
-from ..radial.trend import Trend
 from ..runtime.blas import product
+from .contrasts import Contrasts
+from .sites import Sites
+from .trend import Trend
 
 _WHOLE, _SIZE, _SCORED, _MOST = 450, 220, 130, 36
 

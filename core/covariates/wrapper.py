@@ -1,0 +1,128 @@
+"""The drift round any method: that method grids what the covariates leave."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..data.grid import Grid
+from ..data.samples import Samples
+from ..data.survey import Survey
+from ..errors import InputError
+from ..methods.constraints import Constraints
+from ..methods.wrappers import Wrapper, with_limits_changed
+from ..runtime.progress import Progress
+from ..surfaces.surface import Surface
+from .drift import Regression, Term
+from .rasters import Covariate
+
+_FEWEST_SAMPLES = 5
+Drift = Sequence[tuple[Term, Floats]]
+
+
+@dataclass(frozen=True, repr=False)
+class WithCovariates(Wrapper):
+    """Adds the effects of rasters of numbers, the `covariates`, and of `classes`. It is NaN where one has no value."""
+
+    covariates: Sequence[Covariate] = ()
+    classes: Sequence[Covariate] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("covariates", "classes"):
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+
+    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
+        if constraints.gradients is not None:
+            raise InputError("Slopes cannot be fitted together with covariates. Leave out one or the other.")
+        regression = self.regression(survey.samples, progress)
+        drift = list(zip(regression.terms, regression.solve([range(len(regression.terms))])[0][0]))
+        constraints = with_limits_changed(
+            constraints, lambda limit, on: limit - _at(drift, *on.centres()).reshape(on.shape)
+        )
+        rest = self.method.fit(without_drift(survey, drift), grid, constraints, progress)
+        return DriftSurface(rest, drift, regression, grid)
+
+    def regression(self, samples: Samples, progress: Progress) -> Regression:
+        """On the samples that every raster covers. The others get a warning."""
+        rasters = [(each, False) for each in self.covariates] + [(each, True) for each in self.classes]
+        seen = np.array([each.read(samples.x, samples.y, is_class) for each, is_class in rasters]).reshape(
+            -1, len(samples)
+        )
+        covered = ~np.isnan(seen).any(axis=0)
+        for (each, _), values in zip(rasters, seen):
+            missed = samples[np.isnan(values)]
+            gap = f"'{each.name}' has no value at {len(missed):,} of {len(samples):,} samples"
+            if len(samples) - len(missed) < min(_FEWEST_SAMPLES, len(samples)):
+                raise InputError(f"{gap}. Check its position and CRS.")
+            if missed:
+                places = "; ".join(f"x {x:.8g}, y {y:.8g}" for x, y in zip(missed.x[:3], missed.y))
+                progress.warn(f"{gap}, so they are not used: {places}{', and more' * (len(missed) > 3)}.")
+        if covered.sum() < _FEWEST_SAMPLES:
+            raise InputError(f"Covariates need {_FEWEST_SAMPLES} samples that they all cover. Leave some out.")
+        terms = [Term.of(each, is_class, values[covered]) for (each, is_class), values in zip(rasters, seen)]
+        return Regression(samples[covered], terms, list(seen[:, covered]))
+
+    def options(self) -> dict[str, Any]:
+        own = {"covariates": self.covariates, "classes": self.classes}
+        return self.method.options() | {name: rasters for name, rasters in own.items() if rasters}
+
+    def __repr__(self) -> str:
+        shown = "".join(f", {name}={list(vars(self)[name])}" for name in ("covariates", "classes") if vars(self)[name])
+        return f"WithCovariates({self.method!r}{shown})"
+
+
+def without_drift(survey: Survey, drift: Drift) -> Survey:
+    """What the drift leaves of the data that it covers."""
+
+    def covered(samples: Samples) -> np.ndarray:
+        return ~np.isnan(_at(drift, samples.x, samples.y))
+
+    # Covariates vary between a line's vertices, as its own values do not.
+    lines = survey.lines.densified(survey.natural_step(1_000_000)).kept_where(covered)
+    survey = Survey(survey.points[covered(survey.points)], lines, survey.along and survey.along[covered(survey.along)])
+    return survey.mapped(lambda samples: samples.replace(value=samples.value - _at(drift, samples.x, samples.y)))
+
+
+def _at(drift: Drift, x: Floats, y: Floats) -> Floats:
+    return sum((term.at(x, y, coefficients) for term, coefficients in drift if len(x)), np.zeros(len(x)))
+
+
+class DriftSurface(Surface):
+    """The covariates' derivatives are differences over a pixel. The steps between classes have none."""
+
+    inner: Surface
+
+    def __init__(self, inner: Surface, drift: Drift, regression: Regression, grid: Grid) -> None:
+        self.inner, self.regression, self._drift, self._grid = inner, regression, drift, grid
+
+    def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
+        return self.inner.evaluate(x, y, derivatives) + self._layers(x, y, derivatives)
+
+    def evaluate_grid(self, grid: Grid, derivatives: bool) -> Floats:
+        own = self._layers(*grid.centres(), derivatives).reshape(-1, *grid.shape)
+        return self.inner.evaluate_grid(grid, derivatives) + own
+
+    def _layers(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
+        value = _at(self._drift, x, y)
+        if not derivatives:
+            return value[None]
+        smooth: Callable[..., Floats] = partial(_at, [each for each in self._drift if each[0].classes is None])
+        middle, dx, dy = smooth(x, y), self._grid.pixel_width, self._grid.pixel_height
+
+        def rises(east: float, north: float) -> tuple[Floats, Floats]:
+            """Ahead and behind. Where the raster ends on one side, the other's slope carries on."""
+            ahead, behind = smooth(x + east, y + north) - middle, middle - smooth(x - east, y - north)
+            return np.nan_to_num(np.where(np.isnan(ahead), behind, ahead)), np.nan_to_num(
+                np.where(np.isnan(behind), ahead, behind)
+            )
+
+        across, up, *diagonals = rises(dx, 0), rises(0, dy), rises(dx, dy), rises(dx, -dy)
+        bends = [np.subtract(*pair) for pair in (across, up, *diagonals)]
+        slopes = np.add(*across) / (2 * dx), np.add(*up) / (2 * dy)
+        layers = [value, *slopes, bends[0] / dx**2, (bends[2] - bends[3]) / (4 * dx * dy), bends[1] / dy**2]
+        return np.where(np.isnan(value), np.nan, layers)

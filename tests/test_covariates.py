@@ -1,0 +1,126 @@
+"""Rasters that help to predict the value."""
+
+import pickle
+import shlex
+
+import numpy as np
+import pytest
+from layers import Raster, points, raster_file, reprojected, saved
+from surfaces import Messages, differences
+
+from drumhead import core
+from drumhead.core import Automatic, Constraints, Covariate, Grid, Samples, WithCovariates, grid
+
+SQUARE = Grid.covering((0, 100, 0, 100), 1)
+X, Y = np.meshgrid(SQUARE.x, SQUARE.y)
+
+
+def height(x, y):
+    """Synthetic relief that is too fine for the stations to see."""
+    return 1000 + 300 * np.sin(x / 3) * np.cos(y / 4) + 5 * x
+
+
+def temperature(x, y):
+    return 25 - 0.0065 * height(x, y) + np.sin(x / 30) + y / 50
+
+
+ELEVATION = Covariate.of("elevation", height(X, Y), SQUARE)
+
+
+@pytest.fixture
+def stations(random):
+    x, y = random.uniform(1, 99, (2, 120))
+    return Samples(x, y, temperature(x, y))
+
+
+@pytest.mark.parametrize("name", ["Tension", "Rst", "GreenSpline", "GlobalSpline", "Curves"])
+def test_every_method_finds_the_lapse_rate_and_the_detail_between_stations(stations, name):
+    plain = getattr(core, name)()
+    aided, alone = (
+        grid(stations, extent=SQUARE, method=m, validate=False) for m in (WithCovariates(plain, [ELEVATION]), plain)
+    )
+    assert np.std(aided.values - temperature(X, Y)) < 0.15 * np.std(alone.values - temperature(X, Y))
+    (effect,) = pickle.loads(pickle.dumps(aided)).effects
+    assert effect.description.startswith("-0.006") and effect.with_it < 0.1 * effect.without_it
+
+
+def test_what_varies_with_position_is_not_put_down_to_a_covariate(stations):
+    # Elevation rises to the east, and so do these values, which a plain regression would take for its effect.
+    values = stations.replace(value=np.sin(stations.x / 60))
+    z = WithCovariates(core.GlobalSpline(), [ELEVATION]).fit(values, SQUARE).on(SQUARE)
+    assert np.std(z - np.sin(X / 60)) < 0.005
+
+
+def test_classes_get_offsets_and_useless_rasters_are_dropped(stations, random):
+    rock = (X // 7 + Y // 9) % 3
+    own, offsets = rock.ravel()[SQUARE.cell_of(stations.x, stations.y)].astype(int), np.array([0, 4, -3])
+    noise = Covariate.of("noise", random.random(SQUARE.shape), SQUARE)
+    method = Automatic(covariates=[noise, ELEVATION], classes=[Covariate.of("rock", rock, SQUARE)])
+    result = grid(stations.replace(value=stations.value + offsets[own]), extent=SQUARE, method=method)
+    assert [effect.name for effect in result.effects] == ["elevation", "rock"] and "'noise'" in result.choice.reason
+    assert np.std(result.values - temperature(X, Y) - offsets[rock.astype(int)]) < 0.1
+
+
+def test_a_covariate_is_not_followed_far_beyond_what_the_samples_saw(stations):
+    peak = height(X, Y)
+    peak[0, 0] = 1e5
+    z = WithCovariates(core.GlobalSpline(), [Covariate.of("peak", peak, SQUARE)]).fit(stations, SQUARE).on(SQUARE)
+    assert z[0, 0] > stations.value.min() - 0.5 * np.ptp(stations.value)
+
+
+def test_slopes_and_limits_include_the_covariate(stations):
+    bowl = Covariate.of("bowl", X**2 + X * Y, SQUARE)
+    surface = WithCovariates(core.GlobalSpline(), [bowl]).fit(
+        stations.replace(value=stations.x**2 + stations.x * stations.y), SQUARE
+    )
+    at = np.array([20.5, 70.5]), np.array([30.5, 80.5])
+    np.testing.assert_allclose(surface.derivatives_at(*at)[1:], differences(surface, *at, 1), atol=0.01)
+    z = (
+        WithCovariates(core.Tension(), [ELEVATION])
+        .fit(stations, SQUARE, Constraints(upper=19), Messages().progress)
+        .on(SQUARE)
+    )
+    assert z.max() == pytest.approx(19)
+
+
+def test_validation_fits_the_effects_again_in_each_fold(random):
+    x, y = random.uniform(0, 100, (2, 40))
+    useless = [Covariate.of(str(k), random.random(SQUARE.shape), SQUARE) for k in range(20)]
+    value = random.normal(size=40)
+    result = grid(x, y, value, extent=SQUARE, method=WithCovariates(core.GlobalSpline(smoothing=1e3), useless))
+    assert result.misfit.rms < 0.9 * value.std() < result.rmse
+
+
+def test_a_raster_in_another_crs_is_read_in_blocks_and_its_gaps_are_named(run, stations, tmp_path, monkeypatch):
+    monkeypatch.setattr("drumhead.algorithms.reading.raster._BLOCK", 50)
+    (west, north), step = np.ravel(reprojected([499_990], [5_000_110], "EPSG:32632", "EPSG:4326")), 6e-6
+    lon, lat = np.meshgrid(west + step * (np.arange(270) + 0.5), north - step * (np.arange(190) + 0.5))
+    x, y = np.subtract(reprojected(lon, lat, "EPSG:4326", "EPSG:32632"), [[[5e5]], [[5e6]]])
+    dem = raster_file(tmp_path / "dem.tif", np.where(x > 90, np.nan, height(x, y)), west, north, step, "EPSG:4326")
+    source = points(stations.x + 5e5, stations.y + 5e6, t=stations.value)
+    result = run("rst", source, FIELD="t", PIXEL_SIZE=1, COVARIATES=[dem], REPORT=str(tmp_path / "r.html"))
+    raster, missed = result.raster(), np.count_nonzero(stations.x > 90)
+    assert f"'dem' has no value at {missed} of 120 samples" in result.warnings and result["POINTS_USED"] == 120 - missed
+    assert np.isnan(raster.z[raster.x > 5e5 + 91]).all() and np.isfinite(raster.z[raster.x < 5e5 + 89]).all()
+    assert np.nanstd(raster.z - temperature(raster.x - 5e5, raster.y - 5e6)) < 0.1
+    assert "a unit below" in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_rasters_that_cannot_serve_are_refused(run, stations, tmp_path):
+    source = points(stations.x, stations.y, t=stations.value)
+    far, dem = (raster_file(tmp_path / f"{west}.tif", height(X, Y), west, 100, 1) for west in (5000, 0))
+    assert "Check its position" in run.refusal("autogrid", source, FIELD="t", COVARIATES=[far])
+    assert "not a raster" in run.refusal("tension", source, FIELD="t", COVARIATES=[dem, str(tmp_path / "no.tif")])
+    assert "give it in COVARIATES" in run.refusal("tension", source, FIELD="t", CLASSES=[dem])
+    assert "input" in run.refusal("tension", source, FIELD="t", COVARIATES=[dem], OUTPUT=dem)
+
+
+def test_the_command_names_only_the_rasters_that_were_kept(qgis_process, run, stations, random, tmp_path):
+    dem = raster_file(tmp_path / "the dem.tif", height(X, Y), 0, 100, 1)
+    noise = raster_file(tmp_path / "noise.tif", random.random(X.shape), 0, 100, 1)
+    source = saved(points(stations.x, stations.y, t=stations.value), tmp_path / "stations.gpkg")
+    result = run("autogrid", source, FIELD="t", COVARIATES=[noise, dem])
+    words = shlex.split(result["COMMAND"])
+    assert [word for word in words if word.startswith("COVARIATES")] == [f"COVARIATES={dem}"]
+    assert qgis_process.call(*words[1:-1], f"OUTPUT={tmp_path / 'again.tif'}").returncode == 0
+    np.testing.assert_allclose(Raster(tmp_path / "again.tif").z, result.z, atol=1e-5)
