@@ -8,15 +8,12 @@ from .framework.arguments import Arguments
 from .framework.common import barriers_parameter, limit_parameters
 from .framework.parameters import Parameter, advanced, raster_output
 from .framework.tool import Results
-from .gridding import GriddingTool
+from .gridding import GriddingTool, Run
 
 if TYPE_CHECKING:
     from ..core import Progress
     from ..core.methods.method import Method
-    from ..core.result import Result
-    from ..core.steps import Steps
     from .reading.inputs import Inputs
-    from .writing.outputs import Outputs
 
 
 class AutoGrid(GriddingTool):
@@ -36,10 +33,12 @@ class AutoGrid(GriddingTool):
     def method_parameters(self) -> list[Parameter]:
         return [*advanced(barriers_parameter()), *limit_parameters()]
 
-    def method_with(self, steps: Steps, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
+    def whole_method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
         from ..core.automatic import Automatic
         from ..core.automatic.amounts import names_amounts
+        from .reading.steps import read_steps
 
+        steps = read_steps(arguments, inputs.crs)
         never_negative = names_amounts(arguments.text("FIELD")) if steps.never_negative else False
         return Automatic(steps.transform, steps.covariates, steps.classes, steps.level_off, never_negative)
 
@@ -52,14 +51,14 @@ class AutoGrid(GriddingTool):
             )
         ]
 
-    def method_results(self, result: Result, arguments: Arguments, outputs: Outputs, progress: Progress) -> Results:
+    def method_results(self, run: Run, progress: Progress) -> Results:
         from .writing.provenance import command_for
 
-        tool = f"drumhead:{result.method.name}"
-        chosen = {name.upper(): value for name, value in result.method.options().items()}
-        chosen["REJECT_OUTLIERS"] = arguments.switch("REJECT_OUTLIERS")
-        if not arguments.has("TEMPLATE"):
-            chosen["PIXEL_SIZE"] = result.grid.pixel_width
-        command = command_for(tool, arguments, chosen)
+        tool = f"drumhead:{run.result.method.name}"
+        chosen = {name.upper(): value for name, value in run.result.method.options().items()}
+        chosen["REJECT_OUTLIERS"] = run.arguments.switch("REJECT_OUTLIERS")
+        if not run.arguments.has("TEMPLATE"):
+            chosen["PIXEL_SIZE"] = run.result.grid.pixel_width
+        command = command_for(tool, run.arguments, chosen)
         progress.info(f"To repeat this with no search: {command}")
         return {"METHOD": tool, "COMMAND": command}

@@ -5,15 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from .framework import common
-from .framework.arguments import Arguments
 from .framework.parameters import Parameter, advanced, field, number
 from .framework.tool import Results
-from .gridding import GriddingTool
+from .gridding import GriddingTool, Run
 
 if TYPE_CHECKING:
     from ..core import Progress
-    from ..core.result import Result
-    from .writing.outputs import Outputs
 
 
 class Curves(GriddingTool):
@@ -89,7 +86,7 @@ class Curves(GriddingTool):
             ),
         ]
 
-    def method_results(self, result: Result, arguments: Arguments, outputs: Outputs, progress: Progress) -> Results:
-        fitted: Any = result.surface.unwrapped()
+    def method_results(self, run: Run, progress: Progress) -> Results:
+        fitted: Any = run.result.surface.unwrapped()
         used = {"ELEMENT_SIZE_USED": float(fitted.element_size), "SMOOTHING_USED": float(fitted.smoothing)}
-        return {"RELATIVE_ERROR": result.misfit.relative, **used}
+        return {"RELATIVE_ERROR": run.result.misfit.relative, **used}

@@ -5,15 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from .framework import splines
-from .framework.arguments import Arguments
 from .framework.parameters import Parameter, advanced, choice, number
 from .framework.tool import Results
-from .gridding import GriddingTool
+from .gridding import GriddingTool, Run
 
 if TYPE_CHECKING:
     from ..core import Progress
-    from ..core.result import Result
-    from .writing.outputs import Outputs
 
 _SPLINES = "thin-plate triharmonic tension regularized multiquadric equivalent-source gaussian sinc"
 _VARIOGRAMS = "linear exponential spherical matern"
@@ -85,7 +82,7 @@ class GlobalSpline(GriddingTool):
             ),
         ]
 
-    def method_results(self, result: Result, arguments: Arguments, outputs: Outputs, progress: Progress) -> Results:
-        fitted: Any = result.surface.unwrapped()
+    def method_results(self, run: Run, progress: Progress) -> Results:
+        fitted: Any = run.result.surface.unwrapped()
         used = {"LENGTH_SCALE_USED": float(fitted.length_scale), "SMOOTHING_USED": float(fitted.smoothing)}
         return {"ITERATIONS": fitted.iterations, **used}

@@ -20,14 +20,12 @@ from .framework.parameters import (
     raster_output,
 )
 from .framework.tool import Results
-from .gridding import GriddingTool
+from .gridding import GriddingTool, Run
 
 if TYPE_CHECKING:
     from ..core import Progress
     from ..core.methods.method import Method
-    from ..core.result import Result
     from .reading.inputs import Inputs
-    from .writing.outputs import Outputs
 
 
 class GreenSpline(GriddingTool):
@@ -110,12 +108,12 @@ class GreenSpline(GriddingTool):
             method = replace(method, svd_cutoff=0.0)
         return replace(method, projection=projection_of(inputs.reprojection) if method.geometry == "sphere" else None)
 
-    def method_results(self, result: Result, arguments: Arguments, outputs: Outputs, progress: Progress) -> Results:
+    def method_results(self, run: Run, progress: Progress) -> Results:
         import numpy as np
 
-        fitted: Any = result.surface.unwrapped()
+        fitted: Any = run.result.surface.unwrapped()
         if fitted.spectrum is None:
             return {}
         rank, share = np.arange(1, len(fitted.spectrum) + 1), fitted.spectrum / (fitted.spectrum.max(initial=0) or 1)
         columns = {"rank": rank, "value": fitted.spectrum, "share": share, "kept": (rank <= fitted.kept).astype(int)}
-        return outputs.layers["SPECTRUM"].write_table(columns, progress) | {"SINGULAR_VALUES_KEPT": fitted.kept}
+        return run.outputs.layers["SPECTRUM"].write_table(columns, progress) | {"SINGULAR_VALUES_KEPT": fitted.kept}

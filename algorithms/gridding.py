@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import fields
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from .framework import common
 from .framework.arguments import Arguments
@@ -14,9 +14,19 @@ if TYPE_CHECKING:
     from ..core import Progress
     from ..core.methods.method import Method
     from ..core.result import Result
-    from ..core.steps import Steps
+    from .reading.coverage import Coverage
     from .reading.inputs import Inputs
     from .writing.outputs import Outputs
+
+
+class Run(NamedTuple):
+    """What a tool may need for outputs of its own."""
+
+    result: Result
+    arguments: Arguments
+    inputs: Inputs
+    coverage: Coverage
+    outputs: Outputs
 
 
 class GriddingTool(Tool):
@@ -44,10 +54,13 @@ class GriddingTool(Tool):
         kind = getattr(core, self.METHOD)
         return kind(**arguments.options(*(field.name.upper() for field in fields(kind))))
 
-    def method_with(self, steps: Steps, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
-        return steps.around(self.method(arguments, inputs, progress))
+    def whole_method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
+        """With the steps that go round it."""
+        from .reading.steps import read_steps
 
-    def method_results(self, result: Result, arguments: Arguments, outputs: Outputs, progress: Progress) -> Results:
+        return read_steps(arguments, inputs.crs).around(self.method(arguments, inputs, progress))
+
+    def method_results(self, run: Run, progress: Progress) -> Results:
         """Write and return whatever only this tool gives."""
         return {}
 
@@ -60,7 +73,7 @@ class GriddingTool(Tool):
             *self.method_parameters(),
             *(covariates if self.IS_AUTOMATIC else advanced(*covariates)),
             *advanced(common.group_parameter(), common.targets_parameter()),
-            *common.check_parameters(self.IS_AUTOMATIC),
+            *common.check_parameters(self.IS_AUTOMATIC, self.IS_AUTOMATIC),
             *common.more_data_parameters(),
             *common.step_parameters(self.IS_AUTOMATIC),
             *common.raster_parameters(),
@@ -76,7 +89,6 @@ class GriddingTool(Tool):
         from .reading.constraints import read_constraints
         from .reading.coverage import Coverage
         from .reading.inputs import read_inputs
-        from .reading.steps import read_steps
         from .reporting.page import Report
         from .writing.outputs import open_outputs
         from .writing.predictions import Predictions
@@ -90,7 +102,7 @@ class GriddingTool(Tool):
             inputs = read_inputs(arguments, sources, progress.part(0, 0.05))
             for raster in outputs.rasters.values():
                 raster.require_bands(len(inputs.group_names))
-            method = self.method_with(read_steps(arguments, inputs.crs), arguments, inputs, progress)
+            method = self.whole_method(arguments, inputs, progress)
             constraints = read_constraints(arguments, sources, inputs, progress.part(0.05, 0.05))
             coverage = Coverage(sources.get("MASK"), arguments.positive("MAX_DISTANCE"), inputs, progress)
             validates = arguments.switch("VALIDATE") or arguments.has("UNCERTAINTY")
@@ -103,7 +115,9 @@ class GriddingTool(Tool):
 
             rest = progress.part(fitted, 0.98)
             results, by_group = write_series(series, layers, outputs, predictions, inputs, coverage, rest)
-            results |= self.method_results(series.example, arguments, outputs, progress.part(0.98, 0.98))
+            results |= self.method_results(
+                Run(series.example, arguments, inputs, coverage, outputs), progress.part(0.98, 0.98)
+            )
             results |= report.write(series, by_group, inputs, coverage, results, progress)
             progress.advance(1)
         return results

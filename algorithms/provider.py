@@ -8,16 +8,31 @@ from qgis.PyQt.QtGui import QIcon
 from .autogrid import AutoGrid
 from .blockreduce import BlockReduce
 from .curves import Curves
+from .dem import Dem
 from .framework.about import ICON, version
 from .globalspline import GlobalSpline
 from .greenspline import GreenSpline
 from .importsurvey import ImportSurvey
+from .lake import Lake
 from .profile import Profile
 from .rst import Rst
 from .tension import Tension
 from .volume import Volume
 
-TOOLS = (AutoGrid, Tension, Rst, GreenSpline, GlobalSpline, Curves, Volume, Profile, ImportSurvey, BlockReduce)
+TOOLS = (
+    AutoGrid,
+    Dem,
+    Lake,
+    Tension,
+    Rst,
+    GreenSpline,
+    GlobalSpline,
+    Curves,
+    Volume,
+    Profile,
+    ImportSurvey,
+    BlockReduce,
+)
 
 
 class DrumheadProvider(QgsProcessingProvider):

@@ -5,7 +5,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .framework.arguments import Arguments
-from .framework.common import barriers_parameter, block_parameter, contours_parameter, limit_parameters
+from .framework.common import (
+    barriers_parameter,
+    block_parameter,
+    breaklines_parameter,
+    contours_parameter,
+    limit_parameters,
+)
 from .framework.parameters import Parameter, advanced, choice, number, optional
 from .gridding import GriddingTool
 
@@ -42,6 +48,7 @@ class Tension(GriddingTool):
             ),
             contours_parameter(),
             barriers_parameter(),
+            *advanced(breaklines_parameter()),
             *limit_parameters(),
             *advanced(
                 *map(optional, _plate_parameters()),
@@ -98,8 +105,9 @@ def _plate_parameters() -> list[Parameter]:
             "Steering",
             "'downhill' makes the plate stiffer down the slope, which carries ridges and valleys from one contour to "
             "the next. 'grain' makes it stiffer along ridges, which joins up anomalies between flight lines. "
+            "'banks' makes it stiffer along the barriers, as in a river. "
             "A steered plate has free edges, and takes about four times the time and memory.",
-            ("none", "downhill", "grain"),
+            ("none", "downhill", "grain", "banks"),
         ),
         number(
             "STEERING_RATIO",

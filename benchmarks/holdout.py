@@ -43,7 +43,7 @@ class Split:
         """A raster on `grid`, read bilinearly at the hidden rows, from those pixels that have a value."""
         layers = np.dstack([np.nan_to_num(raster[::-1].astype(float)), np.isfinite(raster[::-1])])
         total, weight = RegularGridInterpolator((self.grid.y[::-1], self.grid.x), layers)(self.hidden[:, 1::-1]).T
-        return total / weight
+        return total / np.where(weight > 0.2, weight, np.nan)
 
     def error(self, raster: np.ndarray) -> float:
         return float(np.sqrt(np.mean((self.at_hidden(raster) - self.hidden[:, 2]) ** 2)))

@@ -22,9 +22,9 @@ def grass(split: Split, scratch: Path) -> tuple[np.ndarray, float]:
     return rasters["elevation"], taken
 
 
-def gmt_surface(split: Split, tension: float, scratch: Path) -> np.ndarray:
+def gmt_surface(split: Split, tension: float, scratch: Path, rows: np.ndarray | None = None) -> np.ndarray:
     grid = split.grid
-    np.savetxt(scratch / "given.xyz", split.given)
+    np.savetxt(scratch / "given.xyz", split.given if rows is None else rows)
     region = f"-R{grid.x[0]}/{grid.x[-1]}/{grid.y[-1]}/{grid.y[0]} -I{split.pixel}"
     shell_seconds(f"gmt blockmedian given.xyz {region} | gmt surface {region} -T{tension} -Ggmt.nc=nd", scratch)
     return gdal.Open(str(scratch / "gmt.nc")).ReadAsArray()

@@ -17,6 +17,8 @@ BENCHMARKS = (
     "globalspline",
     "curves",
     "autogrid",
+    "dem",
+    "lake",
     "without_numba",
     "small_jobs",
     "files",

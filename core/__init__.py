@@ -33,12 +33,16 @@ _HOMES = {
     "validate": "assessment.validation",
     "Method": "methods.method",
     "Constraints": "methods.constraints",
-    "Gradients": "methods.constraints",
+    **dict.fromkeys(("Gradients", "BreakLines", "Lakes"), "methods.constraints"),
+    "Polygons": "data.polygons",
     **dict.fromkeys(
         ("Logarithmic", "SquareRoot", "BetweenContours", "LevelledOff", "NeverNegative"), "methods.wrappers"
     ),
     **dict.fromkeys(("Covariate", "WithCovariates"), "covariates"),
-    **{name: name.lower() for name in ("Automatic", "Curves", "GlobalSpline", "GreenSpline", "Rst", "Tension")},
+    **{
+        name: name.lower()
+        for name in ("Automatic", "Curves", "Dem", "Lake", "GlobalSpline", "GreenSpline", "Rst", "Tension")
+    },
 }
 _MODULES = [
     "automatic",

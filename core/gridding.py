@@ -19,7 +19,7 @@ from .data.samples import Samples, numbered_labels
 from .data.survey import Survey
 from .errors import InputError
 from .methods.constraints import UNCONSTRAINED, Constraints
-from .methods.method import Method
+from .methods.method import Method, Search
 from .result import Result
 from .runtime.progress import QUIET, Progress
 from .screening import NO_POSITION, NO_VALUE, Skipped, screen_rows, warn_of_codes, warn_of_repeats
@@ -68,7 +68,7 @@ def grid(
         method = Automatic()
     elif not isinstance(method, Method):
         raise InputError(f"The method is {method!r}. Give one such as Tension(), or leave it out to have one chosen.")
-    reject_outliers = method.name == "automatic" if reject_outliers is None else reject_outliers
+    reject_outliers = method.name in ("automatic", "lake") if reject_outliers is None else reject_outliers
     survey, frame = Frame.around(survey, pixel_size, extent, progress)
     return replace(Job(frame, method, constraints, validate, reject_outliers).run(survey, progress), skipped=skipped)
 
@@ -112,14 +112,9 @@ class Job:
     validate: bool
     reject_outliers: bool
 
-    @property
-    def searches(self) -> bool:
-        # Asked by name, because importing the search would import every method.
-        return hasattr(self.method, "choose")
-
     def run(self, survey: Survey, progress: Progress) -> Result:
         """Screen the data, choose a method if need be, fit it, and measure its misfit and its held-out error."""
-        method: Any = self.method
+        method = self.method
         pixels, constraints, choice, checked, start = self.frame.grid, self.constraints, None, None, 0.0
         method.require_able(constraints)
         method.require_room(pixels)
@@ -128,7 +123,7 @@ class Job:
             raise InputError("Every value is a code for 'no data'. Choose another field.")
         warn_of_codes(survey.measured.value, "The layer", progress)
         warn_of_repeats(survey.points, progress)
-        if self.searches:
+        if isinstance(method, Search):
             choice = method.choose(survey, pixels, constraints, progress.part(0, 0.4))
             method, start = choice.best.ready, 0.4
         survey, middle = method.sampled(survey, pixels, progress), start + 0.15 if self.validate else 1

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, cast
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from .data.frame import Frame
 from .data.survey import Survey
 from .errors import ConvergenceError, InputError, UnstableError
 from .gridding import Job
+from .methods.method import Search
 from .result import Result
 from .runtime.progress import Progress
 
@@ -43,13 +43,14 @@ class Series:
                 f"None of the {len(groups):,} groups has values at {_FEWEST_POSITIONS} positions. "
                 "Choose a GROUP_FIELD that many points share, such as a date."
             )
-        if job.searches:
+        searches = isinstance(job.method, Search)
+        if isinstance(job.method, Search):
             values = np.concatenate([groups[name].measured.value for name in usable])
-            job = replace(job, method=cast(Any, job.method).for_all_of(values))
+            job = replace(job, method=job.method.for_all_of(values))
         sizes = {name: len(groups[name].measured) for name in usable}
         usable = [name for name in usable if 2 * sizes[name] >= max(sizes.values())]
         usable = [name for name in usable if np.ptp(groups[name].measured.value) > 0] or usable
-        count = np.clip(_MOST_SEARCHED // sizes[usable[0]], 1, min(_MOST_SEARCHES, len(usable))) if job.searches else 1
+        count = np.clip(_MOST_SEARCHED // sizes[usable[0]], 1, min(_MOST_SEARCHES, len(usable))) if searches else 1
         tried = [usable[int((k + 0.5) * len(usable) / count)] for k in range(count)]
         name, example = _best_of(job, {name: groups[name] for name in tried}, progress.muted())
         if example.choice:

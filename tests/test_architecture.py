@@ -19,7 +19,8 @@ LAYERS = {
         "tension rst greenspline globalspline curves volume profile",
         "covariates",
         "steps",
-        "automatic",
+        "automatic drainage storage",
+        "dem lake",
         "result",
         "gridding",
         "series",
@@ -30,7 +31,7 @@ LAYERS = {
         "writing",
         "importing reporting",
         "gridding",
-        "tension rst greenspline globalspline curves volume profile blockreduce importsurvey autogrid",
+        "tension rst greenspline globalspline curves volume profile blockreduce importsurvey autogrid dem lake",
         "provider",
     ),
 }

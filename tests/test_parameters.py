@@ -11,6 +11,8 @@ from survey_files import workbook
 
 TOOLS = [
     "autogrid",
+    "dem",
+    "lake",
     "tension",
     "rst",
     "greenspline",
@@ -23,6 +25,7 @@ TOOLS = [
 ]
 SAME_BY_DESIGN = "Segments are corrected together until they give the one surface. They are counted in the log."
 EXEMPT = {"MIN_POINTS": SAME_BY_DESIGN, "MAX_POINTS": SAME_BY_DESIGN}
+POND = "Polygon((-9 -9,109 -9,109 109,-9 109,-9 -9))"
 
 
 class Trials:
@@ -44,6 +47,8 @@ class Trials:
         self.lost = points(np.append(0, x[1:] + 300), np.append(0, y[1:] + 300), **self.columns)
         self.base = {"INPUT": self.points, "FIELD": "v", "PIXEL_SIZE": 5} | {
             "volume": {"Z_FIELD": "h"},
+            "dem": {"VALIDATE": False},
+            "lake": {"SHORE": layer("Polygon", [POND]), "VALIDATE": False, "REJECT_OUTLIERS": False, "STORAGE": True},
             "profile": {"X_FIELD": "d"},
             "curves": {"ELEMENT_SIZE": 20, "SMOOTHING": 10},
             "importsurvey": {"INPUT": self.text("a", "1 2 3\n2 3 4\n4 4 5\n9 9 6"), "TRACKS": True},
@@ -63,6 +68,8 @@ class Trials:
         other = points([10, 40, 70], [30, 80, 20], a=[1.0, 2, 3], b=[90.0, 10, 30])
         slopes = {"GRADIENTS": other, "GRADIENT_FIELD": "a", "AZIMUTH_FIELD": "b"}
         smooth, long = {"SMOOTHING": 1}, {"RATIO": 3}
+        wall = layer("LineString", ["LineString(30 20,40 80)"])
+        pond = layer("Polygon", ["Polygon((0 0,90 0,0 90,0 0))"], a=[30.0])
         aided, spiky = {"FIELD": "c"}, {"FIELD": "rain", "TRANSFORM": "none", "REJECT_OUTLIERS": False}
         table = {"INPUT": self.text("b", "x;y;z;a;b\n1;2;3;4;é\n2;3;4;6;é\n4;4;5;9;f\n9;9;6;7;f")}
         in_file = {
@@ -87,7 +94,8 @@ class Trials:
             "LINE_FIELD": ("n", {"RESIDUALS": True}),
             "MISSING_VALUES": (str(self.columns["v"][50]),),
             "DETECTION_FACTOR": (1, {"FIELD": "t"}),
-            "SKIP_DIRTY": (None, {"INPUT": self.lost}),
+            "SKIP_DIRTY": (None, {"INPUT": self.lost, "SHORE": layer("Polygon", [POND.replace("109", "409")])}),
+            "REMOVE_SINKS": (None, contours),
             "GROUP_FIELD": ("n",),
             "PIXEL_SIZE": (4,),
             "EXTENT": ("20,80,20,80",),
@@ -108,7 +116,14 @@ class Trials:
             "MERGE_DISTANCE": (3,),
             "LINE_STEP": (9, contours),
             "STAY_BETWEEN_CONTOURS": (True, contours | {"TENSION": 0, "ELEMENT_SIZE": 5}),
-            "BARRIERS": (layer("LineString", ["LineString(30 20,40 80)"]),),
+            **dict.fromkeys(("BARRIERS", "BREAKLINES", "STREAMS"), (wall,)),
+            "STEERING": (None, {"BARRIERS": wall}),
+            "LAKES": (pond,),
+            "LAKE_FIELD": ("a", {"LAKES": pond}),
+            "SHORE": (pond,),
+            "SHORE_VALUE": (3,),
+            "SOUNDINGS": (None, {"SHORE_VALUE": 600}),
+            "INTERVAL": (7,),
             "LOWER_RASTER": (self.raster("floor", 40),),
             "UPPER_RASTER": (self.raster("ceiling", 40),),
             "SURFACE": (self.raster("ground", 40),),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import correlate2d
 
-from drumhead.core import Constraints, Grid, InputError, Lines, Samples, Tension
+from drumhead.core import BreakLines, Constraints, Grid, InputError, Lines, Samples, Tension
 from drumhead.core.tension.plate import Plate
 from drumhead.core.tension.steering import Metric, steer, steered_stencils
 
@@ -95,3 +95,15 @@ def test_a_cell_size_gives_the_surface_of_that_pixel_size(random):
     np.testing.assert_allclose(Tension(cell_size=1).fit(samples, coarse).on(coarse), expected)
     with pytest.raises(InputError, match="CELL_SIZE"):
         Tension(cell_size=1).fit(samples, coarse, Constraints(lower=0))
+
+
+def test_a_doubtful_sample_is_smoothed_more_and_a_break_line_not_at_all(random):
+    x, y = np.append(random.uniform(0, 100, (2, 600)), [[30.5, 70.5], [50.5, 50.5]], axis=1)
+    samples = Samples(x, y, np.r_[np.zeros(600), 1, 1], np.r_[np.ones(600), 0.1, 10])
+    kerb = BreakLines(Lines(Samples([20, 80], [10.5, 10.5], [3, 3]), [0, 0]))
+    found = (
+        Tension(smoothing=1)
+        .fit(samples, SQUARE, Constraints(breaklines=kerb))
+        .at([30.5, 70.5, 50.5], [50.5, 50.5, 10.5])
+    )
+    np.testing.assert_allclose(found, [1, 0, 3], atol=0.05)

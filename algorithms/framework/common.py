@@ -172,10 +172,20 @@ def step_parameters(is_automatic: bool) -> list[Parameter]:
     return advanced(transform, optional(level_off), optional(never_negative))
 
 
-def barriers_parameter() -> Parameter:
+def breaklines_parameter() -> Parameter:
+    return layer(
+        "BREAKLINES",
+        "Break lines",
+        "Creases, such as a kerb or the top of a bank: the surface is continuous across them, and its slope need not "
+        "be. A line keeps its Z, unless it has none or that is 0 all along it.",
+        [LINES, POLYGONS],
+    )
+
+
+def barriers_parameter(label: str = "Barriers") -> Parameter:
     return layer(
         "BARRIERS",
-        "Barriers",
+        label,
         "Lines or polygon edges across which nothing passes: faults, cliffs and lake shores. A line may end "
         "inside the map. An area that is cut off from all the data gets no value.",
         [LINES, POLYGONS],
@@ -257,11 +267,11 @@ def file_parameters() -> list[Parameter]:
     )
 
 
-def surface_outputs() -> list[Parameter]:
+def surface_outputs(label: str = "Surface") -> list[Parameter]:
     return [
         raster_output(
             "OUTPUT",
-            "Surface",
+            label,
             "A value at the centre of each pixel. The file's extension chooses the format.",
             optional=False,
         ),
@@ -276,21 +286,21 @@ def surface_outputs() -> list[Parameter]:
     ]
 
 
-def check_parameters(by_default: bool) -> list[Parameter]:
+def check_parameters(validates: bool, rejects: bool) -> list[Parameter]:
     return advanced(
         switch(
             "VALIDATE",
             "Estimate the error on held-out data",
             "Fits again without some of the data: whole lines for tracks and contours, and points or blocks for "
             "stations. It takes up to ten times as long. The errors go into the residuals and the report.",
-            by_default,
+            validates,
         ),
         switch(
             "REJECT_OUTLIERS",
             "Leave out outliers",
             "Leaves out codes for 'no data', such as -9999, and values and whole tracks that disagree sharply with "
             "their neighbours. Turn it off where isolated extremes are real.",
-            by_default,
+            rejects,
         ),
     )
 

@@ -1,4 +1,4 @@
-"""The limits, barriers and measured slopes that a run's parameters describe."""
+"""The constraints that a run's parameters describe."""
 
 from __future__ import annotations
 
@@ -9,16 +9,17 @@ import numpy as np
 
 from ...core import Grid, InputError, Lines, Progress
 from ...core.arrays import Floats
-from ...core.methods.constraints import Constraints, Gradients
+from ...core.data.numbers import as_numbers, without_missing
+from ...core.methods.constraints import BreakLines, Constraints, Gradients, Lakes
 from ...core.surfaces.bounds import Limit
 from ..framework.arguments import Arguments
 from ..framework.source import Source
 from ..framework.tool import Sources
 from .cleaning import Cleaning
-from .crs import Reprojection
 from .inputs import Inputs
 from .raster import RasterInput
-from .survey import FieldNames, read_outlines, read_survey
+from .survey import FieldNames, read_outlines, read_polygons, read_survey
+from .table import read_table
 
 
 def read_constraints(arguments: Arguments, sources: Sources, inputs: Inputs, progress: Progress) -> Constraints:
@@ -26,7 +27,21 @@ def read_constraints(arguments: Arguments, sources: Sources, inputs: Inputs, pro
         number, raster = arguments.optional_number(name), RasterInput.of(arguments, f"{name}_RASTER", inputs.crs)
         return number if raster is None else partial(_limit_on, raster, np.nan if number is None else number, tighter)
 
-    barriers = _barriers(sources["BARRIERS"], inputs.reprojection, progress) if "BARRIERS" in sources else None
+    def lines(name: str) -> Lines | None:
+        if name not in sources:
+            return None
+        found = (
+            read_outlines(sources[name], inputs.reprojection, progress, name == "BREAKLINES")
+            .around_longitude(centre)
+            .lines
+        )
+        if not found.vertices:
+            progress.warn(f"{sources[name].label} has no lines or polygons, so there are no {name.lower()}.")
+        return found if found.vertices else None
+
+    centre, lakes = inputs.frame.grid.extent.centre[0], None
+    if "LAKES" in sources:
+        lakes = _lakes(sources["LAKES"], arguments.text("LAKE_FIELD"), Cleaning.of(arguments), inputs, progress)
     gradients = None
     if "GRADIENTS" in sources:
         # The azimuth is read as a third coordinate, so that it stays with its slope when rows are skipped.
@@ -38,7 +53,17 @@ def read_constraints(arguments: Arguments, sources: Sources, inputs: Inputs, pro
         if survey.lines.vertices:
             raise InputError(f"{source.label} holds lines, and slopes belong to points. Use 'Extract vertices' first.")
         gradients = Gradients(survey.points.replace(z=None), survey.points.numbers()["z"])
-    return Constraints(limit("LOWER", np.fmax), limit("UPPER", np.fmin), None, barriers, gradients)
+    return Constraints(
+        limit("LOWER", np.fmax),
+        limit("UPPER", np.fmin),
+        None,
+        lines("BARRIERS"),
+        gradients,
+        _breaklines(lines("BREAKLINES")),
+        lines("STREAMS"),
+        lakes,
+        inputs.shore,
+    )
 
 
 def _limit_on(raster: RasterInput, number: float, tighter: np.ufunc, grid: Grid) -> Floats:
@@ -48,8 +73,23 @@ def _limit_on(raster: RasterInput, number: float, tighter: np.ufunc, grid: Grid)
     return tighter(number, values)
 
 
-def _barriers(source: Source, reprojection: Reprojection, progress: Progress) -> Lines | None:
-    lines = read_outlines(source, reprojection, progress).lines
-    if not lines.vertices:
-        progress.warn(f"{source.label} has no lines or polygons, so there are no barriers.")
-    return lines if lines.vertices else None
+def _breaklines(lines: Lines | None) -> BreakLines | None:
+    """Many files give a Z of 0 to lines that have no heights."""
+    if lines is None:
+        return None
+    has_heights = np.isin(lines.part, lines.part[lines.vertices.value != 0])
+    return BreakLines(*(lines[chosen] if chosen.any() else None for chosen in (has_heights, ~has_heights)))
+
+
+def _lakes(source: Source, field: str, cleaning: Cleaning, inputs: Inputs, progress: Progress) -> Lakes | None:
+    polygons = read_polygons(source, inputs.reprojection, inputs.frame.grid.extent.centre[0], progress)
+    if polygons is None:
+        progress.warn(f"{source.label} has no polygons, so there are no lakes.")
+        return None
+    table = read_table(source, [field] * bool(field), progress)
+    levels = (
+        as_numbers(table.columns[field], f"The field '{field}'", progress)
+        if field
+        else np.full(len(table.geometries), np.nan)
+    )
+    return Lakes(polygons, without_missing(levels, cleaning.missing))

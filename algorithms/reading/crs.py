@@ -113,7 +113,7 @@ def projection_of(reprojection: Reprojection) -> Projection | None:
     geographic = reference.CloneGeogCS()
     systems = wkt_of(reprojection.target), geographic.ExportToWkt(), math.degrees(geographic.GetAngularUnits())
     figure = Ellipsoid(reference.GetSemiMajor(), reference.GetSemiMinor())
-    return Projection(partial(_to_degrees, *systems), figure.mean_radius / reference.GetLinearUnits())
+    return Projection(partial(_to_degrees, *systems), figure.mean_radius / reference.GetLinearUnits(), figure)
 
 
 def _to_degrees(projected: str, geographic: str, unit: float, x: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 from osgeo import gdal
 from qgis.core import QgsProcessingContext, QgsRasterLayer
 
 from ...core import Extent, Grid, InputError, Progress, Survey
 from ...core.data.frame import Frame
+from ...core.data.polygons import Polygons
+from ...core.screening import Skipped
 from ..framework.arguments import Arguments
+from ..framework.source import Source
 from ..framework.tool import Sources
 from .cleaning import Cleaning
 from .crs import Crs, Reprojection, ellipsoid_of, name_of, reproject_extent
-from .survey import FieldNames, Reading, read_survey
+from .survey import FieldNames, Reading, read_polygons, read_survey
 
 
 @dataclass(frozen=True)
 class Inputs(Reading):
     frame: Frame
     reprojection: Reprojection
+    shore: Polygons | None
 
     @property
     def crs(self) -> Crs:
@@ -36,8 +41,32 @@ def read_inputs(arguments: Arguments, sources: Sources, progress: Progress) -> I
     reprojection = Reprojection(_output_crs(arguments, sources, template), arguments.context.transformContext())
     reading = _read_layers(arguments, sources, reprojection, progress)
     extent = _grid_of(template) if template else _given_extent(arguments, reprojection, progress)
+    shore = None
+    if "SHORE" in sources:
+        reading, shore = _within_shore(reading, sources["SHORE"], reprojection, progress)
+        extent = extent or shore.rings.vertices.extent
+        pixel_size = pixel_size or shore.default_pixel_size(reading.survey)
     survey, frame = Frame.around(reading.survey, None if template else pixel_size, extent, progress)
-    return Inputs(**vars(replace(reading, survey=survey)), frame=frame, reprojection=reprojection)
+    return Inputs(**vars(replace(reading, survey=survey)), frame=frame, reprojection=reprojection, shore=shore)
+
+
+def _within_shore(
+    reading: Reading, source: Source, reprojection: Reprojection, progress: Progress
+) -> tuple[Reading, Polygons]:
+    survey = reading.survey.around_longitude()
+    shore = read_polygons(source, reprojection, survey.extent.centre[0], progress)
+    if shore is None:
+        raise InputError(f"{source.label} has no polygons. Check its filter and selection.")
+    rows = survey.points.joined(survey.lines.vertices)
+    dry = rows[~shore.contains(rows.x, rows.y)]
+    if len(dry) == len(rows):
+        raise InputError("No sounding lies within the shore. Check both layers' positions and CRS.")
+    if dry:
+        progress.warn(f"Soundings that lie on land, and are left out: {len(dry):,}.")
+    lines = survey.lines.kept_where(lambda vertices: shore.contains(vertices.x, vertices.y))
+    survey = Survey(survey.points[shore.contains(survey.points.x, survey.points.y)], lines)
+    skipped = reading.skipped.joined(Skipped(dry.x, dry.y, dry.value, np.full(len(dry), "on land", object)))
+    return replace(reading, survey=survey, skipped=skipped, skipped_count=reading.skipped_count + len(dry)), shore
 
 
 def _read_layers(arguments: Arguments, sources: Sources, reprojection: Reprojection, progress: Progress) -> Reading:

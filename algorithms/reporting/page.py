@@ -131,7 +131,7 @@ class Report:
             )
             yield table(["Raster", "Effect", "RMS error with it", "Without it"], found.effects)
         if found.choice:
-            yield from _candidates(found.choice, str(results["COMMAND"]))
+            yield from _candidates(found.choice, results.get("COMMAND", ""))
         yield tag("h2", "What was done to the data")
         yield markup.bullets(
             note
@@ -179,4 +179,5 @@ def _candidates(choice: Choice, command: str) -> Iterator[str]:
     ranked = sorted(choice.candidates, key=lambda candidate: candidate.rmse)
     rows = ([str(each), each.rmse if len(each.squares) else None, "chosen" * (each is choice.best)] for each in ranked)
     yield table(["Method", "RMS error in the search", ""], rows)
-    yield tag("p", "This command makes the same surface with no search:") + tag("pre", command)
+    if command:
+        yield tag("p", "This command makes the same surface with no search:") + tag("pre", command)

@@ -12,6 +12,7 @@ from ..arrays import Flags, Floats, Integers
 from ..data.proximity import nearest
 from ..data.samples import Samples
 from ..data.survey import Survey
+from ..radial.charts import Chart
 from ..runtime.progress import Progress
 from ..runtime.threads import with_large_stack
 from ..screening import no_data_codes
@@ -74,6 +75,19 @@ def screen(survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
     reason = ["no-data code"] * int(is_code.sum()) + kind[bad].tolist()
     expected = np.append(np.full(is_code.sum(), np.nan), expected[bad])
     return survey.without(bad), Outliers(everything[is_code].joined(samples[bad]), expected, np.array(reason, object))
+
+
+@with_large_stack
+def usual_miss(samples: Samples, progress: Progress) -> float:
+    """The median distance of a value from the plane through its neighbours."""
+    if len(samples) < 4:
+        return 0.0
+    places = Chart.flat(samples, progress.muted()).place(samples.x, samples.y)[:, :2]
+    some = np.arange(0, len(samples), len(samples) // 5000 + 1)
+    near = nearest(cKDTree(places, balanced_tree=False), places[some], min(_NEIGHBOURS + 1, len(samples)))[1][:, 1:]
+    return float(
+        np.median(np.abs(samples.value[some] - _from_neighbours(places[some], places[near], samples.value[near])[0]))
+    )
 
 
 def _spikes(places: Floats, value: Floats, progress: Progress) -> tuple[Flags, Floats]:

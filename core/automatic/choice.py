@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Integers
+from ..assessment.folds import Layout
+from ..assessment.validation import validate
+from ..data.grid import Grid
+from ..data.survey import Survey
+from ..methods.constraints import Constraints
 from ..methods.method import Method
+from ..runtime.progress import Progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,3 +66,30 @@ class Choice:
     def wrapped(self, wrap: Callable[[Method], Method]) -> Choice:
         found = [replace(each, ready=wrap(each.ready)) for each in self.candidates]
         return Choice(found[self.candidates.index(self.best)], self.reason, found)
+
+
+def by_validation(
+    methods: Sequence[Method],
+    why: str,
+    layout: Layout,
+    survey: Survey,
+    grid: Grid,
+    held: Constraints,
+    progress: Progress,
+    folds: int,
+) -> Choice:
+    """The first of the `methods`, unless another clearly beats it in so many `folds` of the survey as it is."""
+    count, reason = len(layout.samples), f"{why}, and no other setting is clearly better on held-out {layout.unit}."
+    if count < 20:
+        return Choice(first := Candidate(methods[0], np.zeros(0)), reason, [first])
+    errors = np.full((len(methods), count), np.nan)
+    for row, method in enumerate(methods):
+        inner = progress.part(row / len(methods), (row + 1) / len(methods)).muted()
+        tried = validate(method, survey, grid, held, inner, layout=layout, most_folds=folds)
+        errors[row] = np.nan if tried is None else tried.error
+    # A method that fails in a fold loses, and does not take that fold from the others.
+    counts = np.count_nonzero(~np.isnan(errors), axis=1)
+    errors[counts < 0.9 * counts.max()] = 1e50
+    known = ~np.isnan(errors).any(axis=0)
+    found = [Candidate(each, error[known] ** 2) for each, error in zip(methods, errors)]
+    return Choice(safest_unless_beaten(found, layout.group[known], 1), reason, found)

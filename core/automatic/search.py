@@ -10,7 +10,6 @@ import numpy as np
 
 from ..arrays import Floats
 from ..assessment.folds import Layout
-from ..assessment.validation import validate
 from ..covariates import Covariate
 from ..data.grid import Grid
 from ..data.samples import Samples
@@ -18,7 +17,7 @@ from ..data.steps import spelled
 from ..data.survey import Survey
 from ..greenspline import GreenSpline
 from ..methods.constraints import UNCONSTRAINED, Constraints
-from ..methods.method import Method
+from ..methods.method import Method, Search
 from ..methods.wrappers import BetweenContours
 from ..options import require_choice
 from ..radial.charts import FLAT_ENOUGH, cap_around
@@ -30,7 +29,7 @@ from ..surfaces.surface import Surface
 from ..tension import Tension
 from . import plates
 from .amounts import choose_steps, look_like_amounts
-from .choice import Candidate, Choice, safest_unless_beaten
+from .choice import Choice, by_validation
 from .splines import are_parallel, choose_spline
 from .trials import Trials
 
@@ -40,7 +39,7 @@ _GREEN = [GreenSpline(tension=pull, smoothing=smoothing) for smoothing in (0.01,
 
 
 @dataclass(frozen=True, repr=False)
-class Automatic(Method):
+class Automatic(Search):
     """Whichever method best predicts held-out data, among those that honour the constraints.
 
     `transform` is "auto", "none", "log" or "root". Of the `covariates` and `classes` it keeps those that help.
@@ -60,7 +59,6 @@ class Automatic(Method):
         (Tension() if constraints.gradients is None else _GREEN[0]).require_able(constraints)
 
     def for_all_of(self, values: Floats) -> Automatic:
-        """For a series with these values, so that what is chosen on one group suits the others."""
         if values.min() < 0:
             return replace(self, transform=self.transform.replace("auto", "none"), never_negative=False)
         return replace(self, never_negative=True) if self.never_negative is None and look_like_amounts(values) else self
@@ -89,10 +87,6 @@ class Automatic(Method):
         choice = replace(found.wrapped(steps.around), reason=found.reason + reason)
         progress.info(f"Chosen: {choice.best}. {choice.reason}")
         return choice
-
-    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
-        method = self.choose(survey, grid, constraints, progress.part(0, 0.5)).best.ready
-        return method.fit(replace(survey, along=None), grid, constraints, progress.part(0.5, 1))
 
 
 def choose(survey: Survey, samples: Samples, grid: Grid, progress: Progress = QUIET) -> Choice:
@@ -145,22 +139,28 @@ class _Search(Method):
     def _choice(self, survey: Survey, grid: Grid, held: Constraints) -> Choice:
         layout, samples = self.layout, self.layout.samples
         is_global = samples.ellipsoid is not None and cap_around(samples.x, samples.y)[1] > FLAT_ENOUGH
+
+        def validated(methods: Sequence[Method], why: str) -> Choice:
+            return by_validation(
+                methods, why, layout, survey, grid, held, self.progress, 5 if len(samples) < 1500 else 1
+            )
+
         if held.gradients:
-            return self._validated(_GREEN, "Only this method takes slopes", survey, grid, held)
+            return validated(_GREEN, "Only this method takes slopes")
         if is_global and len(samples) <= _MOST_ON_THE_SPHERE and not held.given:
-            return self._validated(_GREEN, "The data span too much of the globe for a flat method", survey, grid, held)
+            return validated(_GREEN, "The data span too much of the globe for a flat method")
         if self.are_contours or (layout.unit == "lines" and not is_global):
             trials = Trials(layout, self.progress, 2 if self.are_contours else 5)
             if self.are_contours or trials.is_worthwhile:
                 return self._on_lines(trials, grid, held)
         if held.given:
             methods = [design.plate(layout, grid.pixel_height) for design in plates.FOR_STATIONS]
-            return self._validated(methods, "Only this method honours limits and barriers", survey, grid, held)
+            return validated(methods, "Only this method honours limits, barriers and break lines")
         return choose_spline(layout, self.progress, self.has_covariates)
 
     def _on_lines(self, trials: Trials, grid: Grid, held: Constraints) -> Choice:
         """Holding out a line doubles its gap, and a few bad lines rule the errors. So only clear wins count."""
-        cell = grid.pixel_height if held.given else plates.cell_size_for(self.layout, grid)
+        cell = grid.pixel_height if held.given - {"breaklines"} else plates.cell_size_for(self.layout, grid)
         search, unit = plates.PlateSearch(trials, grid, cell), self.layout.unit
         if self.are_contours:
             BetweenContours(Tension()).require_room(grid)
@@ -182,18 +182,3 @@ class _Search(Method):
         steered = search.run(replace(design, steering="grain", steering_ratio=1.8))
         best = steered if steered.rmse < 1.02 * best.rmse else best
         return Choice(best, "It suits crossing tracks, and no other is clearly better on held-out ones.", search.tried)
-
-    def _validated(self, methods: Sequence[Method], why: str, survey: Survey, grid: Grid, held: Constraints) -> Choice:
-        """The first of the `methods`, unless another clearly beats it on the survey as it is."""
-        layout, reason = self.layout, f"{why}, and no other tension is clearly better."
-        count = len(layout.samples)
-        if count < 20:
-            return Choice(first := Candidate(methods[0], np.zeros(0)), reason, [first])
-        errors = np.full((len(methods), count), np.nan)
-        for row, method in enumerate(methods):
-            inner = self.progress.part(row / len(methods), (row + 1) / len(methods)).muted()
-            tried = validate(method, survey, grid, held, inner, layout=layout, most_folds=5 if count < 1500 else 1)
-            errors[row] = np.nan if tried is None else tried.error
-        known = ~np.isnan(errors).any(axis=0)
-        found = [Candidate(each, error[known] ** 2) for each, error in zip(methods, errors)]
-        return Choice(safest_unless_beaten(found, layout.group[known], 1), reason, found)

@@ -62,12 +62,22 @@ class Term:
         scaled = (values.clip(self.least - _BEYOND * span, self.most + _BEYOND * span) - self.median) * 4 / (span or 1)
         return np.column_stack([scaled, np.abs(scaled)])
 
-    def at(self, x: Floats, y: Floats, coefficients: Floats) -> Floats:
-        values = self.covariate.read(x, y, self.classes is not None)
-        if self.classes is None:
-            return np.einsum("ij,j->i", self.columns(values), coefficients)
-        place = np.searchsorted(self.classes, values).clip(0, len(self.classes) - 1)
-        return np.where(self.classes[place] == values, coefficients[place], 0 * values)
+
+@dataclass(frozen=True)
+class FittedTerm:
+    term: Term
+    coefficients: Floats
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.term.classes is None
+
+    def at(self, x: Floats, y: Floats) -> Floats:
+        values, classes = self.term.covariate.read(x, y, not self.is_smooth), self.term.classes
+        if classes is None:
+            return np.einsum("ij,j->i", self.term.columns(values), self.coefficients)
+        place = np.searchsorted(classes, values).clip(0, len(classes) - 1)
+        return np.where(classes[place] == values, self.coefficients[place], 0 * values)
 
 
 class Effect(NamedTuple):

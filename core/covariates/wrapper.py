@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,14 +15,26 @@ from ..data.samples import Samples
 from ..data.survey import Survey
 from ..errors import InputError
 from ..methods.constraints import Constraints
+from ..methods.method import Method
 from ..methods.wrappers import Wrapper, with_limits_changed
 from ..runtime.progress import Progress
 from ..surfaces.surface import Surface
-from .drift import Regression, Term
+from .drift import FittedTerm, Regression, Term
 from .rasters import Covariate
 
 _FEWEST_SAMPLES = 5
-Drift = Sequence[tuple[Term, Floats]]
+
+
+class Part(Protocol):
+    """One part of a drift. Only smooth ones count for slope and curvature."""
+
+    @property
+    def is_smooth(self) -> bool: ...
+
+    def at(self, x: Floats, y: Floats) -> Floats: ...
+
+
+Drift = Sequence[Part]
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,12 +52,10 @@ class WithCovariates(Wrapper):
         if constraints.gradients is not None:
             raise InputError("Slopes cannot be fitted together with covariates. Leave out one or the other.")
         regression = self.regression(survey.samples, progress)
-        drift = list(zip(regression.terms, regression.solve([range(len(regression.terms))])[0][0]))
-        constraints = with_limits_changed(
-            constraints, lambda limit, on: limit - _at(drift, *on.centres()).reshape(on.shape)
-        )
-        rest = self.method.fit(without_drift(survey, drift), grid, constraints, progress)
-        return DriftSurface(rest, drift, regression, grid)
+        drift = list(map(FittedTerm, regression.terms, regression.solve([range(len(regression.terms))])[0][0]))
+        surface = fit_with_drift(self.method, drift, survey, grid, constraints, progress)
+        surface.regression = regression
+        return surface
 
     def regression(self, samples: Samples, progress: Progress) -> Regression:
         """On the samples that every raster covers. The others get a warning."""
@@ -76,7 +86,18 @@ class WithCovariates(Wrapper):
         return f"WithCovariates({self.method!r}{shown})"
 
 
-def without_drift(survey: Survey, drift: Drift) -> Survey:
+def fit_with_drift(
+    method: Method, drift: Drift, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress
+) -> DriftSurface:
+    """The drift, plus the `method`'s surface through what it leaves of the data and of the limits."""
+    constraints = with_limits_changed(
+        constraints, lambda limit, on: limit - _at(drift, *on.centres()).reshape(on.shape)
+    )
+    change = partial(_without_drift, drift=drift)
+    return DriftSurface(method.fit(change(survey), grid, constraints.with_heights(change), progress), drift, grid)
+
+
+def _without_drift(survey: Survey, drift: Drift) -> Survey:
     """What the drift leaves of the data that it covers."""
 
     def covered(samples: Samples) -> np.ndarray:
@@ -89,16 +110,17 @@ def without_drift(survey: Survey, drift: Drift) -> Survey:
 
 
 def _at(drift: Drift, x: Floats, y: Floats) -> Floats:
-    return sum((term.at(x, y, coefficients) for term, coefficients in drift if len(x)), np.zeros(len(x)))
+    return sum((part.at(x, y) for part in drift if len(x)), np.zeros(len(x)))
 
 
 class DriftSurface(Surface):
     """The covariates' derivatives are differences over a pixel. The steps between classes have none."""
 
     inner: Surface
+    regression: Regression | None = None
 
-    def __init__(self, inner: Surface, drift: Drift, regression: Regression, grid: Grid) -> None:
-        self.inner, self.regression, self._drift, self._grid = inner, regression, drift, grid
+    def __init__(self, inner: Surface, drift: Drift, grid: Grid) -> None:
+        self.inner, self._drift, self._grid = inner, drift, grid
 
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
         return self.inner.evaluate(x, y, derivatives) + self._layers(x, y, derivatives)
@@ -111,7 +133,7 @@ class DriftSurface(Surface):
         value = _at(self._drift, x, y)
         if not derivatives:
             return value[None]
-        smooth: Callable[..., Floats] = partial(_at, [each for each in self._drift if each[0].classes is None])
+        smooth: Callable[..., Floats] = partial(_at, [each for each in self._drift if each.is_smooth])
         middle, dx, dy = smooth(x, y), self._grid.pixel_width, self._grid.pixel_height
 
         def rises(east: float, north: float) -> tuple[Floats, Floats]:

@@ -57,6 +57,7 @@ class Projection:
 
     to_degrees: Callable[[Floats, Floats], tuple[Floats, Floats]]
     radius: float
+    ellipsoid: Ellipsoid | None = None
 
 
 def places_of(x: Floats, y: Floats, ellipsoid: Ellipsoid | None) -> Floats:

@@ -31,7 +31,7 @@ class Lines:
     def __post_init__(self) -> None:
         object.__setattr__(self, "part", np.asarray(self.part, np.int64))
 
-    def __getitem__(self, chosen: Flags | Integers) -> Lines:
+    def __getitem__(self, chosen: Flags | Integers | slice) -> Lines:
         return Lines(self.vertices[chosen], self.part[chosen], self._added()[chosen])
 
     def kept_where(self, test: Callable[[Samples], Flags]) -> Lines:

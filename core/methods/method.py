@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
+from ..arrays import Floats
 from ..data.frame import Frame
 from ..data.grid import Grid
 from ..data.samples import Samples
@@ -66,7 +67,8 @@ class Method(ABC):
         if ignored := constraints.given - self.HONOURS:
             raise InputError(
                 f"{type(self).__name__} cannot honour {' or '.join(sorted(ignored))}. Leave that out, or use "
-                "Tension for limits and barriers, Tension or Curves for bands, and GreenSpline for gradients."
+                "Tension for limits, barriers and break lines, Tension or Curves for bands, GreenSpline for "
+                "gradients, Dem for streams and lakes, and Lake for a shore."
             )
 
     def require_room(self, grid: Grid) -> None:  # noqa: B027
@@ -88,6 +90,23 @@ class Method(ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self.options().items())})"
+
+
+@dataclass(frozen=True, repr=False)
+class Search(Method):
+    """A method that looks at the data, and chooses another."""
+
+    @abstractmethod
+    def choose(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Any:
+        """A `Choice`, whose `best.ready` is the method."""
+
+    def for_all_of(self, values: Floats) -> Search:
+        """For a series with these values, so that what is chosen on one group suits the others."""
+        return self
+
+    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
+        method: Method = self.choose(survey, grid, constraints, progress.part(0, 0.5)).best.ready
+        return method.fit(replace(survey, along=None), grid, constraints, progress.part(0.5, 1))
 
 
 def sampled_by_spacing(survey: Survey, grid: Grid, step: float | None, most: int, progress: Progress) -> Survey:

@@ -56,8 +56,10 @@ class Logarithmic(Wrapper):
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
         offset = logarithm_offset(survey.measured, progress)
         constraints = _for_amounts(constraints, lambda limit: np.log(np.maximum(limit + offset, 0)))
-        survey = survey.mapped(partial(take_logarithm, offset=offset))
-        return ExponentialSurface(self.method.fit(survey, grid, constraints, progress), offset)
+        change = partial(Survey.mapped, change=partial(take_logarithm, offset=offset))
+        return ExponentialSurface(
+            self.method.fit(change(survey), grid, constraints.with_heights(change), progress), offset
+        )
 
     def options(self) -> dict[str, Any]:
         return {**self.method.options(), "transform": "log"}
@@ -70,7 +72,8 @@ class SquareRoot(Wrapper):
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
         require_amounts(survey.measured, "root")
         constraints = _for_amounts(constraints, lambda limit: np.where(limit < 0, -np.inf, np.sqrt(limit)))
-        return MappedSurface(self.method.fit(survey.mapped(take_root), grid, constraints, progress), square)
+        change = partial(Survey.mapped, change=take_root)
+        return MappedSurface(self.method.fit(change(survey), grid, constraints.with_heights(change), progress), square)
 
     def options(self) -> dict[str, Any]:
         return {**self.method.options(), "transform": "root"}
@@ -118,7 +121,10 @@ class BetweenContours(Wrapper):
 
         if constraints.bands is not None:
             raise InputError("BetweenContours makes its own bands. Leave it out, or those among the constraints.")
-        own = partial(bands, survey.with_points_joined(progress.muted()), progress=progress)
+        joined = survey.with_points_joined(progress.muted())
+        for heights in constraints.breaklines.heights(grid) if constraints.breaklines else ():
+            joined = replace(joined, points=joined.points.joined(heights))
+        own = partial(bands, joined, progress=progress)
         return self.method.fit(survey, grid, replace(constraints, bands=own), progress)
 
     def for_folds(self, surface: Surface) -> Method:

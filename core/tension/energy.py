@@ -1,4 +1,4 @@
-"""Equations for the nodes where the plate is not uniform: beside a barrier, or where it has no tension.
+"""Equations for the nodes where the plate is not uniform: beside a barrier or a break line, or where it has no tension.
 
 They are the gradient of the free plate's energy, less the terms that reach across a barrier.
 """
@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Flags, Floats, Integers
 from ..data.cuts import Cuts
 from ..multigrid.stencils import DIAMOND
-from .plate import Plate
+from .plate import Plate, rigidities
 
 _PLACE = {tuple(offset): place for place, offset in enumerate(DIAMOND.tolist())}
 # Where barriers leave a strip one node wide, this much tension keeps it from turning like a hinge.
@@ -18,9 +18,17 @@ _IN_A_CHANNEL = 0.01
 
 
 def energy_stencils(
-    plate: Plate, shape: tuple[int, int], nodes: Integers, cuts: Cuts | None, untensioned: Flags | None
+    plate: Plate,
+    shape: tuple[int, int],
+    nodes: Integers,
+    cuts: Cuts | None,
+    untensioned: Flags | None,
+    hinged: Flags | None = None,
 ) -> Floats:
-    """The coefficients at `DIAMOND` for these flat indices. Links between `untensioned` nodes carry no tension."""
+    """The coefficients at `DIAMOND` for these flat indices. Links between `untensioned` nodes carry no tension.
+
+    The plate bends easily at `hinged` nodes.
+    """
     row, column = np.divmod(nodes, shape[1])
     stencils, stiffness = np.zeros((len(nodes), len(DIAMOND))), 1 - plate.tension
 
@@ -36,6 +44,12 @@ def energy_stencils(
     def square(step: Integers) -> Flags:
         return whole(step, south) & whole(step, east) & whole(step + east, south) & whole(step + south, east)
 
+    def rigidity(*steps: Integers) -> Floats | float:
+        """Of a term that spans the nodes at these steps."""
+        return stiffness * (
+            1 if hinged is None else np.min([rigidities(flag(hinged, step, here)) for step in steps], axis=0)
+        )
+
     def add(weight: Floats, first: Integers, term: list[tuple[Integers, float]], own: float) -> None:
         for step, factor in term:
             stencils[:, _PLACE[tuple(first + step)]] += weight * own * factor
@@ -46,7 +60,12 @@ def energy_stencils(
     for along, across, scale, area in ((east, south, 1.0, areas[1]), (south, east, plate.aspect**2, areas[0])):
         bend, stretch = [(here, 1.0), (along, -2.0), (2 * along, 1.0)], [(here, -1.0), (along, 1.0)]
         for step, own in bend:
-            add(stiffness * scale**2 / area * (whole(-step, along) & whole(along - step, along)), -step, bend, own)
+            add(
+                rigidity(along - step) * scale**2 / area * (whole(-step, along) & whole(along - step, along)),
+                -step,
+                bend,
+                own,
+            )
         for step, own in stretch:
             pull = np.full(len(nodes), plate.tension)
             if untensioned is not None and stiffness:
@@ -55,7 +74,8 @@ def energy_stencils(
             add(pull * scale / area * whole(-step, along), -step, stretch, own)
     twist = [(here, 1.0), (east, -1.0), (south, -1.0), (east + south, 1.0)]
     for step, own in twist:
-        add(2 * stiffness * plate.aspect**2 / (areas[0] * areas[1]) * square(-step), -step, twist, own)
+        corners = (corner - step for corner, _ in twist)
+        add(2 * rigidity(*corners) * plate.aspect**2 / (areas[0] * areas[1]) * square(-step), -step, twist, own)
     return stencils
 
 

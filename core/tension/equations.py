@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Flags, Floats, Integers
 from ..data.cuts import Cuts
@@ -24,16 +25,18 @@ _BATCH = 100_000
 
 @dataclass(frozen=True)
 class Flaws:
-    """Where the plate is not uniform: `cuts`, nodes with no tension, those `pinned` at 0, and a steering `metric`."""
+    """Where the plate is not uniform: `cuts`, nodes with no tension, `pinned` and `hinged` ones, and a `metric`."""
 
     cuts: Cuts | None = None
     untensioned: Flags | None = None
     pinned: Flags | None = None
     metric: Metric | None = None
+    hinged: Flags | None = None
 
     def nodes(self, shape: tuple[int, int]) -> Integers:
         """Those whose equations are affected."""
         flags = self.cuts.near(1) if self.cuts else np.zeros(shape, bool)
+        flags = flags if self.hinged is None else flags | ndimage.binary_dilation(self.hinged, np.ones((3, 3)), 2)
         return np.flatnonzero(flags if self.untensioned is None else flags | self.untensioned)
 
 
@@ -45,27 +48,35 @@ def assemble(
     y: Floats,
     value: Floats,
     flaws: Flaws = Flaws(),
+    variance: Floats | float = 1.0,
 ) -> tuple[StencilMatrix, Floats]:
-    """The matrix and the load, for at most one datum in each `cell`."""
+    """The matrix and the load, for at most one datum in each `cell`. Its smoothing is scaled by its `variance`."""
     if flaws.metric is None:
         matrix = _even_plate(plate, grid, cell, flaws)
     else:
         ordinary = np.zeros(len(SQUARE))
         ordinary[_IN_THE_SQUARE] = plate.ordinary_stencil()
         table = np.empty((grid.cells + 1, len(SQUARE)))
-        table[0], table[1:] = ordinary, steered_stencils(plate, flaws.metric, flaws.cuts, flaws.untensioned)
+        table[0], table[1:] = (
+            ordinary,
+            steered_stencils(plate, flaws.metric, flaws.cuts, flaws.untensioned, flaws.hinged),
+        )
         matrix = StencilMatrix(number_exceptions(np.ones(grid.shape, bool))[0], SQUARE, table, np.zeros(len(table)))
-    load = np.zeros(grid.shape)
+    load, smoothing = np.zeros(grid.shape), plate.smoothing * np.broadcast_to(variance, len(cell))
     row, column = grid.row_at(y), grid.column_at(x)
     beside = flaws.cuts.near(1).ravel()[cell] if flaws.cuts else np.zeros(len(cell), bool)
     for batch in np.array_split(np.flatnonzero(~beside), len(cell) // _BATCH + 1):
-        load.ravel()[cell[batch]] = _attach(matrix, plate, cell[batch], row[batch], column[batch]) * value[batch]
+        load.ravel()[cell[batch]] = (
+            _attach(matrix, plate, cell[batch], row[batch], column[batch], smoothing[batch]) * value[batch]
+        )
     if flaws.cuts:
         # Briggs's Laplacian would reach across the barrier.
         own, slots = cell[beside], matrix.slot.ravel()[cell[beside]]
         offsets = row[beside] - own // grid.columns, column[beside] - own % grid.columns
-        stiffness, places = _held(matrix, slots, plate.smoothing), np.abs(matrix.offsets).sum(axis=1) <= REACH
-        matrix.table[slots[:, None], np.flatnonzero(places)] += stiffness * slope_stencils(flaws.cuts, own, *offsets)
+        stiffness, places = _held(matrix, slots, smoothing[beside]), np.abs(matrix.offsets).sum(axis=1) <= REACH
+        matrix.table[slots[:, None], np.flatnonzero(places)] += stiffness[:, None] * slope_stencils(
+            flaws.cuts, own, *offsets
+        )
         matrix.sums[slots], load.ravel()[own] = stiffness, stiffness * value[beside]
     return matrix if flaws.pinned is None else matrix.holding(np.flatnonzero(flaws.pinned)), load
 
@@ -81,26 +92,30 @@ def _even_plate(plate: Plate, grid: Grid, cell: Integers, flaws: Flaws) -> Stenc
     slot, nodes = number_exceptions(exceptional)
     table = np.tile(plate.ordinary_stencil(), (len(nodes) + 1, 1))
     table[slot.ravel()[edge]] = plate.stencils(grid.shape, edge)
-    table[slot.ravel()[flawed]] = energy_stencils(plate, grid.shape, flawed, flaws.cuts, flaws.untensioned)
+    table[slot.ravel()[flawed]] = energy_stencils(
+        plate, grid.shape, flawed, flaws.cuts, flaws.untensioned, flaws.hinged
+    )
     return StencilMatrix(slot, DIAMOND, table, np.zeros(len(table)))
 
 
-def _held(matrix: StencilMatrix, slots: Integers, smoothing: float) -> float:
-    """The stiffness of a spring that holds these nodes to their data. A rigid one replaces their equations."""
-    if smoothing * _RIGID > 1:
-        return 1 / smoothing
-    matrix.table[slots] = 0.0
-    return matrix.holding_stiffness
+def _held(matrix: StencilMatrix, slots: Integers, smoothing: Floats) -> Floats:
+    """The stiffness of springs that hold these nodes to their data. A rigid one replaces its node's equation."""
+    is_rigid = smoothing * _RIGID <= 1
+    matrix.table[slots[is_rigid]] = 0.0
+    return np.where(is_rigid, matrix.holding_stiffness, 1 / np.maximum(smoothing, 1 / _RIGID))
 
 
-def _attach(matrix: StencilMatrix, plate: Plate, cell: Integers, row: Floats, column: Floats) -> Floats:
+def _attach(
+    matrix: StencilMatrix, plate: Plate, cell: Integers, row: Floats, column: Floats, smoothing: Floats
+) -> Floats:
     """Put each datum into its node's equation. Returns the factor on the datum's value."""
     node_row, node_column = np.divmod(cell, matrix.shape[1])
     down, right = row - node_row, column - node_column
     # The slack keeps rounding from deciding for a datum at exactly that distance.
     off = np.maximum(np.abs(down), np.abs(right)) >= ON_THE_NODE - 1e-7
     slots = matrix.slot.ravel()[cell]
-    stiffness = np.full(len(cell), _held(matrix, slots[~off], plate.smoothing))
+    stiffness = np.empty(len(cell))
+    stiffness[~off] = _held(matrix, slots[~off], smoothing[~off])
     matrix.table[slots[~off], len(matrix.offsets) // 2] += stiffness[~off]
 
     change, datum_weight = _laplacian_through_datum(down[off], right[off], plate.aspect**2)
@@ -108,7 +123,7 @@ def _attach(matrix: StencilMatrix, plate: Plate, cell: Integers, row: Floats, co
     # Eq. 8 holds the node's own Laplacian this many times, with a minus sign.
     times = 2 * (1 + plate.aspect**2) * (1 - plate.tension) + plate.tension
     # That ties the plate to the datum by a stiff spring. Smoothing puts a softer one in series with it.
-    stiffness[off] = 1 / (1 / (times * datum_weight) + plate.smoothing)
+    stiffness[off] = 1 / (1 / (times * datum_weight) + smoothing[off])
     neighbours = np.flatnonzero(np.abs(matrix.offsets).max(axis=1) <= 1)
     matrix.table[slots[off, None], neighbours] -= (stiffness[off] / datum_weight)[:, None] * change.reshape(-1, 9)
     matrix.sums[slots] = stiffness

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Integers
+from ..arrays import Flags, Floats, Integers
 from ..multigrid.stencils import DIAMOND, REACH
 
 # A pair: the operator down the rows, and the one across the columns.
@@ -76,6 +76,11 @@ class Plate:
             (sparse.identity(rows), stiffness * _free_beam(columns) - self.tension * xx),
             (2 * stiffness * yy, xx),
         ]
+
+
+def rigidities(hinged: Flags) -> Floats:
+    """Beside a break line the plate is so weak that it creases freely, but not so weak that it tears into a step."""
+    return np.where(hinged, 0.001, 1.0)
 
 
 def _second_difference(count: int, edge_coupling: float) -> sparse.spmatrix:

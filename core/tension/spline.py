@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import blocks, multigrid
 from ..arrays import Floats, Integers
+from ..data.cuts import Cuts
 from ..data.ellipsoid import ground_aspect
 from ..data.grid import Grid
 from ..data.lines import Lines
@@ -32,7 +33,7 @@ from .gridded import GriddedSurface
 from .limits import solve_within
 from .plate import Plate
 from .regions import Regions
-from .steering import STEERINGS, Metric, steer
+from .steering import STEERINGS, along_banks, steer
 
 EDGES = ("natural", "free")
 # With interior tension and none at the boundary, the paper's equations leave the corners undetermined.
@@ -53,12 +54,12 @@ class Tension(Method):
     `tolerance` is the distance allowed from the exact solution, as a share of the data's range.
     `margin` limits, in pixels, how far outside the grid data are used. By default all are.
     `smoothing` is the weight of the plate's energy, in cells, against the squared misfit of each cell's datum.
-    `steering` makes the plate up to `steering_ratio` times stiffer "downhill", or along the "grain" of ridges.
-    `trend` is what tension pulls the surface towards: the data's "plane", or their "mean".
-    With a `cell_size` the plate is solved on cells of that size, and read between them at the pixels.
+    `steering` makes the plate up to `steering_ratio` times stiffer "downhill", along the "grain" of ridges, or along
+    the barriers, as between a river's "banks". `trend` is what tension pulls the surface towards: the data's "plane",
+    or their "mean". With a `cell_size` the plate is solved on cells of that size, and read between them at the pixels.
     """
 
-    HONOURS = frozenset({"lower", "upper", "bands", "barriers"})
+    HONOURS = frozenset({"lower", "upper", "bands", "barriers", "breaklines"})
 
     tension: float = 0.25
     boundary_tension: float | None = None
@@ -101,6 +102,16 @@ class Tension(Method):
             raise InputError(
                 "Limits hold at the plate's own cells. Leave CELL_SIZE empty, so that those are the pixels."
             )
+        if self.steering == "banks" and barriers is None:
+            raise InputError("Steering along the banks needs them as BARRIERS. Give those, or choose other steering.")
+        for heights in constraints.breaklines.heights(grid) if constraints.breaklines else ():
+            # Where a break line and other data share a cell, the break line holds.
+            is_shared = np.isin(grid.cell_of(samples.x, samples.y), grid.cell_of(heights.x, heights.y))
+            samples = samples[~(is_shared & grid.contains(samples.x, samples.y))]
+            if self.smoothing and len(samples) > len(heights):
+                samples = samples if samples.sigma is not None else samples.replace(sigma=np.ones(len(samples)))
+                heights = heights.replace(sigma=np.zeros(len(heights)))
+            samples = samples.joined(heights)
         samples.require_two_positions()
         if barriers is not None:
             barriers = Survey.of_lines(barriers).around_longitude(grid.extent.centre[0]).lines
@@ -181,12 +192,19 @@ def _fit(
     if cuts and not len(cuts.links):
         progress.warn("No barrier passes between two pixels of the grid. Check the barriers' position and CRS.")
         cuts = None
-    reduced = blocks.reduce(samples, grid, options.block, cuts.visible_node(samples.x, samples.y) if cuts else None)
+    node = cuts.visible_node(samples.x, samples.y) if cuts else None
+    reduced = blocks.reduce(samples, grid, options.block, node)
     progress.info(
         f"{reduced.count.sum():,} samples were reduced to {len(reduced.cell):,}, one a cell, by their {options.block}."
     )
     if len(reduced.cell) == 1:
         progress.warn("All the data fall in one pixel, so the surface is flat. Use a smaller pixel size.")
+    reduced = replace(
+        reduced,
+        samples=reduced.samples.replace(
+            sigma=_relative_errors(samples, reduced.cell, node, grid) if options.smoothing else None
+        ),
+    )
     bounds, data = None, reduced.samples
     if held.lower is not None or held.upper is not None:
         bounds = Bounds.between(held.lower, held.upper, grid)
@@ -196,16 +214,33 @@ def _fit(
     regions = Regions.of(grid, cuts, data, reduced.cell, aspect, plane)
     regions = regions.levelled() if options.trend == "mean" else regions
     regions.report(shown, progress)
-    plate = _stable_plate(options, grid, aspect, data, regions, progress)
-    metric = None
-    if options._is_steered:
+    creases = [Cuts(lines, grid).near(0) for lines in held.breaklines.lines] if held.breaklines else []
+    plate = _stable_plate(replace(options, edges="free") if creases else options, grid, aspect, data, regions, progress)
+    flaws = Flaws(cuts, None, regions.pinned(), None, np.any(creases, axis=0) if creases else None)
+    if options._is_steered and options.steering == "banks":
+        flaws = (
+            replace(flaws, metric=along_banks(cuts, ~regions.empty, options.steering_ratio, plate.aspect))
+            if cuts
+            else flaws
+        )
+    elif options._is_steered:
         # Only directions are taken from the first surface, so it may be rough and need not keep to the limits.
-        even = _solve(plate, regions, data, reduced.cell, None, None, 1e-3, progress.part(0, 0.2).muted())
-        metric = steer(even, reduced.cell, options.steering, options.steering_ratio, plate.aspect)
+        even = _solve(plate, regions, data, reduced.cell, None, flaws, 1e-3, progress.part(0, 0.2).muted())
+        flaws = replace(flaws, metric=steer(even, reduced.cell, options.steering, options.steering_ratio, plate.aspect))
         progress = progress.part(0.2, 1)
-    nodes = _solve(plate, regions, data, reduced.cell, bounds, metric, options.tolerance, progress)
+    nodes = _solve(plate, regions, data, reduced.cell, bounds, flaws, options.tolerance, progress)
     surface = CutSurface(cuts, nodes, regions.empty, beyond) if cuts else GriddedSurface(grid, nodes, beyond)
     return BoundedSurface(surface, grid, bounds) if bounds else surface, regions.planes[0]
+
+
+def _relative_errors(samples: Samples, cell: Integers, node: Integers | None, grid: Grid) -> Floats | None:
+    """For each `cell`, the standard error of its typical sample over that of the survey's."""
+    if samples.sigma is None or not np.median(samples.sigma):
+        return None
+    node = grid.cell_of(samples.x, samples.y) if node is None else node
+    used = (node >= 0) & grid.contains(samples.x, samples.y)
+    total, count = (np.bincount(node[used], each, grid.cells)[cell] for each in (samples.sigma[used], None))
+    return total / np.maximum(count, 1) / np.median(samples.sigma)
 
 
 def _within(bounds: Bounds, reduced: blocks.Blocks, progress: Progress) -> Samples:
@@ -229,7 +264,7 @@ def _solve(
     data: Samples,
     cell: Integers,
     bounds: Bounds | None,
-    metric: Metric | None,
+    flaws: Flaws,
     tolerance: float,
     progress: Progress,
 ) -> Floats:
@@ -241,7 +276,7 @@ def _solve(
     if span == 0:
         return regions.at_nodes()
     residual = (data.value - regions.at(data.x, data.y, cell)) / span
-    flaws = Flaws(regions.cuts, bounds.summits if bounds else None, regions.pinned(), metric)
+    flaws = replace(flaws, untensioned=bounds.summits if bounds else None)
     firmer = [share * plate.tension for share in _BOUNDARY_SHARES if share * plate.tension > plate.boundary_tension]
 
     def solve(matrix: StencilMatrix, load: Floats, accuracy: float, is_checked: bool, inner: Progress) -> Floats:
@@ -249,7 +284,9 @@ def _solve(
         return multigrid.solve(matrix, load, accuracy, plate.aspect, grading, inner, regions.cuts, is_checked)
 
     while True:
-        matrix, load = assemble(plate, grid, cell, data.x, data.y, residual, flaws)
+        matrix, load = assemble(
+            plate, grid, cell, data.x, data.y, residual, flaws, 1.0 if data.sigma is None else data.sigma**2
+        )
         try:
             if bounds:
                 lower = np.where(regions.empty, -np.inf, (bounds.lower - trend) / span)

@@ -14,9 +14,9 @@ from scipy import ndimage
 from ..arrays import Flags, Floats, Integers
 from ..data.cuts import Cuts
 from ..multigrid.stencils import REACH
-from .plate import Plate
+from .plate import Plate, rigidities
 
-STEERINGS = ("none", "downhill", "grain")
+STEERINGS = ("none", "downhill", "grain", "banks")
 # In cells, and in widths of the gaps: how far directions are averaged.
 _LEAST_BLUR, _BLUR = 0.85, {"downhill": 0.12, "grain": 0.6}
 # A difference, as the factors of the nodes at some steps down and east.
@@ -46,6 +46,20 @@ def steer(nodes: Floats, cell: Integers, steering: str, most_ratio: float, aspec
         # The square of the Hessian is largest across the ridges, so it is turned by a right angle.
         parts = xy**2 + yy**2, -xy * (xx + yy), xx**2 + xy**2
     blur = max(_LEAST_BLUR, _BLUR[steering] * gap)
+    return _metric(parts, blur, most_ratio, aspect)
+
+
+def along_banks(cuts: Cuts, is_wet: Flags, most_ratio: float, aspect: float) -> Metric:
+    """Stiff along the nearest barriers, averaged over half the width of the water between them."""
+    distance = ndimage.distance_transform_edt(~cuts.near(0), (1 / aspect, 1))
+    down, east = np.array(np.gradient(distance, 1 / aspect, 1)) * is_wet
+    return _metric(
+        (down**2, -east * down, east**2), max(_LEAST_BLUR, float(distance[is_wet].mean())), most_ratio, aspect
+    )
+
+
+def _metric(parts: tuple[Floats, Floats, Floats], blur: float, most_ratio: float, aspect: float) -> Metric:
+    """From a tensor that is largest in the direction that is to be stiff."""
     xx, xy, yy = (ndimage.gaussian_filter(part, (blur * aspect**0.5, blur / aspect**0.5)) for part in parts)
     # Where the surface is level to rounding, no direction is favoured.
     mean, spread = (xx + yy) / 2 + 1e-9 * float(np.mean(xx + yy)) + 1e-300, np.hypot((xx - yy) / 2, xy)
@@ -54,7 +68,9 @@ def steer(nodes: Floats, cell: Integers, steering: str, most_ratio: float, aspec
     return Metric(even + uneven * (xx - yy) / 2, uneven * xy, even - uneven * (xx - yy) / 2)
 
 
-def steered_stencils(plate: Plate, metric: Metric, cuts: Cuts | None, untensioned: Flags | None) -> Floats:
+def steered_stencils(
+    plate: Plate, metric: Metric, cuts: Cuts | None, untensioned: Flags | None, hinged: Flags | None = None
+) -> Floats:
     """The gradient of the energy, shape (nodes, 25). Terms that reach across an edge or a barrier are left out.
 
     Each node's energy is the mean over the four squares around it, so a chequerboard is as costly as it should be.
@@ -74,19 +90,27 @@ def steered_stencils(plate: Plate, metric: Metric, cuts: Cuts | None, untensione
                 target = near(stencils[k - j + REACH, m - i + REACH], j, i)
                 target += own * factor * (1 if one is other else 0.5) * weight
 
-    (xx, xy, yy), bending = metric, (1 - plate.tension) / 4
+    (xx, xy, yy), bending = metric, (1 - plate.tension) / 4 * (1.0 if hinged is None else rigidities(hinged))
     pull = plate.tension / 4 * (1.0 if untensioned is None or plate.tension == 1 else ~untensioned)
     across, down = (
         {(0, -1): 1.0, (0, 0): -2.0, (0, 1): 1.0},
         {(-1, 0): alpha**2, (0, 0): -2 * alpha**2, (1, 0): alpha**2},
     )
     has_across, has_down, squares = near(east, 0, -1) & near(east, 0, 0), near(south, -1, 0) & near(south, 0, 0), 0.0
+    wholes = {
+        (j, i): near(east, j, i) & near(east, j + 1, i) & near(south, j, i) & near(south, j, i + 1)
+        for j, i in itertools.product((-1, 0), repeat=2)
+    }
+    # The oblique part of the twist is centred where it can be. Otherwise it would blur ridges that run obliquely.
+    is_centred = np.all(list(wholes.values()), axis=0)
+    centred = {(j, i): i * j * alpha / 4 for j, i in itertools.product((-1, 1), repeat=2)}
+    add(bending * is_centred * 16 * xy**2, centred, centred)
     for j, i in itertools.product((-1, 1), repeat=2):
         top, left = min(j, 0), min(i, 0)
-        whole = near(east, top, left) & near(east, top + 1, left) & near(south, top, left) & near(south, top, left + 1)
+        whole = wholes[top, left]
         twist = {(0, 0): i * j * alpha, (0, i): -i * j * alpha, (j, 0): -i * j * alpha, (j, i): i * j * alpha}
         rise, fall = {(0, 0): -1.0 * i, (0, i): 1.0 * i}, {(0, 0): -j * alpha, (j, 0): j * alpha}
-        add(bending * whole * 2 * (xx * yy + xy**2), twist, twist)
+        add(bending * whole * 2 * (xx * yy + np.where(is_centred, -1, 1) * xy**2), twist, twist)
         add(bending * (whole & has_across) * 4 * xx * xy, across, twist)
         add(bending * (whole & has_down) * 4 * yy * xy, down, twist)
         # A strip one node wide has no square, and only its tension holds it.
