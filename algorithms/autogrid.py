@@ -40,7 +40,9 @@ class AutoGrid(GriddingTool):
 
         steps = read_steps(arguments, inputs.crs)
         never_negative = names_amounts(arguments.text("FIELD")) if steps.never_negative else False
-        return Automatic(steps.transform, steps.covariates, steps.classes, steps.level_off, never_negative)
+        return Automatic(
+            steps.transform, steps.covariates, steps.classes, steps.level_off, never_negative, steps.level_lines
+        )
 
     def method_outputs(self) -> list[Parameter]:
         return [

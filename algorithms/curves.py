@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .framework import common
+from .framework.arguments import Arguments
 from .framework.parameters import Parameter, advanced, field, number
 from .framework.tool import Results
 from .gridding import GriddingTool, Run
 
 if TYPE_CHECKING:
     from ..core import Progress
+    from ..core.methods.method import Method
+    from .reading.inputs import Inputs
 
 
 class Curves(GriddingTool):
@@ -85,6 +89,13 @@ class Curves(GriddingTool):
                 field("WEIGHT_FIELD", "Weight field", "How much each line or point counts. A weight of 0 skips it."),
             ),
         ]
+
+    def method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
+        from .reading.survey import read_polygons
+
+        method: Any = super().method(arguments, inputs, progress)
+        centre = inputs.frame.grid.extent.centre[0]
+        return replace(method, mask=inputs.mask and read_polygons(inputs.mask, inputs.reprojection, centre, progress))
 
     def method_results(self, run: Run, progress: Progress) -> Results:
         fitted: Any = run.result.surface.unwrapped()

@@ -5,12 +5,15 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from .framework import splines
-from .framework.parameters import Parameter, advanced, choice, number
+from .framework.arguments import Arguments
+from .framework.parameters import Parameter, advanced, choice, field, number, optional, switch
 from .framework.tool import Results
 from .gridding import GriddingTool, Run
 
 if TYPE_CHECKING:
     from ..core import Progress
+    from ..core.methods.method import Method
+    from .reading.inputs import Inputs
 
 _SPLINES = "thin-plate triharmonic tension regularized multiquadric equivalent-source gaussian sinc"
 _VARIOGRAMS = "linear exponential spherical matern"
@@ -75,12 +78,45 @@ class GlobalSpline(GriddingTool):
                 number(
                     "TOLERANCE",
                     "Tolerance",
-                    "How closely the equations are met at every sample, as a share of the data's range.",
+                    "How closely the equations are met at every sample, as a share of the data's range. Above "
+                    "0.001, with the smoothing left empty, it gives the smoothest surface that is this near to "
+                    "every sample.",
                     default=1e-5,
+                ),
+                optional(
+                    switch(
+                        "GCV",
+                        "Choose the smoothing by GCV",
+                        "Generalised cross-validation suits noise that is independent from one sample to the next. "
+                        "Along dense lines it smooths too little.",
+                    )
+                ),
+                field(
+                    "HEIGHT_FIELD",
+                    "Station height field",
+                    f"For 'equivalent-source': the height of each measurement. {splines.LENGTH_UNITS}",
+                ),
+                number(
+                    "HEIGHT",
+                    "Height of the map",
+                    "For 'equivalent-source': the level at which the field is given, by default the stations' "
+                    "median. With no height field the stations are at 0, so this continues the field upward.",
                 ),
                 *splines.sampling_parameters(),
             ),
         ]
+
+    def method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
+        from ..core import InputError
+
+        if arguments.has("HEIGHT_FIELD") and (
+            arguments.choice("KERNEL") != "equivalent-source" or arguments.has("EXTRA")
+        ):
+            raise InputError(
+                "HEIGHT_FIELD is for the kernel 'equivalent-source', with no second layer. Choose that, or leave it "
+                "empty."
+            )
+        return super().method(arguments, inputs, progress)
 
     def method_results(self, run: Run, progress: Progress) -> Results:
         fitted: Any = run.result.surface.unwrapped()

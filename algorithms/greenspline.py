@@ -8,16 +8,9 @@ from typing import TYPE_CHECKING, Any
 from .framework import splines
 from .framework.arguments import Arguments
 from .framework.parameters import (
-    POINTS,
-    TABLES,
     Parameter,
     advanced,
     choice,
-    field,
-    layer,
-    layer_output,
-    number,
-    raster_output,
 )
 from .framework.tool import Results
 from .gridding import GriddingTool, Run
@@ -54,51 +47,14 @@ class GreenSpline(GriddingTool):
                     ("auto", "plane", "sphere"),
                 ),
                 splines.trend_parameter(),
-                number(
-                    "SVD_CUTOFF",
-                    "SVD cut-off",
-                    "Solves by singular values, and drops those below this share of the largest, such as 0.001. "
-                    "That smooths the surface. 0 keeps them all, and still reports the spectrum.",
-                    least=0,
-                ),
-                layer("GRADIENTS", "Slope data", "Points, in any CRS, at which a slope was measured.", POINTS),
-                field(
-                    "GRADIENT_FIELD",
-                    "Slope field",
-                    "The rise over the run, positive uphill: per unit of the output CRS, or per metre if that is "
-                    "longitude and latitude.",
-                    of="GRADIENTS",
-                ),
-                field(
-                    "AZIMUTH_FIELD",
-                    "Slope direction field",
-                    "The direction of each slope, in degrees clockwise from the output's north.",
-                    of="GRADIENTS",
-                ),
-                number(
-                    "DERIVATIVE_AZIMUTH",
-                    "Direction of the derivative",
-                    "For the directional derivative, in degrees clockwise from north.",
-                    default=0.0,
-                ),
+                splines.svd_parameter(),
+                *splines.slope_parameters(),
                 *splines.sampling_parameters(),
             ),
         ]
 
     def method_outputs(self) -> list[Parameter]:
-        return [
-            raster_output(
-                "DERIVATIVE",
-                "Directional derivative",
-                "The rise over the run in one direction, in the slope field's units.",
-            ),
-            layer_output(
-                "SPECTRUM",
-                "Spectrum",
-                "A table of the singular values, by rank: each as a share of the largest, and whether it was kept.",
-                TABLES,
-            ),
-        ]
+        return [splines.derivative_output(), splines.spectrum_output()]
 
     def method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
         from .reading.crs import projection_of
@@ -109,11 +65,6 @@ class GreenSpline(GriddingTool):
         return replace(method, projection=projection_of(inputs.reprojection) if method.geometry == "sphere" else None)
 
     def method_results(self, run: Run, progress: Progress) -> Results:
-        import numpy as np
+        from .writing.spectrum import write_spectrum
 
-        fitted: Any = run.result.surface.unwrapped()
-        if fitted.spectrum is None:
-            return {}
-        rank, share = np.arange(1, len(fitted.spectrum) + 1), fitted.spectrum / (fitted.spectrum.max(initial=0) or 1)
-        columns = {"rank": rank, "value": fitted.spectrum, "share": share, "kept": (rank <= fitted.kept).astype(int)}
-        return run.outputs.layers["SPECTRUM"].write_table(columns, progress) | {"SINGULAR_VALUES_KEPT": fitted.kept}
+        return write_spectrum(run.result.surface.unwrapped(), run.outputs.layers["SPECTRUM"], progress)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields
-from typing import TYPE_CHECKING, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .framework import common
 from .framework.arguments import Arguments
@@ -77,6 +79,7 @@ class GriddingTool(Tool):
             *common.more_data_parameters(),
             *common.step_parameters(self.IS_AUTOMATIC),
             *common.raster_parameters(),
+            *common.tile_parameters(),
             *common.surface_outputs(),
             *self.method_outputs(),
             common.predictions_output(),
@@ -90,11 +93,12 @@ class GriddingTool(Tool):
         from .reading.coverage import Coverage
         from .reading.inputs import read_inputs
         from .reporting.page import Report
+        from .reporting.surface import surface_parts
         from .writing.outputs import open_outputs
         from .writing.predictions import Predictions
         from .writing.surface import SurfaceLayers, write_series
 
-        with open_outputs(arguments, sources) as outputs:
+        with open_outputs(arguments, sources) as outputs, _cluster(arguments.text("SCHEDULER").strip()) as client:
             layers = SurfaceLayers(list(outputs.rasters), **arguments.options("Z_FACTOR", "DERIVATIVE_AZIMUTH"))
             predictions = Predictions(outputs.layers.get("PREDICTIONS"), sources.get("TARGETS"), progress)
             report = Report(arguments, outputs.staging)
@@ -106,7 +110,8 @@ class GriddingTool(Tool):
             constraints = read_constraints(arguments, sources, inputs, progress.part(0.05, 0.05))
             coverage = Coverage(sources.get("MASK"), arguments.positive("MAX_DISTANCE"), inputs, progress)
             validates = arguments.switch("VALIDATE") or arguments.has("UNCERTAINTY")
-            job = Job(inputs.frame, method, constraints, validates, arguments.switch("REJECT_OUTLIERS"))
+            tiles = arguments.options("TILE_SIZE") | {"executor": client}
+            job = Job(inputs.frame, method, constraints, validates, arguments.switch("REJECT_OUTLIERS"), **tiles)
 
             fitted = 0.15 if inputs.group_names else 0.7
             series = Series.plan(job, inputs.groups, progress.part(0.05, fitted))
@@ -115,9 +120,20 @@ class GriddingTool(Tool):
 
             rest = progress.part(fitted, 0.98)
             results, by_group = write_series(series, layers, outputs, predictions, inputs, coverage, rest)
+            if inputs.survey.stored:
+                results["POINTS_USED"] = inputs.survey.stored.store.count
             results |= self.method_results(
                 Run(series.example, arguments, inputs, coverage, outputs), progress.part(0.98, 0.98)
             )
-            results |= report.write(series, by_group, inputs, coverage, results, progress)
+            about = series, by_group, self.NUMBERS, report.value_name, results.get("COMMAND", ""), inputs, coverage
+            results |= report.write("Surface", partial(surface_parts, *about), results, progress, series.example.grid)
             progress.advance(1)
         return results
+
+
+def _cluster(address: str) -> AbstractContextManager[Any]:
+    if not address:
+        return nullcontext()
+    from ..core.tiling.workers import connect
+
+    return connect(address)

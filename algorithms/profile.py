@@ -10,7 +10,7 @@ from .framework.parameters import TABLES, Parameter, advanced, field, layer, lay
 from .framework.tool import MISFITS, Results, Sources, Tool
 
 if TYPE_CHECKING:
-    from ..core import Progress
+    from ..core import Progress, Samples
 
 _FEWEST_STEPS = 200
 _MOST_ROWS = 10_000_000
@@ -21,7 +21,7 @@ class Profile(Tool):
     TITLE = "Profile spline"
     GROUP = "Volumes and profiles"
     TAGS = "interpolate,1d,series,resample,table,cubic spline,greenspline,section,log"
-    NUMBERS = MISFITS
+    NUMBERS = {**MISFITS, **splines.CHECKED_NUMBERS}  # noqa: RUF012
     HELP = (
         "Fits a spline through two columns of a table, and writes it at even steps (Wessel 2009).",
         "Use it to resample a section, a well log or a series. With the minimum-curvature kernel it is the natural "
@@ -43,28 +43,63 @@ class Profile(Tool):
                 number("X_MAX", "Last position", "No row lies beyond this. By default the data's greatest."),
                 splines.length_parameter(units="In the position's units."),
                 splines.trend_parameter(),
+                splines.svd_parameter(),
+                splines.validate_parameter("some of the rows"),
+                layer("GRADIENTS", "Slope data", "A table of positions at which a slope was measured.", TABLES),
+                field("GRADIENT_FIELD", "Slope field", "The change in value for a unit of position.", of="GRADIENTS"),
+                field(
+                    "GRADIENT_X_FIELD",
+                    "Slopes' position field",
+                    "By default the one named like the input's.",
+                    of="GRADIENTS",
+                ),
+                layer("TARGETS", "Positions to predict at", "Any table or layer.", TABLES),
+                field(
+                    "TARGET_X_FIELD", "Their position field", "By default the one named like the input's.", of="TARGETS"
+                ),
             ),
             layer_output("OUTPUT", "Profile", "A table of x, value and slope.", TABLES, optional=False),
             common.outliers_output(TABLES),
+            layer_output(
+                "RESIDUALS", "Residuals", "Each row's value less the profile's, and its held-out error.", TABLES
+            ),
+            layer_output("PREDICTIONS", "Predictions", "A copy of the targets, with 'predicted' and 'slope'.", TABLES),
+            splines.spectrum_output(),
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
-        from ..core import profile
+        from ..core import InputError, Survey, profile
+        from ..core.assessment.holes import hold_out_holes
         from ..core.assessment.misfit import Misfit
         from ..core.data.steps import evenly_spaced, round_range
         from .reading.cleaning import Cleaning
         from .reading.profile import read_profile
         from .writing.checks import Checks
         from .writing.outputs import open_outputs
+        from .writing.predictions import write_profile_predictions
+        from .writing.spectrum import write_spectrum
 
-        names = ("KERNEL", "TENSION", "SMOOTHING", "LENGTH_SCALE", "TREND", "START_SLOPE", "END_SLOPE")
+        names = ("KERNEL", "TENSION", "SMOOTHING", "LENGTH_SCALE", "TREND", "START_SLOPE", "END_SLOPE", "SVD_CUTOFF")
         with open_outputs(arguments, sources) as outputs:
             fields = [arguments.text(name) for name in ("X_FIELD", "FIELD", "SIGMA_FIELD")]
             data, skipped = read_profile(sources["INPUT"], fields, Cleaning.of(arguments), progress.part(0, 0.2))
             options = arguments.options(*names)
-            fitted = profile.fit(data.x, data.value, sigma=data.sigma, **options, progress=progress.part(0.2, 0.6))
-            checks = Checks(outputs.layers, skipped, len(skipped), [])
-            checks.add(Misfit.between(data, fitted.at(data.x), progress))
+            if arguments.has("SPECTRUM"):
+                options.setdefault("svd_cutoff", 0.0)
+            if "GRADIENTS" in sources:
+                own = [arguments.text("GRADIENT_X_FIELD") or fields[0], arguments.text("GRADIENT_FIELD"), ""]
+                if not own[1]:
+                    raise InputError("Slope data need their field. Choose GRADIENT_FIELD.")
+                slopes = read_profile(sources["GRADIENTS"], own, Cleaning.of(arguments), progress.part(0.2, 0.2))[0]
+                options["slopes"] = slopes.x, slopes.value
+
+            def fit(rows: Samples, inner: Progress) -> profile.Profile:
+                return profile.fit(rows.x, rows.value, sigma=rows.sigma, **options, progress=inner)
+
+            fitted, checks = fit(data, progress.part(0.2, 0.4)), Checks(outputs.layers, skipped, len(skipped), [])
+            validates, survey = arguments.switch("VALIDATE"), Survey.of_points(data)
+            held_out = hold_out_holes(fit, survey, progress.part(0.4, 0.7)) if validates else None
+            checks.add(Misfit.between(data, fitted.at(data.x), progress), held_out)
 
             limits = {"x_min": data.x.min(), "x_max": data.x.max()} | arguments.options("X_MIN", "X_MAX")
             steps = round_range(
@@ -74,5 +109,10 @@ class Profile(Tool):
             columns = {"x": x, "value": fitted.at(x), "slope": fitted.slope_at(x)}
             results = outputs.layers["OUTPUT"].write_table(columns, progress.part(0.7, 1))
             results |= checks.write(None, progress.part(1, 1))
+            results |= write_spectrum(fitted, outputs.layers["SPECTRUM"], progress.part(1, 1))
+            position = arguments.text("TARGET_X_FIELD") or fields[0]
+            results |= write_profile_predictions(
+                fitted, outputs.layers["PREDICTIONS"], sources.get("TARGETS"), position, progress.part(1, 1)
+            )
             progress.advance(1)
         return results

@@ -14,6 +14,7 @@ from .globalspline import GlobalSpline
 from .greenspline import GreenSpline
 from .importsurvey import ImportSurvey
 from .lake import Lake
+from .level import Level
 from .profile import Profile
 from .rst import Rst
 from .tension import Tension
@@ -31,6 +32,7 @@ TOOLS = (
     Volume,
     Profile,
     ImportSurvey,
+    Level,
     BlockReduce,
 )
 

@@ -7,21 +7,32 @@ from typing import TYPE_CHECKING
 
 from .framework import common, splines
 from .framework.arguments import Arguments
-from .framework.parameters import Parameter, advanced, field, layer, layer_output, number, raster_input, raster_output
+from .framework.parameters import (
+    Parameter,
+    advanced,
+    field,
+    layer,
+    layer_output,
+    number,
+    optional,
+    raster_input,
+    raster_output,
+)
 from .framework.tool import MISFITS, Results, Sources, Tool
 
 if TYPE_CHECKING:
-    from ..core import Progress
+    from ..core import Progress, Samples
 
 _OPTIONS = "KERNEL TENSION SMOOTHING LENGTH_SCALE TREND Z_SCALE ANGLE RATIO PLUNGE MIN_POINTS MAX_POINTS MERGE_DISTANCE"
+_MORE_OPTIONS = "SECOND_RATIO ROLL SVD_CUTOFF TRANSFORM"
 
 
 class Volume(Tool):
     ID = "volume"
     TITLE = "Volume spline"
     GROUP = "Volumes and profiles"
-    TAGS = "interpolate,3d,voxel,drill holes,boreholes,v.vol.rst,greenspline,rainfall,elevation,levels"
-    NUMBERS = MISFITS
+    TAGS = "interpolate,3d,voxel,drill holes,boreholes,v.vol.rst,greenspline,kriging,rainfall,elevation,levels"
+    NUMBERS = {**MISFITS, **splines.CHECKED_NUMBERS}  # noqa: RUF012
     HELP = (
         "Interpolates values measured at different heights, with a spline in three dimensions.",
         "Use it for drill samples, and soundings of the air or the sea: the result has one band for each level.",
@@ -53,7 +64,9 @@ class Volume(Tool):
             *advanced(
                 number("Z_MIN", "Lowest level", "The height of the first band. By default at or just below the data."),
                 number("Z_MAX", "Highest level", "No band lies above this. By default at or just above the data."),
-                *splines.green_parameters(("tension", "minimum-curvature", "regularized")),
+                *splines.green_parameters(
+                    ("tension", "minimum-curvature", "regularized", "linear", "exponential", "spherical", "matern")
+                ),
                 splines.length_parameter(),
                 splines.trend_parameter(),
                 *splines.anisotropy_parameters(),
@@ -64,6 +77,58 @@ class Volume(Tool):
                     default=0.0,
                     least=-90,
                     most=90,
+                ),
+                optional(
+                    number(
+                        "SECOND_RATIO",
+                        "Anisotropy: second ratio",
+                        "The same for the axis at right angles to the first. A sheet has both ratios large.",
+                        default=1.0,
+                        least=1,
+                    )
+                ),
+                optional(
+                    number(
+                        "ROLL",
+                        "Anisotropy: roll",
+                        "How far the second axis is turned down from the horizontal, to the right of the first. For "
+                        "a sheet, give its strike as the direction and its dip here.",
+                        default=0.0,
+                        least=-90,
+                        most=90,
+                    )
+                ),
+                splines.validate_parameter(
+                    "whole drill holes: lines, or points that share a line field or a position in plan"
+                ),
+                field("LINE_FIELD", "Drill hole field", "For points: the hole that each belongs to."),
+                splines.svd_parameter(),
+                *splines.slope_parameters(),
+                optional(
+                    number(
+                        "DERIVATIVE_DIP",
+                        "Dip of the derivative",
+                        "In degrees below the horizontal.",
+                        default=0.0,
+                        least=-90,
+                        most=90,
+                    )
+                ),
+                field(
+                    "DIP_FIELD",
+                    "Slope dip field",
+                    "How far each slope's direction is below the horizontal, in degrees.",
+                    of="GRADIENTS",
+                ),
+                field(
+                    "GRADIENT_Z_FIELD", "Slope height field", "Leave it empty to use that layer's Z.", of="GRADIENTS"
+                ),
+                common.targets_parameter(),
+                field(
+                    "TARGET_Z_FIELD",
+                    "Height field of those points",
+                    "Leave it empty to use their Z, or else the DEM.",
+                    of="TARGETS",
                 ),
                 *splines.segment_parameters(96, 144),
                 *splines.sampling_parameters(),
@@ -90,51 +155,76 @@ class Volume(Tool):
                 "A pixel's value differs from that, because it belongs to the pixel's centre and to a level.",
             ),
             common.outliers_output(),
+            splines.derivative_output(),
+            splines.spectrum_output(),
+            common.predictions_output(),
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
         import numpy as np
 
         from ..core import volume
+        from ..core.assessment.holes import hold_out_holes
         from ..core.assessment.misfit import Misfit, overshoot_warning
         from ..core.methods.method import sampled_by_spacing
         from ..core.screening import warn_of_codes
         from .reading.coverage import Coverage
+        from .reading.gradients import read_gradients
         from .reading.inputs import read_inputs
         from .reading.raster import RasterInput
         from .writing.checks import Checks
         from .writing.outputs import open_outputs
+        from .writing.predictions import Predictions
+        from .writing.spectrum import write_spectrum
         from .writing.strips import Strips
         from .writing.volume import Heights, volume_layers
 
-        options, step = arguments.options(*_OPTIONS.split(), "TRANSFORM"), arguments.positive("LINE_STEP")
+        options, step = arguments.options(*_OPTIONS.split(), *_MORE_OPTIONS.split()), arguments.positive("LINE_STEP")
         levels = {name: arguments.optional_number(name) for name in ("Z_MIN", "Z_MAX")}
         levels["Z_STEP"] = arguments.positive("Z_STEP")
         with open_outputs(arguments, sources) as outputs:
             inputs, rasters = read_inputs(arguments, sources, progress.part(0, 0.05)), list(outputs.rasters.values())
             grid, measured = inputs.frame.grid, inputs.survey.measured
-            samples, z = (
-                sampled_by_spacing(inputs.survey, grid, step, 50_000, progress).samples,
-                measured.numbers()["z"],
+            survey = sampled_by_spacing(inputs.survey, grid, step, 50_000, progress)
+            predictions = Predictions(
+                outputs.layers["PREDICTIONS"], sources.get("TARGETS"), progress, arguments.text("TARGET_Z_FIELD")
             )
+            if arguments.has("SPECTRUM"):
+                options.setdefault("svd_cutoff", 0.0)
+            if "GRADIENTS" in sources:
+                options["gradients"] = read_gradients(
+                    arguments, sources["GRADIENTS"], inputs.reprojection, progress, True
+                )
             warn_of_codes(measured.value, "The layer", progress)
-            heights = Heights(RasterInput.of(arguments, "SURFACE", inputs.crs), levels, z, progress)
+            heights = Heights(
+                RasterInput.of(arguments, "SURFACE", inputs.crs), levels, measured.numbers()["z"], progress
+            )
             for raster in rasters:
                 raster.require_bands(len(heights.bands))
             coverage = Coverage(sources.get("MASK"), arguments.positive("MAX_DISTANCE"), inputs, progress)
-            coverage.keep_near(samples, grid, progress)
+            coverage.keep_near(survey, grid, progress)
 
-            fitted = volume.fit(samples, **options, progress=progress.part(0.05, 0.4))
-            misfit = Misfit.between(measured, fitted.at(measured.x, measured.y, z), progress)
-            with Strips(rasters, grid, inputs.crs, heights.bands, progress.part(0.45, 0.97)) as strips:
-                layers = (
-                    partial(volume_layers, fitted, heights, len(rasters) > 1, k) for k in range(len(heights.bands))
-                )
+            def fit(samples: Samples, inner: Progress) -> volume.Volume:
+                return volume.fit(samples, **options, progress=inner)
+
+            fitted = fit(survey.samples, progress.part(0.05, 0.25))
+            misfit = Misfit.between(measured, fitted.at_samples(measured), progress)
+            held_out = hold_out_holes(fit, survey, progress.part(0.25, 0.6)) if arguments.switch("VALIDATE") else None
+            predictions.add(
+                "", lambda x, y, z: fitted.at(x, y, heights.of_targets(x, y, z)), inputs.reprojection, progress
+            )
+            azimuth, dip = arguments.number("DERIVATIVE_AZIMUTH"), arguments.number("DERIVATIVE_DIP")
+            at_level = partial(volume_layers, fitted, heights, list(outputs.rasters), azimuth, dip)
+            with Strips(rasters, grid, inputs.crs, heights.bands, progress.part(0.6, 0.97)) as strips:
+                layers = (partial(at_level, band) for band in range(len(heights.bands)))
                 extremes = np.array([strips.write_band(each, coverage) for each in layers])
             if warning := overshoot_warning(extremes, misfit.samples):
                 progress.warn(warning)
             checks = Checks(outputs.layers, inputs.skipped, inputs.skipped_count, inputs.line_names)
-            checks.add(misfit)
+            checks.add(misfit, held_out)
             results = strips.results | checks.write(inputs.crs, progress.part(0.97, 1))
+            results |= predictions.write(progress.part(1, 1)) | write_spectrum(
+                fitted, outputs.layers["SPECTRUM"], progress.part(1, 1)
+            )
             progress.advance(1)
         return results

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from functools import partial
 from pathlib import Path
 
@@ -43,8 +44,10 @@ def trench_tracks(scratch: Path) -> None:
     soundings = soundings[grid.contains(soundings.x, soundings.y)]
     number = np.repeat(np.arange(16), len(rows) // 16)[grid.contains(*rows.T[:2])]
     lines, truth = Survey.of_lines(Lines(soundings, number)), trench.seafloor(grid.x, grid.y[:, None])
-    for name, survey in (("lines", lines), ("points", Survey.of_points(soundings))):
-        surface = curves.fit(survey, grid, element_size=trench.SIZE / 13)
+    surveys = ("lines", lines), ("points", Survey.of_points(soundings))
+    for (name, survey), smoothing in itertools.product(surveys, (None, 1e6)):
+        surface = curves.fit(survey, grid, element_size=trench.SIZE / 13, smoothing=smoothing)
+        name += f" with ε {surface.smoothing:.2g}"
         relative = np.linalg.norm(surface.at(soundings.x, soundings.y) - soundings.value) / np.linalg.norm(
             soundings.value
         )

@@ -19,7 +19,7 @@ from drumhead.core.runtime import memory
 CRS = "EPSG:32612"
 
 # A child's peak starts at its parent's size, so a small process starts the command.
-_PEAK_OF = """
+PEAK_OF = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True, capture_output=True)
 print(1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
@@ -80,7 +80,7 @@ def huge_rasters(scratch: Path) -> None:
         given = (f"INPUT={points}", "EXTENT=0,50,0,50", "PIXEL_SIZE=0.0025", f"OUTPUT={scratch / 'out.tif'}")
         command = [qgis.program, "run", f"drumhead:{tool}", "--", *given]
         started = time.perf_counter()
-        peak = float(subprocess.check_output([sys.executable, "-c", _PEAK_OF, *command], env=qgis.environment))
+        peak = float(subprocess.check_output([sys.executable, "-c", PEAK_OF, *command], env=qgis.environment))
         label = f"{tool}, 20,000 × 20,000 cells in {time.perf_counter() - started:.0f} s: the whole process"
         report(label, peak / 1e9, "GB", most=2)
 

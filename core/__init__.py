@@ -34,6 +34,8 @@ _HOMES = {
     "Method": "methods.method",
     "Constraints": "methods.constraints",
     **dict.fromkeys(("Gradients", "BreakLines", "Lakes"), "methods.constraints"),
+    **dict.fromkeys(("level", "WithLinesLevelled"), "levelling"),
+    "Tiled": "tiling",
     "Polygons": "data.polygons",
     **dict.fromkeys(
         ("Logarithmic", "SquareRoot", "BetweenContours", "LevelledOff", "NeverNegative"), "methods.wrappers"

@@ -36,7 +36,7 @@ class Dem(Search):
         creases = constraints.breaklines or (BreakLines() if constraints.lakes else None)
         held = replace(constraints, streams=None, lakes=None, breaklines=creases)
         choice, doubt = (
-            Automatic("none", never_negative=False).choose(survey, grid, held, progress),
+            Automatic("none", never_negative=False, level_lines=False).choose(survey, grid, held, progress),
             _doubt(survey, progress),
         )
 

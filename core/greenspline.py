@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from .arrays import Floats
 from .data.ellipsoid import Projection
 from .data.grid import Grid
-from .data.samples import Samples, check_degrees, finite_column
+from .data.samples import Samples, check_degrees
 from .data.survey import Survey
+from .errors import InputError
 from .methods.constraints import Constraints, Gradients
 from .methods.method import Method, sampled_by_spacing
 from .options import require_choice, require_length
 from .radial import dense, solver
-from .radial.charts import Chart, ChartedSurface, cap_around, flat_sites
+from .radial.charts import Chart, ChartedSurface, cap_around, flat_sites, spacing_of
 from .radial.green import Green
 from .radial.sites import Sites, merge
+from .radial.slopes import place_slopes
 from .radial.sums import Field
 from .radial.trend import Trend
 from .runtime.progress import QUIET, Progress
@@ -31,8 +32,6 @@ __all__ = ["Gradients", "GreenSpline", "GreenSurface", "fit"]
 GEOMETRIES = ("auto", "plane", "sphere")
 # Within this angle of their middle, a flat chart distorts the data's distances by under 0.2%.
 _SMALL_CAP = math.radians(5)
-# The poles of a slope lie this share of the way to the nearest other datum.
-_POLE_SHARE = 0.25
 # Few enough for one dense system, which several options need.
 _MOST_LINE_SAMPLES = 10_000
 _TOO_MANY = (
@@ -81,6 +80,11 @@ class GreenSpline(Method):
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
         return fit(survey.samples, **self._as_keywords(), gradients=constraints.gradients, progress=progress)
 
+    def for_tiles(self, survey: Survey, grid: Grid, progress: Progress) -> GreenSpline:
+        if _is_spherical(survey.samples, self.geometry) or self.svd_cutoff is not None:
+            raise InputError("The sphere and the SVD need all the data at once. Do without them, or without tiles.")
+        return replace(self, geometry="plane", length_scale=self.length_scale or spacing_of(survey, Sites.spacing))
+
 
 @with_large_stack
 def fit(
@@ -120,7 +124,9 @@ def fit(
     progress.info(f"Fitting {len(sites):,} points on the {shape}, with a length scale of {length * radius:.6g}.")
     if not spherical:
         sites, chart = sites.transformed(np.eye(3) / length), chart.stretched(np.eye(3) / length)
-    slopes = _place_slopes(gradients, chart, sites, spherical, progress) if gradients else None
+    slopes = place_slopes(gradients.slopes, gradients.azimuth, None, chart, sites, progress) if gradients else None
+    if slopes and spherical:
+        slopes = replace(slopes, poles=slopes.poles / np.linalg.norm(slopes.poles, axis=2, keepdims=True))
     polynomial = Trend.spanning(sites.points, 0 if spherical else green.degree, slopes.directions if slopes else None)
     polynomial.warn_if_flat(2, progress)
     function = green.on_sphere(length) if spherical else green.on_plane(length, sites.balancing_unit())
@@ -138,8 +144,6 @@ def fit(
         slopes=slopes,
         cutoff=svd_cutoff,
     )
-    if fitted.spectrum is not None:
-        _report_spectrum(fitted.spectrum, fitted.kept, progress)
     return GreenSurface(fitted.field, chart, progress, fitted.spectrum, fitted.kept)
 
 
@@ -166,54 +170,3 @@ def _spacing_on_sphere(sites: Sites) -> float:
     facing = sites.transformed(axes.T * [[0], [1], [1]])
     heights = sites.points @ axes[:, 0]
     return math.sqrt(4 * math.pi / len(sites)) if heights.min() < -0.1 and heights.max() > 0.1 else facing.spacing()
-
-
-def _place_slopes(
-    gradients: Gradients, chart: Chart, sites: Sites, spherical: bool, progress: Progress
-) -> dense.Slopes:
-    given = gradients.slopes
-    bearing = np.radians(finite_column("azimuth", gradients.azimuth, len(given)))
-    # At a pole itself east has no length, so directions are taken a hair away along the meridian.
-    y = given.y if given.ellipsoid is None else np.clip(given.y, -90 + 1e-5, 90 - 1e-5)
-    units = (1.0, 1.0) if given.ellipsoid is None else given.ellipsoid.metres_per_degree(y)
-    east, north = chart.tangents(given.x, y)
-    steps = east * (np.sin(bearing) / units[0])[:, None] + north * (np.cos(bearing) / units[1])[:, None]
-    lengths = np.linalg.norm(steps, axis=1)
-    points, directions, value = _independent(
-        chart.place(given.x, y), steps / lengths[:, None], given.value / lengths, sites
-    )
-    if len(value) < len(given):
-        progress.info(f"{len(given) - len(value):,} slopes that repeat others at the same place were merged with them.")
-
-    places = np.vstack([sites.points, points])
-    distances = cKDTree(places).query(points, range(1, min(len(places), 5) + 1))[0]
-    scale = sites.neighbour_distance()
-    room = np.where(distances > 0.05 * scale, distances, np.inf).min(axis=1)
-    reach = _POLE_SHARE * np.minimum(room, 4 * scale)[:, None] * directions
-    poles = np.array([points + reach, points - reach])
-    if spherical:
-        poles /= np.linalg.norm(poles, axis=2, keepdims=True)
-    return dense.Slopes(points, directions, value, poles)
-
-
-def _independent(points: Floats, directions: Floats, value: Floats, sites: Sites) -> tuple[Floats, Floats, Floats]:
-    """A place has only two slopes to give. More, or parallel ones, become their least-squares equivalent."""
-    tree, rows, taken = cKDTree(points), [], np.zeros(len(points), bool)
-    for near in tree.query_ball_point(points, 1e-3 * sites.neighbour_distance()):
-        group = np.array(near)[~taken[near]]
-        if len(group):
-            taken[group] = True
-            left, sizes, right = np.linalg.svd(directions[group], full_matrices=False)
-            for k in np.flatnonzero(sizes > 0.02 * sizes[0]):
-                rows.append([*points[group[0]], *right[k], left[:, k] @ value[group] / sizes[k]])
-    table = np.array(rows)
-    return table[:, :3], table[:, 3:6], table[:, 6]
-
-
-def _report_spectrum(spectrum: Floats, kept: int, progress: Progress) -> None:
-    if len(spectrum):
-        ranks = np.unique(np.geomspace(1, len(spectrum), 8).round().astype(int))
-        shown = ", ".join(f"{rank}: {spectrum[rank - 1] / spectrum[0]:.2g}" for rank in ranks)
-        progress.info(
-            f"Kept {kept:,} of {len(spectrum):,} singular values. The spectrum, by rank, over the largest: {shown}."
-        )

@@ -18,6 +18,7 @@ from .data.polygons import Polygons
 from .data.samples import Samples
 from .data.survey import Survey
 from .errors import InputError
+from .levelling import level
 from .methods.constraints import Constraints
 from .methods.method import Method, Search
 from .methods.wrappers import Wrapper
@@ -145,6 +146,8 @@ class Lake(Search):
         whole, width = grid_over(shore, grid), shore.width()
         designs = _FOR_RIVERS if shore.area() > _RIVER * width**2 else _FOR_LAKES
         layout = Layout.of(samples)
+        if designs is _FOR_LAKES and _runs_disagree(layout, progress):
+            designs = (designs[1], designs[0], *designs[2:])
         # The spacing is that over the water, which may be a small part of the map.
         wet_spacing = layout.spacing * min(shore.area() / (whole.extent.width * whole.extent.height), 1) ** 0.5
         layout = replace(layout, spacing=min(wet_spacing, width * layout.metres_a_unit) or width * layout.metres_a_unit)
@@ -163,15 +166,15 @@ class Lake(Search):
 
     def _sense(self, value: Floats, progress: Progress) -> tuple[float, int]:
         """The value at the water's level, and 1 if values grow downwards or else −1."""
-        level, (low, middle, high) = self.shore_value, np.percentile(value, [2, 50, 98])
+        water, (low, middle, high) = self.shore_value, np.percentile(value, [2, 50, 98])
         # Values that are far nearer to 0 than to the water's level are measured from the water.
-        is_from_water = max(abs(low), abs(high)) < 0.5 * min(abs(low - level), abs(high - level)) or middle > level >= 0
+        is_from_water = max(abs(low), abs(high)) < 0.5 * min(abs(low - water), abs(high - water)) or middle > water >= 0
         if self.soundings == "depths" or (self.soundings == "auto" and is_from_water and middle > 0):
             zero, down, kind = 0.0, 1, "depths, positive down"
-        elif level == 0 or (self.soundings == "auto" and is_from_water):
+        elif water == 0 or (self.soundings == "auto" and is_from_water):
             zero, down, kind = 0.0, -1, "depths, negative down"
         else:
-            zero, down, kind = level, -1, f"heights of the bed, under water at {level:g}"
+            zero, down, kind = water, -1, f"heights of the bed, under water at {water:g}"
         progress.info(f"The soundings are taken to be {kind}.")
         if down * (middle - zero) < 0:
             raise InputError(f"As {kind}, most of the soundings lie above the water. Check SHORE_VALUE and SOUNDINGS.")
@@ -181,6 +184,14 @@ class Lake(Search):
                 f"{high:.6g}. If they are heights of the bed, give the water's level as SHORE_VALUE."
             )
         return zero, down
+
+
+def _runs_disagree(layout: Layout, progress: Progress) -> bool:
+    """Whether tracks cross, and differ there by over a fiftieth of the range. Then smoothing is the safer choice."""
+    if layout.unit != "lines":
+        return False
+    found = level(layout.samples.replace(line=layout.group), progress=progress.without_bar().muted()).crossings
+    return len(found) >= 10 and bool(found.value.std() > 0.02 * np.ptp(layout.samples.value))
 
 
 def _plate(design: Design, layout: Layout, cell: float) -> Tension:

@@ -14,6 +14,7 @@ from .options import require_length, require_smoothing
 from .radial import dense
 from .radial.green import Green
 from .radial.sites import Sites, merge
+from .radial.slopes import slopes_at
 from .radial.sums import KernelSum
 from .radial.trend import Trend
 from .runtime.progress import QUIET, Progress
@@ -25,13 +26,22 @@ _OVERLAP = 40
 
 
 class Profile:
-    """A function of one coordinate, made of pieces that agree to rounding where they meet."""
+    """A function of one coordinate, made of pieces that agree to rounding where they meet.
+
+    With an SVD cut-off, `spectrum` holds the singular values in falling order, and `kept` of them were used.
+    """
+
+    spectrum: Floats | None = None
+    kept = 0
 
     def __init__(self, pieces: list[KernelSum], joins: Floats, origin: float, length: float) -> None:
         self._pieces, self._joins, self._origin, self._length = pieces, joins, origin, length
 
     def at(self, x: ArrayLike) -> Floats:
         return self._evaluate(x, False)
+
+    def at_samples(self, samples: Samples) -> Floats:
+        return self.at(samples.x)
 
     def slope_at(self, x: ArrayLike) -> Floats:
         return self._evaluate(x, True) / self._length
@@ -58,11 +68,14 @@ def fit(
     smoothing: float = 0.0,
     start_slope: float | None = None,
     end_slope: float | None = None,
+    slopes: tuple[ArrayLike, ArrayLike] | None = None,
+    svd_cutoff: float | None = None,
     progress: Progress = QUIET,
 ) -> Profile:
     """A spline through a table, in any order. The options shared with `greenspline.fit` mean the same.
 
-    The slopes are those at the least and the greatest x. An end with none is left straight.
+    The end slopes are those at the least and the greatest x. An end with none is left straight. Other `slopes` are
+    given as their positions and their values.
     """
     green = Green(kernel, tension, trend)
     require_length(length_scale)
@@ -80,26 +93,56 @@ def fit(
     # Smoothing carries influence farther; without side conditions it never fades.
     most_smoothing = smoothing * float(sites.variance.max()) / min(sites.spacing(), 1) ** 3
     reach = most_smoothing ** (0.25 if green.has_no_tension else 0.5)
-    overlap = int(_OVERLAP * (1 + reach)) if green.side_conditions else count
+    overlap = int(_OVERLAP * (1 + reach)) if green.side_conditions and svd_cutoff is None else count
     run, pieces = max(_RUN, 2 * overlap), []
+    measured = Samples(slopes[0], np.zeros(np.size(slopes[0])), slopes[1]) if slopes else samples[:0]
+    along = (measured.x - origin) / length
     for start in range(0, count, run):
         progress.advance(start / count)
         rows = np.arange(max(start - overlap, 0), min(start + run + overlap, count))
         if not green.has_no_tension and (rows[0] == 0 or rows[-1] == count - 1):
             # In tension each end tends to the trend's slope, and that depends on both ends.
             rows = np.union1d(rows, np.r_[:overlap, count - overlap : count].clip(0, count - 1))
-        dense.require_room(len(rows), False, "Lower the smoothing, or choose the fitted trend.")
-        part = sites[rows]
-        ends = start_slope if rows[0] == 0 else None, end_slope if rows[-1] == count - 1 else None
-        slopes = _end_slopes(part, *ends, length, green)
-        polynomial = Trend.spanning(part.points, green.degree)
-        inner = progress.without_bar()
-        pieces.append(
-            dense.solve(
-                table, part, smoothing, polynomial, inner, side_conditions=green.side_conditions, slopes=slopes
-            ).field
+        dense.require_room(
+            len(rows), svd_cutoff is not None, "Lower the smoothing, choose the fitted trend, and do without the SVD."
         )
-    return Profile(pieces, sites.points[run::run, 0], origin, length)
+        part, inner = sites[rows], progress.without_bar()
+        ends = start_slope if rows[0] == 0 else None, end_slope if rows[-1] == count - 1 else None
+        given = _end_slopes(part, *ends, length, green)
+        is_near = np.isin(np.searchsorted(sites.points[:, 0], along).clip(0, count - 1), rows)
+        if is_near.any():
+            own = slopes_at(
+                _on_axis(along[is_near]),
+                _on_axis(np.ones(is_near.sum())),
+                measured.value[is_near] * length,
+                part,
+                inner,
+            )
+            given = (
+                own
+                if given is None
+                else dense.Slopes(
+                    *(
+                        np.concatenate(pair, axis=pair[0].ndim // 3)
+                        for pair in zip(vars(given).values(), vars(own).values())
+                    )
+                )
+            )
+        polynomial = Trend.spanning(part.points, green.degree)
+        fitted = dense.solve(
+            table,
+            part,
+            smoothing,
+            polynomial,
+            inner,
+            side_conditions=green.side_conditions,
+            slopes=given,
+            cutoff=svd_cutoff,
+        )
+        pieces.append(fitted.field)
+    found = Profile(pieces, sites.points[run::run, 0], origin, length)
+    found.spectrum, found.kept = fitted.spectrum, fitted.kept
+    return found
 
 
 def _end_slopes(

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from .automatic import Choice
     from .covariates import Effect
 
+NO_UNCERTAINTY = "UNCERTAINTY needs all the points in memory, and these are too many. Skip it, or thin them first."
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
@@ -88,6 +90,8 @@ class Result:
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
+        if self.survey.stored:
+            raise InputError(NO_UNCERTAINTY)
         if self.validation is None:
             raise InputError("UNCERTAINTY needs validation, and enough data to hold some out. Add data, or skip it.")
         return Uncertainty(self.validation)

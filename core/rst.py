@@ -15,7 +15,7 @@ from .methods.constraints import Constraints
 from .methods.method import MOST_LINE_SAMPLES, Method
 from .options import require_length
 from .radial import segments, solver
-from .radial.charts import Chart, ChartedSurface, anisotropy, flat_sites
+from .radial.charts import Chart, ChartedSurface, anisotropy, flat_sites, spacing_of
 from .radial.kernels import PlaneRegularized
 from .radial.sites import Sites
 from .radial.trend import Trend
@@ -52,6 +52,10 @@ class Rst(Method):
         if self.length_scale is None:
             method = replace(self, length_scale=length_for_lines(survey, 0 if self.line_step else MOST_LINE_SAMPLES))
         return fit(survey.samples, **method._as_keywords(), progress=progress)
+
+    def for_tiles(self, survey: Survey, grid: Grid, progress: Progress) -> Rst:
+        length = self.length_scale or length_for_lines(survey, 0 if self.line_step else MOST_LINE_SAMPLES)
+        return replace(self, length_scale=length or math.sqrt(_POINTS_A_LENGTH) * spacing_of(survey, Sites.spacing))
 
 
 @with_large_stack

@@ -25,6 +25,7 @@ class Steps:
     transform: str = "none"
     stay_between_contours: bool = False
     never_negative: bool = False
+    level_lines: bool = False
 
     def around(self, method: Method) -> Method:
         """Covariates may take a surface beyond the data's range, and contours are even in the data's own units."""
@@ -33,6 +34,10 @@ class Steps:
             from .covariates import WithCovariates
 
             method = WithCovariates(method, self.covariates, self.classes)
+        if self.level_lines:
+            from .levelling import WithLinesLevelled
+
+            method = WithLinesLevelled(method)
         if self.transform != "none":
             method = {"log": Logarithmic, "root": SquareRoot}[self.transform](method)
         method = BetweenContours(method) if self.stay_between_contours else method

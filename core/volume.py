@@ -13,13 +13,17 @@ from .data.ellipsoid import Ellipsoid
 from .data.grid import Grid
 from .data.samples import Samples
 from .errors import InputError
+from .globalspline.scales import variogram
+from .methods.constraints import Gradients
 from .options import require_choice, require_length
 from .radial import dense, segments, solver
 from .radial.charts import Chart, anisotropy
-from .radial.green import Green
+from .radial.green import KERNELS, Green
 from .radial.sites import merge
+from .radial.slopes import place_slopes
 from .radial.sums import Field
 from .radial.trend import Trend
+from .radial.variograms import VARIOGRAMS
 from .runtime.progress import QUIET, Progress
 from .runtime.threads import with_large_stack
 from .surfaces.logarithm import logarithm_offset, take_logarithm
@@ -30,7 +34,13 @@ _USUAL_LEVELS = 10
 
 
 class Volume:
-    """A function of x, y and height. Arguments broadcast, and a height of NaN gives NaN."""
+    """A function of x, y and height. Arguments broadcast, and a height of NaN gives NaN.
+
+    With an SVD cut-off, `spectrum` holds the singular values in falling order, and `kept` of them were used.
+    """
+
+    spectrum: Floats | None = None
+    kept = 0
 
     def __init__(
         self, field: Field, chart: Chart, ellipsoid: Ellipsoid | None, log_offset: float | None, progress: Progress
@@ -40,6 +50,9 @@ class Volume:
 
     def at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Floats:
         return self._evaluate(x, y, z, False)[0]
+
+    def at_samples(self, samples: Samples) -> Floats:
+        return self.at(samples.x, samples.y, samples.numbers()["z"])
 
     def gradient_at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Floats:
         """The value, then its rates of change east, north and up, stacked first. For degrees they are per metre."""
@@ -94,16 +107,29 @@ def fit(
     max_points: int | None = None,
     merge_distance: float | None = None,
     transform: str = "none",
+    second_ratio: float = 1.0,
+    roll: float = 0.0,
+    gradients: Gradients | None = None,
+    svd_cutoff: float | None = None,
     progress: Progress = QUIET,
 ) -> Volume:
     """A spline through samples that have a height `z`. The options shared with `greenspline.fit` mean the same.
 
     Vertical distances count `z_scale` times as much as horizontal ones. Features are `ratio` times longer along the
-    bearing `angle`, dipping by `plunge` degrees. More than `max_points` samples are fitted in segments.
-    `transform` "log" fits the logarithm, for values that are never negative.
+    bearing `angle`, dipping by `plunge` degrees, and `second_ratio` times longer along the axis to its right, which
+    `roll` turns down. More than `max_points` samples are fitted in segments. `transform` "log" fits the logarithm.
+    The `kernel` may be a variogram. With no `length_scale` its range is estimated, and so is a `smoothing` of 0.
     """
-    green, segment_sizes = Green(kernel, tension, trend), segments.SegmentSizes(min_points, max_points)
+    require_choice(kernel, (*KERNELS, *VARIOGRAMS), "kernel")
+    is_kriging, segment_sizes = kernel in VARIOGRAMS, segments.SegmentSizes(min_points, max_points)
+    green = Green("minimum-curvature" if is_kriging else kernel, tension, trend)
     require_length(length_scale)
+    if is_kriging and not green.side_conditions:
+        raise InputError("Kriging estimates its own mean. Choose the fitted trend, or a spline's kernel.")
+    if gradients and (transform != "none" or gradients.slopes.z is None):
+        raise InputError(
+            "Slopes in a volume need heights, and no transform. Give them a Z, and set the transform to none."
+        )
     if samples.z is None:
         raise InputError("A volume needs the height of each sample. Give the samples a z.")
     if not 0 < z_scale < math.inf:
@@ -114,22 +140,39 @@ def fit(
     samples = samples if log_offset is None else take_logarithm(samples, log_offset)
     chart = Chart.flat(samples, progress).stretched(np.diag([1, 1, z_scale]))
     sites = merge(chart.place(samples.x, samples.y, samples.z), samples, progress, merge_distance)
+    shape = anisotropy(angle, ratio, plunge, second_ratio, roll, z_scale)
     length = length_scale or sites.spacing()
+    if is_kriging:
+        nugget = smoothing if length_scale else smoothing or None
+        length, smoothing = variogram(VARIOGRAMS[kernel], sites.transformed(shape), 0, length_scale, nugget, progress)
     progress.info(f"Fitting {len(sites):,} points, with a length scale of {length:.6g}.")
-    # The plunge is a true angle, and vertical scaling steepens it.
-    scaled_plunge = math.degrees(math.atan2(z_scale * math.sin(math.radians(plunge)), math.cos(math.radians(plunge))))
-    shape = anisotropy(angle, ratio, scaled_plunge) / length
-    sites, chart = sites.transformed(shape), chart.stretched(shape)
-    polynomial = Trend.spanning(sites.points, green.degree, narrow=1e-4)
+    sites, chart, slopes = sites.transformed(shape / length), chart.stretched(shape / length), None
+    if gradients:
+        dip = np.zeros(len(gradients.slopes)) if gradients.dip is None else gradients.dip
+        slopes = place_slopes(gradients.slopes, gradients.azimuth, dip, chart, sites, progress)
+    directions, function = slopes.directions if slopes else None, VARIOGRAMS[kernel] if is_kriging else green.in_space()
+    polynomial = Trend.spanning(sites.points, 0 if is_kriging else green.degree, directions, narrow=1e-4)
     polynomial.warn_if_flat(3, progress)
-    if green.side_conditions:
-        field = solver.solve(green.in_space(), sites, smoothing, polynomial, 3, progress, segment_sizes).field
-    elif segment_sizes.allow_one_segment(len(sites)):
-        dense.require_room(len(sites), False, "Choose the fitted trend, and leave MAX_POINTS empty.")
-        table = dense.table_for(green.in_space(), sites)
-        field = dense.solve(table, sites, smoothing, polynomial, progress, side_conditions=False).field
-    else:
+    if green.side_conditions and slopes is None and svd_cutoff is None:
+        field = solver.solve(function, sites, smoothing, polynomial, 3, progress, segment_sizes).field
+        return Volume(field, chart, samples.ellipsoid, log_offset, progress)
+    if not (green.side_conditions or segment_sizes.allow_one_segment(len(sites))):
         raise InputError(
             f"Segments need the fitted trend. Choose it, or raise MAX_POINTS to {len(sites)} for one system."
         )
-    return Volume(field, chart, samples.ellipsoid, log_offset, progress)
+    advice = "Slopes, the SVD and a removed trend need such a system. Do without them, or set MERGE_DISTANCE."
+    dense.require_room(len(sites), svd_cutoff is not None, advice)
+    table = dense.table_for(function, sites)
+    fitted = dense.solve(
+        table,
+        sites,
+        smoothing,
+        polynomial,
+        progress,
+        side_conditions=green.side_conditions,
+        slopes=slopes,
+        cutoff=svd_cutoff,
+    )
+    volume = Volume(fitted.field, chart, samples.ellipsoid, log_offset, progress)
+    volume.spectrum, volume.kept = fitted.spectrum, fitted.kept
+    return volume

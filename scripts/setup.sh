@@ -7,7 +7,7 @@ source scripts/installers.sh
 packages=(qgis python3-qgis qgis-providers python3-numba python3-scipy python3-gdal python3-matplotlib
     python3-venv libopenblas0-pthread)
 if [[ ${1:-} == --peers ]]; then
-    packages+=(gmt grass-core python3-pandas python3-xarray)
+    packages+=(gmt grass-core python3-pandas python3-xarray python3-distributed)
 fi
 
 apt_install "${packages[@]}"

@@ -59,7 +59,7 @@ def differences(surface, x, y, h):
 class Messages:
     def __init__(self):
         self.infos, self.warnings = [], []
-        self.progress = Progress(info=self.infos.append, warn=self.warnings.append)
+        self.progress = Progress(info=self.infos.append, debug=self.infos.append, warn=self.warnings.append)
 
     def __contains__(self, words):
         return any(words in text for text in self.infos + self.warnings)
@@ -70,7 +70,7 @@ def rough_ground(random, stretch=1.0):
     size = np.geomspace(0.02, 1.5, 300)
     turn, phase = random.uniform(0, 2 * np.pi, (2, 300))
     waves = size * np.array([np.cos(turn) / stretch, np.sin(turn)])
-    return lambda x, y: np.sin(np.stack([x, y], axis=-1) @ waves + phase) @ (0.1 / size)
+    return lambda x, y: np.sin(np.stack(np.broadcast_arrays(x, y), axis=-1) @ waves + phase) @ (0.1 / size)
 
 
 def crossing_tracks(ground, count=9):

@@ -9,7 +9,7 @@ from layers import layer, line_text, points
 from scipy.interpolate import BSpline
 from surfaces import Messages, differences, franke
 
-from drumhead.core import Grid, InputError, Lines, Samples, Survey, TooLargeError, curves
+from drumhead.core import Grid, InputError, Lines, Polygons, Samples, Survey, TooLargeError, curves
 from drumhead.core.curves import solver
 
 SQUARE = Grid.covering((0, 1, 0, 1), 0.02)
@@ -215,3 +215,16 @@ def test_a_point_counts_as_one_spacing_of_line_whatever_the_elements(size):
     survey = Survey(Samples([0.5], [0.4], [1]), tracks(lambda x, y: 0 * x, 2, 2, 0).lines)
     stiff = curves.fit(survey, SQUARE, order=1, element_size=size, smoothing=1e6)
     assert stiff.at(0.2, 0.2) == pytest.approx(survey.spacing() / (4 + survey.spacing()), rel=1e-4)
+
+
+@pytest.mark.parametrize("continuity", [1, 2])
+def test_a_mask_spends_no_elements_far_outside_it_and_changes_little_inside(random, continuity):
+    x, y = random.uniform(0, 100, (2, 3000))
+    survey, cells = Survey.of_points(Samples(x, y, np.sin(x / 9) * np.cos(y / 7))), Grid.covering((0, 100, 0, 100), 1)
+    corridor = Polygons(Lines(Samples([0, 6, 100, 94, 0], [6, 0, 94, 100, 6], np.zeros(5)), np.zeros(5)))
+    whole, masked = (
+        curves.fit(survey, cells, continuity, element_size=2.5, smoothing=0.1, mask=each).on(cells)
+        for each in (None, corridor)
+    )
+    inside = corridor.covers(cells)
+    assert np.abs(masked - whole)[inside].max() < 0.005 and np.isfinite(masked).mean() < 3 * inside.mean()

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from layers import layer, line_text, points, raster_file
-from surfaces import franke
+from surfaces import crossing_tracks, franke
 from survey_files import workbook
 
 TOOLS = [
@@ -21,10 +21,12 @@ TOOLS = [
     "volume",
     "profile",
     "blockreduce",
+    "level",
     "importsurvey",
 ]
 SAME_BY_DESIGN = "Segments are corrected together until they give the one surface. They are counted in the log."
 EXEMPT = {"MIN_POINTS": SAME_BY_DESIGN, "MAX_POINTS": SAME_BY_DESIGN}
+EXEMPT |= dict.fromkeys(("TILE_SIZE", "SCHEDULER"), "Tiles are meant to change nothing. See test_tiles.py.")
 POND = "Polygon((-9 -9,109 -9,109 109,-9 109,-9 -9))"
 
 
@@ -45,8 +47,17 @@ class Trials:
         self.columns |= {"c": x / 9 + 30 * stripes[0, ((x + 10) // 3).astype(int)], "rain": np.maximum(x - 60, 0) ** 2}
         self.points, self.fewer = points(x, y, **self.columns), points(x[:60], y[:60], **self.columns)
         self.lost = points(np.append(0, x[1:] + 300), np.append(0, y[1:] + 300), **self.columns)
+        east, north, field, line = (each[::4] for each in crossing_tracks(lambda x, y: x / 9, 5))
+        time, lost = np.arange(300.0) ** 2, np.arange(300) == 7
+        value = 50 + field + 9 * np.sin(line**2) + np.cos(line) * time / 1e4
+        value[50] = self.columns["v"][50]
+        columns = {"v": value, "w": -value, "n": line, "h": time, "t": [f"{'<' * (v < 50)}{v}" for v in value]}
+        self.tracks, self.lost_on_tracks = (
+            points((east + k) * ~(lost & bool(k)), (north + k) * ~(lost & bool(k)), **columns) for k in (0, 300)
+        )
         self.base = {"INPUT": self.points, "FIELD": "v", "PIXEL_SIZE": 5} | {
             "volume": {"Z_FIELD": "h"},
+            "level": {"INPUT": self.tracks, "LINE_FIELD": "n"},
             "dem": {"VALIDATE": False},
             "lake": {"SHORE": layer("Polygon", [POND]), "VALIDATE": False, "REJECT_OUTLIERS": False, "STORAGE": True},
             "profile": {"X_FIELD": "d"},
@@ -65,8 +76,11 @@ class Trials:
         turn = np.linspace(0, 2 * np.pi, 40)
         rings = [line_text(50 + r * np.c_[np.cos(turn), np.sin(turn)]) for r in (8, 11, 14, 40, 45)]
         contours = {"INPUT": layer("LineString", rings, v=[50.0, 40, 30, 20, 10], h=[1.0, 5, 2, 9, 4])}
-        other = points([10, 40, 70], [30, 80, 20], a=[1.0, 2, 3], b=[90.0, 10, 30])
+        other = points([10, 40, 70], [30, 80, 20], a=[1.0, 2, 3], b=[90.0, 10, 30], h=[5.0, 6, 7])
         slopes = {"GRADIENTS": other, "GRADIENT_FIELD": "a", "AZIMUTH_FIELD": "b"}
+        slopes |= {"GRADIENT_Z_FIELD": "b", "GRADIENT_X_FIELD": "b"}
+        targets = {"TARGETS": self.fewer, "PREDICTIONS": True, "TARGET_Z_FIELD": "h", "TARGET_X_FIELD": "h"}
+        sources = {"KERNEL": "equivalent-source", "LENGTH_SCALE": 20, "SMOOTHING": 0.1}
         smooth, long = {"SMOOTHING": 1}, {"RATIO": 3}
         wall = layer("LineString", ["LineString(30 20,40 80)"])
         pond = layer("Polygon", ["Polygon((0 0,90 0,0 90,0 0))"], a=[30.0])
@@ -148,13 +162,25 @@ class Trials:
             "GRADIENT_FIELD": ("b", slopes),
             "AZIMUTH_FIELD": ("a", slopes),
             "DERIVATIVE_AZIMUTH": (70, {"DERIVATIVE": True}),
-            "TARGETS": (other, {"TARGETS": self.fewer, "PREDICTIONS": True}),
+            "DERIVATIVE_DIP": (70, {"DERIVATIVE": True}),
+            **dict.fromkeys(("DIP_FIELD", "GRADIENT_Z_FIELD", "GRADIENT_X_FIELD"), ("a", slopes)),
+            "TARGETS": (other, targets),
+            **dict.fromkeys(("TARGET_Z_FIELD", "TARGET_X_FIELD"), ("d", targets)),
+            "GCV": (None, {"FIELD": "h"}),
+            "SECOND_RATIO": (3,),
+            "ROLL": (40, {"SECOND_RATIO": 3}),
+            "HEIGHT_FIELD": ("w", sources),
+            "HEIGHT": (10, sources),
+            "LEVEL_LINES": (None, {"INPUT": self.tracks, "LINE_FIELD": "n", "VALIDATE": False}),
             "KERNEL": (None, smooth),
             **dict.fromkeys(("RATIO", "DEGREE", "CONTINUITY", "Z_SCALE", "START_SLOPE", "END_SLOPE", "STEP"), (2,)),
             "ORDER": (3,),
             **dict.fromkeys(("LOWER", "UPPER", "X_MIN", "X_MAX", "Z_MIN", "Z_MAX", "Z_STEP"), (40,)),
             **dict.fromkeys(("ELEMENT_SIZE", "TENSION_LENGTH"), (10,)),
         }
+        if self.tool == "level":
+            on_layers |= {"INPUT": (self.lost_on_tracks,), "SKIP_DIRTY": (None, {"INPUT": self.lost_on_tracks})}
+            on_layers |= {"TIME_FIELD": ("h", {"MODEL": "drift"}), "LINE_FIELD": ("h",)}
         return in_file if self.tool == "importsurvey" else on_layers
 
     def variants(self, parameter):
@@ -213,7 +239,7 @@ def test_each_parameter_changes_the_result(run, provider, tmp_path, tool):
     def result(values):
         values = trials.base | values
         if "PREDICTIONS" in values and "TARGETS" not in values:
-            values["TARGETS"] = trials.fewer
+            values |= {"TARGETS": trials.fewer, "TARGET_Z_FIELD": "h"}
         try:
             return contents(run(tool, values.pop("INPUT"), **values))
         except Exception as error:

@@ -112,12 +112,14 @@ class Arguments:
         return chosen
 
     def options(self, *names: str) -> dict[str, Any]:
-        """Numbers and choices as the core's keyword arguments, named in lower case. Any with no value is left out."""
+        """Numbers, switches and choices as keyword arguments, in lower case. Any with no value is left out."""
         chosen: dict[str, Any] = {}
         for name in names:
-            if (definition := self.tool.parameterDefinition(name)) is None:
+            if (definition := self.tool.parameterDefinition(name)) is None or definition.type() == "source":
                 continue
-            if definition.type() == "enum":
+            if definition.type() == "boolean":
+                chosen[name.lower()] = self.switch(name)
+            elif definition.type() == "enum":
                 chosen[name.lower()] = self.choice(name)
             elif self.has(name) or definition.defaultValue() is not None:
                 whole = definition.dataType() == QgsProcessingParameterNumber.Type.Integer

@@ -168,8 +168,15 @@ def step_parameters(is_automatic: bool) -> list[Parameter]:
         + " It acts only on what look like amounts, by their values or their field's name." * is_automatic,
         is_automatic,
     )
+    level_lines = switch(
+        "LEVEL_LINES",
+        "Level the lines first",
+        "Takes out offsets between tracks or flight lines that cross, as 'Level survey lines' does."
+        + " It is kept only if held-out lines are then predicted better." * is_automatic,
+        is_automatic,
+    )
     transform = transform_parameter(*["auto"] * is_automatic, "none", "log", "root")
-    return advanced(transform, optional(level_off), optional(never_negative))
+    return advanced(transform, optional(level_off), optional(never_negative), optional(level_lines))
 
 
 def breaklines_parameter() -> Parameter:
@@ -254,6 +261,24 @@ def raster_parameters() -> list[Parameter]:
     )
 
 
+def tile_parameters() -> list[Parameter]:
+    return advanced(
+        number(
+            "TILE_SIZE",
+            "Tile size, in pixels",
+            "Splits the job into tiles, which are blended with no seams. By default only a job that would not fit "
+            "in memory is split.",
+            least=32,
+            whole=True,
+        ),
+        text(
+            "SCHEDULER",
+            "Dask scheduler",
+            "The address of one that you trust, such as tcp://host:8786, whose workers then fit the tiles.",
+        ),
+    )
+
+
 def file_parameters() -> list[Parameter]:
     return advanced(
         number("NODATA", "NoData value", "The number that marks pixels with no value.", default=-99999.0),
@@ -306,13 +331,14 @@ def check_parameters(validates: bool, rejects: bool) -> list[Parameter]:
 
 
 def check_outputs() -> list[Parameter]:
+    return [outliers_output(), report_output("Maps, errors, the worst points and lines, and the parameters.")]
+
+
+def report_output(contents: str) -> Parameter:
     report = QgsProcessingParameterFileDestination(
         "REPORT", "Report", "HTML files (*.html)", optional=True, createByDefault=False
     )
-    return [
-        outliers_output(),
-        helped(report, "One self-contained page: maps, errors, the worst points and lines, and the parameters."),
-    ]
+    return helped(report, f"One self-contained page. {contents}")
 
 
 def contours_parameter() -> Parameter:

@@ -4,9 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .parameters import Parameter, choice, number
+from .parameters import (
+    POINTS,
+    TABLES,
+    Parameter,
+    choice,
+    field,
+    layer,
+    layer_output,
+    number,
+    optional,
+    raster_output,
+    switch,
+)
 
 LENGTH_UNITS = "In the units of the output CRS, or in metres if that is longitude and latitude."
+CHECKED_NUMBERS = {
+    "HELD_OUT_RMSE": "Root mean square error of held-out data",
+    "VALIDATION_RMSE": "The same, as the error to expect",
+    "SINGULAR_VALUES_KEPT": "Singular values kept",
+}
+
+
+def validate_parameter(held_out: str) -> Parameter:
+    return optional(
+        switch("VALIDATE", "Estimate the error on held-out data", f"Fits again in folds, without {held_out}.")
+    )
 
 
 def green_parameters(kernels: Sequence[str]) -> list[Parameter]:
@@ -15,9 +38,11 @@ def green_parameters(kernels: Sequence[str]) -> list[Parameter]:
         "minimum-curvature": "'minimum-curvature' is its limit with no tension, and may overshoot.",
         "regularized": "'regularized' has continuous derivatives of every order, and needs a high tension or some "
         "smoothing where samples are close together.",
+        "linear": "The others are the variograms of kriging. With no length scale their range is estimated, and "
+        "so is their nugget if the smoothing is 0.",
     }
     return [
-        choice("KERNEL", "Kernel", " ".join(meanings[kernel] for kernel in kernels), kernels),
+        choice("KERNEL", "Kernel", " ".join(filter(None, map(meanings.get, kernels))), kernels),
         number(
             "TENSION",
             "Tension",
@@ -114,3 +139,57 @@ def sampling_parameters() -> list[Parameter]:
             "sampled by their spacing, whatever the pixel size.",
         ),
     ]
+
+
+def svd_parameter() -> Parameter:
+    return number(
+        "SVD_CUTOFF",
+        "SVD cut-off",
+        "Solves by singular values, and drops those below this share of the largest, such as 0.001. "
+        "That smooths the surface. 0 keeps them all, and still reports the spectrum.",
+        least=0,
+    )
+
+
+def slope_parameters() -> list[Parameter]:
+    return [
+        layer("GRADIENTS", "Slope data", "Points, in any CRS, at which a slope was measured.", POINTS),
+        field(
+            "GRADIENT_FIELD",
+            "Slope field",
+            "The rise over the run, positive uphill: per unit of the output CRS, or per metre if that is "
+            "longitude and latitude.",
+            of="GRADIENTS",
+        ),
+        field(
+            "AZIMUTH_FIELD",
+            "Slope direction field",
+            "The direction of each slope, in degrees clockwise from the output's north.",
+            of="GRADIENTS",
+        ),
+        optional(
+            number(
+                "DERIVATIVE_AZIMUTH",
+                "Direction of the derivative",
+                "For the directional derivative, in degrees clockwise from north.",
+                default=0.0,
+            )
+        ),
+    ]
+
+
+def derivative_output() -> Parameter:
+    return raster_output(
+        "DERIVATIVE",
+        "Directional derivative",
+        "The rise over the run in one direction, in the slope field's units.",
+    )
+
+
+def spectrum_output() -> Parameter:
+    return layer_output(
+        "SPECTRUM",
+        "Spectrum",
+        "A table of the singular values, by rank: each as a share of the largest, and whether it was kept.",
+        TABLES,
+    )

@@ -139,7 +139,9 @@ class Tool(QgsProcessingAlgorithm):
             log.setProgress(100 * done)
             mention_numba()
 
-        results = self.execute(arguments, sources, Progress(show, log.pushInfo, cache(log.pushWarning), log.isCanceled))
+        results = self.execute(
+            arguments, sources, Progress(show, log.pushInfo, cache(log.pushWarning), log.isCanceled, log.pushDebugInfo)
+        )
         mention_numba()
         return results
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,22 +9,25 @@ import numpy as np
 from ...core import Grid, InputError, Lines, Progress
 from ...core.arrays import Floats
 from ...core.data.numbers import as_numbers, without_missing
-from ...core.methods.constraints import BreakLines, Constraints, Gradients, Lakes
+from ...core.methods.constraints import BreakLines, Constraints, Lakes
 from ...core.surfaces.bounds import Limit
 from ..framework.arguments import Arguments
 from ..framework.source import Source
 from ..framework.tool import Sources
 from .cleaning import Cleaning
+from .gradients import read_gradients
 from .inputs import Inputs
 from .raster import RasterInput
-from .survey import FieldNames, read_outlines, read_polygons, read_survey
+from .survey import read_outlines, read_polygons
 from .table import read_table
 
 
 def read_constraints(arguments: Arguments, sources: Sources, inputs: Inputs, progress: Progress) -> Constraints:
     def limit(name: str, tighter: np.ufunc) -> Limit:
         number, raster = arguments.optional_number(name), RasterInput.of(arguments, f"{name}_RASTER", inputs.crs)
-        return number if raster is None else partial(_limit_on, raster, np.nan if number is None else number, tighter)
+        return (
+            number if raster is None else partial(_limit_on, raster, [], np.nan if number is None else number, tighter)
+        )
 
     def lines(name: str) -> Lines | None:
         if name not in sources:
@@ -42,17 +44,11 @@ def read_constraints(arguments: Arguments, sources: Sources, inputs: Inputs, pro
     centre, lakes = inputs.frame.grid.extent.centre[0], None
     if "LAKES" in sources:
         lakes = _lakes(sources["LAKES"], arguments.text("LAKE_FIELD"), Cleaning.of(arguments), inputs, progress)
-    gradients = None
-    if "GRADIENTS" in sources:
-        # The azimuth is read as a third coordinate, so that it stays with its slope when rows are skipped.
-        names = FieldNames(arguments.text("GRADIENT_FIELD"), height=arguments.text("AZIMUTH_FIELD"))
-        if not (names.value and names.height):
-            raise InputError("Slope data need a size and a direction. Choose both GRADIENT_FIELD and AZIMUTH_FIELD.")
-        source, cleaning = sources["GRADIENTS"], replace(Cleaning.of(arguments), skip_dirty=False)
-        survey = read_survey(source, names, cleaning, inputs.reprojection, progress).survey
-        if survey.lines.vertices:
-            raise InputError(f"{source.label} holds lines, and slopes belong to points. Use 'Extract vertices' first.")
-        gradients = Gradients(survey.points.replace(z=None), survey.points.numbers()["z"])
+    gradients = (
+        read_gradients(arguments, sources["GRADIENTS"], inputs.reprojection, progress)
+        if "GRADIENTS" in sources
+        else None
+    )
     return Constraints(
         limit("LOWER", np.fmax),
         limit("UPPER", np.fmin),
@@ -66,10 +62,12 @@ def read_constraints(arguments: Arguments, sources: Sources, inputs: Inputs, pro
     )
 
 
-def _limit_on(raster: RasterInput, number: float, tighter: np.ufunc, grid: Grid) -> Floats:
+def _limit_on(raster: RasterInput, earlier: list[Grid], number: float, tighter: np.ufunc, grid: Grid) -> Floats:
+    """The first grid is the whole map. `earlier` remembers that, as a tile may well lie off the raster."""
     values = raster.on(grid)
-    if np.isnan(values).all():
+    if np.isnan(values).all() and not earlier:
         raise InputError(f"{raster.name} has no value within the extent. Check its position and CRS.")
+    earlier[:] = [grid]
     return tighter(number, values)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from osgeo import gdal, ogr, osr
 from qgis.core import QgsGeometry, QgsWkbTypes
 
-from ...core import Grid, InputError, Progress, Samples
+from ...core import Grid, InputError, Progress, Survey
 from ...core.arrays import Flags
 from ...core.data.proximity import Proximity
 from ..framework.source import Source
@@ -27,7 +27,7 @@ class Coverage:
     def __init__(self, mask: Source | None, distance: float | None, inputs: Inputs, progress: Progress) -> None:
         grid, ellipsoid = inputs.frame.grid, inputs.survey.points.ellipsoid
         self._mask = _Mask(mask, inputs.reprojection, ellipsoid is not None, progress) if mask else None
-        self._distance = distance
+        self._distance, self._pixel = distance, grid.pixel_height
         # Each band asks for the same windows.
         self.covers = lru_cache(_WINDOWS_KEPT)(self._covers)
         self._proximity: Proximity | None = None
@@ -39,10 +39,10 @@ class Coverage:
             )
         self._require_a_pixel(grid, progress)
 
-    def keep_near(self, samples: Samples, grid: Grid | None, progress: Progress) -> None:
+    def keep_near(self, survey: Survey, grid: Grid | None, progress: Progress) -> None:
         """With a `grid`, some pixel of it must be left."""
         if self._distance is not None:
-            self._proximity = Proximity(samples, self._distance)
+            self._proximity = Proximity(survey, self._distance, self._pixel)
             self.covers.cache_clear()
             if grid is not None:
                 self._require_a_pixel(grid, progress)

@@ -11,12 +11,14 @@ from qgis.core import QgsProcessingContext, QgsRasterLayer
 from ...core import Extent, Grid, InputError, Progress, Survey
 from ...core.data.frame import Frame
 from ...core.data.polygons import Polygons
+from ...core.result import NO_UNCERTAINTY
 from ...core.screening import Skipped
 from ..framework.arguments import Arguments
 from ..framework.source import Source
 from ..framework.tool import Sources
 from .cleaning import Cleaning
 from .crs import Crs, Reprojection, ellipsoid_of, name_of, reproject_extent
+from .streaming import is_too_large, stream_survey
 from .survey import FieldNames, Reading, read_polygons, read_survey
 
 
@@ -25,6 +27,7 @@ class Inputs(Reading):
     frame: Frame
     reprojection: Reprojection
     shore: Polygons | None
+    mask: Source | None
 
     @property
     def crs(self) -> Crs:
@@ -33,7 +36,11 @@ class Inputs(Reading):
     @property
     def groups(self) -> dict[str, Survey]:
         """Without GROUP_FIELD there is one, with no name."""
-        return dict(zip(self.group_names, self.survey.split(len(self.group_names)))) or {"": self.survey}
+        return (
+            dict(zip(self.group_names, self.survey.split(len(self.group_names))))
+            if self.group_names
+            else {"": self.survey}
+        )
 
 
 def read_inputs(arguments: Arguments, sources: Sources, progress: Progress) -> Inputs:
@@ -46,8 +53,18 @@ def read_inputs(arguments: Arguments, sources: Sources, progress: Progress) -> I
         reading, shore = _within_shore(reading, sources["SHORE"], reprojection, progress)
         extent = extent or shore.rings.vertices.extent
         pixel_size = pixel_size or shore.default_pixel_size(reading.survey)
+    if arguments.has("HEIGHT_FIELD") and not isinstance(extent, Grid):
+        # The heights do not make it a volume, whose pixels are coarser.
+        flat = reading.survey.mapped(lambda samples: samples.replace(z=None))
+        pixel_size = Frame.around(flat, pixel_size, extent, progress.muted())[1].grid.pixel_width
     survey, frame = Frame.around(reading.survey, None if template else pixel_size, extent, progress)
-    return Inputs(**vars(replace(reading, survey=survey)), frame=frame, reprojection=reprojection, shore=shore)
+    return Inputs(
+        **vars(replace(reading, survey=survey)),
+        frame=frame,
+        reprojection=reprojection,
+        shore=shore,
+        mask=sources.get("MASK"),
+    )
 
 
 def _within_shore(
@@ -74,6 +91,15 @@ def _read_layers(arguments: Arguments, sources: Sources, reprojection: Reproject
     columns = FieldNames(*map(arguments.text, ("FIELD", "SIGMA_FIELD", "LINE_FIELD", "WEIGHT_FIELD", "GROUP_FIELD")))
     if arguments.tool.parameterDefinition("Z_FIELD") is not None:
         columns = replace(columns, height=arguments.text("Z_FIELD"))
+    elif arguments.has("HEIGHT_FIELD"):
+        columns = replace(columns, height=arguments.text("HEIGHT_FIELD"))
+    is_plain = arguments.tool.parameterDefinition("TILE_SIZE") and not (
+        columns.group or columns.height or "EXTRA" in sources
+    )
+    if is_plain and is_too_large(sources["INPUT"], arguments.has("TILE_SIZE") or arguments.has("SCHEDULER")):
+        if arguments.has("UNCERTAINTY"):
+            raise InputError(NO_UNCERTAINTY)
+        return stream_survey(sources["INPUT"], columns, cleaning, reprojection, progress)
     main = read_survey(sources["INPUT"], columns, cleaning, reprojection, progress)
     if "EXTRA" not in sources:
         return main

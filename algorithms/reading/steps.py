@@ -29,4 +29,5 @@ def read_steps(arguments: Arguments, crs: Crs) -> Steps:
         arguments.choice("TRANSFORM"),
         arguments.switch("STAY_BETWEEN_CONTOURS"),
         arguments.switch("NEVER_NEGATIVE"),
+        arguments.switch("LEVEL_LINES"),
     )

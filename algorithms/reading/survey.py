@@ -64,7 +64,7 @@ def read_survey(
         raise InputError(f"{source.label} is empty: it has no features. Check its filter and selection.")
     vertices = read_vertices(table.geometries, progress)
     x, y = vertices.xyzm[:, :2].T
-    value, sigma, z = _numbers(source, table, vertices, columns, cleaning, progress)
+    value, sigma, z = numbers_at(source, table, vertices, columns, cleaning, progress)
     band, group_names = _bands(table.columns[columns.group]) if columns.group else (None, [])
     band = None if band is None else band[vertices.feature]
     for needed in (sigma, z, None if band is None else np.where(band < 0, np.nan, 0)):
@@ -85,7 +85,7 @@ def read_survey(
     shapeless = np.full(np.count_nonzero(np.bincount(vertices.feature, minlength=features) == 0), np.nan)
     skipped = skipped.joined(Skipped(shapeless, shapeless, shapeless, np.full(len(shapeless), NO_POSITION, object)))
 
-    line, names = _line_numbers(vertices, table.columns.get(columns.line))
+    line, names = line_numbers(vertices, table.columns.get(columns.line))
     given = {"x": x, "y": y, "value": value, "sigma": sigma, "line": line, "z": z, "band": band}
     samples = Samples(**{name: c[usable] for name, c in given.items() if c is not None}, ellipsoid=ellipsoid)
     lone = vertices.part[usable] == LONE_POINT
@@ -97,7 +97,7 @@ def read_survey(
     return Reading(survey, skipped, _count_skipped(vertices, usable, features), names, group_names)
 
 
-def _numbers(
+def numbers_at(
     source: Source, table: Table, vertices: Vertices, columns: FieldNames, cleaning: Cleaning, progress: Progress
 ) -> tuple[Floats, Floats | None, Floats | None]:
     """At each vertex: the value, its standard error and, for a volume, its height."""
@@ -185,7 +185,7 @@ def _count_skipped(vertices: Vertices, usable: Flags, features: int) -> int:
     return int(np.count_nonzero(~has_some) + np.count_nonzero(~usable & has_some[vertices.feature]))
 
 
-def _line_numbers(vertices: Vertices, column: np.ndarray | None) -> tuple[Integers | None, list[str]]:
+def line_numbers(vertices: Vertices, column: np.ndarray | None) -> tuple[Integers | None, list[str]]:
     if column is None:
         on_line = vertices.part != LONE_POINT
         if not on_line.any():

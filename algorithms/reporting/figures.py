@@ -44,10 +44,10 @@ def relief(surface: Surface, grid: Grid, coverage: Coverage, samples: Samples, o
 
 
 @with_large_stack
-def errors(samples: Samples, error: Floats, grid: Grid, label: str) -> bytes:
+def errors(samples: Samples, error: Floats, grid: Grid, label: str, reach: float = 0) -> bytes:
     figure = Figure(figsize=(10, max(_height(grid, samples, 5.2), 3)), constrained_layout=True)
     on_map, counts = figure.subplots(1, 2, gridspec_kw={"width_ratios": [5, 3]})
-    reach = float(np.percentile(np.abs(error), 98)) or 1.0
+    reach = reach or float(np.percentile(np.abs(error), 98)) or 1.0
     # The largest are drawn last, on top.
     order = np.argsort(np.abs(error))[:: len(error) // _MOST_DOTS + 1]
     colours = {"c": error[order], "cmap": "coolwarm", "vmin": -reach, "vmax": reach, "linewidths": 0}

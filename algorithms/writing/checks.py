@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...core import Progress, Samples
+from ...core.assessment.holes import HeldOut
 from ...core.assessment.misfit import Misfit
 from ...core.assessment.outliers import Outliers
 from ...core.assessment.validation import Validation
@@ -28,7 +29,11 @@ class Checks:
         self.numbers: dict[str, Results] = {}
 
     def add(
-        self, misfit: Misfit, validation: Validation | None = None, outliers: Outliers | None = None, group: str = ""
+        self,
+        misfit: Misfit,
+        validation: Validation | HeldOut | None = None,
+        outliers: Outliers | None = None,
+        group: str = "",
     ) -> None:
         numbers = {"POINTS_USED": len(misfit.samples), "RMS_MISFIT": misfit.rms, "MAX_MISFIT": misfit.largest}
         columns = {"surface": misfit.fitted, "residual": misfit.residual}

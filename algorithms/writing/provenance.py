@@ -16,7 +16,7 @@ from ..reading.crs import wkt_of
 from .commands import qgis_process_command
 
 _SECRETS = re.compile(r"""(?i)\b(password|pwd|token|api_?key)=('(\\.|[^'])*'|[^\s&;,'"]*)|(?<=://)[^/@\s]+@""")
-_CHOSEN_ANEW = ("VALIDATE", "COVARIATES", "CLASSES", "TRANSFORM", "LEVEL_OFF", "NEVER_NEGATIVE")
+_CHOSEN_ANEW = ("VALIDATE", "COVARIATES", "CLASSES", "TRANSFORM", "LEVEL_OFF", "NEVER_NEGATIVE", "LEVEL_LINES")
 
 
 def provenance(arguments: Arguments, output: str, grid: Grid) -> dict[str, str]:
@@ -28,11 +28,11 @@ def provenance(arguments: Arguments, output: str, grid: Grid) -> dict[str, str]:
     }
 
 
-def input_values(arguments: Arguments, grid: Grid) -> dict[str, Any]:
+def input_values(arguments: Arguments, grid: Grid | None) -> dict[str, Any]:
     """Every input parameter that has a value, given or by default."""
     definitions = (d for d in arguments.tool.parameterDefinitions() if not d.isDestination())
     values = {definition.name(): _value(arguments, definition) for definition in definitions}
-    if values.get("PIXEL_SIZE") is None and not arguments.has("TEMPLATE"):
+    if grid and values.get("PIXEL_SIZE") is None and not arguments.has("TEMPLATE"):
         values["PIXEL_SIZE"] = grid.pixel_width
     return {name: value for name, value in values.items() if value is not None}
 

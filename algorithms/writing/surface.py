@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ...core import Grid, InputError, Progress, terrain
+from ...core import Grid, InputError, Progress, Surface, terrain
 from ...core.arrays import Flags, Floats
 from ...core.assessment.misfit import overshoot_warning
 from ...core.result import Result
@@ -72,13 +72,19 @@ def write_series(
     with Strips(list(outputs.rasters.values()), grid, inputs.crs, bands, progress.part(0, 0.9)) as strips:
         for name, result in series.results(progress):
             if result:
-                coverage.keep_near(result.survey.samples, None if name else grid, progress)
+                coverage.keep_near(result.survey, None if name else grid, progress)
                 checks.add(result.misfit, result.validation, result.outliers, name)
             extremes = strips.write_band(partial(layers.of, result, bool(name)) if result else None, coverage)
-            predictions.add(name, result.surface if result else None, inputs.reprojection, progress)
+            predictions.add(
+                name, partial(_predicted, result.surface) if result else None, inputs.reprojection, progress
+            )
             if result and (warning := overshoot_warning(extremes, result.misfit.samples)):
                 overshooting.append((name, warning))
     for name, warning in overshooting[:1]:
         progress.warn(f"In {len(overshooting):,} groups, such as '{name}': " * bool(name) + warning)
     results = strips.results | checks.write(inputs.crs, progress.part(0.9, 0.95))
     return results | predictions.write(progress.part(0.95, 1)), checks.numbers
+
+
+def _predicted(surface: Surface, x: Floats, y: Floats, height: Floats) -> Floats:
+    return surface.at(x, y)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core import Grid, Progress
+from ...core import Grid, InputError, Progress
 from ...core.arrays import Flags, Floats
 from ...core.data.steps import evenly_spaced, round_range
 from ...core.volume import Volume
@@ -33,15 +33,35 @@ class Heights:
     def on(self, window: Grid, band: int) -> Floats | float:
         return float(self._levels[band]) if self._surface is None else self._surface.on(window)
 
+    def of_targets(self, x: Floats, y: Floats, z: Floats) -> Floats:
+        """Their own heights, or where they have none those of the surface."""
+        if self._surface is not None:
+            return np.where(np.isnan(z), self._surface.at(x, y, False), z)
+        if np.isnan(z).all():
+            raise InputError("The points to predict at have no heights. Give them a Z, or choose TARGET_Z_FIELD.")
+        return z
+
 
 def volume_layers(
-    volume: Volume, heights: Heights, has_gradient: bool, band: int, window: Grid, covered: Flags
+    volume: Volume,
+    heights: Heights,
+    names: list[str],
+    azimuth: float,
+    dip: float,
+    band: int,
+    window: Grid,
+    covered: Flags,
 ) -> list[Floats]:
-    """The values, and the size of their gradient if that is wanted."""
-    height = heights.on(window, band)
+    """The rasters of these `names`. The derivative is towards `azimuth`, and `dip` below the horizontal."""
+    height, has_gradient = heights.on(window, band), len(names) > 1
     if isinstance(height, float):
         value, *gradient = volume.on(window, height, has_gradient)
     else:
         places = window.x, window.y[:, None], np.where(covered, height, np.nan)
         value, *gradient = volume.gradient_at(*places) if has_gradient else volume.at(*places)[None]
-    return [value, np.linalg.norm(gradient, axis=0)] if has_gradient else [value]
+    if not has_gradient:
+        return [value]
+    bearing, down = np.radians([azimuth, dip])
+    along = (gradient[0] * np.sin(bearing) + gradient[1] * np.cos(bearing)) * np.cos(down) - gradient[2] * np.sin(down)
+    layers = {"OUTPUT": value, "GRADIENT": np.linalg.norm(gradient, axis=0), "DERIVATIVE": along}
+    return [layers[name] for name in names]

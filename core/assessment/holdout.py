@@ -4,17 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Optional
+from typing import Optional, Protocol
 
 import numpy as np
 
 from ..arrays import Floats, Integers
 from ..data.samples import Samples
 from ..runtime.progress import Progress
-from ..surfaces.surface import Surface
+
+
+class Fitted(Protocol):
+    """A surface, a volume or a profile."""
+
+    def at_samples(self, samples: Samples) -> Floats: ...
+
 
 # Takes a fold's number and a progress. Gives the surface made without that fold, or None if there is none.
-Refit = Callable[[int, Progress], Optional[Surface]]
+Refit = Callable[[int, Progress], Optional[Fitted]]
 
 
 def _in_turn(calls: list[Callable[[], None]]) -> None:
@@ -39,7 +45,7 @@ def held_out_errors(
         start, held = (row * len(numbers) + done) / len(refits) / len(numbers), fold == numbers[done]
         surface = refits[row](numbers[done], progress.part(start, start + 1 / len(refits) / len(numbers)).muted())
         if surface is not None:
-            errors[row, held] = samples.value[held] - surface.at(samples.x[held], samples.y[held])
+            errors[row, held] = samples.value[held] - surface.at_samples(samples[held])
 
     run([partial(hold_out, row, done) for row in range(len(refits)) for done in range(len(numbers))])
     return errors

@@ -30,7 +30,7 @@ class Misfit:
         for start in range(0, len(samples), _BATCH):
             progress.advance(start / len(samples))
             batch = slice(start, start + _BATCH)
-            fitted[batch] = surface.at(samples.x[batch], samples.y[batch])
+            fitted[batch] = surface.at_samples(samples[batch])
         return cls.between(samples, fitted, progress)
 
     @classmethod

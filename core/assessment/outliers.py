@@ -52,8 +52,12 @@ def screen(survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
             "'no data', and they are left out. If they are real, turn off REJECT_OUTLIERS."
         )
     survey, samples = survey.without(is_code), everything[~is_code]
+    if survey.stored:
+        progress.info("Points that are kept on disk are screened only for codes that mean 'no data'.")
+        found = np.unique(everything.value[is_code])
+        survey = survey.mapped(lambda samples: samples[~np.isin(samples.value, found)])
     expected, on_bad_line, is_spike = np.full(len(samples), np.nan), *np.zeros((2, len(samples)), bool)
-    layout = Layout.of(samples) if len(samples) >= _FEWEST and np.ptp(samples.value) > 0 else None
+    layout = Layout.of(samples) if len(samples) >= _FEWEST and not survey.stored and np.ptp(samples.value) > 0 else None
     if layout is not None and layout.kind != "contours":
         if layout.unit == "lines":
             on_bad_line, expected = _bad_lines(replace(layout, group=_stretches(layout)), progress)

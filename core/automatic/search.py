@@ -30,6 +30,7 @@ from ..tension import Tension
 from . import plates
 from .amounts import choose_steps, look_like_amounts
 from .choice import Choice, by_validation
+from .offsets import levelling_helps
 from .splines import are_parallel, choose_spline
 from .trials import Trials
 
@@ -43,7 +44,8 @@ class Automatic(Search):
     """Whichever method best predicts held-out data, among those that honour the constraints.
 
     `transform` is "auto", "none", "log" or "root". Of the `covariates` and `classes` it keeps those that help.
-    `level_off` lets it level off beyond the data's range. `never_negative` is by default on for what look like amounts.
+    `level_lines` lets it level crossing lines, and `level_off` level off beyond the data's range. `never_negative` is
+    by default on for what look like amounts.
     """
 
     transform: str = "auto"
@@ -51,6 +53,7 @@ class Automatic(Search):
     classes: Sequence[Covariate] = ()
     level_off: bool = True
     never_negative: bool | None = None
+    level_lines: bool = True
 
     def __post_init__(self) -> None:
         require_choice(self.transform, ("auto", *TRANSFORMS), "transform")
@@ -58,10 +61,12 @@ class Automatic(Search):
     def require_able(self, constraints: Constraints) -> None:
         (Tension() if constraints.gradients is None else _GREEN[0]).require_able(constraints)
 
-    def for_all_of(self, values: Floats) -> Automatic:
+    def for_all_of(self, values: Floats, whole: bool = True) -> Automatic:
+        method = replace(self, level_lines=self.level_lines and whole)
         if values.min() < 0:
-            return replace(self, transform=self.transform.replace("auto", "none"), never_negative=False)
-        return replace(self, never_negative=True) if self.never_negative is None and look_like_amounts(values) else self
+            return replace(method, transform=self.transform.replace("auto", "none"), never_negative=False)
+        is_amount = self.never_negative is None and look_like_amounts(values)
+        return replace(method, never_negative=True) if is_amount else method
 
     @with_large_stack
     def choose(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Choice:
@@ -76,6 +81,11 @@ class Automatic(Search):
         if is_amount:
             reason += " The values are taken to be amounts, so the surface is kept from going negative."
 
+        if self.level_lines and is_free and levelling_helps(search.layout, progress):
+            steps, reason = (
+                replace(steps, level_lines=True),
+                reason + " Levelling the lines helps to predict held-out ones.",
+            )
         search = replace(search, has_covariates=bool(steps.covariates or steps.classes))
         found = cast(_Found, steps.around(search).fit(survey, grid, constraints, progress.muted()).unwrapped()).choice
         steps = replace(
@@ -92,7 +102,9 @@ class Automatic(Search):
 def choose(survey: Survey, samples: Samples, grid: Grid, progress: Progress = QUIET) -> Choice:
     """The search among the methods alone, with no transform. `samples` are the points, then samples along the lines."""
     survey = Survey(samples[: len(survey.points)], survey.lines, samples[len(survey.points) :])
-    return Automatic("none", level_off=False, never_negative=False).choose(survey, grid, UNCONSTRAINED, progress)
+    return Automatic("none", level_off=False, never_negative=False, level_lines=False).choose(
+        survey, grid, UNCONSTRAINED, progress
+    )
 
 
 def _are_planar(samples: Samples) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
 
@@ -105,8 +105,12 @@ def _without_drift(survey: Survey, drift: Drift) -> Survey:
 
     # Covariates vary between a line's vertices, as its own values do not.
     lines = survey.lines.densified(survey.natural_step(1_000_000)).kept_where(covered)
-    survey = Survey(survey.points[covered(survey.points)], lines, survey.along and survey.along[covered(survey.along)])
-    return survey.mapped(lambda samples: samples.replace(value=samples.value - _at(drift, samples.x, samples.y)))
+
+    def left(samples: Samples) -> Samples:
+        value = samples.value - _at(drift, samples.x, samples.y)
+        return samples[~np.isnan(value)].replace(value=value[~np.isnan(value)])
+
+    return replace(survey, lines=lines).mapped(left)
 
 
 def _at(drift: Drift, x: Floats, y: Floats) -> Floats:
@@ -128,6 +132,9 @@ class DriftSurface(Surface):
     def evaluate_grid(self, grid: Grid, derivatives: bool) -> Floats:
         own = self._layers(*grid.centres(), derivatives).reshape(-1, *grid.shape)
         return self.inner.evaluate_grid(grid, derivatives) + own
+
+    def at_samples(self, samples: Samples) -> Floats:
+        return self.inner.at_samples(samples) + _at(self._drift, samples.x, samples.y)
 
     def _layers(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
         value = _at(self._drift, x, y)

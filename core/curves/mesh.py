@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..data.grid import Extent, Grid
 from ..surfaces.surface import DERIVATIVE_ORDERS, Surface
 from .elements import Axis
@@ -47,10 +47,10 @@ class Mesh:
 
 
 class MeshSurface(Surface):
-    """The outer elements carry on for one more element's width. Beyond that it is undefined."""
+    """The outer elements carry on for one more width. Beyond that, or off any `active` ones, it is undefined."""
 
-    def __init__(self, mesh: Mesh, unknowns: Floats) -> None:
-        self.mesh, self.unknowns = mesh, unknowns
+    def __init__(self, mesh: Mesh, unknowns: Floats, active: Flags | None = None) -> None:
+        self.mesh, self.unknowns, self.active = mesh, unknowns, active
 
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
         down, across, orders = self.mesh.down, self.mesh.across, DERIVATIVE_ORDERS[: 6 if derivatives else 1]
@@ -86,4 +86,6 @@ class MeshSurface(Surface):
             np.nan,
             where=(v < -1) | (v > self.mesh.down.elements + 1) | (u < -1) | (u > self.mesh.across.elements + 1),
         )
+        if self.active is not None:
+            np.copyto(layers, np.nan, where=~self.active[self.mesh.down.element_at(v), self.mesh.across.element_at(u)])
         return layers

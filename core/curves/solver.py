@@ -88,7 +88,7 @@ class Problem:
             residual += step * image
             error = _SAFETY * abs(step) * float(np.abs(direction[..., 0]).max())
             if error <= tolerance:
-                progress.info(f"Converged in {iteration} multigrid cycles.")
+                progress.debug(f"Converged in {iteration} multigrid cycles.")
                 return equations.to_matrix(x)
             if not (step > 0 and math.isfinite(error)):
                 break

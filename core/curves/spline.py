@@ -11,6 +11,8 @@ import numpy as np
 from ..arrays import Floats
 from ..data.ellipsoid import ground_aspect
 from ..data.grid import Extent, Grid
+from ..data.pilot import pilot
+from ..data.polygons import Polygons
 from ..data.samples import Samples
 from ..data.steps import round_sizes
 from ..data.survey import Survey
@@ -24,6 +26,7 @@ from ..surfaces.bounds import BoundedSurface, Bounds
 from ..surfaces.surface import Surface
 from . import solver
 from .data import Data, Energy
+from .domain import elements_near, solve_on
 from .fidelity import Fidelity
 from .mesh import Mesh, MeshSurface
 from .smoothing import choose_energy
@@ -57,7 +60,7 @@ class Curves(Method):
     Roughness is measured by the derivatives of this `order`: 1 for a membrane, 2 for a plate. The surface has
     `continuity` continuous derivatives, on a mesh that covers the survey and the grid with `margin` elements to spare.
     Beyond `tension_length` from the data it is a membrane. Lengths are in the units of y, and what is not given is
-    chosen. Points that share a line number are joined into lines.
+    chosen. Points that share a line number are joined into lines. With a `mask`, only the elements near it are used.
     """
 
     HONOURS = frozenset({"bands"})
@@ -68,10 +71,19 @@ class Curves(Method):
     smoothing: float | None = None
     tension_length: float | None = None
     margin: int | None = None
+    mask: Polygons | None = None
 
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
         joined = survey.with_points_joined(progress)
         return fit(joined, grid, **self._as_keywords(), bands=constraints.bands, progress=progress)
+
+    def for_tiles(self, survey: Survey, grid: Grid, progress: Progress) -> Curves:
+        some, window = pilot(survey, grid)
+        whole = replace(self, mask=None)
+        return whole.for_folds(whole.fit(some, window, progress=progress))
+
+    def on_larger_cells(self, factor: float) -> Curves:
+        return replace(self, element_size=self.element_size and factor * self.element_size)
 
     def for_folds(self, surface: Surface) -> Curves:
         chosen = ("element_size", "smoothing", "tension_length", "margin")
@@ -89,6 +101,7 @@ def fit(
     smoothing: float | None = None,
     tension_length: float | None = None,
     margin: int | None = None,
+    mask: Polygons | None = None,
     bands: Callable[[Grid], Bounds] | None = None,
     progress: Progress = QUIET,
 ) -> CurveSurface:
@@ -99,6 +112,8 @@ def fit(
     require_smoothing(smoothing)
     require_margin(margin, "elements")
     extent = _union(survey.extent, grid)
+    if mask is not None:
+        survey, extent = _near_mask(survey, extent, mask)
     aspect = ground_aspect(survey.points.ellipsoid, extent, progress)
     if survey.points.ellipsoid is not None and (element_size or 0) > max(2 * max(extent.width, extent.height), 1):
         raise InputError(
@@ -124,18 +139,27 @@ def fit(
     fidelity = data.fidelity(mesh, data.survey.lines, data.survey.points, progress)
     terms, span, trend = energy.terms(mesh, data.is_determined), float(np.ptp(data.samples.value)), data.trend_on(mesh)
     on_map = replace(mesh, west=extent.west + box.west / aspect, north=extent.north + box.north, width=size / aspect)
+    active = elements_near(mask, on_map, max(margin, math.ceil(2 * data.spacing / size)), order) if mask else None
+    if active is not None:
+        progress.info(f"Only the {np.count_nonzero(active):,} elements in and near the mask are used.")
 
     def solve(more: list[Fidelity], tolerance: float, start: Floats | None, inner: Progress) -> Floats:
         if span == 0:
             return np.zeros(trend.shape)
         total = Fidelity.total([fidelity, *more]) if more else fidelity
+        if active is not None:
+            return solve_on(active, mesh, total, terms, inner)
         return solver.Problem(mesh.down, mesh.across, total, order, inner).solve(terms, tolerance * span, inner, start)
 
     if bands is None:
-        return CurveSurface(MeshSurface(on_map, solve([], _TOLERANCE, None, progress) + trend), on_map, energy, margin)
+        return CurveSurface(
+            MeshSurface(on_map, solve([], _TOLERANCE, None, progress) + trend, active), on_map, energy, margin
+        )
     bounds, stiffness = bands(grid), max(energy.in_elements(size), 0.1)
     unknowns = solve_within(solve, on_map, trend, grid, bounds, stiffness, span, progress)
-    return CurveSurface(BoundedSurface(MeshSurface(on_map, unknowns + trend), grid, bounds), on_map, energy, margin)
+    return CurveSurface(
+        BoundedSurface(MeshSurface(on_map, unknowns + trend, active), grid, bounds), on_map, energy, margin
+    )
 
 
 def _energy(
@@ -172,6 +196,19 @@ def _union(data: Extent, grid: Grid) -> Extent:
     """To the east and south the pixels' centres are enough, so that a grid's rounding adds no elements."""
     east, south = max(data.east, float(grid.x[-1])), min(data.south, float(grid.y[-1]))
     return Extent(min(data.west, grid.west), east, south, max(data.north, grid.north))
+
+
+def _near_mask(survey: Survey, extent: Extent, mask: Polygons) -> tuple[Survey, Extent]:
+    """The data and the part of `extent` that are within three spacings of the box round the mask, if any data are."""
+    spacing = survey.spacing()
+    wide = np.array(mask.rings.vertices.extent) + 3 * spacing * np.array([-1, 1, -1, 1])
+    box = Extent(*np.append(np.clip(wide[:2], *extent[:2]), np.clip(wide[2:], *extent[2:])))
+
+    near = survey.within(box)
+    is_enough = (
+        len(near.points) + len(near.lines.part) >= 10 and box.width * box.height < 0.8 * extent.width * extent.height
+    )
+    return (near, box) if is_enough else (survey, extent)
 
 
 def _on_the_ground(survey: Survey, extent: Extent, aspect: float) -> Survey:

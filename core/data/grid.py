@@ -43,6 +43,9 @@ class Extent(NamedTuple):
     def centre(self) -> tuple[float, float]:
         return (self.west + self.east) / 2, (self.south + self.north) / 2
 
+    def contains(self, x: Floats, y: Floats) -> Flags:
+        return (x >= self.west) & (x <= self.east) & (y >= self.south) & (y <= self.north)
+
     def distance_to(self, other: Extent) -> float:
         """The gap between two rectangles; 0 if they meet."""
         across = max(self.west - other.east, other.west - self.east, 0)

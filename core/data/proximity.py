@@ -10,16 +10,17 @@ from scipy.spatial import cKDTree
 from ..arrays import Flags, Floats, Integers
 from ..runtime.threads import in_ranges
 from .ellipsoid import places_of
-from .grid import Grid
-from .samples import Samples
+from .grid import Extent, Grid
+from .survey import Survey
 
 
 class Proximity:
     """`distance` is in map units, or in metres over the ground for longitude and latitude."""
 
-    def __init__(self, samples: Samples, distance: float) -> None:
-        self._ellipsoid = samples.ellipsoid
-        self._tree = cKDTree(samples.places(), balanced_tree=False)
+    def __init__(self, survey: Survey, distance: float, pixel: float) -> None:
+        self._pixel = 1.01 * pixel
+        self._ellipsoid, self._stored, self._distance = survey.points.ellipsoid, survey.stored, distance
+        self._tree = cKDTree(survey.samples.places(), balanced_tree=False)
         if self._ellipsoid is not None:
             diameter = 2 * self._ellipsoid.equatorial_radius
             distance = diameter * np.sin(min(distance / diameter, np.pi / 2))
@@ -27,7 +28,18 @@ class Proximity:
 
     def covers(self, grid: Grid) -> Flags:
         pixels = places_of(*grid.centres(), self._ellipsoid)
-        return np.isfinite(nearest(self._tree, pixels, within=self._reach)[0]).reshape(grid.shape)
+        covered = np.isfinite(nearest(self._tree, pixels, within=self._reach)[0])
+        # A coarser overview is left to the sample.
+        if self._stored and not covered.all() and grid.pixel_height <= self._pixel:
+            units = self._ellipsoid.metres_per_degree(np.abs(grid.y).max()) if self._ellipsoid else (1.0, 1.0)
+            near = self._stored.within(
+                Extent(*(grid.extent + self._distance * np.repeat(units, 2) ** -1 * [-1, 1, -1, 1]))
+            )
+            if near:
+                covered = np.isfinite(
+                    nearest(cKDTree(near.places(), balanced_tree=False), pixels, within=self._reach)[0]
+                )
+        return covered.reshape(grid.shape)
 
 
 def nearest(

@@ -16,6 +16,7 @@ from .grid import Extent, Grid
 from .lines import Lines
 from .samples import NO_LINE, Samples
 from .steps import round_sizes
+from .stored import Stored
 from .tracks import join
 
 _FEWEST_PIXELS_ALONG = 200
@@ -24,11 +25,15 @@ _MOST_AUTOMATIC_CELLS = 16e6
 
 @dataclass(frozen=True)
 class Survey:
-    """Everything that was measured, in one coordinate system. Once it is `sampled`, `along` stands for the lines."""
+    """Everything that was measured, in one coordinate system. Once it is `sampled`, `along` stands for the lines.
+
+    If the points are too many for memory they are `stored`, and `points` is a sample of them. Only tiles read the rest.
+    """
 
     points: Samples
     lines: Lines
     along: Samples | None = None
+    stored: Stored | None = None
 
     @classmethod
     def of_points(cls, points: Samples) -> Survey:
@@ -80,7 +85,9 @@ class Survey:
     def mapped(self, change: Callable[[Samples], Samples]) -> Survey:
         """With the same change to the points, the vertices and the samples along the lines."""
         lines = replace(self.lines, vertices=change(self.lines.vertices))
-        return Survey(change(self.points), lines, self.along and change(self.along))
+        return Survey(
+            change(self.points), lines, self.along and change(self.along), self.stored and self.stored.mapped(change)
+        )
 
     def around_longitude(self, centre: float | None = None) -> Survey:
         """Longitudes rewritten to lie near `centre`, by default the data's own middle. Lines stay unbroken."""
@@ -90,9 +97,26 @@ class Survey:
         if centre is None:
             centre = central_longitude(np.append(self.points.x, vertices.x))
         points = self.points.replace(x=longitudes_near(self.points.x, centre))
-        return Survey(
-            points, replace(self.lines, vertices=vertices.replace(x=_unbroken(vertices.x, self.lines, centre)))
-        )
+        if self.stored and (points.x != self.points.x).any():
+            raise InputError(
+                "A survey this large cannot be gridded across 180° in degrees. Choose a projected output CRS."
+            )
+        lines = replace(self.lines, vertices=vertices.replace(x=_unbroken(vertices.x, self.lines, centre)))
+        return Survey(points, lines, None, self.stored)
+
+    def within(self, box: Extent) -> Survey:
+        """The data in a rectangle, with any that are stored. Lines are cut close to its edge."""
+
+        def is_inside(samples: Samples) -> Flags:
+            return box.contains(samples.x, samples.y)
+
+        points = self.stored.within(box) if self.stored else self.points[is_inside(self.points)]
+        lines = self.lines.numbered().densified(max(box.width, box.height) / 200).kept_where(is_inside)
+        return Survey(points, lines, self.along and self.along[is_inside(self.along)])
+
+    def spacing_in(self, measure: Callable[[Samples], float]) -> float:
+        """A `measure` of the distance between samples, for all of them and not only those in memory."""
+        return measure(self.samples) * (len(self.points) / self.stored.store.count if self.stored else 1) ** 0.5
 
     def with_points_joined(self, progress: Progress) -> Survey:
         """Points that share a line number become lines, in their order. A line is broken at a long jump."""
@@ -130,7 +154,9 @@ class Survey:
 
     def without(self, flags: Flags) -> Survey:
         """`flags` are for the points and then all the lines' vertices."""
-        return Survey(self.points[~flags[: len(self.points)]], self.lines[~flags[len(self.points) :]])
+        return Survey(
+            self.points[~flags[: len(self.points)]], self.lines[~flags[len(self.points) :]], None, self.stored
+        )
 
     def numbered(self) -> Survey:
         """Lines that have no numbers get some that the points do not use."""
@@ -166,11 +192,12 @@ class Survey:
             # In a volume every level multiplies the work, and samples in one hole say nothing of the map's detail.
             return round_sizes(size * np.clip(20 / (len(self.points) + len(self.lines.part)) ** (1 / 3), 1, 2))[0]
         if len(self.points) > 1 and area > 0:
-            size = min(size, _point_spacing(self.points, area) / 2)
+            size = min(size, self.spacing_in(lambda _: _point_spacing(self.points, area)) / 2)
         length = float(self.lines.segment_lengths().sum())
         if length > 0:
             size = min(size, area / length / 8)
-        smallest = math.sqrt(extent.width * extent.height / _MOST_AUTOMATIC_CELLS)
+        most = max(_MOST_AUTOMATIC_CELLS, 4 * self.stored.store.count if self.stored else 0)
+        smallest = math.sqrt(extent.width * extent.height / most)
         return max(round_sizes(size)[0], round_sizes(smallest)[1] if smallest else 0)
 
 

@@ -12,7 +12,7 @@ from .lines import Lines
 from .samples import NO_LINE, Samples
 
 # In usual steps along a line.
-_LONG_JUMP = 10
+LONG_JUMP = 10
 _FEWEST_ON_TRACKS = 200
 
 
@@ -41,7 +41,7 @@ def join(points: Samples, progress: Progress, max_gap: float | None = None) -> t
             )
             return unjoined
         usual[np.unique(line[moving])] = ndimage.median(step[moving], line[moving], np.unique(line[moving]))
-        longest = _LONG_JUMP * np.maximum(usual[line[1:]], typical)
+        longest = LONG_JUMP * np.maximum(usual[line[1:]], typical)
     part = np.append(0, np.cumsum(~on_line | (step > longest)))
     has_length = np.bincount(part[1:], step * (np.diff(part) == 0), part[-1] + 1)[part] > 0
     progress.info(
@@ -62,7 +62,7 @@ def recognised(places: Floats, spacing: float) -> Integers:
     if usual > 0.5 * spacing:
         return none
     # Headings are taken over half the distance between the tracks, so that jitter is no turn.
-    reach, is_jump = int(np.clip((spacing / usual) ** 2 / 2, 2, len(places) / 20)), step > _LONG_JUMP * usual
+    reach, is_jump = int(np.clip((spacing / usual) ** 2 / 2, 2, len(places) / 20)), step > LONG_JUMP * usual
     marks = np.arange(0, len(places), reach)
     legs = np.diff(places[marks], axis=0)
     lengths = np.linalg.norm(legs, axis=1)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..data.grid import Grid
+from ..data.pilot import pilot
 from ..data.samples import Samples
 from ..data.survey import Survey
 from ..errors import InputError
@@ -14,15 +15,16 @@ from ..methods.constraints import Constraints
 from ..methods.method import Method
 from ..options import require_choice, require_length, require_smoothing, require_tolerance
 from ..radial import basic, dense, kernels, solver
-from ..radial.charts import Chart, ChartedSurface, anisotropy, flat_sites
+from ..radial.charts import Chart, ChartedSurface, anisotropy, flat_sites, spacing_of
 from ..radial.kernels import Kernel
+from ..radial.sites import Sites
 from ..radial.sums import Field
 from ..radial.trend import Trend
 from ..radial.variograms import VARIOGRAMS
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import with_large_stack
 from ..surfaces.surface import Surface
-from . import scales, sinc
+from . import scales, sinc, smoothings, sources
 
 _DUCHON = {"thin-plate": (kernels.ThinPlate, 1), "triharmonic": (basic.Triharmonic, 2)}
 _TENSION = kernels.Scaled(kernels.PlaneTension(1.0), 8.0)
@@ -59,7 +61,9 @@ class GlobalSpline(Method):
     estimated unless given. For "sinc" they are the lattice's spacing and the damping. Otherwise the default
     smoothing is 0, unless a kernel of finite width would then ring. Features are `ratio` times longer along the bearing
     `angle`, and lengths are those across it: in map units, or in metres for degrees. The equations are met to
-    `tolerance` times the data's range.
+    `tolerance` times the data's range. Above 0.001, with no smoothing given, it is the smoothest surface that is within
+    that of the data. `gcv` chooses the smoothing by generalised cross-validation. Equivalent sources lie below the
+    samples' `z`, if they have one, and give their field at `height`.
     """
 
     kernel: str = "thin-plate"
@@ -71,9 +75,21 @@ class GlobalSpline(Method):
     tolerance: float = solver.TOLERANCE
     merge_distance: float | None = None
     line_step: float | None = None
+    gcv: bool = False
+    height: float | None = None
 
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
         return fit(survey.samples, **self._as_keywords(), progress=progress)
+
+    def for_tiles(self, survey: Survey, grid: Grid, progress: Progress) -> GlobalSpline:
+        if self.height is not None or survey.points.z is not None:
+            raise InputError("A field at another height depends on all the data at once. Do without tiles or heights.")
+        method, is_fixed = self, self.kernel in (*_DUCHON, "tension", "linear")
+        if is_fixed:
+            method = replace(self, length_scale=self.length_scale or spacing_of(survey, Sites.typical_spacing))
+        found = fit(pilot(survey, grid)[0].samples, **method._as_keywords(), progress=progress)
+        tolerance = min(self.tolerance, smoothings.LOOSE)
+        return replace(self, length_scale=found.length_scale, smoothing=found.smoothing, gcv=False, tolerance=tolerance)
 
 
 @with_large_stack
@@ -88,8 +104,10 @@ def fit(
     ratio: float = 1.0,
     tolerance: float = solver.TOLERANCE,
     merge_distance: float | None = None,
+    gcv: bool = False,
+    height: float | None = None,
     progress: Progress = QUIET,
-) -> GlobalSurface:
+) -> GlobalSurface | sources.SourceSurface:
     """`GlobalSpline` describes the options."""
     degree = _checked_degree(kernel, degree)
     require_length(length_scale)
@@ -97,11 +115,24 @@ def fit(
     require_tolerance(tolerance)
     shape = anisotropy(angle, ratio)
     samples.require_two_positions()
+    if gcv and (smoothing is not None or kernel == "sinc"):
+        raise InputError("GCV chooses the smoothing of any kernel but 'sinc'. Leave SMOOTHING empty, or turn GCV off.")
+    if height is not None and kernel != "equivalent-source":
+        raise InputError(
+            "Only equivalent sources give a field at another height. Choose that KERNEL, or leave out HEIGHT."
+        )
+    if kernel == "equivalent-source" and (height is not None or samples.z is not None):
+        if ratio != 1 or degree > 1 or gcv:
+            raise InputError(
+                "With heights, equivalent sources take no anisotropy, no GCV and no degree above 1. Leave those out."
+            )
+        return sources.fit(samples, height, length_scale, smoothing, degree, tolerance, merge_distance, progress)
     chart, sites = flat_sites(samples, progress, merge_distance)
     sites = sites.transformed(shape)
-    if samples.sigma is not None and not smoothing and kernel not in ("sinc", *VARIOGRAMS):
+    if samples.sigma is not None and not (smoothing or gcv) and kernel not in ("sinc", *VARIOGRAMS):
         progress.warn(dense.ERRORS_UNUSED)
 
+    stops_early = smoothing is None and tolerance > smoothings.LOOSE
     if kernel in VARIOGRAMS:
         length, smoothing = scales.variogram(VARIOGRAMS[kernel], sites, degree, length_scale, smoothing, progress)
     elif kernel in _FLAT and not length_scale:
@@ -115,17 +146,17 @@ def fit(
     if kernel == "sinc":
         lattice, smoothing, iterations = sinc.fit(sites, trend, smoothing, tolerance, length, progress)
         return GlobalSurface(lattice, chart, progress, length, smoothing, iterations)
-    smoothing = smoothing or 0.0
-    solution = solver.solve(
-        kernel_named(kernel, sites.balancing_unit()),
-        sites,
-        smoothing,
-        trend,
-        2,
-        progress,
-        tolerance=tolerance,
-        remedy=_REMEDY,
-    )
+    function = kernel_named(kernel, sites.balancing_unit())
+
+    def solve(smoothing: float, tolerance: float, inner: Progress) -> solver.Solution:
+        return solver.solve(function, sites, smoothing, trend, 2, inner, tolerance=tolerance, remedy=_REMEDY)
+
+    if gcv:
+        smoothing = smoothings.by_gcv(function, sites, degree, progress)
+    if stops_early and not gcv:
+        smoothing, solution = smoothings.within(solve, sites, tolerance, progress)
+    else:
+        solution = solve(smoothing := smoothing or 0.0, tolerance, progress)
     return GlobalSurface(solution.field, chart, progress, length, smoothing, solution.iterations).with_closed_form(
         solution.leave_one_out
     )

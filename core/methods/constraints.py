@@ -18,10 +18,14 @@ from ..surfaces.bounds import Bounds, Limit
 
 @dataclass(frozen=True)
 class Gradients:
-    """Measured slopes. `slopes.value` is the rise over the run, towards `azimuth` in degrees clockwise from north."""
+    """Measured slopes. `slopes.value` is the rise over the run, towards `azimuth` in degrees clockwise from north.
+
+    In a volume they have a `z`, and their direction may `dip` below the horizontal, in degrees.
+    """
 
     slopes: Samples
     azimuth: Floats
+    dip: Floats | None = None
 
 
 @dataclass(frozen=True)

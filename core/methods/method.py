@@ -63,6 +63,28 @@ class Method(ABC):
         """The method that validation fits to parts of the data, once this one has made `surface` from them all."""
         return self
 
+    def for_tiles(self, survey: Survey, grid: Grid, progress: Progress) -> Method:
+        """With whatever it would work out from the data fixed for the whole survey, so that all tiles agree."""
+        return self
+
+    def on_larger_cells(self, factor: float) -> Method:
+        """The same surface, for a grid that is so many times coarser."""
+        return self
+
+    def within_its_grid(self) -> Method:
+        """For a tile, whose rim stands for everything beyond it."""
+        return self
+
+    def domain(self, samples: Samples, grid: Grid) -> Grid:
+        """The pixels that must be tiled to give `grid`: those, and some towards any data outside."""
+        return grid.grown(
+            *(max(min(count, 256), 2 * (min(grid.shape) < 4)) for count in grid.shortfall(samples.extent))
+        )
+
+    def cells(self, grid: Grid) -> Grid:
+        """The grid on which it asks for its limits."""
+        return grid
+
     def require_able(self, constraints: Constraints) -> None:
         if ignored := constraints.given - self.HONOURS:
             raise InputError(
@@ -100,8 +122,8 @@ class Search(Method):
     def choose(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Any:
         """A `Choice`, whose `best.ready` is the method."""
 
-    def for_all_of(self, values: Floats) -> Search:
-        """For a series with these values, so that what is chosen on one group suits the others."""
+    def for_all_of(self, values: Floats, whole: bool = True) -> Search:
+        """So that what is chosen on a part suits all these values. Unless they are the `whole`, more are stored."""
         return self
 
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:

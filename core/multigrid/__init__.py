@@ -41,7 +41,7 @@ def solve(
     if load.size > _WORTH_TIDYING:
         memory.give_back()
     solution = iteration.solve(load, is_checked)
-    progress.info(f"Converged in {iteration.cycles} multigrid cycles.")
+    progress.debug(f"Converged in {iteration.cycles} multigrid cycles.")
     return solution
 
 

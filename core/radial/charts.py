@@ -14,8 +14,9 @@ from ..arrays import Floats
 from ..data.ellipsoid import Ellipsoid
 from ..data.grid import Grid
 from ..data.samples import Samples
+from ..data.survey import Survey
 from ..errors import InputError
-from ..runtime.progress import Progress
+from ..runtime.progress import QUIET, Progress
 from ..surfaces.surface import Surface
 from .loops import HESSIAN
 from .sites import Sites, merge
@@ -142,16 +143,25 @@ def cap_around(longitude: Floats, latitude: Floats) -> tuple[Floats, float]:
     return middle, math.acos(np.clip((vectors @ middle).min(), -1, 1))
 
 
-def anisotropy(angle: float, ratio: float, plunge: float = 0.0) -> Floats:
-    """Shrinks distances by `ratio` along the bearing `angle`, dipping by `plunge`, so that features are long there."""
-    if not (math.isfinite(angle) and math.isfinite(plunge) and 1 <= ratio < math.inf):
+def anisotropy(
+    angle: float, ratio: float, plunge: float = 0.0, second_ratio: float = 1.0, roll: float = 0.0, z_scale: float = 1.0
+) -> Floats:
+    """Shrinks distances by `ratio` along the bearing `angle`, dipping by `plunge`, so that features are long there.
+
+    They shrink by `second_ratio` along the axis to its right, which `roll` turns down from the horizontal. The angles
+    are true ones, for a space whose heights have been multiplied by `z_scale`.
+    """
+    if not (math.isfinite(angle + plunge + roll) and 1 <= ratio < math.inf and 1 <= second_ratio < math.inf):
         raise InputError(
-            f"The anisotropy is a ratio of {ratio:g} at {angle:g}°. Give a ratio of 1 or more, and the direction "
+            f"The anisotropy is a ratio of {ratio:g} at {angle:g}°. Give ratios of 1 or more, and the direction "
             "in which features are long."
         )
-    bearing, dip = math.radians(angle), math.radians(plunge)
+    bearing, dip, turn = np.radians([angle, plunge, roll])
     along = np.array([math.sin(bearing) * math.cos(dip), math.cos(bearing) * math.cos(dip), -math.sin(dip)])
-    return np.eye(3) - (1 - 1 / ratio) * np.outer(along, along)
+    right = np.array([math.cos(bearing), -math.sin(bearing), 0])
+    second = right * math.cos(turn) + np.cross(along, right) * math.sin(turn)
+    axes = np.linalg.qr(np.column_stack([along, second]) * [[1], [1], [z_scale]])[0]
+    return np.eye(3) - axes * [1 - 1 / ratio, 1 - 1 / second_ratio] @ axes.T
 
 
 class ChartedSurface(Surface):
@@ -197,3 +207,8 @@ class ChartedSurface(Surface):
         (east, north), (xx, xy, yy) = self.chart.tangents(x, y), self.chart.bends(x, y)
         second = [across(east, east) + along(xx), across(east, north) + along(xy), across(north, north) + along(yy)]
         return [jets[:, 0], along(east), along(north), *second]
+
+
+def spacing_of(survey: Survey, measure: Callable[[Sites], float]) -> float:
+    """One of the measures of `Sites`, on a flat chart, for all of a survey's points."""
+    return survey.spacing_in(lambda samples: measure(flat_sites(samples, QUIET.muted(), None)[1]))

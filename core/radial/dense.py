@@ -139,6 +139,8 @@ def solve(
                 progress.warn(
                     f"Rounding leaves a misfit of {noise:.2g} of the data's range, above the tolerance. {remedy}"
                 )
+            if spectrum is not None:
+                _report_spectrum(spectrum, kept, progress)
             return DenseFit(field, spectrum, kept)
     raise UnstableError(f"{UNSTABLE} {remedy}")
 
@@ -270,3 +272,12 @@ def _truncated(
     along = np.zeros(len(data))
     along[used] = (data @ left)[used] / signed[used]
     return right @ along, spectrum, len(used)
+
+
+def _report_spectrum(spectrum: Floats, kept: int, progress: Progress) -> None:
+    if len(spectrum):
+        ranks = np.unique(np.geomspace(1, len(spectrum), 8).round().astype(int))
+        shown = ", ".join(f"{rank}: {spectrum[rank - 1] / spectrum[0]:.2g}" for rank in ranks)
+        progress.info(
+            f"Kept {kept:,} of {len(spectrum):,} singular values. The spectrum, by rank, over the largest: {shown}."
+        )

@@ -58,25 +58,49 @@ def solve(
     progress: Progress,
 ) -> IterativeFit:
     """The system of `dense.solve`, with side conditions. The caller judges the misfit that was reached."""
-    _require_room(len(sites), sum(segment_sizes.sizes(dimensions)), dimensions)
-    load_loops((*multipole.LOOP_MODULES, *segments.LOOP_MODULES), progress)
-    curve = Curve.through(sites.points, dimensions, width=kernel.break_radius)
-    progress.check()
-    tree = Tree(kernel, table, curve)
-    progress.check()
-    if kernel.break_radius and tree.near_count > _MOST_NEAR_PAIRS:
-        raise TooLargeError(
-            f"This kernel is not smooth at its range, so points within about that distance are summed directly: "
-            f"{tree.near_count:.2g} pairs, where the limit is {_MOST_NEAR_PAIRS:.0e}. Choose the exponential "
-            "variogram, which has no such limit, or a shorter range."
-        )
+    equations = Equations(kernel, table, sites, smoothing, trend, dimensions, segment_sizes, progress)
     with blas.one_thread():
-        system = _System(tree, sites[curve.order], smoothing, trend, segment_sizes, progress)
-        return system.solve(tolerance, progress.part(0.25, 1))
+        return equations.solve(tolerance, progress.part(0.25, 1))
 
 
-class _System:
+class Equations:
+    """The tree and the segments of one system. Its sites are held in the tree's order."""
+
     def __init__(
+        self,
+        kernel: Kernel,
+        table: Floats,
+        sites: Sites,
+        smoothing: float,
+        trend: Trend,
+        dimensions: int,
+        segment_sizes: SegmentSizes,
+        progress: Progress,
+    ) -> None:
+        _require_room(len(sites), sum(segment_sizes.sizes(dimensions)), dimensions)
+        load_loops((*multipole.LOOP_MODULES, *segments.LOOP_MODULES), progress)
+        curve = Curve.through(sites.points, dimensions, width=kernel.break_radius)
+        progress.check()
+        tree = Tree(kernel, table, curve)
+        progress.check()
+        if kernel.break_radius and tree.near_count > _MOST_NEAR_PAIRS:
+            raise TooLargeError(
+                f"This kernel is not smooth at its range, so points within about that distance are summed directly: "
+                f"{tree.near_count:.2g} pairs, where the limit is {_MOST_NEAR_PAIRS:.0e}. Choose the exponential "
+                "variogram, which has no such limit, or a shorter range."
+            )
+        with blas.one_thread():
+            self._prepare(tree, sites[curve.order], smoothing, trend, segment_sizes, progress)
+
+    def weights_for(self, values: Floats, tolerance: float, progress: Progress) -> Floats:
+        """Rough weights for other values, to `tolerance` times their range. Both are in the sites' own order."""
+        order, weights, self._span = self._tree.curve.order, np.empty(len(values)), float(np.ptp(values)) or 1.0
+        with blas.one_thread():
+            lowest = _ORDERS[self._tree.curve.dimensions][0]
+            weights[order] = self._iterate(self._detrended(values[order]), lowest + 2, tolerance, progress)[0]
+        return weights
+
+    def _prepare(
         self, tree: Tree, sites: Sites, smoothing: float, trend: Trend, segment_sizes: SegmentSizes, progress: Progress
     ) -> None:
         self._tree, self._trend, self._quiet = tree, trend, progress.without_bar()
@@ -105,7 +129,7 @@ class _System:
             trial = self._data - self._product(weights + correction, order + step)
             left = self._detrended(trial)
             reached, surprise = self._misfit(left), self._misfit(left - expected)
-            progress.info(f"After {self._iterations} iterations the misfit is {reached:.2g} of the range.")
+            progress.debug(f"After {self._iterations} iterations the misfit is {reached:.2g} of the range.")
             has_gained = reached < 0.5 * misfit
             if reached < misfit:
                 weights, remainder, residual, misfit = weights + correction, trial, left, reached
@@ -160,7 +184,7 @@ class _System:
             if misfit < mark / 2:
                 mark, deadline = misfit, self._iterations + _PATIENCE
             if self._iterations <= 20 or self._iterations % 10 == 0:
-                progress.info(f"Iteration {self._iterations}: misfit {misfit:.2g} of the range.")
+                progress.debug(f"Iteration {self._iterations}: misfit {misfit:.2g} of the range.")
             progress.advance(math.log(max(least, tolerance)) / math.log(tolerance))
         return *best, self._iterations >= deadline
 

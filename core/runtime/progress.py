@@ -25,6 +25,7 @@ class Progress:
     info: Callable[[str], None] = _ignore
     warn: Callable[[str], None] = _python_warning
     is_cancelled: Callable[[], bool] = bool
+    debug: Callable[[str], None] = _ignore
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         """Callbacks mean nothing in another process, so whatever holds a progress arrives there with a quiet one."""
@@ -50,7 +51,7 @@ class Progress:
 
     def muted(self) -> Progress:
         """The same bar and cancelling, for an inner fit whose messages would only confuse."""
-        return replace(self, info=_ignore, warn=_ignore)
+        return replace(self, info=_ignore, warn=_ignore, debug=_ignore)
 
 
 QUIET = Progress()

@@ -63,6 +63,17 @@ def _in_the_pool(call: Callable[[], _Result]) -> Future[_Result]:
         return _pool(os.getpid()).submit(call)
 
 
+class OwnThreads(ThreadPoolExecutor):
+    """For tasks that each keep a core busy. With more than one thread, a task's own loops stay on its thread."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__(count, f"{_NAME}task", _is_shared.set, (count > 1,))
+
+    def submit(self, *arguments: Any, **options: Any) -> Future[Any]:
+        with _large_stacks():
+            return super().submit(*arguments, **options)
+
+
 def _on_a_new_thread(call: Callable[[], _Result]) -> Future[_Result]:
     outcome: Future[_Result] = Future()
 

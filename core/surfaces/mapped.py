@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..data.grid import Grid
+from ..data.samples import Samples
 from .surface import Derivatives, Surface
 
 # Takes values, and gives the function of each, with its first and second derivative.
@@ -25,6 +26,9 @@ class MappedSurface(Surface):
 
     def evaluate_grid(self, grid: Grid, derivatives: bool) -> Floats:
         return mapped(self.inner.evaluate_grid(grid, derivatives), self._function)
+
+    def at_samples(self, samples: Samples) -> Floats:
+        return mapped(self.inner.at_samples(samples)[None], self._function)[0]
 
     def leave_one_out(self, x: Floats, y: Floats) -> Floats | None:
         values = self.inner.leave_one_out(x, y)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..data.grid import Grid
+from ..data.samples import Samples
 from ..runtime.threads import with_large_stack
 
 
@@ -41,6 +42,10 @@ class Surface(ABC):
     def on(self, grid: Grid) -> Floats:
         """Values at pixel centres, shape (rows, columns)."""
         return self.evaluate_grid(grid, False)[0]
+
+    def at_samples(self, samples: Samples) -> Floats:
+        """What the samples' values are to be compared with. A potential field is read at their own heights."""
+        return self.at(samples.x, samples.y)
 
     def derivatives_at(self, x: ArrayLike, y: ArrayLike) -> Derivatives:
         return Derivatives(*self._at(x, y, True))

@@ -48,7 +48,7 @@ def solve_within(
         deepest, before = float(violation.max()), len(held)
         held = held[side * (matrix.rows(held) @ flat - load.ravel()[held]) > -1e-3 * tolerance * matrix.diagonal(held)]
         if is_checked and deepest <= tolerance and (len(held) == before or change <= tolerance):
-            progress.info(f"The surface touches its limits at {len(held):,} pixels, found in {step} steps.")
+            progress.debug(f"The surface touches its limits at {len(held):,} pixels, found in {step} steps.")
             return nodes
         outside = np.flatnonzero(violation > tolerance / 4)
         if len(outside) < (30 if has_tension else 3) * len(held):

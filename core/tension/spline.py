@@ -91,13 +91,13 @@ class Tension(Method):
         return {name: value for name, value in super().options().items() if name != "smoothing" or value}
 
     def sampled(self, survey: Survey, grid: Grid, progress: Progress) -> Survey:
-        return survey.sampled(self._cells(grid))
+        return survey.sampled(self.cells(grid))
 
     def require_room(self, grid: Grid) -> None:
-        require_room(self._cells(grid), 0, _BYTES_TO_STEER * self._is_steered)
+        require_room(self.cells(grid), 0, _BYTES_TO_STEER * self._is_steered)
 
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
-        samples, barriers, grid = survey.samples, constraints.barriers, self._cells(grid)
+        samples, barriers, grid = survey.samples, constraints.barriers, self.cells(grid)
         if self.cell_size and constraints.given & {"lower", "upper"}:
             raise InputError(
                 "Limits hold at the plate's own cells. Leave CELL_SIZE empty, so that those are the pixels."
@@ -115,12 +115,11 @@ class Tension(Method):
         samples.require_two_positions()
         if barriers is not None:
             barriers = Survey.of_lines(barriers).around_longitude(grid.extent.centre[0]).lines
-        aspect = ground_aspect(
-            samples.ellipsoid, Domain.choose(grid, samples.extent, self.margin).grid.extent, progress
-        )
+        extent = Domain.choose(grid, samples.extent, self.margin).grid.extent
+        aspect = vars(self).get("aspect") or ground_aspect(samples.ellipsoid, extent, progress)
         return _fit(samples, grid, self, replace(constraints, barriers=barriers), aspect, progress)[0]
 
-    def _cells(self, grid: Grid) -> Grid:
+    def cells(self, grid: Grid) -> Grid:
         return grid if self.cell_size is None else Grid.covering(grid.extent, self.cell_size)
 
     @property
@@ -131,15 +130,48 @@ class Tension(Method):
     def _at_boundary(self) -> float:
         return self.tension if self.boundary_tension is None else self.boundary_tension
 
-    def _for_larger_cells(self, factor: float) -> Tension:
+    def on_larger_cells(self, factor: float) -> Tension:
         """Tensions are measured in cells, so the same plate has other numbers on a coarser grid."""
 
         def scaled(tension: float, by: float) -> float:
             return tension * by / (tension * by + 1 - tension)
 
+        cell_size = self.cell_size and factor * self.cell_size
+        margin = None if self.margin is None else math.ceil(self.margin / factor)
         return replace(
-            self, tension=scaled(self.tension, factor**2), boundary_tension=scaled(self._at_boundary, factor)
+            self,
+            tension=scaled(self.tension, factor**2),
+            boundary_tension=scaled(self._at_boundary, factor),
+            cell_size=cell_size,
+            margin=margin,
         )
+
+    def for_tiles(self, survey: Survey, grid: Grid, progress: Progress) -> Tension:
+        cells = self.cells(self.domain(survey.samples, grid))
+        data, aspect = (
+            blocks.reduce(survey.samples, cells, self.block).samples,
+            ground_aspect(survey.points.ellipsoid, cells.extent, progress),
+        )
+        plane = Plane.fit(data.x, data.y, data.value, np.array([cells.extent.width, cells.extent.height]), aspect)
+        return _OnOnePlane(**vars(self), plane=plane, aspect=aspect)
+
+    def within_its_grid(self) -> Tension:
+        return replace(self, margin=0)
+
+    def domain(self, samples: Samples, grid: Grid) -> Grid:
+        return (
+            super().domain(samples, grid)
+            if self.margin is None
+            else Domain.choose(grid, samples.extent, self.margin).grid
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class _OnOnePlane(Tension):
+    """A tile's plate has the plane of the whole survey, and for degrees its `aspect`, and not those of its own part."""
+
+    plane: Plane | None = None
+    aspect: float = 1.0
 
 
 def fit(
@@ -176,12 +208,12 @@ def _fit(
     domain, shown = Domain.choose(grid, samples.extent, options.margin), grid
     grid = domain.grid
     require_room(grid, len(samples), _BYTES_TO_HOLD_BACK * bool(held.given) + _BYTES_TO_STEER * options._is_steered)
-    beyond = plane = None
+    beyond, plane = None, vars(options).get("plane")
     if options.margin is None and any(domain.cut):
         progress.info("Data far outside the extent are gridded more coarsely, and act through the margin's edge.")
         coarse = replace(grid, pixel_width=_COARSER * grid.pixel_width, pixel_height=_COARSER * grid.pixel_height)
         coarse = coarse.window(0, 0, -(-grid.rows // _COARSER), -(-grid.columns // _COARSER))
-        same_plate = options._for_larger_cells(_COARSER)
+        same_plate = options.on_larger_cells(_COARSER)
         beyond, plane = _fit(samples, coarse, same_plate, held, aspect, progress.part(0, 0.5).muted())
         x, y = domain.rim()
         near, rim = samples[domain.inside_rim().contains(samples.x, samples.y)], beyond.at(x, y)

@@ -1,0 +1,133 @@
+"""Levelling survey lines, on synthetic tracks."""
+
+import itertools
+import os
+import subprocess
+
+import numpy as np
+import pytest
+from layers import layer, line_text, points
+from peers import gmt
+from surfaces import Messages, crossing_tracks, rough_ground
+
+from drumhead.core import Grid, Samples, grid, level
+
+
+def smooth(x, y):
+    return 20 * np.sin(x / 30) * np.cos(y / 40)
+
+
+def wandering(random, lines=6, count=60):
+    steps = random.normal(0, 1, (lines, count, 2)) + random.normal(0, 0.6, (lines, 1, 2))
+    x, y = (steps.cumsum(axis=1) - steps.sum(axis=1, keepdims=True) / 2).reshape(-1, 2).T
+    return Samples(x, y, random.normal(size=len(x)), line=np.arange(len(x)) // count)
+
+
+def rows_of(found):
+    return sorted(zip(found.crossings.x, found.crossings.y, np.abs(found.crossings.value)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_crossings_are_those_of_every_pair_of_segments(seed):
+    tracks, expected = wandering(np.random.default_rng(seed), count=30), []
+    table = np.column_stack([tracks.x, tracks.y, tracks.value])
+    for i, j in itertools.combinations(np.flatnonzero(np.diff(tracks.line) == 0), 2):
+        a, b = table[i + 1] - table[i], table[j + 1] - table[j]
+        s, t = np.linalg.solve(np.column_stack([a[:2], -b[:2]]), (table[j] - table[i])[:2])
+        if tracks.line[i] != tracks.line[j] and 0 <= s <= 1 and 0 <= t <= 1:
+            expected.append((*(table[i] + s * a)[:2], abs((table[i] + s * a - table[j] - t * b)[2])))
+    np.testing.assert_allclose(rows_of(level(tracks)), sorted(expected), atol=1e-9)
+
+
+def test_lines_that_cross_at_their_vertices_cross_once():
+    along, across = np.mgrid[0:11, 0:11:2].transpose(0, 2, 1).reshape(2, -1)
+    x, y = np.append(along, across), np.append(across, along)
+    assert len(level(Samples(x, y, x + y, line=np.arange(len(x)) // 11)).crossings) == 36
+
+
+def test_the_crossings_are_those_of_gmt_x2sys_cross(random, tmp_path):
+    gmt("convert", [[0, 0]], tmp_path)
+    tracks, names = wandering(random), [f"{k}.xyz" for k in range(6)]
+    for number, name in enumerate(names):
+        np.savetxt(tmp_path / name, np.column_stack([tracks.x, tracks.y, tracks.value])[tracks.line == number])
+    script = f"gmt x2sys_init T -Dxyz -Exyz -F && gmt x2sys_cross {' '.join(names)} -TT -Qe -Il"
+    printed = subprocess.check_output(
+        script, shell=True, cwd=tmp_path, env={**os.environ, "X2SYS_HOME": str(tmp_path)}, text=True
+    )
+    theirs = np.loadtxt(printed.splitlines(), comments=["#", ">"])
+    np.testing.assert_allclose(
+        rows_of(level(tracks)), sorted(zip(theirs[:, 0], theirs[:, 1], np.abs(theirs[:, -2]))), atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_offsets_come_back_and_a_wild_crossing_moves_no_line(seed):
+    random = np.random.default_rng(seed)
+    x, y, z, line = crossing_tracks(smooth, 4)
+    offsets = random.normal(0, 5, 8)
+    noisy = z + offsets[line] + random.normal(0, 0.1, len(z)) + 300 * ((line == 1) & (np.abs(x - 35) < 5))
+    found = level(Samples(x, y, noisy, line=line))
+    np.testing.assert_allclose(found.correction, (offsets.mean() - offsets)[line], atol=0.3)
+
+
+def test_each_connected_group_keeps_its_mean_and_a_lone_line_stays(random):
+    x, y, z, line = crossing_tracks(smooth, 4)
+    x, y, line = np.r_[x, x + 500, 900, 910], np.r_[y, y, 0, 0], np.r_[line, line + 8, 16, 16]
+    found = level(Samples(x, y, np.r_[z, z + 50, 1, 2] + random.normal(0, 5, 17)[line], line=line))
+    np.testing.assert_allclose(np.bincount(line // 8, found.correction), 0, atol=1e-8)
+    assert found.correction.std() > 2 and not found.correction[-2:].any()
+
+
+def test_drift_is_found_where_there_is_some_and_level_lines_are_left_alone(random):
+    x, y, z, line = crossing_tracks(smooth)
+    noise, error = random.normal(0, 0.1, len(z)), random.normal(0, 3, 18)[line] * (np.arange(len(z)) % 120 / 60 - 1)
+    drifting, clean = (level(Samples(x, y, z + noise + each, line=line)) for each in (error, 0))
+    assert drifting.model == "drift" and np.std(drifting.held_out) < 0.3 * np.std(drifting.crossings.value)
+    assert clean.model == "none" and not clean.correction.any()
+
+
+def test_parallel_lines_are_said_not_to_cross():
+    x, y, z, line = (each[:1080] for each in crossing_tracks(smooth))
+    said = Messages()
+    assert (
+        not level(Samples(x, y, z, line=line), progress=said.progress).correction.any() and "No two lines cross" in said
+    )
+
+
+def test_the_tool_keeps_the_features_in_order_and_reports_the_crossings(run, random, tmp_path):
+    x, y, z, line = crossing_tracks(smooth, 5)
+    offsets, order = random.normal(0, 5, 10), random.permutation(len(z))
+    z = z + offsets[line] - offsets.mean()
+    z[order[0]] = np.nan
+    clock = [f"2020-01-01 {k // 3600:02}:{k // 60 % 60:02}:{k % 60:02}" for k in order]
+    source = points(x[order], y[order], z=z[order], n=[f"=L{k}" for k in line[order]], t=clock)
+    result = run(
+        "level", source, FIELD="z", LINE_FIELD="n", TIME_FIELD="t", CROSSINGS=True, REPORT=str(tmp_path / "r.html")
+    )
+    found, crossings = result.table("OUTPUT"), result.table("CROSSINGS")
+    np.testing.assert_array_equal(found["x"], x[order])
+    np.testing.assert_allclose(found["levelled"][1:].astype(float), smooth(x, y)[order][1:], atol=0.05)
+    assert not found["levelled"][0] and result["CROSSING_COUNT"] == len(crossings["x"]) == 24
+    assert result["RMS_AFTER"] < 0.01 * result["RMS_BEFORE"] and crossings["line_1"][0].startswith("=L")
+    assert (tmp_path / "r.html").read_text("utf-8").count("data:image/png") == 2
+
+
+def test_lines_get_their_z_corrected(run, random):
+    x, y, z, line = crossing_tracks(smooth, 5)
+    offsets = random.normal(0, 5, 10)
+    rows = np.column_stack([x, y, z + offsets[line] - offsets.mean()]).reshape(10, -1, 3)
+    result = run("level", layer("LineStringZ", list(map(line_text, rows))))
+    levelled = result.layer("OUTPUT")
+    np.testing.assert_allclose(
+        [v.z() for each in levelled.getFeatures() for v in each.geometry().vertices()], z, atol=0.05
+    )
+
+
+@pytest.mark.parametrize("spread", [0, 8])
+def test_autogrid_levels_lines_only_if_they_need_it(random, spread):
+    ground, cells = rough_ground(random), Grid.covering((0, 100, 0, 100), 2)
+    x, y, z, line = crossing_tracks(ground)
+    offsets = random.normal(0, spread, 18)
+    result = grid(x, y, z + offsets[line] - offsets.mean(), extent=cells, validate=False)
+    assert result.method.options().get("level_lines", False) == bool(spread)
+    assert np.std(result.values - ground(cells.x, cells.y[:, None])) < 1
