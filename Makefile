@@ -9,7 +9,7 @@ PYTEST = --numprocesses 2 -m "$(CHOSEN)" $(ARGS)
 test test-windows test-oldest: export OPENBLAS_NUM_THREADS = 1
 export QT_QPA_PLATFORM ?= offscreen
 
-.PHONY: help setup peers demo test test-all test-windows test-oldest test-debian13 fuzz lint benchmark reference package install clean
+.PHONY: help setup peers demo test test-all test-windows test-oldest test-debian13 fuzz lint benchmark reference pictures docs package install clean
 
 help: ## list these targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 16
@@ -52,8 +52,14 @@ lint: setup ## run ruff and mypy
 benchmark: peers ## time Drumhead beside its peers; ARGS picks benchmarks
 	PYTHONPATH=scripts $(PYTHON) benchmarks/run.py $(ARGS)
 
-reference: setup ## write docs/tools.md from the tools' own help
+reference: setup ## write the manual's reference to the tools and the Python API
 	$(PYTHON) scripts/reference.py
+
+pictures: setup ## make the manual's pictures again; the screenshots need xvfb and chromium
+	$(PYTHON) scripts/pictures.py $(ARGS)
+
+docs: setup ## build the manual as a site, in build/site
+	.venv/bin/mkdocs build --strict
 
 package: ## build the zip for "Install from ZIP", in dist/
 	python3 scripts/package.py dist

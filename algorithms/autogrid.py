@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from .framework.arguments import Arguments
 from .framework.common import barriers_parameter, limit_parameters
 from .framework.parameters import Parameter, advanced, raster_output
-from .framework.tool import Results
+from .framework.tool import COMMON_JOBS, Results
 from .gridding import GriddingTool, Run
 
 if TYPE_CHECKING:
@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 class AutoGrid(GriddingTool):
     ID = "autogrid"
     TITLE = "Automatic gridding"
-    TAGS = "interpolate,grid,surface,automatic,best,cross validation,uncertainty,outliers,dem,kriging,spline"
+    GROUP = COMMON_JOBS
+    TAGS = (
+        "interpolate,interpolation,grid,surface,automatic,best,cross validation,uncertainty,kriging,spline,bathymetry"
+    )
     TEXTS = {"METHOD": "The tool that was chosen", "COMMAND": "A command that makes the same surface"}  # noqa: RUF012
     IS_AUTOMATIC = True
     HELP = (

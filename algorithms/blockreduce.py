@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from .framework import common
 from .framework.arguments import Arguments
 from .framework.parameters import Parameter, advanced, field, layer_output
-from .framework.tool import COUNTS, Results, Sources, Tool
+from .framework.tool import COUNTS, PREPARING, Results, Sources, Tool
 
 if TYPE_CHECKING:
     from ..core import Progress
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class BlockReduce(Tool):
     ID = "blockreduce"
     TITLE = "Block reduce"
-    GROUP = "Preparing data"
+    GROUP = PREPARING
     NUMBERS = {**COUNTS, "POINTS_USED": "Samples used"}  # noqa: RUF012
     TAGS = "blockmedian,blockmean,blockmode,thin,decimate,bin,average,gmt"
     HELP = (

@@ -21,7 +21,7 @@ class Curves(GriddingTool):
     ID = "curves"
     METHOD = "Curves"
     TITLE = "Surface from curves"
-    TAGS = "interpolate,grid,surface,contours,tracks,lines,finite elements,dem,bathymetry,topo to raster"
+    TAGS = "interpolate,interpolation,grid,surface,contours,tracks,lines,finite elements,dem,bathymetry"
     NUMBERS = {  # noqa: RUF012
         **GriddingTool.NUMBERS,
         "RELATIVE_ERROR": "Root of the summed squares of the residuals over those of the values",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from .framework import common
 from .framework.arguments import Arguments
 from .framework.parameters import LINES, POLYGONS, Parameter, advanced, field, layer, layer_output, switch
-from .framework.tool import Results
+from .framework.tool import COMMON_JOBS, Results
 from .gridding import GriddingTool, Run
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 class Dem(GriddingTool):
     ID = "dem"
     TITLE = "DEM from contours, heights and streams"
+    GROUP = COMMON_JOBS
     TAGS = "interpolate,interpolation,dem,dtm,terrain,elevation,contours,topo to raster,anudem,hydrology,streams,sinks"
     NUMBERS = {**GriddingTool.NUMBERS, "SINK_COUNT": "Sinks that remain"}  # noqa: RUF012
     HELP = (
@@ -29,6 +30,7 @@ class Dem(GriddingTool):
     )
 
     def parameters(self) -> list[Parameter]:
+        pixel_size, *placing = common.grid_parameters()
         return [
             layer("INPUT", "Contours or points", "Contour lines, or points of known height.", optional=False),
             field("FIELD", "Height field (empty for Z)", "Leave it empty to use the geometry's Z."),
@@ -39,8 +41,9 @@ class Dem(GriddingTool):
             field(
                 "LAKE_FIELD", "Lake level field", "Where it is empty, the level is found from the shore.", of="LAKES"
             ),
-            *common.grid_parameters(),
+            pixel_size,
             *advanced(
+                *placing,
                 common.breaklines_parameter(),
                 common.barriers_parameter("Cliffs"),
                 switch(

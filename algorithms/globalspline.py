@@ -23,7 +23,7 @@ class GlobalSpline(GriddingTool):
     ID = "globalspline"
     METHOD = "GlobalSpline"
     TITLE = "Global spline and kriging"
-    TAGS = "interpolate,grid,surface,thin plate,rbf,radial basis,kriging,variogram,multiquadric,gravity,magnetics"
+    TAGS = "interpolate,interpolation,grid,thin plate,rbf,radial basis,kriging,variogram,gravity,magnetics"
     NUMBERS = {  # noqa: RUF012
         **GriddingTool.NUMBERS,
         "ITERATIONS": "Iterations, or 0 if the equations were solved directly",

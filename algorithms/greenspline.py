@@ -25,7 +25,7 @@ class GreenSpline(GriddingTool):
     ID = "greenspline"
     METHOD = "GreenSpline"
     TITLE = "Green's function spline"
-    TAGS = "interpolate,grid,surface,greenspline,gmt,thin plate,sphere,global,gradient,slope data,svd,radial basis"
+    TAGS = "interpolate,interpolation,grid,greenspline,gmt,thin plate,sphere,global,gradient,svd,radial basis"
     NUMBERS = {**GriddingTool.NUMBERS, "SINGULAR_VALUES_KEPT": "Singular values kept"}  # noqa: RUF012
     HELP = (
         "Fits one exact spline through all the data, on the plane or the sphere (Wessel 2009).",

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .framework import common
 from .framework.arguments import Arguments
 from .framework.parameters import Parameter, advanced
-from .framework.tool import MISFITS, Results, Sources, Tool
+from .framework.tool import METHODS, MISFITS, Results, Sources, Tool
 
 if TYPE_CHECKING:
     from ..core import Progress
@@ -35,7 +35,7 @@ class GriddingTool(Tool):
     """A subclass names its `METHOD`, a class of the core, and has a parameter for each field, in upper case."""
 
     METHOD: str
-    GROUP = "Gridding"
+    GROUP = METHODS
     NUMBERS = {  # noqa: RUF012
         **MISFITS,
         "OUTLIER_COUNT": "Values left out as outliers",
@@ -91,6 +91,7 @@ class GriddingTool(Tool):
         from ..core.series import Series
         from .reading.constraints import read_constraints
         from .reading.coverage import Coverage
+        from .reading.crs import distance_unit
         from .reading.inputs import read_inputs
         from .reporting.page import Report
         from .reporting.surface import surface_parts
@@ -104,6 +105,7 @@ class GriddingTool(Tool):
             report = Report(arguments, outputs.staging)
             progress = report.listening_to(progress)
             inputs = read_inputs(arguments, sources, progress.part(0, 0.05))
+            progress = replace(progress, unit=distance_unit(inputs.crs))
             for raster in outputs.rasters.values():
                 raster.require_bands(len(inputs.group_names))
             method = self.whole_method(arguments, inputs, progress)

@@ -20,7 +20,7 @@ from .framework.parameters import (
     optional,
     text,
 )
-from .framework.tool import COUNTS, Results, Sources, Tool
+from .framework.tool import COUNTS, PREPARING, Results, Sources, Tool
 
 if TYPE_CHECKING:
     from ..core import Progress
@@ -31,7 +31,7 @@ _FILES = "All files (*.*);;Surveys (*.xyz *.XYZ *.csv *.txt *.dat *.dfn *.m77t *
 class ImportSurvey(Tool):
     ID = "importsurvey"
     TITLE = "Import survey"
-    GROUP = "Preparing data"
+    GROUP = PREPARING
     TAGS = "import,xyz,csv,text,geosoft,oasis montaj,mgd77t,aseg,bln,excel,pnezd,tracks,flight lines,soundings,points"
     NUMBERS = {**COUNTS, "TRACK_COUNT": "Tracks written"}  # noqa: RUF012
     HELP = (

@@ -19,7 +19,7 @@ from .framework.parameters import (
     number,
     switch,
 )
-from .framework.tool import Results
+from .framework.tool import COMMON_JOBS, Results
 from .gridding import GriddingTool, Run
 
 if TYPE_CHECKING:
@@ -31,7 +31,8 @@ if TYPE_CHECKING:
 class Lake(GriddingTool):
     ID = "lake"
     TITLE = "Lake or river bed"
-    TAGS = "interpolate,interpolation,bathymetry,lake,river,reservoir,pond,soundings,sonar,depth,volume,topo to raster"
+    GROUP = COMMON_JOBS
+    TAGS = "interpolate,interpolation,bathymetry,lake,river,reservoir,pond,soundings,sonar,depth,volume"
     NUMBERS = {  # noqa: RUF012
         **GriddingTool.NUMBERS,
         "AREA": "Area of the water, in square metres",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from .framework import common
 from .framework.arguments import Arguments
 from .framework.parameters import ANY_GEOMETRY, Parameter, advanced, choice, field, layer, layer_output
-from .framework.tool import COUNTS, Results, Sources, Tool
+from .framework.tool import COUNTS, PREPARING, Results, Sources, Tool
 
 if TYPE_CHECKING:
     from ..core import Progress
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class Level(Tool):
     ID = "level"
     TITLE = "Level survey lines"
-    GROUP = "Preparing data"
+    GROUP = PREPARING
     TAGS = "levelling,leveling,crossover,crossings,tie lines,x2sys,stripes,offsets,drift,airborne,magnetics,gravity"
     NUMBERS = {  # noqa: RUF012
         **COUNTS,

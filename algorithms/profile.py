@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from .framework import common, splines
 from .framework.arguments import Arguments
 from .framework.parameters import TABLES, Parameter, advanced, field, layer, layer_output, number
-from .framework.tool import MISFITS, Results, Sources, Tool
+from .framework.tool import HOLES, MISFITS, Results, Sources, Tool
 
 if TYPE_CHECKING:
     from ..core import Progress, Samples
@@ -19,8 +19,8 @@ _MOST_ROWS = 10_000_000
 class Profile(Tool):
     ID = "profile"
     TITLE = "Profile spline"
-    GROUP = "Volumes and profiles"
-    TAGS = "interpolate,1d,series,resample,table,cubic spline,greenspline,section,log"
+    GROUP = HOLES
+    TAGS = "interpolate,interpolation,1d,series,resample,table,cubic spline,greenspline,section,log"
     NUMBERS = {**MISFITS, **splines.CHECKED_NUMBERS}  # noqa: RUF012
     HELP = (
         "Fits a spline through two columns of a table, and writes it at even steps (Wessel 2009).",

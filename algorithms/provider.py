@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingProvider
+from qgis.core import QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .autogrid import AutoGrid
 from .blockreduce import BlockReduce
 from .curves import Curves
 from .dem import Dem
-from .framework.about import ICON, version
+from .examples import Examples
+from .framework.about import ICON, RESOURCES, version
+from .framework.tool import EXAMPLES
 from .globalspline import GlobalSpline
 from .greenspline import GreenSpline
 from .importsurvey import ImportSurvey
@@ -34,6 +36,7 @@ TOOLS = (
     ImportSurvey,
     Level,
     BlockReduce,
+    Examples,
 )
 
 
@@ -56,3 +59,8 @@ class DrumheadProvider(QgsProcessingProvider):
     def loadAlgorithms(self) -> None:
         for tool in TOOLS:
             self.addAlgorithm(tool())
+        for path in sorted(RESOURCES.glob("*.model3")):
+            model = QgsProcessingModelAlgorithm()
+            if model.fromFile(str(path)):
+                model.setGroup(EXAMPLES)
+                self.addAlgorithm(model)

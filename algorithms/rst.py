@@ -11,7 +11,7 @@ class Rst(GriddingTool):
     ID = "rst"
     METHOD = "Rst"
     TITLE = "Regularized spline with tension"
-    TAGS = "interpolate,grid,surface,rst,v.surf.rst,grass,dem,lidar,contours,curvature,anisotropy"
+    TAGS = "interpolate,interpolation,grid,surface,rst,v.surf.rst,grass,dem,lidar,contours,curvature,anisotropy"
     HELP = (
         "Grids points, tracks or contours with the regularized spline with tension (Mitášová and Mitáš 1993).",
         "Use it for terrain, and wherever slope and curvature matter: the surface has smooth derivatives, and they "

@@ -25,7 +25,7 @@ class Tension(GriddingTool):
     ID = "tension"
     METHOD = "Tension"
     TITLE = "Spline in tension"
-    TAGS = "interpolate,grid,surface,minimum curvature,gmt,bathymetry,dem,contours,tracks"
+    TAGS = "interpolate,interpolation,grid,surface,minimum curvature,gmt,bathymetry,dem,contours,tracks"
     HELP = (
         "Grids points, tracks or contours with a continuous-curvature spline in tension (Smith and Wessel 1990).",
         "Use it for ship tracks, flight lines, contours and any large survey. A layer and a field are enough. "

@@ -18,7 +18,7 @@ from .framework.parameters import (
     raster_input,
     raster_output,
 )
-from .framework.tool import MISFITS, Results, Sources, Tool
+from .framework.tool import HOLES, MISFITS, Results, Sources, Tool
 
 if TYPE_CHECKING:
     from ..core import Progress, Samples
@@ -30,8 +30,8 @@ _MORE_OPTIONS = "SECOND_RATIO ROLL SVD_CUTOFF TRANSFORM"
 class Volume(Tool):
     ID = "volume"
     TITLE = "Volume spline"
-    GROUP = "Volumes and profiles"
-    TAGS = "interpolate,3d,voxel,drill holes,boreholes,v.vol.rst,greenspline,kriging,rainfall,elevation,levels"
+    GROUP = HOLES
+    TAGS = "interpolate,interpolation,3d,voxel,drill holes,boreholes,v.vol.rst,greenspline,kriging,rainfall,levels"
     NUMBERS = {**MISFITS, **splines.CHECKED_NUMBERS}  # noqa: RUF012
     HELP = (
         "Interpolates values measured at different heights, with a spline in three dimensions.",

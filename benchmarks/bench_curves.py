@@ -8,10 +8,10 @@ from pathlib import Path
 
 import holdout
 import numpy as np
-import trench
 from harness import peak_bytes, report, seconds
 from peers import gmt_surface, grass
 
+from drumhead.algorithms.synthetic import trench
 from drumhead.core import Grid, Lines, Progress, Samples, Survey, contours, curves
 
 SILENT = Progress(warn=lambda _: None)

@@ -6,11 +6,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import trench
 from checkout import QgisProcess
 from harness import peak_bytes, projected, report, seconds, shell_seconds, table, write_points
 from osgeo import gdal
 
+from drumhead.algorithms.synthetic import trench
 from drumhead.core import Grid, Lines, Progress, Samples, tension
 
 CRS = "EPSG:32612"

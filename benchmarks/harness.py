@@ -21,7 +21,7 @@ class MissingDataError(Exception):
 
 def data_file(name: str) -> Path:
     if not (DATA / name).exists():
-        raise MissingDataError(f"{name} is not in {DATA}. See docs/data.md.")
+        raise MissingDataError(f"{name} is not in {DATA}. See docs/reference/data.md.")
     return DATA / name
 
 

@@ -17,6 +17,7 @@ from .data.grid import Grid
 from .data.numbers import DETECTION_FACTOR, as_numbers
 from .data.pilot import pilot
 from .data.samples import Samples, numbered_labels
+from .data.steps import spelled
 from .data.survey import Survey
 from .errors import InputError, TooLargeError
 from .methods.constraints import UNCONSTRAINED, Constraints
@@ -188,7 +189,9 @@ class Job:
             rest, made = progress.part(middle, 1), None if survey.stored else surface
             checked = validation.validate(*tried, constraints, rest, surface=made, misfit=misfit.rms)
         if checked and checked.rmse < 0.99 * checked.held_out_rmse:
-            progress.info(f"The real gaps are narrower than those, so expect about {checked.rmse:.4g}.")
+            progress.info(
+                f"The real gaps are narrower than those, so expect an error of about {spelled(checked.rmse)}."
+            )
         if choice and checked and self.frame.open_extent and method.name == "globalspline" and not is_tiled:
             from .automatic.pixels import finer_pixel_size
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,9 @@ class Bed(Wrapper):
     @property
     def name(self) -> str:
         return "lake"
+
+    def options(self) -> dict[str, Any]:
+        return self.method.options()
 
     def require_able(self, constraints: Constraints) -> None:
         Lake().require_able(constraints)
@@ -153,15 +157,16 @@ class Lake(Search):
         layout = replace(layout, spacing=min(wet_spacing, width * layout.metres_a_unit) or width * layout.metres_a_unit)
         cell = max(grid.pixel_height, min(whole.pixel_height * math.sqrt(whole.cells / _TRIAL_CELLS), width / 12))
 
+        folds = 5 if len(samples) > 500 else 2
         trials: list[Method] = [Bed(_plate(each, layout, cell), zero, down, self.fix_shore, True) for each in designs]
-        coarse, why = Grid.covering(whole.extent, cell), "It is a plate within the shore"
-        choice = by_validation(trials, why, layout, Survey.of_points(samples), coarse, constraints, progress, 5)
+        coarse, why = Grid.covering(whole.extent, cell), "It is the usual choice for such water"
+        choice = by_validation(trials, why, layout, Survey.of_points(samples), coarse, constraints, progress, folds)
         choice = choice.wrapped(
             lambda trial: Bed(
                 _plate(designs[trials.index(trial)], layout, grid.pixel_height), zero, down, self.fix_shore
             )
         )
-        progress.info(f"Chosen: {choice.best}. {choice.reason}")
+        choice.announce(progress)
         return choice
 
     def _sense(self, value: Floats, progress: Progress) -> tuple[float, int]:

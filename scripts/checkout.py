@@ -12,11 +12,13 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
-# Public surveys that are not ours to ship. docs/data.md says where to get them.
+# Public surveys that are not ours to ship. docs/reference/data.md says where to get them.
 DATA = Path(os.environ.get("DRUMHEAD_DATA") or ROOT.parent / "shared" / "data")
 
 
 def import_as_drumhead(root: Path = ROOT) -> None:
+    if root == ROOT and "drumhead" in sys.modules:
+        return
     spec = importlib.util.spec_from_file_location("drumhead", root / "__init__.py")
     assert spec is not None and spec.loader is not None
     sys.modules["drumhead"] = importlib.util.module_from_spec(spec)

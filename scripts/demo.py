@@ -7,12 +7,14 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import trench
-from checkout import QgisProcess
+from checkout import QgisProcess, import_as_drumhead
 from matplotlib.colors import LightSource
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from osgeo import gdal
+
+import_as_drumhead()
+from drumhead.algorithms.synthetic import trench  # noqa: E402
 
 PIXEL = 250
 

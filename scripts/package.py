@@ -16,7 +16,7 @@ CONTENTS = (
     "algorithms/**/*.py",
     "core/**/*.py",
     "resources/**/*.*",
-    "docs/*.*",
+    "docs/**/*.md",
 )
 
 

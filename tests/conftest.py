@@ -72,3 +72,13 @@ def qgis_process_without_numba(provider, tmp_path_factory):
     qgis = QgisProcess(folder / "qgis")
     qgis.environment["PYTHONPATH"] = str(folder)
     return qgis
+
+
+@pytest.fixture(scope="session")
+def examples(provider, tmp_path_factory):
+    """The folder of the synthetic example surveys."""
+    from layers import Runner
+
+    folder = tmp_path_factory.mktemp("examples")
+    Runner(provider, folder)("examples", None, OUTPUT=str(folder))
+    return folder

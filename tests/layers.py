@@ -21,6 +21,11 @@ from qgis.core import (
 UTM = "EPSG:32632"
 
 
+def tools_of(provider):
+    """Without the example models."""
+    return [each for each in provider.algorithms() if hasattr(each, "ID")]
+
+
 def layer(kind, shapes, crs=UTM, name="survey", **columns):
     """A memory layer from WKT. A column's type is that of its first entry that is not None."""
     types = {n: type(next(v for v in np.array(c, object).tolist() if v is not None)) for n, c in columns.items()}

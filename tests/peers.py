@@ -11,7 +11,7 @@ from checkout import DATA
 
 def data_file(name):
     if not (DATA / name).exists():
-        pytest.skip(f"the public data set {name} is absent; see docs/data.md")
+        pytest.skip(f"the public data set {name} is absent; see docs/reference/data.md")
     return DATA / name
 
 

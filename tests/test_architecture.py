@@ -29,9 +29,10 @@ LAYERS = {
         "framework",
         "reading",
         "writing",
-        "importing reporting",
+        "importing reporting synthetic",
         "gridding",
-        "tension rst greenspline globalspline curves volume profile blockreduce importsurvey autogrid dem lake level",
+        "tension rst greenspline globalspline curves volume profile blockreduce importsurvey autogrid dem lake "
+        "level examples",
         "provider",
     ),
 }

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 import pytest
-import trench
 from layers import layer, line_text, points
 from scipy.interpolate import BSpline
 from surfaces import Messages, differences, franke
 
+from drumhead.algorithms.synthetic import trench
 from drumhead.core import Grid, InputError, Lines, Polygons, Samples, Survey, TooLargeError, curves
 from drumhead.core.curves import solver
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from layers import Log, Raster, points, saved
+from layers import Log, Raster, layer, points, saved, tools_of
 
 resource = pytest.importorskip("resource", reason="these limits are those of POSIX")
 BOX = {"FIELD": "z", "EXTENT": "0,100,0,100", "PIXEL_SIZE": 2}
@@ -22,6 +22,9 @@ JOBS = {
     "curves": {**EXTRAS, "ELEMENT_SIZE": 10},
     "volume": {**BOX, "Z_FIELD": "h", "OUTPUT": "z.tif"},
     "profile": {"FIELD": "z", "X_FIELD": "h", "OUTPUT": "p.csv"},
+    "dem": {**BOX, "OUTPUT": "z.tif", "SINKS": "s.gpkg", "VALIDATE": False},
+    "lake": {**BOX, "OUTPUT": "z.tif", "STORAGE": "s.csv", "VALIDATE": False},
+    "level": {"FIELD": "z", "LINE_FIELD": "n", "OUTPUT": "l.gpkg"},
     "blockreduce": {**BOX, "OUTPUT": "b.shp"},
     "importsurvey": {"OUTPUT": "p.gpkg", "TRACKS": "t.gpkg"},
 }
@@ -30,7 +33,7 @@ JOBS = {
 @pytest.fixture
 def hills(random):
     x, y, h = random.uniform(0, 100, (3, 150))
-    return points(x, y, z=np.sin(x / 9) * np.cos(y / 13), h=h)
+    return points(x, y, z=np.sin(x / 9) * np.cos(y / 13), h=h, n=np.arange(150) // 30)
 
 
 class Impatient(Log):
@@ -45,7 +48,7 @@ class Impatient(Log):
 
 
 def test_every_tool_is_cancelled_here(provider):
-    assert set(JOBS) == {tool.name() for tool in provider.algorithms()}
+    assert {*JOBS, "examples"} == {tool.name() for tool in tools_of(provider)}
 
 
 @pytest.mark.parametrize("tool", JOBS)
@@ -54,6 +57,8 @@ def test_cancelling_in_any_phase_leaves_older_outputs_as_they_were(run, hills, t
     monkeypatch.setenv("DRUMHEAD_THREADS", "1")
     monkeypatch.setattr("drumhead.core.radial.sums._WORTH_COMPILING", 0)
     values = {name: str(tmp_path / v) if "." in str(v) and isinstance(v, str) else v for name, v in JOBS[tool].items()}
+    if tool == "lake":
+        values["SHORE"] = layer("Polygon", ["Polygon((0 0,100 0,100 100,0 100,0 0))"])
     if tool == "importsurvey":
         hills = str(tmp_path / "survey.xyz")
         (tmp_path / "survey.xyz").write_text("Line 1\n0 0 1\n1 0 2\nLine 2\n0 1 3\n1 1 4\n")

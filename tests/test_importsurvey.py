@@ -206,7 +206,9 @@ def test_points_written_in_bulk_equal_those_written_one_by_one(run, file, tmp_pa
     assert written('b "c".gpkg') == plain and plain[2][0][1]["note"] == "007"
 
 
-@pytest.mark.skipif(not (DATA / "as_found").is_dir(), reason="the public surveys are not here; see docs/data.md")
+@pytest.mark.skipif(
+    not (DATA / "as_found").is_dir(), reason="the public surveys are not here; see docs/reference/data.md"
+)
 @pytest.mark.parametrize(
     ("name", "values", "oracle"),
     [

@@ -1,42 +1,61 @@
 """The manual says what the product does: its reference, commands, examples and links."""
 
+import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
 
 import numpy as np
+import pictures
 import pytest
 import reference
-import trench
 from checkout import ROOT
 from layers import Raster
 
 from drumhead import core
+from drumhead.algorithms.synthetic import trench
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def text_of(name):
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+    return (ROOT / "docs" / "reference" / name).read_text(encoding="utf-8")
 
 
-def test_the_tool_reference_is_current(provider):
-    assert reference.PAGE.read_text(encoding="utf-8") == reference.render(), "run 'make reference'"
+@pytest.mark.parametrize("name", reference.PAGES)
+def test_the_reference_is_current(provider, name):
+    assert text_of(name) == reference.PAGES[name](), "run 'make reference'"
 
 
-def test_the_commands_run_and_the_tutorials_comparison_holds(run, provider, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    trench.write_soundings(tmp_path / "soundings.xyz")
-    text, results = (text_of("tutorial.md") + text_of("moving.md")).replace("\\\n", ""), {}
-    for tool, words in re.findall(r"^qgis_process run drumhead:(\w+) -- (.*)", text, re.M):
-        values = dict(word.split("=") for word in shlex.split(words))
+@pytest.mark.parametrize(
+    "page", ["jobs/ship reference/moving", *(f"jobs/{name}" for name in pictures.JOBS if name != "ship")]
+)
+def test_the_commands_run_and_do_what_the_page_says(run, provider, tmp_path, monkeypatch, examples, page):
+    monkeypatch.chdir(shutil.copytree(examples, tmp_path / "here"))
+    results = {}
+    for tool, values in (each for name in page.split() for each in pictures.commands(name)):
         assert all(map(provider.algorithm(tool).parameterDefinition, values))
         results[values["OUTPUT"]] = run(tool, values.pop("INPUT"), **values)
-    assert len(results) == 6 and results["slack.tif"]["HELD_OUT_RMSE"] < results["taut.tif"]["HELD_OUT_RMSE"]
-    chosen = Raster("auto.tif")
-    assert np.std(chosen.z - trench.seafloor(chosen.x, chosen.y)) < 0.02 * np.ptp(chosen.z)
+    for better, worse in (("sheet.tif", "round.tif"), ("temperature.tif", "plain.tif")):
+        assert better not in results or results[better]["VALIDATION_RMSE"] < 0.7 * results[worse]["VALIDATION_RMSE"]
+    if "seafloor.tif" in results:
+        chosen = Raster("seafloor.tif")
+        assert np.std(chosen.z - trench.seafloor(chosen.x, chosen.y)) < 0.02 * np.ptp(chosen.z)
+    assert results and all(map(os.path.getsize, results))
+
+
+def test_no_page_has_a_command_that_is_not_run():
+    with_commands = {page.stem for page in PAGES[1:] if "qgis_process run" in page.read_text("utf-8")}
+    assert with_commands == {*pictures.JOBS, "index", "moving"}
+
+
+def test_the_examples_never_replace_a_file(run, tmp_path, examples):
+    shutil.copytree(examples, tmp_path / "here")
+    (tmp_path / "here" / "flights.csv").write_text("mine")
+    (tmp_path / "here" / "soil.gpkg").unlink()
+    run("examples", None, OUTPUT=str(tmp_path / "here"))
+    assert (tmp_path / "here" / "flights.csv").read_text() == "mine" and (tmp_path / "here" / "soil.gpkg").exists()
 
 
 def test_the_manuals_python_examples_run_without_qgis_or_gdal(tmp_path):
@@ -48,10 +67,11 @@ def test_the_manuals_python_examples_run_without_qgis_or_gdal(tmp_path):
 
 
 def test_every_public_name_is_documented():
-    assert [name for name in core.__all__ if f"`{name}" not in text_of("scripting.md")] == []
+    assert [name for name in core.__all__ if f"`{name}" not in text_of("api.md")] == []
 
 
-def test_every_link_leads_to_a_file_and_the_readme_lists_every_page():
+def test_every_link_leads_to_a_file_and_the_index_lists_every_page():
     links = {page: re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")) for page in PAGES}
     assert [link for page in PAGES for link in links[page] if not (page.parent / link).exists()] == []
-    assert {ROOT / link for link in links[PAGES[0]]} >= set(PAGES[1:])
+    index = ROOT / "docs" / "index.md"
+    assert {index.parent / link for link in links[index]} >= set(PAGES[1:]) - {index}

@@ -50,3 +50,12 @@ def test_the_model_designer_finds_nothing_wrong(provider, name, models):
     model = QgsProcessingModelAlgorithm()
     assert model.fromFile(str(models / f"{name}.model3"))
     assert model.validate() == (True, [])
+
+
+def test_the_model_in_the_toolbox_imports_levels_and_grids_flight_lines(qgis_process, examples, tmp_path):
+    outputs = {"grid:Map": tmp_path / "map.tif", "level:Crossings": tmp_path / "crossings.gpkg"}
+    qgis_process.run("drumhead:Flight lines to a map", SURVEY=examples / "flights.csv", CRS="EPSG:32655", **outputs)
+    # Along the west edge the field is smooth, and the lines' offsets are about 20.
+    edge = Raster(tmp_path / "map.tif").z[:, 0]
+    assert np.std(edge - np.polyval(np.polyfit(np.arange(len(edge)), edge, 3), np.arange(len(edge)))) < 3
+    assert QgsVectorLayer(str(tmp_path / "crossings.gpkg")).featureCount() == 60

@@ -66,7 +66,7 @@ def test_the_tolerance_bounds_the_distance_from_the_true_solution(random, monkey
     grid, notes = Grid(0, 0, aspect, 1, 191, 173), []
     samples = survey(random, grid, count, spread)
     loose, usual = (
-        tension.fit(samples, grid, tolerance=tolerance, progress=Progress(info=notes.append), **options).on(grid)
+        tension.fit(samples, grid, tolerance=tolerance, progress=Progress(debug=notes.append), **options).on(grid)
         for tolerance in (1e-3, 1e-5)
     )
     assert int(notes[-1].split()[2]) <= 25, notes[-1]

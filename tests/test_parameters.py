@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from layers import layer, line_text, points, raster_file
+from layers import layer, line_text, points, raster_file, tools_of
 from surfaces import crossing_tracks, franke
 from survey_files import workbook
 
@@ -229,7 +229,7 @@ def differ(one, other):
 
 
 def test_every_tool_is_tried(provider):
-    assert sorted(TOOLS) == sorted(tool.name() for tool in provider.algorithms())
+    assert sorted([*TOOLS, "examples"]) == sorted(tool.name() for tool in tools_of(provider))
 
 
 @pytest.mark.parametrize("tool", TOOLS)

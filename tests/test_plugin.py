@@ -3,27 +3,33 @@
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import demo
 import numpy as np
 import package
 import pytest
-import trench
 from checkout import ROOT, QgisProcess
-from layers import Log, Raster, points, saved
+from layers import Log, Raster, points, saved, tools_of
 from qgis.core import (
     QgsApplication,
     QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
     QgsProject,
 )
-from qgis.PyQt.QtCore import QEventLoop, QTimer
+from qgis.gui import QgsProcessingToolboxProxyModel
+from qgis.PyQt.QtCore import QEventLoop, QModelIndex, QTimer, QUrl
+
+from drumhead.algorithms.synthetic import trench
 
 
 def test_every_tool_and_parameter_has_help_and_few_are_in_plain_sight(provider):
     assert not provider.icon().isNull()
     assert {"tension", "blockreduce"} <= {tool.name() for tool in provider.algorithms()}
-    for tool in provider.algorithms():
+    for tool in tools_of(provider):
+        assert Path(QUrl(tool.helpUrl()).toLocalFile()).read_text("utf-8").count("<dt>") == len(
+            tool.parameterDefinitions()
+        )
         assert len(tool.shortHelpString()) > 200
         inputs = [p for p in tool.parameterDefinitions() if not p.isDestination()]
         assert all(p.help() for p in tool.parameterDefinitions())
@@ -49,14 +55,14 @@ def test_results_load_with_a_fitting_ramp(provider, random, monkeypatch):
     processing.runAndLoadResults(
         "drumhead:tension", {"INPUT": points(x, y, z=np.sin(x / 9) * y), "FIELD": "z", **outputs}
     )
-    loaded = {layer.name(): layer for layer in QgsProject.instance().mapLayers().values()}
+    loaded = {layer.name().removesuffix(" of z"): layer for layer in QgsProject.instance().mapLayers().values()}
     ranges = {
         name: (loaded[name].renderer().classificationMin(), loaded[name].renderer().classificationMax())
         for name in ("Surface", "Aspect", "Mean curvature")
     }
     assert ranges["Aspect"] == (0, 360) and ranges["Surface"][0] < -50 < 50 < ranges["Surface"][1]
     assert -ranges["Mean curvature"][0] == ranges["Mean curvature"][1] > 0
-    assert loaded["Residuals"].featureCount() == 50
+    assert loaded["Aspect"].name() == "Aspect of z" and loaded["Residuals"].featureCount() == 50
     QgsProject.instance().removeAllMapLayers()
 
 
@@ -103,6 +109,7 @@ def test_the_zip_is_a_working_plugin_and_nothing_more(tmp_path):
         names = archive.namelist()
     assert {name.split("/")[0] for name in names} == {"drumhead"} and "drumhead/LICENSE" in names
     assert not [name for name in names if "__pycache__" in name or name.split("/")[1] in ("tests", "scripts")]
+    assert "drumhead/docs/index.md" in names and not [name for name in names if name.endswith((".png", ".jpg"))]
     trench.write_tracks(tmp_path / "tracks.gpkg")
     results = QgisProcess(tmp_path / "qgis", tmp_path / "unzipped" / "drumhead").run(
         "drumhead:tension", INPUT=tmp_path / "tracks.gpkg", PIXEL_SIZE=1000, OUTPUT=tmp_path / "z.tif"
@@ -125,3 +132,25 @@ def test_install_links_the_checkout_into_a_profile(tmp_path, monkeypatch):
     for _ in range(2):
         subprocess.run(["bash", ROOT / "scripts" / "install.sh"], check=True, capture_output=True)
     assert (tmp_path / "profiles/default/python/plugins/drumhead").resolve() == ROOT
+
+
+@pytest.mark.parametrize(
+    ("words", "tool"),
+    [
+        ("interpolation", "autogrid"),
+        ("kriging", "globalspline"),
+        ("thin plate", "globalspline"),
+        ("minimum curvature", "tension"),
+        ("bathymetry", "lake"),
+        ("topo to raster", "dem"),
+    ],
+)
+def test_the_toolbox_finds_a_tool_by_the_words_that_people_know(provider, words, tool):
+    toolbox = QgsProcessingToolboxProxyModel()
+    toolbox.setFilterString(words)
+
+    def shown(parent):
+        children = [toolbox.index(row, 0, parent) for row in range(toolbox.rowCount(parent))]
+        return [each for child in children for each in (child.data(), *shown(child))]
+
+    assert provider.algorithm(tool).displayName() in shown(QModelIndex()) and "Block reduce" not in shown(QModelIndex())

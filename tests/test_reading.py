@@ -46,7 +46,7 @@ def fast_reads(monkeypatch):
 )
 def test_the_fast_path_reads_what_qgis_reads(run, crowd, fast_reads, tmp_path, suffix, field):
     slow = run("tension", crowd, FIELD=field, **BOX)
-    assert not fast_reads
+    assert fast_reads.pop() is None
     fast = run("tension", saved(crowd, tmp_path / f"crowd.{suffix}"), FIELD=field, **BOX)
     assert len(fast_reads) == 1 and fast_reads[0] is not None
     assert fast["POINTS_SKIPPED"] == slow["POINTS_SKIPPED"] == 3

@@ -41,7 +41,7 @@ def test_baja_gets_one_choice_and_surface_without_numba_on_windows_and_on_the_ol
         subprocess.run(["bash", *python, "automatic_job.py", tmp_path], cwd=ROOT / "scripts", check=True)
         core = dict(np.load(tmp_path / "result.npz"))
         (tmp_path / "result.npz").unlink()
-        assert any(line.startswith(f"Chosen: {core['chosen']}.") for line in tool["log"]["info"])
+        assert f"In full, that is {core['chosen']}." in tool["log"]["debug"]
         assert core["rmse"] == pytest.approx(tool["VALIDATION_RMSE"], rel=1e-4)
         assert np.abs(core["values"] - raster.z).max() < 1e-5 * np.ptp(depth)
 

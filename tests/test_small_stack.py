@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 from checkout import ROOT
+from layers import tools_of
 
 START = """
 import sys, threading, checkout, numpy as np
@@ -60,6 +61,10 @@ JOBS = [
     lambda: run("volume", Z_FIELD="fid"),
     lambda: run("profile", X_FIELD="fid", SMOOTHING=1, START_SLOPE=0, OUTPUT=os.path.abspath("profile.csv")),
     lambda: run("blockreduce", OUTPUT=os.path.abspath("blocks.gpkg")),
+    lambda: run("examples", OUTPUT=os.getcwd()) or os.path.isfile("shore.gpkg"),
+    lambda: run("dem", INPUT="contours.gpkg", FIELD="height", STREAMS="streams.gpkg", PIXEL_SIZE=80, VALIDATE=False),
+    lambda: run("lake", INPUT="lake_soundings.gpkg", FIELD="depth", SHORE="shore.gpkg", PIXEL_SIZE=20, VALIDATE=False),
+    lambda: run("level", INPUT="tracks.gpkg", FIELD="", OUTPUT=os.path.abspath("levelled.gpkg")),
 ]
 """
 
@@ -80,4 +85,4 @@ def test_every_method_runs_on_a_small_stack():
 
 
 def test_every_tool_runs_on_a_small_stack(provider, tmp_path):
-    assert answers(TOOLS, tmp_path) == ["True"] * len(provider.algorithms())
+    assert answers(TOOLS, tmp_path) == ["True"] * len(tools_of(provider))

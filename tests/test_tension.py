@@ -145,4 +145,4 @@ def test_the_coarse_plate_for_far_data_has_the_same_bending_length_on_the_ground
     def in_cells(t):
         return ((1 - t) / t) ** 0.5
 
-    assert 4 * in_cells(tension.Tension(pull)._for_larger_cells(4).tension) == pytest.approx(in_cells(pull))
+    assert 4 * in_cells(tension.Tension(pull).on_larger_cells(4).tension) == pytest.approx(in_cells(pull))

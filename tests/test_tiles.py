@@ -113,7 +113,7 @@ def test_a_store_gives_back_the_points_of_any_box_in_their_order(random):
         assert found.value.tolist() == expected.value.tolist() and found.line.tolist() == expected.line.tolist()
 
 
-@pytest.mark.parametrize("tool", ["tension", "autogrid"])
+@pytest.mark.parametrize("tool", ["tension", pytest.param("autogrid", marks=pytest.mark.slow)])
 def test_a_layer_that_is_streamed_to_disk_gives_the_same_map(run, random, tmp_path, monkeypatch, tool):
     x, y = random.uniform(500, 600, (2, 6000))
     z = np.exp(hills(x - 500, y - 500) / 50)

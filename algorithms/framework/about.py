@@ -4,7 +4,8 @@ from configparser import ConfigParser
 from pathlib import Path
 
 _ROOT = Path(__file__).resolve().parents[2]
-ICON = str(_ROOT / "resources" / "icon.svg")
+RESOURCES = _ROOT / "resources"
+ICON = str(RESOURCES / "icon.svg")
 
 
 def version() -> str:

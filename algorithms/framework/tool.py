@@ -19,6 +19,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from .about import ICON
 from .arguments import Arguments
+from .help import help_url
 from .installing import how_to_install
 from .parameters import Parameter
 from .source import Source
@@ -33,6 +34,9 @@ COUNTS = {
     "POINTS_SKIPPED": "Samples skipped for a missing value or position",
 }
 MISFITS = {**COUNTS, "RMS_MISFIT": "Root mean square of the residuals", "MAX_MISFIT": "Largest absolute residual"}
+# The Toolbox lists its groups in the order of the alphabet.
+COMMON_JOBS, HOLES, METHODS = "Common jobs", "Drill holes and sections", "Gridding by a chosen method"
+PREPARING, EXAMPLES = "Preparing surveys", "Try it on examples"
 _LEAST_MEMORY = 2e7
 # In elementary operations. NumPy takes a few seconds over so many, and Numba would have saved most of that.
 _WORTH_NUMBA = 1.5e8
@@ -73,6 +77,9 @@ class Tool(QgsProcessingAlgorithm):
 
     def shortHelpString(self) -> str:
         return "\n".join(self.HELP)
+
+    def helpUrl(self) -> str:
+        return help_url(self)
 
     def tags(self) -> list[str]:
         return self.TAGS.split(",")

@@ -15,6 +15,7 @@ from qgis.core import (
     QgsCoordinateTransformContext,
     QgsCsException,
     QgsGeometry,
+    QgsUnitTypes,
 )
 
 from ...core import Ellipsoid, Extent, InputError, Progress
@@ -28,6 +29,11 @@ def wkt_of(crs: Crs) -> str:
 
 def name_of(crs: Crs) -> str:
     return str(crs.authid() or crs.description() or "a custom CRS")
+
+
+def distance_unit(crs: Crs) -> str:
+    """On longitude and latitude, distances are in metres."""
+    return "m" if crs.isGeographic() else str(QgsUnitTypes.toAbbreviatedString(crs.mapUnits())) * crs.isValid()
 
 
 def ellipsoid_of(crs: Crs) -> Ellipsoid | None:

@@ -48,6 +48,10 @@ def read_inputs(arguments: Arguments, sources: Sources, progress: Progress) -> I
     reprojection = Reprojection(_output_crs(arguments, sources, template), arguments.context.transformContext())
     reading = _read_layers(arguments, sources, reprojection, progress)
     extent = _grid_of(template) if template else _given_extent(arguments, reprojection, progress)
+    points, lines, values = reading.survey.points, reading.survey.lines, reading.survey.measured.value
+    counts = [f"{count:,} {kind}" for count, kind in ((len(points), "points"), (len(lines.starts()), "lines")) if count]
+    if not reading.survey.stored:
+        progress.info(f"Read {' and '.join(counts)}, with values from {values.min():,.6g} to {values.max():,.6g}.")
     shore = None
     if "SHORE" in sources:
         reading, shore = _within_shore(reading, sources["SHORE"], reprojection, progress)

@@ -9,9 +9,11 @@ from html import escape
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; max-width: 62em; margin: 2em auto; padding: 0 1em }
 h1 { font-size: 1.6em; margin-bottom: 0 } h2 { font-size: 1.15em; margin-top: 1.8em; border-bottom: 1px solid #ccd }
-table { border-collapse: collapse; margin: .6em 0 } img { max-width: 100% }
+table { border-collapse: collapse; margin: .6em 0; display: block; overflow-x: auto }
+img { max-width: 100% }
 th, td { padding: .2em .9em .2em 0; text-align: left; vertical-align: top; border-bottom: 1px solid #e6e8ee }
-td { overflow-wrap: anywhere } td.number { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap }
+td { overflow-wrap: break-word }
+td.number { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap }
 pre { white-space: pre-wrap; overflow-wrap: anywhere; background: #f3f4f7; padding: .7em }
 """
 

@@ -99,7 +99,9 @@ class RasterOutput:
                 if self._driver.CreateCopy(self._path, self._dataset, 0, options, callback=carry_on) is None:
                     raise RuntimeError(gdal.GetLastErrorMsg())
             self._dataset = None
-        style_when_loaded(self._arguments.context, self.destination, self.name)
+        tool = self._arguments.tool
+        title = f"{tool.parameterDefinition(self.name).description()} of {self._arguments.text('FIELD') or 'Z'}"
+        style_when_loaded(self._arguments.context, self.destination, self.name, tool.name(), title)
 
     def abandon(self) -> None:
         """Let go of the file, so that it can be deleted."""

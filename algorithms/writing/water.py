@@ -5,11 +5,9 @@ from __future__ import annotations
 from typing import cast
 
 import numpy as np
-from osgeo import gdal, ogr
 from scipy import ndimage
 
-from ...core import Grid, InputError, Lines, Progress, Samples
-from ...core.arrays import Floats
+from ...core import InputError, Lines, Progress
 from ...core.data.steps import round_sizes, spelled
 from ...core.lake import Bed, grid_over
 from ...core.result import Result
@@ -17,6 +15,7 @@ from ...core.storage import Storage, ground_areas
 from ..framework.tool import Results
 from ..reading.crs import projection_of
 from ..reading.inputs import Inputs
+from .contours import traced
 from .layer import LayerOutput
 
 _MOST_LEVELS = 2000
@@ -39,7 +38,10 @@ def write_water(
     areas *= inputs.shore.area() / (is_wet.sum() * grid.pixel_width * grid.pixel_height)
     storage = Storage(depths[~np.isnan(depths)], areas[~np.isnan(depths)])
     (area, volume), deepest = storage.below(0), float(storage.depths.max())
-    progress.info(f"The water covers {spelled(area)} and holds {spelled(volume)}. It is up to {deepest:.3g} deep.")
+    progress.info(
+        f"The water covers {spelled(area)} m², and is up to {spelled(deepest)} deep. "
+        f"With depths in metres, it holds {spelled(volume)} m³."
+    )
     interval = interval or round_sizes(deepest / 6 or 1)[0]
     if deepest > _MOST_LEVELS * interval:
         raise InputError(f"An INTERVAL of {interval:g} gives over {_MOST_LEVELS:,} levels. Give a larger one.")
@@ -50,27 +52,10 @@ def write_water(
         {"level": level - table, "depth": table, "area": left[:, 0], "volume": left[:, 1]}, progress
     )
     if layers["CONTOURS"].is_wanted:
-        lines = _traced(depths, bed.fix_shore, grid, steps[1:])
+        # Where the bed meets the water at the shore, the contours are closed.
+        is_shore = ndimage.binary_dilation(is_wet, np.ones((3, 3))) & ~is_wet & bed.fix_shore
+        lines = traced(np.where(is_shore, 0, depths), grid, steps[1:])
         depth = lines.vertices.value[lines.starts()]
         lines = Lines(lines.vertices.replace(value=level - lines.vertices.value), lines.part)
         results |= layers["CONTOURS"].write_lines(lines, {"depth": depth, "level": level - depth}, inputs.crs, progress)
     return results | {"AREA": area, "VOLUME": volume, "MEAN_DEPTH": volume / area, "MAX_DEPTH": deepest}
-
-
-def _traced(depths: Floats, close_at_shore: bool, grid: Grid, levels: Floats) -> Lines:
-    """The contours at these depths. Where the bed meets the water at the shore, they are closed."""
-    is_beside = ndimage.binary_dilation(~np.isnan(depths), np.ones((3, 3))) & close_at_shore
-    raster = gdal.GetDriverByName("MEM").Create("", grid.columns, grid.rows, 1, gdal.GDT_Float64)
-    raster.SetGeoTransform((grid.west, grid.pixel_width, 0, grid.north, 0, -grid.pixel_height))
-    raster.WriteRaster(0, 0, grid.columns, grid.rows, np.where(np.isnan(depths), is_beside - 1.0, depths).tobytes())
-    store = (gdal.GetDriverByName("Memory") or gdal.GetDriverByName("MEM")).Create("", 0, 0, 0, gdal.GDT_Unknown)
-    layer = store.CreateLayer("contours", geom_type=ogr.wkbLineString25D)
-    if len(levels):
-        gdal.ContourGenerateEx(
-            raster.GetRasterBand(1), layer, [f"FIXED_LEVELS={','.join(map(repr, levels.tolist()))}", "NODATA=-1"]
-        )
-    parts = [np.array(feature.GetGeometryRef().GetPoints()) for feature in layer]
-    return Lines(
-        Samples(*np.vstack([np.zeros((0, 3)), *parts]).T),
-        np.repeat(np.arange(len(parts)), [len(part) for part in parts]),
-    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..data.samples import Samples
+from ..data.steps import spelled
 from ..runtime.progress import Progress
 from ..surfaces.surface import Surface
 
@@ -39,7 +40,10 @@ class Misfit:
         if not defined.all():
             progress.info(f"{np.count_nonzero(~defined):,} samples lie beyond the surface and were not used.")
         misfit = cls(samples[defined], fitted[defined], defined)
-        progress.info(f"Misfit at {len(misfit.samples):,} samples: RMS {misfit.rms:.4g}, largest {misfit.largest:.4g}.")
+        progress.info(
+            f"The result misses its {len(misfit.samples):,} samples by {spelled(misfit.rms)} (RMS), "
+            f"and by {spelled(misfit.largest)} at most."
+        )
         return misfit
 
     @property

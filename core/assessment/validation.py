@@ -13,6 +13,7 @@ from ..arrays import Floats, Integers
 from ..data.grid import Grid
 from ..data.proximity import nearest
 from ..data.samples import Samples
+from ..data.steps import spelled
 from ..data.survey import Survey
 from ..errors import CancelledError, DrumheadError
 from ..methods.constraints import UNCONSTRAINED, Constraints
@@ -123,7 +124,7 @@ def validate(
         )
     measured = np.delete(errors, np.s_[len(survey.points) : len(samples)])
     result = Validation(layout, errors[: len(samples)], measured, fold, misfit)
-    progress.info(f"Holding out {how} gives an RMS error of {result.held_out_rmse:.4g}.")
+    progress.info(f"Holding out {how} gives an RMS error of {spelled(result.held_out_rmse)}.")
     return result
 
 

@@ -16,6 +16,7 @@ from ..data.survey import Survey
 from ..methods.constraints import Constraints
 from ..methods.method import Method
 from ..runtime.progress import Progress
+from .words import in_words
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,10 @@ class Choice:
     best: Candidate
     reason: str
     candidates: list[Candidate]
+
+    def announce(self, progress: Progress) -> None:
+        progress.info(f"Chosen: {in_words(self.best.ready)}. {self.reason}")
+        progress.debug(f"In full, that is {self.best}.")
 
     def wrapped(self, wrap: Callable[[Method], Method]) -> Choice:
         found = [replace(each, ready=wrap(each.ready)) for each in self.candidates]

@@ -95,7 +95,7 @@ class Automatic(Search):
             never_negative=is_amount and steps.transform == "none",
         )
         choice = replace(found.wrapped(steps.around), reason=found.reason + reason)
-        progress.info(f"Chosen: {choice.best}. {choice.reason}")
+        choice.announce(progress)
         return choice
 
 
@@ -138,7 +138,8 @@ class _Search(Method):
     def of(cls, survey: Survey, progress: Progress) -> _Search:
         survey.samples.require_two_positions()
         layout = Layout.of(survey.samples)
-        progress.info(f"The data are {layout.kind}, about {spelled(layout.spacing)} apart.")
+        distance = f"{spelled(layout.spacing)} {progress.unit}".strip()
+        progress.info(f"The data are {layout.kind}, about {distance} apart.")
         are_contours = layout.kind == "contours" and survey.with_points_joined(progress.muted()).lines.level().any()
         return cls(layout, bool(are_contours), progress)
 

@@ -68,10 +68,10 @@ def choose_spline(layout: Layout, progress: Progress, are_residuals: bool = Fals
         progress.advance(len(found) / (2 * len(kernels)))
         found.append(trials.pick(trials.ladder(kernel, spacings, rival=_least(found) if len(found) > safe else None)))
     best = _least(found)
-    reason = f"It has the least error on held-out {unit}, {best.rmse:.4g}."
+    reason = f"It predicts held-out {unit} best."
     if not best.beats(found[safe], trials.group, _MARGIN):
         best = found[safe]
-        reason = f"It is the safest, and no other is clearly better on held-out {unit} than its {best.rmse:.4g}."
+        reason = f"It is the safest choice, and no other predicts held-out {unit} clearly better."
     if len(across.group) >= _FEWEST:
         # Only whole lines can show which way features run.
         kernel, spacings = kernels[found.index(best)]

@@ -82,8 +82,9 @@ def _helps(left: Floats, difference: Floats) -> bool:
 
 
 def _spread(errors: Floats) -> float:
-    """The RMS, with the wildest twentieth cut down to the rest."""
-    return float(np.sqrt(np.mean(np.minimum(np.abs(errors), np.quantile(np.abs(errors), 0.95)) ** 2)))
+    """The RMS, with the wildest few cut down to the rest."""
+    size = np.sort(np.abs(errors))
+    return float(np.sqrt(np.mean(np.minimum(size, size[int(0.95 * (len(size) - 1))]) ** 2)))
 
 
 def _solve(design: sparse.csr_matrix, difference: Floats, weight: Floats, used: Flags, damping: Floats) -> Floats:

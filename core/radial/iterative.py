@@ -115,7 +115,9 @@ class Equations:
         self._segments = Segments(
             tree.table, tree.curve, self._nugget, trend, anchors, segment_sizes, progress.part(0, 0.25)
         )
-        progress.info(f"Solving for {len(sites):,} points at once, with the help of {self._segments.count:,} segments.")
+        progress.debug(
+            f"Solving for {len(sites):,} points at once, with the help of {self._segments.count:,} segments."
+        )
         self._near, self._iterations = tree.near_pairs(), 0
         far_field()
 

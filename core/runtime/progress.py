@@ -19,13 +19,14 @@ def _python_warning(text: str) -> None:
 
 @dataclass(frozen=True)
 class Progress:
-    """Callbacks for one job. By default only warnings are shown, as Python warnings."""
+    """Callbacks for one job. By default only warnings are shown, as Python warnings. `unit` is that of distance."""
 
     show_fraction: Callable[[float], None] = _ignore
     info: Callable[[str], None] = _ignore
     warn: Callable[[str], None] = _python_warning
     is_cancelled: Callable[[], bool] = bool
     debug: Callable[[str], None] = _ignore
+    unit: str = ""
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         """Callbacks mean nothing in another process, so whatever holds a progress arrives there with a quiet one."""

@@ -5,9 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
-from osgeo import ogr, osr
 
-EPSG = 32655
+from .files import write_layer
+
 WEST, SOUTH, SIZE = 440_000.0, 1_200_000.0, 120_000.0
 EXTENT = (WEST, WEST + SIZE, SOUTH, SOUTH + SIZE)
 _SOUNDING_NOISE = 4.0
@@ -41,17 +41,7 @@ def tracks(seed: int = 1990) -> list[np.ndarray]:
 
 def write_tracks(path: Path) -> None:
     """A GeoPackage of lines with Z."""
-    reference = osr.SpatialReference()
-    reference.ImportFromEPSG(EPSG)
-    path.unlink(missing_ok=True)
-    store = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
-    layer = store.CreateLayer("synthetic_tracks", reference, ogr.wkbLineString25D)
-    for soundings in tracks():
-        line, feature = ogr.Geometry(ogr.wkbLineString25D), ogr.Feature(layer.GetLayerDefn())
-        for sounding in soundings:
-            line.AddPoint(*sounding)
-        feature.SetGeometry(line)
-        layer.CreateFeature(feature)
+    write_layer(path, "LineString", tracks())
 
 
 def write_soundings(path: Path) -> None:
