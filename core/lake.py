@@ -41,16 +41,20 @@ _TRIAL_CELLS = 40_000
 
 @dataclass(frozen=True, repr=False)
 class Bed(Wrapper):
-    """A plate within the shore. Depth is `down` times the value less `zero`, the value at the water's level."""
+    """A plate within the shore. Depth is `down` times the value less `zero`, the value at the water's level.
+
+    `coarser` is the same plate on cells of its own, which stands in for it when data are held out.
+    """
 
     method: Tension
     zero: float = 0.0
     down: int = 1
     fix_shore: bool = True
     is_trial: bool = False
+    coarser: Tension | None = None
 
     def for_folds(self, surface: Surface) -> Method:
-        return replace(self, is_trial=True)
+        return replace(self, method=self.coarser or self.method, is_trial=True)
 
     @property
     def name(self) -> str:
@@ -65,7 +69,7 @@ class Bed(Wrapper):
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
         assert constraints.shore is not None
         shore, soundings = constraints.shore, survey.samples
-        soundings, grid = soundings[shore.contains(soundings.x, soundings.y)], grid_over(shore, grid)
+        soundings, grid = soundings[shore.contains(soundings.x, soundings.y)], grid_over(shore, self.method.cells(grid))
         is_wet, cuts = shore.covers(grid), Cuts(shore.rings, grid)
         if not soundings or not is_wet.any():
             raise InputError(
@@ -79,7 +83,7 @@ class Bed(Wrapper):
         if unsounded := np.count_nonzero(is_wet & ~np.isin(region, region.ravel()[node])):
             fate = "have no depth" if self.fix_shore else "get no value"
             progress.warn(f"{unsounded:,} pixels of water are cut off from all the soundings, and {fate}.")
-        plate, held = self.method, Constraints(barriers=shore.rings)
+        plate, held = replace(self.method, cell_size=None), Constraints(barriers=shore.rings)
         if self.fix_shore:
             is_wet.ravel()[node] = False
             rim = _waterline(cuts, is_wet, self.zero, soundings)
@@ -161,11 +165,16 @@ class Lake(Search):
         trials: list[Method] = [Bed(_plate(each, layout, cell), zero, down, self.fix_shore, True) for each in designs]
         coarse, why = Grid.covering(whole.extent, cell), "It is the usual choice for such water"
         choice = by_validation(trials, why, layout, Survey.of_points(samples), coarse, constraints, progress, folds)
-        choice = choice.wrapped(
-            lambda trial: Bed(
-                _plate(designs[trials.index(trial)], layout, grid.pixel_height), zero, down, self.fix_shore
-            )
-        )
+        # Cells of two pixels, or far finer than the gaps between soundings, hardly change the errors in those gaps.
+        fold_cell = min(cell, max(2 * grid.pixel_height, layout.spacing / layout.metres_a_unit / 6))
+
+        def in_full(trial: Method) -> Bed:
+            design = designs[trials.index(trial)]
+            coarser = replace(_plate(design, layout, fold_cell), cell_size=fold_cell)
+            plate = _plate(design, layout, grid.pixel_height)
+            return Bed(plate, zero, down, self.fix_shore, coarser=coarser if fold_cell > grid.pixel_height else None)
+
+        choice = choice.wrapped(in_full)
         choice.announce(progress)
         return choice
 

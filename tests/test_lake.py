@@ -1,10 +1,14 @@
 """Lake and river beds, on synthetic water."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 from layers import layer, points, reprojected, vertex_text
 
 from drumhead.core import Constraints, Grid, Lake, Lines, Polygons, Samples, Tension, grid
+from drumhead.core.lake import Bed
 
 EAST, NORTH = 500_000, 6_600_000
 
@@ -119,6 +123,16 @@ def test_a_channel_follows_a_winding_river_between_its_sections():
     thalweg = place(np.linspace(120, 780, 200), 12)
     # The channel is 8 deep, and the bed beside it 2.
     assert river.at(*thalweg).min() > 6 and Tension(0).fit(soundings, cells).at(*thalweg).min() < 4
+
+
+def test_validating_on_coarser_cells_gives_nearly_the_same_error(lake, random, monkeypatch):
+    x, y, depth = bowl(random)
+    source = points(x, y, d=depth + np.sin(x / 12) * np.cos(y / 15))
+    error = partial(lake, source, polygon(circle(100)), PIXEL_SIZE=1, VALIDATE=True)
+    coarse = error()["VALIDATION_RMSE"]
+    monkeypatch.setattr(Bed, "for_folds", lambda bed, _: replace(bed, is_trial=True))
+    fine = error()["VALIDATION_RMSE"]
+    assert coarse != fine and coarse == pytest.approx(fine, rel=0.15)
 
 
 def test_a_shore_that_holds_no_sounding_is_refused(run, random):

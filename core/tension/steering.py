@@ -6,6 +6,7 @@ With u the stiff direction and r the ratio, its energy is (1 − t)(r²z_uu² + 
 from __future__ import annotations
 
 import itertools
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -85,10 +86,11 @@ def steered_stencils(
 
     def add(weight: Floats, one: _Difference, other: _Difference) -> None:
         """The term weight·one·other."""
+        scaled = cache(lambda factor: factor * weight)
         for first, second in ((one, other), (other, one)) if one is not other else ((one, other),):
             for ((j, i), own), ((k, m), factor) in itertools.product(first.items(), second.items()):
                 target = near(stencils[k - j + REACH, m - i + REACH], j, i)
-                target += own * factor * (1 if one is other else 0.5) * weight
+                target += scaled(own * factor * (1 if one is other else 0.5))
 
     (xx, xy, yy), bending = metric, (1 - plate.tension) / 4 * (1.0 if hinged is None else rigidities(hinged))
     pull = plate.tension / 4 * (1.0 if untensioned is None or plate.tension == 1 else ~untensioned)
