@@ -44,6 +44,7 @@ class BlockReduce(Tool):
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
         from ..core import blocks
+        from ..core.runtime.threads import interruptibly
         from ..core.screening import warn_of_codes
         from .reading.inputs import read_inputs
         from .writing.checks import Checks
@@ -52,10 +53,9 @@ class BlockReduce(Tool):
         with open_outputs(arguments, sources) as outputs:
             inputs = read_inputs(arguments, sources, progress.part(0, 0.4))
             warn_of_codes(inputs.survey.measured.value, "The layer", progress)
-            samples = inputs.survey.samples_for(inputs.frame.grid)
-            progress.check()
-            reduced = blocks.reduce(samples, inputs.frame.grid, arguments.choice("BLOCK"))
-            progress.check()
+            grid, statistic = inputs.frame.grid, arguments.choice("BLOCK")
+            samples = interruptibly(lambda: inputs.survey.samples_for(grid), progress)
+            reduced = interruptibly(lambda: blocks.reduce(samples, grid, statistic), progress)
             used = int(reduced.count.sum())
             progress.info(f"{used:,} of {len(samples):,} samples are in the extent, in {len(reduced.count):,} cells.")
             columns = {"value": reduced.samples.value, "count": reduced.count, "spread": reduced.spread()}

@@ -45,7 +45,9 @@ def choose_spline(layout: Layout, progress: Progress, are_residuals: bool = Fals
     """
     # Lines are averaged into a few samples to a spacing, so that a patch spans several.
     sites, group = layout.thinned(layout.spacing / (1000 if layout.unit == "points" else 3))
+    progress.check()
     trials = across = _Trials(layout, sites, group, progress)
+    progress.check()
     unit, safe = layout.unit, _TENSIONED if layout.kind == "tracks" else _PLAIN
     if are_parallel(layout):
         # Holding out a whole line would double the gaps, and call for far too much smoothing.

@@ -10,6 +10,7 @@ from ..errors import ConvergenceError
 from ..runtime import memory
 from ..runtime.compiled import load_loops
 from ..runtime.progress import Progress
+from ..runtime.threads import interruptibly
 from . import basis, direct, relaxation, residuals, transfers
 from .cycle import VCycle
 from .direct import DirectSolver
@@ -37,7 +38,8 @@ def solve(
     if load.size <= DIRECT_CELLS:
         return _solve_directly(matrix, load, tolerance)
     load_loops((residuals, relaxation, transfers, direct, basis), progress)
-    iteration = Gmres(matrix, VCycle(matrix, aspect, grading, cuts, progress), tolerance, progress.part(0.2, 1))
+    cycle = interruptibly(lambda: VCycle(matrix, aspect, grading, cuts, progress), progress)
+    iteration = Gmres(matrix, cycle, tolerance, progress.part(0.2, 1))
     if load.size > _WORTH_TIDYING:
         memory.give_back()
     solution = iteration.solve(load, is_checked)

@@ -17,7 +17,7 @@ from ..errors import TooLargeError
 from ..runtime import blas, memory
 from ..runtime.compiled import load_loops
 from ..runtime.progress import Progress
-from ..runtime.threads import meanwhile, thread_count
+from ..runtime.threads import interruptibly, meanwhile, thread_count
 from . import multipole, segments
 from .kernels import Kernel
 from .morton import Curve
@@ -80,9 +80,7 @@ class Equations:
         _require_room(len(sites), sum(segment_sizes.sizes(dimensions)), dimensions)
         load_loops((*multipole.LOOP_MODULES, *segments.LOOP_MODULES), progress)
         curve = Curve.through(sites.points, dimensions, width=kernel.break_radius)
-        progress.check()
-        tree = Tree(kernel, table, curve)
-        progress.check()
+        tree = interruptibly(partial(Tree, kernel, table, curve), progress)
         if kernel.break_radius and tree.near_count > _MOST_NEAR_PAIRS:
             raise TooLargeError(
                 f"This kernel is not smooth at its range, so points within about that distance are summed directly: "

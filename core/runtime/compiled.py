@@ -19,6 +19,7 @@ from typing import Any
 from ..errors import CancelledError
 from .availability import give_up_numba, numba_fault, without_collecting
 from .progress import Progress
+from .threads import interruptibly
 
 Scratch = Callable[..., tuple[Any, ...]]
 Emit = Callable[[Any, Any, Any, Any], None]
@@ -223,7 +224,10 @@ def _load(loops: list[Loop], progress: Progress) -> None:
         progress.info("Compiling the solver for this computer. This takes a few seconds, on the first run only.")
     started = time.perf_counter()
     for loop in loops:
-        progress.check()
-        loop.load()
+        if compiling:
+            interruptibly(loop.load, progress)
+        else:
+            progress.check()
+            loop.load()
     if compiling:
         progress.info(f"Compiled in {time.perf_counter() - started:.1f} s.")

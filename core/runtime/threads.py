@@ -7,13 +7,12 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache, partial, wraps
 from typing import Any, TypeVar, cast
 
 from ..errors import InputError
 from .availability import count_uncompiled
-from .compiled import Loop
 from .progress import Progress
 
 # Below this many elementary operations, waking a thread costs more than it saves.
@@ -111,7 +110,8 @@ def meanwhile(call: Callable[[], _Result]) -> Callable[[], _Result]:
 
 def interruptibly(call: Callable[[], _Result], progress: Progress) -> _Result:
     """For one long call into a library that releases the GIL. If cancelled, it is left to finish unobserved."""
-    outcome = _on_a_new_thread(call)
+    progress.check()
+    outcome = _on_a_new_thread(partial(copy_context().run, call))
     while not wait([outcome], timeout=0.1).done:
         progress.check()
     return outcome.result()
@@ -125,8 +125,8 @@ def in_ranges(
     `work` is the rough number of elementary operations in all. Between ranges `progress` is shown, and may cancel.
     """
     threads, least, most = min(thread_count(), count, int(work // _WORTH_A_THREAD)), _WORTH_A_RANGE, _WORK_A_STEP
-    if isinstance(loop, Loop) and not loop.is_compiled:
-        threads, most = threads if loop.numpy_gains_from_threads else 1, _WORK_A_NUMPY_STEP
+    if not getattr(loop, "is_compiled", True):
+        threads, most = threads if getattr(loop, "numpy_gains_from_threads", False) else 1, _WORK_A_NUMPY_STEP
         count_uncompiled(work)
     threads = 1 if _is_shared.get() else max(threads, 1)
     items = count / max(work, 1)
