@@ -128,7 +128,9 @@ class GriddingTool(Tool):
                 Run(series.example, arguments, inputs, coverage, outputs), progress.part(0.98, 0.98)
             )
             about = series, by_group, self.NUMBERS, report.value_name, results.get("COMMAND", ""), inputs, coverage
-            results |= report.write("Surface", partial(surface_parts, *about), results, progress, series.example.grid)
+            is_exact = series.example.misfit.is_exact and not series.example_name
+            shown = results | ({"RMS_MISFIT": 0, "MAX_MISFIT": 0} if is_exact else {})
+            results |= report.write("Surface", partial(surface_parts, *about), shown, progress, series.example.grid)
             progress.advance(1)
         return results
 

@@ -11,7 +11,6 @@ from .curves import Curves
 from .dem import Dem
 from .examples import Examples
 from .framework.about import ICON, RESOURCES, version
-from .framework.tool import EXAMPLES
 from .globalspline import GlobalSpline
 from .greenspline import GreenSpline
 from .importsurvey import ImportSurvey
@@ -62,5 +61,4 @@ class DrumheadProvider(QgsProcessingProvider):
         for path in sorted(RESOURCES.glob("*.model3")):
             model = QgsProcessingModelAlgorithm()
             if model.fromFile(str(path)):
-                model.setGroup(EXAMPLES)
                 self.addAlgorithm(model)

@@ -11,6 +11,7 @@ from .arrays import Floats
 from .data.ellipsoid import Projection
 from .data.grid import Grid
 from .data.samples import Samples, check_degrees
+from .data.steps import spelled
 from .data.survey import Survey
 from .errors import InputError
 from .methods.constraints import Constraints, Gradients
@@ -121,7 +122,8 @@ def fit(
 
     length = length_scale / radius if length_scale else _spacing_on_sphere(sites) if spherical else sites.spacing()
     shape = "sphere" if spherical else "plane"
-    progress.info(f"Fitting {len(sites):,} points on the {shape}, with a length scale of {length * radius:.6g}.")
+    scale = spelled(length * radius, 6, progress.unit)
+    progress.info(f"Fitting {len(sites):,} points on the {shape}, with a length scale of {scale}.")
     if not spherical:
         sites, chart = sites.transformed(np.eye(3) / length), chart.stretched(np.eye(3) / length)
     slopes = place_slopes(gradients.slopes, gradients.azimuth, None, chart, sites, progress) if gradients else None

@@ -12,6 +12,7 @@ from .arrays import Floats
 from .data.ellipsoid import Ellipsoid
 from .data.grid import Grid
 from .data.samples import Samples
+from .data.steps import spelled
 from .errors import InputError
 from .globalspline.scales import variogram
 from .methods.constraints import Gradients
@@ -145,7 +146,7 @@ def fit(
     if is_kriging:
         nugget = smoothing if length_scale else smoothing or None
         length, smoothing = variogram(VARIOGRAMS[kernel], sites.transformed(shape), 0, length_scale, nugget, progress)
-    progress.info(f"Fitting {len(sites):,} points, with a length scale of {length:.6g}.")
+    progress.info(f"Fitting {len(sites):,} points, with a length scale of {spelled(length, 6, progress.unit)}.")
     sites, chart, slopes = sites.transformed(shape / length), chart.stretched(shape / length), None
     if gradients:
         dip = np.zeros(len(gradients.slopes)) if gradients.dip is None else gradients.dip

@@ -52,10 +52,12 @@ def shade(
     from matplotlib.ticker import MaxNLocator
 
     image = axes.imshow(values, extent=extent, cmap=colours, **limits)
-    axes.figure.colorbar(image, ax=axes, location="bottom", shrink=0.7, pad=0.02, ticks=MaxNLocator(4))
-    lit = np.nan_to_num(np.sum(np.gradient(values), axis=0))
-    light = np.tanh(lit / (2 * np.percentile(np.abs(lit[np.isfinite(values)]), 80)))
-    axes.imshow(np.dstack([*[1.0 * (light > 0)] * 3, relief * np.abs(light)]), extent=extent)
+    ticks = MaxNLocator(4, steps=[1, 2, 5, 10], integer=True)
+    axes.figure.colorbar(image, ax=axes, location="bottom", shrink=0.7, pad=0.02, ticks=ticks)
+    if relief:
+        lit = np.nan_to_num(np.sum(np.gradient(values), axis=0))
+        light = np.tanh(lit / (2 * np.percentile(np.abs(lit[np.isfinite(values)]), 80)))
+        axes.imshow(np.dstack([*[1.0 * (light > 0)] * 3, relief * np.abs(light)]), extent=extent)
     axes.set(title=title, xticks=[], yticks=[])
 
 
@@ -71,12 +73,13 @@ def overlay(axes: Any, path: str, colour: str = "black") -> None:
         axes.plot(*shape.T, color=colour, scalex=False, scaley=False, **style)
 
 
-def shrink(path: Path, width: int = 1000) -> None:
+def keep(name: str, width: int = 1000) -> None:
+    """Put a small copy of a picture in the manual. A PNG as small would have bands of colour, like terraces."""
     from PIL import Image
 
-    image = Image.open(path).convert("RGB")
-    image.thumbnail((width, width))
-    image.quantize(128, dither=0).save(path, optimize=True)
+    image = Image.open(f"{name}.png").convert("RGB")
+    image.thumbnail((width, width), Image.LANCZOS)
+    image.save(FOLDER / f"{name}.jpg", quality=82, subsampling=0, optimize=True)
 
 
 @contextlib.contextmanager
@@ -85,8 +88,8 @@ def panels(name: str, count: int, rows: int = 1) -> Iterator[Any]:
 
     figure = Figure(figsize=(3.7 * count / rows, 4.2 * rows), constrained_layout=True)
     yield np.ravel(figure.subplots(rows, count // rows))
-    figure.savefig(FOLDER / f"{name}.png", dpi=95)
-    shrink(FOLDER / f"{name}.png")
+    figure.savefig(f"{name}.png", dpi=120, bbox_inches="tight")
+    keep(name)
 
 
 def draw_job(name: str, first: Any, second: Any) -> None:
@@ -120,7 +123,7 @@ def draw_job(name: str, first: Any, second: Any) -> None:
             shade(axes, *read(file), title, "RdYlBu_r", 0, vmin=13, vmax=16)
             overlay(axes, "stations.gpkg")
     elif name == "soil":
-        shade(first, *read("geology.tif"), "Synthetic geology, and the samples", "Pastel2", 0)
+        shade(first, *read("geology.tif"), "Three synthetic rocks, and the samples", "summer", 0)
         overlay(first, "soil.gpkg")
         shade(second, *read("zinc.tif"), "Zinc (mg/kg)", "magma_r", 0)
     elif name == "airborne":
@@ -180,22 +183,22 @@ def photograph_report() -> None:
     ]
     options += ["--no-sandbox"] * (os.geteuid() == 0) + [f"--user-data-dir={Path('browser').resolve()}"]
     picture = [
-        f"--screenshot={FOLDER / 'report.png'}",
+        "--screenshot=report.png",
         "--window-size=1000,1150",
         Path("report.html").resolve().as_uri(),
     ]
     subprocess.run(["chromium", *options, *picture], check=True, capture_output=True)
-    shrink(FOLDER / "report.png", 800)
+    keep("report", 800)
 
 
 def photograph_desktop(qgis: QgisProcess) -> None:
-    environment = qgis.environment | {"QT_QPA_PLATFORM": "xcb", "DRUMHEAD_PICTURES": str(FOLDER)}
+    environment = qgis.environment | {"QT_QPA_PLATFORM": "xcb"}
     script = ["--nologo", "--noversioncheck", "--code", str(Path(__file__).with_name("screenshots.py"))]
     subprocess.run(
         ["xvfb-run", "-a", "-s", "-screen 0 1280x900x24", "qgis", *script], env=environment, check=True, timeout=300
     )
     for name in ("toolbox", "dialog", "log", "desktop"):
-        shrink(FOLDER / f"{name}.png")
+        keep(name)
 
 
 def main(names: list[str]) -> None:

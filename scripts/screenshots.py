@@ -2,17 +2,17 @@
 
 import os
 import traceback
-from pathlib import Path
 
 from qgis import utils
 from qgis.PyQt.QtCore import QTimer
-from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QTreeView
+from qgis.PyQt.QtGui import QTextCursor, QTextDocument
+from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QTextEdit, QTreeView
 
 
 def photograph(widget: object, name: str) -> None:
     for _ in range(20):
         QApplication.processEvents()
-    widget.grab().save(str(Path(os.environ["DRUMHEAD_PICTURES"], f"{name}.png")))
+    widget.grab().save(f"{name}.png")
 
 
 def start() -> None:
@@ -32,11 +32,16 @@ def start() -> None:
     toolbox.hide()
     processing.runAndLoadResults("drumhead:examples", {"OUTPUT": "."})
     dialog = processing.createAlgorithmDialog("drumhead:autogrid")
-    dialog.resize(900, 620)
+    dialog.resize(1000, 680)
     dialog.show()
     photograph(dialog, "dialog")
 
     def finish() -> None:
+        log = dialog.findChild(QTextEdit, "txtLog")
+        log.moveCursor(QTextCursor.MoveOperation.End)
+        log.find("Execution completed", QTextDocument.FindFlag.FindBackward)
+        bar = log.verticalScrollBar()
+        bar.setValue(bar.value() + log.cursorRect().bottom() - log.viewport().height())
         photograph(dialog, "log")
         dialog.close()
         utils.iface.zoomFull()

@@ -104,10 +104,13 @@ class Raster:
 class Log(QgsProcessingFeedback):
     def __init__(self):
         super().__init__()
-        self.infos, self.warnings = [], []
+        self.infos, self.warnings, self.debugs = [], [], []
 
     def pushInfo(self, text):
         self.infos.append(text)
+
+    def pushDebugInfo(self, text):
+        self.debugs.append(text)
 
     def pushWarning(self, text):
         self.warnings.append(text)

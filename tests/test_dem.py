@@ -182,4 +182,4 @@ def test_a_cliff_keeps_its_step_and_the_report_is_written(run, random, tmp_path)
     options = SHEET | {"BARRIERS": layer("LineString", ["LineString(50 -5,50 105)"]), "VALIDATE": True}
     result = run("dem", points(x, y, z=y / 10 + 30 * (x > 50)), **options, REPORT=str(tmp_path / "r.html"))
     np.testing.assert_allclose(result.z[:, 25] - result.z[:, 24], 30, atol=1)
-    assert result["VALIDATION_RMSE"] < 0.5 and "Sinks that remain" in (tmp_path / "r.html").read_text("utf-8")
+    assert result["VALIDATION_RMSE"] < 0.5 and "The DEM is left with" in (tmp_path / "r.html").read_text("utf-8")

@@ -77,7 +77,7 @@ def test_a_script_gets_exactly_what_autogrid_gives(run, random, kind):
         ours = grid(x, y, z, line=line if kind == "tracks" else None, progress=quiet)
     assert (ours.rmse, f"drumhead:{ours.method.name}") == (tool["VALIDATION_RMSE"], tool["METHOD"])
     assert len(ours.outliers.samples) == tool["OUTLIER_COUNT"] == (kind != "contours")
-    assert f"Chosen: {ours.method!r}." in " ".join(tool.log.infos)
+    assert f"In full, that is {ours.method!r}." in tool.log.debugs
     np.testing.assert_allclose(tool.raster().x[0], ours.grid.x)
     mine = ours.values, ours.slope(), ours.aspect(), ours.curvature("profile"), ours.uncertainty()
     for name, values in zip(("OUTPUT", *list(outputs)[1:]), mine):

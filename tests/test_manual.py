@@ -71,7 +71,7 @@ def test_every_public_name_is_documented():
 
 
 def test_every_link_leads_to_a_file_and_the_index_lists_every_page():
-    links = {page: re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")) for page in PAGES}
+    links = {page: re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8")) for page in PAGES}
     assert [link for page in PAGES for link in links[page] if not (page.parent / link).exists()] == []
     index = ROOT / "docs" / "index.md"
     assert {index.parent / link for link in links[index]} >= set(PAGES[1:]) - {index}

@@ -262,5 +262,5 @@ def test_the_sizes_of_segments_change_their_number(run, random, tool):
     x, y, z = random.uniform(0, 100, (3, 600))
     source, fields = points(x, y, h=z, v=np.sin(x / 20) * y), {"FIELD": "v", "Z_FIELD": "h", "PIXEL_SIZE": 10}
     sizes = {}, {"MAX_POINTS": 200}, {"MAX_POINTS": 200, "MIN_POINTS": 190}
-    said = [[text for text in run(tool, source, **fields, **each).log.infos if "segments" in text] for each in sizes]
+    said = [[text for text in run(tool, source, **fields, **each).log.debugs if "segments" in text] for each in sizes]
     assert said[0] == [] != said[1] != said[2] != []

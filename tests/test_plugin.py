@@ -36,6 +36,11 @@ def test_every_tool_and_parameter_has_help_and_few_are_in_plain_sight(provider):
         assert sum(not p.flags() & p.Flag.FlagAdvanced for p in inputs) <= 8
 
 
+def test_the_toolbox_shows_each_group_once(provider):
+    groups = {(tool.groupId(), tool.group()) for tool in provider.algorithms()}
+    assert len(groups) == len(dict(groups)) == len({name for _, name in groups})
+
+
 def test_loading_the_plugin_imports_nothing_heavy():
     code = (
         "import checkout, sys, qgis.core; checkout.import_as_drumhead(); before = set(sys.modules);"

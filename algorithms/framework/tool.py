@@ -33,7 +33,7 @@ COUNTS = {
     "POINTS_USED": "Points and vertices used",
     "POINTS_SKIPPED": "Samples skipped for a missing value or position",
 }
-MISFITS = {**COUNTS, "RMS_MISFIT": "Root mean square of the residuals", "MAX_MISFIT": "Largest absolute residual"}
+MISFITS = {**COUNTS, "RMS_MISFIT": "Misfit at the samples (RMS)", "MAX_MISFIT": "Largest misfit at a sample"}
 # The Toolbox lists its groups in the order of the alphabet.
 COMMON_JOBS, HOLES, METHODS = "Common jobs", "Drill holes and sections", "Gridding by a chosen method"
 PREPARING, EXAMPLES = "Preparing surveys", "Try it on examples"
@@ -70,7 +70,8 @@ class Tool(QgsProcessingAlgorithm):
         return self.GROUP
 
     def groupId(self) -> str:
-        return self.GROUP.lower().replace(" ", "")
+        # A model's group has its name for an id, and the Toolbox joins groups by their ids.
+        return self.GROUP
 
     def shortDescription(self) -> str:
         return self.HELP[0]

@@ -17,7 +17,7 @@ from ...core.runtime.progress import QUIET
 from ...core.series import Series
 from ..framework.tool import Results
 from ..reading.coverage import Coverage
-from ..reading.crs import name_of
+from ..reading.crs import distance_unit, name_of
 from ..reading.inputs import Inputs
 from . import markup
 from .markup import table, tag
@@ -47,10 +47,11 @@ def surface_parts(
         relief = figures.relief(found.surface, grid, coverage, found.survey.samples, found.outliers.samples, name)
         opening += markup.picture(relief, "Hillshade of the surface, with the data")
     crs = name_of(inputs.crs) if inputs.crs.isValid() else "no CRS"
+    pixel = f"{grid.pixel_width:g} {'degrees' if inputs.crs.isGeographic() else distance_unit(inputs.crs)}".strip()
     yield opening + tag(
         "p",
-        f"{grid} of {grid.pixel_width:g} in {crs}: {grid.extent}. Samples are black, and any that were left out are "
-        "red.",
+        f"The map has {grid} of {pixel} in {crs}, and covers {grid.extent}. Samples are black, and any that were "
+        "left out are red.",
     )
     if series.example_name:
         shown = [each for each in labels if any(each in own for own in by_group.values())]
@@ -82,9 +83,8 @@ def _verdict(found: Result, name: str, group: str) -> str:
     made = f"This map of {name}{which} is made from {len(value):,} samples, "
     made += f"which run from {value.min():,.6g} to {value.max():,.6g}. "
     if found.validation is None:
-        return (
-            f"{made}It misses them by about {spelled(found.misfit.rms)}, and its error between them was not measured."
-        )
+        fit = "passes through them" if found.misfit.is_exact else f"misses them by about {spelled(found.misfit.rms)}"
+        return f"{made}It {fit}, and its error between them was not measured."
     share = f", which is {found.rmse / value.std():.0%} of their standard deviation" if value.std() else ""
     return f"{made}Between them, expect an error of about {spelled(found.rmse)}{share}."
 

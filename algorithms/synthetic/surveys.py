@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ...core import Grid
 from ..writing.contours import traced
@@ -31,8 +32,8 @@ def _streams() -> list[np.ndarray]:
 
 def ground(east: np.ndarray, north: np.ndarray) -> np.ndarray:
     """Height in metres: a valley that falls to the south, with five side valleys."""
-    places = np.stack([east, north], axis=-1)[..., None, :]
-    distance = np.min([np.linalg.norm(places - each, axis=-1).min(axis=-1) for each in _streams()], axis=0)
+    beds = np.vstack([np.linspace(each[:-1], each[1:], 10).reshape(-1, 2) for each in _streams()])
+    distance = cKDTree(beds).query(np.stack([east, north], axis=-1))[0]
     return 300 + 45 * north + 70 * np.hypot(east - 2, 0.5) + 130 * np.tanh(np.hypot(distance, 0.04) / 0.45)
 
 

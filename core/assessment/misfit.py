@@ -13,8 +13,8 @@ from ..runtime.progress import Progress
 from ..surfaces.surface import Surface
 
 _BATCH = 200_000
-# As a share of the data's range.
-_LARGE_OVERSHOOT = 0.5
+# As shares of the data's range.
+_LARGE_OVERSHOOT, _ROUNDING = 0.5, 1e-8
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,19 @@ class Misfit:
         if not defined.all():
             progress.info(f"{np.count_nonzero(~defined):,} samples lie beyond the surface and were not used.")
         misfit = cls(samples[defined], fitted[defined], defined)
-        progress.info(
-            f"The result misses its {len(misfit.samples):,} samples by {spelled(misfit.rms)} (RMS), "
-            f"and by {spelled(misfit.largest)} at most."
-        )
+        if misfit.is_exact:
+            progress.info(f"The result passes through its {len(misfit.samples):,} samples.")
+        else:
+            progress.info(
+                f"The result misses its {len(misfit.samples):,} samples by {spelled(misfit.rms)} (RMS), "
+                f"and by {spelled(misfit.largest)} at most."
+            )
         return misfit
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether only rounding is left."""
+        return self.largest <= _ROUNDING * float(np.ptp(self.samples.value))
 
     @property
     def residual(self) -> Floats:

@@ -68,13 +68,14 @@ def screen(survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
     on_stretch = on_bad_line & np.isin(group, group[~on_bad_line])
     if bad.any():
         whole = on_bad_line & ~on_stretch
-        progress.warn(
-            "Some data disagree sharply with their neighbours, and are left out. "
-            f"Single values: {np.count_nonzero(is_spike):,}. "
-            f"Whole lines: {len(np.unique(group[whole])):,}, with {np.count_nonzero(whole):,} values."
-            + f" Values on stretches of other lines: {np.count_nonzero(on_stretch):,}."
-            * bool(on_stretch.any())
-        )
+        lines = len(np.unique(group[whole]))
+        places = {
+            "in isolation": is_spike,
+            "along one whole line" if lines == 1 else f"along {lines:,} whole lines": whole,
+            "on stretches of line": on_stretch,
+        }
+        counts = " and ".join(f"{np.count_nonzero(at):,} {words}" for words, at in places.items() if at.any())
+        progress.warn(f"Values that disagree sharply with their neighbours are left out: {counts}.")
     kind = np.select([on_stretch, on_bad_line], ["stretch of a line", "whole line"], "single value")
     reason = ["no-data code"] * int(is_code.sum()) + kind[bad].tolist()
     expected = np.append(np.full(is_code.sum(), np.nan), expected[bad])

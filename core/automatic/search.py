@@ -138,7 +138,7 @@ class _Search(Method):
     def of(cls, survey: Survey, progress: Progress) -> _Search:
         survey.samples.require_two_positions()
         layout = Layout.of(survey.samples)
-        distance = f"{spelled(layout.spacing)} {progress.unit}".strip()
+        distance = spelled(layout.spacing, unit=progress.unit)
         progress.info(f"The data are {layout.kind}, about {distance} apart.")
         are_contours = layout.kind == "contours" and survey.with_points_joined(progress.muted()).lines.level().any()
         return cls(layout, bool(are_contours), progress)

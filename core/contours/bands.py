@@ -61,10 +61,10 @@ def bands(survey: Survey, grid: Grid, progress: Progress = QUIET) -> Bounds:
     _round_summits(low, high, is_summit, borders, region)
     progress.check()
     _widen_near(guesses, levels, low, high)
-    progress.info(
-        f"The contours have {len(levels)} levels and enclose {count:,} areas; "
-        f"{np.count_nonzero(guesses.is_bridge):,} gaps in them were bridged."
+    gaps = f" Gaps in them were bridged, {np.count_nonzero(guesses.is_bridge):,} in all." * bool(
+        guesses.is_bridge.any()
     )
+    progress.info(f"The contours have {len(levels)} levels and enclose {count:,} areas.{gaps}")
     return Bounds(low[1:-1, 1:-1], high[1:-1, 1:-1], (is_last & ~outer)[region[1:-1, 1:-1]])
 
 

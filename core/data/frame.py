@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from ..errors import InputError
 from ..runtime.progress import QUIET, Progress
 from .grid import Extent, Grid, require_pixel_size
+from .steps import spelled
 from .survey import Survey
 
 
@@ -42,7 +43,8 @@ class Frame:
             raise InputError(f"The extent ({grid.extent}) is far from the data ({data}). Check the extent and its CRS.")
         if gap > 0:
             progress.warn(f"The extent lies outside the data ({data}), so the whole surface is extrapolated.")
-        progress.info(f"The grid is {grid} of {grid.pixel_width:g}, covering {grid.extent}.")
+        pixel = spelled(grid.pixel_width, 6, progress.unit if survey.points.ellipsoid is None else "degrees")
+        progress.info(f"The grid is {grid} of {pixel}, covering {grid.extent}.")
         return survey, frame
 
     @classmethod

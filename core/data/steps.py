@@ -20,9 +20,9 @@ def round_sizes(size: float) -> tuple[float, float]:
     return max(r for r in ladder if r <= size * (1 + 1e-9)), min(r for r in ladder if r >= size * (1 - 1e-9))
 
 
-def spelled(size: float, digits: int = 3) -> str:
+def spelled(size: float, digits: int = 3, unit: str = "") -> str:
     """As people write it: 12,900 and not 1.29e+04."""
-    return f"{float(f'{size:.{digits}g}'):,.12g}"
+    return f"{float(f'{size:.{digits}g}'):,.12g} {unit}".rstrip()
 
 
 def round_range(

@@ -99,7 +99,7 @@ class Drained(Wrapper):
         basins = Basins(heights, is_lake)
         row, column = np.divmod(basins.pits[1:], grid.columns)
         sinks = Samples(grid.x[column], grid.y[row], heights[row, column])
-        progress.info(f"Sinks that remain: {len(sinks):,}.")
+        progress.info(f"The DEM is left with {len(sinks):,} {'sink' if len(sinks) == 1 else 'sinks'}.")
         change = GriddedSurface(grid, np.nan_to_num(heights - before))
         return DrainedSurface(inner, change, lakes, sinks, basins.spills[1:] - sinks.value)
 
@@ -128,7 +128,8 @@ class Drained(Wrapper):
 
         def without_sinks(fixed: Flags, said: Progress) -> Floats:
             basins = self._without_real_sinks(heights, fixed, bounds, spots, grid, progress)
-            said.info(f"Sinks that the data do not call for, and that are removed: {len(basins.pits) - 1:,}.")
+            if len(basins.pits) > 1:
+                said.info(f"Removing the sinks that the data do not call for, {len(basins.pits) - 1:,} in all.")
             return np.where(np.isnan(heights), np.nan, basins.drained(fixed))
 
         if network is not None:

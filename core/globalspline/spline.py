@@ -9,6 +9,7 @@ import numpy as np
 from ..data.grid import Grid
 from ..data.pilot import pilot
 from ..data.samples import Samples
+from ..data.steps import spelled
 from ..data.survey import Survey
 from ..errors import InputError
 from ..methods.constraints import Constraints
@@ -139,7 +140,7 @@ def fit(
         length, smoothing = scales.for_flat_kernel(_FLAT[kernel], sites, degree, smoothing, progress)
     else:
         length = length_scale or (sinc.default_spacing(sites) if kernel == "sinc" else sites.typical_spacing())
-    progress.info(f"Fitting {len(sites):,} points, with a length scale of {length:.6g}.")
+    progress.info(f"Fitting {len(sites):,} points, with a length scale of {spelled(length, 6, progress.unit)}.")
     sites, chart = sites.transformed(np.eye(3) / length), chart.stretched(shape / length)
     trend = Trend.spanning(sites.points, degree)
     trend.warn_if_flat(2, progress)
