@@ -91,11 +91,12 @@ class Curves(GriddingTool):
         ]
 
     def method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
-        from .reading.survey import read_polygons
+        from .reading.polygons import read_polygons
 
         method: Any = super().method(arguments, inputs, progress)
         centre = inputs.frame.grid.extent.centre[0]
-        return replace(method, mask=inputs.mask and read_polygons(inputs.mask, inputs.reprojection, centre, progress))
+        mask = read_polygons(inputs.mask, inputs.reprojection, centre, progress)[0] if inputs.mask else None
+        return replace(method, mask=mask)
 
     def method_results(self, run: Run, progress: Progress) -> Results:
         fitted: Any = run.result.surface.unwrapped()

@@ -75,7 +75,7 @@ class Lake(GriddingTool):
                 choice(
                     "SOUNDINGS",
                     "The soundings are",
-                    "'depths' are positive down. 'heights' are those of the bed, or negative depths.",
+                    "'depths' are measured from the water, and may be positive or negative. 'heights' are the bed's.",
                     ("auto", "depths", "heights"),
                 ),
                 common.line_parameter(),

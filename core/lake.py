@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from .arrays import Flags, Floats
 from .assessment.folds import Layout
@@ -60,9 +60,6 @@ class Bed(Wrapper):
     def name(self) -> str:
         return "lake"
 
-    def options(self) -> dict[str, Any]:
-        return self.method.options()
-
     def require_able(self, constraints: Constraints) -> None:
         Lake().require_able(constraints)
 
@@ -81,8 +78,8 @@ class Bed(Wrapper):
         soundings, node = soundings[is_seen], node[is_seen]
         region = cuts.regions()[0]
         if unsounded := np.count_nonzero(is_wet & ~np.isin(region, region.ravel()[node])):
-            fate = "have no depth" if self.fix_shore else "get no value"
-            progress.warn(f"{unsounded:,} pixels of water are cut off from all the soundings, and {fate}.")
+            fate = "a depth of 0" if self.fix_shore else "no value"
+            progress.warn(f"Pixels of water that are cut off from all the soundings get {fate}: {unsounded:,} in all.")
         plate, held = replace(self.method, cell_size=None), Constraints(barriers=shore.rings)
         if self.fix_shore:
             is_wet.ravel()[node] = False
@@ -108,7 +105,7 @@ class _Within(Surface):
     inner: Surface
 
     def __init__(self, inner: Surface, shore: Polygons, bed: Bed) -> None:
-        self.inner, self._shore, self._bed = inner, shore, bed
+        self.inner, self._shore, self._bed, self.water_levels = inner, shore, bed, (bed.zero,)
 
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
         layers = np.where(self._shore.contains(x, y), self.inner.evaluate(x, y, derivatives), np.nan)
@@ -123,7 +120,7 @@ class _Within(Surface):
 class Lake(Search):
     """A bed within the constraint `shore`, under water that stands at `shore_value`. It has the soundings' own sense.
 
-    `soundings` says whether they are "depths", positive down, or "heights", which negative depths are too.
+    `soundings` says whether they are "depths" below the water, of either sign, or "heights" of the bed.
     With `fix_shore` the bed meets the water at the shore.
     """
 
@@ -150,7 +147,7 @@ class Lake(Search):
         samples = samples[shore.contains(samples.x, samples.y)]
         if not samples:
             raise InputError("No sounding lies within the shore. Check both layers' positions and CRS.")
-        zero, down = self._sense(samples.value, progress)
+        zero, down = self._sense(samples, shore, progress)
         whole, width = grid_over(shore, grid), shore.width()
         designs = _FOR_RIVERS if shore.area() > _RIVER * width**2 else _FOR_LAKES
         layout = Layout.of(samples)
@@ -178,15 +175,28 @@ class Lake(Search):
         choice.announce(progress)
         return choice
 
-    def _sense(self, value: Floats, progress: Progress) -> tuple[float, int]:
-        """The value at the water's level, and 1 if values grow downwards or else −1."""
-        water, (low, middle, high) = self.shore_value, np.percentile(value, [2, 50, 98])
-        # Values that are far nearer to 0 than to the water's level are measured from the water.
-        is_from_water = max(abs(low), abs(high)) < 0.5 * min(abs(low - water), abs(high - water)) or middle > water >= 0
-        if self.soundings == "depths" or (self.soundings == "auto" and is_from_water and middle > 0):
-            zero, down, kind = 0.0, 1, "depths, positive down"
-        elif water == 0 or (self.soundings == "auto" and is_from_water):
-            zero, down, kind = 0.0, -1, "depths, negative down"
+    def _sense(self, samples: Samples, shore: Polygons, progress: Progress) -> tuple[float, int]:
+        """The value at the water's level, and 1 if values grow downwards or else −1.
+
+        Some soundings are always shallow, so the likelier reading is the one that puts them nearer to the surface.
+        """
+        value, water = samples.value, self.shore_value
+        low, middle, high = np.percentile(value, [2, 50, 98])
+        # How far the shallowest are from the surface. Lying above it is far less likely than lying below.
+        as_depths, as_heights = (max(gap, -4 * gap) for gap in (low if middle > 0 else -high, water - high))
+        if self.soundings != "auto" or water == 0:
+            are_depths = self.soundings != "heights"
+        else:
+            are_depths = middle > water > 0 or as_depths + (high - low) / 2 < as_heights
+            if middle < water and abs(as_depths - as_heights) < high - low:
+                are_depths = _grow_from(shore, samples) if middle > 0 else are_depths
+                taken, other = ("depths", "heights") if are_depths else ("heights", "depths")
+                progress.warn(
+                    f"The soundings could be depths, or heights of the bed under water at {water:g}. They are taken "
+                    f"to be {taken}. If that is wrong, set SOUNDINGS to '{other}'."
+                )
+        if are_depths:
+            zero, down, kind = (0.0, 1, "depths, positive down") if middle > 0 else (0.0, -1, "depths, negative down")
         else:
             zero, down, kind = water, -1, f"heights of the bed, under water at {water:g}"
         progress.info(f"The soundings are taken to be {kind}.")
@@ -195,9 +205,16 @@ class Lake(Search):
         if len(value) > 10 and min(abs(low - zero), abs(high - zero)) > 5 * (high - low) > 0:
             progress.warn(
                 f"The soundings are taken to be {kind}, but none is near the surface: they run from {low:.6g} to "
-                f"{high:.6g}. If they are heights of the bed, give the water's level as SHORE_VALUE."
+                f"{high:.6g}. Check SOUNDINGS, and for heights of the bed give the water's level as SHORE_VALUE."
             )
         return zero, down
+
+
+def _grow_from(shore: Polygons, soundings: Samples) -> bool:
+    """Whether the values grow with the distance from the shore, as depths do and heights do not."""
+    edge = shore.rings.sampled(shore.width() / 10)
+    distance = cKDTree(np.c_[edge.x, edge.y]).query(np.c_[soundings.x, soundings.y])[0]
+    return bool((distance - distance.mean()) @ soundings.value > 0)
 
 
 def _runs_disagree(layout: Layout, progress: Progress) -> bool:

@@ -49,7 +49,7 @@ class Result:
     @cached_property
     def values(self) -> Floats:
         values = self.surface.on(self.grid)
-        if warning := overshoot_warning(values, self.misfit.samples):
+        if warning := overshoot_warning(values, self.misfit.samples, self.surface.water_levels):
             QUIET.warn(warning)
         return values
 

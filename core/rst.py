@@ -9,6 +9,7 @@ import numpy as np
 
 from .data.grid import Grid
 from .data.samples import Samples
+from .data.steps import spelled
 from .data.survey import Survey
 from .errors import InputError
 from .methods.constraints import Constraints
@@ -80,7 +81,7 @@ def fit(
     samples.require_two_positions()
     chart, sites = flat_sites(samples, progress, merge_distance)
     length = length_scale or math.sqrt(_POINTS_A_LENGTH) * sites.spacing()
-    progress.info(f"The length scale is {length:.6g}, so φ is {tension / length:.6g}.")
+    progress.info(f"Fitting {len(sites):,} points, with a length scale of {spelled(length, 6, progress.unit)}.")
     sites, chart = sites.transformed(shape / length), chart.stretched(shape / length)
     trend = Trend.spanning(sites.points, 0)
     trend.warn_if_flat(2, progress)

@@ -54,8 +54,11 @@ class Series:
         tried = [usable[int((k + 0.5) * len(usable) / count)] for k in range(count)]
         name, example = _best_of(job, {name: groups[name] for name in tried}, progress.muted())
         if example.choice:
+            from .automatic.words import in_words
+
             reason = f"It was found for '{name}', and did best on {len(tried)} of the {len(groups):,} groups."
-            progress.info(f"Chosen: {example.method!r}. {reason}")
+            progress.info(f"Chosen: {in_words(example.method)}. {reason}")
+            progress.debug(f"In full, that is {example.method!r}.")
         return cls(replace(job, frame=Frame(example.grid), method=example.method), groups, example, name)
 
     def results(self, progress: Progress) -> Iterator[tuple[str, Result | None]]:

@@ -30,14 +30,23 @@ def tools_page() -> str:
         "\n".join([_HEADER, *shared]),
         _returns(GriddingTool.NUMBERS),
     ]
+    first_in = dict.fromkeys(shared, "every gridding tool")
     for tool in tools:
         common, numbers = (shared, GriddingTool.NUMBERS) if tool in gridding else ([], {})
         names = {row.split("`")[1] for row in rows[tool.ID]}
         lacking = ", ".join(f"`{name}`" for row in common if (name := row.split("`")[1]) not in names)
+        new, borrowed = [], {}
+        for row in (row for row in rows[tool.ID] if row not in common):
+            if row in first_in:
+                borrowed.setdefault(first_in[row], []).append(f"`{row.split('`')[1]}`")
+            else:
+                new.append(row)
+                first_in[row] = f"`{tool.ID}`"
         lines += [
             f"## {tool.TITLE}: `drumhead:{tool.ID}`",
             *(re.sub("</?i>", "*", paragraph) for paragraph in tool.HELP),
-            "\n".join([_HEADER, *(row for row in rows[tool.ID] if row not in common)]),
+            "\n".join([_HEADER, *new]),
+            *(f"It also takes {', '.join(same)}, as in {where}." for where, same in borrowed.items()),
             f"It does not take {lacking}." * bool(lacking),
             _returns({name: label for name, label in (tool.NUMBERS | tool.TEXTS).items() if name not in numbers}),
         ]
@@ -96,6 +105,8 @@ def api_page() -> str:
 
 
 def _entry(name: str, member: Any) -> str:
+    if isinstance(member, tuple):
+        return f"- `{name}` is `{member}`."
     return f"- `{name}{_call(member)}` {_summary(member)}".strip()
 
 

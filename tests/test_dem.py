@@ -183,3 +183,29 @@ def test_a_cliff_keeps_its_step_and_the_report_is_written(run, random, tmp_path)
     result = run("dem", points(x, y, z=y / 10 + 30 * (x > 50)), **options, REPORT=str(tmp_path / "r.html"))
     np.testing.assert_allclose(result.z[:, 25] - result.z[:, 24], 30, atol=1)
     assert result["VALIDATION_RMSE"] < 0.5 and "The DEM is left with" in (tmp_path / "r.html").read_text("utf-8")
+
+
+def squares(*corners, levels):
+    shapes = [[(x, y), (x + 20, y), (x + 20, y + 20), (x, y + 20), (x, y)] for x, y in corners]
+    return layer("Polygon", [f"Polygon(({vertex_text(each)}))" for each in shapes], level=levels)
+
+
+@pytest.mark.parametrize(
+    ("levels", "expected"),
+    [
+        ([126.0, None], [126, 126]),
+        ([126.0, -9999.0], [126, 126]),
+        ([0.0, 126.0], [126, 126]),
+        ([120.0, 130.0], [120, 130]),
+    ],
+)
+def test_lakes_that_touch_are_one_unless_their_levels_differ(run, levels, expected):
+    lakes = squares((40, 30), (40, 50), levels=levels)
+    raster = run("dem", valley_contours(), LAKES=lakes, LAKE_FIELD="level", **SHEET).raster()
+    assert [raster.z[row, 25] for row in (30, 20)] == expected
+
+
+@pytest.mark.parametrize("name", ["LAKES", "BREAKLINES"])
+def test_a_layer_off_the_map_gets_a_warning(run, name):
+    far = {name: squares((4000, 30), levels=[1.0])}
+    assert "wholly outside the extent" in run("dem", valley_contours(), **far, **SHEET).warnings

@@ -57,6 +57,12 @@ def test_a_bowl_has_its_area_volume_contours_and_storage(lake, random):
         (0, -1, 250, "negative down"),
         (250, -1, 250, "heights"),
         (4, -1, 4, "heights"),
+        (0, 1, 30, "positive down"),
+        (0, 1, 11, "positive down"),
+        (11, -1, 11, "heights"),
+        (0, -1, 12, "negative down"),
+        (0, 1, -400, "positive down"),
+        (0, -1, -400, "negative down"),
         (-400, -1, -400, "heights"),
     ],
 )
@@ -65,6 +71,33 @@ def test_it_tells_depths_from_heights_and_says_so(lake, random, zero, sign, leve
     result = lake(points(x, y, d=zero + sign * depth), polygon(circle(100)), SHORE_VALUE=level)
     assert result["MEAN_DEPTH"] == pytest.approx(5, rel=0.01) and said in "".join(result.log.infos)
     assert np.nanmin(sign * (result.z - zero)) >= 0
+
+
+def test_soundings_that_could_be_either_get_a_warning_and_can_be_settled(lake, random):
+    x, y, depth = bowl(random)
+    given = points(x, y, d=-depth), polygon(circle(100))
+    assert "set SOUNDINGS to 'depths'" in lake(*given, SHORE_VALUE=2).warnings
+    settled = lake(*given, SHORE_VALUE=2, SOUNDINGS="depths")
+    assert settled["MEAN_DEPTH"] == pytest.approx(5, rel=0.01) and not settled.warnings
+
+
+def test_a_shore_in_pieces_is_one_lake_and_other_lakes_are_left_out(lake, random):
+    x, y, depth = bowl(random)
+    edge = circle(100)
+    pieces = edge[:101], np.vstack([edge[100:], edge[:1]]) - [0, 1e-9], circle(30) + 500
+    shore = layer("Polygon", [f"Polygon(({vertex_text([*each, each[0]])}))" for each in pieces], "EPSG:32632")
+    whole, cut = (lake(points(x, y, d=depth), each) for each in (polygon(edge), shore))
+    assert [cut[name] for name in ("VOLUME", "AREA", "MAX_DEPTH")] == pytest.approx(
+        [whole[name] for name in ("VOLUME", "AREA", "MAX_DEPTH")], rel=0.005
+    )
+    assert "hold no sounding are left out, 1 in all" in cut.warnings
+
+
+def test_reaching_the_water_from_deep_soundings_is_no_overshoot(lake, random):
+    x, y, depth = bowl(random)
+    assert (
+        "overshoots" not in lake(points(x[depth > 6], y[depth > 6], d=depth[depth > 6]), polygon(circle(100))).warnings
+    )
 
 
 def test_heights_with_no_water_level_get_a_warning(lake, random):

@@ -60,14 +60,14 @@ def test_results_load_with_a_fitting_ramp(provider, random, monkeypatch):
     processing.runAndLoadResults(
         "drumhead:tension", {"INPUT": points(x, y, z=np.sin(x / 9) * y), "FIELD": "z", **outputs}
     )
-    loaded = {layer.name().removesuffix(" of z"): layer for layer in QgsProject.instance().mapLayers().values()}
+    loaded = {layer.name().removesuffix(" (z)"): layer for layer in QgsProject.instance().mapLayers().values()}
     ranges = {
         name: (loaded[name].renderer().classificationMin(), loaded[name].renderer().classificationMax())
         for name in ("Surface", "Aspect", "Mean curvature")
     }
     assert ranges["Aspect"] == (0, 360) and ranges["Surface"][0] < -50 < 50 < ranges["Surface"][1]
     assert -ranges["Mean curvature"][0] == ranges["Mean curvature"][1] > 0
-    assert loaded["Aspect"].name() == "Aspect of z" and loaded["Residuals"].featureCount() == 50
+    assert loaded["Aspect"].name() == "Aspect (z)" and loaded["Residuals"].featureCount() == 50
     QgsProject.instance().removeAllMapLayers()
 
 

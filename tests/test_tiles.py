@@ -214,3 +214,14 @@ def test_a_scheduler_that_does_not_answer_is_named(run, survey):
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         message = run.refusal("tension", points(survey.x, survey.y, z=survey.value), FIELD="z", SCHEDULER=address)
     assert f"No Dask scheduler answers at {address}" in message
+
+
+@pytest.mark.parametrize("tool", ["tension", "autogrid"])
+def test_a_series_in_tiles_has_the_untiled_bands(run, random, tool):
+    x, y = random.uniform(0, 100, (2, 400))
+    day = np.arange(400) % 2
+    source = points(x, y, z=100 * franke(x / 100, y / 100) + 50 * day, day=day.tolist())
+    whole, tiled = (
+        run(tool, source, FIELD="z", GROUP_FIELD="day", PIXEL_SIZE=1.5, **more).z for more in ({}, {"TILE_SIZE": 40})
+    )
+    assert whole.shape[0] == 2 and np.abs(tiled - whole).mean() < 0.1

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...core import Grid, InputError, Lines, Progress
 from ...core.arrays import Floats
-from ...core.data.numbers import as_numbers, without_missing
+from ...core.data.numbers import without_missing
 from ...core.methods.constraints import BreakLines, Constraints, Lakes
+from ...core.screening.codes import no_data_codes
 from ...core.surfaces.bounds import Limit
 from ..framework.arguments import Arguments
 from ..framework.source import Source
@@ -17,8 +18,9 @@ from ..framework.tool import Sources
 from .cleaning import Cleaning
 from .gradients import read_gradients
 from .inputs import Inputs
+from .polygons import read_polygons
 from .raster import RasterInput
-from .survey import read_outlines, read_polygons
+from .survey import read_outlines
 from .table import read_table
 
 
@@ -32,13 +34,13 @@ def read_constraints(arguments: Arguments, sources: Sources, inputs: Inputs, pro
     def lines(name: str) -> Lines | None:
         if name not in sources:
             return None
-        found = (
-            read_outlines(sources[name], inputs.reprojection, progress, name == "BREAKLINES")
-            .around_longitude(centre)
-            .lines
-        )
+        shapes = read_table(sources[name], [], progress).geometries
+        outlines = read_outlines(sources[name], shapes, inputs.reprojection, progress, name == "BREAKLINES")
+        found = outlines.around_longitude(centre).lines
         if not found.vertices:
             progress.warn(f"{sources[name].label} has no lines or polygons, so there are no {name.lower()}.")
+        elif name == "BREAKLINES":
+            _warn_if_off_the_map(found, sources[name], inputs, progress)
         return found if found.vertices else None
 
     centre, lakes = inputs.frame.grid.extent.centre[0], None
@@ -79,15 +81,24 @@ def _breaklines(lines: Lines | None) -> BreakLines | None:
     return BreakLines(*(lines[chosen] if chosen.any() else None for chosen in (has_heights, ~has_heights)))
 
 
+def _warn_if_off_the_map(lines: Lines, source: Source, inputs: Inputs, progress: Progress) -> None:
+    if inputs.frame.grid.extent.distance_to(lines.vertices.extent) > 0:
+        progress.warn(f"{source.label} lies wholly outside the extent. Check its position and CRS.")
+
+
 def _lakes(source: Source, field: str, cleaning: Cleaning, inputs: Inputs, progress: Progress) -> Lakes | None:
-    polygons = read_polygons(source, inputs.reprojection, inputs.frame.grid.extent.centre[0], progress)
+    def cleaned(levels: Floats) -> Floats:
+        levels, heights = without_missing(levels, cleaning.missing), inputs.survey.measured.value
+        is_code = no_data_codes(np.append(levels, heights))[0][: len(levels)]
+        is_code |= (levels == 0) & (heights.min() > np.ptp(heights))
+        for code in np.unique(levels[is_code]):
+            progress.warn(f"A level of {code:g} in '{field}' is far from all the heights, and is taken as empty.")
+        return np.where(is_code, np.nan, levels)
+
+    centre = inputs.frame.grid.extent.centre[0]
+    polygons, levels = read_polygons(source, inputs.reprojection, centre, progress, field, cleaned)
     if polygons is None:
         progress.warn(f"{source.label} has no polygons, so there are no lakes.")
         return None
-    table = read_table(source, [field] * bool(field), progress)
-    levels = (
-        as_numbers(table.columns[field], f"The field '{field}'", progress)
-        if field
-        else np.full(len(table.geometries), np.nan)
-    )
-    return Lakes(polygons, without_missing(levels, cleaning.missing))
+    _warn_if_off_the_map(polygons.rings, source, inputs, progress)
+    return Lakes(polygons, levels)

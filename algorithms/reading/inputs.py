@@ -18,8 +18,9 @@ from ..framework.source import Source
 from ..framework.tool import Sources
 from .cleaning import Cleaning
 from .crs import Crs, Reprojection, ellipsoid_of, name_of, reproject_extent
+from .polygons import read_polygons
 from .streaming import is_too_large, stream_survey
-from .survey import FieldNames, Reading, read_polygons, read_survey
+from .survey import FieldNames, Reading, read_survey
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def _within_shore(
     reading: Reading, source: Source, reprojection: Reprojection, progress: Progress
 ) -> tuple[Reading, Polygons]:
     survey = reading.survey.around_longitude()
-    shore = read_polygons(source, reprojection, survey.extent.centre[0], progress)
+    shore = read_polygons(source, reprojection, survey.extent.centre[0], progress)[0]
     if shore is None:
         raise InputError(f"{source.label} has no polygons. Check its filter and selection.")
     rows = survey.points.joined(survey.lines.vertices)
@@ -84,6 +85,11 @@ def _within_shore(
         raise InputError("No sounding lies within the shore. Check both layers' positions and CRS.")
     if dry:
         progress.warn(f"Soundings that lie on land, and are left out: {len(dry):,}.")
+    bodies = shore.each()
+    sounded = [number for number, body in bodies if body.contains(rows.x, rows.y).any()]
+    if len(sounded) < len(bodies):
+        progress.warn(f"Bodies of water that hold no sounding are left out, {len(bodies) - len(sounded):,} in all.")
+        shore = Polygons(shore.rings[np.isin(np.asarray(shore.rings.vertices.line), sounded)])
     lines = survey.lines.kept_where(lambda vertices: shore.contains(vertices.x, vertices.y))
     survey = Survey(survey.points[shore.contains(survey.points.x, survey.points.y)], lines)
     skipped = reading.skipped.joined(Skipped(dry.x, dry.y, dry.value, np.full(len(dry), "on land", object)))

@@ -11,7 +11,6 @@ from qgis.core import QgsWkbTypes
 from ...core import InputError, Lines, Progress, Samples
 from ...core.arrays import Flags, Floats, Integers
 from ...core.data.numbers import as_numbers, is_number, spelled_number, without_missing
-from ...core.data.polygons import Polygons
 from ...core.data.samples import NO_LINE, numbered_labels
 from ...core.data.survey import Survey
 from ...core.screening import NO_POSITION, Skipped, names_heights, screen_rows, warn_of_codes
@@ -134,22 +133,16 @@ def _bands(column: np.ndarray) -> tuple[Integers, list[str]]:
     return np.append(np.argsort(order), -1).astype(np.int64)[band], [names[k] for k in order]
 
 
-def read_outlines(source: Source, reprojection: Reprojection, progress: Progress, with_z: bool = False) -> Survey:
-    """A layer's lines and rings, numbered by feature. Their values are 0, or if asked their Z where they have one."""
-    vertices = read_vertices(read_table(source, [], progress).geometries, progress)
+def read_outlines(
+    source: Source, shapes: list[bytes], reprojection: Reprojection, progress: Progress, with_z: bool = False
+) -> Survey:
+    """The lines and rings of a layer's `shapes`, numbered by shape. Their values are 0, or if asked any Z of theirs."""
+    vertices = read_vertices(shapes, progress)
     kept = (vertices.part != LONE_POINT) & np.isfinite(vertices.xyzm[:, :2]).all(axis=1)
     x, y, z = vertices.xyzm[kept, :3].T
     z = np.where(np.isfinite(z) & with_z, z, 0)
     corners = Samples(x, y, z, line=vertices.feature[kept], ellipsoid=ellipsoid_of(source.features.sourceCrs()))
     return _reprojected(Survey(corners[:0], Lines(corners, vertices.part[kept])), source, reprojection, progress)
-
-
-def read_polygons(source: Source, reprojection: Reprojection, centre: float, progress: Progress) -> Polygons | None:
-    """With longitudes near `centre`. None if the layer has none."""
-    if QgsWkbTypes.geometryType(source.features.wkbType()) != QgsWkbTypes.GeometryType.PolygonGeometry:
-        raise InputError(f"{source.label} does not hold polygons. Make some with 'Lines to polygons'.")
-    rings = read_outlines(source, reprojection, progress).around_longitude(centre).lines
-    return Polygons(rings) if rings.segment_lengths().any() else None
 
 
 def _heights(vertices: Vertices, source: Source, progress: Progress) -> Floats:

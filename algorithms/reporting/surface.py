@@ -44,7 +44,8 @@ def surface_parts(
     if series.example_name:
         coverage.keep_near(found.survey, None, QUIET)
     if figures is not None:
-        relief = figures.relief(found.surface, grid, coverage, found.survey.samples, found.outliers.samples, name)
+        data, grows_down = (found.survey.samples, found.outliers.samples), getattr(found.method, "down", -1) > 0
+        relief = figures.relief(found.surface, grid, coverage, *data, name, grows_down)
         opening += markup.picture(relief, "Hillshade of the surface, with the data")
     crs = name_of(inputs.crs) if inputs.crs.isValid() else "no CRS"
     pixel = f"{grid.pixel_width:g} {'degrees' if inputs.crs.isGeographic() else distance_unit(inputs.crs)}".strip()
@@ -121,9 +122,17 @@ def _worst(samples: Samples, error: Floats, kind: str, line_names: list[str]) ->
 
 
 def _candidates(choice: Choice, command: str) -> Iterator[str]:
-    yield tag("h2", "Candidates compared") + tag("p", f"Chosen: {choice.best}. {choice.reason}")
-    ranked = sorted(choice.candidates, key=lambda candidate: candidate.rmse)
-    rows = ([str(each), each.rmse if len(each.squares) else None, "chosen" * (each is choice.best)] for each in ranked)
-    yield table(["Method", "RMS error in the search", ""], rows)
+    from ...core.automatic.words import in_words
+
+    yield tag("h2", "Candidates compared") + tag("p", f"Chosen: {in_words(choice.best.ready)}. {choice.reason}")
+    rows = (
+        [
+            each.rmse if len(each.squares) else None,
+            "Chosen: " * (each is choice.best) + in_words(each.ready),
+            " ".join(f"{name.upper()}={value}" for name, value in each.options.items()),
+        ]
+        for each in sorted(choice.candidates, key=lambda candidate: candidate.rmse)
+    )
+    yield table(["RMS error in the search", "Method", "Settings"], rows)
     if command:
         yield tag("p", "This command makes the same surface with no search:") + tag("pre", command)

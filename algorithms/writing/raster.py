@@ -100,7 +100,7 @@ class RasterOutput:
                     raise RuntimeError(gdal.GetLastErrorMsg())
             self._dataset = None
         tool = self._arguments.tool
-        title = f"{tool.parameterDefinition(self.name).description()} of {self._arguments.text('FIELD') or 'Z'}"
+        title = f"{tool.parameterDefinition(self.name).description()} ({self._arguments.text('FIELD') or 'Z'})"
         style_when_loaded(self._arguments.context, self.destination, self.name, tool.name(), title)
 
     def abandon(self) -> None:

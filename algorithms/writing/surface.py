@@ -78,7 +78,7 @@ def write_series(
             predictions.add(
                 name, partial(_predicted, result.surface) if result else None, inputs.reprojection, progress
             )
-            if result and (warning := overshoot_warning(extremes, result.misfit.samples)):
+            if result and (warning := overshoot_warning(extremes, result.misfit.samples, result.surface.water_levels)):
                 overshooting.append((name, warning))
     for name, warning in overshooting[:1]:
         progress.warn(f"In {len(overshooting):,} groups, such as '{name}': " * bool(name) + warning)

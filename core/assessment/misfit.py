@@ -72,13 +72,14 @@ class Misfit:
         return float(np.abs(self.residual).max())
 
 
-def overshoot_warning(values: Floats, samples: Samples) -> str:
+def overshoot_warning(values: Floats, samples: Samples, water_levels: tuple[float, ...] = ()) -> str:
     """Empty unless the surface runs far beyond the data's range. `values` need only hold its extremes."""
     low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
     least, most = samples.value.min(), samples.value.max()
-    overshoots = max(least - low, high - most) > _LARGE_OVERSHOOT * (most - least) + 1e-9 * max(abs(least), abs(most))
+    beyond = max(min((least, *water_levels)) - low, high - max((most, *water_levels)))
+    overshoots = beyond > _LARGE_OVERSHOOT * (most - least) + 1e-9 * max(abs(least), abs(most))
     return bool(overshoots) * (
         f"The surface overshoots: it runs from {low:.6g} to {high:.6g}, and the data from {least:.6g} to "
-        f"{most:.6g}. Unless a limit or a covariate takes it there, use more tension or smoothing if the tool has "
-        "them, turn on LEVEL_OFF, or set MAX_DISTANCE."
+        f"{most:.6g}. Unless a limit or a covariate takes it there, set MAX_DISTANCE, or if the tool has them use "
+        "more tension, smoothing or LEVEL_OFF."
     )

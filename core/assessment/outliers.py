@@ -70,7 +70,7 @@ def screen(survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
         whole = on_bad_line & ~on_stretch
         lines = len(np.unique(group[whole]))
         places = {
-            "in isolation": is_spike,
+            "at single points": is_spike,
             "along one whole line" if lines == 1 else f"along {lines:,} whole lines": whole,
             "on stretches of line": on_stretch,
         }

@@ -54,7 +54,7 @@ def choose_steps(samples: Samples, given: Steps, progress: Progress) -> tuple[St
     kept = [rasters[index] for index in found[transform][0]]
     dropped = ", ".join(repr(each) for each in rasters if each not in kept)
     reason = f" The {transform} transform lowers the error." * (transform != transforms[0])
-    reason += f" Left out, as no help to the prediction: {dropped}." * bool(dropped)
+    reason += f" Left out, as no clear help to the prediction: {dropped}." * bool(dropped)
     covariates, classes = ([each for each in own if each in kept] for own in (given.covariates, given.classes))
     return replace(given, transform=transform, covariates=covariates, classes=classes), reason
 

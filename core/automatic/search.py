@@ -178,7 +178,7 @@ class _Search(Method):
         if self.are_contours:
             BetweenContours(Tension()).require_room(grid)
             best = search.best_of(plates.FOR_CONTOURS, 1)[1]
-            return Choice(best, f"No other plate is clearly better on held-out {unit}.", search.tried)
+            return Choice(best, f"No other setting is clearly better on held-out {unit}.", search.tried)
         if are_parallel(self.layout):
             best = search.best_of(plates.FOR_PARALLEL_LINES, 2)[1]
             if not held.given:

@@ -157,8 +157,10 @@ def _admit_other_data(
     own, value = region.ravel()[node[node >= 0]], spots.value[node >= 0]
     outside = (value < lower[own]) | (value > upper[own])
     if outside.any():
+        worst = spots[node >= 0][np.maximum(lower[own] - value, value - upper[own]).argsort()[-1:]]
         progress.warn(
-            f"Bands are widened to hold the points that contradict their contours: {np.count_nonzero(outside):,}."
+            f"Some heights lie outside the levels of the contours around them, {np.count_nonzero(outside):,} in all, "
+            f"and the ground follows them. The worst is {worst.value[0]:.6g} at x {worst.x[0]:.8g}, y {worst.y[0]:.8g}."
         )
         np.minimum.at(lower, own, value)
         np.maximum.at(upper, own, value)

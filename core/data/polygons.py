@@ -15,7 +15,10 @@ from .survey import Survey
 
 @dataclass(frozen=True)
 class Polygons:
-    """Closed `rings`. Those with one line number make one polygon, and a ring within another is a hole."""
+    """Closed `rings`. Those with one line number make one polygon, and a ring within another is a hole.
+
+    Every edge counts as a shore, so the pieces of one lake must be joined first.
+    """
 
     rings: Lines
 

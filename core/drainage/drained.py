@@ -36,6 +36,7 @@ class DrainedSurface(Surface):
 
     def __init__(self, inner: Surface, change: Surface, lakes: Lakes | None, sinks: Samples, depths: Floats) -> None:
         self.inner, self._change, self._lakes, self.sinks, self.depths = inner, change, lakes, sinks, depths
+        self.water_levels = tuple(level for level, _ in lakes.each()) if lakes else ()
 
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
         layers = self.inner.evaluate(x, y, derivatives) + np.nan_to_num(self._change.evaluate(x, y, derivatives))
@@ -235,7 +236,7 @@ class Drained(Wrapper):
                 np.unique(Grid.covering(misses.extent, apart).cell_of(misses.x, misses.y), return_index=True)[1]
             )
             places = "; ".join(f"by {misses.value[k]:.3g} at {_place(misses, k)}" for k in worst[:5])
-            progress.warn(f"{what}: {places}" + f"; and at {len(worst) - 5:,} more places" * (len(worst) > 5) + ".")
+            progress.warn(f"{what}: {places}" + f"; and at {len(worst) - 5:,} more" * (len(worst) > 5) + ".")
 
 
 def _place(samples: Samples, index: int) -> str:

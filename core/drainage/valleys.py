@@ -42,7 +42,7 @@ class InValleys(Wrapper):
         layout = Layout.of(survey.samples)
         side = _ValleySide(streams, layout, grid)
         side.depth = max(_depth(side, layout, progress.part(0, 0.1).muted()), self.least_depth)
-        progress.info(f"The valleys along the streams are about {side.depth:.3g} deep.")
+        progress.debug(f"The valleys along the streams are about {side.depth:.3g} deep.")
         return fit_with_drift(self.method, [side], survey, grid, constraints, progress.part(0.1, 1))
 
 

@@ -45,6 +45,9 @@ class Wrapper(Method):
     def name(self) -> str:
         return self.method.name
 
+    def options(self) -> dict[str, Any]:
+        return self.method.options()
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.method!r})"
 

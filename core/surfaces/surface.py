@@ -33,6 +33,8 @@ class Surface(ABC):
     """A fitted surface, which gives values and derivatives at any map position. It is NaN where it is not defined."""
 
     inner: Surface | None = None
+    # It may reach these, however far they are from the data.
+    water_levels: tuple[float, ...] = ()
 
     def at(self, x: ArrayLike, y: ArrayLike) -> Floats:
         """Values at points, in the shape that x and y broadcast to."""

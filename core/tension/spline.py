@@ -226,9 +226,8 @@ def _fit(
         cuts = None
     node = cuts.visible_node(samples.x, samples.y) if cuts else None
     reduced = blocks.reduce(samples, grid, options.block, node)
-    progress.info(
-        f"{reduced.count.sum():,} samples were reduced to {len(reduced.cell):,}, one a cell, by their {options.block}."
-    )
+    if (count := reduced.count.sum()) > len(reduced.cell):
+        progress.info(f"{count:,} samples were reduced to {len(reduced.cell):,}, one a cell, by their {options.block}.")
     if len(reduced.cell) == 1:
         progress.warn("All the data fall in one pixel, so the surface is flat. Use a smaller pixel size.")
     reduced = replace(

@@ -50,6 +50,9 @@ class Tiled(Wrapper):
 
     def round(self, method: Method) -> Method:
         """These tiles round the innermost of some wrappers."""
+        if isinstance(method, Tiled):
+            both = Tiled(method.method, self.tile_size or method.tile_size, self.executor or method.executor)
+            return both.round(method.method)
         if isinstance(method, Wrapper):
             return replace(method, method=self.round(method.method))
         return replace(self, method=method)
@@ -83,8 +86,8 @@ class Tiled(Wrapper):
         tiling = _Tiling(domain, size, int(np.clip(6 * gap, _LEAST_OVERLAP, max(size // 2, 3 * _LEAST_OVERLAP))))
         tiles = [each for each in tiling.tiles() if each.shown.extent.distance_to(grid.grown(8, 8, 8, 8).extent) == 0]
         progress.info(
-            f"The job is split into {len(tiles):,} tiles of up to {size:,} pixels, which overlap by "
-            f"{2 * tiling.overlap}."
+            f"The job is split into {len(tiles):,} tiles up to {size:,} pixels wide. Each is fitted with a margin "
+            f"of {tiling.overlap}."
         )
         tasks = (_task(method, tile, survey, coarse, spacing, domain, constraints) for tile in tiles)
         mosaic, side = Mosaic(domain, constraints.barriers, coarse), size + 2 * tiling.overlap
