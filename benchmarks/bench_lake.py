@@ -16,7 +16,7 @@ from peers import gmt_surface
 from scipy.interpolate import griddata
 
 
-def _compare(name: str, split: Split, shore: str, scratch: Path, **options: object) -> None:
+def _compare(name: str, split: Split, shore: str, scratch: Path, **options: object) -> dict[str, float]:
     """With a fixed shore, the peers are also tried with its vertices as soundings of 0."""
     scratch.mkdir()
     write_points(scratch / "given.gpkg", split.given, split.crs, split.line)
@@ -42,6 +42,7 @@ def _compare(name: str, split: Split, shore: str, scratch: Path, **options: obje
         report(
             f"  error {errors['']:.4g} beside {errors[best]:.4g} for {best}", errors[""] / errors[best], "", most=0.9
         )
+    return errors
 
 
 def caputh(scratch: Path) -> None:
@@ -50,10 +51,15 @@ def caputh(scratch: Path) -> None:
         found = list(csv.DictReader(text))
     rows = np.array([[row[name] for name in ("x", "y", "depth_m")] for row in found], float)
     run = np.unique([row["run"] for row in found], return_inverse=True)[1]
+    fifths = []
     for fifth in range(5):
         hide = run % 5 == fifth
         split = Split(rows[~hide], rows[hide], 4, "EPSG:25833", run[~hide])
-        _compare(f"Caputh, fifth {fifth}", split, str(data_file("caputh_shore.gpkg")), scratch / str(fifth))
+        fifths.append(
+            _compare(f"Caputh, fifth {fifth}", split, str(data_file("caputh_shore.gpkg")), scratch / str(fifth))
+        )
+    for who in fifths[0]:
+        report(f"Over the five, {who or 'Drumhead'}", np.mean([each[who] ** 2 for each in fifths]) ** 0.5, "m")
 
 
 def maumee(scratch: Path) -> None:

@@ -31,6 +31,7 @@ from .tension import Tension
 SOUNDINGS = ("auto", "depths", "heights")
 # In each list the safest comes first.
 _FOR_LAKES = (Design(2, 0.01), Design(0.25, 5), Design(2, 10), Design(2, 0.01, "banks", 3))
+_FOR_RUNS_THAT_DISAGREE = (Design(0.25, 5), Design(2, 0.01), Design(2, 10), Design(2, 10, "banks", 3))
 _FOR_RIVERS = (Design(2, 0.003, "banks", 8), Design(0.7, 0.01, "banks", 4), Design(2, 0.003))
 # In cells. Rigid springs on a sounding and on the shore right beside it can leave the equations all but singular.
 _LEAST_SMOOTHING = 0.1
@@ -149,10 +150,10 @@ class Lake(Search):
             raise InputError("No sounding lies within the shore. Check both layers' positions and CRS.")
         zero, down = self._sense(samples, shore, progress)
         whole, width = grid_over(shore, grid), shore.width()
-        designs = _FOR_RIVERS if shore.area() > _RIVER * width**2 else _FOR_LAKES
+        designs: tuple[Design, ...] = _FOR_RIVERS if shore.area() > _RIVER * width**2 else _FOR_LAKES
         layout = Layout.of(samples)
         if designs is _FOR_LAKES and _runs_disagree(layout, progress):
-            designs = (designs[1], designs[0], *designs[2:])
+            designs = _FOR_RUNS_THAT_DISAGREE
         # The spacing is that over the water, which may be a small part of the map.
         wet_spacing = layout.spacing * min(shore.area() / (whole.extent.width * whole.extent.height), 1) ** 0.5
         layout = replace(layout, spacing=min(wet_spacing, width * layout.metres_a_unit) or width * layout.metres_a_unit)

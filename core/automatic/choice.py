@@ -97,4 +97,5 @@ def by_validation(
     errors[counts < 0.9 * counts.max()] = 1e50
     known = ~np.isnan(errors).any(axis=0)
     found = [Candidate(each, error[known] ** 2) for each, error in zip(methods, errors)]
-    return Choice(safest_unless_beaten(found, layout.group[known], 1), reason, found)
+    best = safest_unless_beaten(found, layout.group[known], 1)
+    return Choice(best, reason if best is found[0] else f"It predicts held-out {layout.unit} best.", found)
