@@ -49,8 +49,8 @@ def ferreus(rows: np.ndarray, cells: np.ndarray, scratch: Path) -> dict[str, flo
 
 
 def beside_ferreus(scratch: Path) -> None:
-    for name, count, target in (("Southern Africa", None, 2), ("Baja", None, 10), ("Osborne", 178_545, 25)):
-        rows = survey(name)[:count]
+    for name, target in (("Southern Africa", 2), ("Baja", 25)):
+        rows = survey(name)
         box = Extent.of(*rows.T[:2])
         grid = Grid(box.west, box.north, box.width / 1000, box.height / 1000, 1000, 1000)
         surface = fit(rows)

@@ -71,7 +71,7 @@ def estimates_and_cancelling(scratch: Path) -> None:
             peak = peak_bytes(partial(tools.run, tool, watch, **{"OUTPUT": scratch / "out.tif"} | values))
         estimate = max(call.args[0] for call in fits.call_args_list)
         report(f"{tool}, {label}: estimate over a peak of {peak / 1e9:.2f} GB", estimate / peak, "", 0.5, 2)
-        report(f"  longest wait after Cancel ({watch.where})", watch.longest, "s", most=2)
+        report(f"  longest wait after Cancel ({watch.where})", watch.longest, "s", most=1)
 
 
 def huge_rasters(scratch: Path) -> None:

@@ -33,7 +33,7 @@ def speed(scratch: Path) -> None:
     print(f"Ship, {len(split.given):,} soundings, {split.grid}")
     print(f"  GRASS {peer:.1f} s, core {ours:.2f} s, qgis_process {command:.2f} s")
     report("  core", peer / ours, "times faster", least=40)
-    report("  whole command", peer / command, "times faster", least=10)
+    report("  whole command", peer / command, "times faster", least=25)
     print(f"  hold-out error {error:.4g}, GRASS's {split.error(raster):.4g}")
 
 

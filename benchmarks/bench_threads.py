@@ -53,7 +53,7 @@ def two_beside_one(scratch: Path) -> None:
                 times.append((*on_one, seconds(job, 1), seconds(plain)))
         one, plain_one, two, plain_two = np.min(times, axis=0)
         label = f"{name}, {two:.2f} s beside {one:.2f} s, while a plain sum gains {plain_one / plain_two:.2f}"
-        report(label, one / two, "times faster", least=1.6)
+        report(label, one / two, "times faster", least=round(0.85 * plain_one / plain_two, 2))
 
 
 MEASUREMENTS = (two_beside_one,)

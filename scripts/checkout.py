@@ -44,6 +44,8 @@ class QgisProcess:
             # The embedded Python finds its libraries from the first python3 on PATH.
             "PATH": f"{Path(wrapper).parent}{os.pathsep}{os.environ['PATH']}",
         }
+        # Users' Python keeps its compiled modules between commands.
+        self.environment.pop("PYTHONDONTWRITEBYTECODE", None)
         self.call("plugins", "enable", "drumhead").check_returncode()
 
     def call(self, *words: str) -> subprocess.CompletedProcess[str]:

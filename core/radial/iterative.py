@@ -79,6 +79,7 @@ class Equations:
     ) -> None:
         _require_room(len(sites), sum(segment_sizes.sizes(dimensions)), dimensions)
         load_loops((*multipole.LOOP_MODULES, *segments.LOOP_MODULES), progress)
+        progress.check()
         curve = Curve.through(sites.points, dimensions, width=kernel.break_radius)
         tree = interruptibly(partial(Tree, kernel, table, curve), progress)
         if kernel.break_radius and tree.near_count > _MOST_NEAR_PAIRS:

@@ -225,7 +225,9 @@ def _fit(
         progress.warn("No barrier passes between two pixels of the grid. Check the barriers' position and CRS.")
         cuts = None
     node = cuts.visible_node(samples.x, samples.y) if cuts else None
+    progress.check()
     reduced = blocks.reduce(samples, grid, options.block, node)
+    progress.check()
     if (count := reduced.count.sum()) > len(reduced.cell):
         progress.info(f"{count:,} samples were reduced to {len(reduced.cell):,}, one a cell, by their {options.block}.")
     if len(reduced.cell) == 1:
@@ -245,6 +247,7 @@ def _fit(
     regions = Regions.of(grid, cuts, data, reduced.cell, aspect, plane)
     regions = regions.levelled() if options.trend == "mean" else regions
     regions.report(shown, progress)
+    progress.check()
     creases = [Cuts(lines, grid).near(0) for lines in held.breaklines.lines] if held.breaklines else []
     plate = _stable_plate(replace(options, edges="free") if creases else options, grid, aspect, data, regions, progress)
     flaws = Flaws(cuts, None, regions.pinned(), None, np.any(creases, axis=0) if creases else None)
