@@ -2,6 +2,7 @@ PYTHON := .venv/bin/python
 SOURCE := __init__.py plugin.py core algorithms
 CHOSEN := not slow
 # QUICK=1 keeps to the tests that reach every loop, every tool and the handling of files.
+# On Windows it also leaves out Numba, which most users there lack, and which takes minutes to compile under Wine.
 QUICKEST := loop_forms without_numba small_stack staging commands threads samples
 FILES := $(if $(QUICK),$(QUICKEST:%=tests/test_%.py),tests)
 # In two processes, where BLAS threads would only fight each other.
@@ -30,7 +31,7 @@ test-all: ## the same, with the slowest tests too
 	$(MAKE) test CHOSEN=
 
 test-windows: setup ## run the tests that need no QGIS on Windows' Python under Wine, with Numba and without
-	bash scripts/windows.sh -m pytest $(FILES) $(PYTEST)
+	$(if $(QUICK),,bash scripts/windows.sh -m pytest $(FILES) $(PYTEST))
 	bash scripts/windows.sh -m pytest $(FILES) $(PYTEST) --without-numba
 
 test-oldest: setup ## run the tests on Python 3.9, NumPy 1.20 and SciPy 1.5, with no Numba

@@ -158,7 +158,7 @@ def test_the_true_ground_lies_within_the_bands_of_its_own_broken_contours(seed):
 def test_a_spot_height_widens_its_band_and_other_data_are_refused(run):
     rings, said, grid = survey_of([ring(20), ring(40)], [20.0, 10.0]), Messages(), Grid.covering((-40, 40, -40, 40), 1)
     bounds = contours.bands(Survey(Samples([0], [0], [55]), rings.lines), grid, said.progress)
-    assert bounds.upper[40, 40] == 55 and "contradict" in said
+    assert bounds.upper[40, 40] == 55 and "The worst is 55 at x 0, y 0" in said
     assert "needs contours" in run.refusal(
         "tension", points([0, 1, 0], [0, 0, 1], z=[1, 2, 3]), FIELD="z", STAY_BETWEEN_CONTOURS=True
     )

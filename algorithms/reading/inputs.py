@@ -17,7 +17,7 @@ from ..framework.arguments import Arguments
 from ..framework.source import Source
 from ..framework.tool import Sources
 from .cleaning import Cleaning
-from .crs import Crs, Reprojection, ellipsoid_of, name_of, reproject_extent
+from .crs import Crs, Reprojection, distance_unit, ellipsoid_of, name_of, reproject_extent
 from .polygons import read_polygons
 from .streaming import is_too_large, stream_survey
 from .survey import FieldNames, Reading, read_survey
@@ -62,6 +62,7 @@ def read_inputs(arguments: Arguments, sources: Sources, progress: Progress) -> I
         # The heights do not make it a volume, whose pixels are coarser.
         flat = reading.survey.mapped(lambda samples: samples.replace(z=None))
         pixel_size = Frame.around(flat, pixel_size, extent, progress.muted())[1].grid.pixel_width
+    progress = replace(progress, unit=distance_unit(reprojection.target))
     survey, frame = Frame.around(reading.survey, None if template else pixel_size, extent, progress)
     return Inputs(
         **vars(replace(reading, survey=survey)),
