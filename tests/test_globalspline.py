@@ -92,7 +92,7 @@ def test_the_tree_leaves_no_trace_in_derivatives_near_or_far(random):
     np.testing.assert_allclose(surface.at(far, far), summed.astype(float), rtol=1e-4)
 
 
-@pytest.mark.parametrize("count", [150, 3100])
+@pytest.mark.parametrize("count", [150, pytest.param(3100, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("model", ["exponential", "spherical", "linear"])
 def test_kriging_is_pykriges(random, model, count):
     samples, at = rough(random, count=count), random.random((2, 40))

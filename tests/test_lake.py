@@ -158,6 +158,7 @@ def test_a_channel_follows_a_winding_river_between_its_sections():
     assert river.at(*thalweg).min() > 6 and Tension(0).fit(soundings, cells).at(*thalweg).min() < 4
 
 
+@pytest.mark.slow
 def test_validating_on_coarser_cells_gives_nearly_the_same_error(lake, random, monkeypatch):
     x, y, depth = bowl(random)
     source = points(x, y, d=depth + np.sin(x / 12) * np.cos(y / 15))

@@ -43,6 +43,7 @@ def test_a_series_with_no_group_field_gets_a_warning_that_names_it(run, random, 
     assert "GROUP_FIELD" in run(tool, points(x, y, v=v), **BOX).warnings
 
 
+@pytest.mark.slow
 def test_autogrid_chooses_once_and_its_command_repeats_every_band(run, qgis_process, random, tmp_path):
     x, y, v, day = gauges(random, range(12, 0, -1))
     v[45] = -9999

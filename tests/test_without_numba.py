@@ -109,6 +109,7 @@ def hills(count, path):
     return str(path)
 
 
+@pytest.mark.slow
 def test_the_log_mentions_numba_once_and_only_if_it_would_have_helped(run, qgis_process_without_numba, tmp_path):
     for count, mentions in ((300, 0), (7000, 1)):
         source, place = hills(count, tmp_path / f"{count}.gpkg"), {"FIELD": "z", "PIXEL_SIZE": 4}
