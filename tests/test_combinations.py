@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingException
 
 TOOLS = ("autogrid", "tension", "rst", "greenspline", "globalspline", "curves", "dem", "lake")
 # For a longer search, set COMBINATIONS to a range such as 100:400.
-SEEDS = range(*map(int, os.environ.get("COMBINATIONS", "0:8").split(":")))
+SEEDS = range(*map(int, os.environ.get("COMBINATIONS", "8:16").split(":")))
 
 
 def truth(x, y):

@@ -8,6 +8,7 @@ from checkout import ROOT
 from layers import Raster, layer, points, reprojected, saved
 from peers import data_file, table
 from qgis.core import QgsVectorLayer
+from scipy.spatial import cKDTree
 
 from drumhead.core import WGS84, Grid, Progress, Samples, Survey, automatic, globalspline, tension
 from drumhead.core.assessment.outliers import screen
@@ -41,7 +42,7 @@ def test_baja_gets_one_choice_and_surface_without_numba_on_windows_and_on_the_ol
         subprocess.run(["bash", *python, "automatic_job.py", tmp_path], cwd=ROOT / "scripts", check=True)
         core = dict(np.load(tmp_path / "result.npz"))
         (tmp_path / "result.npz").unlink()
-        assert f"In full, that is {core['chosen']}." in tool["log"]["debug"]
+        assert f"In full, that is {core['chosen']}." in tool["log"]["info"]
         assert core["rmse"] == pytest.approx(tool["VALIDATION_RMSE"], rel=1e-4)
         assert np.abs(core["values"] - raster.z).max() < 1e-5 * np.ptp(depth)
 
@@ -101,6 +102,18 @@ def test_the_thin_plate_needs_at_most_twenty_iterations(name, columns):
     assert 0 < surface.iterations <= 20
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("kernel", ["regularized", "multiquadric", "equivalent-source", "sinc"])
+def test_default_lengths_do_not_ring_on_uneven_gravity_stations(random, kernel):
+    stations = Samples(*table("southern_africa_gravity.csv", usecols=(0, 1, 3)).T, ellipsoid=WGS84)
+    is_hidden = random.random(len(stations)) < 0.2
+    given, hidden = stations[~is_hidden], stations[is_hidden]
+    ours, plate = (
+        np.std(globalspline.fit(given, name).at(hidden.x, hidden.y) - hidden.value) for name in (kernel, "thin-plate")
+    )
+    assert ours < 1.1 * plate
+
+
 def test_curves_fit_the_chile_trench(run):
     lon, lat, depth, track = table("chile_trench_ship.csv", usecols=(1, 2, 3, 6)).T
     result = run("curves", points(lon, lat, "EPSG:4326", z=depth, n=track), FIELD="z", LINE_FIELD="n")
@@ -121,8 +134,10 @@ def test_a_few_bad_tracks_do_not_talk_the_search_into_smoothing_the_survey_flat(
     lon, lat, depth, track = table("baja_ship.csv.gz").T
     soundings = Samples(*reprojected(lon - 360, lat, "EPSG:4326", "EPSG:32612"), depth, line=track)
     given, hidden, grid = soundings[track % 5 != 2], soundings[track % 5 == 2], Grid.covering(soundings.extent, 2000)
+    # Some cruises are filed twice, blunders and all. A copy of what was given is no check on it.
+    hidden = hidden[cKDTree(given.places()).query(hidden.places())[0] > 20]
     survey, _ = screen(Survey.of_points(given), Progress(warn=lambda _: None))
-    chosen = globalspline.fit(survey.points, **automatic.choose(survey, survey.points, grid).best.options)
+    chosen = automatic.choose(survey, survey.points, grid).best.ready.fit(survey, grid)
     surfaces = chosen, tension.fit(given, grid)
     ours, plain = (np.std(surface.at(hidden.x, hidden.y) - hidden.value) for surface in surfaces)
     assert ours < 1.03 * plain

@@ -33,6 +33,18 @@ def test_a_stretch_of_doubled_depths_is_left_out_and_a_smooth_seamount_is_not(ra
     assert "stretch of a line" not in found.reason
 
 
+@pytest.mark.parametrize("copies", [1, 3])
+def test_a_bad_track_that_was_filed_again_does_not_vouch_for_itself(random, copies):
+    x, y, z, line = crossing_tracks(rough_ground(random))
+    faulty = (line == 4) & (x > 30) & (x < 70)
+    survey = Samples(x, y, (z - 200) * (1 + faulty), line=line)
+    own = survey[line == 4]
+    for copy in range(copies):
+        survey = survey.joined(Samples(own.x, own.y + 1e-4 * copy, own.value, line=own.line + 100 + copy))
+    found = screen(Survey.of_points(survey), Messages().progress)[1]
+    assert found.samples.x.tolist() == x[faulty].tolist() * (1 + copies)
+
+
 def test_amounts_stay_above_zero_and_temperatures_are_free(run, random):
     x, y = random.uniform(0, 100, (2, 150))
     showers = 30 * np.maximum(np.sin(x / 9) * np.sin(y / 11) - 0.2, 0)

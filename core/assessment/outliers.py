@@ -23,6 +23,8 @@ _NEIGHBOURS = 12
 _BAD_POINT, _BAD_LINE = 5.0, 3.0
 # In the steps between the samples nearby.
 _SUDDEN = 10
+# In spacings of the lines.
+_SAME_PLACE = 0.005
 _FEWEST = 25
 _BATCH = 50_000
 
@@ -60,7 +62,10 @@ def screen(survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
     layout = Layout.of(samples) if len(samples) >= _FEWEST and not survey.stored and np.ptp(samples.value) > 0 else None
     if layout is not None and layout.kind != "contours":
         if layout.unit == "lines":
-            on_bad_line, expected = _bad_lines(replace(layout, group=_stretches(layout)), progress)
+            rows, original = np.unique(_originals(layout), return_inverse=True)
+            distinct = replace(layout, samples=samples[rows], places=layout.places[rows], group=layout.group[rows])
+            verdicts = _bad_lines(replace(distinct, group=_stretches(distinct)), progress)
+            on_bad_line, expected = (each[original] for each in verdicts)
         rest = ~on_bad_line
         is_spike[rest], expected[rest] = _spikes(layout.places[rest, :2], samples.value[rest], progress)
         is_spike[len(survey.points) :] &= ~survey.lines.level()
@@ -123,6 +128,16 @@ def _spikes(places: Floats, value: Floats, progress: Progress) -> tuple[Flags, F
         scatter = np.maximum(scatter, 2.0 * (np.mean(value == value.min()) > 0.2))
         is_spike[spikes] = _surprise(logarithm[rows], fitted, scatter, leverage)[: len(spikes)] > _BAD_POINT
     return is_spike, expected
+
+
+def _originals(layout: Layout) -> Integers:
+    """Each sample's row, or that of the one that it copies. A track that was filed twice would vouch for itself."""
+    order = np.lexsort((*layout.places.T[:2], layout.samples.value))
+    is_copy = (np.diff(layout.samples.value[order]) == 0) & (np.diff(layout.group[order]) != 0)
+    is_copy &= np.abs(np.diff(layout.places[order], axis=0)).max(axis=1) <= _SAME_PLACE * layout.spacing
+    is_first, original = np.append(True, ~is_copy), np.empty(len(order), np.int64)
+    original[order] = np.minimum.reduceat(order, np.flatnonzero(is_first))[np.cumsum(is_first) - 1]
+    return original
 
 
 def _stretches(layout: Layout) -> Integers:
