@@ -89,6 +89,8 @@ def uneven_stations(scratch: Path) -> None:
         for length in (None, 4000 if kernel == "regularized" else 15_000):
             surface = globalspline.fit(samples, kernel, length_scale=length, progress=SILENT)
             surfaces[f"{kernel}, {surface.length_scale / 1000:.2g} km{' (default)' * (not length)}"] = surface
+    for kernel in ("sinc", "gaussian", "triharmonic"):
+        surfaces[f"{kernel} (default)"] = globalspline.fit(samples, kernel, progress=SILENT)
     print(f"{'Southern Africa, RMS in mGal':<42}{'all':>8}{'densest':>10}{'sparsest':>10}{'from the thin plate':>22}")
     for name, surface in surfaces.items():
         error, apart = surface.at(x, y) - truth, surface.at(x, y) - surfaces["thin-plate"].at(x, y)

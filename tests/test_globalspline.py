@@ -169,6 +169,22 @@ def test_a_few_points_are_enough(random, kernel, count):
     np.testing.assert_allclose(surface.at(samples.x, samples.y), samples.value, atol=1e-3)
 
 
+def test_the_default_gaussian_spans_the_gaps_between_lines(random):
+    surface = globalspline.fit(rough(random, "flight lines", 4400, noise=0.002), "gaussian")
+    between = random.uniform(0.05, 0.95, (2, 500))
+    assert np.std(surface.at(*between) - franke(*between)) < 0.004
+
+
+@pytest.mark.parametrize("noise", [0.03, 0.3])
+def test_the_default_damping_of_sinc_is_nearly_the_best(random, noise):
+    samples, at = rough(random, count=600, noise=noise), random.uniform(0.05, 0.95, (2, 500))
+    default, *others = (
+        np.std(globalspline.fit(samples, "sinc", smoothing=damping).at(*at) - franke(*at))
+        for damping in (None, *np.geomspace(1e-3, 10, 5))
+    )
+    assert default < 1.2 * min(others)
+
+
 def test_a_trend_with_a_term_for_every_point_is_solved_however_it_rounds(random):
     for x, y, z in random.random((150, 3, 2)):
         surface = globalspline.fit(Samples(x, y, z), "triharmonic", smoothing=0, progress=Messages().progress)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.spatial import Delaunay, cKDTree
+from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Integers
+from ..data.proximity import distances_in_gaps
 from .folds import Layout
 
 _PAIRS = 5000
@@ -23,15 +24,10 @@ def gap_correction(layout: Layout, distance: Floats) -> tuple[float, float]:
     random, tree = np.random.default_rng(1993), cKDTree(layout.places[:, :2], balanced_tree=False)
     wide, narrowing, value = float(np.percentile(distance, 75)), 1.0, layout.samples.value
     if layout.unit == "lines" and wide > 0:
-        try:
-            hull = Delaunay(tree.data[random.integers(tree.n, size=2000)])
-        except RuntimeError:  # QhullError, which SciPy 1.5 does not export
+        gaps = distances_in_gaps(tree, random)
+        if not len(gaps):
             return 0.0, 1.0
-        probes = random.uniform(hull.min_bound, hull.max_bound, (20_000, 2))
-        probes = probes[hull.find_simplex(probes) >= 0]
-        if len(probes):
-            real = np.percentile(tree.query(probes)[0], 75 if layout.kind == "contours" else 85)
-            narrowing = float(np.clip(real / wide, 0.25, 1))
+        narrowing = float(np.clip(np.percentile(gaps, 75 if layout.kind == "contours" else 85) / wide, 0.25, 1))
         if layout.kind == "contours":
             return _BETWEEN_CONTOURS, narrowing
 

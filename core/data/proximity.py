@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import cKDTree
+from scipy.spatial import Delaunay, cKDTree
 
 from ..arrays import Flags, Floats, Integers
 from ..runtime.threads import in_ranges
@@ -40,6 +40,17 @@ class Proximity:
                     nearest(cKDTree(near.places(), balanced_tree=False), pixels, within=self._reach)[0]
                 )
         return covered.reshape(grid.shape)
+
+
+def distances_in_gaps(tree: cKDTree, random: np.random.Generator) -> Floats:
+    """From random places among the points of a plane, to the nearest of them. Empty if they enclose no area."""
+    try:
+        hull = Delaunay(tree.data[random.integers(tree.n, size=2000)])
+    except RuntimeError:  # QhullError, which SciPy 1.5 does not export
+        return np.zeros(0)
+    probes = random.uniform(hull.min_bound, hull.max_bound, (20_000, 2))
+    probes = probes[hull.find_simplex(probes) >= 0]
+    return tree.query(probes)[0] if len(probes) else np.zeros(0)
 
 
 def nearest(

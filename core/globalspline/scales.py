@@ -11,7 +11,8 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats
-from ..radial.basic import Multiquadric
+from ..data.proximity import distances_in_gaps
+from ..radial.basic import Gaussian, Multiquadric
 from ..radial.contrasts import Contrasts
 from ..radial.kernels import Cone, Kernel
 from ..radial.patches import cover
@@ -25,6 +26,7 @@ from ..runtime.progress import Progress
 _LEAST_EIGENVALUE = (1e-8, 1e-5)
 _CROWDS, _IN_A_CROWD = 12, 16
 _IN_A_SET, _FEWEST_TO_SMOOTH = 200, 30
+_GAPS_SPANNED = 3
 _NUGGETS = np.append(0, np.geomspace(1e-6, 100, 161))
 
 
@@ -33,10 +35,15 @@ def for_flat_kernel(
 ) -> tuple[float, float | None]:
     """The length and the smoothing. That stays as given, unless it was not and an exact surface would ring."""
     length, spacing = _likeliest_length(kernel, sites, degree, smoothing or 0, progress), sites.typical_spacing()
-    if isinstance(kernel, Multiquadric) or length >= 0.6 * spacing:
+    shortest, trials, local_degree = 0.6 * spacing, spacing * np.geomspace(0.25, 4, 9), min(degree, 1)
+    if isinstance(kernel, Gaussian):
+        # It sinks to the trend in any gap that it does not span, and a patch's own plane would hide that.
+        shortest = max(shortest, _GAPS_SPANNED * _typical_gap(sites))
+        trials, local_degree = shortest * np.geomspace(1, 3, 5), 0
+    if isinstance(kernel, Multiquadric) or length >= shortest:
         return length, smoothing
     if smoothing is None and len(sites) >= _FEWEST_TO_SMOOTH:
-        length, smoothing = _best_on_patches(kernel, sites, degree, progress)
+        length, smoothing = _best_on_patches(kernel, sites, local_degree, trials, progress)
         progress.info(f"The samples are too uneven or noisy to pass through, so the smoothing is {smoothing:g}.")
     elif length < spacing / 10:
         progress.warn(
@@ -46,19 +53,24 @@ def for_flat_kernel(
     return length, smoothing
 
 
-def _best_on_patches(kernel: Kernel, sites: Sites, degree: int, progress: Progress) -> tuple[float, float]:
+def _typical_gap(sites: Sites) -> float:
+    """The median distance to the nearest site, over the area that they enclose."""
+    points = sites.points[np.lexsort(sites.points.T), :2]
+    distances = distances_in_gaps(cKDTree(points, balanced_tree=False), np.random.default_rng(2002))
+    return float(np.median(distances)) if len(distances) else 0.0
+
+
+def _best_on_patches(
+    kernel: Kernel, sites: Sites, degree: int, lengths: Floats, progress: Progress
+) -> tuple[float, float]:
     """The length and smoothing with the least error. Neighbours are held out together, as the gaps are what rings."""
-    spacing, smoothings, table = (
-        sites.typical_spacing(),
-        np.array([1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 1]),
-        tabulate(kernel),
-    )
-    cells = np.floor(sites.points / (spacing / 2))
+    smoothings, table = np.array([1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 1]), tabulate(kernel)
+    cells = np.floor(sites.points / (sites.typical_spacing() / 2))
     patches = cover(sites, np.unique(cells, axis=0, return_inverse=True)[1].ravel())
-    lengths, costs = spacing * np.geomspace(0.25, 4, 9), []
+    costs = []
     for length in lengths:
         progress.check()
-        calls = [partial(each.errors, table, np.eye(3) / length, min(degree, 1), smoothings) for each in patches]
+        calls = [partial(each.errors, table, np.eye(3) / length, degree, smoothings) for each in patches]
         costs.append((np.hstack([np.zeros((len(smoothings), 1)), *side_by_side(calls)]) ** 2).sum(axis=1))
     row, column = np.unravel_index(np.nanargmin(costs), (len(lengths), len(smoothings)))
     return float(lengths[row]), float(smoothings[column])

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse, special
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from ..arrays import Floats
 from ..errors import ConvergenceError, TooLargeError
@@ -23,7 +23,7 @@ from ..runtime.progress import QUIET, Progress
 
 MOST_NODES = 100_000
 _MARGIN = 8
-_LEAST_DAMPING, _LEAST_ESTIMATE, _FIRST_DAMPING = 1e-6, 1e-4, 1e-2
+_LEAST_DAMPING, _DAMPINGS, _PROBES = 1e-6, np.geomspace(1e-3, 10, 9), 16
 # In the iteration, values at the sites are interpolated from a finer lattice. That is good to 2e-5 at the cut-off.
 _FINER, _TAPS = 8, 6
 _MOST_ITERATIONS = 5000
@@ -68,9 +68,9 @@ def _sincs(at: Floats, nodes: Floats, derivatives: bool) -> list[Floats]:
 
 
 def default_spacing(sites: Sites) -> float:
-    """About two sites a node where they are crowded, unless the lattice would then exceed its limit."""
+    """About one site a node where they are crowded, unless the lattice would then exceed its limit."""
     usual = sites.typical_spacing()
-    spacing = float(np.clip(3 * sites.neighbour_distance(), 0.6 * usual, 1.5 * usual))
+    spacing = float(np.clip(2 * sites.neighbour_distance(), 0.6 * usual, 1.5 * usual))
     while _node_count(sites, spacing) > MOST_NODES:
         spacing *= 1.05
     return spacing
@@ -95,16 +95,12 @@ def fit(
     basis, inverse = orthonormal(root[:, None] * design)
     coefficients = inverse @ (basis.T @ (root * sites.value))
     problem = _Problem(sites.points, root, sites.value - design @ coefficients)
-    values, iterations, used = np.zeros(problem.shape), 0, _FIRST_DAMPING
     if damping is None:
-        for _ in range(3):
-            values, steps = problem.solve(values, used, 1e-3, progress)
-            used, iterations = problem.balanced_damping(values), iterations + steps
-        progress.info(f"The damping is {used:.3g}.")
-    else:
-        used = max(damping, _LEAST_DAMPING)
-    values, steps = problem.solve(values, used, tolerance, progress)
-    return SincSum(*problem.nodes, values, trend, coefficients), used, iterations + steps
+        damping = problem.damping_by_gcv(progress)
+        progress.info(f"The damping is {damping:.3g}.")
+    damping = max(damping, _LEAST_DAMPING)
+    values, iterations = problem.solve(damping, tolerance, progress)
+    return SincSum(*problem.nodes, values, trend, coefficients), damping, iterations
 
 
 class _Problem:
@@ -118,28 +114,39 @@ class _Problem:
         self._data, self._span = root * data, float(np.ptp(data))
         self._refine = [np.sinc(np.arange(_FINER * size)[:, None] / _FINER - np.arange(size)) for size in self.shape]
         self._sample = _interpolation(_FINER * places, _FINER * np.array(self.shape), _TAPS, root)
-        rough = _interpolation(places, np.array(self.shape), 4, root)
-        self._rough = rough.T @ rough
-        self._fitted_nodes = np.count_nonzero(self._rough.diagonal() > 0.1 * np.median(root) ** 2)
+        self._cubic, self._ranks = (
+            _interpolation(places, np.array(self.shape), 4, root),
+            np.argsort(np.lexsort(points.T)),
+        )
         along = [sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (size, size)) for size in self.shape]
         laplacian = sparse.kronsum(along[1], along[0], "csr")
         self._bending = laplacian @ laplacian
 
-    def balanced_damping(self, values: Floats) -> float:
-        """The variance of the noise over that of the curvature, as far as a fit shows them."""
-        freedom = min(self._fitted_nodes, len(self._data) / 2)
-        noise = np.sum((self._at_sites(values) - self._data) ** 2) / (len(self._data) - freedom)
-        bending = values.ravel() @ (self._bending @ values.ravel()) / max(freedom, 1)
-        return float(np.clip(noise / (bending or 1), _LEAST_ESTIMATE, 10))
+    def damping_by_gcv(self, progress: Progress) -> float:
+        """Generalised cross-validation of cubic interpolation, which is all but the same and is solved directly."""
+        count, scores = len(self._data), []
+        # Random signs give the trace (Hutchinson). They are dealt in an order that does not depend on the rows'.
+        signs = np.random.default_rng(2002).choice([-1.0, 1.0], (count, _PROBES))[self._ranks]
+        pulls = self._cubic.T @ np.column_stack([self._data, signs])
+        for damping in _DAMPINGS:
+            progress.check()
+            fitted = self._cubic @ self._factors(damping).solve(pulls)
+            left = max(count - np.sum(signs * fitted[:, 1:]) / _PROBES, 1e-9)
+            scores.append(np.sum((fitted[:, 0] - self._data) ** 2) / left**2)
+            if scores[-1] > 1.2 * min(scores):
+                break
+        return float(_DAMPINGS[np.argmin(scores)])
 
-    def solve(self, values: Floats, damping: float, tolerance: float, progress: Progress) -> tuple[Floats, int]:
+    def _factors(self, damping: float) -> SuperLU:
+        matrix = (self._cubic.T @ self._cubic + damping * self._bending).tocsc()
+        return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+    def solve(self, damping: float, tolerance: float, progress: Progress) -> tuple[Floats, int]:
         def bent(lattice: Floats) -> Floats:
             return damping * (self._bending @ lattice.ravel()).reshape(self.shape)
 
-        matrix = (self._rough + max(damping, 1e-3) * self._bending).tocsc()
-        factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        residual = self._to_nodes(self._data - self._at_sites(values)) - bent(values)
-        direction, energy = np.zeros(self.shape), 1.0
+        factors, residual = self._factors(max(damping, 1e-3)), self._to_nodes(self._data)
+        values, direction, energy = np.zeros(self.shape), np.zeros(self.shape), 1.0
         # The preconditioner is stiffer than the equations by at most this, so its correction is too small by it.
         understatement = 4 * max(1e-3 / damping, 1)
         for iteration in range(_MOST_ITERATIONS):
