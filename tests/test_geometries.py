@@ -54,6 +54,32 @@ def test_the_svd_of_a_volume_and_of_a_profile_is_gmts(random, tmp_path, gmt_opti
     assert cutoff is None or 0 < ours.kept < len(ours.spectrum)
 
 
+@pytest.mark.parametrize(("dimensions", "flags"), [(1, "-Sc -Z0 -L"), (3, "-Sc -Z5")])
+def test_slopes_and_derivatives_are_those_of_gmts_surface_through_the_slopes_poles(random, tmp_path, dimensions, flags):
+    # GMT 6.4's own -A misses its slopes on a line and cannot be read in space, so each becomes a pair of heights.
+    # The data are odd about the origin, so that those heights leave the mean that GMT removes at 0.
+    half, value = np.arange(1, 9)[:, None] + random.uniform(0, 0.5, (8, dimensions)), random.normal(size=8)
+    places, value, measured = np.r_[half, -half], np.r_[value, -value], np.array([[3.8], [-3.8]]) * np.ones(dimensions)
+    at, options = random.uniform(-8, 8, (20, dimensions)), {"kernel": "minimum-curvature", "trend": "mean-removed"}
+    if dimensions == 1:
+        along, fitted = np.ones(1), profile.fit(places[:, 0], value, slopes=(measured[:, 0], [2, 2]), **options)
+        derivative = fitted.slope_at(at[:, 0])
+    else:
+        gradients = Gradients(in_space(measured, [2, 2]), np.full(2, 90), np.full(2, -30))
+        along, fitted = (
+            np.array([0.75**0.5, 0, 0.5]),
+            volume.fit(in_space(places, value), gradients=gradients, **options),
+        )
+        derivative = along @ fitted.gradient_at(*at.T)[1:]
+    reach = cdist(measured, places).min() / 4 * along
+    poles = np.r_[measured + reach, measured - reach]
+    rows = np.r_[np.c_[places, value], np.c_[poles, fitted.at(*poles.T)]]
+    probes = np.r_[at, measured]
+    ahead, behind = (gmt_greenspline(flags, rows, probes + step * along, tmp_path) for step in (1e-4, -1e-4))
+    np.testing.assert_allclose((ahead + behind) / 2, fitted.at(*probes.T), atol=1e-5)
+    np.testing.assert_allclose((ahead - behind) / 2e-4, [*derivative, 2, 2], atol=1e-4)
+
+
 def test_kriging_in_space_is_the_textbooks_in_any_ellipsoid(random):
     (places, value), at = cloud(random), random.uniform(0, 10, (20, 3))
     # A sheet that strikes north and dips 30° to the east, with ranges of 12 along it, 8 down it and 4 across it.
