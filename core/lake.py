@@ -106,11 +106,12 @@ class _Within(Surface):
     inner: Surface
 
     def __init__(self, inner: Surface, shore: Polygons, bed: Bed) -> None:
-        self.inner, self._shore, self._bed, self.water_levels = inner, shore, bed, (bed.zero,)
+        self.inner, self._shore = inner, shore
+        self.water_levels, self.grows_down = (bed.zero,), bed.down > 0
 
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
         layers = np.where(self._shore.contains(x, y), self.inner.evaluate(x, y, derivatives), np.nan)
-        layers[0] = (np.maximum if self._bed.down > 0 else np.minimum)(layers[0], self._bed.zero)
+        layers[0] = (np.maximum if self.grows_down else np.minimum)(layers[0], self.water_levels[0])
         return layers
 
     def evaluate_grid(self, grid: Grid, derivatives: bool) -> Floats:

@@ -19,9 +19,7 @@ _MOST_DOTS = 60_000
 
 
 @with_large_stack
-def relief(
-    surface: Surface, grid: Grid, coverage: Coverage, samples: Samples, outliers: Samples, name: str, grows_down: bool
-) -> bytes:
+def relief(surface: Surface, grid: Grid, coverage: Coverage, samples: Samples, outliers: Samples, name: str) -> bytes:
     stride = math.ceil(max(grid.shape) / _PIXELS)
     rows, columns = (max(count // stride, 1) for count in grid.shape)
     shown = Grid(grid.west, grid.north, grid.extent.width / columns, grid.extent.height / rows, columns, rows)
@@ -31,11 +29,11 @@ def relief(
     common = {"extent": grid.extent, "aspect": axes.get_aspect()}
     known = values[np.isfinite(values)] if np.isfinite(values).any() else samples.value
     low, high = np.percentile(known, [0.5, 99.5])
-    image = axes.imshow(values, cmap="viridis_r" if grows_down else "viridis", vmin=low, vmax=high, **common)
+    image = axes.imshow(values, cmap="viridis_r" if surface.grows_down else "viridis", vmin=low, vmax=high, **common)
     figure.colorbar(image, label=name.replace("$", r"\$"), shrink=0.8)
     if min(values.shape) > 1:
         # Lit from the north-west, and exaggerated to suit the surface's own slopes.
-        towards = np.nan_to_num(np.sum(np.gradient(-values if grows_down else values), axis=0))
+        towards = np.nan_to_num(np.sum(np.gradient(-values if surface.grows_down else values), axis=0))
         light = np.tanh(towards / (2 * np.percentile(np.abs(towards), 80) + 1e-9 * (high - low) + 1e-300))
         axes.imshow(np.dstack([*[1.0 * (light > 0)] * 3, np.abs(light) * np.where(light > 0, 0.4, 0.6)]), **common)
     some = samples[:: len(samples) // _MOST_DOTS + 1]

@@ -44,8 +44,7 @@ def surface_parts(
     if series.example_name:
         coverage.keep_near(found.survey, None, QUIET)
     if figures is not None:
-        data, grows_down = (found.survey.samples, found.outliers.samples), getattr(found.method, "down", -1) > 0
-        relief = figures.relief(found.surface, grid, coverage, *data, name, grows_down)
+        relief = figures.relief(found.surface, grid, coverage, found.survey.samples, found.outliers.samples, name)
         opening += markup.picture(relief, "Hillshade of the surface, with the data")
     crs = name_of(inputs.crs) if inputs.crs.isValid() else "no CRS"
     pixel = f"{grid.pixel_width:g} {'degrees' if inputs.crs.isGeographic() else distance_unit(inputs.crs)}".strip()

@@ -35,6 +35,8 @@ class Surface(ABC):
     inner: Surface | None = None
     # It may reach these, however far they are from the data.
     water_levels: tuple[float, ...] = ()
+    # Whether larger values lie lower, as depths do.
+    grows_down = False
 
     def at(self, x: ArrayLike, y: ArrayLike) -> Floats:
         """Values at points, in the shape that x and y broadcast to."""
