@@ -1,4 +1,4 @@
-"""What models and scripts can depend on, as lines of text. `released/interface.txt` holds those of the last release.
+"""What models and scripts can depend on, as lines of text. `released/` holds those of each release.
 
 Usage: interface.py CHECKOUT. It prints the lines of that checkout.
 """

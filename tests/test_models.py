@@ -1,4 +1,4 @@
-"""The example models in resources/ and those of the last release, run headless as they are shipped."""
+"""The example models in resources/ and those of each release, run headless as they are shipped."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from layers import Raster, layer, line_text, points, saved
 from qgis.core import QgsProcessingModelAlgorithm, QgsVectorLayer
 
 
-@pytest.fixture(params=["resources", "tests/released"])
+@pytest.fixture(params=["resources", "tests/released/37fd9cb", "tests/released/01bec94"])
 def models(request):
     return ROOT / request.param
 
