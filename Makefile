@@ -4,7 +4,7 @@ CHOSEN := not slow
 # QUICK=1 keeps to the tests that reach every loop, every tool and the handling of files.
 # On Windows it also leaves out Numba, which most users there lack, and which takes minutes to compile under Wine.
 QUICKEST := loop_forms without_numba small_stack staging commands threads samples
-FILES := $(if $(QUICK),$(QUICKEST:%=tests/test_%.py),tests)
+FILES := $(if $(QUICK),$(foreach name,$(QUICKEST),$(wildcard tests/*/*/test_$(name).py)),tests)
 # In two processes, where BLAS threads would only fight each other.
 PYTEST = --numprocesses 2 -m "$(CHOSEN)" $(ARGS)
 test test-windows test-oldest: export OPENBLAS_NUM_THREADS = 1
@@ -41,7 +41,7 @@ test-debian13: ## run all the tests on QGIS 3.40 and NumPy 2, in a Debian 13 roo
 	bash scripts/debian13.sh "$(or $(ROOT),build/debian-13)" peers test-all ARGS="$(ARGS)"
 
 fuzz: setup ## feed damaged survey files to the importer for SECONDS, by default 300
-	PYTHONPATH=scripts $(PYTHON) tests/fuzz_import.py $(or $(SECONDS),300)
+	PYTHONPATH=scripts $(PYTHON) tests/support/fuzz_import.py $(or $(SECONDS),300)
 
 # mypy needs the package under its own name, whatever this folder is called.
 lint: setup ## run ruff and mypy

@@ -5,21 +5,21 @@ from __future__ import annotations
 from qgis.core import QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from .autogrid import AutoGrid
-from .blockreduce import BlockReduce
-from .curves import Curves
-from .dem import Dem
-from .examples import Examples
 from .framework.about import ICON, RESOURCES, version
-from .globalspline import GlobalSpline
-from .greenspline import GreenSpline
-from .importsurvey import ImportSurvey
-from .lake import Lake
-from .level import Level
-from .profile import Profile
-from .rst import Rst
-from .tension import Tension
-from .volume import Volume
+from .tools.autogrid import AutoGrid
+from .tools.blockreduce import BlockReduce
+from .tools.curves import Curves
+from .tools.dem import Dem
+from .tools.examples import Examples
+from .tools.globalspline import GlobalSpline
+from .tools.greenspline import GreenSpline
+from .tools.importsurvey import ImportSurvey
+from .tools.lake import Lake
+from .tools.level import Level
+from .tools.profile import Profile
+from .tools.rst import Rst
+from .tools.tension import Tension
+from .tools.volume import Volume
 
 TOOLS = (
     AutoGrid,

@@ -18,7 +18,7 @@ from harness import data_file, projected, report, table
 from scipy.spatial import cKDTree
 
 from drumhead.core import GlobalSpline, Grid, Progress, Samples, Survey, volume
-from drumhead.core.assessment.holes import hold_out_holes
+from drumhead.core.validation.holes import hold_out_holes
 
 SILENT = Progress(warn=lambda _: None)
 SOURCES = GlobalSpline("equivalent-source")

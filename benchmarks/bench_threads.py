@@ -17,12 +17,12 @@ import holdout
 import numpy as np
 from harness import random_hills, report, seconds
 
-from drumhead.core.radial.kernels import Cone
-from drumhead.core.radial.loops import sum_kernels
-from drumhead.core.radial.sums import packed
-from drumhead.core.radial.table import tabulate
 from drumhead.core.runtime import blas
 from drumhead.core.runtime.threads import in_ranges
+from drumhead.core.solvers.radial.kernels import Cone
+from drumhead.core.solvers.radial.loops import sum_kernels
+from drumhead.core.solvers.radial.sums import packed
+from drumhead.core.solvers.radial.table import tabulate
 
 _TURNS = 5
 

@@ -9,12 +9,14 @@ result.values, result.rmse
 import importlib
 from typing import Any
 
+from . import released
 from .data.ellipsoid import WGS84, Ellipsoid
 from .data.grid import Extent, Grid
 from .data.lines import Lines
 from .data.samples import Samples
 from .data.survey import Survey
-from .errors import (
+from .model.surface import Derivatives, Surface
+from .runtime.errors import (
     CancelledError,
     ConvergenceError,
     DrumheadError,
@@ -24,50 +26,65 @@ from .errors import (
     UnstableError,
 )
 from .runtime.progress import Progress
-from .surfaces.surface import Derivatives, Surface
 
-# Imported when they are first used, because importing them all takes longer than a small job.
+# Each name's module. They are imported when first used, because importing them all takes longer than a small job.
 _HOMES = {
-    "grid": "gridding",
-    "Result": "result",
-    "validate": "assessment.validation",
-    "Method": "methods.method",
-    "Constraints": "methods.constraints",
-    **dict.fromkeys(("Gradients", "BreakLines", "Lakes"), "methods.constraints"),
-    **dict.fromkeys(("level", "WithLinesLevelled"), "levelling"),
-    "Tiled": "tiling",
+    "grid": "job.gridding",
+    "Result": "job.result",
+    "validate": "validation.validation",
+    "Method": "model.method",
+    "Constraints": "model.constraints",
+    "Gradients": "model.constraints",
+    "BreakLines": "model.constraints",
+    "Lakes": "model.constraints",
     "Polygons": "data.polygons",
-    **dict.fromkeys(
-        ("Logarithmic", "SquareRoot", "BetweenContours", "LevelledOff", "NeverNegative"), "methods.wrappers"
-    ),
-    **dict.fromkeys(("Covariate", "WithCovariates"), "covariates"),
-    **{
-        name: name.lower()
-        for name in ("Automatic", "Curves", "Dem", "Lake", "GlobalSpline", "GreenSpline", "Rst", "Tension")
-    },
+    "Tension": "methods.tension",
+    "Rst": "methods.rst",
+    "GreenSpline": "methods.greenspline",
+    "GlobalSpline": "methods.globalspline",
+    "Curves": "methods.curves",
+    "Automatic": "search",
+    "Dem": "water.dem",
+    "Lake": "water.lake",
+    "level": "steps.levelling",
+    "Covariate": "steps.covariates",
+    "Logarithmic": "steps.wrappers",
+    "SquareRoot": "steps.wrappers",
+    "BetweenContours": "steps.wrappers",
+    "LevelledOff": "steps.wrappers",
+    "NeverNegative": "steps.wrappers",
+    "WithCovariates": "steps.covariates",
+    "WithLinesLevelled": "steps.levelling",
+    "Tiled": "steps.tiling",
 }
-_MODULES = [
-    "automatic",
-    "blocks",
-    "contours",
-    "curves",
-    "globalspline",
-    "greenspline",
-    "profile",
-    "rst",
-    "tension",
-    "terrain",
-    "volume",
-]
 __all__ = [
-    "WGS84", "Derivatives", "Ellipsoid", "Extent", "Grid", "Lines", "Progress", "Samples", "Surface", "Survey",
-    "CancelledError", "ConvergenceError", "DrumheadError", "DrumheadWarning", "InputError", "TooLargeError",
-    "UnstableError", *_HOMES, *_MODULES,
-]  # fmt: skip
+    "WGS84",
+    "CancelledError",
+    "ConvergenceError",
+    "Derivatives",
+    "DrumheadError",
+    "DrumheadWarning",
+    "Ellipsoid",
+    "Extent",
+    "Grid",
+    "InputError",
+    "Lines",
+    "Progress",
+    "Samples",
+    "Surface",
+    "Survey",
+    "TooLargeError",
+    "UnstableError",
+    *_HOMES,
+    *released.MODULES,
+]
+
+released.make_importable()
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = importlib.import_module(f".{_HOMES.get(name, name)}", __name__)
-    return getattr(module, name) if name in _HOMES else module
+    if name in _HOMES:
+        return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    if name in released.MODULES:
+        return importlib.import_module(f".{released.MODULES[name]}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -14,8 +14,8 @@ _WITH_METHODS, _PLAIN = ("Result", "Surface", "Grid"), (str, int, float, type(No
 
 
 def tools_page() -> str:
-    from drumhead.algorithms.gridding import GriddingTool
     from drumhead.algorithms.provider import TOOLS
+    from drumhead.algorithms.tools.gridding import GriddingTool
 
     tools = [tool() for tool in TOOLS]
     rows = {tool.ID: [_row(parameter) for parameter in tool.parameters()] for tool in tools}

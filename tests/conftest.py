@@ -11,7 +11,7 @@ HAS_QGIS = importlib.util.find_spec("qgis") is not None
 if not HAS_QGIS:
     # Files that test the core and its tool together must still be imported. Tests that use QGIS are left out below.
     sys.modules |= {name: MagicMock() for name in ("osgeo", "qgis", "qgis.core", "qgis.PyQt", "qgis.PyQt.QtCore")}
-    collect_ignore = ["test_formats.py", "test_importsurvey.py", "test_plugin.py"]
+    collect_ignore = ["algorithms/importing", "test_plugin.py"]
 
 
 def pytest_addoption(parser):

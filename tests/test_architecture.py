@@ -9,32 +9,18 @@ from checkout import ROOT
 
 LAYERS = {
     "core": (
-        "arrays errors",
-        "options runtime",
+        "runtime released",
         "data",
-        "surfaces screening",
-        "blocks terrain contours multigrid radial",
+        "model",
+        "solvers",
+        "validation",
         "methods",
-        "assessment",
-        "tension rst greenspline globalspline curves profile",
-        "covariates levelling volume tiling",
         "steps",
-        "automatic drainage storage",
-        "dem lake",
-        "result",
-        "gridding",
-        "series",
+        "search",
+        "water",
+        "job",
     ),
-    "algorithms": (
-        "framework",
-        "reading",
-        "writing",
-        "importing reporting synthetic",
-        "gridding",
-        "tension rst greenspline globalspline curves volume profile blockreduce importsurvey autogrid dem lake "
-        "level examples",
-        "provider",
-    ),
+    "algorithms": ("framework", "reading", "writing", "importing reporting synthetic", "tools", "provider"),
 }
 
 
@@ -76,5 +62,5 @@ def test_no_files_import_each_other():
         own: {".".join(name[:end]) for name in imports_of(file) for end in (-1, None)} & files.keys()
         for own, file in files.items()
     }
-    assert "drumhead.core.result" in imported["drumhead.core.gridding"]
+    assert "drumhead.core.job.result" in imported["drumhead.core.job.gridding"]
     graphlib.TopologicalSorter(imported).prepare()

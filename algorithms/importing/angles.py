@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core import InputError
-from ...core.arrays import Floats
 from ...core.data.numbers import is_number, split_limit
+from ...core.runtime.arrays import Floats
 
 _NUMBER = r"\d{1,9}(?:[.,]\d+)?"
 _MARKS = "°º˚ÂdD:'′’´`m\"″”“ -"

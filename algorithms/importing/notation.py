@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ...core import InputError
-from ...core.arrays import Floats
 from ...core.data.numbers import DetectionLimits, spelled_number, split_limit
+from ...core.runtime.arrays import Floats
 
 # One separator and three digits: a decimal, or thousands.
 _EITHER = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")

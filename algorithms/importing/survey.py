@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ...core import InputError, Progress, Samples
-from ...core.arrays import Floats
 from ...core.data.numbers import DETECTION_FACTOR, DetectionLimits, without_missing
 from ...core.data.samples import NO_LINE
-from ...core.screening import Skipped, names_heights, screen_rows, warn_of_codes
+from ...core.data.screening import Skipped, names_heights, screen_rows, warn_of_codes
+from ...core.runtime.arrays import Floats
 from . import columns
 from .angles import Angles, parts_of
 from .columns import ChosenColumns, Request

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from ...core import Grid, InputError, Lines, Progress
-from ...core.arrays import Floats
 from ...core.data.numbers import without_missing
-from ...core.methods.constraints import BreakLines, Constraints, Lakes
-from ...core.screening.codes import no_data_codes
-from ...core.surfaces.bounds import Limit
+from ...core.data.screening.codes import no_data_codes
+from ...core.model.bounds import Limit
+from ...core.model.constraints import BreakLines, Constraints, Lakes
+from ...core.runtime.arrays import Floats
 from ..framework.arguments import Arguments
 from ..framework.source import Source
 from ..framework.tool import Sources

@@ -9,8 +9,8 @@ from osgeo import gdal, ogr, osr
 from qgis.core import QgsGeometry, QgsWkbTypes
 
 from ...core import Grid, InputError, Progress, Survey
-from ...core.arrays import Flags
 from ...core.data.proximity import Proximity
+from ...core.runtime.arrays import Flags
 from ..framework.source import Source
 from .crs import Reprojection, reproject_geometry
 from .inputs import Inputs

@@ -19,8 +19,8 @@ from qgis.core import (
 )
 
 from ...core import Ellipsoid, Extent, InputError, Progress
-from ...core.arrays import Floats
 from ...core.data.ellipsoid import Projection
+from ...core.runtime.arrays import Floats
 
 
 def wkt_of(crs: Crs) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from qgis.core import QgsGeometry
 
 from ...core import Progress
-from ...core.arrays import Floats, Integers
+from ...core.runtime.arrays import Floats, Integers
 
 LONE_POINT = -1
 _POINT, _LINE, _POLYGON, _COLLECTION, _TRIANGLE = 1, 2, 3, 7, 17

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core import InputError, Progress, Samples
 from ...core.data.numbers import as_numbers, without_missing
-from ...core.methods.constraints import Gradients
+from ...core.model.constraints import Gradients
 from ..framework.arguments import Arguments
 from ..framework.source import Source
 from .cleaning import Cleaning

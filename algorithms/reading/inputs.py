@@ -11,8 +11,8 @@ from qgis.core import QgsProcessingContext, QgsRasterLayer
 from ...core import Extent, Grid, InputError, Progress, Survey
 from ...core.data.frame import Frame
 from ...core.data.polygons import Polygons
-from ...core.result import NO_UNCERTAINTY
-from ...core.screening import Skipped
+from ...core.data.screening import Skipped
+from ...core.job.result import NO_UNCERTAINTY
 from ..framework.arguments import Arguments
 from ..framework.source import Source
 from ..framework.tool import Sources

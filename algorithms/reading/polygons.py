@@ -9,8 +9,8 @@ import numpy as np
 from qgis.core import QgsGeometry, QgsSpatialIndex, QgsWkbTypes
 
 from ...core import InputError, Polygons, Progress
-from ...core.arrays import Floats
 from ...core.data.numbers import as_numbers
+from ...core.runtime.arrays import Floats
 from ..framework.source import Source
 from .crs import Reprojection
 from .survey import read_outlines

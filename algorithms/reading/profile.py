@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core import InputError, Progress, Samples
 from ...core.data.numbers import as_numbers, without_missing
-from ...core.screening import Skipped, screen_rows, warn_of_codes
+from ...core.data.screening import Skipped, screen_rows, warn_of_codes
 from ..framework.source import Source
 from .cleaning import Cleaning
 from .table import read_table

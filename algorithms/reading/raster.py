@@ -9,9 +9,9 @@ from osgeo import gdal
 from qgis.core import QgsCoordinateTransform, QgsCoordinateTransformContext, QgsRasterLayer
 
 from ...core import Grid, InputError
-from ...core.arrays import Floats
 from ...core.data.ellipsoid import longitudes_near
 from ...core.data.resampling import read_between
+from ...core.runtime.arrays import Floats
 from ..framework.arguments import Arguments
 from .crs import Crs, reproject, reproject_where_possible, wkt_of
 

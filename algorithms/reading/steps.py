@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ...core.steps import Steps
+from ...core.steps.order import Steps
 from ..framework.arguments import Arguments
 from .crs import Crs
 from .raster import RasterInput
 
 if TYPE_CHECKING:
-    from ...core.covariates import Covariate
+    from ...core.steps.covariates import Covariate
 
 
 def read_steps(arguments: Arguments, crs: Crs) -> Steps:
     def covariates(name: str) -> list[Covariate]:
         if not arguments.has(name):
             return []
-        from ...core.covariates import Covariate
+        from ...core.steps.covariates import Covariate
 
         layers = arguments.rasters(name)
         return [Covariate(each.name(), RasterInput.of_layer(each, name, crs).at, each.source()) for each in layers]

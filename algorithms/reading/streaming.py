@@ -10,9 +10,9 @@ from qgis.core import QgsWkbTypes
 
 from ...core import Extent, InputError, Progress, Samples, Survey
 from ...core.data.samples import NO_LINE, numbered_labels
+from ...core.data.screening import names_heights, screen_rows
 from ...core.data.stored import PointStore, Stored
 from ...core.runtime import memory
-from ...core.screening import names_heights, screen_rows
 from ..framework.source import Source
 from .cleaning import Cleaning
 from .crs import Reprojection, ellipsoid_of, reproject, reproject_where_possible

@@ -9,11 +9,11 @@ import numpy as np
 from qgis.core import QgsWkbTypes
 
 from ...core import InputError, Lines, Progress, Samples
-from ...core.arrays import Flags, Floats, Integers
 from ...core.data.numbers import as_numbers, is_number, spelled_number, without_missing
 from ...core.data.samples import NO_LINE, numbered_labels
+from ...core.data.screening import NO_POSITION, Skipped, names_heights, screen_rows, warn_of_codes
 from ...core.data.survey import Survey
-from ...core.screening import NO_POSITION, Skipped, names_heights, screen_rows, warn_of_codes
+from ...core.runtime.arrays import Flags, Floats, Integers
 from ..framework.source import Source
 from .cleaning import Cleaning
 from .crs import Reprojection, ellipsoid_of, reproject, reproject_where_possible

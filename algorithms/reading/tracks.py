@@ -8,10 +8,10 @@ import numpy as np
 from qgis.PyQt.QtCore import QDateTime, Qt, QTime
 
 from ...core import InputError, Progress, Samples
-from ...core.arrays import Flags, Floats, Integers
-from ...core.assessment.folds import Layout
 from ...core.data.numbers import as_numbers, without_missing
-from ...core.screening import no_data_codes, screen_rows
+from ...core.data.screening import no_data_codes, screen_rows
+from ...core.runtime.arrays import Flags, Floats, Integers
+from ...core.validation.folds import Layout
 from ..framework.arguments import Arguments
 from ..framework.source import Source
 from .cleaning import Cleaning

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...core import Grid, Samples, Surface
-from ...core.arrays import Floats
+from ...core.runtime.arrays import Floats
 from ...core.runtime.threads import with_large_stack
 from ..reading.coverage import Coverage
 

@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 
 from ...core import Grid
-from ...core.levelling import Levelling
+from ...core.steps.levelling import Levelling
 from ..reading.tracks import Tracks
 from .markup import picture, table, tag
 

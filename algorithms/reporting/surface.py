@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core import Samples
-from ...core.arrays import Floats
+from ...core.data.rounding import spelled
 from ...core.data.samples import NO_LINE
-from ...core.data.steps import spelled
-from ...core.result import Result
+from ...core.job.result import Result
+from ...core.job.series import Series
+from ...core.runtime.arrays import Floats
 from ...core.runtime.progress import QUIET
-from ...core.series import Series
 from ..framework.tool import Results
 from ..reading.coverage import Coverage
 from ..reading.crs import distance_unit, name_of
@@ -23,7 +23,7 @@ from . import markup
 from .markup import table, tag
 
 if TYPE_CHECKING:
-    from ...core.automatic import Choice
+    from ...core.search import Choice
 
 _WORST = 10
 
@@ -121,7 +121,7 @@ def _worst(samples: Samples, error: Floats, kind: str, line_names: list[str]) ->
 
 
 def _candidates(choice: Choice, command: str) -> Iterator[str]:
-    from ...core.automatic.words import in_words
+    from ...core.search.words import in_words
 
     yield tag("h2", "Candidates compared") + tag("p", f"Chosen: {in_words(choice.best.ready)}. {choice.reason}")
     rows = (

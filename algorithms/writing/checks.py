@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ...core import Progress, Samples
-from ...core.assessment.holes import HeldOut
-from ...core.assessment.misfit import Misfit
-from ...core.assessment.outliers import Outliers
-from ...core.assessment.validation import Validation
-from ...core.screening import Skipped
+from ...core.data.screening import Skipped
+from ...core.validation.holes import HeldOut
+from ...core.validation.misfit import Misfit
+from ...core.validation.outliers import Outliers
+from ...core.validation.validation import Validation
 from ..framework.tool import Results
 from ..reading.crs import Crs
 from .layer import Columns, LayerOutput

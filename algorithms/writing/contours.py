@@ -6,7 +6,7 @@ import numpy as np
 from osgeo import gdal, ogr
 
 from ...core import Grid, Lines, Samples
-from ...core.arrays import Floats
+from ...core.runtime.arrays import Floats
 
 
 def traced(values: Floats, grid: Grid, levels: Floats) -> Lines:

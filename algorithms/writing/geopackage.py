@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.runtime.arrays import Floats
 from .staging import write_failure
 
 Rows = Callable[[list[np.ndarray]], Iterable[tuple[Any, ...]]]

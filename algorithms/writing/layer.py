@@ -26,7 +26,7 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
 from ...core import DrumheadError, Lines, Progress
-from ...core.arrays import Floats
+from ...core.runtime.arrays import Floats
 from ..framework.arguments import Arguments
 from ..framework.tool import Results
 from ..reading.crs import Crs

@@ -8,7 +8,7 @@ import numpy as np
 from qgis.core import QgsFeature, QgsFields, QgsGeometry, QgsProcessingUtils, QgsWkbTypes
 
 from ...core import Progress
-from ...core.arrays import Floats
+from ...core.runtime.arrays import Floats
 from ..framework.source import Source
 from ..framework.tool import Results
 from ..reading.table import all_features

@@ -9,8 +9,8 @@ import numpy as np
 from qgis.core import QgsFields, QgsGeometry, QgsProcessingUtils, QgsWkbTypes
 
 from ...core import InputError, Progress
-from ...core.arrays import Floats
 from ...core.data.numbers import as_numbers
+from ...core.runtime.arrays import Floats
 from ..framework.source import Source
 from ..framework.tool import Results
 from ..reading.crs import Reprojection, reproject

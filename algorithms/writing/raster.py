@@ -13,7 +13,7 @@ from osgeo import gdal
 from qgis.core import QgsRasterFileWriter
 
 from ...core import Grid, InputError, Progress
-from ...core.arrays import Floats
+from ...core.runtime.arrays import Floats
 from ...core.runtime.threads import thread_count
 from ..framework.arguments import Arguments
 from ..reading.crs import Crs, wkt_of

@@ -9,7 +9,7 @@ from types import TracebackType
 import numpy as np
 
 from ...core import Grid, InputError, Progress
-from ...core.arrays import Flags, Floats
+from ...core.runtime.arrays import Flags, Floats
 from ..reading.coverage import Coverage
 from ..reading.crs import Crs
 from .raster import TILE, Band, RasterOutput

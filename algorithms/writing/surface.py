@@ -7,11 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from ...core import Grid, InputError, Progress, Surface, terrain
-from ...core.arrays import Flags, Floats
-from ...core.assessment.misfit import overshoot_warning
-from ...core.result import Result
-from ...core.series import Series
+from ...core import Grid, InputError, Progress, Surface
+from ...core.job.result import Result
+from ...core.job.series import Series
+from ...core.model import terrain
+from ...core.runtime.arrays import Flags, Floats
+from ...core.validation.misfit import overshoot_warning
 from ..framework.tool import Results
 from ..reading.coverage import Coverage
 from ..reading.crs import warn_of_map_scale

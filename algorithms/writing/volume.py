@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ...core import Grid, InputError, Progress
-from ...core.arrays import Flags, Floats
-from ...core.data.steps import evenly_spaced, round_range
-from ...core.volume import Volume
+from ...core.data.rounding import evenly_spaced, round_range
+from ...core.methods.volume import Volume
+from ...core.runtime.arrays import Flags, Floats
 from ..reading.raster import RasterInput
 from .raster import Band
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from ...core import InputError, Lines, Progress
-from ...core.data.steps import round_sizes, spelled
-from ...core.lake import Bed, grid_over
-from ...core.result import Result
-from ...core.storage import Storage, ground_areas
+from ...core.data.rounding import round_sizes, spelled
+from ...core.job.result import Result
+from ...core.water.lake import Bed, grid_over
+from ...core.water.storage import Storage, ground_areas
 from ..framework.tool import Results
 from ..reading.crs import projection_of
 from ..reading.inputs import Inputs

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..runtime.arrays import Floats
 from ..runtime.progress import Progress
 from .grid import Extent
 

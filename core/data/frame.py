@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ..errors import InputError
+from ..runtime.errors import InputError
 from ..runtime.progress import QUIET, Progress
 from .grid import Extent, Grid, require_pixel_size
-from .steps import spelled
+from .rounding import spelled
 from .survey import Survey
 
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Integers
-from ..errors import InputError
 from ..runtime import memory
+from ..runtime.arrays import Flags, Floats, Integers
+from ..runtime.errors import InputError
 
 # In pixels. Rounding in a coordinate must neither add a column nor move a point across a cell's edge.
 _SLACK = 1e-6

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Integers, joined_ranges
 from ..runtime import memory
+from ..runtime.arrays import Flags, Floats, Integers, joined_ranges
 from .samples import Samples
 
 _BYTES_A_SAMPLE = 250

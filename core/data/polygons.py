@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..runtime.arrays import Flags, Floats
 from .grid import Grid
 from .lines import Lines, repeat_with_rank
-from .steps import round_sizes
+from .rounding import round_sizes
 from .survey import Survey
 
 

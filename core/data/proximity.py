@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import Delaunay, cKDTree
 
-from ..arrays import Flags, Floats, Integers
+from ..runtime.arrays import Flags, Floats, Integers
 from ..runtime.threads import in_ranges
 from .ellipsoid import places_of
 from .grid import Extent, Grid

@@ -6,7 +6,7 @@ import itertools
 
 import numpy as np
 
-from ..arrays import Floats
+from ..runtime.arrays import Floats
 
 
 def read_between(values: Floats, row: Floats, column: Floats, is_class: bool) -> Floats:

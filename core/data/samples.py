@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Flags, Floats, Integers
-from ..errors import InputError
+from ..runtime.arrays import Flags, Floats, Integers
+from ..runtime.errors import InputError
 from .ellipsoid import Ellipsoid, places_of
 from .grid import Extent
 from .numbers import is_blank

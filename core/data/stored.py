@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..errors import DrumheadError
+from ..runtime.arrays import Floats, Integers
+from ..runtime.errors import DrumheadError
 from .grid import Extent, Grid
 from .samples import Samples
 

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Integers
-from ..errors import InputError
+from ..runtime.arrays import Flags, Floats, Integers
+from ..runtime.errors import InputError
 from ..runtime.progress import Progress
 from .ellipsoid import central_longitude, longitudes_near
 from .grid import Extent, Grid
 from .lines import Lines
+from .rounding import round_sizes
 from .samples import NO_LINE, Samples
-from .steps import round_sizes
 from .stored import Stored
 from .tracks import join
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Integers
+from ..runtime.arrays import Floats, Integers
 from ..runtime.progress import Progress
 from .lines import Lines
 from .samples import NO_LINE, Samples

@@ -1,1 +1,1 @@
-"""What every method has in common: its base class, the constraints that it may honour, and the wrappers round it."""
+"""The ways to make a surface, one for each paper, and their kin for profiles and volumes."""

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from scipy.linalg import blas, cython_lapack
 
-from ..arrays import Floats
+from .arrays import Floats
 from .threads import in_parallel
 
 _Result = TypeVar("_Result")

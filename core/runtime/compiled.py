@@ -16,8 +16,8 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
-from ..errors import CancelledError
 from .availability import give_up_numba, numba_fault, without_collecting
+from .errors import CancelledError
 from .progress import Progress
 from .threads import interruptibly
 

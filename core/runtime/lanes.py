@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..arrays import Floats, Integers
+from .arrays import Floats, Integers
 from .compiled import instructions
 
 # Enough independent sums to hide the time that each addition takes, and few enough for any processor's registers.

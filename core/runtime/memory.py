@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from ..errors import TooLargeError
+from .errors import TooLargeError
 
 _WHEN_UNKNOWN = 8e9
 # Addresses that BLAS, Numba and threads take and hardly use. OpenBLAS waits for ever if it cannot have its share.

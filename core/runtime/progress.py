@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from ..errors import CancelledError, DrumheadWarning
+from .errors import CancelledError, DrumheadWarning
 
 
 def _ignore(_: object) -> None:

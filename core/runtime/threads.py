@@ -11,8 +11,8 @@ from contextvars import ContextVar, copy_context
 from functools import cache, partial, wraps
 from typing import Any, TypeVar, cast
 
-from ..errors import InputError
 from .availability import count_uncompiled
+from .errors import InputError
 from .progress import Progress
 
 # Below this many elementary operations, waking a thread costs more than it saves.

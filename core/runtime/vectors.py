@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..arrays import Floats
+from .arrays import Floats
 from .compiled import helper
 
 

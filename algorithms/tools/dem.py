@@ -1,0 +1,78 @@
+"""drumhead:dem"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ..framework import common
+from ..framework.arguments import Arguments
+from ..framework.parameters import LINES, POLYGONS, Parameter, advanced, field, layer, layer_output, switch
+from ..framework.tool import COMMON_JOBS, Results
+from .gridding import GriddingTool, Run
+
+if TYPE_CHECKING:
+    from ...core import Progress
+    from ...core.model.method import Method
+    from ..reading.inputs import Inputs
+
+
+class Dem(GriddingTool):
+    ID = "dem"
+    TITLE = "DEM from contours, heights and streams"
+    GROUP = COMMON_JOBS
+    TAGS = "interpolate,interpolation,dem,dtm,terrain,elevation,contours,topo to raster,anudem,hydrology,streams,sinks"
+    NUMBERS = {**GriddingTool.NUMBERS, "SINK_COUNT": "Sinks that remain"}  # noqa: RUF012
+    HELP = (
+        "Makes a DEM that drains, from contours or points, with any of spot heights, streams, lakes and cliffs.",
+        "Streams lie in valleys and fall all the way, whichever way they were drawn. Lakes are flat. The ground stays "
+        "between its contours, and sinks are removed unless a closed contour or a low spot height shows them.",
+        "Data that contradict each other are named in a warning, with their place.",
+    )
+
+    def parameters(self) -> list[Parameter]:
+        pixel_size, *placing = common.grid_parameters()
+        return [
+            layer("INPUT", "Contours or points", "Contour lines, or points of known height.", optional=False),
+            field("FIELD", "Height field (empty for Z)", "Leave it empty to use the geometry's Z."),
+            layer("EXTRA", "Spot heights", "Summits, saddles and hollows, in any CRS."),
+            field("EXTRA_FIELD", "Spot heights' field", "Leave it empty to use that layer's Z.", of="EXTRA"),
+            layer("STREAMS", "Streams", "Lines, drawn in either direction. Gaps of a few pixels are closed.", LINES),
+            layer("LAKES", "Lakes", "Polygons, whose holes are islands. Each is made flat.", POLYGONS),
+            field(
+                "LAKE_FIELD", "Lake level field", "Where it is empty, the level is found from the shore.", of="LAKES"
+            ),
+            pixel_size,
+            *advanced(
+                *placing,
+                common.breaklines_parameter(),
+                common.barriers_parameter("Cliffs"),
+                switch(
+                    "REMOVE_SINKS",
+                    "Remove sinks",
+                    "Removes those that the data do not call for, by the least change.",
+                    True,
+                ),
+                common.line_parameter(),
+                common.targets_parameter(),
+                *common.quality_parameters(),
+                *common.check_parameters(validates=True, rejects=False),
+            ),
+            *common.raster_parameters(),
+            *common.surface_outputs("DEM"),
+            layer_output("SINKS", "Sinks", "The sinks that remain, each with its height and its depth below its rim."),
+            common.predictions_output(),
+            *common.check_outputs(),
+        ]
+
+    def whole_method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
+        from ...core.water.dem import Dem
+
+        return Dem(arguments.switch("REMOVE_SINKS"))
+
+    def method_results(self, run: Run, progress: Progress) -> Results:
+        surface: Any = run.result.surface
+        sinks, grid = surface.sinks, run.result.grid
+        shown = run.coverage.covers(grid).ravel()[grid.cell_of(sinks.x, sinks.y)]
+        sinks, columns = sinks[shown], {"height": sinks.value[shown], "depth": surface.depths[shown]}
+        written = run.outputs.layers["SINKS"].write_points(sinks.x, sinks.y, columns, run.inputs.crs, progress)
+        return written | {"SINK_COUNT": len(sinks)}

@@ -1,0 +1,111 @@
+"""drumhead:lake"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ..framework import common
+from ..framework.arguments import Arguments
+from ..framework.parameters import (
+    LINES,
+    POLYGONS,
+    TABLES,
+    Parameter,
+    advanced,
+    choice,
+    field,
+    layer,
+    layer_output,
+    number,
+    switch,
+)
+from ..framework.tool import COMMON_JOBS, Results
+from .gridding import GriddingTool, Run
+
+if TYPE_CHECKING:
+    from ...core import Progress
+    from ...core.model.method import Method
+    from ..reading.inputs import Inputs
+
+
+class Lake(GriddingTool):
+    ID = "lake"
+    TITLE = "Lake or river bed"
+    GROUP = COMMON_JOBS
+    TAGS = "interpolate,interpolation,bathymetry,lake,river,reservoir,pond,soundings,sonar,depth,volume"
+    NUMBERS = {  # noqa: RUF012
+        **GriddingTool.NUMBERS,
+        "AREA": "Area of the water, in square metres",
+        "VOLUME": "Volume of the water, in square metres times the depths' unit",
+        "MEAN_DEPTH": "Mean depth",
+        "MAX_DEPTH": "Greatest depth",
+    }
+    HELP = (
+        "Maps the bed of a lake or a river from soundings and a shoreline, with depth contours, area and volume.",
+        "Soundings may be depths, positive or negative, or heights of the bed under a water level. The log says which "
+        "they were taken to be, and the raster is in the same sense.",
+        "Nothing leaks across a spit or an island, and no bed stands above the water. In a river the channel follows "
+        "the banks from one cross-section to the next. Soundings on land are counted and left out.",
+    )
+
+    def parameters(self) -> list[Parameter]:
+        return [
+            layer("INPUT", "Soundings", "Points or tracks.", optional=False),
+            field("FIELD", "Depth field (empty for Z)", "Depths, or heights of the bed. Leave it empty to use Z."),
+            layer("SHORE", "Shore", "Polygons of the water, in any CRS. Holes are islands.", POLYGONS, optional=False),
+            number(
+                "SHORE_VALUE",
+                "Water level",
+                "Needed for heights of the bed. It also sets the levels in the table.",
+                default=0.0,
+            ),
+            switch(
+                "FIX_SHORE",
+                "The bed meets the water at the shore",
+                "Turn it off for a quay, or for a reach that is clipped out of a river.",
+                True,
+            ),
+            number(
+                "INTERVAL",
+                "Contour interval",
+                "For the contours and the table. By default a round tenth or so of the greatest depth.",
+            ),
+            *common.grid_parameters(),
+            *advanced(
+                choice(
+                    "SOUNDINGS",
+                    "The soundings are",
+                    "'depths' are measured from the water, and may be positive or negative. 'heights' are the bed's.",
+                    ("auto", "depths", "heights"),
+                ),
+                common.line_parameter(),
+                common.targets_parameter(),
+                *common.quality_parameters(),
+                *common.check_parameters(validates=True, rejects=True),
+            ),
+            *common.raster_parameters(),
+            *common.surface_outputs("Bed"),
+            layer_output(
+                "CONTOURS", "Depth contours", "Lines with the depth below the water, and the bed's level.", LINES
+            ),
+            layer_output(
+                "STORAGE",
+                "Area and volume by level",
+                "A table of the water that is left as it falls by each interval.",
+                TABLES,
+            ),
+            common.predictions_output(),
+            *common.check_outputs(),
+        ]
+
+    def whole_method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
+        from ...core.water.lake import Lake
+
+        arguments.positive("INTERVAL")
+        return Lake(fix_shore=arguments.switch("FIX_SHORE"), **arguments.options("SHORE_VALUE", "SOUNDINGS"))
+
+    def method_results(self, run: Run, progress: Progress) -> Results:
+        from ..writing.water import write_water
+
+        level, interval = run.arguments.number("SHORE_VALUE"), run.arguments.positive("INTERVAL")
+        return write_water(run.result, run.inputs, level, interval, run.outputs.layers, progress)

@@ -1,0 +1,101 @@
+"""The equations of a plate in tension where no datum acts (Smith & Wessel 1990, eq. 8, A-4 and A-8 to A-10).
+
+Lengths are in cell widths. Each operator is a sum of products of one-dimensional operators.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ...runtime.arrays import Flags, Floats, Integers
+from ...solvers.multigrid.stencils import DIAMOND, REACH
+
+# A pair: the operator down the rows, and the one across the columns.
+Term = tuple[sparse.spmatrix, sparse.spmatrix]
+
+
+@dataclass(frozen=True)
+class Plate:
+    """`aspect` is the paper's α, a cell's width over its height. `free_edges` ignores `boundary_tension`."""
+
+    tension: float
+    boundary_tension: float
+    aspect: float
+    free_edges: bool
+    smoothing: float = 0.0
+
+    def edge_couplings(self) -> tuple[float, float]:
+        """For the north or south edge, and the west or east: c in z₋₁ − 2z₀ + z₁ = c·(z₁ − z₀), which is eq. 9."""
+        if self.free_edges:
+            return 0.0, 0.0
+        pull = self.boundary_tension
+        return 2 * pull / (2 * self.aspect * (1 - pull) + pull), 2 * pull / (2 - pull)
+
+    def edge_leverage(self) -> float:
+        """How much more a force moves the plate at its edge than inside. Large if the edge has less tension."""
+        if self.free_edges or self.tension == 0:
+            return 1.0
+        layer = math.sqrt((1 - self.tension) / self.tension)
+        return 1 + (1 - self.boundary_tension) / self.boundary_tension / max(layer, 1.0)
+
+    def ordinary_stencil(self) -> Floats:
+        """The coefficients at `DIAMOND`, away from the edges."""
+        size = 2 * REACH + 1
+        return self.stencils((size, size), np.array([size * size // 2]))[0]
+
+    def stencils(self, shape: tuple[int, int], nodes: Integers) -> Floats:
+        """The coefficients at `DIAMOND` for these flat indices, with the edge conditions folded in."""
+        row, column = np.divmod(nodes, shape[1])
+        terms = self._energy_terms(*shape) if self.free_edges else self._paper_terms(*shape)
+        down, across = (DIAMOND + REACH).T
+        return np.sum([_bands(y)[row][:, down] * _bands(x)[column][:, across] for y, x in terms], axis=0)
+
+    def _paper_terms(self, rows: int, columns: int) -> list[Term]:
+        # Eq. 4 mirrors the Laplacian at the edge, so eq. 8 is ((1 − T)·mirrored Laplacian − T) of the Laplacian.
+        coupling_y, coupling_x = self.edge_couplings()
+        stiffness, alpha2 = 1 - self.tension, self.aspect**2
+        yy, xx = alpha2 * _second_difference(rows, coupling_y), _second_difference(columns, coupling_x)
+        outer_y, outer_x = stiffness * alpha2 * _second_difference(rows, 2), stiffness * _second_difference(columns, 2)
+        return [
+            (outer_y @ yy - self.tension * yy, sparse.identity(columns)),
+            (sparse.identity(rows), outer_x @ xx - self.tension * xx),
+            (outer_y, xx),
+            (yy, outer_x),
+        ]
+
+    def _energy_terms(self, rows: int, columns: int) -> list[Term]:
+        # The gradient of (1 − T)(z_xx² + 2z_xy² + z_yy²) + T(z_x² + z_y²), divided by each node's area.
+        stiffness, alpha2 = 1 - self.tension, self.aspect**2
+        yy, xx = alpha2 * _second_difference(rows, 2), _second_difference(columns, 2)
+        return [
+            (stiffness * alpha2**2 * _free_beam(rows) - self.tension * yy, sparse.identity(columns)),
+            (sparse.identity(rows), stiffness * _free_beam(columns) - self.tension * xx),
+            (2 * stiffness * yy, xx),
+        ]
+
+
+def rigidities(hinged: Flags) -> Floats:
+    """Beside a break line the plate is so weak that it creases freely, but not so weak that it tears into a step."""
+    return np.where(hinged, 0.001, 1.0)
+
+
+def _second_difference(count: int, edge_coupling: float) -> sparse.spmatrix:
+    below, centre, above = np.ones(count - 1), np.full(count, -2.0), np.ones(count - 1)
+    centre[[0, -1]], above[0], below[-1] = -edge_coupling, edge_coupling, edge_coupling
+    return sparse.diags([below, centre, above], [-1, 0, 1], format="csr")
+
+
+def _free_beam(count: int) -> sparse.spmatrix:
+    # No moment at the ends, whose nodes have half the area of the others.
+    return _second_difference(count, 2) @ _second_difference(count, 0)
+
+
+def _bands(matrix: sparse.spmatrix) -> Floats:
+    entries = matrix.tocoo()
+    bands = np.zeros((matrix.shape[0], 2 * REACH + 1))
+    bands[entries.row, entries.col - entries.row + REACH] = entries.data
+    return bands

@@ -1,0 +1,179 @@
+"""Splines in three dimensions (Wessel 2009, kernels 6 to 8; Mitášová & Mitáš 1993, eq. 11)."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..data.ellipsoid import Ellipsoid
+from ..data.grid import Grid
+from ..data.rounding import spelled
+from ..data.samples import Samples
+from ..model.constraints import Gradients
+from ..model.logarithm import logarithm_offset, take_logarithm
+from ..model.mapped import exponential, mapped
+from ..runtime.arrays import Floats
+from ..runtime.errors import InputError
+from ..runtime.options import require_choice, require_length
+from ..runtime.progress import QUIET, Progress
+from ..runtime.threads import with_large_stack
+from ..solvers.radial import dense, segments, solver
+from ..solvers.radial.charts import Chart, anisotropy
+from ..solvers.radial.green import KERNELS, Green
+from ..solvers.radial.sites import merge
+from ..solvers.radial.slopes import place_slopes
+from ..solvers.radial.sums import Field
+from ..solvers.radial.trend import Trend
+from ..solvers.radial.variograms import VARIOGRAMS
+from .globalspline.scales import variogram
+
+# One level seldom comes alone, and that decides whether the compiled loops are worth loading.
+_USUAL_LEVELS = 10
+
+
+class Volume:
+    """A function of x, y and height. Arguments broadcast, and a height of NaN gives NaN.
+
+    With an SVD cut-off, `spectrum` holds the singular values in falling order, and `kept` of them were used.
+    """
+
+    spectrum: Floats | None = None
+    kept = 0
+
+    def __init__(
+        self, field: Field, chart: Chart, ellipsoid: Ellipsoid | None, log_offset: float | None, progress: Progress
+    ) -> None:
+        self._log_offset = log_offset
+        self._field, self._chart, self._ellipsoid, self._progress = field, chart, ellipsoid, progress.without_bar()
+
+    def at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Floats:
+        return self._evaluate(x, y, z, False)[0]
+
+    def at_samples(self, samples: Samples) -> Floats:
+        return self.at(samples.x, samples.y, samples.numbers()["z"])
+
+    def gradient_at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Floats:
+        """The value, then its rates of change east, north and up, stacked first. For degrees they are per metre."""
+        return self._evaluate(x, y, z, True)
+
+    @with_large_stack
+    def on(self, grid: Grid, height: float, gradient: bool = False) -> Floats:
+        """At one level: shape (1, rows, columns), or the four layers of `gradient_at`."""
+        self._field.prepare(grid.cells, _USUAL_LEVELS, self._progress)
+        jets = self._field.jets_on(grid.shape, self._chart.placing(grid, height), gradient, self._progress)
+        return self._layers(jets, *grid.centres()).reshape(-1, *grid.shape)
+
+    @with_large_stack
+    def _evaluate(self, x: ArrayLike, y: ArrayLike, z: ArrayLike, derivatives: bool) -> Floats:
+        places = np.array(np.broadcast_arrays(x, y, z), float)
+        known = np.isfinite(places).all(axis=0)
+        east, north, up = places[:, known]
+        jets = self._field.jets(self._chart.place(east, north, up), derivatives, self._progress)
+        result = np.full((4 if derivatives else 1, *known.shape), np.nan)
+        result[:, known] = self._layers(jets, east, north)
+        return result
+
+    def _layers(self, jets: Floats, east: Floats, north: Floats) -> Floats:
+        layers = [jets[:, 0]]
+        if jets.shape[1] > 1:
+            units = (1.0, 1.0) if self._ellipsoid is None else self._ellipsoid.metres_per_degree(north)
+            layers += [
+                (jets[:, 1:4] * step).sum(axis=1) / unit for step, unit in zip(self._chart.tangents(east, north), units)
+            ]
+            layers.append(jets[:, 1:4] @ self._chart.stretch[:, 2])
+        return (
+            np.array(layers)
+            if self._log_offset is None
+            else mapped(np.array(layers), partial(exponential, self._log_offset))
+        )
+
+
+@with_large_stack
+def fit(
+    samples: Samples,
+    kernel: str = "tension",
+    tension: float = 0.5,
+    *,
+    length_scale: float | None = None,
+    trend: str = "fitted",
+    smoothing: float = 0.0,
+    z_scale: float = 1.0,
+    angle: float = 0.0,
+    ratio: float = 1.0,
+    plunge: float = 0.0,
+    min_points: int | None = None,
+    max_points: int | None = None,
+    merge_distance: float | None = None,
+    transform: str = "none",
+    second_ratio: float = 1.0,
+    roll: float = 0.0,
+    gradients: Gradients | None = None,
+    svd_cutoff: float | None = None,
+    progress: Progress = QUIET,
+) -> Volume:
+    """A spline through samples that have a height `z`. The options shared with `greenspline.fit` mean the same.
+
+    Vertical distances count `z_scale` times as much as horizontal ones. Features are `ratio` times longer along the
+    bearing `angle`, dipping by `plunge` degrees, and `second_ratio` times longer along the axis to its right, which
+    `roll` turns down. More than `max_points` samples are fitted in segments. `transform` "log" fits the logarithm.
+    The `kernel` may be a variogram. With no `length_scale` its range is estimated, and so is a `smoothing` of 0.
+    """
+    require_choice(kernel, (*KERNELS, *VARIOGRAMS), "kernel")
+    is_kriging, segment_sizes = kernel in VARIOGRAMS, segments.SegmentSizes(min_points, max_points)
+    green = Green("minimum-curvature" if is_kriging else kernel, tension, trend)
+    require_length(length_scale)
+    if is_kriging and not green.side_conditions:
+        raise InputError("Kriging estimates its own mean. Choose the fitted trend, or a spline's kernel.")
+    if gradients and (transform != "none" or gradients.slopes.z is None):
+        raise InputError(
+            "Slopes in a volume need heights, and no transform. Give them a Z, and set the transform to none."
+        )
+    if samples.z is None:
+        raise InputError("A volume needs the height of each sample. Give the samples a z.")
+    if not 0 < z_scale < math.inf:
+        raise InputError(f"The vertical scale is {z_scale:g}. Give a value above 0; 1 treats all directions alike.")
+    require_choice(transform, ("none", "log"), "transform")
+    samples.require_two_positions()
+    log_offset = logarithm_offset(samples, progress) if transform == "log" else None
+    samples = samples if log_offset is None else take_logarithm(samples, log_offset)
+    chart = Chart.flat(samples, progress).stretched(np.diag([1, 1, z_scale]))
+    sites = merge(chart.place(samples.x, samples.y, samples.z), samples, progress, merge_distance)
+    shape = anisotropy(angle, ratio, plunge, second_ratio, roll, z_scale)
+    length = length_scale or sites.spacing()
+    if is_kriging:
+        nugget = smoothing if length_scale else smoothing or None
+        length, smoothing = variogram(VARIOGRAMS[kernel], sites.transformed(shape), 0, length_scale, nugget, progress)
+    progress.info(f"Fitting {len(sites):,} points, with a length scale of {spelled(length, 6, progress.unit)}.")
+    sites, chart, slopes = sites.transformed(shape / length), chart.stretched(shape / length), None
+    if gradients:
+        dip = np.zeros(len(gradients.slopes)) if gradients.dip is None else gradients.dip
+        slopes = place_slopes(gradients.slopes, gradients.azimuth, dip, chart, sites, progress)
+    directions, function = slopes.directions if slopes else None, VARIOGRAMS[kernel] if is_kriging else green.in_space()
+    polynomial = Trend.spanning(sites.points, 0 if is_kriging else green.degree, directions, narrow=1e-4)
+    polynomial.warn_if_flat(3, progress)
+    if green.side_conditions and slopes is None and svd_cutoff is None:
+        field = solver.solve(function, sites, smoothing, polynomial, 3, progress, segment_sizes).field
+        return Volume(field, chart, samples.ellipsoid, log_offset, progress)
+    if not (green.side_conditions or segment_sizes.allow_one_segment(len(sites))):
+        raise InputError(
+            f"Segments need the fitted trend. Choose it, or raise MAX_POINTS to {len(sites)} for one system."
+        )
+    advice = "Slopes, the SVD and a removed trend need such a system. Do without them, or set MERGE_DISTANCE."
+    dense.require_room(len(sites), svd_cutoff is not None, advice)
+    table = dense.table_for(function, sites)
+    fitted = dense.solve(
+        table,
+        sites,
+        smoothing,
+        polynomial,
+        progress,
+        side_conditions=green.side_conditions,
+        slopes=slopes,
+        cutoff=svd_cutoff,
+    )
+    volume = Volume(fitted.field, chart, samples.ellipsoid, log_offset, progress)
+    volume.spectrum, volume.kept = fitted.spectrum, fitted.kept
+    return volume

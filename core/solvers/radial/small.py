@@ -1,0 +1,115 @@
+"""Compiled helpers for small dense algebra, in loops that do it thousands of times on every core.
+
+LAPACK would start threads of its own for each, and fight the pool for the cores.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...runtime.arrays import Floats, Integers
+from ...runtime.compiled import helper
+from ...runtime.lanes import LANES, combine
+from ...runtime.vectors import subtract
+
+MOST_POINTS = 1024
+
+
+@helper()
+def padded(count: int) -> int:
+    """Whole vectors, so that no loop has a scalar tail."""
+    return (count + 7) // 8 * 8
+
+
+@helper()
+def whole_lanes(count: int) -> int:
+    return (count + LANES - 1) // LANES * LANES
+
+
+@helper()
+def cholesky(u: Floats, count: int, starts: Integers, column: Floats, sums: Floats) -> bool:
+    """UᵀU in place, from the upper triangle. False if the matrix is not positive definite.
+
+    Its rows are whole lanes long. The last three arrays are scratch.
+    """
+    width, flat = u.shape[1], u.reshape(-1)
+    for i in range(count):
+        first, starts[i] = i // LANES * LANES, i * width
+        for k in range(i):
+            column[k] = u[k, i]
+        for block in range(first, width, LANES):
+            combine(i, column, starts, flat[block:], sums[block:])
+        pivot = u[i, i] - sums[i]
+        if not pivot > 0:
+            return False
+        _subtract_and_scale(u[i, first:], sums[first:], 1 / np.sqrt(pivot))
+    return True
+
+
+@helper()
+def _subtract_and_scale(row: Floats, other: Floats, factor: float) -> None:
+    for i in range(len(row)):
+        row[i] = (row[i] - other[i]) * factor
+
+
+@helper()
+def invert_columns(u: Floats, first: int, last: int, starts: Integers, x: Floats) -> None:
+    """Up to `LANES` columns of U⁻¹, from `first` to before `last`, into the lanes of `x`. `starts` is scratch."""
+    for i in range(last):
+        starts[i] = i * LANES
+    for i in range(last - 1, -1, -1):
+        row, factor = x[i * LANES :], -1 / u[i, i]
+        combine(last - i - 1, u[i, i + 1 :], starts, row[LANES:], row)
+        if i >= first:
+            row[i - first] -= 1
+        for lane in range(LANES):
+            row[lane] *= factor
+
+
+@helper()
+def choose_anchors(design: Floats, count: int, favour: Floats, eligible: int, anchors: Integers) -> None:
+    """Turn the first rows of `design`, polynomials at the points, into Lagrange polynomials on well-spread anchors.
+
+    The anchors are among the first `eligible` points, and those with more `favour` are preferred.
+    """
+    for a in range(len(anchors)):
+        row, best, largest = a, 0, 0.0
+        for b in range(a, len(design)):
+            for i in range(eligible):
+                if abs(design[b, i]) * favour[i] > largest:
+                    row, best, largest = b, i, abs(design[b, i]) * favour[i]
+        anchors[a], pivot = best, design[row, best]
+        for i in range(count):
+            design[row, i], design[a, i] = design[a, i], design[row, i] / pivot
+        design[a, best] = 1.0
+        for b in range(len(design)):
+            if b != a:
+                subtract(design[b], design[b, best], design[a], count)
+
+
+@helper()
+def eliminate_trend(u: Floats, count: int, lagrange: Floats, anchors: Integers, half: Floats) -> None:
+    """Restrict the upper triangle to weights that meet the side conditions, which fix those at the anchors.
+
+    The anchors become rows of the identity. `half` is scratch.
+    """
+    terms = len(anchors)
+    for a in range(terms):
+        for i in range(count):
+            half[a, i] = u[min(i, anchors[a]), max(i, anchors[a])]
+        for b in range(terms):
+            subtract(half[a], u[min(anchors[a], anchors[b]), max(anchors[a], anchors[b])] / 2, lagrange[b], count)
+    for i in range(count):
+        first = i // 8 * 8
+        for a in range(terms):
+            _subtract_two(u[i, first:], lagrange[a, i], half[a, first:], half[a, i], lagrange[a, first:])
+    for i in anchors:
+        for j in range(count):
+            u[i, j] = u[j, i] = 0.0
+        u[i, i] = 1.0
+
+
+@helper()
+def _subtract_two(target: Floats, p: float, a: Floats, q: float, b: Floats) -> None:
+    for i in range(len(target)):
+        target[i] -= p * a[i] + q * b[i]

@@ -1,0 +1,81 @@
+"""Which solver a spline gets: the dense one while it is small, and otherwise the fast one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from ...runtime.arrays import Floats
+from ...runtime.errors import ConvergenceError, UnstableError
+from ...runtime.options import require_smoothing, require_tolerance
+from ...runtime.progress import Progress
+from . import dense, iterative
+from .kernels import Kernel
+from .segments import ONE_SEGMENT, SegmentSizes
+from .sites import Sites
+from .sums import Field
+from .trend import Trend
+
+TOLERANCE = 1e-5
+# As a share of the range. A fit that stops short of its tolerance is still returned, with a warning, if within this.
+_USABLE = 1e-3
+# Up to here a failed iteration is followed by the dense solver, which copes with worse conditioning.
+_WORTH_A_DENSE_TRY = 12_000
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`iterations` is 0 for the dense solver, which can also give leave-one-out values at its sites."""
+
+    field: Field
+    iterations: int = 0
+    leave_one_out: Callable[[Floats], Floats] | None = None
+
+
+def solve(
+    kernel: Kernel,
+    sites: Sites,
+    smoothing: float,
+    trend: Trend,
+    dimensions: int,
+    progress: Progress,
+    segment_sizes: SegmentSizes = SegmentSizes(),  # noqa: B008
+    tolerance: float = TOLERANCE,
+    remedy: str = dense.REMEDY,
+) -> Solution:
+    """Fit kernels and a trend to the sites. `remedy` is the advice given if the equations are ill-conditioned."""
+    require_smoothing(smoothing)
+    require_tolerance(tolerance)
+    table, count = dense.table_for(kernel, sites), len(sites)
+
+    def in_one_system() -> Solution:
+        dense.require_room(count, False, "Lower MAX_POINTS and MIN_POINTS, or leave them empty.")
+        field = dense.solve(table, sites, smoothing, trend, progress, tolerance=tolerance, remedy=remedy).field
+        field = replace(field, has_break=kernel.break_radius > 0)
+        is_cheap = 3 * len(trend.powers) < count <= ONE_SEGMENT
+        return Solution(field, 0, partial(dense.leave_one_out, table, sites, smoothing, trend) if is_cheap else None)
+
+    if segment_sizes.allow_one_segment(count):
+        return in_one_system()
+    try:
+        fitted = iterative.solve(kernel, table, sites, smoothing, trend, dimensions, segment_sizes, tolerance, progress)
+        reached, iterations = fitted.misfit, fitted.iterations
+    except UnstableError:
+        reached, iterations = math.inf, 0
+    if reached <= tolerance:
+        return Solution(fitted.field, iterations)
+    if reached > _USABLE and count <= _WORTH_A_DENSE_TRY and dense.has_room(count):
+        progress.info("The iteration has stalled, so the equations are solved directly.")
+        return in_one_system()
+    if not iterations:
+        raise UnstableError(f"{dense.UNSTABLE} {remedy}")
+    shortfall = (
+        f"The misfit stopped falling at {reached:.2g} of the data's range, after {iterations} iterations, and the "
+        f"tolerance is {tolerance:g}."
+    )
+    if reached > _USABLE:
+        raise ConvergenceError(f"{shortfall} {dense.UNSTABLE} {remedy}")
+    progress.warn(f"{shortfall} The equations are ill-conditioned. {remedy}")
+    return Solution(fitted.field, iterations)

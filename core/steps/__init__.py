@@ -1,0 +1,1 @@
+"""What may go round any method: transforms, covariates, levelling, floors and tiles."""

@@ -1,0 +1,1 @@
+"""Ground that water shapes: a DEM that drains, and the bed of a lake."""
