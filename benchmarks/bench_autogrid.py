@@ -60,7 +60,8 @@ def autogrid(split: holdout.Split, qgis: QgisProcess, folder: Path) -> tuple[dic
 
 
 def _beside_gmt(tasks: dict, scratch: Path) -> None:
-    qgis, ratios = QgisProcess(scratch), []
+    qgis = QgisProcess(scratch)
+    ratios = []
     for name, make in tasks.items():
         split = make()
         results, error, covered, taken = autogrid(split, qgis, scratch)

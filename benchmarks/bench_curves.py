@@ -23,7 +23,9 @@ def core(split: holdout.Split, **options: object) -> np.ndarray:
 
 def ship(scratch: Path) -> None:
     split = holdout.ship()
-    error, ours, peer = split.error(core(split)), seconds(partial(core, split), 1), grass(split, scratch)[1]
+    error = split.error(core(split))
+    ours = seconds(partial(core, split), 1)
+    peer = grass(split, scratch)[1]
     report(f"Ship: {ours:.1f} s beside v.surf.rst's {peer:.1f} s", peer / ours, "times faster", least=1)
     best = min(split.error(gmt_surface(split, pull, scratch)) for pull in (0, 0.25, 0.75))
     report(f"  hold-out error {error:.4g}, GMT's best {best:.4g}", error / best, "", most=1.05)
@@ -32,7 +34,8 @@ def ship(scratch: Path) -> None:
 def contour_map(scratch: Path) -> None:
     split = holdout.contours()
     best = min(split.error(gmt_surface(split, pull, scratch)) for pull in (0, 0.25, 0.75))
-    plain, banded = split.error(core(split)), split.error(core(split, bands=partial(contours.bands, split.survey)))
+    plain = split.error(core(split))
+    banded = split.error(core(split, bands=partial(contours.bands, split.survey)))
     report(f"Contours: hold-out error {plain:.4g}, GMT's best {best:.4g}", plain / best, "", most=1)
     report(f"  staying between them, {banded:.4g}", banded / plain, "", most=1)
 
@@ -40,10 +43,12 @@ def contour_map(scratch: Path) -> None:
 def trench_tracks(scratch: Path) -> None:
     """The paper's experiment on the synthetic trench, and a mesh of a million elements."""
     rows = np.vstack(trench.tracks())
-    soundings, grid = Samples(*rows.T), Grid.covering(trench.EXTENT, trench.SIZE / 200)
+    soundings = Samples(*rows.T)
+    grid = Grid.covering(trench.EXTENT, trench.SIZE / 200)
     soundings = soundings[grid.contains(soundings.x, soundings.y)]
     number = np.repeat(np.arange(16), len(rows) // 16)[grid.contains(*rows.T[:2])]
-    lines, truth = Survey.of_lines(Lines(soundings, number)), trench.seafloor(grid.x, grid.y[:, None])
+    lines = Survey.of_lines(Lines(soundings, number))
+    truth = trench.seafloor(grid.x, grid.y[:, None])
     surveys = ("lines", lines), ("points", Survey.of_points(soundings))
     for (name, survey), smoothing in itertools.product(surveys, (None, 1e6)):
         surface = curves.fit(survey, grid, element_size=trench.SIZE / 13, smoothing=smoothing)

@@ -44,7 +44,8 @@ def _falling(heights: np.ndarray, grid: Grid, streams: Lines) -> float:
     """The share of the length that does not rise from each line's higher end, read bilinearly twice a pixel."""
     lines = streams.densified(grid.pixel_width / 2).kept_where(lambda at: grid.contains(at.x, at.y))
     places = [grid.row_at(lines.vertices.y), grid.column_at(lines.vertices.x)]
-    along, length = ndimage.map_coordinates(heights, places, order=1, mode="nearest"), lines.segment_lengths()
+    along = ndimage.map_coordinates(heights, places, order=1, mode="nearest")
+    length = lines.segment_lengths()
     sense = np.repeat(np.where(along[lines.starts()] >= along[lines.ends()], 1, -1), lines.ends() + 1 - lines.starts())
     return float(length[np.diff(along) * sense[1:] <= 0].sum() / length.sum())
 
@@ -56,14 +57,17 @@ def _on_streams(folder: Path, grid: Grid, streams: Lines) -> float:
     subprocess.run(
         ["grass", "--tmp-location", "XY", "--exec", "bash", "-c", script], cwd=folder, check=True, capture_output=True
     )
-    along, is_mapped = streams.sampled(grid.pixel_width / 4), np.zeros(grid.shape, bool)
+    along = streams.sampled(grid.pixel_width / 4)
+    is_mapped = np.zeros(grid.shape, bool)
     is_mapped.ravel()[grid.cell_of(along.x, along.y)] = True
     is_channel = np.fromfile(folder / "flow.bin").reshape(grid.shape) >= 200
     return float(ndimage.binary_dilation(is_mapped, np.ones((3, 3)))[is_channel].mean())
 
 
 def valleys(scratch: Path) -> None:
-    qgis, split, streams = QgisProcess(scratch), holdout.valleys(), _streams()
+    qgis = QgisProcess(scratch)
+    split = holdout.valleys()
+    streams = _streams()
     for tool, more in (("autogrid", {}), ("dem", {}), ("dem", {"STREAMS": data_file("nc_streams.gpkg")})):
         heights, taken = _run(tool, split, qgis, scratch, **more)
         print(f"{tool}{' with streams' * bool(more)}: {taken:.1f} s, {_sinks(heights):,} sinks")
@@ -74,11 +78,14 @@ def valleys(scratch: Path) -> None:
 
 def ten_times(scratch: Path) -> None:
     """The contours and the streams, mirrored into five by two sheets."""
-    split, streams = holdout.valleys(), _streams()
-    corner, size = split.hidden[:, :2].min(axis=0) - 15, np.array([15_000, 13_500])
+    split = holdout.valleys()
+    streams = _streams()
+    corner = split.hidden[:, :2].min(axis=0) - 15
+    size = np.array([15_000, 13_500])
 
     def tiled(rows: np.ndarray, line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        own, sheets = rows[:, :2] - corner, [np.array(sheet) for sheet in np.ndindex(5, 2)]
+        own = rows[:, :2] - corner
+        sheets = [np.array(sheet) for sheet in np.ndindex(5, 2)]
         copies = [np.c_[corner + sheet * size + np.where(sheet % 2, size - own, own), rows[:, 2]] for sheet in sheets]
         return np.vstack(copies), np.concatenate([line + k * (line.max() + 1) for k in range(10)])
 

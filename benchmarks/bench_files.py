@@ -11,7 +11,8 @@ from harness import random_hills, report, seconds, write_points
 
 
 def importing(scratch: Path) -> None:
-    rows, qgis = random_hills(1_000_000), QgisProcess(scratch)
+    rows = random_hills(1_000_000)
+    qgis = QgisProcess(scratch)
     np.savetxt(scratch / "points.csv", rows, "%.4f", ",", header="x,y,z", comments="")
     write_points(scratch / "few.gpkg", rows[:10], "EPSG:32612")
     jobs = (
@@ -26,7 +27,8 @@ def importing(scratch: Path) -> None:
 
 def a_year_of_gauges(scratch: Path) -> None:
     """Synthetic showers, which leave many gauges dry."""
-    random, days = np.random.default_rng(2021), []
+    random = np.random.default_rng(2021)
+    days = []
     x, y = random.uniform(0, 100_000, (2, 200))
     for _ in range(365):
         waves = random.normal(0, 1e-4, (2, 12))

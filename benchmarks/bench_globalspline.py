@@ -54,7 +54,8 @@ def beside_ferreus(scratch: Path) -> None:
         box = Extent.of(*rows.T[:2])
         grid = Grid(box.west, box.north, box.width / 1000, box.height / 1000, 1000, 1000)
         surface = fit(rows)
-        evaluating, fitting = seconds(partial(surface.on, grid), 1), seconds(partial(fit, rows))
+        evaluating = seconds(partial(surface.on, grid), 1)
+        fitting = seconds(partial(fit, rows))
         misfit = np.abs(surface.at(*rows.T[:2]) - rows[:, 2]).max() / np.ptp(rows[:, 2])
         peer = ferreus(rows, np.column_stack(grid.centres()), scratch)
         print(f"{name}, {len(rows):,} points: misfit {misfit:.1e} of the range, ferreus_rbf's {peer['misfit']:.1e}")
@@ -78,9 +79,11 @@ def scaling(scratch: Path) -> None:
 def uneven_stations(scratch: Path) -> None:
     """The paper's comparison, with hidden stations as the judge."""
     split = holdout.gravity()
-    samples, (x, y, truth) = Samples(*split.given.T), split.hidden.T
+    samples = Samples(*split.given.T)
+    (x, y, truth) = split.hidden.T
     nearest = cKDTree(split.given[:, :2]).query(split.hidden[:, :2], 4)[0].mean(axis=1)
-    dense, sparse = nearest < np.percentile(nearest, 10), nearest > np.percentile(nearest, 90)
+    dense = nearest < np.percentile(nearest, 10)
+    sparse = nearest > np.percentile(nearest, 90)
     surfaces = {"thin-plate": globalspline.fit(samples)}
     for pixel in (2500, 10_000):
         grid = Grid.covering(split.grid.extent, pixel)
@@ -93,7 +96,8 @@ def uneven_stations(scratch: Path) -> None:
         surfaces[f"{kernel} (default)"] = globalspline.fit(samples, kernel, progress=SILENT)
     print(f"{'Southern Africa, RMS in mGal':<42}{'all':>8}{'densest':>10}{'sparsest':>10}{'from the thin plate':>22}")
     for name, surface in surfaces.items():
-        error, apart = surface.at(x, y) - truth, surface.at(x, y) - surfaces["thin-plate"].at(x, y)
+        error = surface.at(x, y) - truth
+        apart = surface.at(x, y) - surfaces["thin-plate"].at(x, y)
         rms = [np.sqrt(np.mean(part**2)) for part in (error, error[dense], error[sparse], apart)]
         print(f"  {name:<40}{rms[0]:>8.1f}{rms[1]:>10.1f}{rms[2]:>10.1f}{rms[3]:>22.1f}")
 

@@ -11,7 +11,8 @@ from osgeo import gdal
 
 from drumhead.core import Grid, Samples, greenspline
 
-SPACING, GRID = 4.5, Grid.covering((-0.5, 285.5, -0.5, 285.5), 1)
+SPACING = 4.5
+GRID = Grid.covering((-0.5, 285.5, -0.5, 285.5), 1)
 
 
 def core(rows: np.ndarray, trend: str) -> np.ndarray:

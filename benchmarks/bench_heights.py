@@ -48,7 +48,8 @@ def beside_harmonica(scratch: Path) -> None:
         started = time.perf_counter()
         surface = SOURCES.fit(Samples(*given.T[[0, 1, 3]], line=split.line, z=given[:, 2]), progress=SILENT)
         error = surface.at_samples(Samples(*hidden.T[[0, 1, 3]], z=hidden[:, 2])) - hidden[:, 3]
-        taken, peer = time.perf_counter() - started, _harmonica(given, hidden, surface.length_scale, scratch)
+        taken = time.perf_counter() - started
+        peer = _harmonica(given, hidden, surface.length_scale, scratch)
         print(
             f"{file}, depth {surface.length_scale:g}: {np.sqrt(np.mean(error**2)):.4g} in {taken:.1f} s;",
             "Harmonica {:.4g} in {:.1f} s".format(*peer),
@@ -58,7 +59,8 @@ def beside_harmonica(scratch: Path) -> None:
 def whole_survey(scratch: Path) -> None:
     survey = table("osborne_magnetic.csv.gz")
     samples = Samples(*projected(survey[:, [1, 2, 4]], "EPSG:32754").T, line=survey[:, 0], z=survey[:, 3])
-    started, grid = time.perf_counter(), Grid.covering(samples.extent, 50)
+    started = time.perf_counter()
+    grid = Grid.covering(samples.extent, 50)
     surface = GlobalSpline("equivalent-source", height=500).fit(samples, grid, progress=SILENT)
     surface.on(grid)
     report(f"All of Osborne at 500 m, on {grid}, {surface.iterations} iterations", time.perf_counter() - started, "s")

@@ -21,11 +21,13 @@ def _compare(name: str, split: Split, shore: str, scratch: Path, **options: obje
     scratch.mkdir()
     write_points(scratch / "given.gpkg", split.given, split.crs, split.line)
     place = {"EXTENT": ",".join(map(str, split.grid.extent)), "PIXEL_SIZE": split.pixel, "OUTPUT": scratch / "bed.tif"}
-    qgis, started = QgisProcess(scratch), time.perf_counter()
+    qgis = QgisProcess(scratch)
+    started = time.perf_counter()
     layers = {"INPUT": scratch / "given.gpkg", "FIELD": "value", "SHORE": shore}
     results = qgis.run("drumhead:lake", **layers, **place, **options)
     print(f"{name}, {time.perf_counter() - started:.1f} s:", *(t for t in results["log"]["info"] if "Chosen" in t))
-    bed, peers = gdal.Open(results["OUTPUT"]).ReadAsArray(), {}
+    bed = gdal.Open(results["OUTPUT"]).ReadAsArray()
+    peers = {}
     store = ogr.Open(shore.split("|")[0])
     water = store.GetLayer(0).GetNextFeature()
     outline = None if options else water.GetGeometryRef().Boundary()

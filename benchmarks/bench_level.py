@@ -46,7 +46,8 @@ def surveys(scratch: Path) -> None:
 def added_offsets(scratch: Path) -> None:
     """Random offsets of 5 mGal. What is left of them is taken about each connected group's mean."""
     samples = _survey("newfoundland_ship.csv.gz", "line", "x", "y", "freeair_mgal")
-    own, count = level(samples, progress=SILENT), samples.line.max() + 1
+    own = level(samples, progress=SILENT)
+    count = samples.line.max() + 1
     links = sparse.coo_matrix((np.ones(len(own.after)), tuple(own.lines)), (count, count))
     group = connected_components(links, directed=False)[1][samples.line]
     offsets = np.random.default_rng(0).normal(0, 5, count)[samples.line]

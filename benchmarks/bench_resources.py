@@ -44,7 +44,8 @@ def _contours(scratch: Path) -> dict[str, object]:
 
 
 def estimates_and_cancelling(scratch: Path) -> None:
-    some, contours = partial(_points, scratch), _contours(scratch)
+    some = partial(_points, scratch)
+    contours = _contours(scratch)
     between = {**contours, "STAY_BETWEEN_CONTOURS": True}
     jobs = (
         ("tension", "sparse data, 9 million cells", some(10_000) | {"PIXEL_SIZE": 1 / 30}),
@@ -75,7 +76,8 @@ def estimates_and_cancelling(scratch: Path) -> None:
 
 
 def huge_rasters(scratch: Path) -> None:
-    qgis, points = QgisProcess(scratch), _points(scratch, 2500)["INPUT"]
+    qgis = QgisProcess(scratch)
+    points = _points(scratch, 2500)["INPUT"]
     for tool in ("rst", "greenspline", "globalspline", "curves"):
         given = (f"INPUT={points}", "EXTENT=0,50,0,50", "PIXEL_SIZE=0.0025", f"OUTPUT={scratch / 'out.tif'}")
         command = [qgis.program, "run", f"drumhead:{tool}", "--", *given]

@@ -40,7 +40,8 @@ def speed(scratch: Path) -> None:
 def accuracy(scratch: Path) -> None:
     for make in (holdout.lidar, holdout.gravity, holdout.contours):
         split = make()
-        ours, theirs = split.error(core(split)), split.error(grass(split, scratch)[0])
+        ours = split.error(core(split))
+        theirs = split.error(grass(split, scratch)[0])
         report(
             f"{make.__name__.title()}: hold-out error {ours:.5g}, GRASS's {theirs:.5g}",
             100 * (ours / theirs - 1),

@@ -15,7 +15,9 @@ _TURNS = 5
 
 
 def beside_a_native_tool(scratch: Path) -> None:
-    qgis, text, points = QgisProcess(scratch), scratch / "points.csv", scratch / "points.gpkg"
+    qgis = QgisProcess(scratch)
+    text = scratch / "points.csv"
+    points = scratch / "points.gpkg"
     # As in any installation, Python may keep what it has compiled.
     qgis.environment.pop("PYTHONDONTWRITEBYTECODE", None)
     table = np.c_[random_hills(1000), np.random.default_rng(0).uniform(0, 10, 1000)]

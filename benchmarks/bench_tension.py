@@ -15,7 +15,10 @@ from drumhead.core import Grid, Lines, Progress, Samples, tension
 
 CRS = "EPSG:32612"
 # The outermost nodes: 1,921 × 2,241 of them at 500 m.
-WEST, EAST, SOUTH, NORTH = 100_000, 1_060_000, 2_205_000, 3_325_000
+WEST = 100_000
+EAST = 1_060_000
+SOUTH = 2_205_000
+NORTH = 3_325_000
 SILENT = Progress(warn=lambda _: None)
 
 
@@ -47,7 +50,8 @@ def first_run(scratch: Path) -> None:
 
 
 def beside_gmt(scratch: Path) -> None:
-    points, grid = baja(), grid_at(500)
+    points = baja()
+    grid = grid_at(500)
     print(f"{len(points):,} soundings, {grid}")
     write_points(scratch / "baja.gpkg", points, CRS)
     core(points, grid_at(4000))
@@ -61,7 +65,8 @@ def beside_gmt(scratch: Path) -> None:
         print(f"Tension {pull}: GMT {peer:.1f} s, core {ours:.2f} s, qgis_process {command:.2f} s")
         report("  core", peer / ours, "times faster", least=core_target)
         report("  whole command", peer / command, "times faster", least=command_target)
-        exact, written = core(points, grid, pull, tolerance=1e-8), gdal.Open(str(layer["OUTPUT"])).ReadAsArray()
+        exact = core(points, grid, pull, tolerance=1e-8)
+        written = gdal.Open(str(layer["OUTPUT"])).ReadAsArray()
         distance = np.abs(written - exact).max() / np.ptp(points[:, 2])
         report("  distance from a solve to 1e-8", distance, "of the range", most=1e-5)
     report("Memory at tension 0.25", peak_bytes(partial(core, points, grid)) / grid.cells, "bytes a cell", most=120)
@@ -69,7 +74,9 @@ def beside_gmt(scratch: Path) -> None:
 
 def held_back(scratch: Path) -> None:
     """Limits that the land and the trench press on, and synthetic faults."""
-    samples, grid, random = Samples(*baja().T), grid_at(1000), np.random.default_rng(5)
+    samples = Samples(*baja().T)
+    grid = grid_at(1000)
+    random = np.random.default_rng(5)
     steps = random.normal(0, 3000, (10, 50, 2)) + random.normal(0, 5000, (10, 1, 2))
     x, y = (random.uniform((WEST, SOUTH), (EAST, NORTH), (10, 1, 2)) + steps.cumsum(axis=1)).reshape(-1, 2).T
     faults = Lines(Samples(x, y, 0 * x), np.arange(len(x)) // 50)
@@ -92,7 +99,8 @@ def held_back(scratch: Path) -> None:
 
 
 def scaling(scratch: Path) -> None:
-    points, costs = baja(), []
+    points = baja()
+    costs = []
     core(points, grid_at(4000))
     for pixel in (1000, 500, 250):
         grid = grid_at(pixel)

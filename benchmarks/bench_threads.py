@@ -39,7 +39,8 @@ def jobs() -> dict[str, Callable[[], object]]:
 
 def two_beside_one(scratch: Path) -> None:
     """In turn, and the fastest of each: other work only adds time. A plain sum shows what the cores allow."""
-    points, table = np.random.default_rng(0).random((30_000, 3)), tabulate(Cone())
+    points = np.random.default_rng(0).random((30_000, 3))
+    table = tabulate(Cone())
     pairs = (points, packed(points[:2000], 1.0), table, np.zeros((len(points), 1)))
     plain = partial(in_ranges, sum_kernels, len(points), *pairs, work=1e9)
     sum_kernels.load()

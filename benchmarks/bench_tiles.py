@@ -48,13 +48,15 @@ def beside_untiled(scratch: Path) -> None:
 
 def _survey(path: Path, count: int) -> float:
     """Writes so many synthetic points in swaths, one for every eight square metres. Returns the survey's side."""
-    side, random = (8 * count) ** 0.5, np.random.default_rng(count)
+    side = (8 * count) ** 0.5
+    random = np.random.default_rng(count)
     write_points(path, np.array([[0.0, 0, 0]]), "EPSG:32612")
     with closing(sqlite3.connect(path)) as store, store:
         for (name,) in store.execute("SELECT name FROM sqlite_master WHERE type = 'trigger'").fetchall():
             store.execute(f'DROP TRIGGER "{name}"')
         for swath in range(swaths := count // 500_000):
-            x, y = side * random.random(500_000), side * (swath + random.random(500_000)) / swaths
+            x = side * random.random(500_000)
+            y = side * (swath + random.random(500_000)) / swaths
             shapes = np.zeros(len(x), _POINT)
             shapes["magic"], shapes["crs"], shapes["order"], shapes["kind"], shapes["x"], shapes["y"] = (
                 b"GP\0\1",
@@ -83,13 +85,15 @@ def _run(qgis: QgisProcess, folder: Path, side: float, threads: int) -> tuple[fl
         f"OUTPUT={folder / 'out.tif'}",
     ]
     command = ["prlimit", f"--data={CAP}", qgis.program, "run", "drumhead:tension", "--", *given]
-    started, environment = time.perf_counter(), qgis.environment | {"DRUMHEAD_THREADS": str(threads)}
+    started = time.perf_counter()
+    environment = qgis.environment | {"DRUMHEAD_THREADS": str(threads)}
     peak = float(subprocess.check_output([sys.executable, "-c", PEAK_OF, *command], env=environment))
     return time.perf_counter() - started, peak
 
 
 def larger_than_memory(scratch: Path, counts: tuple[int, ...] = (5_000_000, 50_000_000)) -> None:
-    qgis, costs = QgisProcess(scratch), []
+    qgis = QgisProcess(scratch)
+    costs = []
     for count in counts:
         (scratch / "points.gpkg").unlink(missing_ok=True)
         side = _survey(scratch / "points.gpkg", count)

@@ -45,7 +45,8 @@ def _beside(label: str, job: Callable[[], np.ndarray], peer: float, least: float
 
 
 def tension(scratch: Path) -> None:
-    points, pixels = bench_tension.baja(), bench_tension.grid_at(500)
+    points = bench_tension.baja()
+    pixels = bench_tension.grid_at(500)
     for pull in (0.25, 0):
         job = partial(bench_tension.core, points, pixels, pull)
         _beside(f"tension {pull}, gmt surface", job, bench_tension.gmt_seconds(points, pull, scratch), 1)

@@ -14,7 +14,9 @@ from ferreus_rbf.interpolant_config import FittingAccuracy, FittingAccuracyType,
 
 def main(path: str, tolerance: float) -> None:
     arrays = np.load(path)
-    points, values, cells = arrays["rows"][:, :2].copy(), arrays["rows"][:, 2].copy(), arrays["cells"]
+    points = arrays["rows"][:, :2].copy()
+    values = arrays["rows"][:, 2].copy()
+    cells = arrays["cells"]
     accuracy = FittingAccuracy(tolerance * float(np.ptp(values)), FittingAccuracyType.Absolute)
     started = time.perf_counter()
     spline = RBFInterpolator(

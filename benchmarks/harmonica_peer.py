@@ -8,7 +8,8 @@ import harmonica
 import numpy as np
 
 given, hidden = (np.load(sys.argv[1])[name].T for name in ("given", "hidden"))
-depth, results = float(sys.argv[2]), []
+depth = float(sys.argv[2])
+results = []
 harmonica.EquivalentSources(depth=depth).fit(tuple(given[:3, :50]), given[3, :50]).predict(tuple(hidden[:3, :5]))
 for damping in (0.1, 10):
     started = time.perf_counter()

@@ -95,7 +95,8 @@ def write_points(
     layer.StartTransaction()
     starts = np.flatnonzero(np.diff(line, prepend=-1)) if joined else np.arange(len(points))
     for start, stop in zip(starts, [*starts[1:], len(points)]):
-        feature, shape = ogr.Feature(layer.GetLayerDefn()), ogr.Geometry(layer.GetGeomType())
+        feature = ogr.Feature(layer.GetLayerDefn())
+        shape = ogr.Geometry(layer.GetGeomType())
         for x, y, _ in points[start:stop].tolist():
             shape.AddPoint_2D(x, y)
         feature.SetGeometry(shape)

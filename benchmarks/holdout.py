@@ -57,7 +57,8 @@ def _random_fifth(rows: np.ndarray, seed: int, pixel: float, crs: str) -> Split:
 def ship(fifth: int = 0) -> Split:
     """Baja California, less every fifth track."""
     soundings = table("baja_ship.csv.gz")
-    rows, track = projected(soundings[:, :3], "EPSG:32612"), soundings[:, 3].astype(int)
+    rows = projected(soundings[:, :3], "EPSG:32612")
+    track = soundings[:, 3].astype(int)
     hide = track % 5 == fifth
     return Split(rows[~hide], rows[hide], 2000, "EPSG:32612", track[~hide])
 
@@ -67,10 +68,12 @@ def airborne(east: float = 472_000, north: float = 7_586_000) -> Split:
     survey = table("osborne_magnetic.csv.gz")
     rows = projected(survey[:, [1, 2, 4]], "EPSG:32754")
     within = (np.abs(rows[:, :2] - [east, north]) < 5000).all(axis=1)
-    rows, (_, line) = rows[within], np.unique(survey[within, 0], return_inverse=True)
+    rows = rows[within]
+    (_, line) = np.unique(survey[within, 0], return_inverse=True)
     parts = [rows[line == number] for number in range(line.max() + 1)]
     northing = np.array([part[:, 1].mean() if np.ptp(part[:, 0]) > np.ptp(part[:, 1]) else np.nan for part in parts])
-    rank, count = np.argsort(np.argsort(northing))[line], np.isfinite(northing).sum()
+    rank = np.argsort(np.argsort(northing))[line]
+    count = np.isfinite(northing).sum()
     hide = (rank % 2 == 1) & (rank < count - 1)
     give = (rank < count) & ~hide
     return Split(rows[give], rows[hide], 50, "EPSG:32754", line[give])

@@ -26,13 +26,16 @@ class Watch(QgsProcessingFeedback):
 
     def __init__(self) -> None:
         super().__init__()
-        self.longest, self.where, self._last = 0.0, "", time.perf_counter()
+        self.longest = 0.0
+        self.where = ""
+        self._last = time.perf_counter()
 
     def isCanceled(self) -> bool:
         now = time.perf_counter()
         if now - self._last > self.longest:
             frames = [frame for frame in traceback.extract_stack()[:-1] if "progress" not in frame.filename]
-            self.longest, self.where = now - self._last, " > ".join(frame.name for frame in frames[-3:])
+            self.longest = now - self._last
+            self.where = " > ".join(frame.name for frame in frames[-3:])
         self._last = now
         return False
 

@@ -20,7 +20,8 @@ def import_as_drumhead(root: Path = ROOT) -> None:
     if root == ROOT and "drumhead" in sys.modules:
         return
     spec = importlib.util.spec_from_file_location("drumhead", root / "__init__.py")
-    assert spec is not None and spec.loader is not None
+    assert spec is not None
+    assert spec.loader is not None
     sys.modules["drumhead"] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(sys.modules["drumhead"])
 

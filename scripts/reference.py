@@ -10,7 +10,8 @@ from checkout import ROOT, import_as_drumhead
 
 FOLDER = ROOT / "docs" / "reference"
 _HEADER = "| Parameter | Default | Meaning |\n|---|---|---|"
-_WITH_METHODS, _PLAIN = ("Result", "Surface", "Grid"), (str, int, float, type(None))
+_WITH_METHODS = ("Result", "Surface", "Grid")
+_PLAIN = (str, int, float, type(None))
 
 
 def tools_page() -> str:
@@ -35,7 +36,8 @@ def tools_page() -> str:
         common, numbers = (shared, GriddingTool.NUMBERS) if tool in gridding else ([], {})
         names = {row.split("`")[1] for row in rows[tool.ID]}
         lacking = ", ".join(f"`{name}`" for row in common if (name := row.split("`")[1]) not in names)
-        new, borrowed = [], {}
+        new = []
+        borrowed = {}
         for row in (row for row in rows[tool.ID] if row not in common):
             if row in first_in:
                 borrowed.setdefault(first_in[row], []).append(f"`{row.split('`')[1]}`")

@@ -49,7 +49,8 @@ def test_each_part_imports_only_those_before_it(half):
 
 def test_the_core_imports_neither_qgis_nor_gdal_nor_the_tools():
     names = {part for file in (ROOT / "core").rglob("*.py") for name in imports_of(file) for part in name[:2]}
-    assert "scipy" in names and not names & {"qgis", "osgeo", "algorithms"}
+    assert "scipy" in names
+    assert not names & {"qgis", "osgeo", "algorithms"}
 
 
 def test_no_files_import_each_other():

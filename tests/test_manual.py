@@ -42,7 +42,8 @@ def test_the_commands_run_and_do_what_the_page_says(run, provider, tmp_path, mon
     if "seafloor.tif" in results:
         chosen = Raster("seafloor.tif")
         assert np.std(chosen.z - trench.seafloor(chosen.x, chosen.y)) < 0.02 * np.ptp(chosen.z)
-    assert results and all(map(os.path.getsize, results))
+    assert results
+    assert all(map(os.path.getsize, results))
 
 
 def test_no_page_has_a_command_that_is_not_run():
@@ -55,7 +56,8 @@ def test_the_examples_never_replace_a_file(run, tmp_path, examples):
     (tmp_path / "here" / "flights.csv").write_text("mine")
     (tmp_path / "here" / "soil.gpkg").unlink()
     run("examples", None, OUTPUT=str(tmp_path / "here"))
-    assert (tmp_path / "here" / "flights.csv").read_text() == "mine" and (tmp_path / "here" / "soil.gpkg").exists()
+    assert (tmp_path / "here" / "flights.csv").read_text() == "mine"
+    assert (tmp_path / "here" / "soil.gpkg").exists()
 
 
 def test_the_manuals_python_examples_run_without_qgis_or_gdal(tmp_path):

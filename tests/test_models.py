@@ -32,7 +32,8 @@ def test_soundings_to_contours_drops_a_blunder_and_traces_the_true_contours(
 
 
 def test_contours_to_dem_gives_a_cone_its_heights_and_slope(qgis_process, qgis_app, tmp_path, models):
-    turn, radii = np.linspace(0, 2 * np.pi, 200), np.arange(40.0, 401, 40)
+    turn = np.linspace(0, 2 * np.pi, 200)
+    radii = np.arange(40.0, 401, 40)
     rings = [line_text(radius * np.c_[np.cos(turn), np.sin(turn)]) for radius in radii]
     saved(layer("LineString", rings, height=300 - radii / 2), tmp_path / "rings.gpkg")
     files = {name: tmp_path / f"{name[-3:]}.tif" for name in ("fit:DEM", "fit:Slope", "shade:Hillshade")}

@@ -65,19 +65,24 @@ def test_results_load_with_a_fitting_ramp(provider, random, monkeypatch):
         name: (loaded[name].renderer().classificationMin(), loaded[name].renderer().classificationMax())
         for name in ("Surface", "Aspect", "Mean curvature")
     }
-    assert ranges["Aspect"] == (0, 360) and ranges["Surface"][0] < -50 < 50 < ranges["Surface"][1]
+    assert ranges["Aspect"] == (0, 360)
+    assert ranges["Surface"][0] < -50 < 50 < ranges["Surface"][1]
     assert -ranges["Mean curvature"][0] == ranges["Mean curvature"][1] > 0
-    assert loaded["Aspect"].name() == "Aspect (z)" and loaded["Residuals"].featureCount() == 50
+    assert loaded["Aspect"].name() == "Aspect (z)"
+    assert loaded["Residuals"].featureCount() == 50
     QgsProject.instance().removeAllMapLayers()
 
 
 def test_two_runs_at_once_in_tasks_are_both_right(run, provider, random, tmp_path):
-    jobs, loop, finished = [], QEventLoop(), []
+    jobs = []
+    loop = QEventLoop()
+    finished = []
     for number in range(2):
         x, y = random.uniform(0, 100, (2, 3000))
         source = saved(points(x, y, z=np.sin(x / (9 + number)) * y), tmp_path / f"{number}.gpkg")
         values = {"INPUT": source, "FIELD": "z", "PIXEL_SIZE": 0.1, "OUTPUT": str(tmp_path / f"{number}.tif")}
-        context, log = QgsProcessingContext(), Log()
+        context = QgsProcessingContext()
+        log = Log()
         task = QgsProcessingAlgRunnerTask(provider.algorithm("tension"), values, context, log)
         task.executed.connect(lambda succeeded, _: (finished.append(succeeded), len(finished) == 2 and loop.quit()))
         jobs.append((task, values, context, log))
@@ -97,7 +102,9 @@ def test_qgis_process_reports_a_mistake_in_one_sentence(qgis_process, tmp_path):
     done = qgis_process.call(
         "run", "drumhead:tension", "--", f"INPUT={tmp_path}/tracks.gpkg", "FIELD=depth", f"OUTPUT={tmp_path}/z.tif"
     )
-    assert done.returncode != 0 and "has no field 'depth'" in done.stderr and "Traceback" not in done.stderr
+    assert done.returncode != 0
+    assert "has no field 'depth'" in done.stderr
+    assert "Traceback" not in done.stderr
 
 
 def test_the_demo_recovers_the_synthetic_trench(tmp_path):
@@ -105,21 +112,25 @@ def test_the_demo_recovers_the_synthetic_trench(tmp_path):
     depth = Raster(tmp_path / "depth.tif")
     truth = trench.seafloor(depth.x, depth.y)
     assert np.sqrt(np.mean((depth.z - truth) ** 2)) < 0.02 * np.ptp(truth)
-    assert len(trench.tracks()) == 16 and (tmp_path / "trench.png").stat().st_size > 50_000
+    assert len(trench.tracks()) == 16
+    assert (tmp_path / "trench.png").stat().st_size > 50_000
 
 
 def test_the_zip_is_a_working_plugin_and_nothing_more(tmp_path):
     with zipfile.ZipFile(package.build(tmp_path)) as archive:
         archive.extractall(tmp_path / "unzipped")
         names = archive.namelist()
-    assert {name.split("/")[0] for name in names} == {"drumhead"} and "drumhead/LICENSE" in names
+    assert {name.split("/")[0] for name in names} == {"drumhead"}
+    assert "drumhead/LICENSE" in names
     assert not [name for name in names if "__pycache__" in name or name.split("/")[1] in ("tests", "scripts")]
-    assert "drumhead/docs/index.md" in names and not [name for name in names if name.endswith((".png", ".jpg"))]
+    assert "drumhead/docs/index.md" in names
+    assert not [name for name in names if name.endswith((".png", ".jpg"))]
     trench.write_tracks(tmp_path / "tracks.gpkg")
     results = QgisProcess(tmp_path / "qgis", tmp_path / "unzipped" / "drumhead").run(
         "drumhead:tension", INPUT=tmp_path / "tracks.gpkg", PIXEL_SIZE=1000, OUTPUT=tmp_path / "z.tif"
     )
-    assert results["POINTS_USED"] > 3000 and 0 < results["RMS_MISFIT"] < 30
+    assert results["POINTS_USED"] > 3000
+    assert 0 < results["RMS_MISFIT"] < 30
 
 
 def test_pip_is_given_the_whole_core_and_the_plugins_version(provider):
@@ -158,4 +169,5 @@ def test_the_toolbox_finds_a_tool_by_the_words_that_people_know(provider, words,
         children = [toolbox.index(row, 0, parent) for row in range(toolbox.rowCount(parent))]
         return [each for child in children for each in (child.data(), *shown(child))]
 
-    assert provider.algorithm(tool).displayName() in shown(QModelIndex()) and "Block reduce" not in shown(QModelIndex())
+    assert provider.algorithm(tool).displayName() in shown(QModelIndex())
+    assert "Block reduce" not in shown(QModelIndex())

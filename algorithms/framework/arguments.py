@@ -43,12 +43,14 @@ class Arguments:
 
     def redirected(self, name: str, path: str) -> Arguments:
         """One output alone, sent to this file and not loaded afterwards. A chosen format or encoding is kept."""
-        value, context = self.values.get(name), QgsProcessingContext()
+        value = self.values.get(name)
+        context = QgsProcessingContext()
         context.copyThreadSafeSettings(self.context)
         if not isinstance(value, QgsProcessingOutputLayerDefinition):
             return Arguments(self.tool, {name: path}, context)
         value = QgsProcessingOutputLayerDefinition(value)
-        value.sink, value.destinationProject = QgsProperty.fromValue(path), None
+        value.sink = QgsProperty.fromValue(path)
+        value.destinationProject = None
         return Arguments(self.tool, {name: value}, context)
 
     def has(self, name: str) -> bool:
@@ -88,7 +90,8 @@ class Arguments:
 
     def rasters(self, name: str) -> list[Any]:
         """The layers of a list, each once. QGIS would quietly skip one that it cannot load."""
-        given, found = self.given(name) if self.has(name) else [], dict[str, Any]()
+        given = self.given(name) if self.has(name) else []
+        found = dict[str, Any]()
         for each in given if isinstance(given, list) else [given]:
             layers = Arguments(self.tool, {name: [each]}, self.context).get("LayerList", name)
             if not layers or not all(isinstance(layer, QgsRasterLayer) and layer.isValid() for layer in layers):

@@ -16,7 +16,8 @@ def help_url(tool: QgsProcessingAlgorithm) -> str:
         for each in tool.parameterDefinitions()
     )
     style = "font: 15px/1.5 system-ui, sans-serif; max-width: 46em; margin: 2em auto; padding: 0 1em"
-    title, path = escape(tool.displayName()), Path(QgsProcessingUtils.tempFolder(), f"drumhead-{tool.name()}.html")
+    title = escape(tool.displayName())
+    path = Path(QgsProcessingUtils.tempFolder(), f"drumhead-{tool.name()}.html")
     head = f'<!DOCTYPE html><meta charset="utf-8"><title>{title}</title><body style="{style}"><h1>{title}</h1>'
     try:
         path.write_text(f"{head}{paragraphs}<dl>{entries}</dl>", "utf-8")

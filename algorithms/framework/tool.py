@@ -35,8 +35,11 @@ COUNTS = {
 }
 MISFITS = {**COUNTS, "RMS_MISFIT": "Misfit at the samples (RMS)", "MAX_MISFIT": "Largest misfit at a sample"}
 # The Toolbox lists its groups in the order of the alphabet.
-COMMON_JOBS, HOLES, METHODS = "Common jobs", "Drill holes and sections", "Gridding by a chosen method"
-PREPARING, EXAMPLES = "Preparing surveys", "Try it on examples"
+COMMON_JOBS = "Common jobs"
+HOLES = "Drill holes and sections"
+METHODS = "Gridding by a chosen method"
+PREPARING = "Preparing surveys"
+EXAMPLES = "Try it on examples"
 _LEAST_MEMORY = 2e7
 # In elementary operations. NumPy takes a few seconds over so many, and Numba would have saved most of that.
 _WORTH_NUMBA = 1.5e8
@@ -116,7 +119,8 @@ class Tool(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, values: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
     ) -> Results:
-        sources, self._sources = self._sources, {}
+        sources = self._sources
+        self._sources = {}
         try:
             from ...core import DrumheadError
 
@@ -160,7 +164,8 @@ class _NumbaNote:
     def __init__(self, log: QgsProcessingFeedback) -> None:
         from ...core.runtime import availability
 
-        self._log, self._availability = log, availability
+        self._log = log
+        self._availability = availability
         self._due = availability.uncompiled_work() + _WORTH_NUMBA
 
     def __call__(self) -> None:

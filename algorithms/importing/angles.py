@@ -50,7 +50,8 @@ class Angles:
     """`style` is a choice of ANGLES, and says how to read a single number. 'auto' goes by the examples."""
 
     def __init__(self, style: str, longitudes: Sequence[str], latitudes: Sequence[str], label: str) -> None:
-        self._label, self.style = label, style
+        self._label = label
+        self.style = style
         self.unread: tuple[int, str] | None = None
         if style == "auto":
             # With a hemisphere beside it, a number too long for degrees is packed.
@@ -90,7 +91,8 @@ class Angles:
     def _unpacked(self, text: str) -> list[float]:
         whole, _, decimals = text.partition(".")
         if self.style == "dd.mmss":
-            whole, decimals = whole + decimals.ljust(4, "0")[:4], decimals[4:]
+            whole = whole + decimals.ljust(4, "0")[:4]
+            decimals = decimals[4:]
         count = {"degrees": 0, "ddmm": 1}.get(self.style, 2)
         whole = whole.zfill(2 * count + 1)
         cuts = [0, *range(len(whole) - 2 * count, len(whole), 2), len(whole)]

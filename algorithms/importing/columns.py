@@ -52,7 +52,8 @@ def choose(layout: FileFormat, request: Request, label: str, progress: Progress)
     taken = [index for index in (x, y, value, line) if index is not None]
     if x is None or y is None:
         x, y = finder.position(x, y, taken, request.in_degrees)
-    meanings, spans = (finder.meanings[x], finder.meanings[y]), finder.hemispheres
+    meanings = (finder.meanings[x], finder.meanings[y])
+    spans = finder.hemispheres
     if meanings == ("latitude", "longitude") or (spans and x in spans[1] and y in spans[0]):
         raise InputError("X_COLUMN is the latitude and Y_COLUMN the longitude, so they are swapped. Exchange them.")
     are_degrees = meanings == ("longitude", "latitude")
@@ -85,12 +86,14 @@ def _is_value(text: str) -> bool:
 
 class _Finder:
     def __init__(self, layout: FileFormat, label: str) -> None:
-        self._layout, self._label = layout, label
+        self._layout = layout
+        self._label = label
         self.meanings = [names.meaning_of(name) for name in layout.names] or [""] * layout.width
         self.hemispheres = by_hemispheres(layout)
 
     def named(self, text: str, parameter: str) -> int:
-        text, headers = text.strip(), self._layout.names
+        text = text.strip()
+        headers = self._layout.names
         for spelling in (str, names.plain, names.without_units):
             found = [index for index, name in enumerate(headers) if spelling(name) == spelling(text)]
             if len(found) > 1:
@@ -178,7 +181,8 @@ class _Finder:
         ]
 
     def _unsure(self, sentence: str) -> InputError:
-        layout, doubt = self._layout, ""
+        layout = self._layout
+        doubt = ""
         if layout.unmatched:
             doubt = (
                 f" The line '{layout.unmatched[:80]}' does not have one name for each of the {layout.width} columns."

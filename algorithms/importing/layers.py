@@ -31,7 +31,8 @@ def write_tracks(
 ) -> Results:
     if not output.is_wanted:
         return {}
-    samples, names = survey.samples, _names(survey)
+    samples = survey.samples
+    names = _names(survey)
     if samples.line is None:
         progress.info("The file names no lines, so its rows are taken as one, and split at gaps.")
     # Rows with no name are one more line.

@@ -15,7 +15,8 @@ from . import names
 from .angles import holds_number, is_angle
 from .records import COMMENT_MARKS, DELIMITERS, cells_of, is_comment, track_started_by
 
-_SAMPLE_ROWS, _SAMPLE_CELLS = 1000, 30_000
+_SAMPLE_ROWS = 1000
+_SAMPLE_CELLS = 30_000
 _END_COMMENT = re.compile(r"(?<=\d) +# [^,;\t|\"]*$")
 _DECLARED_DUMMY = re.compile(r"\b(?:dummy|no_?data)(?:[ _]value)?[\s/#%!=:;,\"]+([-+]?\d[\d.,]*(?:e[-+]?\d+)?)", re.I)
 
@@ -118,7 +119,8 @@ def _axes_on(line: str) -> list[str]:
 
 
 def _limited(lines: dict[int, str]) -> dict[int, str]:
-    kept, size = dict[int, str](), 0
+    kept = dict[int, str]()
+    size = 0
     for index, line in lines.items():
         if len(kept) == _SAMPLE_ROWS or (size > 8 * _SAMPLE_CELLS and len(kept) > 10):
             break
@@ -128,9 +130,11 @@ def _limited(lines: dict[int, str]) -> dict[int, str]:
 
 def _rows(lines: dict[int, str], delimiter: str | None) -> dict[int, list[str]]:
     """Each by the index of its first line, as a quoted cell may hold line breaks."""
-    rows, pending = {}, list(lines)[::-1]
+    rows = {}
+    pending = list(lines)[::-1]
     while pending:
-        index, used = pending.pop(), itertools.count()
+        index = pending.pop()
+        used = itertools.count()
         following = (lines[k] for k, _ in zip(reversed(pending[-50:]), used))
         try:
             rows[index] = cells_of(lines[index], delimiter, following)
@@ -208,7 +212,8 @@ def _header(
     wanted: Sequence[str],
 ) -> int | None:
     """The line above the rows that is most like a header. It may be a comment, or have a line of units below it."""
-    asked, ranked = set(map(names.plain, wanted)), []
+    asked = set(map(names.plain, wanted))
+    ranked = []
     for index, cells in titles.items():
         words = [cell for cell in cells if re.search(r"[^\W\d_]", cell) and not holds_number(cell)]
         if _numbers_in(cells) >= 2:

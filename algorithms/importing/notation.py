@@ -23,7 +23,8 @@ class Notation:
     """`decimal` is 'point', 'comma', or 'auto' to go by the `examples`."""
 
     def __init__(self, decimal: str, examples: Iterable[str], label: str) -> None:
-        self._label, self._is_given = label, decimal != "auto"
+        self._label = label
+        self._is_given = decimal != "auto"
         texts = (split_limit(text.strip())[0] for text in examples)
         clear = {text for text in texts if not _EITHER.fullmatch(text) and spelled_number(text)[1]}
         marks = {spelled_number(text)[1] for text in clear}

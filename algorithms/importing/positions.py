@@ -86,6 +86,7 @@ def _is_one_angle(layout: FileFormat, span: list[int], is_set_apart: bool) -> bo
 
 def _is_below(layout: FileFormat, index: int) -> bool:
     """Whether a column could be minutes or seconds, after one of whole numbers."""
-    parts, before = [parts_of(cell)[0] for cell in layout.column(index)], layout.column(index - 1)
+    parts = [parts_of(cell)[0] for cell in layout.column(index)]
+    before = layout.column(index - 1)
     is_whole = sum(bool(re.fullmatch(r"[-+]?\d+([.,]0*)?", cell)) for cell in before) > len(before) / 2
     return is_whole and sum(len(each) == 1 and float(each[0]) <= 60 for each in parts) > len(parts) / 2

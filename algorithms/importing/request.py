@@ -16,17 +16,21 @@ from .survey import ImportedSurvey, read_file
 
 
 def read_import(arguments: Arguments, progress: Progress) -> tuple[ImportedSurvey, Crs]:
-    crs, factor = arguments.crs("CRS"), arguments.number("Z_FACTOR")
+    crs = arguments.crs("CRS")
+    factor = arguments.number("Z_FACTOR")
     if factor == 0:
         raise InputError("Z_FACTOR is 0, which would make every value 0. Use 1 to keep them as they are.")
     x, y, value, line = (arguments.text(f"{name}_COLUMN") for name in ("X", "Y", "VALUE", "LINE"))
     request = Request(x, y, value, line, arguments.text("KEEP_COLUMNS"), crs.isGeographic() if crs.isValid() else None)
-    encoding, sheet = arguments.text("ENCODING").strip(), arguments.text("SHEET").strip()
+    encoding = arguments.text("ENCODING").strip()
+    sheet = arguments.text("SHEET").strip()
     dialect = Dialect(**arguments.options("DELIMITER", "DECIMAL", "ANGLES"), encoding=encoding, sheet=sheet)
-    path, cleaning = arguments.get("File", "INPUT"), Cleaning.of(arguments)
+    path = arguments.get("File", "INPUT")
+    cleaning = Cleaning.of(arguments)
     survey = read_file(path, request, dialect, **vars(cleaning), progress=progress)
     samples = survey.samples
-    widest, highest = np.abs(samples.x).max(), np.abs(samples.y).max()
+    widest = np.abs(samples.x).max()
+    highest = np.abs(samples.y).max()
     if not crs.isValid() and survey.are_degrees:
         crs = Crs("EPSG:4326")
         progress.info("The longitudes and latitudes are taken to be in WGS 84. For another datum, give CRS.")

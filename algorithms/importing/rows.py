@@ -18,7 +18,8 @@ from .records import COMMENT_MARKS, DELIMITERS, TRACK_MARKS, cells_of, is_commen
 
 # A line's number, and either its cells or the name of the track that it starts.
 Record = tuple[int, Union[list[str], str]]
-_BATCH_CELLS, _SAMPLE_ROWS = 20_000, 1000
+_BATCH_CELLS = 20_000
+_SAMPLE_ROWS = 1000
 _TOTALS = ("total", "totals", "subtotal", "grand total", "sum", "summe", "mean", "average")
 _TOTAL_MARKS = '"' + "".join(word[0] + word[0].upper() for word in _TOTALS)
 _ODD_START = re.compile(rf"\n\s*([{COMMENT_MARKS}>]|{'|'.join(_TOTALS)})", re.IGNORECASE)
@@ -40,9 +41,13 @@ class Rows(ABC):
     """
 
     def __init__(self, kind: str, layout: FileFormat, label: str, are_drawn: bool = False) -> None:
-        self.kind, self.format, self.label, self.are_drawn = kind, layout, label, are_drawn
+        self.kind = kind
+        self.format = layout
+        self.label = label
+        self.are_drawn = are_drawn
         self.oddities: dict[str, list[int]] = {}
-        self.track_names, self._names_taken = [""], set[str]()
+        self.track_names = [""]
+        self._names_taken = set[str]()
 
     @abstractmethod
     def batches(self) -> Iterator[Batch]: ...
@@ -91,7 +96,9 @@ class TextRows(Rows):
     def __init__(self, lines: Iterator[str], layout: FileFormat, label: str) -> None:
         delimiter = next(name for name, sign in DELIMITERS.items() if sign == layout.delimiter)
         super().__init__(f"text separated by {delimiter}s", layout, label)
-        self._lines, self._count, self._header = lines, 0, list(map(names.plain, layout.names))
+        self._lines = lines
+        self._count = 0
+        self._header = list(map(names.plain, layout.names))
 
     def batches(self) -> Iterator[Batch]:
         while lines := list(itertools.islice(self._lines, _BATCH_CELLS // self.format.width + 1)):
@@ -99,7 +106,9 @@ class TextRows(Rows):
 
     def _all_at_once(self, lines: list[str]) -> Batch | None:
         """Several times faster. None unless every line is plainly a row: of full width, with two plain numbers."""
-        delimiter, width, text = self.format.delimiter, self.format.width, "\n".join(lines)
+        delimiter = self.format.delimiter
+        width = self.format.width
+        text = "\n".join(lines)
         if self._count < self.format.first or '"' in text:
             return None
         # The end of each line becomes a cell of its own, which shows that every row has the same width.
@@ -118,14 +127,18 @@ class TextRows(Rows):
         return Batch(columns, numbers, [len(self.track_names) - 1] * len(lines))
 
     def _line_by_line(self, lines: list[str]) -> Batch:
-        delimiter, width, first = self.format.delimiter, self.format.width, self.format.first
+        delimiter = self.format.delimiter
+        width = self.format.width
+        first = self.format.first
         rows: list[tuple[int, int, Sequence[str]]] = []
-        last, marks = self._count + len(lines), COMMENT_MARKS + TRACK_MARKS
+        last = self._count + len(lines)
+        marks = COMMENT_MARKS + TRACK_MARKS
         # A quoted cell may run on past these lines.
         following = self._counted(itertools.chain(lines, self._lines))
         while self._count < last:
             line = next(following)
-            content, number = line.lstrip(), self._count
+            content = line.lstrip()
+            number = self._count
             if not content or (content[0] in marks and self._is_no_row(number, line)) or number <= first:
                 continue
             try:
@@ -180,7 +193,8 @@ class TextRows(Rows):
 
     def _mend(self, number: int, cells: list[str]) -> bool:
         """Bring a row to the table's width, in place, where no cell can have changed its column. False to skip it."""
-        layout, width = self.format, self.format.width
+        layout = self.format
+        width = self.format.width
         if sum(map(holds_number, cells[:width])) < 2:
             self._note("lines that are no row of the table are left out", number)
             return False

@@ -49,13 +49,16 @@ def read_file(
 ) -> ImportedSurvey:
     wanted = [name for name in (request.x, request.y, request.value, request.line) if name]
     rows, file = open_rows(path, dialect, wanted, progress)
-    layout, label = rows.format, rows.label
+    layout = rows.format
+    label = rows.label
     chosen = columns.choose(layout, request, label, progress)
     cells = _Cells(rows, chosen, dialect, DetectionLimits(detection_factor))
     _describe(rows, chosen, cells.angles, progress)
 
-    names, texts = _LineNames(chosen.line), [list[str]() for _ in chosen.kept]
-    numbers, line_parts = [np.zeros((3, 0))], [np.zeros(0, np.int64)]
+    names = _LineNames(chosen.line)
+    texts = [list[str]() for _ in chosen.kept]
+    numbers = [np.zeros((3, 0))]
+    line_parts = [np.zeros(0, np.int64)]
     for batch in rows.batches():
         numbers.append(cells.numbers(batch))
         line_parts.append(names.numbers(batch, rows.track_names))
@@ -96,7 +99,10 @@ class _Cells:
     """Turns the chosen columns of a batch into x, y and the value."""
 
     def __init__(self, rows: Rows, chosen: ChosenColumns, dialect: Dialect, limits: DetectionLimits) -> None:
-        layout, self._chosen, self.limits, self.angles = rows.format, chosen, limits, None
+        layout = rows.format
+        self._chosen = chosen
+        self.limits = limits
+        self.angles = None
         self.has_hemispheres = any(parts_of(cell)[2] for cell in joined(layout, chosen.y)[:50])
         measured = [*chosen.x, *chosen.y, chosen.value]
         if chosen.are_angles or dialect.angles not in ("auto", "degrees"):
@@ -162,7 +168,8 @@ def _describe(rows: Rows, chosen: ChosenColumns, angles: Angles | None, progress
 
 def _warn_of_order(samples: Samples, in_degrees: bool, label: str, progress: Progress) -> None:
     """Many instruments write the latitude first, and nothing in a bare file shows that."""
-    x, y = float(np.median(samples.x)), float(np.median(samples.y))
+    x = float(np.median(samples.x))
+    y = float(np.median(samples.y))
     if np.abs(samples.x).max() <= 90 and np.abs(samples.y).max() <= (90 if in_degrees else 360):
         place = f"{abs(x):.4f}° {'EW'[x < 0]}, {abs(y):.4f}° {'NS'[y < 0]}"
         progress.warn(

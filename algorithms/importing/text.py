@@ -39,7 +39,8 @@ class TextFile:
     """`is_encoding_guessed` if the file is not UTF-8 and does not say what it is. Only names depend on that."""
 
     def __init__(self, path: str, encoding: str = "") -> None:
-        self._path, self.label = path, f"'{Path(path).name}'"
+        self._path = path
+        self.label = f"'{Path(path).name}'"
         if not os.path.isfile(path):
             raise InputError(f"'{path}' is not a file. Check its name and path.")
         with self._opened() as (_, stream):
@@ -54,7 +55,9 @@ class TextFile:
     def lines(self, progress: Progress) -> Iterator[str]:
         """Without their ends."""
         with self._opened() as (raw, stream):
-            size, rest, count = os.path.getsize(self._path), "", 0
+            size = os.path.getsize(self._path)
+            rest = ""
+            count = 0
             text = io.TextIOWrapper(
                 stream, self._encoding or "utf-8", "strict" if self._encoding else "surrogateescape"
             )
@@ -69,7 +72,8 @@ class TextFile:
                         "Check that the file is text, with one sample on each line."
                     )
                 is_plain = block.isascii() and rest.isascii() and "\x00" not in block and "\x1a" not in block
-                rest, count = lines.pop(), count + len(lines)
+                rest = lines.pop()
+                count = count + len(lines)
                 yield from lines if is_plain else map(self._cleaned, lines)
             yield self._cleaned(rest)
 

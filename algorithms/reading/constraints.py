@@ -26,7 +26,8 @@ from .table import read_table
 
 def read_constraints(arguments: Arguments, sources: Sources, inputs: Inputs, progress: Progress) -> Constraints:
     def limit(name: str, tighter: np.ufunc) -> Limit:
-        number, raster = arguments.optional_number(name), RasterInput.of(arguments, f"{name}_RASTER", inputs.crs)
+        number = arguments.optional_number(name)
+        raster = RasterInput.of(arguments, f"{name}_RASTER", inputs.crs)
         return (
             number if raster is None else partial(_limit_on, raster, [], np.nan if number is None else number, tighter)
         )
@@ -43,7 +44,8 @@ def read_constraints(arguments: Arguments, sources: Sources, inputs: Inputs, pro
             _warn_if_off_the_map(found, sources[name], inputs, progress)
         return found if found.vertices else None
 
-    centre, lakes = inputs.frame.grid.extent.centre[0], None
+    centre = inputs.frame.grid.extent.centre[0]
+    lakes = None
     if "LAKES" in sources:
         lakes = _lakes(sources["LAKES"], arguments.text("LAKE_FIELD"), Cleaning.of(arguments), inputs, progress)
     gradients = (
@@ -88,7 +90,8 @@ def _warn_if_off_the_map(lines: Lines, source: Source, inputs: Inputs, progress:
 
 def _lakes(source: Source, field: str, cleaning: Cleaning, inputs: Inputs, progress: Progress) -> Lakes | None:
     def cleaned(levels: Floats) -> Floats:
-        levels, heights = without_missing(levels, cleaning.missing), inputs.survey.measured.value
+        levels = without_missing(levels, cleaning.missing)
+        heights = inputs.survey.measured.value
         is_code = no_data_codes(np.append(levels, heights))[0][: len(levels)]
         is_code |= (levels == 0) & (heights.min() > np.ptp(heights))
         for code in np.unique(levels[is_code]):

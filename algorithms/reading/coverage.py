@@ -16,7 +16,8 @@ from .crs import Reprojection, reproject_geometry
 from .inputs import Inputs
 from .table import read_table
 
-_STRIP_CELLS, _WINDOWS_KEPT = 4_000_000, 64
+_STRIP_CELLS = 4_000_000
+_WINDOWS_KEPT = 64
 # The mask is already reprojected, but GDAL complains unless it and the canvas have a CRS.
 _SAME_CRS = 'LOCAL_CS["map"]'
 
@@ -25,9 +26,11 @@ class Coverage:
     """`distance` is MAX_DISTANCE, which applies once `keep_near` has said what it is measured from."""
 
     def __init__(self, mask: Source | None, distance: float | None, inputs: Inputs, progress: Progress) -> None:
-        grid, ellipsoid = inputs.frame.grid, inputs.survey.points.ellipsoid
+        grid = inputs.frame.grid
+        ellipsoid = inputs.survey.points.ellipsoid
         self._mask = _Mask(mask, inputs.reprojection, ellipsoid is not None, progress) if mask else None
-        self._distance, self._pixel = distance, grid.pixel_height
+        self._distance = distance
+        self._pixel = grid.pixel_height
         # Each band asks for the same windows.
         self.covers = lru_cache(_WINDOWS_KEPT)(self._covers)
         self._proximity: Proximity | None = None

@@ -85,7 +85,8 @@ def reproject(transform: QgsCoordinateTransform, x: Floats, y: Floats, label: st
 def reproject_where_possible(transform: QgsCoordinateTransform, x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """NaN for the positions that cannot be."""
     places, own = np.unique(np.where(np.isfinite(x + y), x + 1j * y, np.inf), return_inverse=True)
-    moved, pending = np.full((2, len(places)), np.nan), [np.flatnonzero(np.isfinite(places))]
+    moved = np.full((2, len(places)), np.nan)
+    pending = [np.flatnonzero(np.isfinite(places))]
     while pending:
         rows = pending.pop()
         try:
@@ -134,7 +135,8 @@ def warn_of_map_scale(reprojection: Reprojection, extent: Extent, progress: Prog
     if not reference.IsProjected():
         return
     degrees = Crs.fromWkt(reference.CloneGeogCS().ExportToWkt())
-    ellipsoid, (x, y) = ellipsoid_of(degrees), extent.centre
+    ellipsoid = ellipsoid_of(degrees)
+    (x, y) = extent.centre
     if ellipsoid is None:
         return
     transform = QgsCoordinateTransform(reprojection.target, degrees, reprojection.datums)

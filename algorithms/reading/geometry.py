@@ -13,7 +13,11 @@ from ...core import Progress
 from ...core.runtime.arrays import Floats, Integers
 
 LONE_POINT = -1
-_POINT, _LINE, _POLYGON, _COLLECTION, _TRIANGLE = 1, 2, 3, 7, 17
+_POINT = 1
+_LINE = 2
+_POLYGON = 3
+_COLLECTION = 7
+_TRIANGLE = 17
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,9 @@ def read_vertices(geometries: list[bytes], progress: Progress) -> Vertices:
     points = _plain_points(geometries, sizes[present])
     if points is not None:
         return Vertices(points, present, np.full(len(present), LONE_POINT))
-    runs, owners, parts = [np.empty((0, 4))], [0], [LONE_POINT]
+    runs = [np.empty((0, 4))]
+    owners = [0]
+    parts = [LONE_POINT]
     for feature in present:
         if feature % 1000 == 0:
             progress.check()
@@ -70,7 +76,8 @@ def _runs(wkb: bytes) -> list[tuple[bool, Floats]]:
 
 class _Reader:
     def __init__(self, wkb: bytes) -> None:
-        self._wkb, self._at = wkb, 0
+        self._wkb = wkb
+        self._at = 0
 
     def runs(self) -> Iterator[tuple[bool, Floats]]:
         order, kind, axes = _header(self._wkb, self._at)

@@ -45,11 +45,14 @@ class Inputs(Reading):
 
 
 def read_inputs(arguments: Arguments, sources: Sources, progress: Progress) -> Inputs:
-    pixel_size, template = arguments.positive("PIXEL_SIZE"), _template(arguments, progress)
+    pixel_size = arguments.positive("PIXEL_SIZE")
+    template = _template(arguments, progress)
     reprojection = Reprojection(_output_crs(arguments, sources, template), arguments.context.transformContext())
     reading = _read_layers(arguments, sources, reprojection, progress)
     extent = _grid_of(template) if template else _given_extent(arguments, reprojection, progress)
-    points, lines, values = reading.survey.points, reading.survey.lines, reading.survey.measured.value
+    points = reading.survey.points
+    lines = reading.survey.lines
+    values = reading.survey.measured.value
     counts = [f"{count:,} {kind}" for count, kind in ((len(points), "points"), (len(lines.starts()), "lines")) if count]
     if not reading.survey.stored:
         progress.info(f"Read {' and '.join(counts)}, with values from {values.min():,.6g} to {values.max():,.6g}.")
@@ -151,15 +154,23 @@ def _output_crs(arguments: Arguments, sources: Sources, template: QgsRasterLayer
 
 
 def _grid_of(template: QgsRasterLayer) -> Grid:
-    box, columns, rows = template.extent(), template.width(), template.height()
-    west, width, north, height = box.xMinimum(), box.width() / columns, box.yMaximum(), box.height() / rows
+    box = template.extent()
+    columns = template.width()
+    rows = template.height()
+    west = box.xMinimum()
+    width = box.width() / columns
+    north = box.yMaximum()
+    height = box.height() / rows
     # The file's own numbers are exact, where QGIS's extent has been through a multiplication.
     dataset = gdal.Open(template.source()) if template.providerType() == "gdal" else None
     stored = dataset.GetGeoTransform(can_return_null=True) if dataset else None
     if stored and (stored[2] or stored[4]):
         raise InputError("The template is rotated, and Drumhead's rasters are north-up. Warp it first.")
     if stored and stored[1] > 0 > stored[5]:
-        west, width, north, height = stored[0], stored[1], stored[3], -stored[5]
+        west = stored[0]
+        width = stored[1]
+        north = stored[3]
+        height = -stored[5]
     return Grid(west, north, width, height, columns, rows)
 
 

@@ -44,7 +44,8 @@ def _joined(geometries: list[bytes], levels: Floats) -> tuple[list[bytes], Float
     """Pieces that touch are joined, unless their levels differ, as at a weir. Parts that lie apart are separated."""
     pieces = [(piece, level) for wkb, level in zip(geometries, levels) for piece in _pieces(wkb)]
     grown = [piece.buffer(_CRACK * piece.length(), 1) for piece, _ in pieces] if len(pieces) > 1 else []
-    wholes, index = QgsGeometry.unaryUnion(grown).asGeometryCollection() if grown else [], QgsSpatialIndex()
+    wholes = QgsGeometry.unaryUnion(grown).asGeometryCollection() if grown else []
+    index = QgsSpatialIndex()
     for number, whole in enumerate(wholes):
         index.addFeature(number, whole.boundingBox())
     members = defaultdict(list)

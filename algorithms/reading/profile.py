@@ -17,7 +17,8 @@ def read_profile(source: Source, names: list[str], cleaning: Cleaning, progress:
     if not all(names[:2]):
         raise InputError("A profile needs a position and a value. Choose both X_FIELD and FIELD.")
     names = list(filter(None, names))
-    table, factors = read_table(source, names, progress), (None, cleaning.detection_factor, None)
+    table = read_table(source, names, progress)
+    factors = (None, cleaning.detection_factor, None)
     x, value, *sigma = (as_numbers(table.columns[n], f"The field '{n}'", progress, f) for n, f in zip(names, factors))
     value = without_missing(value, cleaning.missing)
     value = np.where(np.isnan(sigma).any(axis=0), np.nan, value)

@@ -75,13 +75,18 @@ class RasterInput:
             dataset = None
         if dataset is None:
             raise self._unreadable()
-        (row, column), values = self._pixel_places(dataset, x, y), np.full(len(x), np.nan)
-        band, rows, columns = dataset.GetRasterBand(1), dataset.RasterYSize, dataset.RasterXSize
+        (row, column) = self._pixel_places(dataset, x, y)
+        values = np.full(len(x), np.nan)
+        band = dataset.GetRasterBand(1)
+        rows = dataset.RasterYSize
+        columns = dataset.RasterXSize
         on = np.flatnonzero((row > -1) & (row < rows) & (column > -1) & (column < columns))
         block = row[on] // _BLOCK * (columns + 1) + column[on] // _BLOCK
         for own in (on[block == each] for each in np.unique(block)):
-            top, left = max(int(row[own].min()), 0), max(int(column[own].min()), 0)
-            height, width = min(int(row[own].max()) + 2, rows) - top, min(int(column[own].max()) + 2, columns) - left
+            top = max(int(row[own].min()), 0)
+            left = max(int(column[own].min()), 0)
+            height = min(int(row[own].max()) + 2, rows) - top
+            width = min(int(column[own].max()) + 2, columns) - left
             stored = [
                 each.ReadRaster(left, top, width, height, buf_type=gdal.GDT_Float64)
                 for each in (band, band.GetMaskBand())
@@ -94,7 +99,8 @@ class RasterInput:
 
     def _pixel_places(self, dataset: gdal.Dataset, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Fractional rows and columns, whole at pixel centres."""
-        own, placing = Crs.fromWkt(self.own_crs), dataset.GetGeoTransform()
+        own = Crs.fromWkt(self.own_crs)
+        placing = dataset.GetGeoTransform()
         if self.own_crs != self.target_crs:
             transform = QgsCoordinateTransform(Crs.fromWkt(self.target_crs), own, QgsCoordinateTransformContext())
             try:

@@ -20,7 +20,8 @@ from .geometry import read_vertices
 from .survey import FieldNames, Reading, numbers_at
 from .table import labels_in, read_batches
 
-BATCH, FEWEST_WHEN_TILED = 500_000, 2_000_000
+BATCH = 500_000
+FEWEST_WHEN_TILED = 2_000_000
 _BYTES_A_POINT = 1500
 
 
@@ -36,14 +37,14 @@ def stream_survey(
 ) -> Reading:
     """The survey's own points are a sample. Lost positions and false zeros are judged on that."""
     progress.info(f"{source.label} has {source.features.featureCount():,} points, which are kept on disk.")
-    store, lines, blanks = PointStore(), dict[str, int](), 0
+    store = PointStore()
+    lines = dict[str, int]()
+    blanks = 0
     transform = reprojection.transform_from(source.features.sourceCrs(), source.label, progress)
     for table in read_batches(source, [name for name in vars(columns).values() if name], BATCH, progress):
         vertices = read_vertices(table.geometries, progress)
-        (x, y), (value, sigma, _) = (
-            vertices.xyzm[:, :2].T,
-            numbers_at(source, table, vertices, columns, cleaning, progress),
-        )
+        (x, y) = vertices.xyzm[:, :2].T
+        (value, sigma, _) = numbers_at(source, table, vertices, columns, cleaning, progress)
         try:
             x, y = reproject(transform, x, y, source.label) if transform else (x, y)
         except InputError:
@@ -66,7 +67,8 @@ def stream_survey(
         raise InputError(f"{source.label} has no feature with both a position and a number. Choose another field.")
     if blanks:
         progress.warn(f"{source.label}: {blanks:,} skipped for a missing value or position.")
-    sample, stored = store.sample(), Stored(store)
+    sample = store.sample()
+    stored = Stored(store)
     known = {
         "in_degrees": sample.ellipsoid is not None,
         "are_heights": not columns.value or names_heights(columns.value),
@@ -82,10 +84,8 @@ def stream_survey(
         **known,
     )
     if not usable.all():
-        box, has_zeros = (
-            sample[usable].extent,
-            bool((sample.value[usable] == 0).any()) or not (skipped.value == 0).any(),
-        )
+        box = sample[usable].extent
+        has_zeros = bool((sample.value[usable] == 0).any()) or not (skipped.value == 0).any()
         near = Extent(*(np.array(box) + 0.1 * max(box.width, box.height) * np.array([-1, 1, -1, 1])))
         stored = stored.mapped(partial(_without_dirty, near, has_zeros))
     return Reading(

@@ -78,7 +78,8 @@ def read_survey(
             f"{source.label} has no feature with both a position and a number in "
             f"{' and '.join(map(repr, filter(None, fields)))}. Choose a field that holds numbers."
         )
-    is_blank, features = ~np.isfinite(x + y + value), len(table.geometries)
+    is_blank = ~np.isfinite(x + y + value)
+    features = len(table.geometries)
     if blanks := _count_skipped(vertices, ~is_blank, features):
         progress.warn(f"{source.label}: {blanks:,} skipped for a missing value or position.")
     shapeless = np.full(np.count_nonzero(np.bincount(vertices.feature, minlength=features) == 0), np.nan)
@@ -146,7 +147,8 @@ def read_outlines(
 
 
 def _heights(vertices: Vertices, source: Source, progress: Progress) -> Floats:
-    z, m = vertices.xyzm[:, 2], vertices.xyzm[:, 3]
+    z = vertices.xyzm[:, 2]
+    m = vertices.xyzm[:, 3]
     if len(z) and np.isnan(z).all():
         if np.isnan(m).all():
             fields = ", ".join(source.features.fields().names()) or "it has none"

@@ -42,7 +42,8 @@ def read_table(source: Source, names: Sequence[str], progress: Progress) -> Tabl
 
 def read_batches(source: Source, names: Sequence[str], size: int, progress: Progress) -> Iterator[Table]:
     """Tables of about so many features each."""
-    (index, stored), parts = _fields(source, names), []
+    (index, stored) = _fields(source, names)
+    parts = []
     for part in _from_file(source, stored, progress) or _from_features(source.features, index, size, progress):
         parts.append(part)
         if sum(len(each.geometries) for each in parts) >= size:
@@ -101,7 +102,8 @@ def _from_features(
             progress.advance(done / count)
         if len(geometries) >= size:
             yield Table(geometries, {name: _objects(column) for name, (_, column) in zip(index, values)})
-            geometries, values = [], [(position, []) for position in index.values()]
+            geometries = []
+            values = [(position, []) for position in index.values()]
         geometries.append(feature.geometry().asWkb().data())
         for position, column in values:
             value = feature[position]

@@ -35,14 +35,16 @@ class Tracks:
 
 
 def read_tracks(arguments: Arguments, source: Source, progress: Progress) -> Tracks:
-    names, clock = FieldNames(arguments.text("FIELD"), line=arguments.text("LINE_FIELD")), arguments.text("TIME_FIELD")
-    table, cleaning = (
-        read_table(source, list(filter(None, (names.value, names.line, clock))), progress),
-        Cleaning.of(arguments),
-    )
-    vertices, ellipsoid = read_vertices(table.geometries, progress), ellipsoid_of(source.features.sourceCrs())
-    (x, y), value = vertices.xyzm[:, :2].T, numbers_at(source, table, vertices, names, cleaning, progress)[0]
-    are_lines, time = bool((vertices.part != LONE_POINT).any()), None
+    names = FieldNames(arguments.text("FIELD"), line=arguments.text("LINE_FIELD"))
+    clock = arguments.text("TIME_FIELD")
+    table = read_table(source, list(filter(None, (names.value, names.line, clock))), progress)
+    cleaning = Cleaning.of(arguments)
+    vertices = read_vertices(table.geometries, progress)
+    ellipsoid = ellipsoid_of(source.features.sourceCrs())
+    (x, y) = vertices.xyzm[:, :2].T
+    value = numbers_at(source, table, vertices, names, cleaning, progress)[0]
+    are_lines = bool((vertices.part != LONE_POINT).any())
+    time = None
     if clock and are_lines:
         progress.warn("A line has one time for all its vertices, so TIME_FIELD is not used.")
     elif clock:
@@ -64,10 +66,8 @@ def read_tracks(arguments: Arguments, source: Source, progress: Progress) -> Tra
         )
     if not usable.all():
         progress.warn(f"{source.label}: {np.count_nonzero(~usable):,} samples are skipped, and get no levelled value.")
-    samples, (line, line_names) = (
-        Samples(x[usable], y[usable], value[usable], ellipsoid=ellipsoid),
-        line_numbers(vertices, table.columns.get(names.line)),
-    )
+    samples = Samples(x[usable], y[usable], value[usable], ellipsoid=ellipsoid)
+    (line, line_names) = line_numbers(vertices, table.columns.get(names.line))
     if line is None:
         layout = Layout.of(samples)
         if layout.unit != "lines":
@@ -89,10 +89,8 @@ def _seconds(column: np.ndarray, name: str, progress: Progress) -> Floats:
     def read(label: object) -> object:
         if not isinstance(label, str) or not (":" in label or label[4:5] == "-"):
             return label
-        moment, of_day = (
-            QDateTime.fromString(label.replace(" ", "T"), Qt.DateFormat.ISODateWithMs),
-            QTime.fromString(label, Qt.DateFormat.ISODateWithMs),
-        )
+        moment = QDateTime.fromString(label.replace(" ", "T"), Qt.DateFormat.ISODateWithMs)
+        of_day = QTime.fromString(label, Qt.DateFormat.ISODateWithMs)
         return (
             moment.toMSecsSinceEpoch() / 1e3
             if moment.isValid()

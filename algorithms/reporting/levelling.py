@@ -24,7 +24,8 @@ def levelling_parts(found: Levelling, tracks: Tracks, figures: ModuleType | None
     outcome = "No correction helps, so none was made." if found.model == "none" else f"Levelling leaves {after:.3g}."
     yield tag("p", f"The lines differ by {before:.3g} (RMS) at their {len(found.crossings):,} crossings. {outcome}")
     if figures is not None:
-        box, reach = tracks.samples.extent, float(np.percentile(np.abs(found.crossings.value), 98))
+        box = tracks.samples.extent
+        reach = float(np.percentile(np.abs(found.crossings.value), 98))
         grid = Grid.covering(box, max(box.width, box.height) / 200)
         for when, differences in (("before", found.crossings.value), ("after", found.after)):
             shown = figures.errors(found.crossings, differences, grid, f"Difference {when}", reach)

@@ -26,7 +26,9 @@ class Report:
     """Making one checks the destination. If none was asked for it does nothing."""
 
     def __init__(self, arguments: Arguments, staging: Staging) -> None:
-        self._arguments, self._notes, self._warnings = arguments, list[str](), list[str]()
+        self._arguments = arguments
+        self._notes = list[str]()
+        self._warnings = list[str]()
         self.value_name = arguments.text("FIELD") or "Z"
         self._destination = arguments.get("FileOutput", "REPORT") if arguments.has("REPORT") else ""
         self._path = staging.path_for(self._destination, "REPORT") if self._destination else ""
@@ -53,7 +55,9 @@ class Report:
         except ImportError:
             figures = None
             progress.warn(f"Matplotlib is missing, so the report has no pictures. {how_to_install('matplotlib')}")
-        tool, source, own = self._arguments.tool, self._arguments.get("Source", "INPUT"), parts(figures)
+        tool = self._arguments.tool
+        source = self._arguments.get("Source", "INPUT")
+        own = parts(figures)
         notes = (note for note in self._notes if not note.startswith(("Compil", "Chosen", "To repeat", "The effect")))
         sections = [
             next(own),

@@ -39,7 +39,8 @@ def surface_parts(
     figures: ModuleType | None,
 ) -> Iterator[str]:
     """The verdict and the map come first. `name` is that of the value, and `labels` are those of the tool's numbers."""
-    found, grid = series.example, series.example.grid
+    found = series.example
+    grid = series.example.grid
     opening = tag("p", _verdict(found, name, series.example_name))
     if series.example_name:
         coverage.keep_near(found.survey, None, QUIET)
@@ -79,7 +80,8 @@ def surface_parts(
 
 
 def _verdict(found: Result, name: str, group: str) -> str:
-    value, which = found.misfit.samples.value, f" for {group}" * bool(group)
+    value = found.misfit.samples.value
+    which = f" for {group}" * bool(group)
     made = f"This map of {name}{which} is made from {len(value):,} samples, "
     made += f"which run from {value.min():,.6g} to {value.max():,.6g}. "
     if found.validation is None:
@@ -98,7 +100,8 @@ def _errors(found: Result) -> tuple[Samples, Floats, str]:
 
 def _worst(samples: Samples, error: Floats, kind: str, line_names: list[str]) -> Iterator[str]:
     line = np.full(len(samples), NO_LINE) if samples.line is None else samples.line
-    has_lines, worst = bool((line != NO_LINE).any()), np.argsort(-np.abs(error))[:_WORST]
+    has_lines = bool((line != NO_LINE).any())
+    worst = np.argsort(-np.abs(error))[:_WORST]
     rows = (
         [f"{samples.x[k]:.9g}", f"{samples.y[k]:.9g}", samples.value[k], error[k], [*line_names, None][line[k]]]
         for k in worst

@@ -20,7 +20,8 @@ def _reference() -> osr.SpatialReference:
 def write_layer(path: Path, kind: str, shapes: Sequence[np.ndarray], **fields: Sequence[float]) -> None:
     """A GeoPackage. `kind` is "Point", "LineString" or "Polygon", and each shape has rows of x, y and perhaps z."""
     path.unlink(missing_ok=True)
-    store, has_z = ogr.GetDriverByName("GPKG").CreateDataSource(str(path)), shapes[0].shape[-1] == 3
+    store = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
+    has_z = shapes[0].shape[-1] == 3
     layer = store.CreateLayer(f"synthetic_{path.stem}", _reference(), getattr(ogr, f"wkb{kind}{'25D' * has_z}"))
     for name, column in fields.items():
         layer.CreateField(ogr.FieldDefn(name, ogr.OFTInteger if np.asarray(column).dtype.kind == "i" else ogr.OFTReal))

@@ -13,7 +13,9 @@ from ..writing.contours import traced
 from . import trench
 from .files import raster_of, write_layer
 
-_CORNER, _SIDE, _PIXEL = np.array([400_000.0, 1_200_000.0]), 4.0, 20.0
+_CORNER = np.array([400_000.0, 1_200_000.0])
+_SIDE = 4.0
+_PIXEL = 20.0
 _CELLS = Grid(_CORNER[0], _CORNER[1] + 1000 * _SIDE, _PIXEL, _PIXEL, 200, 200)
 _EAST, _NORTH = np.meshgrid((_CELLS.x - _CORNER[0]) / 1000, (_CELLS.y - _CORNER[1]) / 1000)
 
@@ -82,7 +84,8 @@ def _lake_soundings(path: Path) -> None:
 
 def _flights(path: Path) -> None:
     """Twenty flight lines and three ties over two dykes, each with an offset of its own."""
-    along, random = np.linspace(0, _SIDE, 160), np.random.default_rng(4)
+    along = np.linspace(0, _SIDE, 160)
+    random = np.random.default_rng(4)
     lines = [(along, 0 * along + at) for at in np.linspace(0.05, 3.95, 20)] + [
         (0 * along + at, along) for at in (0.3, 2.1, 3.7)
     ]

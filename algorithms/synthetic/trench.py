@@ -8,14 +8,17 @@ import numpy as np
 
 from .files import write_layer
 
-WEST, SOUTH, SIZE = 440_000.0, 1_200_000.0, 120_000.0
+WEST = 440_000.0
+SOUTH = 1_200_000.0
+SIZE = 120_000.0
 EXTENT = (WEST, WEST + SIZE, SOUTH, SOUTH + SIZE)
 _SOUNDING_NOISE = 4.0
 
 
 def seafloor(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Elevation in metres: a forearc in the west, a curved trench, an outer rise and three seamounts."""
-    east, north = (x - WEST) / 1000, (y - SOUTH) / 1000
+    east = (x - WEST) / 1000
+    north = (y - SOUTH) / 1000
     seaward = east - 44 - 0.12 * (north - 60) - 0.004 * (north - 60) ** 2
     z = -4400 - 1300 * np.tanh((seaward + 16) / 14) - 3900 / (1 + (seaward / 11) ** 2) ** 1.5
     z += 450 * np.exp(-(((seaward - 34) / 16) ** 2)) + 160 * np.sin(north / 9) * np.exp(-(((seaward + 28) / 16) ** 2))
@@ -34,7 +37,8 @@ def tracks(seed: int = 1990) -> list[np.ndarray]:
             wander = 0.008 * np.sin(2 * np.pi * (random.uniform(1, 2.5) * along + random.random()))
             across = place + random.uniform(-0.06, 0.06) * (along - 0.5) + wander
             east, north = (across, along) if northward else (along, across)
-            x, y = WEST + SIZE * east, SOUTH + SIZE * north
+            x = WEST + SIZE * east
+            y = SOUTH + SIZE * north
             lines.append(np.column_stack([x, y, seafloor(x, y) + random.normal(0, _SOUNDING_NOISE, len(x))]))
     return lines
 

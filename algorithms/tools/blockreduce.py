@@ -53,7 +53,8 @@ class BlockReduce(Tool):
         with open_outputs(arguments, sources) as outputs:
             inputs = read_inputs(arguments, sources, progress.part(0, 0.4))
             warn_of_codes(inputs.survey.measured.value, "The layer", progress)
-            grid, statistic = inputs.frame.grid, arguments.choice("BLOCK")
+            grid = inputs.frame.grid
+            statistic = arguments.choice("BLOCK")
             samples = interruptibly(lambda: inputs.survey.samples_for(grid), progress)
             reduced = interruptibly(lambda: blocks.reduce(samples, grid, statistic), progress)
             used = int(reduced.count.sum())

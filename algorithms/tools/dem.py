@@ -71,7 +71,8 @@ class Dem(GriddingTool):
 
     def method_results(self, run: Run, progress: Progress) -> Results:
         surface: Any = run.result.surface
-        sinks, grid = surface.sinks, run.result.grid
+        sinks = surface.sinks
+        grid = run.result.grid
         shown = run.coverage.covers(grid).ravel()[grid.cell_of(sinks.x, sinks.y)]
         sinks, columns = sinks[shown], {"height": sinks.value[shown], "depth": surface.depths[shown]}
         written = run.outputs.layers["SINKS"].write_points(sinks.x, sinks.y, columns, run.inputs.crs, progress)

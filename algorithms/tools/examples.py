@@ -35,7 +35,8 @@ class Examples(Tool):
         from ..synthetic.surveys import WRITERS
         from ..writing.staging import Staging, write_failure
 
-        folder, context = Path(arguments.get("FileOutput", "OUTPUT")), arguments.context
+        folder = Path(arguments.get("FileOutput", "OUTPUT"))
+        context = arguments.context
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:

@@ -107,5 +107,6 @@ class Lake(GriddingTool):
     def method_results(self, run: Run, progress: Progress) -> Results:
         from ..writing.water import write_water
 
-        level, interval = run.arguments.number("SHORE_VALUE"), run.arguments.positive("INTERVAL")
+        level = run.arguments.number("SHORE_VALUE")
+        interval = run.arguments.positive("INTERVAL")
         return write_water(run.result, run.inputs, level, interval, run.outputs.layers, progress)

@@ -85,7 +85,8 @@ class Level(Tool):
         from ..writing.outputs import open_outputs
 
         with open_outputs(arguments, sources) as outputs:
-            report, source = Report(arguments, outputs.staging), sources["INPUT"]
+            report = Report(arguments, outputs.staging)
+            source = sources["INPUT"]
             progress = report.listening_to(progress)
             tracks = read_tracks(arguments, source, progress.part(0, 0.3))
             found = level(tracks.samples, arguments.choice("MODEL"), tracks.time, tracks.part, progress.part(0.3, 0.5))

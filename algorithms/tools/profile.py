@@ -97,8 +97,10 @@ class Profile(Tool):
             def fit(rows: Samples, inner: Progress) -> profile.Profile:
                 return profile.fit(rows.x, rows.value, sigma=rows.sigma, **options, progress=inner)
 
-            fitted, checks = fit(data, progress.part(0.2, 0.4)), Checks(outputs.layers, skipped, len(skipped), [])
-            validates, survey = arguments.switch("VALIDATE"), Survey.of_points(data)
+            fitted = fit(data, progress.part(0.2, 0.4))
+            checks = Checks(outputs.layers, skipped, len(skipped), [])
+            validates = arguments.switch("VALIDATE")
+            survey = Survey.of_points(data)
             held_out = hold_out_holes(fit, survey, progress.part(0.4, 0.7)) if validates else None
             checks.add(Misfit.between(data, fitted.at(data.x), progress), held_out)
 

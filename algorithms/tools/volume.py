@@ -179,12 +179,15 @@ class Volume(Tool):
         from ..writing.strips import Strips
         from ..writing.volume import Heights, volume_layers
 
-        options, step = arguments.options(*_OPTIONS.split(), *_MORE_OPTIONS.split()), arguments.positive("LINE_STEP")
+        options = arguments.options(*_OPTIONS.split(), *_MORE_OPTIONS.split())
+        step = arguments.positive("LINE_STEP")
         levels = {name: arguments.optional_number(name) for name in ("Z_MIN", "Z_MAX")}
         levels["Z_STEP"] = arguments.positive("Z_STEP")
         with open_outputs(arguments, sources) as outputs:
-            inputs, rasters = read_inputs(arguments, sources, progress.part(0, 0.05)), list(outputs.rasters.values())
-            grid, measured = inputs.frame.grid, inputs.survey.measured
+            inputs = read_inputs(arguments, sources, progress.part(0, 0.05))
+            rasters = list(outputs.rasters.values())
+            grid = inputs.frame.grid
+            measured = inputs.survey.measured
             survey = sampled_by_spacing(inputs.survey, grid, step, 50_000, progress)
             predictions = Predictions(
                 outputs.layers["PREDICTIONS"], sources.get("TARGETS"), progress, arguments.text("TARGET_Z_FIELD")
@@ -213,7 +216,8 @@ class Volume(Tool):
             predictions.add(
                 "", lambda x, y, z: fitted.at(x, y, heights.of_targets(x, y, z)), inputs.reprojection, progress
             )
-            azimuth, dip = arguments.number("DERIVATIVE_AZIMUTH"), arguments.number("DERIVATIVE_DIP")
+            azimuth = arguments.number("DERIVATIVE_AZIMUTH")
+            dip = arguments.number("DERIVATIVE_DIP")
             at_level = partial(volume_layers, fitted, heights, list(outputs.rasters), azimuth, dip)
             with Strips(rasters, grid, inputs.crs, heights.bands, progress.part(0.6, 0.97)) as strips:
                 layers = (partial(at_level, band) for band in range(len(heights.bands)))

@@ -21,7 +21,9 @@ class Checks:
     def __init__(
         self, layers: dict[str, LayerOutput], skipped: Skipped, skipped_count: int, line_names: list[str]
     ) -> None:
-        self._layers, self._skipped_count, self._names = layers, skipped_count, np.array([*line_names, None], object)
+        self._layers = layers
+        self._skipped_count = skipped_count
+        self._names = np.array([*line_names, None], object)
         unexpected = {"expected": np.full(len(skipped), np.nan), "reason": skipped.reason}
         left_out = {"x": skipped.x, "y": skipped.y, "value": skipped.value, **unexpected}
         self._tables: dict[str, list[Columns]] = {"RESIDUALS": [], "OUTLIERS": [left_out]}
@@ -54,7 +56,8 @@ class Checks:
         results: Results = {"POINTS_SKIPPED": self._skipped_count}
         for name, parts in self._tables.items():
             if name in self._layers and self._layers[name].is_wanted:
-                columns, output = _stacked(parts), self._layers[name]
+                columns = _stacked(parts)
+                output = self._layers[name]
                 y = columns.pop("y")
                 if crs is None:
                     results |= output.write_table(columns, progress)

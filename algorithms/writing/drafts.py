@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import IO
 
 PREFIX = ".drumhead-"
-_LOCK, _OLDER = ".lock", ".older"
+_LOCK = ".lock"
+_OLDER = ".older"
 # In seconds. A lock may not reach across a network drive, so another computer's folder must also lie this long unused.
 _FORGOTTEN = 24 * 3600
 

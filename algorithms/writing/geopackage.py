@@ -28,7 +28,8 @@ def fill_with_points(path: str, coordinates: Floats, columns: list[np.ndarray], 
             triggers = database.execute(_COUNTING_TRIGGERS).fetchall()
             for trigger, _ in triggers:
                 database.execute(f"DROP TRIGGER {_quoted(trigger)}")
-            rows, width = iter(rows_of([_blobs(coordinates, system), *columns])), 1 + len(columns)
+            rows = iter(rows_of([_blobs(coordinates, system), *columns]))
+            width = 1 + len(columns)
             # A statement costs more than a row, so each takes as many rows as any SQLite allows.
             while cells := list(itertools.chain.from_iterable(itertools.islice(rows, max(999 // width, 1)))):
                 places = ",".join([f"(NULL{',?' * width})"] * (len(cells) // width))

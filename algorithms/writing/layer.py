@@ -47,7 +47,8 @@ class LayerOutput:
     """Making one checks the destination. An optional output that was not asked for writes nothing."""
 
     def __init__(self, arguments: Arguments, name: str, staging: Staging) -> None:
-        self._arguments, self._name = arguments, name
+        self._arguments = arguments
+        self._name = name
         self._file = self._staged = ""
         given = str(arguments.given(name))
         if arguments.has(name) and not _NOT_A_FILE.match(given) and "|" not in given:
@@ -70,7 +71,8 @@ class LayerOutput:
             fill_with_points(self._staged, np.column_stack(axes), list(columns.values()), rows_of, self._file)
             progress.info(f"{self._name} has no spatial index. 'Create spatial index' adds one, for quicker panning.")
             return results
-        rows, count = _rows([*axes, *columns.values()], progress), len(axes)
+        rows = _rows([*axes, *columns.values()], progress)
+        count = len(axes)
         features = (feature_of(_point(row[:count]), row[count:]) for row in rows)
         return self.write(features, _fields(columns), kind, crs)
 

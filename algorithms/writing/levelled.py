@@ -22,7 +22,8 @@ def write_levelled(
     output: LayerOutput, source: Source, tracks: Tracks, correction: Floats, progress: Progress
 ) -> Results:
     """Fields of these names from an earlier levelling are replaced."""
-    owner, layer = tracks.vertices.feature, source.features
+    owner = tracks.vertices.feature
+    layer = source.features
     count = np.bincount(owner[tracks.usable])
     means = np.array(
         [
@@ -30,10 +31,12 @@ def write_levelled(
             for each in (tracks.samples.value + correction, correction)
         ]
     )
-    at_vertices, starts = np.zeros(len(owner)), np.searchsorted(owner, np.arange(len(count) + 1))
+    at_vertices = np.zeros(len(owner))
+    starts = np.searchsorted(owner, np.arange(len(count) + 1))
     at_vertices[tracks.usable] = correction
     kept = [index for index, name in enumerate(layer.fields().names()) if name.lower() not in _ADDED]
-    fields, added = QgsFields(), QgsFields()
+    fields = QgsFields()
+    added = QgsFields()
     for index in kept:
         fields.append(layer.fields().at(index))
     for name in _ADDED:
@@ -43,7 +46,9 @@ def write_levelled(
         for number, feature in enumerate(all_features(layer)):
             if number % 5000 == 0:
                 progress.advance(number / len(count))
-            shape, attributes, is_used = feature.geometry(), feature.attributes(), number < len(count) and count[number]
+            shape = feature.geometry()
+            attributes = feature.attributes()
+            is_used = number < len(count) and count[number]
             if is_used and tracks.axis:
                 shape = _shifted(shape, tracks.axis, at_vertices[starts[number] : starts[number + 1]])
             yield feature_of(

@@ -25,7 +25,9 @@ class Predictions:
     def __init__(
         self, output: LayerOutput | None, targets: Source | None, progress: Progress, height: str = ""
     ) -> None:
-        self._output, self._targets, self._height = output, targets, height
+        self._output = output
+        self._targets = targets
+        self._height = height
         self._places: Floats | None = None
         self._values: dict[str, Floats] = {}
         self._is_wanted = _are_wanted(output, targets, progress)
@@ -60,7 +62,8 @@ class Predictions:
 
     def write(self, progress: Progress) -> Results:
         """In a series each point is written once for each group."""
-        targets, added = self._targets, QgsFields()
+        targets = self._targets
+        added = QgsFields()
         if targets is None or self._output is None:
             return {}
         added.append(field_of("predicted", "f"))
@@ -83,7 +86,8 @@ def write_profile_predictions(
     if not _are_wanted(output, targets, progress) or targets is None:
         return {}
     x = as_numbers(read_table(targets, [position], progress).columns[position], f"The field '{position}'", progress)
-    found, added = np.full((len(x), 2), None), QgsFields()
+    found = np.full((len(x), 2), None)
+    added = QgsFields()
     found[np.isfinite(x)] = np.column_stack([each(x[np.isfinite(x)]) for each in (profile.at, profile.slope_at)])
     for name in ("predicted", "slope"):
         added.append(field_of(name, "f"))

@@ -132,7 +132,8 @@ class Staging:
             for source, target in reversed(moves):
                 _move(target, source)
         except OSError:
-            folders, self._staged = self._staged.values(), {}
+            folders = self._staged.values()
+            self._staged = {}
             for folder in folders:
                 folder.leave()
             return f"Older outputs could not all be put back. Look for them now in the hidden folders {PREFIX}*."

@@ -25,8 +25,13 @@ class Strips:
     def __init__(
         self, outputs: Sequence[RasterOutput], grid: Grid, crs: Crs, bands: Sequence[Band], progress: Progress
     ) -> None:
-        self._outputs, self._grid, self._crs, self._bands, self._progress = outputs, grid, crs, bands, progress
-        self._written, self._has_values = 0, False
+        self._outputs = outputs
+        self._grid = grid
+        self._crs = crs
+        self._bands = bands
+        self._progress = progress
+        self._written = 0
+        self._has_values = False
         self.results = {output.name: output.destination for output in outputs}
 
     def __enter__(self) -> Strips:
@@ -34,7 +39,9 @@ class Strips:
 
     def write_band(self, layers: Layers | None, coverage: Coverage) -> Floats:
         """With no `layers` the band is empty. Returns the least and the greatest value of the first raster."""
-        grid, extremes, count = self._grid, np.full(2, np.nan), len(self._bands)
+        grid = self._grid
+        extremes = np.full(2, np.nan)
+        count = len(self._bands)
         progress = self._progress.part(self._written / count, (self._written + 1) / count)
         for output in self._outputs if not self._written else ():
             output.create(grid, self._crs, progress, self._bands)

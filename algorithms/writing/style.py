@@ -36,7 +36,9 @@ def style_when_loaded(context: QgsProcessingContext, path: str, output: str, too
 class _Styler(QgsProcessingLayerPostProcessorInterface):
     def __init__(self, output: str, tool: str, name: str) -> None:
         super().__init__()
-        self._output, self._tool, self._name = output, tool, name
+        self._output = output
+        self._tool = tool
+        self._name = name
 
     def postProcessLayer(self, layer: object, context: object, feedback: object) -> None:
         if isinstance(layer, QgsRasterLayer) and layer.isValid():
@@ -66,12 +68,16 @@ def apply_style(layer: QgsRasterLayer, output: str, tool: str) -> None:
         # Depths start near 0 and grow downwards. Heights, negative depths among them, grow upwards.
         colours = _WATER[::-1] if 0 <= low < 0.5 * high else _WATER
     elif output == "ASPECT":
-        low, high, colours = 0, 360, _COMPASS
+        low = 0
+        high = 360
+        colours = _COMPASS
     elif output in ("SLOPE", "GRADIENT", "UNCERTAINTY"):
-        low, colours = 0, _STEEPNESS
+        low = 0
+        colours = _STEEPNESS
     elif output.endswith(("CURVATURE", "DERIVATIVE")):
         high = float(np.percentile(np.abs(pixels), 95))
-        low, colours = -high, _DIVERGING
+        low = -high
+        colours = _DIVERGING
     if not high > low:
         high = low + 1
     stops = [QgsGradientStop(i / (len(colours) - 1), QColor(colour)) for i, colour in enumerate(colours)]

@@ -65,7 +65,8 @@ def write_series(
     progress: Progress,
 ) -> tuple[Results, dict[str, Results]]:
     """The rasters, with a band for each group, and the layers. Returns the run's results, and each group's numbers."""
-    grid, overshooting = series.example.grid, []
+    grid = series.example.grid
+    overshooting = []
     checks = Checks(outputs.layers, inputs.skipped, inputs.skipped_count, inputs.line_names)
     if layers.has_slopes:
         warn_of_map_scale(inputs.reprojection, grid.extent, progress)

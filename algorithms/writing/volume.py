@@ -22,7 +22,8 @@ class Heights:
         self, surface: RasterInput | None, given: dict[str, float | None], data: Floats, progress: Progress
     ) -> None:
         """`given` holds Z_MIN, Z_MAX and Z_STEP."""
-        self._surface, self.bands = surface, [Band()]
+        self._surface = surface
+        self.bands = [Band()]
         if surface is None:
             self._levels = evenly_spaced(*round_range(data, _LEVELS, *given.values()), _MOST_LEVELS, "Z_")
             self.bands = [Band(f"z = {level:.12g}", (("HEIGHT", f"{level:.12g}"),)) for level in self._levels]
@@ -53,7 +54,8 @@ def volume_layers(
     covered: Flags,
 ) -> list[Floats]:
     """The rasters of these `names`. The derivative is towards `azimuth`, and `dip` below the horizontal."""
-    height, has_gradient = heights.on(window, band), len(names) > 1
+    height = heights.on(window, band)
+    has_gradient = len(names) > 1
     if isinstance(height, float):
         value, *gradient = volume.on(window, height, has_gradient)
     else:

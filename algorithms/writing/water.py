@@ -31,13 +31,16 @@ def write_water(
 ) -> Results:
     """For all the water within the shore, whatever the raster's extent."""
     assert inputs.shore is not None
-    bed, grid = cast(Bed, result.method), grid_over(inputs.shore, result.grid)
-    depths, is_wet = bed.down * (result.surface.on(grid) - bed.zero), inputs.shore.covers(grid)
+    bed = cast(Bed, result.method)
+    grid = grid_over(inputs.shore, result.grid)
+    depths = bed.down * (result.surface.on(grid) - bed.zero)
+    is_wet = inputs.shore.covers(grid)
     areas = ground_areas(grid, result.survey.points.ellipsoid, projection_of(inputs.reprojection))
     # Pixels along the shore are only partly wet, so they are scaled to the polygons' own area.
     areas *= inputs.shore.area() / (is_wet.sum() * grid.pixel_width * grid.pixel_height)
     storage = Storage(depths[~np.isnan(depths)], areas[~np.isnan(depths)])
-    (area, volume), deepest = storage.below(0), float(storage.depths.max())
+    (area, volume) = storage.below(0)
+    deepest = float(storage.depths.max())
     progress.info(
         f"The water covers {spelled(area)} m², and is up to {spelled(deepest)} deep. "
         f"With depths in metres, it holds {spelled(volume)} m³."

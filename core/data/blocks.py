@@ -49,7 +49,8 @@ def reduce(samples: Samples, grid: Grid, statistic: str = "median", cells: Integ
         raise InputError(f"No data lie within the extent ({grid.extent}). Check the extent and its CRS.")
     cell = grid.cell_of(samples.x[used], samples.y[used]) if cells is None else cells[used]
     order = np.lexsort((samples.value[used], cell))
-    used, cell = used[order], cell[order]
+    used = used[order]
+    cell = cell[order]
     # About the grid's corner, so that sums of large coordinates lose nothing.
     columns = np.stack([samples.x[used] - grid.west, samples.y[used] - grid.north, samples.value[used]])
     runs = _Cells(cell, samples.weight[used])

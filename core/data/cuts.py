@@ -54,9 +54,14 @@ class Cuts:
         reach = 0.51 + np.linalg.norm(ends - starts, axis=1).max(initial=0) / 2
         middles = cKDTree((starts + ends) / 2, balanced_tree=False)
         near = middles.sparse_distance_matrix(self._tree, reach, output_type="ndarray")
-        step, piece = near["i"], near["j"]
-        p, q, a, b = starts[step], ends[step], self._starts[piece], self._ends[piece]
-        before, after = _turn(a, b, p), _turn(a, b, q)
+        step = near["i"]
+        piece = near["j"]
+        p = starts[step]
+        q = ends[step]
+        a = self._starts[piece]
+        b = self._ends[piece]
+        before = _turn(a, b, p)
+        after = _turn(a, b, q)
         # Half-open tests, so that a line through the joint of two pieces is counted once.
         hit = np.flatnonzero(((before > 0) != (after > 0)) & ((_turn(p, q, a) > 0) != (_turn(p, q, b) > 0)))
         fraction = before[hit] / (before[hit] - after[hit])
@@ -78,7 +83,8 @@ class Cuts:
 
     def near(self, reach: int) -> Flags:
         """The nodes within so many rows and columns of the end of a cut link."""
-        flags, steps = np.zeros(self.grid.shape, bool), np.arange(-reach, reach + 1)
+        flags = np.zeros(self.grid.shape, bool)
+        steps = np.arange(-reach, reach + 1)
         row, column = np.divmod(np.unique(self.links)[:, None, None], self.grid.columns)
         flags[(row + steps[:, None]).clip(0, self.grid.rows - 1), (column + steps).clip(0, self.grid.columns - 1)] = 1
         return flags
@@ -107,12 +113,16 @@ def _pieces(lines: Lines, grid: Grid) -> tuple[Floats, Floats, Floats]:
     known = lines.vertices
     places = np.column_stack([grid.row_at(known.y), grid.column_at(known.x)]) + _NUDGE
     segment = np.flatnonzero((np.diff(lines.part) == 0) & np.diff(places, axis=0).any(axis=1))
-    start, run = places[segment], places[segment + 1] - places[segment]
+    start = places[segment]
+    run = places[segment + 1] - places[segment]
     with np.errstate(divide="ignore", invalid="ignore"):
         limits = np.sort([(-_BEYOND - start) / run, (np.array(grid.shape) - 1 + _BEYOND - start) / run], axis=0)
-    first, last = np.maximum(limits[0].max(axis=1), 0), np.minimum(limits[1].min(axis=1), 1)
+    first = np.maximum(limits[0].max(axis=1), 0)
+    last = np.minimum(limits[1].min(axis=1), 1)
     kept = last > first
-    segment, first, last = segment[kept], first[kept], last[kept]
+    segment = segment[kept]
+    first = first[kept]
+    last = last[kept]
     counts = np.ceil((last - first) * np.linalg.norm(run[kept], axis=1)).astype(np.int64)
     owner, rank = repeat_with_rank(counts)
 

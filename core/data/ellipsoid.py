@@ -42,7 +42,8 @@ class Ellipsoid:
     def cartesian(self, longitude: Floats, latitude: Floats) -> Floats:
         """Positions in space, shape (n, 3), in metres from the centre."""
         across, _ = self.radii(latitude)
-        lon, lat = np.radians(longitude), np.radians(latitude)
+        lon = np.radians(longitude)
+        lat = np.radians(latitude)
         from_axis = across * np.cos(lat)
         height = across * (1 - self.eccentricity_squared) * np.sin(lat)
         return np.column_stack([from_axis * np.cos(lon), from_axis * np.sin(lon), height])
@@ -84,7 +85,8 @@ def ground_aspect(ellipsoid: Ellipsoid | None, extent: Extent, progress: Progres
     """The ground length of a unit of x over one of y, in the middle of an extent that is to be treated as flat."""
     if ellipsoid is None:
         return 1.0
-    south, north = max(extent.south, -90), min(extent.north, 90)
+    south = max(extent.south, -90)
+    north = min(extent.north, 90)
     east_metres, north_metres = ellipsoid.metres_per_degree([south, (south + north) / 2, north])
     aspects = east_metres / north_metres
     if extent.width > 359 or aspects.max() > 2 * aspects.min():

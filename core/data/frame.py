@@ -51,7 +51,8 @@ class Frame:
     def _choose(cls, survey: Survey, pixel_size: float | None, given: Extent | None) -> Frame:
         if given is None and (pixel_size is None or not survey.measured):
             survey.measured.require_two_positions()
-        extent, in_degrees = given or survey.extent, survey.points.ellipsoid is not None
+        extent = given or survey.extent
+        in_degrees = survey.points.ellipsoid is not None
         if given and not (given.width > 0 and given.height > 0):
             raise InputError("The extent has no area. Give it as west,east,south,north, or leave it empty.")
         longer = max(extent.width, extent.height)

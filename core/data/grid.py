@@ -100,7 +100,8 @@ class Grid:
 
     @property
     def extent(self) -> Extent:
-        east, south = self.west + self.columns * self.pixel_width, self.north - self.rows * self.pixel_height
+        east = self.west + self.columns * self.pixel_width
+        south = self.north - self.rows * self.pixel_height
         return Extent(self.west, east, south, self.north)
 
     @property
@@ -138,13 +139,15 @@ class Grid:
 
     def window(self, row: int, column: int, rows: int, columns: int) -> Grid:
         """A block of the same lattice. It may reach beyond this grid."""
-        west, north = self.west + column * self.pixel_width, self.north - row * self.pixel_height
+        west = self.west + column * self.pixel_width
+        north = self.north - row * self.pixel_height
         return replace(self, west=west, north=north, columns=columns, rows=rows)
 
     def windows(self, height: int, width: int) -> Iterator[tuple[slice, slice, Grid]]:
         """Blocks of up to this size that tile the grid, row by row, each with its rows and columns."""
         for row, column in itertools.product(range(0, self.rows, height), range(0, self.columns, width)):
-            rows, columns = min(height, self.rows - row), min(width, self.columns - column)
+            rows = min(height, self.rows - row)
+            columns = min(width, self.columns - column)
             yield slice(row, row + rows), slice(column, column + columns), self.window(row, column, rows, columns)
 
     def grown(self, west: int, east: int, south: int, north: int) -> Grid:

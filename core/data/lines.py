@@ -62,7 +62,8 @@ class Lines:
 
     def level(self) -> Flags:
         """Which vertices belong to parts that have some length and a constant value, as contours do."""
-        value, first = self.vertices.value, self.starts()
+        value = self.vertices.value
+        first = self.starts()
         if not len(value):
             return np.zeros(0, bool)
         spread = np.maximum.reduceat(value, first) - np.minimum.reduceat(value, first)
@@ -94,7 +95,8 @@ class Lines:
         if not len(self.vertices):
             return self.vertices
         lines = self.numbered()._corners()
-        owner, length = lines._owners(), lines._lengths()
+        owner = lines._owners()
+        length = lines._lengths()
         memory.require(
             length.sum() / step * _BYTES_A_SAMPLE,
             f"Sampling the lines every {step:g} would give {length.sum() / step:,.0f} points and",
@@ -122,7 +124,9 @@ class Lines:
 
         A run of equal readings has no corners, and must not coarsen the rest. `soundings` bounds the shorter step.
         """
-        owner, length, first = self._owners(), self._lengths(), self.starts()
+        owner = self._owners()
+        length = self._lengths()
+        first = self.starts()
         segments = np.maximum(np.bincount(owner, ~self._added()) - 1, 1)
         steps = np.append(self.segment_lengths(), 0)
         median = steps[np.lexsort((steps, owner))][(first + self.ends() + 1) // 2]
@@ -141,10 +145,14 @@ class Lines:
         distance -= distance[self.starts()][owner]
         along = distance * (stretches / distance[self.ends()])[owner]
         segment, start, stop = cut_at_whole_numbers([along], np.flatnonzero(is_segment))
-        middle, rise, own = (start + stop) / 2, np.diff(along)[segment], owner[segment]
+        middle = (start + stop) / 2
+        rise = np.diff(along)[segment]
+        own = owner[segment]
         rank = np.minimum(along[segment] + middle * rise, stretches[own] - 1).astype(np.int64)
-        stretch, weight = (np.cumsum(stretches) - stretches)[own] + rank, rise * (stop - start)
-        pieces, first = self._between(segment, segment + 1, middle), np.unique(stretch, return_index=True)[1]
+        stretch = (np.cumsum(stretches) - stretches)[own] + rank
+        weight = rise * (stop - start)
+        pieces = self._between(segment, segment + 1, middle)
+        first = np.unique(stretch, return_index=True)[1]
 
         def mean(column: Floats) -> Floats:
             # Taken about each stretch's first piece, so that equal numbers come back exactly.
@@ -155,17 +163,22 @@ class Lines:
 
     def _corners(self) -> Lines:
         """Only the vertices at which a line or its value bends. Each ring starts at its outermost one."""
-        first, owner = self.starts(), self._owners()
+        first = self.starts()
+        owner = self._owners()
         # In an oblique direction, in which no two corners of a drawn shape are likely to tie.
         outermost = np.lexsort((self.vertices.x + self.vertices.y / np.pi, owner))[first] - first
-        rank, around = np.arange(len(owner)) - first[owner], np.maximum(self.ends() - first, 1)[owner]
+        rank = np.arange(len(owner)) - first[owner]
+        around = np.maximum(self.ends() - first, 1)[owner]
         lines = self[first[owner] + np.where(self._rings()[owner], (outermost[owner] + rank) % around, rank)]
         columns = np.array(list(lines.vertices.numbers().values()))
         is_new = np.append(True, (np.diff(owner) != 0) | np.diff(columns).any(axis=0))
-        lines, change = lines[is_new], np.diff(columns[:, is_new])
-        length, rounding = lines.segment_lengths(), 1e-14 * np.abs(columns).max(axis=1, keepdims=True)
+        lines = lines[is_new]
+        change = np.diff(columns[:, is_new])
+        length = lines.segment_lengths()
+        rounding = 1e-14 * np.abs(columns).max(axis=1, keepdims=True)
         is_inner = (length[:-1] > 0) & (length[1:] > 0)
-        span, rise = np.where(is_inner, length[:-1] + length[1:], 1), change[:, :-1] + change[:, 1:]
+        span = np.where(is_inner, length[:-1] + length[1:], 1)
+        rise = change[:, :-1] + change[:, 1:]
         # Rounding in a position shifts the vertex along its line, and so changes the value to expect there.
         allowed = rounding + np.abs(rise) * (1e-9 + rounding[:2].sum() / span)
         is_corner = np.ones(len(lines.part), bool)
@@ -185,7 +198,8 @@ class Lines:
         return np.add.reduceat(np.append(self.segment_lengths(), 0), self.starts())
 
     def _rings(self) -> Flags:
-        first, last = self.starts(), self.ends()
+        first = self.starts()
+        last = self.ends()
         return np.all([first < last, *(c[first] == c[last] for c in self.vertices.numbers().values())], axis=0)
 
     def _added(self) -> Flags:
@@ -202,15 +216,19 @@ def cut_at_whole_numbers(axes: list[Floats], segments: Integers) -> tuple[Intege
 
     Returns each piece's segment, and where the piece starts and stops as shares of that segment.
     """
-    owners, shares = [segments, segments], [np.zeros(len(segments)), np.ones(len(segments))]
+    owners = [segments, segments]
+    shares = [np.zeros(len(segments)), np.ones(len(segments))]
     for axis in axes:
-        start, end = axis[segments], axis[segments + 1]
+        start = axis[segments]
+        end = axis[segments + 1]
         low = np.floor(np.minimum(start, end))
         owner, rank = repeat_with_rank((np.floor(np.maximum(start, end)) - low).astype(np.int64))
         owners.append(segments[owner])
         shares.append((low[owner] + 1 + rank - start[owner]) / (end - start)[owner])
-    owner, share = np.concatenate(owners), np.concatenate(shares)
+    owner = np.concatenate(owners)
+    share = np.concatenate(shares)
     order = np.lexsort((share, owner))
-    owner, share = owner[order], share[order]
+    owner = owner[order]
+    share = share[order]
     piece = np.flatnonzero((np.diff(owner) == 0) & (np.diff(share) > 0))
     return owner[piece], share[piece], share[piece + 1]

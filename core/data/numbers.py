@@ -106,7 +106,10 @@ def as_numbers(column: np.ndarray, where: str, progress: Progress, detection_fac
 
 
 def _read_texts(texts: list[str], where: str, progress: Progress) -> dict[str, float]:
-    meaning, marks, ambiguous, unread = {}, set(), [], []
+    meaning = {}
+    marks = set()
+    ambiguous = []
+    unread = []
     for original in texts:
         text = original.strip().replace("\u2212", "-")
         if _EITHER.fullmatch(text):
@@ -119,7 +122,8 @@ def _read_texts(texts: list[str], where: str, progress: Progress) -> dict[str, f
     if unread:
         progress.warn(f"{where} holds text that is not a number, such as '{unread[0][:40]}'. It is skipped.")
     if ambiguous:
-        example, marks = ambiguous[0][1], marks - {""}
+        example = ambiguous[0][1]
+        marks = marks - {""}
         comma = {",": ".", ".": ""}[marks.pop()] if len(marks) == 1 else None
         if comma is None:
             progress.warn(

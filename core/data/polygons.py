@@ -32,7 +32,8 @@ class Polygons:
         return [(int(k), Polygons(self.rings[rows])) for k, rows in zip(numbers, np.split(order, first[1:]))]
 
     def contains(self, x: Floats, y: Floats) -> Flags:
-        order, inside = np.argsort(y), np.zeros(len(x), bool)
+        order = np.argsort(y)
+        inside = np.zeros(len(x), bool)
         sorted_y = y[order]
         for _, polygon in self.each():
             row, crossing = polygon._crossings(sorted_y)
@@ -47,7 +48,8 @@ class Polygons:
             row, crossing = polygon._crossings(grid.y[::-1])
             column = np.ceil(grid.column_at(crossing)).clip(0, grid.columns).astype(np.int64)
             order = np.lexsort((column, row))
-            row, column = grid.rows - 1 - row[order], column[order]
+            row = grid.rows - 1 - row[order]
+            column = column[order]
             # Along a row the crossings come in pairs, one entering and one leaving.
             pair, rank = repeat_with_rank(column[1::2] - column[::2])
             covered[row[::2][pair], column[::2][pair] + rank] = True
@@ -55,11 +57,13 @@ class Polygons:
 
     def _crossings(self, rising_y: Floats) -> tuple[np.ndarray, Floats]:
         """Where the rings cross each of these parallels: its index, and the x."""
-        x, y = self.rings.vertices.x, self.rings.vertices.y
+        x = self.rings.vertices.x
+        y = self.rings.vertices.y
         edge = np.flatnonzero(np.diff(self.rings.part) == 0)
         first, last = np.searchsorted(rising_y, np.sort([y[edge], y[edge + 1]], axis=0))
         owner, rank = repeat_with_rank(last - first)
-        row, edge = first[owner] + rank, edge[owner]
+        row = first[owner] + rank
+        edge = edge[owner]
         return row, x[edge] + (rising_y[row] - y[edge]) / (y[edge + 1] - y[edge]) * (x[edge + 1] - x[edge])
 
     def area(self) -> float:
@@ -68,7 +72,8 @@ class Polygons:
         for _, polygon in self.each():
             rings = [polygon.rings[start : end + 1] for start, end in zip(polygon.rings.starts(), polygon.rings.ends())]
             for ring in rings:
-                x, y = ring.vertices.x, ring.vertices.y
+                x = ring.vertices.x
+                y = ring.vertices.y
                 # A hole may touch the outer ring, so most of its vertices decide.
                 around = sum(
                     Polygons(other).contains(x[:9], y[:9]).mean() > 0.5 for other in rings if other is not ring

@@ -19,7 +19,9 @@ class Proximity:
 
     def __init__(self, survey: Survey, distance: float, pixel: float) -> None:
         self._pixel = 1.01 * pixel
-        self._ellipsoid, self._stored, self._distance = survey.points.ellipsoid, survey.stored, distance
+        self._ellipsoid = survey.points.ellipsoid
+        self._stored = survey.stored
+        self._distance = distance
         self._tree = cKDTree(survey.samples.places(), balanced_tree=False)
         if self._ellipsoid is not None:
             diameter = 2 * self._ellipsoid.equatorial_radius

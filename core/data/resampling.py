@@ -22,7 +22,8 @@ def read_between(values: Floats, row: Floats, column: Floats, is_class: bool) ->
     inside = (np.abs(row - (rows - 1) / 2) <= rows / 2 + 1e-6) & (
         np.abs(column - (columns - 1) / 2) <= columns / 2 + 1e-6
     )
-    row, column = np.where(inside, row, 0), np.where(inside, column, 0)
+    row = np.where(inside, row, 0)
+    column = np.where(inside, column, 0)
     own = np.where(inside, pixel(np.floor(row + 0.5), np.floor(column + 0.5)), np.nan)
     own[np.isinf(own)] = np.nan
     if is_class:
@@ -31,5 +32,6 @@ def read_between(values: Floats, row: Floats, column: Floats, is_class: bool) ->
     for j, i in itertools.product((np.floor(row), np.floor(row) + 1), (np.floor(column), np.floor(column) + 1)):
         rise = pixel(j, i) - own
         weight = (1 - np.abs(row - j)) * (1 - np.abs(column - i)) * np.isfinite(rise)
-        total, weights = total + weight * np.where(np.isfinite(rise), rise, 0), weights + weight
+        total = total + weight * np.where(np.isfinite(rise), rise, 0)
+        weights = weights + weight
     return own + total / np.maximum(weights, 1e-300)

@@ -29,7 +29,8 @@ def round_range(
     data: Floats, steps: int, first: float | None, last: float | None, step: float | None
 ) -> tuple[float, float, float]:
     """The first and last positions and the step, where not given: round, covering `data` in at least `steps`."""
-    low, high = float(data.min()) if first is None else first, float(data.max()) if last is None else last
+    low = float(data.min()) if first is None else first
+    high = float(data.max()) if last is None else last
     step = step or round_sizes(abs(high - low) / steps or 1.0)[0]
     if first is None:
         first = step * math.floor(low / step + _SLACK)

@@ -130,7 +130,8 @@ def check_degrees(longitude: Floats, latitude: Floats) -> None:
     """Refuse coordinates that are said to be degrees and cannot be."""
     if not len(longitude):
         return
-    widest, highest = np.abs(longitude).max(), np.abs(latitude).max()
+    widest = np.abs(longitude).max()
+    highest = np.abs(latitude).max()
     if highest > 90 + 1e-9 and widest <= 90 and highest <= 360:
         raise InputError(
             f"A latitude is {highest:g}°, so latitude and longitude seem to be swapped. "

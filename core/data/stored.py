@@ -52,9 +52,11 @@ class PointStore:
     """`add` the points in batches, which are sorted by area on the way to the disk."""
 
     def __init__(self) -> None:
-        self._scratch, self.count = Scratch(), 0
+        self._scratch = Scratch()
+        self.count = 0
         self._batches: list[tuple[int, Grid, Integers]] = []
-        self._random, self._share = np.random.default_rng(2019), 1.0
+        self._random = np.random.default_rng(2019)
+        self._share = 1.0
         self._kept: list[tuple[Floats, Floats]] = []
 
     def add(self, samples: Samples) -> None:
@@ -63,7 +65,8 @@ class PointStore:
         self._columns = {
             name: column for name, column in vars(samples[:0]).items() if column is not None and name != "ellipsoid"
         }
-        self._ellipsoid, box = samples.ellipsoid, samples.extent
+        self._ellipsoid = samples.ellipsoid
+        box = samples.extent
         # The last column is each point's place in the survey, which tracks are recognised by.
         rows = np.column_stack(
             [*(vars(samples)[name] for name in self._columns), self.count + np.arange(len(samples), dtype=float)]
@@ -85,14 +88,16 @@ class PointStore:
 
     def within(self, box: Extent) -> Samples:
         """In the order in which they were added."""
-        width, parts = len(self._columns) + 1, []
+        width = len(self._columns) + 1
+        parts = []
         for first, cells, starts in self._batches:
             if cells.extent.distance_to(box) == 0:
                 (top, bottom), (left, right) = np.divmod(
                     cells.cell_of(np.array(box[:2]), np.array([box.north, box.south])), cells.columns
                 )
                 for row in range(top, bottom + 1):
-                    start, stop = starts[row * cells.columns + left], starts[row * cells.columns + right + 1]
+                    start = starts[row * cells.columns + left]
+                    stop = starts[row * cells.columns + right + 1]
                     rows = self._scratch.read(int(first + start) * width, int(stop - start) * width).reshape(-1, width)
                     parts.append(rows[box.contains(rows[:, 0], rows[:, 1])])
         return self._samples(parts)

@@ -73,7 +73,8 @@ class Survey:
 
         If whole lines were left out, the others stay lines. Otherwise the kept samples become points.
         """
-        line, own = samples.line, self.lines.numbered().vertices.line
+        line = samples.line
+        own = self.lines.numbered().vertices.line
         if line is None or own is None or not len(own):
             return Survey.of_points(samples[kept])
         dropped = np.setdiff1d(line[~kept], [NO_LINE])
@@ -125,13 +126,15 @@ class Survey:
 
     def line_spacing(self) -> float:
         """The mean distance between the lines; at most a hundredth of their length, which they must have."""
-        length, own = float(self.lines.segment_lengths().sum()), self.extent
+        length = float(self.lines.segment_lengths().sum())
+        own = self.extent
         area = max(own.width * own.height, max(own.width, own.height) ** 2 / 100) or length**2
         return min(area / length, length / 100)
 
     def spacing(self) -> float:
         """The mean distance between neighbouring data, where a line counts as points as far apart as the lines are."""
-        own, length = self.extent, float(self.lines.segment_lengths().sum())
+        own = self.extent
+        length = float(self.lines.segment_lengths().sum())
         area = max(own.width * own.height, max(own.width, own.height) ** 2 / 100)
         return math.sqrt(area / (len(self.points) + length**2 / area)) if area else 1.0
 

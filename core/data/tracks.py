@@ -26,15 +26,18 @@ def join(points: Samples, progress: Progress, max_gap: float | None = None) -> t
         return unjoined
     numbered = np.flatnonzero(points.line != NO_LINE)
     rows = numbered[np.argsort(points.line[numbered], kind="stable")]
-    track, line = points[rows], points.line[rows]
+    track = points[rows]
+    line = points.line[rows]
     places = track.places()
-    step, on_line = np.linalg.norm(np.diff(places, axis=0), axis=1), np.diff(line) == 0
+    step = np.linalg.norm(np.diff(places, axis=0), axis=1)
+    on_line = np.diff(line) == 0
     moving = np.flatnonzero(on_line & (step > 0))
     if not len(moving):
         return unjoined
     longest: Floats | float | None = max_gap
     if longest is None:
-        typical, usual = float(np.median(step[moving])), np.zeros(line.max() + 1)
+        typical = float(np.median(step[moving]))
+        usual = np.zeros(line.max() + 1)
         if typical > 5 * step_along_lines(places, line):
             progress.warn(
                 "The points of each line are not in order along it, so they are used as points. Sort them first."
@@ -57,19 +60,22 @@ def recognised(places: Floats, spacing: float) -> Integers:
 
     `spacing` is the distance that they would be apart if they were spread evenly. A track ends at a jump or a turn.
     """
-    none, step = np.full(len(places), NO_LINE, np.int64), np.linalg.norm(np.diff(places, axis=0), axis=1)
+    none = np.full(len(places), NO_LINE, np.int64)
+    step = np.linalg.norm(np.diff(places, axis=0), axis=1)
     usual = float(np.median(step[step > 0])) if np.count_nonzero(step) >= _FEWEST_ON_TRACKS else np.inf
     if usual > 0.5 * spacing:
         return none
     # Headings are taken over half the distance between the tracks, so that jitter is no turn.
-    reach, is_jump = int(np.clip((spacing / usual) ** 2 / 2, 2, len(places) / 20)), step > LONG_JUMP * usual
+    reach = int(np.clip((spacing / usual) ** 2 / 2, 2, len(places) / 20))
+    is_jump = step > LONG_JUMP * usual
     marks = np.arange(0, len(places), reach)
     legs = np.diff(places[marks], axis=0)
     lengths = np.linalg.norm(legs, axis=1)
     # Stations in clusters are listed together too, but do not get anywhere.
     if np.median(lengths) < 0.6 * reach * usual * np.count_nonzero(step) / len(step):
         return none
-    is_start, heading = np.append(False, is_jump), legs[0]
+    is_start = np.append(False, is_jump)
+    heading = legs[0]
     for mark, leg, length, jumps in zip(marks, legs, lengths, np.add.reduceat(np.append(is_jump, False), marks)):
         if jumps or not heading.any():
             heading = leg * (not jumps)

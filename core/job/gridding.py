@@ -27,7 +27,8 @@ from ..validation.outliers import Outliers, screen
 from .result import Result
 
 _NEVER_TILED = ("dem", "lake")
-_FEWEST_TILED, _MOST_PIXELS_A_SAMPLE = 1_000_000, 3000
+_FEWEST_TILED = 1_000_000
+_MOST_PIXELS_A_SAMPLE = 3000
 
 
 def grid(
@@ -147,14 +148,12 @@ class Job:
         return is_large and grid.cells <= _MOST_PIXELS_A_SAMPLE * count and self.method.name not in _NEVER_TILED
 
     def _run(self, survey: Survey, is_tiled: bool, progress: Progress) -> Result:
-        method, pixels, constraints, choice, checked, start = (
-            self.method,
-            self.frame.grid,
-            self.constraints,
-            None,
-            None,
-            0.0,
-        )
+        method = self.method
+        pixels = self.frame.grid
+        constraints = self.constraints
+        choice = None
+        checked = None
+        start = 0.0
         if is_tiled:
             from ..steps.tiling import Tiled
 
@@ -166,14 +165,18 @@ class Job:
         warn_of_codes(survey.measured.value, "The layer", progress)
         warn_of_repeats(survey.points, progress)
         if isinstance(method, Search):
-            some, window = survey, pixels
+            some = survey
+            window = pixels
             if is_tiled:
                 method = method.for_all_of(survey.measured.value, whole=survey.stored is None)
                 some, window = pilot(method.sampled(survey, pixels, progress.muted()), pixels)
             choice = method.choose(some, window, constraints, progress.part(0, 0.1 if is_tiled else 0.4))
-            method, start = choice.best.ready, 0.1 if is_tiled else 0.4
-        whole, method = method, tiles.round(method) if is_tiled else method
-        survey, middle = method.sampled(survey, pixels, progress), 1.0
+            method = choice.best.ready
+            start = 0.1 if is_tiled else 0.4
+        whole = method
+        method = tiles.round(method) if is_tiled else method
+        survey = method.sampled(survey, pixels, progress)
+        middle = 1.0
         if self.validate:
             middle = 0.95 if survey.stored else start + 0.15
         if survey.stored:
@@ -186,7 +189,8 @@ class Job:
         misfit = Misfit.of(surface, (some if survey.stored else survey).measured, progress.part(middle, middle))
         if self.validate:
             tried = (whole, some, window) if survey.stored else (method, survey, pixels)
-            rest, made = progress.part(middle, 1), None if survey.stored else surface
+            rest = progress.part(middle, 1)
+            made = None if survey.stored else surface
             checked = validation.validate(*tried, constraints, rest, surface=made, misfit=misfit.rms)
         if checked and checked.rmse < 0.99 * checked.held_out_rmse:
             progress.info(

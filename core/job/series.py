@@ -18,8 +18,10 @@ from .result import Result
 
 _FEWEST_POSITIONS = 3
 # The search runs on so many groups, or on fewer if they hold more than so many samples in all.
-_MOST_SEARCHES, _MOST_SEARCHED = 6, 20_000
-_MOST_WARNINGS, _MOST_NAMES = 8, 6
+_MOST_SEARCHES = 6
+_MOST_SEARCHED = 20_000
+_MOST_WARNINGS = 8
+_MOST_NAMES = 6
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,8 @@ class Series:
         warned: dict[str, list[str]] = defaultdict(list)
         empty: dict[str, list[str]] = defaultdict(list)
         for name, survey in self.groups.items():
-            result, said = None, list[str]()
+            result = None
+            said = list[str]()
             if not name:
                 result = self.example
             elif not _has_enough(survey):

@@ -48,7 +48,8 @@ class GreenSurface(ChartedSurface):
         self, field: Field, chart: Chart, progress: Progress, spectrum: Floats | None = None, kept: int = 0
     ) -> None:
         super().__init__(field, chart, progress)
-        self.spectrum, self.kept = spectrum, kept
+        self.spectrum = spectrum
+        self.kept = kept
 
 
 @dataclass(frozen=True, repr=False)
@@ -113,7 +114,8 @@ def fit(
         chart, radius = _globe(samples, projection) if spherical else (Chart.flat(samples, progress), 1.0)
         sites = merge(chart.place(samples.x, samples.y), samples, progress, merge_distance and merge_distance / radius)
     else:
-        (chart, sites), radius = flat_sites(samples, progress, merge_distance), 1.0
+        (chart, sites) = flat_sites(samples, progress, merge_distance)
+        radius = 1.0
     must_be_dense = spherical or gradients is not None or svd_cutoff is not None or not green.side_conditions
     if must_be_dense:
         dense.require_room(len(sites) + (len(gradients.slopes) if gradients else 0), svd_cutoff is not None, _TOO_MANY)
@@ -125,7 +127,8 @@ def fit(
     scale = spelled(length * radius, 6, progress.unit)
     progress.info(f"Fitting {len(sites):,} points on the {shape}, with a length scale of {scale}.")
     if not spherical:
-        sites, chart = sites.transformed(np.eye(3) / length), chart.stretched(np.eye(3) / length)
+        sites = sites.transformed(np.eye(3) / length)
+        chart = chart.stretched(np.eye(3) / length)
     slopes = place_slopes(gradients.slopes, gradients.azimuth, None, chart, sites, progress) if gradients else None
     if slopes and spherical:
         slopes = replace(slopes, poles=slopes.poles / np.linalg.norm(slopes.poles, axis=2, keepdims=True))

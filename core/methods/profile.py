@@ -35,7 +35,10 @@ class Profile:
     kept = 0
 
     def __init__(self, pieces: list[KernelSum], joins: Floats, origin: float, length: float) -> None:
-        self._pieces, self._joins, self._origin, self._length = pieces, joins, origin, length
+        self._pieces = pieces
+        self._joins = joins
+        self._origin = origin
+        self._length = length
 
     def at(self, x: ArrayLike) -> Floats:
         return self._evaluate(x, False)
@@ -48,7 +51,8 @@ class Profile:
 
     def _evaluate(self, x: ArrayLike, derivative: bool) -> Floats:
         along = (np.ravel(x) - self._origin) / self._length
-        piece, result = np.searchsorted(self._joins, along), np.empty(len(along))
+        piece = np.searchsorted(self._joins, along)
+        result = np.empty(len(along))
         order = np.argsort(piece, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(piece[order])) + 1) if len(order) else ():
             result[rows] = self._pieces[piece[rows[0]]].jets(_on_axis(along[rows]), derivative)[:, int(derivative)]
@@ -89,12 +93,14 @@ def fit(
     sites = merge(_on_axis(samples.x - origin), samples, progress, 1e-7 * float(np.ptp(samples.x)) / len(samples))
     length = length_scale or float(np.ptp(sites.points)) / max(len(sites) - 1, 1)
     sites = sites[np.argsort(sites.points[:, 0])].transformed(np.eye(3) / length)
-    table, count = dense.table_for(green.on_line(), sites), len(sites)
+    table = dense.table_for(green.on_line(), sites)
+    count = len(sites)
     # Smoothing carries influence farther; without side conditions it never fades.
     most_smoothing = smoothing * float(sites.variance.max()) / min(sites.spacing(), 1) ** 3
     reach = most_smoothing ** (0.25 if green.has_no_tension else 0.5)
     overlap = int(_OVERLAP * (1 + reach)) if green.side_conditions and svd_cutoff is None else count
-    run, pieces = max(_RUN, 2 * overlap), []
+    run = max(_RUN, 2 * overlap)
+    pieces = []
     measured = Samples(slopes[0], np.zeros(np.size(slopes[0])), slopes[1]) if slopes else samples[:0]
     along = (measured.x - origin) / length
     for start in range(0, count, run):
@@ -106,7 +112,8 @@ def fit(
         dense.require_room(
             len(rows), svd_cutoff is not None, "Lower the smoothing, choose the fitted trend, and do without the SVD."
         )
-        part, inner = sites[rows], progress.without_bar()
+        part = sites[rows]
+        inner = progress.without_bar()
         ends = start_slope if rows[0] == 0 else None, end_slope if rows[-1] == count - 1 else None
         given = _end_slopes(part, *ends, length, green)
         is_near = np.isin(np.searchsorted(sites.points[:, 0], along).clip(0, count - 1), rows)
@@ -141,7 +148,8 @@ def fit(
         )
         pieces.append(fitted.field)
     found = Profile(pieces, sites.points[run::run, 0], origin, length)
-    found.spectrum, found.kept = fitted.spectrum, fitted.kept
+    found.spectrum = fitted.spectrum
+    found.kept = fitted.kept
     return found
 
 

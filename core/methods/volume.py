@@ -47,7 +47,10 @@ class Volume:
         self, field: Field, chart: Chart, ellipsoid: Ellipsoid | None, log_offset: float | None, progress: Progress
     ) -> None:
         self._log_offset = log_offset
-        self._field, self._chart, self._ellipsoid, self._progress = field, chart, ellipsoid, progress.without_bar()
+        self._field = field
+        self._chart = chart
+        self._ellipsoid = ellipsoid
+        self._progress = progress.without_bar()
 
     def at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Floats:
         return self._evaluate(x, y, z, False)[0]
@@ -122,7 +125,8 @@ def fit(
     The `kernel` may be a variogram. With no `length_scale` its range is estimated, and so is a `smoothing` of 0.
     """
     require_choice(kernel, (*KERNELS, *VARIOGRAMS), "kernel")
-    is_kriging, segment_sizes = kernel in VARIOGRAMS, segments.SegmentSizes(min_points, max_points)
+    is_kriging = kernel in VARIOGRAMS
+    segment_sizes = segments.SegmentSizes(min_points, max_points)
     green = Green("minimum-curvature" if is_kriging else kernel, tension, trend)
     require_length(length_scale)
     if is_kriging and not green.side_conditions:
@@ -147,11 +151,14 @@ def fit(
         nugget = smoothing if length_scale else smoothing or None
         length, smoothing = variogram(VARIOGRAMS[kernel], sites.transformed(shape), 0, length_scale, nugget, progress)
     progress.info(f"Fitting {len(sites):,} points, with a length scale of {spelled(length, 6, progress.unit)}.")
-    sites, chart, slopes = sites.transformed(shape / length), chart.stretched(shape / length), None
+    sites = sites.transformed(shape / length)
+    chart = chart.stretched(shape / length)
+    slopes = None
     if gradients:
         dip = np.zeros(len(gradients.slopes)) if gradients.dip is None else gradients.dip
         slopes = place_slopes(gradients.slopes, gradients.azimuth, dip, chart, sites, progress)
-    directions, function = slopes.directions if slopes else None, VARIOGRAMS[kernel] if is_kriging else green.in_space()
+    directions = slopes.directions if slopes else None
+    function = VARIOGRAMS[kernel] if is_kriging else green.in_space()
     polynomial = Trend.spanning(sites.points, 0 if is_kriging else green.degree, directions, narrow=1e-4)
     polynomial.warn_if_flat(3, progress)
     if green.side_conditions and slopes is None and svd_cutoff is None:
@@ -175,5 +182,6 @@ def fit(
         cutoff=svd_cutoff,
     )
     volume = Volume(fitted.field, chart, samples.ellipsoid, log_offset, progress)
-    volume.spectrum, volume.kept = fitted.spectrum, fitted.kept
+    volume.spectrum = fitted.spectrum
+    volume.kept = fitted.kept
     return volume

@@ -51,7 +51,9 @@ class BoundedSurface(Surface):
     """A surface that was solved within its bounds to some tolerance, and is exactly within them at the pixels."""
 
     def __init__(self, surface: Surface, grid: Grid, bounds: Bounds) -> None:
-        self.unclipped, self._grid, self._bounds = surface, grid, bounds
+        self.unclipped = surface
+        self._grid = grid
+        self._bounds = bounds
 
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
         return self._clipped(self.unclipped.evaluate(x, y, derivatives), x, y)

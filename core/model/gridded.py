@@ -54,7 +54,8 @@ class GriddedSurface(Surface):
             return super().evaluate_grid(grid, derivatives)
         top, down = _locate(self.grid.row_at(grid.y))
         left, across = _locate(self.grid.column_at(grid.x))
-        fractions, strides = np.append(down[:, 1], across[:, 1]), np.append(np.diff(top), np.diff(left))
+        fractions = np.append(down[:, 1], across[:, 1])
+        strides = np.append(np.diff(top), np.diff(left))
         if not (derivatives or fractions.any() or (strides != 1).any()):
             return self._padded[None, top[0] + 1 : top[-1] + 2, left[0] + 1 : left[-1] + 2].copy()
         block = self._padded[top[0] : top[-1] + 4, left[0] : left[-1] + 4]

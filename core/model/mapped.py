@@ -19,7 +19,8 @@ class MappedSurface(Surface):
     inner: Surface
 
     def __init__(self, inner: Surface, function: Function) -> None:
-        self.inner, self._function = inner, function
+        self.inner = inner
+        self._function = function
 
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
         return mapped(self.inner.evaluate(x, y, derivatives), self._function)

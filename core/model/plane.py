@@ -32,7 +32,9 @@ class Plane:
         `reach` is the width and height of the area where the plane will be used: a narrow strip of data does
         determine a plane for an equally narrow map. `aspect` is the ground length of a unit of x over one of y.
         """
-        x0, y0, height = float(x.mean()), float(y.mean()), float(value.mean())
+        x0 = float(x.mean())
+        y0 = float(y.mean())
+        height = float(value.mean())
         ground = np.array([aspect, 1.0])
         offsets = np.column_stack([x - x0, y - y0]) * ground
         variances, axes = np.linalg.eigh(offsets.T @ offsets / len(x))

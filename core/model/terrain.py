@@ -18,10 +18,12 @@ def on_the_ground(local: Derivatives, y: Floats, ellipsoid: Ellipsoid | None, z_
     if ellipsoid is None:
         return Derivatives(value, fx, fy, fxx, fxy, fyy)
     east, north = ellipsoid.metres_per_degree(y)
-    fx, fy = fx / east, fy / north
+    fx = fx / east
+    fy = fy / north
     # Parallels are not straight on the ground, and their bending is not the surface's.
     bending = np.tan(np.radians(y)) / ellipsoid.radii(y)[0]
-    fxx, fxy = fxx / east**2 - bending * fy, fxy / (east * north) + bending * fx
+    fxx = fxx / east**2 - bending * fy
+    fxy = fxy / (east * north) + bending * fx
     return Derivatives(value, fx, fy, fxx, fxy, fyy / north**2)
 
 

@@ -68,7 +68,9 @@ def _libraries() -> list[ctypes.CDLL]:
         users = (cython_lapack, sys.modules.get("numpy.linalg._umath_linalg"))
         return [ctypes.CDLL(module.__file__) for module in users if module]
     # Windows does not look for a name in the libraries that a library uses, so all that are loaded are asked.
-    handles, used, this_process = (ctypes.c_void_p * _MOST_LIBRARIES)(), ctypes.c_ulong(), ctypes.c_void_p(-1)
+    handles = (ctypes.c_void_p * _MOST_LIBRARIES)()
+    used = ctypes.c_ulong()
+    this_process = ctypes.c_void_p(-1)
     ctypes.WinDLL("psapi").EnumProcessModules(this_process, handles, ctypes.sizeof(handles), ctypes.byref(used))
     return [ctypes.CDLL("loaded", handle=handle) for handle in handles if handle]
 

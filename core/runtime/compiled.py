@@ -58,7 +58,8 @@ class Helper:
     """A function that only loops call. It is compiled into each of them, and may not make arrays."""
 
     def __init__(self, function: Callable[..., Any], reorder: bool, emit: Emit | None = None) -> None:
-        self.function, self.emit = function, emit
+        self.function = function
+        self.emit = emit
         self.fast_math = _fast_math(reorder)
 
     def __call__(self, *arguments: Any) -> Any:

@@ -30,7 +30,8 @@ def _emit_combination(context: Any, builder: Any, signature: Any, arguments: Any
             with cgutils.if_unlikely(builder, builder.icmp_unsigned(">", low, high)):
                 context.call_conv.return_user_exc(builder, IndexError, ("A row lies outside its array.",))
 
-    lanes, row = count.type(LANES), ir.VectorType(ir.DoubleType(), LANES)
+    lanes = count.type(LANES)
+    row = ir.VectorType(ir.DoubleType(), LANES)
     require((count, factors.nitems), (count, starts.nitems), (lanes, target.nitems))
     # Where the source is shorter than a row, no start is allowed.
     room = builder.sub(source.nitems, count.type(LANES - 1))

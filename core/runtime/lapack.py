@@ -45,15 +45,20 @@ def substitute_in_band(band: Floats, x: Floats) -> None:
 
 def eigenvectors(matrix: Floats) -> tuple[Floats, Floats]:
     """The eigenvalues, and the eigenvectors as columns, in the memory of a symmetric matrix."""
-    n, values = len(matrix), np.empty(len(matrix))
-    work, indexes = np.empty(1 + 70 * n + 2 * n * n), np.empty(3 + 5 * n, np.int32)
+    n = len(matrix)
+    values = np.empty(len(matrix))
+    work = np.empty(1 + 70 * n + 2 * n * n)
+    indexes = np.empty(3 + 5 * n, np.int32)
     _call("dsyevd", b"V", b"L", n, matrix, n, values, work, len(work), indexes, len(indexes))
     return values, matrix.T
 
 
 def singular_vectors(matrix: Floats) -> tuple[Floats, Floats, Floats]:
     """The left vectors as columns, the values, and the right vectors as columns. The square matrix is destroyed."""
-    n, values, left, right = len(matrix), np.empty(len(matrix)), np.empty_like(matrix), np.empty_like(matrix)
+    n = len(matrix)
+    values = np.empty(len(matrix))
+    left = np.empty_like(matrix)
+    right = np.empty_like(matrix)
     work = np.empty(140 * n + 4 * n * n)
     # LAPACK sees the transpose, so the two sides change places.
     _call("dgesdd", b"S", n, n, matrix, n, values, right, n, left, n, work, len(work), np.empty(8 * n, np.int32))

@@ -18,7 +18,8 @@ from .progress import Progress
 # Below this many elementary operations, waking a thread costs more than it saves.
 _WORTH_A_THREAD = 30_000
 # The least and the most work in a range. The most is a fraction of a second, so that Cancel is heard.
-_WORTH_A_RANGE, _WORK_A_STEP = 60_000, 5e7
+_WORTH_A_RANGE = 60_000
+_WORK_A_STEP = 5e7
 _WORK_A_NUMPY_STEP = 1e7
 # As much as Python gives its threads on macOS. Qt's have 512 KB there, and OpenBLAS needs several times that.
 _STACK_BYTES = 16 << 20
@@ -124,9 +125,12 @@ def in_ranges(
 
     `work` is the rough number of elementary operations in all. Between ranges `progress` is shown, and may cancel.
     """
-    threads, least, most = min(thread_count(), count, int(work // _WORTH_A_THREAD)), _WORTH_A_RANGE, _WORK_A_STEP
+    threads = min(thread_count(), count, int(work // _WORTH_A_THREAD))
+    least = _WORTH_A_RANGE
+    most = _WORK_A_STEP
     if not getattr(loop, "is_compiled", True):
-        threads, most = threads if getattr(loop, "numpy_gains_from_threads", False) else 1, _WORK_A_NUMPY_STEP
+        threads = threads if getattr(loop, "numpy_gains_from_threads", False) else 1
+        most = _WORK_A_NUMPY_STEP
         count_uncompiled(work)
     threads = 1 if _is_shared.get() else max(threads, 1)
     items = count / max(work, 1)

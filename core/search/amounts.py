@@ -16,7 +16,8 @@ from ..steps.covariates import WithCovariates
 from ..steps.covariates.drift import Regression
 from ..steps.order import Steps
 
-_FEWEST, _SKEWED = 20, 0.8
+_FEWEST = 20
+_SKEWED = 0.8
 _AMOUNT = (
     r"rain|pr[eé]?c[ip]|ppt|snow|swe|yield|conc|grade|assay|pp[mb]|[mµu]g\W?(kg|l|m3)|count|density|thick|biomass|pm\d"
 )
@@ -30,14 +31,16 @@ def names_amounts(name: str) -> bool | None:
 
 def look_like_amounts(value: Floats) -> bool:
     """They come close to 0, and pile up there. Values that merely happen to be positive do not."""
-    least, most = value.min(), value.max()
+    least = value.min()
+    most = value.max()
     is_floor = np.count_nonzero(value == least) >= max(2, 0.03 * len(value)) and least <= 0.02 * most
     return bool(least >= 0 and most > 0 and (is_floor or (least <= 0.1 * most and _skewness(value) > 1)))
 
 
 def choose_steps(samples: Samples, given: Steps, progress: Progress) -> tuple[Steps, str]:
     """`given` has the covariates to try, and may have the transform "auto". Also returns sentences on what was done."""
-    transforms, value = [given.transform], samples.value
+    transforms = [given.transform]
+    value = samples.value
     if given.transform == "auto":
         is_skewed = len(value) >= _FEWEST and value.min() >= 0 and _skewness(value) > _SKEWED
         transforms = ["none", "root", "log"] if is_skewed else ["none"]
@@ -61,7 +64,8 @@ def choose_steps(samples: Samples, given: Steps, progress: Progress) -> tuple[St
 
 def _tried(regression: Regression, transform: str, samples: Samples, progress: Progress) -> tuple[list[int], Floats]:
     """The covariates that help with this transform, and the squared leave-one-out errors in the data's units."""
-    value, offset = regression.value, logarithm_offset(samples, progress.muted()) if transform == "log" else 0
+    value = regression.value
+    offset = logarithm_offset(samples, progress.muted()) if transform == "log" else 0
     changed = (
         value
         if transform == "none"

@@ -71,7 +71,8 @@ class Automatic(Search):
     @with_large_stack
     def choose(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Choice:
         survey = self.sampled(survey, grid, progress.muted()) if survey.along is None else survey
-        search, samples = _Search.of(survey, progress), survey.samples
+        search = _Search.of(survey, progress)
+        samples = survey.samples
         is_free = not (search.are_contours or constraints.given - {"barriers"})
         transform = self.transform if is_free else self.transform.replace("auto", "none")
         steps, reason = choose_steps(samples, Steps(False, self.covariates, self.classes, transform), progress)
@@ -82,10 +83,8 @@ class Automatic(Search):
             reason += " The values are taken to be amounts, so the surface is kept from going negative."
 
         if self.level_lines and is_free and levelling_helps(search.layout, progress):
-            steps, reason = (
-                replace(steps, level_lines=True),
-                reason + " Levelling the lines helps to predict held-out ones.",
-            )
+            steps = replace(steps, level_lines=True)
+            reason = reason + " Levelling the lines helps to predict held-out ones."
         search = replace(search, has_covariates=bool(steps.covariates or steps.classes))
         found = cast(_Found, steps.around(search).fit(survey, grid, constraints, progress.muted()).unwrapped()).choice
         steps = replace(
@@ -150,7 +149,8 @@ class _Search(Method):
         return _Found(replace(self, layout=layout)._choice(survey, grid, constraints))
 
     def _choice(self, survey: Survey, grid: Grid, held: Constraints) -> Choice:
-        layout, samples = self.layout, self.layout.samples
+        layout = self.layout
+        samples = self.layout.samples
         is_global = samples.ellipsoid is not None and cap_around(samples.x, samples.y)[1] > FLAT_ENOUGH
 
         def validated(methods: Sequence[Method], why: str) -> Choice:
@@ -174,7 +174,8 @@ class _Search(Method):
     def _on_lines(self, trials: Trials, grid: Grid, held: Constraints) -> Choice:
         """Holding out a line doubles its gap, and a few bad lines rule the errors. So only clear wins count."""
         cell = grid.pixel_height if held.given - {"breaklines"} else plates.cell_size_for(self.layout, grid)
-        search, unit = plates.PlateSearch(trials, grid, cell), self.layout.unit
+        search = plates.PlateSearch(trials, grid, cell)
+        unit = self.layout.unit
         if self.are_contours:
             BetweenContours(Tension()).require_room(grid)
             best = search.best_of(plates.FOR_CONTOURS, 1)[1]

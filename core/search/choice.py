@@ -84,7 +84,8 @@ def by_validation(
     folds: int,
 ) -> Choice:
     """The first of the `methods`, unless another clearly beats it in so many `folds` of the survey as it is."""
-    count, reason = len(layout.samples), f"{why}, and no other setting is clearly better on held-out {layout.unit}."
+    count = len(layout.samples)
+    reason = f"{why}, and no other setting is clearly better on held-out {layout.unit}."
     if count < 20:
         return Choice(first := Candidate(methods[0], np.zeros(0)), reason, [first])
     errors = np.full((len(methods), count), np.nan)

@@ -14,7 +14,8 @@ from ..validation.validation import validate
 from .choice import Candidate
 from .plates import Design
 
-_FEWEST_CROSSINGS, _MOST_CELLS = 10, 60_000
+_FEWEST_CROSSINGS = 10
+_MOST_CELLS = 60_000
 # Levelling must leave at most this share of the differences at held-out crossings, to be worth a trial.
 _PROMISING = 0.85
 
@@ -23,7 +24,8 @@ def levelling_helps(layout: Layout, progress: Progress) -> bool:
     """Whether it clearly lowers the error of one quick plate on held-out lines."""
     if (layout.kind, layout.unit) != ("tracks", "lines"):
         return False
-    samples, quiet = layout.samples.replace(line=layout.group), progress.without_bar().muted()
+    samples = layout.samples.replace(line=layout.group)
+    quiet = progress.without_bar().muted()
     found = level(samples, progress=quiet)
     if (
         len(found.crossings) < _FEWEST_CROSSINGS
@@ -31,7 +33,8 @@ def levelling_helps(layout: Layout, progress: Progress) -> bool:
     ):
         return False
     cell = layout.spacing / layout.metres_a_unit * max(1 / 12, (layout.area_in_spacings / _MOST_CELLS) ** 0.5)
-    plate, grid = replace(Design(0.7, 0.01).plate(layout, cell), tolerance=1e-3), Grid.covering(samples.extent, cell)
+    plate = replace(Design(0.7, 0.01).plate(layout, cell), tolerance=1e-3)
+    grid = Grid.covering(samples.extent, cell)
     tried = [validate(each, samples, grid, progress=quiet, layout=layout) for each in (plate, WithLinesLevelled(plate))]
     if tried[0] is None or tried[1] is None:
         return False

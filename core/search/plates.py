@@ -12,7 +12,8 @@ from ..validation.folds import Layout
 from .choice import Candidate, safest_unless_beaten
 from .trials import Trials
 
-_CELLS_A_SPACING, _MOST_CELLS = 16, 600_000
+_CELLS_A_SPACING = 16
+_MOST_CELLS = 600_000
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ class Design:
 
     def plate(self, layout: Layout, cell: float) -> Tension:
         cells = layout.spacing / layout.metres_a_unit / cell
-        tension, smoothing = 1 / (1 + (self.length * cells) ** 2), self.smoothing
+        tension = 1 / (1 + (self.length * cells) ** 2)
+        smoothing = self.smoothing
         if smoothing:
             # A line has data in proportion to the cells along it, and a station has one cell.
             smoothing *= (cells / 8 if layout.kind != "stations" else 1) / tension / (1 + (8 * self.length) ** 2)
@@ -56,7 +58,9 @@ class PlateSearch:
     """Tries designs on the coarse cells of `trials`, and gives them for cells of the size `cell`."""
 
     def __init__(self, trials: Trials, grid: Grid, cell: float) -> None:
-        self._trials, self._grid, self._cell = trials, grid, cell
+        self._trials = trials
+        self._grid = grid
+        self._cell = cell
         self.tried: list[Candidate] = []
 
     def best_of(self, designs: tuple[Design, ...], margin: float) -> tuple[Design, Candidate]:

@@ -27,13 +27,16 @@ _KERNELS = (
     ("exponential", 3), ("exponential", 10), ("matern", 3), ("matern", 10), ("regularized", 0.3),
 )  # fmt: skip
 # The ones to beat. Where tracks cross and disagree, only tension stops overshoots in the gaps.
-_PLAIN, _TENSIONED = 0, 2
+_PLAIN = 0
+_TENSIONED = 2
 # As shares of the kernel's size at one spacing.
 _SMOOTHINGS = np.append(0, np.geomspace(1e-4, 10, 11))
 # In standard errors: by how much a candidate must beat a safer one.
-_MARGIN, _ANISOTROPY_MARGIN = 1.0, 1.5
+_MARGIN = 1.0
+_ANISOTROPY_MARGIN = 1.5
 # And by how much it must lose on a third of the patches, or on so many, to be given up.
-_HOPELESS, _FEWEST_EARLY = 2.5, 4
+_HOPELESS = 2.5
+_FEWEST_EARLY = 4
 _FEWEST = 12
 _LEAST_ANISOTROPY_GAIN = 0.04
 
@@ -48,13 +51,16 @@ def choose_spline(layout: Layout, progress: Progress, are_residuals: bool = Fals
     progress.check()
     trials = across = _Trials(layout, sites, group, progress)
     progress.check()
-    unit, safe = layout.unit, _TENSIONED if layout.kind == "tracks" else _PLAIN
+    unit = layout.unit
+    safe = _TENSIONED if layout.kind == "tracks" else _PLAIN
     if are_parallel(layout):
         # Holding out a whole line would double the gaps, and call for far too much smoothing.
         sites, group = layout.thinned(layout.spacing / 6)
         cells = np.floor((sites.points[:, :2] - sites.points[:, :2].min(axis=0)) / layout.spacing)
         pieces = np.unique(np.column_stack([group, cells]), axis=0, return_inverse=True)[1].ravel()
-        trials, unit, safe = _Trials(layout, sites, pieces, progress), "stretches of line", _PLAIN
+        trials = _Trials(layout, sites, pieces, progress)
+        unit = "stretches of line"
+        safe = _PLAIN
     if len(trials.group) < _FEWEST // 2:
         plain = Candidate(GlobalSpline("tension"), np.zeros(0))
         return Choice(plain, "The data are too few or too plain to compare methods on.", [plain])
@@ -63,7 +69,8 @@ def choose_spline(layout: Layout, progress: Progress, are_residuals: bool = Fals
     kernels: list[tuple[str, float]] = []
     if are_residuals and unit == "points":
         length, nugget = variogram(kernel_named("exponential", 1), sites, 0, None, None, progress.muted())
-        kernels, safe = [("exponential", length / layout.spacing)], 0
+        kernels = [("exponential", length / layout.spacing)]
+        safe = 0
         found += trials.ladder(*kernels[0], smoothing=_rounded(nugget))
     kernels += _KERNELS
     for kernel, spacings in _KERNELS:
@@ -110,7 +117,8 @@ def are_parallel(layout: Layout) -> bool:
     """Whether most samples are about a whole spacing from any other line."""
     if layout.unit != "lines":
         return False
-    (sites, group), spacing = layout.thinned(layout.spacing / 3), layout.spacing
+    (sites, group) = layout.thinned(layout.spacing / 3)
+    spacing = layout.spacing
     some = slice(None, None, len(sites) // 5000 + 1)
     distance, near = cKDTree(sites.points).query(sites.points[some], range(1, min(16, len(sites)) + 1))
     return bool(np.median(np.where(group[near] != group[some, None], distance, np.inf).min(axis=1)) > 0.65 * spacing)
@@ -128,10 +136,13 @@ class _Trials:
     """Tries kernels on patches of the survey. `group` has, for each error, the line or block that it belongs to."""
 
     def __init__(self, layout: Layout, sites: Sites, group: Integers, progress: Progress) -> None:
-        self._layout, self._progress, self._noise = layout, progress, float(np.median(sites.variance))
+        self._layout = layout
+        self._progress = progress
+        self._noise = float(np.median(sites.variance))
         self._patches = cover(sites, group) if len(sites) >= _FEWEST and np.ptp(sites.value) > 0 else []
         rows = np.concatenate([np.zeros(0, np.int64), *(patch.rows for patch in self._patches)])
-        self.group, self._rounding = group[rows], (1e-9 * np.ptp(sites.value)) ** 2
+        self.group = group[rows]
+        self._rounding = (1e-9 * np.ptp(sites.value)) ** 2
         is_weighted = layout.samples.sigma is not None and layout.unit == "points"
         self._weight = 1 / sites.variance[rows] if is_weighted else np.ones(len(rows))
 
@@ -154,7 +165,8 @@ class _Trials:
     ) -> list[Candidate]:
         """One kernel at every smoothing in rising order, or at the one given."""
         self._progress.check()
-        length, kernel = _rounded(spacings * self._layout.spacing), kernel_named(name, 1.0)
+        length = _rounded(spacings * self._layout.spacing)
+        kernel = kernel_named(name, 1.0)
         size = 1.0 if name == "thin-plate" else abs(float(kernel.value(1 / spacings)))
         # Where tracks cross they disagree, which a patch of averages does not see.
         shares = _SMOOTHINGS[2 if self._layout.unit != "points" else int(self._layout.samples.sigma is not None) :]
@@ -179,7 +191,8 @@ class _Trials:
         if rival is None or early >= len(self._patches):
             return on(self._patches, self._weight)
         seen = sum(len(patch.rows) for patch in self._patches[:early])
-        first, so_far = on(self._patches[:early], self._weight[:seen]), replace(rival, squares=rival.squares[:seen])
+        first = on(self._patches[:early], self._weight[:seen])
+        so_far = replace(rival, squares=rival.squares[:seen])
         if all(so_far.beats(replace(rival, squares=row), self.group[:seen], _HOPELESS) for row in first):
             return np.hstack([first, np.outer(first.sum(axis=1) / so_far.squares.sum(), rival.squares[seen:])])
         return np.hstack([first, on(self._patches[early:], self._weight[seen:])])

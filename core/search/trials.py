@@ -18,7 +18,9 @@ from ..validation.folds import Layout
 from ..validation.validation import validate
 from .choice import Candidate
 
-_CELLS_A_SPACING, _MOST_CELLS, _FEWEST_SITES = 4, 50_000, 200
+_CELLS_A_SPACING = 4
+_MOST_CELLS = 50_000
+_FEWEST_SITES = 200
 
 
 class Trials:
@@ -28,12 +30,16 @@ class Trials:
         step = layout.spacing * max(1 / _CELLS_A_SPACING, (layout.area_in_spacings / _MOST_CELLS) ** 0.5)
         sites, self.group = layout.thinned(step)
         samples = Samples(sites.points[:, 0], sites.points[:, 1], sites.value, np.sqrt(sites.variance))
-        self.layout, self.cell = layout, step / layout.metres_a_unit
+        self.layout = layout
+        self.cell = step / layout.metres_a_unit
         self._thinned = replace(layout, samples=samples, places=sites.points, group=self.group)
-        self._grid, self._folds = Grid.covering(samples.extent, step), folds
-        self._noise, self._progress = float(np.median(sites.variance)), progress.without_bar().muted()
+        self._grid = Grid.covering(samples.extent, step)
+        self._folds = folds
+        self._noise = float(np.median(sites.variance))
+        self._progress = progress.without_bar().muted()
         self._is_tried = np.isin(self._thinned.folds(), np.unique(self._thinned.folds())[:folds])
-        self.group, self.is_worthwhile = self.group[self._is_tried], len(sites) >= _FEWEST_SITES
+        self.group = self.group[self._is_tried]
+        self.is_worthwhile = len(sites) >= _FEWEST_SITES
 
     def run(self, method: Method) -> Candidate:
         trial = method

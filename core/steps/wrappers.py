@@ -107,8 +107,10 @@ class LevelledOff(Wrapper):
         super().require_able(constraints)
 
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
-        surface, values = self.method.fit(survey, grid, constraints, progress), survey.measured.value
-        least, most = float(values.min()), float(values.max())
+        surface = self.method.fit(survey, grid, constraints, progress)
+        values = survey.measured.value
+        least = float(values.min())
+        most = float(values.max())
         return MappedSurface(surface, partial(levelled, least, most, (most - least) / 10)) if most > least else surface
 
     def options(self) -> dict[str, Any]:
@@ -164,7 +166,9 @@ def with_limits_changed(constraints: Constraints, change: Callable[[Floats, Grid
             bounds, lower=np.where(np.isnan(lower), -np.inf, lower), upper=np.where(np.isnan(upper), np.inf, upper)
         )
 
-    lower, upper, bands = constraints.lower, constraints.upper, constraints.bands
+    lower = constraints.lower
+    upper = constraints.upper
+    bands = constraints.bands
     return replace(
         constraints,
         lower=None if lower is None else partial(limit_on, lower),

@@ -41,7 +41,8 @@ class Layout:
         chart = Chart.flat(samples, QUIET.muted())
         places = chart.place(samples.x, samples.y)
         sites = Sites(places, samples.value, np.ones(len(samples)))
-        spacing, kind = sites.typical_spacing(), "stations"
+        spacing = sites.typical_spacing()
+        kind = "stations"
         line = recognised(places[:, :2], spacing) if samples.line is None else samples.line
         on_line = line != NO_LINE
         names, first, number = np.unique(line[on_line], return_index=True, return_inverse=True)
@@ -60,9 +61,11 @@ class Layout:
                 return cls(samples, chart, places, spacing, kind, "lines", group)
         if kind != "stations" or (len(samples) > 50 and sites.neighbour_distance() < _CLUSTERED * spacing):
             cells = np.floor((places - places.min(axis=0)) / (spacing / 2 if kind != "stations" else 2 * spacing))
-            unit, keys = "blocks", cells[:, 0] * (cells[:, 1].max() + 1) + cells[:, 1]
+            unit = "blocks"
+            keys = cells[:, 0] * (cells[:, 1].max() + 1) + cells[:, 1]
         else:
-            unit, keys = "points", places[:, 0] + 1j * places[:, 1]
+            unit = "points"
+            keys = places[:, 0] + 1j * places[:, 1]
         group = np.unique(keys, return_inverse=True)[1]
         return cls(
             samples, chart, places, spacing, kind, unit, np.random.default_rng(1993).permutation(group.max() + 1)[group]

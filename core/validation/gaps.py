@@ -21,8 +21,11 @@ def gap_correction(layout: Layout, distance: Floats) -> tuple[float, float]:
 
     `distance` is from each held-out sample to the data that were left.
     """
-    random, tree = np.random.default_rng(1993), cKDTree(layout.places[:, :2], balanced_tree=False)
-    wide, narrowing, value = float(np.percentile(distance, 75)), 1.0, layout.samples.value
+    random = np.random.default_rng(1993)
+    tree = cKDTree(layout.places[:, :2], balanced_tree=False)
+    wide = float(np.percentile(distance, 75))
+    narrowing = 1.0
+    value = layout.samples.value
     if layout.unit == "lines" and wide > 0:
         gaps = distances_in_gaps(tree, random)
         if not len(gaps):
@@ -32,7 +35,8 @@ def gap_correction(layout: Layout, distance: Floats) -> tuple[float, float]:
             return _BETWEEN_CONTOURS, narrowing
 
     def pairs(lag: float) -> tuple[Integers, Integers]:
-        own, turn = random.integers(tree.n, size=_PAIRS), random.uniform(0, 2 * math.pi, _PAIRS)
+        own = random.integers(tree.n, size=_PAIRS)
+        turn = random.uniform(0, 2 * math.pi, _PAIRS)
         other = tree.query(tree.data[own] + lag * np.column_stack([np.cos(turn), np.sin(turn)]))[1]
         fits = np.abs(np.linalg.norm(tree.data[other] - tree.data[own], axis=1) - lag) < 0.3 * lag
         return own[fits], other[fits]

@@ -39,10 +39,12 @@ def held_out_errors(
 
     `run` makes the calls, one for each refit and fold, in any order.
     """
-    errors, numbers = np.full((len(refits), len(samples)), np.nan), np.unique(fold[fold >= 0]).tolist()
+    errors = np.full((len(refits), len(samples)), np.nan)
+    numbers = np.unique(fold[fold >= 0]).tolist()
 
     def hold_out(row: int, done: int) -> None:
-        start, held = (row * len(numbers) + done) / len(refits) / len(numbers), fold == numbers[done]
+        start = (row * len(numbers) + done) / len(refits) / len(numbers)
+        held = fold == numbers[done]
         surface = refits[row](numbers[done], progress.part(start, start + 1 / len(refits) / len(numbers)).muted())
         if surface is not None:
             errors[row, held] = samples.value[held] - surface.at_samples(samples[held])

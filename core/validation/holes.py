@@ -32,12 +32,15 @@ class HeldOut:
 
 def hold_out_holes(fit: Callable[[Samples, Progress], Fitted], survey: Survey, progress: Progress) -> HeldOut | None:
     """A hole is a line, or else the points with one x and y. None, with a warning, if no fold can be fitted."""
-    samples, measured, failures = survey.samples, survey.measured, ["There are too few data."]
+    samples = survey.samples
+    measured = survey.measured
+    failures = ["There are too few data."]
     both = samples.joined(measured)
     line = np.full(len(both), NO_LINE) if both.line is None else both.line
     place: Integers = np.unique(both.x + 1j * both.y, return_inverse=True)[1]
     hole = np.unique(np.where(line == NO_LINE, place + line.max() + 1, line), return_inverse=True)[1]
-    count, folds = int(hole.max()) + 1, 5 if len(measured) > 2000 else 10
+    count = int(hole.max()) + 1
+    folds = 5 if len(measured) > 2000 else 10
     fold = np.random.default_rng(1993).permutation(count)[hole] % folds
 
     def refit(number: int, inner: Progress) -> Fitted | None:

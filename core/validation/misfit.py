@@ -14,7 +14,8 @@ from ..runtime.progress import Progress
 
 _BATCH = 200_000
 # As shares of the data's range.
-_LARGE_OVERSHOOT, _ROUNDING = 0.5, 1e-8
+_LARGE_OVERSHOOT = 0.5
+_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,10 @@ class Misfit:
 
 def overshoot_warning(values: Floats, samples: Samples, water_levels: tuple[float, ...] = ()) -> str:
     """Empty unless the surface runs far beyond the data's range. `values` need only hold its extremes."""
-    low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
-    least, most = samples.value.min(), samples.value.max()
+    low = np.fmin.reduce(values, None)
+    high = np.fmax.reduce(values, None)
+    least = samples.value.min()
+    most = samples.value.max()
     beyond = max(min((least, *water_levels)) - low, high - max((most, *water_levels)))
     overshoots = beyond > _LARGE_OVERSHOOT * (most - least) + 1e-9 * max(abs(least), abs(most))
     return bool(overshoots) * (

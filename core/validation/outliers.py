@@ -20,7 +20,8 @@ from .folds import Layout
 
 _NEIGHBOURS = 12
 # In ranges of the neighbours' scatter, each of which is about two standard deviations.
-_BAD_POINT, _BAD_LINE = 5.0, 3.0
+_BAD_POINT = 5.0
+_BAD_LINE = 3.0
 # In the steps between the samples nearby.
 _SUDDEN = 10
 # In spacings of the lines.
@@ -53,7 +54,8 @@ def screen(survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
             f"The layer holds {codes} in {is_code.sum():,} samples, far from its other values. That is taken to mean "
             "'no data', and they are left out. If they are real, turn off REJECT_OUTLIERS."
         )
-    survey, samples = survey.without(is_code), everything[~is_code]
+    survey = survey.without(is_code)
+    samples = everything[~is_code]
     if survey.stored:
         progress.info("Points that are kept on disk are screened only for codes that mean 'no data'.")
         found = np.unique(everything.value[is_code])
@@ -69,7 +71,8 @@ def screen(survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
         rest = ~on_bad_line
         is_spike[rest], expected[rest] = _spikes(layout.places[rest, :2], samples.value[rest], progress)
         is_spike[len(survey.points) :] &= ~survey.lines.level()
-    bad, group = on_bad_line | is_spike, layout.group if layout else np.zeros(len(samples), np.int64)
+    bad = on_bad_line | is_spike
+    group = layout.group if layout else np.zeros(len(samples), np.int64)
     on_stretch = on_bad_line & np.isin(group, group[~on_bad_line])
     if bad.any():
         whole = on_bad_line & ~on_stretch
@@ -121,7 +124,8 @@ def _spikes(places: Floats, value: Floats, progress: Progress) -> tuple[Flags, F
     is_spike = _surprise(value, expected, scatter, leverage) > needed
     if is_spike.any() and value.min() >= 0 and value.max() > 0:
         # Amounts such as ore grades and rainfall vary by factors, so a blunder must stand out in the logarithm too.
-        logarithm, spikes = np.log(value + value[value > 0].min() / 2 * (value.min() == 0)), np.flatnonzero(is_spike)
+        logarithm = np.log(value + value[value > 0].min() / 2 * (value.min() == 0))
+        spikes = np.flatnonzero(is_spike)
         rows = np.append(spikes, np.arange(0, len(value), len(value) // 2000 + 1))
         fitted, scatter, leverage = planes(logarithm, rows)
         # Where many are dry or below a detection limit, their lack of scatter says nothing of the others'.
@@ -135,7 +139,8 @@ def _originals(layout: Layout) -> Integers:
     order = np.lexsort((*layout.places.T[:2], layout.samples.value))
     is_copy = (np.diff(layout.samples.value[order]) == 0) & (np.diff(layout.group[order]) != 0)
     is_copy &= np.abs(np.diff(layout.places[order], axis=0)).max(axis=1) <= _SAME_PLACE * layout.spacing
-    is_first, original = np.append(True, ~is_copy), np.empty(len(order), np.int64)
+    is_first = np.append(True, ~is_copy)
+    original = np.empty(len(order), np.int64)
     original[order] = np.minimum.reduceat(order, np.flatnonzero(is_first))[np.cumsum(is_first) - 1]
     return original
 
@@ -143,7 +148,8 @@ def _originals(layout: Layout) -> Integers:
 def _stretches(layout: Layout) -> Integers:
     """Numbers for the parts of each line between sudden steps. A fault starts with one; real relief does not."""
     rows = np.argsort(layout.group, kind="stable")
-    value, is_new = layout.samples.value[rows], np.diff(layout.group[rows]) != 0
+    value = layout.samples.value[rows]
+    is_new = np.diff(layout.group[rows]) != 0
     # A median of three takes out lone spikes, which are judged later.
     rise = np.abs(np.diff(ndimage.median_filter(value, 3, mode="nearest"))) * ~is_new
     usual = np.maximum(ndimage.percentile_filter(rise, 70, 13), 0.002 * np.ptp(np.percentile(value, [2, 98])))
@@ -155,11 +161,13 @@ def _stretches(layout: Layout) -> Integers:
 def _bad_lines(layout: Layout, progress: Progress) -> tuple[Flags, Floats]:
     """A bad line throws doubt on its neighbours too, so the worst is taken out and the rest are judged again."""
     sites, line = layout.thinned(layout.spacing / 2)
-    places, is_bad = sites.points[:, :2], np.zeros(len(sites), bool)
+    places = sites.points[:, :2]
+    is_bad = np.zeros(len(sites), bool)
     names, counts = np.unique(line, return_counts=True)
     ranks = range(1, min(4 * _NEIGHBOURS, len(sites)) + 1)
     _, candidates = nearest(cKDTree(places), places, ranks)
-    expected, (fitted, scatter, leverage) = np.full(len(sites), np.nan), np.zeros((3, len(sites)))
+    expected = np.full(len(sites), np.nan)
+    (fitted, scatter, leverage) = np.zeros((3, len(sites)))
     stale = np.ones(len(sites), bool)
     for _ in range(len(names) // 4):
         progress.check()
@@ -176,7 +184,8 @@ def _bad_lines(layout: Layout, progress: Progress) -> tuple[Flags, Floats]:
             break
         worst = line == names[scores.argmax()]
         is_bad, expected[worst], stale = is_bad | worst, fitted[worst], worst[candidates].any(axis=1)
-    flagged, result = np.isin(layout.group, line[is_bad]), np.full(len(layout.group), np.nan)
+    flagged = np.isin(layout.group, line[is_bad])
+    result = np.full(len(layout.group), np.nan)
     if flagged.any():
         result[flagged] = expected[is_bad][cKDTree(places[is_bad]).query(layout.places[flagged, :2])[1]]
     return flagged, result
@@ -185,7 +194,8 @@ def _bad_lines(layout: Layout, progress: Progress) -> tuple[Flags, Floats]:
 def _from_neighbours(places: Floats, near: Floats, values: Floats) -> Floats:
     """Three rows: the value of the neighbours' plane at each place, their scatter about it, and its leverage there."""
     middle = near.mean(axis=1)
-    offsets, weight = near - middle[:, None], np.ones(values.shape)
+    offsets = near - middle[:, None]
+    weight = np.ones(values.shape)
     radius = np.maximum(np.sqrt((offsets**2).sum(axis=2).mean(axis=1)), 1e-300)[:, None]
     design = np.concatenate([np.ones((*values.shape, 1)), offsets / radius[..., None]], axis=2)
     own = np.column_stack([np.ones(len(places)), (places - middle) / radius]).clip(-1e6, 1e6)

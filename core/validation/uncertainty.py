@@ -20,8 +20,10 @@ class Uncertainty:
     """A map of standard error, scaled so that 95% of the held-out errors lie within twice its value."""
 
     def __init__(self, validation: Validation) -> None:
-        layout, self._growth = validation.layout, validation.gap_correction[0]
-        self._chart, self._data = layout.chart, cKDTree(layout.places, balanced_tree=False)
+        layout = validation.layout
+        self._growth = validation.gap_correction[0]
+        self._chart = layout.chart
+        self._data = cKDTree(layout.places, balanced_tree=False)
         known = np.flatnonzero(~np.isnan(validation.error))
         # Along a line errors repeat themselves, so a few to a spacing say it all.
         most = len(known) if layout.unit == "points" else int(4 * layout.area_in_spacings)
@@ -29,9 +31,12 @@ class Uncertainty:
         self._least = (
             float(np.median(validation.distance[known])) * (0.1 if layout.unit == "lines" else 0.5) or layout.spacing
         )
-        places, fold = layout.places[known], layout.folds()[known]
+        places = layout.places[known]
+        fold = layout.folds()[known]
         squares = (validation.error[known] / self._spread(validation.distance[known])) ** 2
-        self._errors, self._squares, self._factor = cKDTree(places), squares, 1.0
+        self._errors = cKDTree(places)
+        self._squares = squares
+        self._factor = 1.0
         expected = np.full(len(known), squares.mean())
         for own in (fold == number for number in np.unique(fold)):
             if not own.all():

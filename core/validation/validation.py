@@ -52,13 +52,16 @@ class Validation:
     @property
     def rmse(self) -> float:
         """The error to expect in the real gaps, which are narrower than those made by holding data out."""
-        fixed, (growth, narrowing) = min(self.misfit, self.held_out_rmse) ** 2, self.gap_correction
+        fixed = min(self.misfit, self.held_out_rmse) ** 2
+        (growth, narrowing) = self.gap_correction
         return math.sqrt(fixed + max(float(np.nanmean(self.error**2)) - fixed, 0) * narrowing ** (2 * growth))
 
     @cached_property
     def distance(self) -> Floats:
         """From each sample that has an error to the data that were left."""
-        places, known, distance = self.layout.places, ~np.isnan(self.error), np.full(len(self.error), np.nan)
+        places = self.layout.places
+        known = ~np.isnan(self.error)
+        distance = np.full(len(self.error), np.nan)
         if self.fold is None:
             distance = cKDTree(np.unique(places, axis=0)).query(places, [2])[0][:, 0]
         else:
@@ -93,11 +96,15 @@ def validate(
     method.require_able(constraints)
     survey = survey if isinstance(survey, Survey) else Survey.of_points(survey)
     survey = method.sampled(survey, grid, progress.muted()) if survey.along is None else survey
-    samples, vertices = survey.samples, survey.measured[len(survey.points) :]
-    layout, failures = layout or Layout.of(samples), ["There are too few data."]
-    beside, fold = len(survey.points) + _nearest_on_its_line(vertices, survey.along, layout), None
+    samples = survey.samples
+    vertices = survey.measured[len(survey.points) :]
+    layout = layout or Layout.of(samples)
+    failures = ["There are too few data."]
+    beside = len(survey.points) + _nearest_on_its_line(vertices, survey.along, layout)
+    fold = None
     alone = surface.leave_one_out(samples.x, samples.y) if surface and layout.unit == "points" else None
-    method, folds = method.for_folds(surface) if surface else method, layout.folds()
+    method = method.for_folds(surface) if surface else method
+    folds = layout.folds()
 
     def refit(number: int, inner: Progress) -> Surface | None:
         try:
@@ -109,10 +116,12 @@ def validate(
             return None
 
     if alone is not None:
-        errors, how = np.append(samples.value - alone, vertices.value - alone[beside]), "each point in turn"
+        errors = np.append(samples.value - alone, vertices.value - alone[beside])
+        how = "each point in turn"
     else:
         tried = np.unique(folds)[: min(max(_BUDGET // len(samples), 1), most_folds)]
-        fold, how = np.where(np.isin(folds, tried), folds, -1), f"{len(tried)} folds of whole {layout.unit}"
+        fold = np.where(np.isin(folds, tried), folds, -1)
+        how = f"{len(tried)} folds of whole {layout.unit}"
         errors = held_out_errors([refit], samples.joined(vertices), np.append(fold, fold[beside]), progress)[0]
     if np.isnan(errors[: len(samples)]).all():
         progress.warn(f"The surface could not be validated. {failures[-1]}")

@@ -35,10 +35,8 @@ class Dem(Search):
         # A lake's shore will be a break line, which only a plate can honour.
         creases = constraints.breaklines or (BreakLines() if constraints.lakes else None)
         held = replace(constraints, streams=None, lakes=None, breaklines=creases)
-        choice, doubt = (
-            Automatic("none", never_negative=False, level_lines=False).choose(survey, grid, held, progress),
-            _doubt(survey, progress),
-        )
+        choice = Automatic("none", never_negative=False, level_lines=False).choose(survey, grid, held, progress)
+        doubt = _doubt(survey, progress)
 
         def drained(method: Method) -> Method:
             if isinstance(method, BetweenContours):

@@ -66,9 +66,12 @@ class Bed(Wrapper):
 
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
         assert constraints.shore is not None
-        shore, soundings = constraints.shore, survey.samples
-        soundings, grid = soundings[shore.contains(soundings.x, soundings.y)], grid_over(shore, self.method.cells(grid))
-        is_wet, cuts = shore.covers(grid), Cuts(shore.rings, grid)
+        shore = constraints.shore
+        soundings = survey.samples
+        soundings = soundings[shore.contains(soundings.x, soundings.y)]
+        grid = grid_over(shore, self.method.cells(grid))
+        is_wet = shore.covers(grid)
+        cuts = Cuts(shore.rings, grid)
         if not soundings or not is_wet.any():
             raise InputError(
                 "No sounding or no pixel lies within the shore. Check the shore's CRS, and the pixel size."
@@ -76,12 +79,14 @@ class Bed(Wrapper):
         # A sounding in a creek narrower than a pixel sees only land.
         node = cuts.visible_node(soundings.x, soundings.y)
         is_seen = (node >= 0) & is_wet.ravel()[node]
-        soundings, node = soundings[is_seen], node[is_seen]
+        soundings = soundings[is_seen]
+        node = node[is_seen]
         region = cuts.regions()[0]
         if unsounded := np.count_nonzero(is_wet & ~np.isin(region, region.ravel()[node])):
             fate = "a depth of 0" if self.fix_shore else "no value"
             progress.warn(f"Pixels of water that are cut off from all the soundings get {fate}: {unsounded:,} in all.")
-        plate, held = replace(self.method, cell_size=None), Constraints(barriers=shore.rings)
+        plate = replace(self.method, cell_size=None)
+        held = Constraints(barriers=shore.rings)
         if self.fix_shore:
             is_wet.ravel()[node] = False
             rim = _waterline(cuts, is_wet, self.zero, soundings)
@@ -90,10 +95,8 @@ class Bed(Wrapper):
             sigma = np.sqrt(
                 np.append(np.maximum(plate.smoothing / weight, _LEAST_SMOOTHING), np.full(len(rim), _LEAST_SMOOTHING))
             )
-            soundings, plate = (
-                soundings.joined(rim).replace(sigma=sigma),
-                replace(plate, smoothing=float(np.median(sigma) ** 2)),
-            )
+            soundings = soundings.joined(rim).replace(sigma=sigma)
+            plate = replace(plate, smoothing=float(np.median(sigma) ** 2))
         # Cutting a trial off at the water's level is far quicker than resting it there, and scores much the same.
         if not self.is_trial:
             held = replace(held, lower=self.zero) if self.down > 0 else replace(held, upper=self.zero)
@@ -106,8 +109,10 @@ class _Within(Surface):
     inner: Surface
 
     def __init__(self, inner: Surface, shore: Polygons, bed: Bed) -> None:
-        self.inner, self._shore = inner, shore
-        self.water_levels, self.grows_down = (bed.zero,), bed.down > 0
+        self.inner = inner
+        self._shore = shore
+        self.water_levels = (bed.zero,)
+        self.grows_down = bed.down > 0
 
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
         layers = np.where(self._shore.contains(x, y), self.inner.evaluate(x, y, derivatives), np.nan)
@@ -145,12 +150,14 @@ class Lake(Search):
 
     def choose(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Choice:
         assert constraints.shore is not None
-        shore, samples = constraints.shore, survey.samples_for(grid)
+        shore = constraints.shore
+        samples = survey.samples_for(grid)
         samples = samples[shore.contains(samples.x, samples.y)]
         if not samples:
             raise InputError("No sounding lies within the shore. Check both layers' positions and CRS.")
         zero, down = self._sense(samples, shore, progress)
-        whole, width = grid_over(shore, grid), shore.width()
+        whole = grid_over(shore, grid)
+        width = shore.width()
         designs: tuple[Design, ...] = _FOR_RIVERS if shore.area() > _RIVER * width**2 else _FOR_LAKES
         layout = Layout.of(samples)
         if designs is _FOR_LAKES and _runs_disagree(layout, progress):
@@ -162,7 +169,8 @@ class Lake(Search):
 
         folds = 5 if len(samples) > 500 else 2
         trials: list[Method] = [Bed(_plate(each, layout, cell), zero, down, self.fix_shore, True) for each in designs]
-        coarse, why = Grid.covering(whole.extent, cell), "It is the usual choice for such water"
+        coarse = Grid.covering(whole.extent, cell)
+        why = "It is the usual choice for such water"
         choice = by_validation(trials, why, layout, Survey.of_points(samples), coarse, constraints, progress, folds)
         # Cells of two pixels, or far finer than the gaps between soundings, hardly change the errors in those gaps.
         fold_cell = min(cell, max(2 * grid.pixel_height, layout.spacing / layout.metres_a_unit / 6))
@@ -182,7 +190,8 @@ class Lake(Search):
 
         Some soundings are always shallow, so the likelier reading is the one that puts them nearer to the surface.
         """
-        value, water = samples.value, self.shore_value
+        value = samples.value
+        water = self.shore_value
         low, middle, high = np.percentile(value, [2, 50, 98])
         # How far the shallowest are from the surface. Lying above it is far less likely than lying below.
         as_depths, as_heights = (max(gap, -4 * gap) for gap in (low if middle > 0 else -high, water - high))
@@ -200,7 +209,9 @@ class Lake(Search):
         if are_depths:
             zero, down, kind = (0.0, 1, "depths, positive down") if middle > 0 else (0.0, -1, "depths, negative down")
         else:
-            zero, down, kind = water, -1, f"heights of the bed, under water at {water:g}"
+            zero = water
+            down = -1
+            kind = f"heights of the bed, under water at {water:g}"
         progress.info(f"The soundings are taken to be {kind}.")
         if down * (middle - zero) < 0:
             raise InputError(f"As {kind}, most of the soundings lie above the water. Check SHORE_VALUE and SOUNDINGS.")
@@ -235,20 +246,24 @@ def _plate(design: Design, layout: Layout, cell: float) -> Tension:
 def grid_over(shore: Polygons, grid: Grid) -> Grid:
     """The same lattice, over all the water and a little land."""
     box = shore.rings.vertices.extent
-    (top, bottom), (left, right) = grid.row_at(np.array([box.north, box.south])), grid.column_at(np.array(box[:2]))
-    row, column = math.floor(top) - 2, math.floor(left) - 2
+    (top, bottom) = grid.row_at(np.array([box.north, box.south]))
+    (left, right) = grid.column_at(np.array(box[:2]))
+    row = math.floor(top) - 2
+    column = math.floor(left) - 2
     return grid.window(row, column, math.ceil(bottom) + 3 - row, math.ceil(right) + 3 - column)
 
 
 def _waterline(cuts: Cuts, is_wanted: Flags, zero: float, like: Samples) -> Samples:
     """The nearest point of the shore to each wanted pixel beside it, however many vertices the shore has."""
-    grid, found = cuts.grid, cuts.crossings
+    grid = cuts.grid
+    found = cuts.crossings
     links = np.vstack([cuts.links[found.step], cuts.links[found.step, ::-1]])
     share = np.append(found.fraction, 1 - found.fraction)
     order = np.flatnonzero(is_wanted.ravel()[links[:, 0]])
     order = order[np.argsort(share[order], kind="stable")]
     nearest = order[np.unique(links[order, 0], return_index=True)[1]]
     # Just short of the shore, so that it is on the water's side.
-    (row, column), share = np.divmod(links[nearest].T, grid.columns), 0.999 * share[nearest]
+    (row, column) = np.divmod(links[nearest].T, grid.columns)
+    share = 0.999 * share[nearest]
     x, y = (ends[0] + share * (ends[1] - ends[0]) for ends in (grid.x[column], grid.y[row]))
     return Samples(x, y, np.full(len(x), zero), ellipsoid=like.ellipsoid)

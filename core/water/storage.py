@@ -30,8 +30,11 @@ def ground_areas(grid: Grid, ellipsoid: Ellipsoid | None, projection: Projection
     figure = projection.ellipsoid if projection else ellipsoid
     if figure is None:
         return np.full(grid.shape, grid.pixel_width * grid.pixel_height)
-    box, dx, dy = grid.extent, grid.pixel_width / 2, grid.pixel_height / 2
-    across, up = np.linspace(box.west, box.east, 9), np.linspace(box.south, box.north, 9)
+    box = grid.extent
+    dx = grid.pixel_width / 2
+    dy = grid.pixel_height / 2
+    across = np.linspace(box.west, box.east, 9)
+    up = np.linspace(box.south, box.north, 9)
     x, y = (each.ravel() for each in np.meshgrid(across, up))
 
     def in_space(x: Floats, y: Floats) -> Floats:

@@ -12,10 +12,13 @@ from survey_files import check_random_file
 
 if __name__ == "__main__":
     import_as_drumhead()
-    deadline, tried, failed = time.monotonic() + float(sys.argv[1]), 0, 0
+    deadline = time.monotonic() + float(sys.argv[1])
+    tried = 0
+    failed = 0
     with tempfile.TemporaryDirectory() as folder:
         while time.monotonic() < deadline and failed < 10:
-            seed, tried = secrets.randbits(32), tried + 1
+            seed = secrets.randbits(32)
+            tried = tried + 1
             try:
                 check_random_file(Path(folder, "survey.txt"), seed)
             except Exception:

@@ -92,7 +92,8 @@ class Raster:
         stored = np.frombuffer(self.dataset.ReadRaster(), kind).reshape(shape if shape[0] > 1 else shape[1:])
         self.z = np.where(stored == self.dataset.GetRasterBand(1).GetNoDataValue(), np.nan, stored.astype(float))
         row, column = np.indices(self.z.shape[-2:])
-        self.x, self.y = west + (column + 0.5) * width, north + (row + 0.5) * height
+        self.x = west + (column + 0.5) * width
+        self.y = north + (row + 0.5) * height
 
     def at(self, x, y):
         from scipy.ndimage import map_coordinates
@@ -104,7 +105,9 @@ class Raster:
 class Log(QgsProcessingFeedback):
     def __init__(self):
         super().__init__()
-        self.infos, self.warnings, self.debugs = [], [], []
+        self.infos = []
+        self.warnings = []
+        self.debugs = []
 
     def pushInfo(self, text):
         self.infos.append(text)
@@ -155,7 +158,9 @@ class Runner:
     """Runs a tool. Its main output, and any given as True, get a fresh name."""
 
     def __init__(self, provider, folder):
-        self.provider, self.folder, self.count = provider, folder, 0
+        self.provider = provider
+        self.folder = folder
+        self.count = 0
 
     def __call__(self, tool, source, log=None, **values):
         algorithm = self.provider.algorithm(tool)
@@ -165,7 +170,8 @@ class Runner:
             if values.get(output.name()) is True:
                 name = str(self.folder / f"{output.name()}{self.count}.tif")
                 values[output.name()] = "memory:" if output.type() == "sink" else name
-        context, log = QgsProcessingContext(), log or Log()
+        context = QgsProcessingContext()
+        log = log or Log()
         context.setProject(QgsProject.instance())
         results, succeeded = algorithm.run(values, context, log, {}, False)
         assert succeeded

@@ -12,7 +12,8 @@ FRANKE_NODES = np.loadtxt(Path(__file__).with_name("franke_nodes.csv"), delimite
 
 
 def franke(x, y):
-    x, y = 9 * x, 9 * y
+    x = 9 * x
+    y = 9 * y
     hills = 0.75 * np.exp(-((x - 2) ** 2 + (y - 2) ** 2) / 4) + 0.75 * np.exp(-((x + 1) ** 2) / 49 - (y + 1) / 10)
     return hills + 0.5 * np.exp(-((x - 7) ** 2 + (y - 3) ** 2) / 4) - 0.2 * np.exp(-((x - 4) ** 2) - (y - 7) ** 2)
 
@@ -28,10 +29,8 @@ def layout(name, random, count=4000):
     if name == "flight lines":
         return np.tile(np.linspace(0, 1, count // 11), 11), np.repeat(np.linspace(0, 1, 11), count // 11)
     if name == "contours":
-        turn, radius = (
-            np.tile(np.arange(count // 8), 8) * 16 * np.pi / count,
-            np.repeat(np.arange(1, 9) / 18, count // 8),
-        )
+        turn = np.tile(np.arange(count // 8), 8) * 16 * np.pi / count
+        radius = np.repeat(np.arange(1, 9) / 18, count // 8)
         return 0.5 + radius * np.cos(turn), 0.5 + radius * np.sin(turn) * (1 + 0.1 * np.cos(3 * turn))
     return x, y
 
@@ -58,7 +57,8 @@ def differences(surface, x, y, h):
 
 class Messages:
     def __init__(self):
-        self.infos, self.warnings = [], []
+        self.infos = []
+        self.warnings = []
         self.progress = Progress(info=self.infos.append, debug=self.infos.append, warn=self.warnings.append)
 
     def __contains__(self, words):
@@ -75,5 +75,6 @@ def rough_ground(random, stretch=1.0):
 
 def crossing_tracks(ground, count=9):
     along, across = np.meshgrid(np.linspace(0, 100, 120), np.linspace(2, 98, count))
-    x, y = np.append(along, across + along / 50), np.append(across + along / 40, along)
+    x = np.append(along, across + along / 50)
+    y = np.append(across + along / 40, along)
     return x, y, ground(x, y), np.arange(len(x)) // 120

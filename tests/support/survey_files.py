@@ -17,17 +17,21 @@ def random_file(random):
     def pick(choices):
         return choices[random.integers(len(choices))]
 
-    count, places = int(random.integers(4, 40)), pick((0, 1, 2, 4))
+    count = int(random.integers(4, 40))
+    places = pick((0, 1, 2, 4))
     table = (random.uniform(-1, 1, (count, 3)) * 10.0 ** random.integers(1, 8, 3)).round(places)
     names = [f"{pick(('L', '', 'é'))}{n}" for n in (7, 8)]
     names = [names[2 * row // count] for row in range(count)]
-    delimiter, mark = pick((",", ";", "\t", " ", "   ", "|", ", ")), pick(".,")
+    delimiter = pick((",", ";", "\t", " ", "   ", "|", ", "))
+    mark = pick(".,")
     quote = '"' * ((mark == "," and "," in delimiter) or random.random() < 0.15)
     rows = [[name, *(f"{number:.{places}f}".replace(".", mark) for number in row)] for name, row in zip(names, table)]
     if random.random() < 0.25:
-        rows, names = [row[1:] for row in rows], None
+        rows = [row[1:] for row in rows]
+        names = None
     else:
-        order, case = random.permutation(4), pick((str, str.upper, str.lower))
+        order = random.permutation(4)
+        case = pick((str, str.upper, str.lower))
         rows = [[row[k] for k in order] for row in [list(map(case, pick(HEADERS))), *rows]]
     ending = delimiter * (random.random() < 0.15)
     lines = [delimiter.join(f"{quote}{cell}{quote}" for cell in row) + ending for row in rows]
@@ -73,7 +77,8 @@ def workbook(path, **sheets):
 
 def random_format(random, folder):
     """A file in one of the other formats: its path, its bytes, and its rows of x, y and value."""
-    count, kind = int(random.integers(4, 30)), random.integers(5)
+    count = int(random.integers(4, 30))
+    kind = random.integers(5)
     seconds = random.integers(-300_000, 300_000, 2) + random.integers(-900, 900, (count, 2))
     table = np.c_[seconds / 3600, random.integers(1, 9000, count) / 10]
     if kind == 0:
@@ -138,7 +143,8 @@ def check_random_file(path, seed):
     random = np.random.default_rng(seed)
     content, table, names = random_file(random)
     found, found_names = read(path, content)
-    assert found.tolist() == table.tolist() and found_names == names
+    assert found.tolist() == table.tolist()
+    assert found_names == names
     check_damage(path, content, path)
     path, content, table = random_format(random, path.parent)
     np.testing.assert_allclose(read(path, content)[0], table, rtol=0, atol=1e-9)

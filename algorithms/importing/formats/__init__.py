@@ -12,7 +12,8 @@ from ..rows import Rows, TextRows
 from ..text import TextFile
 from . import aseg, bln, gmt, mgd77, workbook
 
-_HEAD_LINES, _HEAD_SIZE = 10_000, 2_000_000
+_HEAD_LINES = 10_000
+_HEAD_SIZE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,9 @@ def open_rows(path: str, dialect: Dialect, wanted: Sequence[str], progress: Prog
         return workbook.read(path, dialect.sheet, wanted, progress), None
     path, definitions = aseg.files_of(path)
     file = TextFile(path, dialect.encoding)
-    lines, head, size = file.lines(progress), [], 0
+    lines = file.lines(progress)
+    head = []
+    size = 0
     for line in itertools.islice(lines, _HEAD_LINES):
         head.append(line)
         if (size := size + len(line)) > _HEAD_SIZE:

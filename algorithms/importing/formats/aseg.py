@@ -53,7 +53,8 @@ def read(definitions: str, lines: Iterator[str], label: str) -> ListedRows:
         for number, line in enumerate(lines, 1):
             if not line.strip() or line.lstrip().upper().startswith(other_types):
                 continue
-            cells, loose = [line[place].strip() for place, _ in columns], re.split(r"\s*,\s*|\s+", line.strip())
+            cells = [line[place].strip() for place, _ in columns]
+            loose = re.split(r"\s*,\s*|\s+", line.strip())
             if len(loose) == len(columns) and (are_numbers or len(line.rstrip()) != ends[-1]):
                 # Some programs keep to the names, and not to the widths.
                 cells = loose
@@ -72,7 +73,8 @@ def read(definitions: str, lines: Iterator[str], label: str) -> ListedRows:
 
 def _definitions(path: str) -> tuple[list[_Field], tuple[str, ...]]:
     """The fields of the data's records, and the words that start records of other types, such as comments."""
-    file, by_type = TextFile(path), dict[str, list[_Field]]()
+    file = TextFile(path)
+    by_type = dict[str, list[_Field]]()
     for number, line in enumerate(file.lines(Progress()), 1):
         found = _DEFINITION.fullmatch(line)
         fields = by_type.setdefault(found[1].upper(), []) if found else []

@@ -14,7 +14,8 @@ _HEADER = re.compile(r'\s*(\d{1,9})(?:[\s,;]+(?:-?1|0)\b(?!\.))?[\s,;]*(?:"([^"]
 
 
 def read(lines: Iterator[str], label: str, progress: Progress) -> ListedRows:
-    numbered, records = ((n, line) for n, line in enumerate(lines, 1) if line.strip(" \t,;")), list[Record]()
+    numbered = ((n, line) for n, line in enumerate(lines, 1) if line.strip(" \t,;"))
+    records = list[Record]()
     for start, header in numbered:
         found = _HEADER.fullmatch(header)
         if found is None:

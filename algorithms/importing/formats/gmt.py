@@ -16,11 +16,13 @@ def with_levels(rows: TextRows, head: list[str]) -> Rows:
         return rows
 
     def records() -> Iterator[Record]:
-        current, level = 0, ""
+        current = 0
+        level = ""
         for batch in rows.batches():
             for number, track, x, y in zip(batch.line_numbers, batch.tracks, *batch.columns):
                 if track != current:
-                    current, level = track, next(iter(_LEVEL.findall(rows.track_names[track])), "")
+                    current = track
+                    level = next(iter(_LEVEL.findall(rows.track_names[track])), "")
                     yield number, rows.track_names[track]
                 yield number, [x, y, level]
 

@@ -26,7 +26,8 @@ def is_one(path: str) -> bool:
 
 
 def read(path: str, wanted_sheet: str, wanted: Sequence[str], progress: Progress) -> TextRows:
-    label, tables = f"'{Path(path).name}'", {}
+    label = f"'{Path(path).name}'"
+    tables = {}
     with _sheets_of(path, label) as sheets:
         for name in _named(sheets, wanted_sheet, label) if wanted_sheet else sheets:
             lines = list(_lines(sheets[name], progress))
@@ -50,7 +51,8 @@ def _sheets_of(path: str, label: str) -> Iterator[dict[str, Any]]:
     driver = _DRIVERS[Path(path).suffix.lower()]
     # GDAL would take the first row for a header, and give each column one type.
     settings = {f"OGR_{driver}_HEADERS": "DISABLE", f"OGR_{driver}_FIELD_TYPES": "STRING"}
-    before, failures = {key: gdal.GetThreadLocalConfigOption(key, None) for key in settings}, []
+    before = {key: gdal.GetThreadLocalConfigOption(key, None) for key in settings}
+    failures = []
     for key, value in settings.items():
         gdal.SetThreadLocalConfigOption(key, value)
     gdal.PushErrorHandler(lambda level, _, text: failures.append(text) if level >= gdal.CE_Failure else None)
@@ -79,7 +81,8 @@ def _named(sheets: dict[str, Any], text: str, label: str) -> list[str]:
 
 def _lines(sheet: Any, progress: Progress) -> Iterator[str]:
     """One for each row, so that messages give the sheet's own row numbers."""
-    count, done = max(sheet.GetFeatureCount(), 1), 0
+    count = max(sheet.GetFeatureCount(), 1)
+    done = 0
     for feature in sheet:
         if done % 5000 == 0:
             progress.advance(done / count)

@@ -23,13 +23,16 @@ def looks_like_code(value: Floats) -> Flags:
 
 def no_data_codes(value: Floats) -> tuple[Flags, Flags]:
     """The values that are surely codes for 'no data', such as −9999 far from all others, and those that may be."""
-    is_code, (sure, possible) = looks_like_code(value), np.zeros((2, len(value)), bool)
+    is_code = looks_like_code(value)
+    (sure, possible) = np.zeros((2, len(value)), bool)
     others = value[~is_code & ~np.isnan(value)]
     if not len(others):
         # As on a day when no gauge was read.
         return (is_code & ((value < -998) | (value > 9998)),) * 2
     for code in np.unique(value[is_code]):
-        own, size, span = value == code, abs(code), np.ptp(others)
+        own = value == code
+        size = abs(code)
+        span = np.ptp(others)
         gap = max(others.min() - code, code - others.max())
         if gap > 0.1 * max(span, size) and (size > 10 or gap > span):
             possible |= own

@@ -9,10 +9,13 @@ from ..ellipsoid import longitudes_near
 from .codes import looks_like_code
 
 # In widths of the rest of the survey: where a position is remote, and where it cannot belong.
-_REMOTE, _FOREIGN = 3, 100
+_REMOTE = 3
+_FOREIGN = 100
 # In map units or metres. A nearer position may be a base station, and a farther group cannot be a second site.
-_DRIVEABLE, _ABROAD = 100_000, 1_000_000
-_MOST_FAR_SHARE, _FEWEST_IN_A_SITE = 0.1, 5
+_DRIVEABLE = 100_000
+_ABROAD = 1_000_000
+_MOST_FAR_SHARE = 0.1
+_FEWEST_IN_A_SITE = 5
 _SAMPLED = 20_000
 
 
@@ -37,12 +40,14 @@ def lost_positions(x: Floats, y: Floats, in_degrees: bool) -> tuple[Flags, Flags
     middle = float(np.median(east)), float(np.median(known.imag))
 
     def distance(x: Floats | float, y: Floats | float, start: tuple[float, float] = middle) -> Floats:
-        across, up = np.subtract(x, start[0]), np.subtract(y, start[1])
+        across = np.subtract(x, start[0])
+        up = np.subtract(y, start[1])
         if in_degrees:
             return 111_000 * np.hypot(longitudes_near(across, 0) * np.cos(np.radians(start[1])), up)
         return np.hypot(across, up)
 
-    radii, away = np.sort(distance(known.real, known.imag)), distance(x, y)
+    radii = np.sort(distance(known.real, known.imag))
+    away = distance(x, y)
     inner = len(radii) - max(int(_MOST_FAR_SHARE * len(radii)), len(radii) >= 5)
     # The survey reaches out as far as the first wide gap among its outermost positions.
     gaps = np.flatnonzero(np.diff(radii[inner - 1 :]) > 2 * _REMOTE * radii[inner - 1 : -1])
@@ -51,7 +56,10 @@ def lost_positions(x: Floats, y: Floats, in_degrees: bool) -> tuple[Flags, Flags
     lost |= (at_origin & (widths > max(0.2, 3 / len(known) ** 0.5))) | (is_coded & (widths > 0))
     remote = ~lost & (widths > _REMOTE)
     if remote.any():
-        x, y, away, widths = x[remote], y[remote], away[remote], widths[remote]
+        x = x[remote]
+        y = y[remote]
+        away = away[remote]
+        widths = widths[remote]
         # A sign is wrong, the two coordinates are exchanged, or one of them is lost.
         mended = (-x, y), (x, -y), (y, x), (np.where(x == 0, middle[0], x), np.where(y == 0, middle[1], y))
         is_slip = np.any([distance(*place) < 1.2 * reach for place in mended], axis=0)

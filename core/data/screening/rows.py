@@ -12,7 +12,8 @@ from ..samples import Samples
 from .positions import lost_positions
 from .zeros import false_zeros
 
-NO_VALUE, NO_POSITION = "no value", "no position"
+NO_VALUE = "no value"
+NO_POSITION = "no position"
 _REASONS = np.array(["", NO_VALUE, NO_POSITION, "lost position", "zero for no height"], object)
 _KEEP_THEM = "If they are real, turn off SKIP_DIRTY."
 
@@ -77,7 +78,8 @@ def warn_of_repeats(points: Samples, progress: Progress) -> None:
     if len(places) == len(points) or np.ptp(points.value) == 0:
         return
     scatter = np.bincount(own, (points.value - (np.bincount(own, points.value) / count)[own]) ** 2) / count
-    differs, most = scatter > 0.01 * points.value.var(), int(np.argmax(count * (scatter > 0)))
+    differs = scatter > 0.01 * points.value.var()
+    most = int(np.argmax(count * (scatter > 0)))
     if np.count_nonzero(differs) >= max(3, len(places) / 3):
         progress.warn(
             f"{np.count_nonzero(differs):,} of {len(places):,} positions have several different values, which are "

@@ -23,13 +23,16 @@ def false_zeros(places: Floats, value: Floats, part: Integers) -> tuple[Flags, F
 
     A shore or a dry gauge is neither. `part` numbers the line of each row, or is negative.
     """
-    is_zero, (false, doubtful) = value == 0, np.zeros((2, len(value)), bool)
+    is_zero = value == 0
+    (false, doubtful) = np.zeros((2, len(value)), bool)
     real = ~is_zero & ~no_data_codes(value)[1] if is_zero.any() else false
-    known, has_lines = value[real], (part[real] >= 0).any()
+    known = value[real]
+    has_lines = (part[real] >= 0).any()
     if len(known) < _FEWEST or np.ptp(known) == 0 or (known.min() < 0 < known.max() and not has_lines):
         return false, doubtful
     levels = np.unique(known)
-    gap, span = np.abs(levels).min(), np.ptp(levels)
+    gap = np.abs(levels).min()
+    span = np.ptp(levels)
     is_apart = levels[0] * levels[-1] > 0 and gap > 0.1 * span and gap > 2 * np.diff(levels).max()
     if not (is_apart or has_lines):
         return false, doubtful
@@ -41,7 +44,8 @@ def false_zeros(places: Floats, value: Floats, part: Integers) -> tuple[Flags, F
     run, other = cKDTree(places[thinned]).query(places[thinned], [2, 3, 4, 5])
     steepest = np.percentile(np.abs(value[thinned][other] - value[thinned, None]) / np.maximum(run, 1e-300), 95)
     run, near = cKDTree(places[real], balanced_tree=False).query(places[is_zero], 6)
-    drop, usual = np.abs(known[near]).min(axis=1), steepest * run[:, 0]
+    drop = np.abs(known[near]).min(axis=1)
+    usual = steepest * run[:, 0]
     is_pit = (drop > 3 * np.ptp(known[near], axis=1)) & ((drop > 5 * usual) | (gap > 2 * span))
     if not np.diff(value)[(np.diff(part) == 0) & (part[1:] >= 0)].any():
         # A label may lie so close to its contour that nothing else matters.

@@ -101,7 +101,8 @@ class Data:
         """The trend as unknowns of the mesh."""
         count = mesh.down.unknowns
         x, y = np.meshgrid(mesh.west + mesh.width * mesh.across.knots, mesh.north - mesh.height * mesh.down.knots)
-        unknowns, places = np.zeros((mesh.down.size, mesh.across.size)), _in_space(x.ravel(), y.ravel())
+        unknowns = np.zeros((mesh.down.size, mesh.across.size))
+        places = _in_space(x.ravel(), y.ravel())
         for down, across in itertools.product(range(count), repeat=2):
             if down + across < self.order:
                 slopes = self.trend.design(places, np.array([across, down, 0])) @ self.coefficients

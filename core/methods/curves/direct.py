@@ -37,16 +37,21 @@ class DirectSolver:
         raise ConvergenceError("The finite elements have no single solution. Raise the smoothing.")
 
     def solve(self, load: Floats) -> Floats:
-        x, ordered = self._equations.zeros(), inner(load).transpose(self._axes)
+        x = self._equations.zeros()
+        ordered = inner(load).transpose(self._axes)
         solution = linalg.cho_solve_banded((self._factor, True), ordered.ravel(), check_finite=False)
         inner(x).transpose(self._axes)[:] = solution.reshape(ordered.shape)
         return x
 
     def _band(self) -> Floats:
-        slot, table = self._equations.slot, self._equations.table
+        slot = self._equations.slot
+        table = self._equations.table
         if self._axes[0]:
-            slot, table = slot.T, table.swapaxes(2, 3)
-        columns, block, reach = slot.shape[1], table.shape[1], table.shape[2] // 2
+            slot = slot.T
+            table = table.swapaxes(2, 3)
+        columns = slot.shape[1]
+        block = table.shape[1]
+        reach = table.shape[2] // 2
         width = (reach * (columns + 1) + 1) * block
         band = np.zeros((slot.size, block * width))
         # Each of a node's rows starts one place later. With that undone, its neighbours' blocks line up.

@@ -19,13 +19,15 @@ from .fidelity import Fidelity
 from .mesh import Mesh
 
 # Beyond so many unknowns, or this share of the rectangle, multigrid on the whole rectangle is the quicker.
-_MOST_UNKNOWNS, _MOST_SHARE = 250_000, 0.6
+_MOST_UNKNOWNS = 250_000
+_MOST_SHARE = 0.6
 
 
 def elements_near(mask: Polygons, mesh: Mesh, reach: int, order: int) -> Flags | None:
     """Those within `reach` elements of the mask, for a mesh on the map. None if the whole rectangle should be used."""
     cells = Grid(mesh.west, mesh.north, mesh.width, mesh.height, mesh.across.elements, mesh.down.elements)
-    is_inside, outline = mask.covers(cells), mask.rings.sampled(min(mesh.width, mesh.height) / 2)
+    is_inside = mask.covers(cells)
+    outline = mask.rings.sampled(min(mesh.width, mesh.height) / 2)
     is_inside.ravel()[cells.cell_of(outline.x, outline.y)[cells.contains(outline.x, outline.y)]] = True
     is_near = ndimage.distance_transform_edt(~is_inside) <= reach + 0.5
     is_few = is_near.sum() * mesh.down.unknowns**2 <= _MOST_UNKNOWNS and is_near.mean() <= _MOST_SHARE
@@ -35,7 +37,8 @@ def elements_near(mask: Polygons, mesh: Mesh, reach: int, order: int) -> Flags |
 
 def solve_on(active: Flags, mesh: Mesh, fidelity: Fidelity, terms: Terms, progress: Progress) -> Floats:
     """The unknowns of the `active` elements, by a sparse factorisation. The others are 0."""
-    count, elements = mesh.down.unknowns, np.flatnonzero(active)
+    count = mesh.down.unknowns
+    elements = np.flatnonzero(active)
     one = Axis(np.arange(2.0), count)
     plain = sum(
         factor * np.kron(one.energy(down).toarray(), one.energy(across).toarray()) for factor, down, across in terms
@@ -43,7 +46,8 @@ def solve_on(active: Flags, mesh: Mesh, fidelity: Fidelity, terms: Terms, progre
     row, column = np.divmod(elements[:, None, None], mesh.across.elements)
     own = np.arange(2 * count)
     used, place = np.unique((count * row + own[:, None]) * mesh.across.size + count * column + own, return_inverse=True)
-    place, matrices = place.reshape(len(elements), -1), np.tile(plain, (len(elements), 1, 1))
+    place = place.reshape(len(elements), -1)
+    matrices = np.tile(plain, (len(elements), 1, 1))
     has_data = active.ravel()[fidelity.elements]
     fitted = np.searchsorted(elements, fidelity.elements[has_data])
     matrices[fitted] += fidelity.matrices[has_data]

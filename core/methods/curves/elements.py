@@ -71,7 +71,8 @@ class Axis:
 
     def matrix(self, position: Floats, derivative: int = 0) -> sparse.csr_matrix:
         """From the unknowns to the values at some positions."""
-        element, count = self.element_at(position), 2 * self.unknowns
+        element = self.element_at(position)
+        count = 2 * self.unknowns
         columns = self.unknowns * element[:, None] + np.arange(count)
         entries = (
             self.shapes(element, position, derivative).ravel(),
@@ -82,7 +83,8 @@ class Axis:
 
     def energy(self, order: int) -> sparse.csr_matrix:
         """The matrix of ∫(derivative of this order)²."""
-        (nodes, weights), widths = gauss_rule(2 * self.unknowns), np.diff(self.knots)
+        (nodes, weights) = gauss_rule(2 * self.unknowns)
+        widths = np.diff(self.knots)
         values = self.matrix((self.knots[:-1, None] + widths[:, None] * nodes).ravel(), order)
         total = values.T @ sparse.diags(np.outer(widths, weights).ravel()) @ values
         if order > self.unknowns and self.elements > 1:

@@ -31,7 +31,8 @@ class Equations:
     def of(cls, down: Axis, across: Axis, terms: Terms, fidelity: Fidelity) -> Equations:
         count = down.unknowns
         reach = 1 + (max(max(term[1:]) for term in terms) > count)
-        (kind_j, rows), (kind_i, columns) = _kinds(down, reach), _kinds(across, reach)
+        (kind_j, rows) = _kinds(down, reach)
+        (kind_i, columns) = _kinds(across, reach)
         plain = sum(
             factor * np.einsum("japc,ibqd->jiabpqcd", _bands(down, m, reach), _bands(across, n, reach))
             for factor, m, n in terms
@@ -40,7 +41,8 @@ class Equations:
         j, i = np.divmod(fidelity.elements, across.elements)
         corners = list(itertools.product((0, 1), repeat=2))
         touched = np.unique([(j + dj) * slot.shape[1] + i + di for dj, di in corners])
-        kinds, width = len(rows) * len(columns), 2 * reach + 1
+        kinds = len(rows) * len(columns)
+        width = 2 * reach + 1
         table = np.reshape(plain, (kinds, count, count, width, width, count, count))
         table = table[np.append(np.arange(kinds), slot.ravel()[touched])]
         slot.ravel()[touched] = kinds + np.arange(len(touched))
@@ -54,7 +56,8 @@ class Equations:
         return np.zeros((self.slot.shape[0] + 2 * BORDER, self.slot.shape[1] + 2 * BORDER, self.table.shape[1]))
 
     def load(self, fidelity: Fidelity) -> Floats:
-        load, count = self.zeros(), self.down.unknowns
+        load = self.zeros()
+        count = self.down.unknowns
         j, i = np.divmod(fidelity.elements, self.across.elements)
         corners = fidelity.loads.reshape(-1, 2, count, 2, count)
         for dj, di in itertools.product((0, 1), repeat=2):
@@ -67,7 +70,9 @@ class Equations:
         return inner(vector).reshape(*self.slot.shape, count, count).transpose(0, 2, 1, 3).reshape(self.down.size, -1)
 
     def to_vector(self, matrix: Floats) -> Floats:
-        vector, (rows, columns), count = self.zeros(), self.slot.shape, self.down.unknowns
+        vector = self.zeros()
+        (rows, columns) = self.slot.shape
+        count = self.down.unknowns
         inner(vector)[:] = matrix.reshape(rows, count, columns, count).transpose(0, 2, 1, 3).reshape(rows, columns, -1)
         return vector
 
@@ -88,7 +93,8 @@ def _kinds(axis: Axis, reach: int) -> tuple[Integers, Integers]:
 @lru_cache(maxsize=256)
 def _bands(axis: Axis, order: int, reach: int) -> Floats:
     """The rows of one axis's energy at a knot of each kind, shape (kinds, unknowns, width, unknowns)."""
-    count, knots = axis.unknowns, _kinds(axis, reach)[1]
+    count = axis.unknowns
+    knots = _kinds(axis, reach)[1]
     rows = axis.energy(order)[(count * knots[:, None] + np.arange(count)).ravel()].toarray()
     rows = np.pad(rows.reshape(len(knots), count, -1, count), ((0, 0), (0, 0), (reach, reach), (0, 0)))
     return np.array([row[:, knot : knot + 2 * reach + 1] for row, knot in zip(rows, knots)])

@@ -42,7 +42,8 @@ class Fidelity:
             return parts[0]
         elements = np.unique(np.concatenate([part.elements for part in parts]))
         size = parts[0].loads.shape[1]
-        matrices, loads = np.zeros((len(elements), size, size)), np.zeros((len(elements), size))
+        matrices = np.zeros((len(elements), size, size))
+        loads = np.zeros((len(elements), size))
         for part in parts:
             own = np.searchsorted(elements, part.elements)
             matrices[own] += part.matrices
@@ -52,7 +53,8 @@ class Fidelity:
     def _merged(self) -> Fidelity:
         if (np.diff(self.elements) > 0).all():
             return self
-        (elements, place), size = np.unique(self.elements, return_inverse=True), self.loads.shape[1]
+        (elements, place) = np.unique(self.elements, return_inverse=True)
+        size = self.loads.shape[1]
         summing = sparse.csr_matrix((np.ones(len(place)), (place, np.arange(len(place)))))
         matrices = summing @ self.matrices.reshape(-1, size * size)
         return Fidelity(elements, matrices.reshape(-1, size, size), summing @ self.loads)
@@ -61,12 +63,15 @@ class Fidelity:
     def at_nodes(cls, mesh: Mesh, x: Floats, y: Floats, value: Floats, weight: Floats, progress: Progress) -> Fidelity:
         """Each row holds quadrature nodes that lie in one element."""
         v, u = mesh.place(x, y)
-        j, i = mesh.down.element_at(v.mean(axis=1)), mesh.across.element_at(u.mean(axis=1))
-        element, size = j * mesh.across.elements + i, 4 * mesh.down.unknowns**2
+        j = mesh.down.element_at(v.mean(axis=1))
+        i = mesh.across.element_at(u.mean(axis=1))
+        element = j * mesh.across.elements + i
+        size = 4 * mesh.down.unknowns**2
 
         def summed(rows: Integers) -> Fidelity:
             progress.check()
-            down, across = mesh.down.shapes(j[rows, None], v[rows]), mesh.across.shapes(i[rows, None], u[rows])
+            down = mesh.down.shapes(j[rows, None], v[rows])
+            across = mesh.across.shapes(i[rows, None], u[rows])
             shapes = (down[..., None] * across[..., None, :]).reshape(len(rows), x.shape[1], size)
             weighted = (shapes * weight[rows, :, None]).transpose(0, 2, 1)
             return cls.total([cls(element[rows], weighted @ shapes, np.einsum("nkq,nq->nk", weighted, value[rows]))])

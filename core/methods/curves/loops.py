@@ -24,9 +24,11 @@ def _remainder(
     equations: Floats, width: int, load: Floats, x: Floats, j: int, i: int, near: Floats, out: Floats
 ) -> None:
     """The load less the product, for one node."""
-    block, run = len(out), width * len(out)
+    block = len(out)
+    run = width * len(out)
     for p in range(width):
-        row, kept = x[j + BORDER + p - width // 2, (i + BORDER - width // 2) * block :], near[p * run :]
+        row = x[j + BORDER + p - width // 2, (i + BORDER - width // 2) * block :]
+        kept = near[p * run :]
         for q in range(run):
             kept[q] = row[q]
     for a in range(block):
@@ -59,12 +61,14 @@ def relax(
     load: Floats, x: Floats, near: Floats, left: Floats,
 ) -> None:  # fmt: skip
     """Block Gauss-Seidel on rows too far apart to touch. Along each, such nodes are taken together too."""
-    block, stride = len(left), width // 2 + 1
+    block = len(left)
+    stride = width // 2 + 1
     for j in range(first_row + start * stride, first_row + stop * stride, stride):
         for turn in range(stride):
             for i in range(stride - 1 - turn if backward else turn, slot.shape[1], stride):
                 _remainder(table[slot[j, i]], width, load, x, j, i, near, left)
-                inverse, own = inverses[slot[j, i]], x[j + BORDER, (i + BORDER) * block :]
+                inverse = inverses[slot[j, i]]
+                own = x[j + BORDER, (i + BORDER) * block :]
                 for a in range(block):
                     total = 0.0
                     for b in range(block):
@@ -89,7 +93,9 @@ def _relax(
 
 def _remainders(slot: Integers, table: Floats, width: int, load: Floats, x: Floats, nodes: tuple[slice, ...]) -> Floats:
     """The load less the product, for a lattice of nodes."""
-    block, corner, (down, along) = table.shape[1], BORDER - width // 2, x.strides
+    block = table.shape[1]
+    corner = BORDER - width // 2
+    (down, along) = x.strides
     windows = as_strided(
         x[corner:, corner * block :], (*slot.shape, width, width * block), (down, block * along, down, along)
     )

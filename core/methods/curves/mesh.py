@@ -50,15 +50,21 @@ class MeshSurface(Surface):
     """The outer elements carry on for one more width. Beyond that, or off any `active` ones, it is undefined."""
 
     def __init__(self, mesh: Mesh, unknowns: Floats, active: Flags | None = None) -> None:
-        self.mesh, self.unknowns, self.active = mesh, unknowns, active
+        self.mesh = mesh
+        self.unknowns = unknowns
+        self.active = active
 
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
-        down, across, orders = self.mesh.down, self.mesh.across, DERIVATIVE_ORDERS[: 6 if derivatives else 1]
+        down = self.mesh.down
+        across = self.mesh.across
+        orders = DERIVATIVE_ORDERS[: 6 if derivatives else 1]
         windows = np.lib.stride_tricks.sliding_window_view(self.unknowns, (2 * down.unknowns,) * 2)
-        result, (v, u) = np.empty((len(orders), len(x))), self.mesh.place(x, y)
+        result = np.empty((len(orders), len(x)))
+        (v, u) = self.mesh.place(x, y)
         for start in range(0, len(x), _BATCH):
             rows = slice(start, start + _BATCH)
-            j, i = down.element_at(v[rows]), across.element_at(u[rows])
+            j = down.element_at(v[rows])
+            i = across.element_at(u[rows])
             patches = windows[j * down.unknowns, i * across.unknowns]
             for layer, (in_x, in_y) in enumerate(orders):
                 lines = np.einsum("nji,ni->nj", patches, across.shapes(i, u[rows], in_x))

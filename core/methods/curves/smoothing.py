@@ -21,9 +21,11 @@ from .fidelity import Fidelity
 from .mesh import Mesh, MeshSurface
 from .solver import Problem, memory_needed
 
-_FOLDS, _POINTS_A_FOLD = 5, 4
+_FOLDS = 5
+_POINTS_A_FOLD = 4
 # In elements: the shortest smoothing length that is tried, without tension and with it.
-_SHORTEST, _SHORTEST_IN_TENSION = 0.2, 0.05
+_SHORTEST = 0.2
+_SHORTEST_IN_TENSION = 0.05
 _MOST_SAMPLES = 50_000
 # A held-out contour is several times farther from the rest than any pixel is, which flatters smoothing.
 _CONTOUR_SHARE = 1 / 3
@@ -31,13 +33,15 @@ _CONTOUR_SHARE = 1 / 3
 
 def choose_energy(data: Data, mesh: Mesh, final_size: float, progress: Progress) -> Energy:
     """By trials on `mesh`, for use on elements of `final_size`."""
-    lines, least = data.survey.lines, Energy.over(_SHORTEST * min(final_size, data.spacing), data.order)
+    lines = data.survey.lines
+    least = Energy.over(_SHORTEST * min(final_size, data.spacing), data.order)
     if len(lines.starts()) + len(data.survey.points) / _POINTS_A_FOLD < _FOLDS or np.ptp(data.samples.value) == 0:
         progress.info("The data are too few or too plain to hold any out, so they are hardly smoothed.")
         return least
     are_contours = lines.level().sum() > 0.9 * len(lines.vertices) > 0
     trials = _Trials(data, mesh, progress)
-    plain, tensioned = _Search(mesh, has_tension=False), _Search(mesh, has_tension=True)
+    plain = _Search(mesh, has_tension=False)
+    tensioned = _Search(mesh, has_tension=True)
     trials.run([plain, tensioned] if data.order > 1 and not are_contours else [plain], progress)
     length, error = plain.best(trials.noise)
     if tensioned.errors:
@@ -53,7 +57,8 @@ class _Search:
     """Doubles the smoothing length until the error rises. `guesses` holds each fold's latest solution."""
 
     def __init__(self, mesh: Mesh, has_tension: bool) -> None:
-        shortest, self._has_tension = _SHORTEST_IN_TENSION if has_tension else _SHORTEST, has_tension
+        shortest = _SHORTEST_IN_TENSION if has_tension else _SHORTEST
+        self._has_tension = has_tension
         doublings = np.arange(math.log2(max(mesh.down.elements, mesh.across.elements) / shortest))
         self._lengths = shortest * mesh.height * 2.0**doublings
         self.errors: list[float] = []
@@ -79,13 +84,17 @@ class _Search:
 
 class _Trials:
     def __init__(self, data: Data, mesh: Mesh, progress: Progress) -> None:
-        self._data, self._mesh = data, mesh
+        self._data = data
+        self._mesh = mesh
         self.noise = 1e-6 * float(np.ptp(data.samples.value))
-        lines, points, step = data.survey.lines, data.survey.points, data.survey.natural_step(_MOST_SAMPLES)
+        lines = data.survey.lines
+        points = data.survey.points
+        step = data.survey.natural_step(_MOST_SAMPLES)
         line_fold, point_fold = _folds(lines, len(points))
         parts = [(lines[line_fold == k], points[point_fold == k]) for k in np.unique(np.append(line_fold, point_fold))]
         hidden = [own_points.joined(own_lines.sampled(step)) for own_lines, own_points in parts]
-        known, self._fold = reduce(Samples.joined, hidden), np.repeat(np.arange(len(parts)), list(map(len, hidden)))
+        known = reduce(Samples.joined, hidden)
+        self._fold = np.repeat(np.arange(len(parts)), list(map(len, hidden)))
         is_point = np.concatenate([np.arange(len(each)) < len(part[1]) for each, part in zip(hidden, parts)])
         self._hidden = known.replace(value=data.detrended(known.x, known.y, known.value))
         self._weights = np.where(is_point, data.spacing, step) * (
@@ -121,7 +130,8 @@ class _Trials:
     def _shared(self, calls: list[Callable[[], None]]) -> list[None]:
         # A fold that is left over has all the threads to itself.
         shared = len(calls) // thread_count() * thread_count() or len(calls)
-        down, across = self._mesh.down, self._mesh.across
+        down = self._mesh.down
+        across = self._mesh.across
         each = memory_needed(down.elements, across.elements, down.unknowns - 1, math.inf)
         shared = shared if memory.fits(min(shared, thread_count()) * each) else 0
         return side_by_side(calls[:shared]) + [call() for call in calls[shared:]]

@@ -33,7 +33,8 @@ _Transfer = tuple[sparse.csr_matrix, sparse.csr_matrix]
 
 def memory_needed(rows: int, columns: int, continuity: int, line_length: float) -> float:
     """`line_length` is in elements, with one for each point."""
-    block, nodes = (continuity + 1) ** 2, (rows + 1) * (columns + 1)
+    block = (continuity + 1) ** 2
+    nodes = (rows + 1) * (columns + 1)
     if block * nodes <= DIRECT_SIZE:
         return (300 + 8.0 * (min(rows, columns) + 3)) * block**2 * nodes
     return 8.0 * block * (14 * nodes + 50 * block * min(nodes, 2 * line_length))
@@ -74,11 +75,15 @@ class Problem:
         if len(self._levels) == 1:
             return equations.to_matrix(cycle.apply(load))
         x = equations.zeros() if start is None else equations.to_vector(start)
-        direction, energy = equations.zeros(), 1.0
-        residual, none, first = cycle.residual(load, x), equations.zeros(), 0.0
+        direction = equations.zeros()
+        energy = 1.0
+        residual = cycle.residual(load, x)
+        none = equations.zeros()
+        first = 0.0
         for iteration in range(1, _MOST_ITERATIONS):
             guess = cycle.apply(residual)
-            previous, energy = energy, _dot(guess, residual)
+            previous = energy
+            energy = _dot(guess, residual)
             if energy == 0:
                 return equations.to_matrix(x)
             direction = guess + energy / previous * direction
@@ -110,7 +115,8 @@ class _Cycle:
     """A symmetric approximation to the inverse of one level's equations. It is exact on the coarsest."""
 
     def __init__(self, equations: Equations, transfer: _Transfer | None, progress: Progress) -> None:
-        self.equations, self._progress = equations, progress
+        self.equations = equations
+        self._progress = progress
         self.coarse: _Cycle | None = None
         table = equations.table
         self._arrays = equations.slot, table.reshape(len(table), table.shape[1], -1), table.shape[2]
@@ -123,7 +129,9 @@ class _Cycle:
     def apply(self, load: Floats) -> Floats:
         if self.coarse is None:
             return self._exact.solve(load)
-        equations, coarse, x = self.equations, self.coarse.equations, self.equations.zeros()
+        equations = self.equations
+        coarse = self.coarse.equations
+        x = self.equations.zeros()
         self._relax(load, x, backward=0)
         left = self._down.T @ equations.to_matrix(self.residual(load, x))
         change = coarse.to_matrix(self.coarse.apply(coarse.to_vector((self._across.T @ left.T).T)))
@@ -139,7 +147,8 @@ class _Cycle:
         return out
 
     def _relax(self, load: Floats, x: Floats, backward: int) -> None:
-        rows, stride = len(self.equations.slot), self.equations.table.shape[2] // 2 + 1
+        rows = len(self.equations.slot)
+        stride = self.equations.table.shape[2] // 2 + 1
         # Coarse levels cost little, and the data are stiffest there.
         sweeps = min(2 * int(max(self.equations.down.unit, self.equations.across.unit)), 8)
         for first_row in [*range(stride)[:: -1 if backward else 1]] * sweeps:

@@ -34,7 +34,8 @@ from .springs import solve_within
 
 _TOLERANCE = 1e-5
 # The most unknowns of an automatic mesh, and of the one on which ε is chosen.
-_AUTOMATIC_SIZE, _TRIAL_SIZE = 600_000, 60_000
+_AUTOMATIC_SIZE = 600_000
+_TRIAL_SIZE = 60_000
 # The least ε, in elements, that the direct and the iterative solver can cope with.
 _LEAST_SMOOTHING = {True: 1e-9, False: 1e-4}
 
@@ -43,8 +44,12 @@ class CurveSurface(Surface):
     """Its attributes are the options of `fit` as they were used."""
 
     def __init__(self, surface: Surface, mesh: Mesh, energy: Energy, margin: int) -> None:
-        self._surface, self.mesh, self.element_size, self.margin = surface, mesh, mesh.height, margin
-        self.smoothing, self.tension_length = energy.smoothing, energy.tension_length
+        self._surface = surface
+        self.mesh = mesh
+        self.element_size = mesh.height
+        self.margin = margin
+        self.smoothing = energy.smoothing
+        self.tension_length = energy.tension_length
 
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
         return self._surface.evaluate(x, y, derivatives)
@@ -137,7 +142,9 @@ def fit(
     progress = progress.part(0.6 * (smoothing is None), 1)
 
     fidelity = data.fidelity(mesh, data.survey.lines, data.survey.points, progress)
-    terms, span, trend = energy.terms(mesh, data.is_determined), float(np.ptp(data.samples.value)), data.trend_on(mesh)
+    terms = energy.terms(mesh, data.is_determined)
+    span = float(np.ptp(data.samples.value))
+    trend = data.trend_on(mesh)
     on_map = replace(mesh, west=extent.west + box.west / aspect, north=extent.north + box.north, width=size / aspect)
     active = elements_near(mask, on_map, max(margin, math.ceil(2 * data.spacing / size)), order) if mask else None
     if active is not None:
@@ -155,7 +162,8 @@ def fit(
         return CurveSurface(
             MeshSurface(on_map, solve([], _TOLERANCE, None, progress) + trend, active), on_map, energy, margin
         )
-    bounds, stiffness = bands(grid), max(energy.in_elements(size), 0.1)
+    bounds = bands(grid)
+    stiffness = max(energy.in_elements(size), 0.1)
     unknowns = solve_within(solve, on_map, trend, grid, bounds, stiffness, span, progress)
     return CurveSurface(
         BoundedSurface(MeshSurface(on_map, unknowns + trend, active), grid, bounds), on_map, energy, margin
@@ -165,7 +173,8 @@ def fit(
 def _energy(
     data: Data, mesh: Mesh, box: Extent, smoothing: float | None, tension_length: float | None, progress: Progress
 ) -> Energy:
-    size, order = mesh.height, data.order
+    size = mesh.height
+    order = data.order
     if smoothing is None:
         continuity = max(order - 1, 1)
         trial = Mesh.covering(box, max(size, _trial_size(data, box, continuity)), continuity)
@@ -194,7 +203,8 @@ def _require_orders(continuity: int, order: int) -> None:
 
 def _union(data: Extent, grid: Grid) -> Extent:
     """To the east and south the pixels' centres are enough, so that a grid's rounding adds no elements."""
-    east, south = max(data.east, float(grid.x[-1])), min(data.south, float(grid.y[-1]))
+    east = max(data.east, float(grid.x[-1]))
+    south = min(data.south, float(grid.y[-1]))
     return Extent(min(data.west, grid.west), east, south, max(data.north, grid.north))
 
 

@@ -32,7 +32,8 @@ def solve_within(
 ) -> Floats:
     """The unknowns less `trend`. `stiffness` is that of the elements themselves."""
     stride = max(1, int(mesh.height / grid.pixel_height / _MOST_ALONG_AN_ELEMENT))
-    west, north = grid.west + (1 - stride) / 2 * grid.pixel_width, grid.north - (1 - stride) / 2 * grid.pixel_height
+    west = grid.west + (1 - stride) / 2 * grid.pixel_width
+    north = grid.north - (1 - stride) / 2 * grid.pixel_height
     rows, columns = bounds.lower[::stride, ::stride].shape
     pixels = Grid(west, north, stride * grid.pixel_width, stride * grid.pixel_height, columns, rows)
     lower, upper = (
@@ -51,7 +52,8 @@ def solve_within(
         )
         progress.check()
         unknowns = solve([springs], _SETTLED / 10, unknowns, progress.without_bar().muted())
-        before, values = values, MeshSurface(mesh, unknowns).on(pixels)
+        before = values
+        values = MeshSurface(mesh, unknowns).on(pixels)
         if np.abs(values - before).max() <= _SETTLED * span:
             break
     return unknowns

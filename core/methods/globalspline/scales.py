@@ -24,8 +24,10 @@ from ...solvers.radial.table import tabulate
 
 # What the dense and the iterative solver can cope with, for a kernel that is about 1 at its length scale.
 _LEAST_EIGENVALUE = (1e-8, 1e-5)
-_CROWDS, _IN_A_CROWD = 12, 16
-_IN_A_SET, _FEWEST_TO_SMOOTH = 200, 30
+_CROWDS = 12
+_IN_A_CROWD = 16
+_IN_A_SET = 200
+_FEWEST_TO_SMOOTH = 30
 _GAPS_SPANNED = 3
 _NUGGETS = np.append(0, np.geomspace(1e-6, 100, 161))
 
@@ -34,12 +36,16 @@ def for_flat_kernel(
     kernel: Kernel, sites: Sites, degree: int, smoothing: float | None, progress: Progress
 ) -> tuple[float, float | None]:
     """The length and the smoothing. That stays as given, unless it was not and an exact surface would ring."""
-    length, spacing = _likeliest_length(kernel, sites, degree, smoothing or 0, progress), sites.typical_spacing()
-    shortest, trials, local_degree = 0.6 * spacing, spacing * np.geomspace(0.25, 4, 9), min(degree, 1)
+    length = _likeliest_length(kernel, sites, degree, smoothing or 0, progress)
+    spacing = sites.typical_spacing()
+    shortest = 0.6 * spacing
+    trials = spacing * np.geomspace(0.25, 4, 9)
+    local_degree = min(degree, 1)
     if isinstance(kernel, Gaussian):
         # It sinks to the trend in any gap that it does not span, and a patch's own plane would hide that.
         shortest = max(shortest, _GAPS_SPANNED * _typical_gap(sites))
-        trials, local_degree = shortest * np.geomspace(1, 3, 5), 0
+        trials = shortest * np.geomspace(1, 3, 5)
+        local_degree = 0
     if isinstance(kernel, Multiquadric) or length >= shortest:
         return length, smoothing
     if smoothing is None and len(sites) >= _FEWEST_TO_SMOOTH:
@@ -64,7 +70,8 @@ def _best_on_patches(
     kernel: Kernel, sites: Sites, degree: int, lengths: Floats, progress: Progress
 ) -> tuple[float, float]:
     """The length and smoothing with the least error. Neighbours are held out together, as the gaps are what rings."""
-    smoothings, table = np.array([1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 1]), tabulate(kernel)
+    smoothings = np.array([1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 1])
+    table = tabulate(kernel)
     cells = np.floor(sites.points / (sites.typical_spacing() / 2))
     patches = cover(sites, np.unique(cells, axis=0, return_inverse=True)[1].ravel())
     costs = []
@@ -84,7 +91,8 @@ def _likeliest_length(kernel: Kernel, sites: Sites, degree: int, smoothing: floa
     # Spread over the densest twentieth, so that one freak cluster does not decide.
     crowded = np.argsort(distances[:, :5].max(axis=1))[np.linspace(0, len(near) / 20, _CROWDS).astype(int)]
     crowds = [Contrasts.of(sites[rows], 0) for rows in near[crowded]]
-    least, longest = _LEAST_EIGENVALUE[len(sites) > ONE_SEGMENT], 10 * spacing
+    least = _LEAST_EIGENVALUE[len(sites) > ONE_SEGMENT]
+    longest = 10 * spacing
 
     def least_eigenvalue(length: float) -> float:
         return float(np.median([crowd.modes(tabulate(kernel), np.eye(3) / length)[0][0] for crowd in crowds]))
@@ -102,7 +110,8 @@ def variogram(
     kernel: Kernel, sites: Sites, degree: int, length: float | None, nugget: float | None, progress: Progress
 ) -> tuple[float, float]:
     """The most likely range and nugget, where they are not given. A linear variogram has no range."""
-    spacing, size = sites.typical_spacing(), float(np.ptp(sites.points, axis=0).max()) or 1.0
+    spacing = sites.typical_spacing()
+    size = float(np.ptp(sites.points, axis=0).max()) or 1.0
     length = length or (spacing if isinstance(kernel, Cone) else None)
     if length is not None and nugget is not None:
         return length, nugget
@@ -159,7 +168,8 @@ def _sets_at_all_scales(sites: Sites, degree: int) -> list[Contrasts]:
     """All of a few sites. Otherwise random sets from ever smaller areas, lest the nearest neighbours alone decide."""
     if len(sites) <= 2 * _IN_A_SET:
         return [Contrasts.of(sites, degree)]
-    random, sets = np.random.default_rng(2002), []
+    random = np.random.default_rng(2002)
+    sets = []
     # In an order that does not depend on the rows'.
     order = np.lexsort(sites.points.T)
     points = sites.points[order]

@@ -23,9 +23,12 @@ from ...solvers.radial.trend import Trend, orthonormal
 
 MOST_NODES = 100_000
 _MARGIN = 8
-_LEAST_DAMPING, _DAMPINGS, _PROBES = 1e-6, np.geomspace(1e-3, 10, 9), 16
+_LEAST_DAMPING = 1e-6
+_DAMPINGS = np.geomspace(1e-3, 10, 9)
+_PROBES = 16
 # In the iteration, values at the sites are interpolated from a finer lattice. That is good to 2e-5 at the cut-off.
-_FINER, _TAPS = 8, 6
+_FINER = 8
+_TAPS = 6
 _MOST_ITERATIONS = 5000
 # For each entry of a jet that is not 0: how often it is differentiated along x and y.
 _ORDERS = {0: (0, 0), 1: (1, 0), 2: (0, 1), 4: (2, 0), 5: (1, 1), 7: (0, 2)}
@@ -111,20 +114,20 @@ class _Problem:
         places = points[:, :2] - low
         self.shape = tuple(np.ceil(places.max(axis=0) - 1e-9).astype(int) + 1 + _MARGIN)
         self.nodes = low[0] + np.arange(self.shape[0]), low[1] + np.arange(self.shape[1])
-        self._data, self._span = root * data, float(np.ptp(data))
+        self._data = root * data
+        self._span = float(np.ptp(data))
         self._refine = [np.sinc(np.arange(_FINER * size)[:, None] / _FINER - np.arange(size)) for size in self.shape]
         self._sample = _interpolation(_FINER * places, _FINER * np.array(self.shape), _TAPS, root)
-        self._cubic, self._ranks = (
-            _interpolation(places, np.array(self.shape), 4, root),
-            np.argsort(np.lexsort(points.T)),
-        )
+        self._cubic = _interpolation(places, np.array(self.shape), 4, root)
+        self._ranks = np.argsort(np.lexsort(points.T))
         along = [sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (size, size)) for size in self.shape]
         laplacian = sparse.kronsum(along[1], along[0], "csr")
         self._bending = laplacian @ laplacian
 
     def damping_by_gcv(self, progress: Progress) -> float:
         """Generalised cross-validation of cubic interpolation, which is all but the same and is solved directly."""
-        count, scores = len(self._data), []
+        count = len(self._data)
+        scores = []
         # Random signs give the trace (Hutchinson). They are dealt in an order that does not depend on the rows'.
         signs = np.random.default_rng(2002).choice([-1.0, 1.0], (count, _PROBES))[self._ranks]
         pulls = self._cubic.T @ np.column_stack([self._data, signs])
@@ -145,8 +148,11 @@ class _Problem:
         def bent(lattice: Floats) -> Floats:
             return damping * (self._bending @ lattice.ravel()).reshape(self.shape)
 
-        factors, residual = self._factors(max(damping, 1e-3)), self._to_nodes(self._data)
-        values, direction, energy = np.zeros(self.shape), np.zeros(self.shape), 1.0
+        factors = self._factors(max(damping, 1e-3))
+        residual = self._to_nodes(self._data)
+        values = np.zeros(self.shape)
+        direction = np.zeros(self.shape)
+        energy = 1.0
         # The preconditioner is stiffer than the equations by at most this, so its correction is too small by it.
         understatement = 4 * max(1e-3 / damping, 1)
         for iteration in range(_MOST_ITERATIONS):
@@ -155,11 +161,13 @@ class _Problem:
             if error <= tolerance:
                 return values, iteration
             progress.advance(math.log(min(error, 1)) / math.log(tolerance))
-            previous, energy = energy, float(np.vdot(guess, residual))
+            previous = energy
+            energy = float(np.vdot(guess, residual))
             direction = guess + energy / previous * direction
             image = self._to_nodes(self._at_sites(direction)) + bent(direction)
             step = energy / np.vdot(direction, image)
-            values, residual = values + step * direction, residual - step * image
+            values = values + step * direction
+            residual = residual - step * image
         raise ConvergenceError(
             f"After {_MOST_ITERATIONS:,} iterations the sinc surface is still {error:.2g} of the data's range from its "
             "solution. Raise the smoothing or the length scale."
@@ -176,7 +184,8 @@ class _Problem:
 def _interpolation(places: Floats, shape: np.ndarray, taps: int, factors: Floats) -> sparse.csr_matrix:
     """Lagrange interpolation from a lattice to `places`, with each row times its factor."""
     first = np.floor(places).astype(np.int32) - (taps // 2 - 1)
-    weights, tap = np.ones((len(places), 2, taps)), np.arange(taps, dtype=np.int32)
+    weights = np.ones((len(places), 2, taps))
+    tap = np.arange(taps, dtype=np.int32)
     for other in range(taps):
         weights[..., tap != other] *= (places - first - other)[..., None] / (tap[tap != other] - other)
     entries = (factors[:, None] * weights[:, 0])[:, :, None] * weights[:, 1, None]

@@ -20,7 +20,9 @@ from ...solvers.radial.solver import Solution
 
 # A tolerance above this share of the range is meant to smooth.
 LOOSE = 1e-3
-_WHOLE, _PATCHES, _IN_A_PATCH = 1500, 16, 400
+_WHOLE = 1500
+_PATCHES = 16
+_IN_A_PATCH = 400
 _MOST_TRIES = 12
 
 
@@ -31,7 +33,8 @@ def by_gcv(kernel: Kernel, sites: Sites, degree: int, progress: Progress) -> flo
         ordered = sites.points[np.lexsort(sites.points.T)]
         middles = ordered[np.random.default_rng(1979).integers(len(sites), size=_PATCHES)]
         patches = list(cKDTree(sites.points, balanced_tree=False).query(middles, _IN_A_PATCH)[1])
-    sets, table = [Contrasts.of(sites[rows], degree) for rows in patches], table_for(kernel, sites)
+    sets = [Contrasts.of(sites[rows], degree) for rows in patches]
+    table = table_for(kernel, sites)
     modes = side_by_side([partial(each.modes, table, np.eye(3)) for each in sets])
     sizes = np.maximum(np.concatenate([own for own, _ in modes]), 0)
     if not sizes.any():
@@ -54,14 +57,18 @@ def within(
     Billings et al. get such a surface by stopping GMRES early. The solvers here fit rough and smooth parts alike from
     their first step, so the same end is reached by a search on the smoothing.
     """
-    allowed, smoothing, low, high = tolerance * float(np.ptp(sites.value)), 0.1, 0.0, math.inf
+    allowed = tolerance * float(np.ptp(sites.value))
+    smoothing = 0.1
+    low = 0.0
+    high = math.inf
     best: tuple[float, Solution] | None = None
     for done in range(_MOST_TRIES if allowed else 0):
         inner = progress.part(1 - 0.7**done, 1 - 0.7 ** (done + 1)).muted()
         try:
             solution = solve(smoothing, min(tolerance / 50, 1e-4), inner)
         except (UnstableError, ConvergenceError):
-            low, share = smoothing, 0.1
+            low = smoothing
+            share = 0.1
         else:
             share = float(np.abs(solution.field.jets(sites.points, False, inner)[:, 0] - sites.value).max()) / allowed
             low, high, best = (smoothing, high, (smoothing, solution)) if share <= 1 else (low, smoothing, best)

@@ -33,15 +33,20 @@ from ...solvers.radial.table import tabulate
 from ...solvers.radial.trend import Trend
 from ...validation.folds import Layout
 
-_MOST_DIRECT, _MOST_UNTHINNED = 6000, 20_000
+_MOST_DIRECT = 6000
+_MOST_UNTHINNED = 20_000
 # A point is softened over this share of the depth, which changes its field at the stations by 1 part in 20,000.
 _SOFT = 0.01
-_ORDER, _MOST_STEPS, _LEAST_TOLERANCE = 7, 25, 3e-4
+_ORDER = 7
+_MOST_STEPS = 25
+_LEAST_TOLERANCE = 3e-4
 # Depths are in spacings of the stations or lines.
-_DEPTHS, _SMOOTHINGS = np.geomspace(0.5, 8, 7), (1e-6, 1e-4, 1e-3, 1e-2, 0.1)
+_DEPTHS = np.geomspace(0.5, 8, 7)
+_SMOOTHINGS = (1e-6, 1e-4, 1e-3, 1e-2, 0.1)
 # With less smoothing the weights are so large that the fast sums lose the field among them.
 _LEAST_ITERATED = 1e-3
-_PATCHES, _IN_A_PATCH = 10, 300
+_PATCHES = 10
+_IN_A_PATCH = 300
 
 
 class SourceSurface(ChartedSurface):
@@ -58,13 +63,11 @@ class SourceSurface(ChartedSurface):
         progress: Progress,
     ) -> None:
         super().__init__(field, replace(chart, embed=partial(_raised, chart.embed, height)), progress)
-        self.height, self.length_scale, self.smoothing, self.iterations, self._ground = (
-            height,
-            depth,
-            smoothing,
-            iterations,
-            chart,
-        )
+        self.height = height
+        self.length_scale = depth
+        self.smoothing = smoothing
+        self.iterations = iterations
+        self._ground = chart
 
     def at_samples(self, samples: Samples) -> Floats:
         return self.field.jets(self._ground.place(samples.x, samples.y, samples.z), False, self._progress)[:, 0]
@@ -138,13 +141,15 @@ def _best_on_patches(
     sites: Sites, spacing: float, is_on_lines: bool, pairs: list[tuple[float, float]], progress: Progress
 ) -> tuple[float, float]:
     """The depth and smoothing that best predict held-out stations, or stretches of line as long as the gaps."""
-    tree, count = cKDTree(sites.points[:, :2]), min(_IN_A_PATCH, len(sites))
+    tree = cKDTree(sites.points[:, :2])
+    count = min(_IN_A_PATCH, len(sites))
     middles = np.random.default_rng(2002).permutation(len(sites))[: min(_PATCHES, -(-2 * len(sites) // count) - 1)]
     patches = [sites[np.atleast_1d(rows)] for rows in tree.query(tree.data[middles], count)[1]]
 
     def cost(patch: Sites, depth: float, smoothing: float) -> float:
         inverse = linalg.inv(_bordered(patch, depth, smoothing, np.ones((count, 1))))[:count, :count]
-        weights, inner = inverse @ patch.value, count if count == len(sites) else count // 2
+        weights = inverse @ patch.value
+        inner = count if count == len(sites) else count // 2
         if not is_on_lines:
             return float(np.sum((weights / inverse.diagonal())[:inner] ** 2))
         cell = np.floor(patch.points[:, :2] / spacing) @ [1, 1j]
@@ -186,8 +191,10 @@ def _iteratively(
     tolerance: float, sites: Sites, smoothing: float, trend: Trend, progress: Progress
 ) -> tuple[Field, int]:
     """By generalised conjugate residuals, until the RMS misfit of the equations is within `tolerance` of the range."""
-    kernel, plain = EquivalentSource(), _field(sites, np.zeros(len(sites)), trend, np.zeros(len(trend.powers)))
-    flat, quiet = replace(sites, points=sites.points * [_SOFT, _SOFT, 0]), progress.without_bar().muted()
+    kernel = EquivalentSource()
+    plain = _field(sites, np.zeros(len(sites)), trend, np.zeros(len(trend.powers)))
+    flat = replace(sites, points=sites.points * [_SOFT, _SOFT, 0])
+    quiet = progress.without_bar().muted()
     level = iterative.Equations(
         kernel,
         plain.table,
@@ -199,7 +206,8 @@ def _iteratively(
         quiet,
     )
     curve = Curve.through(plain.centres, 3, 2 / _SOFT + float(np.ptp(plain.centres, axis=0).max()))
-    tree, basis = Tree(kernel, plain.table, curve), np.linalg.qr(trend.design(sites.points))[0]
+    tree = Tree(kernel, plain.table, curve)
+    basis = np.linalg.qr(trend.design(sites.points))[0]
 
     def product(weights: Floats) -> Floats:
         sums = TreeSum(tree, _ORDER, weights[curve.order] / _SOFT, trend, plain.coefficients).jets(
@@ -207,11 +215,10 @@ def _iteratively(
         )
         return sums[:, 0] + smoothing * sites.variance * weights
 
-    weights, steps = np.zeros(len(sites)), list[tuple[Floats, Floats]]()
-    left, allowed = (
-        sites.value - basis @ (sites.value @ basis),
-        tolerance * np.ptp(sites.value) + 1e-12 * np.abs(sites.value).max(),
-    )
+    weights = np.zeros(len(sites))
+    steps = list[tuple[Floats, Floats]]()
+    left = sites.value - basis @ (sites.value @ basis)
+    allowed = tolerance * np.ptp(sites.value) + 1e-12 * np.abs(sites.value).max()
     while (misfit := float(np.sqrt(np.mean(left**2)))) > allowed and len(steps) < _MOST_STEPS:
         progress.advance(1 - 0.7 ** len(steps))
         step = level.weights_for(left, 0.1 * misfit / np.ptp(left), quiet)
@@ -220,9 +227,11 @@ def _iteratively(
         image = product(step)
         image -= basis @ (image @ basis)
         for earlier, its_image in steps:
-            step, image = step - (image @ its_image) * earlier, image - (image @ its_image) * its_image
+            step = step - (image @ its_image) * earlier
+            image = image - (image @ its_image) * its_image
         steps.append((step / np.linalg.norm(image), image / np.linalg.norm(image)))
-        weights, left = weights + (left @ steps[-1][1]) * steps[-1][0], left - (left @ steps[-1][1]) * steps[-1][1]
+        weights = weights + (left @ steps[-1][1]) * steps[-1][0]
+        left = left - (left @ steps[-1][1]) * steps[-1][1]
     if not misfit <= allowed:
         raise ConvergenceError(
             f"The sources still miss the data by {misfit:.3g} after {len(steps)} iterations, because neighbouring "

@@ -51,7 +51,9 @@ class GlobalSurface(ChartedSurface):
         self, field: Field, chart: Chart, progress: Progress, length_scale: float, smoothing: float, iterations: int
     ) -> None:
         super().__init__(field, chart, progress)
-        self.length_scale, self.smoothing, self.iterations = length_scale, smoothing, iterations
+        self.length_scale = length_scale
+        self.smoothing = smoothing
+        self.iterations = iterations
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,7 +87,8 @@ class GlobalSpline(Method):
     def for_tiles(self, survey: Survey, grid: Grid, progress: Progress) -> GlobalSpline:
         if self.height is not None or survey.points.z is not None:
             raise InputError("A field at another height depends on all the data at once. Do without tiles or heights.")
-        method, is_fixed = self, self.kernel in (*_DUCHON, "tension", "linear")
+        method = self
+        is_fixed = self.kernel in (*_DUCHON, "tension", "linear")
         if is_fixed:
             method = replace(self, length_scale=self.length_scale or spacing_of(survey, Sites.typical_spacing))
         found = fit(pilot(survey, grid)[0].samples, **method._as_keywords(), progress=progress)
@@ -141,7 +144,8 @@ def fit(
     else:
         length = length_scale or (sinc.default_spacing(sites) if kernel == "sinc" else sites.typical_spacing())
     progress.info(f"Fitting {len(sites):,} points, with a length scale of {spelled(length, 6, progress.unit)}.")
-    sites, chart = sites.transformed(np.eye(3) / length), chart.stretched(shape / length)
+    sites = sites.transformed(np.eye(3) / length)
+    chart = chart.stretched(shape / length)
     trend = Trend.spanning(sites.points, degree)
     trend.warn_if_flat(2, progress)
     if kernel == "sinc":

@@ -17,12 +17,16 @@ _LONGEST_TIP = 12
 
 def cut_by(barriers: Lines, grid: Grid) -> Cuts:
     """A line that ends within a pixel of the grid's edge is carried over it, as it was no doubt meant to be."""
-    known, first, last = barriers.vertices, barriers.starts(), barriers.ends()
+    known = barriers.vertices
+    first = barriers.starts()
+    last = barriers.ends()
     is_open = (known.x[first] != known.x[last]) | (known.y[first] != known.y[last])
-    ends, box = known[np.append(first[is_open], last[is_open])], grid.extent
+    ends = known[np.append(first[is_open], last[is_open])]
+    box = grid.extent
     size = np.repeat([grid.pixel_width, grid.pixel_height], 2)
     gaps = np.column_stack([ends.x - box.west, box.east - ends.x, ends.y - box.south, box.north - ends.y]) / size
-    side, reaches = gaps.argmin(axis=1), np.abs(gaps.min(axis=1) - 0.5) <= 0.5
+    side = gaps.argmin(axis=1)
+    reaches = np.abs(gaps.min(axis=1) - 0.5) <= 0.5
     step = (np.array([(-1, 0), (1, 0), (0, -1), (0, 1)]) * size[:, None])[side[reaches]]
     ends = ends[reaches]
     x, y = (np.column_stack([start, start + run]).ravel() for start, run in zip((ends.x, ends.y), step.T))
@@ -35,7 +39,9 @@ def _linked(node: Integers, along: tuple[Flags, int], across: tuple[Flags, int])
     def links(at: Integers, whole: Flags, stride: int) -> tuple[Flags, Flags]:
         return (at >= stride) & whole[at - stride], whole[at]
 
-    chosen, is_found, sides = node.copy(), np.any(links(node, *along), axis=0), [node, node]
+    chosen = node.copy()
+    is_found = np.any(links(node, *along), axis=0)
+    sides = [node, node]
     for _ in range(_LONGEST_TIP):
         for side, sign in enumerate((-1, 1)):
             sides[side] = sides[side] + sign * across[1] * links(sides[side], *across)[side]
@@ -49,7 +55,10 @@ class CutSurface(GriddedSurface):
 
     def __init__(self, cuts: Cuts, nodes: Floats, empty: Flags, beyond: Surface | None) -> None:
         super().__init__(cuts.grid, nodes, beyond)
-        self._cuts, self._nodes, self._empty, self._near = cuts, nodes.ravel(), empty.ravel(), cuts.near(2).ravel()
+        self._cuts = cuts
+        self._nodes = nodes.ravel()
+        self._empty = empty.ravel()
+        self._near = cuts.near(2).ravel()
 
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
         return self._mended(super().evaluate(x, y, derivatives), x, y)
@@ -61,17 +70,21 @@ class CutSurface(GriddedSurface):
 
     def _mended(self, layers: Floats, x: Floats, y: Floats) -> Floats:
         grid = self.grid
-        node, inside = grid.cell_of(x, y), grid.contains(x, y)
+        node = grid.cell_of(x, y)
+        inside = grid.contains(x, y)
         layers[:, inside & self._empty[node]] = np.nan
         near = np.flatnonzero(inside & self._near[node])
         seen = self._cuts.visible_node(x[near], y[near])
         node = np.where(seen < 0, node[near], seen)
-        right, up = x[near] - grid.x[node % grid.columns], y[near] - grid.y[node // grid.columns]
-        east, south = (self._cuts.east.ravel(), 1), (self._cuts.south.ravel(), grid.columns)
+        right = x[near] - grid.x[node % grid.columns]
+        up = y[near] - grid.y[node // grid.columns]
+        east = (self._cuts.east.ravel(), 1)
+        south = (self._cuts.south.ravel(), grid.columns)
         fx, fxx = self._differences(_linked(node, east, south), *east, grid.pixel_width)
         fy, fyy = self._differences(_linked(node, south, east), *south, -grid.pixel_height)
         fxy = self._twist(node)
-        gx, gy = fx + fxx * right + fxy * up, fy + fxy * right + fyy * up
+        gx = fx + fxx * right + fxy * up
+        gy = fy + fxy * right + fyy * up
         value = self._nodes[node] + ((fx + gx) * right + (fy + gy) * up) / 2
         layers[:, near] = np.where(self._empty[node], np.nan, [value, gx, gy, fxx, fxy, fyy][: len(layers)])
         return layers
@@ -87,7 +100,9 @@ class CutSurface(GriddedSurface):
 
     def _twist(self, node: Integers) -> Floats:
         """The mean over those of the four squares around a node that no barrier enters."""
-        east, south, width = self._cuts.east.ravel(), self._cuts.south.ravel(), self.grid.columns
+        east = self._cuts.east.ravel()
+        south = self._cuts.south.ravel()
+        width = self.grid.columns
         corner = node[:, None] - np.array([0, 1, width, width + 1])
         links = ((east, 0), (east, width), (south, 0), (south, 1))
         whole = np.all([flags.take(corner + step, mode="clip") for flags, step in links], axis=0) & (corner >= 0)

@@ -30,11 +30,13 @@ def energy_stencils(
     The plate bends easily at `hinged` nodes.
     """
     row, column = np.divmod(nodes, shape[1])
-    stencils, stiffness = np.zeros((len(nodes), len(DIAMOND))), 1 - plate.tension
+    stencils = np.zeros((len(nodes), len(DIAMOND)))
+    stiffness = 1 - plate.tension
 
     def flag(flags: Flags | None, step: Integers, along: Integers) -> Flags:
         """At so many steps from each node; False unless that node, and the one `along` from it, are on the grid."""
-        j, i = row + step[0], column + step[1]
+        j = row + step[0]
+        i = column + step[1]
         inside = (j >= 0) & (i >= 0) & (j + along[0] < shape[0]) & (i + along[1] < shape[1])
         return inside if flags is None else inside & flags[j.clip(0, shape[0] - 1), i.clip(0, shape[1] - 1)]
 
@@ -54,11 +56,14 @@ def energy_stencils(
         for step, factor in term:
             stencils[:, _PLACE[tuple(first + step)]] += weight * own * factor
 
-    south, east, here = np.array([1, 0]), np.array([0, 1]), np.zeros(2, int)
+    south = np.array([1, 0])
+    east = np.array([0, 1])
+    here = np.zeros(2, int)
     # A node on the edge has half the area, and so do the terms that lie along the edge.
     areas = [np.where((index == 0) | (index == size - 1), 0.5, 1.0) for index, size in zip((row, column), shape)]
     for along, across, scale, area in ((east, south, 1.0, areas[1]), (south, east, plate.aspect**2, areas[0])):
-        bend, stretch = [(here, 1.0), (along, -2.0), (2 * along, 1.0)], [(here, -1.0), (along, 1.0)]
+        bend = [(here, 1.0), (along, -2.0), (2 * along, 1.0)]
+        stretch = [(here, -1.0), (along, 1.0)]
         for step, own in bend:
             add(
                 rigidity(along - step) * scale**2 / area * (whole(-step, along) & whole(along - step, along)),
@@ -85,7 +90,8 @@ def slope_stencils(cuts: Cuts, nodes: Integers, down: Floats, right: Floats) -> 
     stencils[:, _PLACE[0, 0]] = 1
     for whole, stride, offset, (j, i) in ((cuts.east, 1, right, (0, 1)), (cuts.south, cuts.grid.columns, down, (1, 0))):
         # Index −1 is a last node, whose link is never whole.
-        ahead, behind = whole.ravel()[nodes], whole.ravel()[np.maximum(nodes - stride, -1)]
+        ahead = whole.ravel()[nodes]
+        behind = whole.ravel()[np.maximum(nodes - stride, -1)]
         # The side away from the datum keeps the node's own coefficient the largest.
         forward = ahead & ((offset < 0) | ~behind)
         backward = behind & ~forward

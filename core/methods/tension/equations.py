@@ -62,8 +62,10 @@ def assemble(
             steered_stencils(plate, flaws.metric, flaws.cuts, flaws.untensioned, flaws.hinged),
         )
         matrix = StencilMatrix(number_exceptions(np.ones(grid.shape, bool))[0], SQUARE, table, np.zeros(len(table)))
-    load, smoothing = np.zeros(grid.shape), plate.smoothing * np.broadcast_to(variance, len(cell))
-    row, column = grid.row_at(y), grid.column_at(x)
+    load = np.zeros(grid.shape)
+    smoothing = plate.smoothing * np.broadcast_to(variance, len(cell))
+    row = grid.row_at(y)
+    column = grid.column_at(x)
     beside = flaws.cuts.near(1).ravel()[cell] if flaws.cuts else np.zeros(len(cell), bool)
     for batch in np.array_split(np.flatnonzero(~beside), len(cell) // _BATCH + 1):
         load.ravel()[cell[batch]] = (
@@ -71,9 +73,11 @@ def assemble(
         )
     if flaws.cuts:
         # Briggs's Laplacian would reach across the barrier.
-        own, slots = cell[beside], matrix.slot.ravel()[cell[beside]]
+        own = cell[beside]
+        slots = matrix.slot.ravel()[cell[beside]]
         offsets = row[beside] - own // grid.columns, column[beside] - own % grid.columns
-        stiffness, places = _held(matrix, slots, smoothing[beside]), np.abs(matrix.offsets).sum(axis=1) <= REACH
+        stiffness = _held(matrix, slots, smoothing[beside])
+        places = np.abs(matrix.offsets).sum(axis=1) <= REACH
         matrix.table[slots[:, None], np.flatnonzero(places)] += stiffness[:, None] * slope_stencils(
             flaws.cuts, own, *offsets
         )
@@ -85,7 +89,8 @@ def _even_plate(plate: Plate, grid: Grid, cell: Integers, flaws: Flaws) -> Stenc
     """Only the edges, the flaws and the cells with data have stencils of their own."""
     exceptional = np.ones(grid.shape, bool)
     exceptional[REACH:-REACH, REACH:-REACH] = False
-    edge, flawed = np.flatnonzero(exceptional), flaws.nodes(grid.shape)
+    edge = np.flatnonzero(exceptional)
+    flawed = flaws.nodes(grid.shape)
     if not plate.free_edges:
         flawed = flawed[~exceptional.ravel()[flawed]]
     exceptional.ravel()[cell] = exceptional.ravel()[flawed] = True
@@ -110,7 +115,8 @@ def _attach(
 ) -> Floats:
     """Put each datum into its node's equation. Returns the factor on the datum's value."""
     node_row, node_column = np.divmod(cell, matrix.shape[1])
-    down, right = row - node_row, column - node_column
+    down = row - node_row
+    right = column - node_column
     # The slack keeps rounding from deciding for a datum at exactly that distance.
     off = np.maximum(np.abs(down), np.abs(right)) >= ON_THE_NODE - 1e-7
     slots = matrix.slot.ravel()[cell]
@@ -135,7 +141,8 @@ def _laplacian_through_datum(down: Floats, right: Floats, alpha2: float) -> tupl
 
     It is exact for quadratics, and uses the four neighbours on the far side of the node from the datum.
     """
-    xi, eta = np.abs(right), np.abs(down)
+    xi = np.abs(right)
+    eta = np.abs(down)
     b5 = 2 * (1 + alpha2) / ((xi + eta) * (1 + xi + eta))
     b4 = 1 - b5 * xi * (1 + xi) / 2
     b1 = xi * eta * b5 - b4
@@ -146,7 +153,8 @@ def _laplacian_through_datum(down: Floats, right: Floats, alpha2: float) -> tupl
     change[:, 1, 2], change[:, 2, 1] = -1, -alpha2
     change[:, 1, 1] = 2 * (1 + alpha2) - (b1 + b2 + b3 + b4 + b5)
     # A datum level with its node counts as north or east of it, as in GMT, whatever the rounding.
-    north, west = down < 1e-7, right < -1e-7
+    north = down < 1e-7
+    west = right < -1e-7
     change[north] = change[north, ::-1]
     change[west] = change[west, :, ::-1]
     return change, b5

@@ -38,14 +38,19 @@ def solve_within(
 ) -> Floats:
     """The solution, within `tolerance` of the limits. It rests on them along ridges if it `has_tension`."""
     accuracy = max(tolerance, _ROUGHEST)
-    nodes, change = solve(matrix, load, accuracy, False, progress.part(0, 0.1)), np.inf
+    nodes = solve(matrix, load, accuracy, False, progress.part(0, 0.1))
+    change = np.inf
     is_checked = False
-    held, side = np.zeros(0, np.int64), np.zeros(0)
-    flat, lower, upper = nodes.ravel(), lower.ravel(), upper.ravel()
+    held = np.zeros(0, np.int64)
+    side = np.zeros(0)
+    flat = nodes.ravel()
+    lower = lower.ravel()
+    upper = upper.ravel()
     for step in range(_MOST_STEPS):
         progress.advance(1 - 0.8 ** (step + 1))
         violation = np.maximum(lower - flat, flat - upper)
-        deepest, before = float(violation.max()), len(held)
+        deepest = float(violation.max())
+        before = len(held)
         held = held[side * (matrix.rows(held) @ flat - load.ravel()[held]) > -1e-3 * tolerance * matrix.diagonal(held)]
         if is_checked and deepest <= tolerance and (len(held) == before or change <= tolerance):
             progress.debug(f"The surface touches its limits at {len(held):,} pixels, found in {step} steps.")
@@ -59,9 +64,11 @@ def solve_within(
             stride = max(4, max(nodes.shape) >> 5 + 2 * step) if has_tension else 2 * nodes.size
             held = np.union1d(held, _crests(violation.reshape(nodes.shape), tolerance / 4, stride))
         side = np.where(flat[held] - lower[held] < upper[held] - flat[held], 1.0, -1.0)
-        holding, shortfall = matrix.holding(held), matrix.residual(load, nodes, np.empty(nodes.shape))
+        holding = matrix.holding(held)
+        shortfall = matrix.residual(load, nodes, np.empty(nodes.shape))
         shortfall.ravel()[held] = holding.diagonal(held) * (np.where(side > 0, lower[held], upper[held]) - flat[held])
-        accuracy, is_checked = max(tolerance, min(_SHARE * deepest, _ROUGHEST)), deepest <= 2 * tolerance
+        accuracy = max(tolerance, min(_SHARE * deepest, _ROUGHEST))
+        is_checked = deepest <= 2 * tolerance
         correction = solve(holding, shortfall, accuracy, is_checked, progress.without_bar().muted())
         nodes += correction
         change = float(np.abs(correction).max())
@@ -94,7 +101,8 @@ def _crests(violation: Floats, least: float, stride: int) -> Integers:
             rows = rows[violation.ravel()[nodes[rows]] >= violation[beside]]
         return rows
 
-    across, down = deeper(np.arange(len(nodes)), [(0, 1), (0, -1)]), deeper(np.arange(len(nodes)), [(1, 0), (-1, 0)])
+    across = deeper(np.arange(len(nodes)), [(0, 1), (0, -1)])
+    down = deeper(np.arange(len(nodes)), [(1, 0), (-1, 0)])
     peaks = deeper(across, [(1, 0), (-1, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)])
     ridges = across[row[across] % stride == stride // 2], down[column[down] % stride == stride // 2]
     return nodes[np.concatenate([peaks, *ridges])]

@@ -57,9 +57,12 @@ class Plate:
     def _paper_terms(self, rows: int, columns: int) -> list[Term]:
         # Eq. 4 mirrors the Laplacian at the edge, so eq. 8 is ((1 − T)·mirrored Laplacian − T) of the Laplacian.
         coupling_y, coupling_x = self.edge_couplings()
-        stiffness, alpha2 = 1 - self.tension, self.aspect**2
-        yy, xx = alpha2 * _second_difference(rows, coupling_y), _second_difference(columns, coupling_x)
-        outer_y, outer_x = stiffness * alpha2 * _second_difference(rows, 2), stiffness * _second_difference(columns, 2)
+        stiffness = 1 - self.tension
+        alpha2 = self.aspect**2
+        yy = alpha2 * _second_difference(rows, coupling_y)
+        xx = _second_difference(columns, coupling_x)
+        outer_y = stiffness * alpha2 * _second_difference(rows, 2)
+        outer_x = stiffness * _second_difference(columns, 2)
         return [
             (outer_y @ yy - self.tension * yy, sparse.identity(columns)),
             (sparse.identity(rows), outer_x @ xx - self.tension * xx),
@@ -69,8 +72,10 @@ class Plate:
 
     def _energy_terms(self, rows: int, columns: int) -> list[Term]:
         # The gradient of (1 − T)(z_xx² + 2z_xy² + z_yy²) + T(z_x² + z_y²), divided by each node's area.
-        stiffness, alpha2 = 1 - self.tension, self.aspect**2
-        yy, xx = alpha2 * _second_difference(rows, 2), _second_difference(columns, 2)
+        stiffness = 1 - self.tension
+        alpha2 = self.aspect**2
+        yy = alpha2 * _second_difference(rows, 2)
+        xx = _second_difference(columns, 2)
         return [
             (stiffness * alpha2**2 * _free_beam(rows) - self.tension * yy, sparse.identity(columns)),
             (sparse.identity(rows), stiffness * _free_beam(columns) - self.tension * xx),
@@ -84,7 +89,9 @@ def rigidities(hinged: Flags) -> Floats:
 
 
 def _second_difference(count: int, edge_coupling: float) -> sparse.spmatrix:
-    below, centre, above = np.ones(count - 1), np.full(count, -2.0), np.ones(count - 1)
+    below = np.ones(count - 1)
+    centre = np.full(count, -2.0)
+    above = np.ones(count - 1)
     centre[[0, -1]], above[0], below[-1] = -edge_coupling, edge_coupling, edge_coupling
     return sparse.diags([below, centre, above], [-1, 0, 1], format="csr")
 

@@ -20,7 +20,8 @@ from ...solvers.multigrid.stencils import REACH
 
 _NO_PLANE = Plane(0, 0, 0, 0, 0)
 _PIN_SPACING = 8
-_PROBES, _NEIGHBOURS = 1000, 8
+_PROBES = 1000
+_NEIGHBOURS = 8
 _CUT_OFF_LINE = "Barriers cut off an area whose data are one point or one line, so its trend is level across them."
 
 
@@ -88,7 +89,8 @@ class Regions:
         return self._planes_at(x, y, self.label[np.divmod(node, self.grid.columns)])
 
     def at_nodes(self, rows: slice = np.s_[:]) -> Floats:
-        x, y = self.grid.x, self.grid.y[rows, None]
+        x = self.grid.x
+        y = self.grid.y[rows, None]
         return self._planes_at(x, y, self.label[rows]) if len(self.planes) > 2 else self.planes[0].at(x, y)
 
     def restored(self, departures: Floats, scale: float) -> Floats:
@@ -106,7 +108,8 @@ class Regions:
         if self.data_count > 1 and not self.are_determined:
             progress.warn(ON_ONE_LINE if len(self.planes) == 2 else _CUT_OFF_LINE)
         if self.cuts:
-            row, column = round(self.grid.row_at(shown.y)[0]), round(self.grid.column_at(shown.x)[0])
+            row = round(self.grid.row_at(shown.y)[0])
+            column = round(self.grid.column_at(shown.x)[0])
             count = np.count_nonzero(self.empty[row : row + shown.rows, column : column + shown.columns])
             if count == shown.cells:
                 raise InputError(
@@ -128,13 +131,15 @@ def _as_seen_locally(plane: Plane, data: Samples, grid: Grid, beside: Flags) -> 
     places = np.column_stack([grid.row_at(data.y), grid.column_at(data.x)])
     own = np.arange(0, len(data), len(data) // _PROBES + 1)
     other = cKDTree(places, balanced_tree=False).query(places[own], range(1, min(_NEIGHBOURS + 1, len(data)) + 1))[1]
-    own, other = np.repeat(own, other.shape[1]), other.ravel()
+    own = np.repeat(own, other.shape[1])
+    other = other.ravel()
     run = places[other] - places[own]
     steps = np.ceil(np.abs(run).max(axis=1)).astype(np.int64) + 1
     pair, rank = repeat_with_rank(steps)
     passed = np.round(places[own[pair]] + run[pair] * ((rank + 0.5) / steps[pair])[:, None]).astype(np.int64)
     is_clear = np.bincount(pair, beside[tuple(passed.clip(0, np.array(grid.shape) - 1).T)]) == 0
-    own, other = own[is_clear], other[is_clear]
+    own = own[is_clear]
+    other = other[is_clear]
     rise = plane.at(data.x[other], data.y[other]) - plane.at(data.x[own], data.y[own])
     if is_clear.all() or not rise.any():
         return plane

@@ -41,7 +41,8 @@ EDGES = ("natural", "free")
 # The boundary gets at least the first of these shares of the tension that can be solved.
 _BOUNDARY_SHARES = (1e-6, 1e-3, 1e-1)
 _COARSER = 4
-_BYTES_TO_HOLD_BACK, _BYTES_TO_STEER = 50, 520
+_BYTES_TO_HOLD_BACK = 50
+_BYTES_TO_STEER = 520
 _MOST_RATIO = 8
 
 
@@ -98,7 +99,9 @@ class Tension(Method):
         require_room(self.cells(grid), 0, _BYTES_TO_STEER * self._is_steered)
 
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
-        samples, barriers, grid = survey.samples, constraints.barriers, self.cells(grid)
+        samples = survey.samples
+        barriers = constraints.barriers
+        grid = self.cells(grid)
         if self.cell_size and constraints.given & {"lower", "upper"}:
             raise InputError(
                 "Limits hold at the plate's own cells. Leave CELL_SIZE empty, so that those are the pixels."
@@ -149,10 +152,8 @@ class Tension(Method):
 
     def for_tiles(self, survey: Survey, grid: Grid, progress: Progress) -> Tension:
         cells = self.cells(self.domain(survey.samples, grid))
-        data, aspect = (
-            blocks.reduce(survey.samples, cells, self.block).samples,
-            ground_aspect(survey.points.ellipsoid, cells.extent, progress),
-        )
+        data = blocks.reduce(survey.samples, cells, self.block).samples
+        aspect = ground_aspect(survey.points.ellipsoid, cells.extent, progress)
         plane = Plane.fit(data.x, data.y, data.value, np.array([cells.extent.width, cells.extent.height]), aspect)
         return _OnOnePlane(**vars(self), plane=plane, aspect=aspect)
 
@@ -206,10 +207,12 @@ def _fit(
     samples: Samples, grid: Grid, options: Tension, held: Constraints, aspect: float, progress: Progress
 ) -> tuple[Surface, Plane]:
     """The surface, and the plane that it departs from. `aspect` is the ground length of a unit of x over one of y."""
-    domain, shown = Domain.choose(grid, samples.extent, options.margin), grid
+    domain = Domain.choose(grid, samples.extent, options.margin)
+    shown = grid
     grid = domain.grid
     require_room(grid, len(samples), _BYTES_TO_HOLD_BACK * bool(held.given) + _BYTES_TO_STEER * options._is_steered)
-    beyond, plane = None, vars(options).get("plane")
+    beyond = None
+    plane = vars(options).get("plane")
     if options.margin is None and any(domain.cut):
         progress.info("Data far outside the extent are gridded more coarsely, and act through the margin's edge.")
         coarse = replace(grid, pixel_width=_COARSER * grid.pixel_width, pixel_height=_COARSER * grid.pixel_height)
@@ -217,9 +220,11 @@ def _fit(
         same_plate = options.on_larger_cells(_COARSER)
         beyond, plane = _fit(samples, coarse, same_plate, held, aspect, progress.part(0, 0.5).muted())
         x, y = domain.rim()
-        near, rim = samples[domain.inside_rim().contains(samples.x, samples.y)], beyond.at(x, y)
+        near = samples[domain.inside_rim().contains(samples.x, samples.y)]
+        rim = beyond.at(x, y)
         known = ~np.isnan(rim)
-        samples, progress = near.joined(Samples(x[known], y[known], rim[known])), progress.part(0.5, 1)
+        samples = near.joined(Samples(x[known], y[known], rim[known]))
+        progress = progress.part(0.5, 1)
 
     cuts = cut_by(held.barriers, grid) if held.barriers else None
     if cuts and not len(cuts.links):
@@ -239,7 +244,8 @@ def _fit(
             sigma=_relative_errors(samples, reduced.cell, node, grid) if options.smoothing else None
         ),
     )
-    bounds, data = None, reduced.samples
+    bounds = None
+    data = reduced.samples
     if held.lower is not None or held.upper is not None:
         bounds = Bounds.between(held.lower, held.upper, grid)
         data = _within(bounds, reduced, progress)
@@ -280,7 +286,8 @@ def _relative_errors(samples: Samples, cell: Integers, node: Integers | None, gr
 
 def _within(bounds: Bounds, reduced: blocks.Blocks, progress: Progress) -> Samples:
     """The data, brought within the widest limits of the pixels around each. On a slope its own would be too narrow."""
-    data, (rows, columns) = reduced.samples, bounds.lower.shape
+    data = reduced.samples
+    (rows, columns) = bounds.lower.shape
     row, column = np.divmod(reduced.cell[:, None, None], columns)
     around = (row + [[-1], [0], [1]]).clip(0, rows - 1), (column + [-1, 0, 1]).clip(0, columns - 1)  # noqa: RUF005
     value = np.clip(data.value, bounds.lower[around].min(axis=(1, 2)), bounds.upper[around].max(axis=(1, 2)))
@@ -304,7 +311,8 @@ def _solve(
     progress: Progress,
 ) -> Floats:
     """The surface at every node. The equations are for its departure from the planes, in shares of the range."""
-    grid, span = regions.grid, float(np.ptp(data.value))
+    grid = regions.grid
+    span = float(np.ptp(data.value))
     if bounds:
         trend = regions.at_nodes()
         span = span or float(np.abs(np.clip(trend, bounds.lower, bounds.upper) - trend).max())
@@ -347,12 +355,14 @@ def _stable_plate(
     options: Tension, grid: Grid, aspect: float, data: Samples, regions: Regions, progress: Progress
 ) -> Plate:
     """The plate asked for, with just enough tension added to give its equations a single solution."""
-    free, is_determined = options.edges == "free" or options._is_steered, regions.are_determined
+    free = options.edges == "free" or options._is_steered
+    is_determined = regions.are_determined
     if not free and regions.need_free_edges():
         progress.info("The barriers reach the grid's edge or divide it, so its edges are free, as theirs are.")
         free = True
     # Untensioned, the plate can tilt at no cost, and with the paper's edges also twist, unless the data hold it.
-    tension, least = options.tension, 1 / max(grid.shape)
+    tension = options.tension
+    least = 1 / max(grid.shape)
     if free and not is_determined:
         tension = max(tension, least**2)
     if regions.cuts:

@@ -19,7 +19,8 @@ from .plate import Plate, rigidities
 
 STEERINGS = ("none", "downhill", "grain", "banks")
 # In cells, and in widths of the gaps: how far directions are averaged.
-_LEAST_BLUR, _BLUR = 0.85, {"downhill": 0.12, "grain": 0.6}
+_LEAST_BLUR = 0.85
+_BLUR = {"downhill": 0.12, "grain": 0.6}
 # A difference, as the factors of the nodes at some steps down and east.
 _Difference = dict[tuple[int, int], float]
 
@@ -43,7 +44,8 @@ def steer(nodes: Floats, cell: Integers, steering: str, most_ratio: float, aspec
     if steering == "downhill":
         parts = east**2, east * down, down**2
     else:
-        (xy, xx), yy = np.gradient(east, 1 / aspect, 1), np.gradient(down, 1 / aspect, axis=0)
+        (xy, xx) = np.gradient(east, 1 / aspect, 1)
+        yy = np.gradient(down, 1 / aspect, axis=0)
         # The square of the Hessian is largest across the ridges, so it is turned by a right angle.
         parts = xy**2 + yy**2, -xy * (xx + yy), xx**2 + xy**2
     blur = max(_LEAST_BLUR, _BLUR[steering] * gap)
@@ -63,9 +65,11 @@ def _metric(parts: tuple[Floats, Floats, Floats], blur: float, most_ratio: float
     """From a tensor that is largest in the direction that is to be stiff."""
     xx, xy, yy = (ndimage.gaussian_filter(part, (blur * aspect**0.5, blur / aspect**0.5)) for part in parts)
     # Where the surface is level to rounding, no direction is favoured.
-    mean, spread = (xx + yy) / 2 + 1e-9 * float(np.mean(xx + yy)) + 1e-300, np.hypot((xx - yy) / 2, xy)
+    mean = (xx + yy) / 2 + 1e-9 * float(np.mean(xx + yy)) + 1e-300
+    spread = np.hypot((xx - yy) / 2, xy)
     ratio = np.minimum(np.sqrt((mean + spread) / np.maximum(mean - spread, 1e-12 * mean)), most_ratio)
-    even, uneven = (ratio + 1 / ratio) / 2, (ratio - 1 / ratio) / 2 / np.maximum(spread, 1e-300)
+    even = (ratio + 1 / ratio) / 2
+    uneven = (ratio - 1 / ratio) / 2 / np.maximum(spread, 1e-300)
     return Metric(even + uneven * (xx - yy) / 2, uneven * xy, even - uneven * (xx - yy) / 2)
 
 
@@ -76,7 +80,8 @@ def steered_stencils(
 
     Each node's energy is the mean over the four squares around it, so a chequerboard is as costly as it should be.
     """
-    shape, alpha = metric.xx.shape, plate.aspect
+    shape = metric.xx.shape
+    alpha = plate.aspect
     stencils = np.zeros((2 * REACH + 1, 2 * REACH + 1, shape[0] + 2, shape[1] + 2))
     east, south = (np.pad(links, 1) for links in ((cuts.east, cuts.south) if cuts else np.ones((2, *shape), bool)))
     east[:, -2] = south[-2] = False
@@ -92,13 +97,14 @@ def steered_stencils(
                 target = near(stencils[k - j + REACH, m - i + REACH], j, i)
                 target += scaled(own * factor * (1 if one is other else 0.5))
 
-    (xx, xy, yy), bending = metric, (1 - plate.tension) / 4 * (1.0 if hinged is None else rigidities(hinged))
+    (xx, xy, yy) = metric
+    bending = (1 - plate.tension) / 4 * (1.0 if hinged is None else rigidities(hinged))
     pull = plate.tension / 4 * (1.0 if untensioned is None or plate.tension == 1 else ~untensioned)
-    across, down = (
-        {(0, -1): 1.0, (0, 0): -2.0, (0, 1): 1.0},
-        {(-1, 0): alpha**2, (0, 0): -2 * alpha**2, (1, 0): alpha**2},
-    )
-    has_across, has_down, squares = near(east, 0, -1) & near(east, 0, 0), near(south, -1, 0) & near(south, 0, 0), 0.0
+    across = {(0, -1): 1.0, (0, 0): -2.0, (0, 1): 1.0}
+    down = {(-1, 0): alpha**2, (0, 0): -2 * alpha**2, (1, 0): alpha**2}
+    has_across = near(east, 0, -1) & near(east, 0, 0)
+    has_down = near(south, -1, 0) & near(south, 0, 0)
+    squares = 0.0
     wholes = {
         (j, i): near(east, j, i) & near(east, j + 1, i) & near(south, j, i) & near(south, j, i + 1)
         for j, i in itertools.product((-1, 0), repeat=2)
@@ -108,10 +114,12 @@ def steered_stencils(
     centred = {(j, i): i * j * alpha / 4 for j, i in itertools.product((-1, 1), repeat=2)}
     add(bending * is_centred * 16 * xy**2, centred, centred)
     for j, i in itertools.product((-1, 1), repeat=2):
-        top, left = min(j, 0), min(i, 0)
+        top = min(j, 0)
+        left = min(i, 0)
         whole = wholes[top, left]
         twist = {(0, 0): i * j * alpha, (0, i): -i * j * alpha, (j, 0): -i * j * alpha, (j, i): i * j * alpha}
-        rise, fall = {(0, 0): -1.0 * i, (0, i): 1.0 * i}, {(0, 0): -j * alpha, (j, 0): j * alpha}
+        rise = {(0, 0): -1.0 * i, (0, i): 1.0 * i}
+        fall = {(0, 0): -j * alpha, (j, 0): j * alpha}
         add(bending * whole * 2 * (xx * yy + np.where(is_centred, -1, 1) * xy**2), twist, twist)
         add(bending * (whole & has_across) * 4 * xx * xy, across, twist)
         add(bending * (whole & has_down) * 4 * yy * xy, down, twist)

@@ -36,7 +36,8 @@ def bands(survey: Survey, grid: Grid, progress: Progress = QUIET) -> Bounds:
     """Contours are the survey's lines of constant value. Its other data widen a band that they contradict."""
     require_room(grid)
     # One more pixel all round, because a contour along the very edge would otherwise cut nothing.
-    contours, grid = _level_lines(survey.lines), grid.grown(1, 1, 1, 1)
+    contours = _level_lines(survey.lines)
+    grid = grid.grown(1, 1, 1, 1)
     levels = np.unique(contours.vertices.value)
     drawn = Cuts(contours, grid)
     progress.check()
@@ -87,11 +88,13 @@ class _Borders:
     """One entry for each end of each cut link: its node and region, the first level that it meets, and what follows."""
 
     def __init__(self, cuts: Cuts, with_guesses: Cuts, region: Integers, levels: Floats) -> None:
-        found, self.levels = cuts.crossings, levels
+        found = cuts.crossings
+        self.levels = levels
         first = np.flatnonzero(np.diff(found.step, prepend=-1))
         last = np.append(first[1:], len(found.step))[: len(first)] - 1
         self.node = cuts.links.T.ravel()
-        self.region, self.opposite = region.ravel()[self.node], region.ravel()[cuts.links[:, ::-1].T.ravel()]
+        self.region = region.ravel()[self.node]
+        self.opposite = region.ravel()[cuts.links[:, ::-1].T.ravel()]
         self.level = found.value[np.append(first, last)]
         self.is_single = np.tile(first == last, 2)
         following = np.append(np.minimum(first + 1, last), np.maximum(last - 1, first))
@@ -104,7 +107,8 @@ class _Borders:
         order = np.argsort(all_keys)
         same = order[np.searchsorted(all_keys, keys, sorter=order)]
         self._is_sure = np.tile(np.bincount(with_guesses.crossings.step)[same] == last - first + 1, 2)
-        count, is_drawn = int(region.max()) + 1, self._is_sure
+        count = int(region.max()) + 1
+        is_drawn = self._is_sure
         self._is_sure = is_drawn & self.is_single
         self._is_sure = is_drawn & (self.is_single | is_clear & ~(self.least(count) < self.most(count))[self.region])
 
@@ -120,15 +124,19 @@ class _Borders:
 
     def bands(self, count: int) -> tuple[Floats, Floats, Flags]:
         """Each region's lower and upper level, and whether it has only one contour."""
-        least, most = self.least(count), self.most(count)
-        own, level = self.region, self.level
+        least = self.least(count)
+        most = self.most(count)
+        own = self.region
+        level = self.level
         # A contour with the same region on both sides is broken, and the ground passes it.
         dangles = self._is_sure & self.is_single & (own == self.opposite)
         rises, falls = (np.bincount(own[dangles & (level == end[own])], minlength=count) > 0 for end in (most, least))
-        is_last, is_known = least == most, (least < most) & ~rises & ~falls
+        is_last = least == most
+        is_known = (least < most) & ~rises & ~falls
         # How far the ground goes on the other side of the contour, which is the local interval, with its sign.
         beyond = self.next_level - level
-        side, interval = np.zeros(count), np.zeros(count)
+        side = np.zeros(count)
+        interval = np.zeros(count)
         for _ in range(4):
             far = np.where(level == least[self.opposite], 1.0, -1.0 * (level == most[self.opposite]))
             width = np.where(is_known, most - least, 0.0)[self.opposite]
@@ -136,7 +144,8 @@ class _Borders:
             evidence = evidence * self._is_sure * (is_last & (side == 0))[own]
             side -= np.sign(np.bincount(own, np.sign(evidence), count))
             np.maximum.at(interval, own, np.abs(evidence))
-        rises, falls = rises | is_last & (side >= 0), falls | is_last & (side <= 0)
+        rises = rises | is_last & (side >= 0)
+        falls = falls | is_last & (side <= 0)
         lower = np.where(falls, np.minimum(neighbour(self.levels, least, -1), least - interval), least)
         upper = np.where(rises, np.maximum(neighbour(self.levels, most, 1), most + interval), most)
         return np.where(least > most, -np.inf, lower), np.where(least > most, np.inf, upper), is_last
@@ -154,7 +163,8 @@ def _admit_other_data(
     """Widen the bands in place. Returns which regions hold such data."""
     spots = survey.points[cuts.grid.contains(survey.points.x, survey.points.y)]
     node = cuts.visible_node(spots.x, spots.y)
-    own, value = region.ravel()[node[node >= 0]], spots.value[node >= 0]
+    own = region.ravel()[node[node >= 0]]
+    value = spots.value[node >= 0]
     outside = (value < lower[own]) | (value > upper[own])
     if outside.any():
         worst = spots[node >= 0][np.maximum(lower[own] - value, value - upper[own]).argsort()[-1:]]
@@ -173,9 +183,12 @@ def _round_summits(lower: Floats, upper: Floats, is_summit: Flags, borders: _Bor
     if inside.any():
         away = inside.copy()
         away.ravel()[borders.node] = False
-        depth, own, deepest = 1 + ndimage.distance_transform_edt(away)[inside], region[inside], np.zeros(len(is_summit))
+        depth = 1 + ndimage.distance_transform_edt(away)[inside]
+        own = region[inside]
+        deepest = np.zeros(len(is_summit))
         np.maximum.at(deepest, own, depth)
-        level, kept = borders.least(len(is_summit))[own], 1 - _DOME * (1 - depth / deepest[own]) ** 2
+        level = borders.least(len(is_summit))[own]
+        kept = 1 - _DOME * (1 - depth / deepest[own]) ** 2
         for limit in (lower, upper):
             limit[inside] = level + kept * (limit[inside] - level)
 
@@ -196,7 +209,8 @@ def _without_terraces(
         distances.append(ndimage.distance_transform_edt(away))
     progress.check()
     count = int(region.max()) + 1
-    least, most = borders.least(count), borders.most(count)
+    least = borders.least(count)
+    most = borders.most(count)
     odd_below, odd_above = (np.searchsorted(levels, end) % 2 == 1 for end in (least, most))
     applies = (odd_below != odd_above)[region] & (lower == least[region]) & (upper == most[region])
     slope = np.where(applies, upper - lower, 0) * _LEAST_SLOPE / (distances[0] + distances[1] + 2)
@@ -212,7 +226,8 @@ def _widen_near(guesses: Guesses, levels: Floats, lower: Floats, upper: Floats) 
             # It only has to reach the grid's edge.
             ahead = np.where(end > start, np.array(lower.shape) - 1 - start, -start)
             share = np.clip(np.divide(ahead, end - start, out=np.ones(2), where=end != start).min(), 0, 1)
-            end, length = start + share * (end - start), share * length
+            end = start + share * (end - start)
+            length = share * length
         if length < 1:
             continue
         middle, radius = ((start + end) / 2, length / 2) if is_bridge else (end, length)

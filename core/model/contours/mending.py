@@ -29,29 +29,36 @@ class Guesses:
 
     def as_lines(self, grid: Grid) -> Lines:
         row, column = np.stack([self.starts, self.ends], axis=1).reshape(-1, 2).T
-        x, y = grid.west + (column + 0.5) * grid.pixel_width, grid.north - (row + 0.5) * grid.pixel_height
+        x = grid.west + (column + 0.5) * grid.pixel_width
+        y = grid.north - (row + 0.5) * grid.pixel_height
         return Lines(Samples(x, y, np.repeat(self.level, 2)), np.arange(len(x)) // 2)
 
 
 def mend(contours: Lines, drawn: Cuts) -> Guesses:
     """`drawn` holds the cuts of the contours themselves."""
-    grid, known = drawn.grid, contours.vertices
+    grid = drawn.grid
+    known = contours.vertices
     places = np.column_stack([grid.row_at(known.y), grid.column_at(known.x)])
-    first, last = contours.starts(), contours.ends()
+    first = contours.starts()
+    last = contours.ends()
     is_open = (places[first] != places[last]).any(axis=1)
-    tips, inward = np.append(first[is_open], last[is_open]), np.repeat([1, -1], is_open.sum())
+    tips = np.append(first[is_open], last[is_open])
+    inward = np.repeat([1, -1], is_open.sum())
     # A heading is taken over a few cells, because the last segment may be tiny.
     along = np.append(0, np.cumsum(np.linalg.norm(np.diff(places, axis=0), axis=1)))
     limits = np.tile(along[first[is_open]], 2), np.tile(along[last[is_open]], 2)
     behind = np.clip(along[tips] + inward * _TOUCHING, *limits)
     heading = places[tips] - np.column_stack([np.interp(behind, along, axis) for axis in places.T])
     heading /= np.maximum(np.linalg.norm(heading, axis=1, keepdims=True), 1e-12)
-    ends, level = places[tips], known.value[tips]
+    ends = places[tips]
+    level = known.value[tips]
 
     pairs = _bridges(ends, heading, level, drawn, 0.5)
     loose = np.setdiff1d(np.arange(len(ends)), pairs)
     outward = _off_the_sheet(ends[loose], heading[loose], places)
-    rest, loose, outward = loose[~outward.any(axis=1)], loose[outward.any(axis=1)], outward[outward.any(axis=1)]
+    rest = loose[~outward.any(axis=1)]
+    loose = loose[outward.any(axis=1)]
+    outward = outward[outward.any(axis=1)]
     # The ends of a gap in a tight bend lie side by side.
     pairs = np.vstack([pairs, rest[_bridges(ends[rest], heading[rest], level[rest], drawn, -0.7)]])
     far = ends[loose] + outward * (np.abs(ends[loose]).sum(axis=1, keepdims=True) + sum(grid.shape))
@@ -75,7 +82,8 @@ def _bridges(ends: Floats, heading: Floats, level: Floats, drawn: Cuts, cosine: 
     guesses = Guesses(ends[own], ends[other], np.arange(len(own), dtype=float), blocked).as_lines(drawn.grid)
     candidate, crossed = drawn.values_met_by(guesses)
     blocked[candidate[crossed != level[own[candidate]]]] = True
-    taken, pairs = np.zeros(len(ends), bool), []
+    taken = np.zeros(len(ends), bool)
+    pairs = []
     for row in np.argsort(length, kind="stable"):
         pair = [own[row], other[row]]
         if not (blocked[row] or taken[pair].any()):
@@ -90,7 +98,8 @@ def _off_the_sheet(ends: Floats, heading: Floats, places: Floats) -> Floats:
         facets = ConvexHull(places).equations
     except RuntimeError:  # QhullError, which SciPy 1.5 does not export
         return heading
-    reach, outward = max(_TOUCHING, 0.005 * np.ptp(places, axis=0).max()), np.zeros(ends.shape)
+    reach = max(_TOUCHING, 0.005 * np.ptp(places, axis=0).max())
+    outward = np.zeros(ends.shape)
     for start in range(0, len(ends), 2000):
         rows = slice(start, start + 2000)
         is_near = ends[rows] @ facets[:, :2].T + facets[:, 2] > -reach

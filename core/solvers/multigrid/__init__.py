@@ -59,7 +59,8 @@ def memory_needed(rows: float, columns: float, exceptions: float) -> float:
 
 def _solve_directly(matrix: StencilMatrix, load: Floats, tolerance: float) -> Floats:
     nodes = np.arange(load.size)
-    solver, solution = DirectSolver(matrix.rows(nodes), nodes), np.zeros(matrix.shape)
+    solver = DirectSolver(matrix.rows(nodes), nodes)
+    solution = np.zeros(matrix.shape)
     # Each further correction shows, and removes, the error of the one before.
     for _ in range(5):
         correction = np.zeros(matrix.shape)

@@ -21,13 +21,16 @@ class Basis:
     """The vectors are stored as they come, and `lengths` makes them orthonormal."""
 
     def __init__(self, size: int, most: int) -> None:
-        self._vectors, self._chunks = np.empty((most, size), np.float32), -(-size // _CHUNK)
+        self._vectors = np.empty((most, size), np.float32)
+        self._chunks = -(-size // _CHUNK)
         self.lengths = np.zeros(0)
 
     def extend(self, vector: Floats, scale: float) -> Floats:
         """Append what is new in `scale` times `vector`, which becomes that. Returns its coordinates in the basis."""
-        count, flat = len(self.lengths), vector.ravel()
-        products, squares = np.empty((self._chunks, count)), np.empty(self._chunks)
+        count = len(self.lengths)
+        flat = vector.ravel()
+        products = np.empty((self._chunks, count))
+        squares = np.empty(self._chunks)
         in_ranges(project, self._chunks, self._vectors[:count], flat, products, work=flat.size * count)
         along = scale * products.sum(axis=0) / self.lengths
         in_ranges(append, self._chunks, self._vectors, -along / self.lengths, scale, flat, squares, work=flat.size)
@@ -37,7 +40,8 @@ class Basis:
 
     def sum(self, weights: Floats, out: Floats) -> float:
         """A weighted sum of the vectors, written to `out` unless that is empty. Returns its largest magnitude."""
-        largest, given = np.empty(self._chunks), (self._vectors, weights / self.lengths, out.ravel())
+        largest = np.empty(self._chunks)
+        given = (self._vectors, weights / self.lengths, out.ravel())
         in_ranges(combine, self._chunks, *given, largest, work=self._vectors[0].size)
         return float(largest.max())
 
@@ -126,5 +130,6 @@ def _combine(start: int, stop: int, basis: Floats, weights: Floats, vector: Floa
 def _stretches(start: int, stop: int) -> Iterator[tuple[slice, slice, range]]:
     """A few chunks at a time, their entries, and where each chunk starts among those."""
     for chunks in slices_of(start, stop, _CHUNKS_IN_NUMPY):
-        first, last = chunks.start * _CHUNK, chunks.stop * _CHUNK
+        first = chunks.start * _CHUNK
+        last = chunks.stop * _CHUNK
         yield chunks, slice(first, last), range(0, last - first, _CHUNK)

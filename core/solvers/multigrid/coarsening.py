@@ -65,7 +65,8 @@ class AxisTransfer:
         self.coarse = Axis(np.diff(coarse_knots))
         # Knot insertion: of a fine node's two inner knots at least one is kept, and the other gives the fraction.
         inner = np.arange(1, fine.nodes + 1)
-        anchor, other = np.where(kept[inner], inner, inner + 1), np.where(kept[inner], inner + 1, inner)
+        anchor = np.where(kept[inner], inner, inner + 1)
+        other = np.where(kept[inner], inner + 1, inner)
         place = np.searchsorted(coarse_knots, knots[anchor])
         fraction = (knots[other] - coarse_knots[place - 1]) / (coarse_knots[place + 1] - coarse_knots[place - 1])
         self.parent: Integers = np.maximum(place - 2, 0)
@@ -75,7 +76,8 @@ class AxisTransfer:
 
     def _transposed(self) -> tuple[Integers, Floats]:
         count = len(self.parent)
-        child, parent = np.tile(np.arange(count), 2), np.append(self.parent, self.parent + 1)
+        child = np.tile(np.arange(count), 2)
+        parent = np.append(self.parent, self.parent + 1)
         matrix = sparse.csr_matrix((np.append(1 - self.fraction, self.fraction), (parent, child)))
         matrix.eliminate_zeros()
         first = np.minimum(matrix.indices[matrix.indptr[:-1]], count - _CHILDREN).astype(np.int64)
@@ -159,7 +161,8 @@ class Transfer:
         exceptional[self.down.uneven()] = True
         exceptional[:, self.across.uneven()] = True
         slot, nodes = number_exceptions(exceptional)
-        table, sums = np.zeros((len(nodes) + 1, len(SQUARE))), np.zeros(len(nodes) + 1)
+        table = np.zeros((len(nodes) + 1, len(SQUARE)))
+        sums = np.zeros(len(nodes) + 1)
         table[0] = (self.down.on_ordinary_stencil() @ fine.ordinary @ self.across.on_ordinary_stencil().T).ravel()
         axes = [
             array

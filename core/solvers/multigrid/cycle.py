@@ -31,7 +31,10 @@ class _Level:
     those are solved exactly. Vectors are flat: the grid's nodes, and then the extras of `split`."""
 
     def __init__(self, matrix: StencilMatrix, split: Split | None, border: tuple[int, int] | None, sweeps: int) -> None:
-        self.matrix, self.split, self._border, self._sweeps = matrix, split, border, sweeps
+        self.matrix = matrix
+        self.split = split
+        self._border = border
+        self._sweeps = sweeps
         cells = matrix.slot.size
         self.size = cells + (len(split.owner) if split else 0)
         is_exact = np.ones(self.size, bool)
@@ -68,7 +71,9 @@ class _Step:
     """From one level to the next coarser. `extras` interpolates that level's extras."""
 
     def __init__(self, level: _Level, transfer: Transfer, extras: sparse.csc_matrix | None) -> None:
-        self._level, self._transfer, self._cells = level, transfer, math.prod(transfer.coarse_shape)
+        self._level = level
+        self._transfer = transfer
+        self._cells = math.prod(transfer.coarse_shape)
         self._reached = np.zeros(0, int) if extras is None else np.unique(extras.indices)
         self._extras = sparse.csr_matrix((0, 0)) if extras is None else extras[self._reached].tocsr()
         self._equations = level.split.equations(level.matrix, self._reached) if level.split else None
@@ -100,9 +105,12 @@ class VCycle:
         self, matrix: StencilMatrix, aspect: float, grading: int, cuts: Cuts | None, progress: Progress
     ) -> None:
         self._progress = progress
-        levels, transfers = [], []
-        down, across = Axis.even(matrix.shape[0]), Axis.even(matrix.shape[1])
-        split, extras = Split.finest(cuts) if cuts else None, None
+        levels = []
+        transfers = []
+        down = Axis.even(matrix.shape[0])
+        across = Axis.even(matrix.shape[1])
+        split = Split.finest(cuts) if cuts else None
+        extras = None
         while matrix.slot.size > _COARSEST_CELLS and all(_has_interior(axis, grading) for axis in (down, across)):
             progress.check()
             # Point sweeps only smooth along a cell's short side, so a long side waits until the cell is square.
@@ -118,7 +126,9 @@ class VCycle:
             if split:
                 split, extras = split.coarsened(matrix, transfer)
             transfers.append((transfer, extras))
-            matrix, down, across = transfer.galerkin(matrix), transfer.down.coarse, transfer.across.coarse
+            matrix = transfer.galerkin(matrix)
+            down = transfer.down.coarse
+            across = transfer.across.coarse
         levels.append(partial(_Level, matrix, split, None, 0))
         # The other threads are busy with the finest, so this one starts from the coarsest.
         self._levels: list[_Level] = []

@@ -41,7 +41,8 @@ class DirectSolver:
         if not substitute.is_compiled:
             return
         factors = self._factors
-        lower, upper = sparse.tril(factors.L, -1, "csr"), sparse.triu(factors.U, 1, "csr")
+        lower = sparse.tril(factors.L, -1, "csr")
+        upper = sparse.triu(factors.U, 1, "csr")
         arrays = [array for each in (lower, upper) for array in (each.indptr, each.indices, each.data)]
         self._factors = _Factors(np.argsort(factors.perm_r), factors.perm_c.copy(), (*arrays, 1 / factors.U.diagonal()))
 
@@ -68,8 +69,10 @@ class _Factors:
 @helper()
 def _sparse_dot(starts: Integers, columns: Integers, values: Floats, row: int, x: Floats) -> float:
     even = odd = 0.0
-    at, stop = np.uint64(starts[row]), np.uint64(starts[row + 1])
-    one, two = np.uint64(1), np.uint64(2)
+    at = np.uint64(starts[row])
+    stop = np.uint64(starts[row + 1])
+    one = np.uint64(1)
+    two = np.uint64(2)
     while at + one < stop:
         even += values[at] * x[np.uint32(columns[at])]
         odd += values[at + one] * x[np.uint32(columns[at + one])]

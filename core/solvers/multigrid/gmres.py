@@ -30,15 +30,20 @@ class Gmres:
     """One solve. `cycles` counts the V-cycles it has taken."""
 
     def __init__(self, matrix: StencilMatrix, cycle: VCycle, tolerance: float, progress: Progress) -> None:
-        self._matrix, self._cycle, self._tolerance, self._progress = matrix, cycle, tolerance, progress
-        self._residual, self._vector = np.empty(matrix.shape), np.empty(matrix.shape)
+        self._matrix = matrix
+        self._cycle = cycle
+        self._tolerance = tolerance
+        self._progress = progress
+        self._residual = np.empty(matrix.shape)
+        self._vector = np.empty(matrix.shape)
         self._gain = 1.0
         self._first_error = self._least_error = math.inf
         self.cycles = 0
 
     def solve(self, load: Floats, is_checked: bool = True) -> Floats:
         """A solution estimated to be within the tolerance of the true one at every node, or unchecked a rough one."""
-        solution, at_restart = np.zeros(load.shape), math.inf
+        solution = np.zeros(load.shape)
+        at_restart = math.inf
         self._cycle_on(load)
         while True:
             largest = float(max(in_parallel([lambda: self._vector.max(), lambda: -self._vector.min()])))
@@ -60,10 +65,13 @@ class Gmres:
     def _minimise(self, largest: float) -> Floats:
         """The change that up to `RESTART` steps find, from the correction last computed."""
         vector = self._vector
-        basis, no_load = Basis(vector.size, RESTART + 1), np.zeros((1, vector.shape[1]))
-        target, hessenberg = np.zeros(RESTART + 1), np.zeros((RESTART + 1, RESTART))
+        basis = Basis(vector.size, RESTART + 1)
+        no_load = np.zeros((1, vector.shape[1]))
+        target = np.zeros(RESTART + 1)
+        hessenberg = np.zeros((RESTART + 1, RESTART))
         target[0] = largest * basis.extend(vector, 1 / largest)[0]
-        peakedness, enough = largest / target[0], _GAINED_AFTERWARDS * self._tolerance
+        peakedness = largest / target[0]
+        enough = _GAINED_AFTERWARDS * self._tolerance
         for step in range(1, RESTART + 1):
             hessenberg[: step + 1, step - 1] = basis.extend(self._correction(no_load, vector), -1 / basis.lengths[-1])
             known = hessenberg[: step + 1, :step]

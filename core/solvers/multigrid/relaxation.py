@@ -16,9 +16,20 @@ BAND = 32
 
 @helper()
 def _plain_known(k: Floats, z: Floats, j: int, left: int, given: Floats, known: Floats) -> None:
-    a, b, c = z[j - 2, left - 2 :], z[j - 1, left - 2 :], z[j, left - 2 :]
-    d, e, scale = z[j + 1, left - 2 :], z[j + 2, left - 2 :], 1 / k[2, 2]
-    k01, k02, k10, k11, k12, k20, k21, k22 = k[2, 3], k[2, 4], k[3, 2], k[3, 3], k[3, 4], k[4, 2], k[4, 3], k[4, 4]
+    a = z[j - 2, left - 2 :]
+    b = z[j - 1, left - 2 :]
+    c = z[j, left - 2 :]
+    d = z[j + 1, left - 2 :]
+    e = z[j + 2, left - 2 :]
+    scale = 1 / k[2, 2]
+    k01 = k[2, 3]
+    k02 = k[2, 4]
+    k10 = k[3, 2]
+    k11 = k[3, 3]
+    k12 = k[3, 4]
+    k20 = k[4, 2]
+    k21 = k[4, 3]
+    k22 = k[4, 4]
     for i in range(len(known)):
         known[i] = scale * (
             given[i]
@@ -40,9 +51,17 @@ def _plain_known(k: Floats, z: Floats, j: int, left: int, given: Floats, known: 
 def _run_along(known: Floats, near: Floats, far: Floats, c: Floats) -> None:
     """Each node from the two before it. Each step waits for the last, so the row's thirds run side by side."""
     third = len(known) // 3
-    p0, p1, q0, q1, r0, r1 = c[0], c[1], c[third], c[third + 1], c[2 * third], c[2 * third + 1]
+    p0 = c[0]
+    p1 = c[1]
+    q0 = c[third]
+    q1 = c[third + 1]
+    r0 = c[2 * third]
+    r1 = c[2 * third + 1]
     for step in range(third):
-        p, q, r, two = np.uint64(step), np.uint64(step + third), np.uint64(step + 2 * third), np.uint64(2)
+        p = np.uint64(step)
+        q = np.uint64(step + third)
+        r = np.uint64(step + 2 * third)
+        two = np.uint64(2)
         p0, p1 = p1, known[p] - far[p] * p0 - near[p] * p1
         q0, q1 = q1, known[q] - far[q] * q0 - near[q] * q1
         r0, r1 = r1, known[r] - far[r] * r0 - near[r] * r1
@@ -52,7 +71,9 @@ def _run_along(known: Floats, near: Floats, far: Floats, c: Floats) -> None:
 
 
 def _relax_scratch(*given: Any) -> tuple[Floats, Floats, Floats]:
-    left, ordinary, z = given[3], given[4], given[-1]
+    left = given[3]
+    ordinary = given[4]
+    z = given[-1]
     known, near, far = np.empty((3, z.shape[1] - 2 * left))
     near[:], far[:] = ordinary[2, 3:] / ordinary[2, 2]
     return known, near, far
@@ -66,8 +87,10 @@ def relax(
 ) -> None:  # fmt: skip
     """Gauss-Seidel on every second band. All but the two nodes just updated are summed for a whole row first."""
     rows, columns = z.shape
-    flat, centre = z.reshape(z.size), len(steps) // 2
-    plain_near, plain_far = near[0], far[0]
+    flat = z.reshape(z.size)
+    centre = len(steps) // 2
+    plain_near = near[0]
+    plain_far = far[0]
     for band in range(start, stop):
         first = top + (2 * band + parity) * BAND
         last = min(first + BAND, rows - top)
@@ -78,13 +101,15 @@ def relax(
                 continue
             given = load[j, left:]
             _plain_known(ordinary, z, j, left, given, known)
-            low, high = firsts[j], firsts[j + 1]
+            low = firsts[j]
+            high = firsts[j + 1]
             while low < high and exceptions[low, 0] < left:
                 low += 1
             while low < high and exceptions[high - 1, 0] >= columns - left:
                 high -= 1
             for n in range(low, high):
-                i, k = np.uint64(exceptions[n, 0] - left), table[np.uint64(exceptions[n, 1])]
+                i = np.uint64(exceptions[n, 0] - left)
+                k = table[np.uint64(exceptions[n, 1])]
                 node = j * columns + exceptions[n, 0]
                 total = k[centre + 1] * flat[np.uint64(node + 1)] + k[centre + 2] * flat[np.uint64(node + 2)]
                 if len(steps) == 25:
@@ -92,7 +117,8 @@ def relax(
                     total += five(k, 15, flat, node + columns - 2, 0.0) + five(k, 20, flat, node + 2 * columns - 2, 0.0)
                 else:
                     for q in range(centre - 2):
-                        ahead, behind = flat[np.uint64(node - steps[q])], flat[np.uint64(node + steps[q])]
+                        ahead = flat[np.uint64(node - steps[q])]
+                        behind = flat[np.uint64(node + steps[q])]
                         total += k[q] * behind + k[np.uint64(2 * centre - q)] * ahead
                 scale = 1 / k[centre]
                 known[i], near[i], far[i] = scale * (given[i] - total), scale * k[centre - 1], scale * k[centre - 2]
@@ -117,12 +143,14 @@ def _relax(start: int, stop: int, parity: int, sweeps: int, top: int, left: int,
 def _relax_rows(rows: Integers, left: int, matrix: Arrays, load: Floats, z: Floats) -> None:
     """Running along a row is solving a triangular system for the changes, with two entries beside the diagonal."""
     change, place, coefficients = residual_of_rows(rows, matrix, load, z)
-    columns, centre = z.shape[1], len(matrix.steps) // 2
+    columns = z.shape[1]
+    centre = len(matrix.steps) // 2
     band = np.empty((len(rows), columns, 3))
     band[:] = np.tile(matrix.ordinary[2, :3], (columns, 1))
     band.reshape(-1, 3)[place] = coefficients[:, centre - 2 : centre + 1]
     for border in (np.s_[:, :left], np.s_[:, columns - left :]):
-        band[border], change[border] = (0, 0, 1), 0
+        band[border] = (0, 0, 1)
+        change[border] = 0
     for third in (1, 2):
         first = left + third * ((columns - 2 * left) // 3)
         band[:, first, :2] = band[:, first + 1, 0] = 0

@@ -33,8 +33,19 @@ class Arrays(NamedTuple):
 
 @helper()
 def _plain_residual(k: Floats, z: Floats, j: int, given: Floats, result: Floats) -> None:
-    a, b, c, d, e = z[j - 2], z[j - 1], z[j], z[j + 1], z[j + 2]
-    k01, k02, k10, k11, k12, k20, k21, k22 = k[2, 3], k[2, 4], k[3, 2], k[3, 3], k[3, 4], k[4, 2], k[4, 3], k[4, 4]
+    a = z[j - 2]
+    b = z[j - 1]
+    c = z[j]
+    d = z[j + 1]
+    e = z[j + 2]
+    k01 = k[2, 3]
+    k02 = k[2, 4]
+    k10 = k[3, 2]
+    k11 = k[3, 3]
+    k12 = k[3, 4]
+    k20 = k[4, 2]
+    k21 = k[4, 3]
+    k22 = k[4, 4]
     for i in range(len(c) - 4):
         o = c[i + 2]
         result[i + 2] = given[i + 2] - (
@@ -69,12 +80,15 @@ def row_residual(
     load: Floats, z: Floats, flat: Floats, result: Floats,
 ) -> None:  # fmt: skip
     """A `load` of one row serves for every row."""
-    (rows, columns), given = z.shape, load[min(j, len(load) - 1)]
+    (rows, columns) = z.shape
+    given = load[min(j, len(load) - 1)]
     if 2 <= j < rows - 2:
         _plain_residual(ordinary, z, j, given, result)
     for n in range(firsts[j], firsts[j + 1]):
-        i, row = exceptions[n, 0], np.uint64(exceptions[n, 1])
-        node, k = j * columns + i, table[row]
+        i = exceptions[n, 0]
+        row = np.uint64(exceptions[n, 1])
+        node = j * columns + i
+        k = table[row]
         own = flat[np.uint64(node)]
         total = sums[row] * own
         if len(steps) == 25 and 3 <= j < rows - 3:
@@ -105,10 +119,13 @@ def _residual(start: int, stop: int, *given: np.ndarray) -> None:
 
 def residual_of_rows(rows: Integers, matrix: Arrays, load: Floats, z: Floats) -> tuple[Floats, Integers, Floats]:
     """In NumPy. Also returns where the exceptions lie in the flattened result, and their coefficients."""
-    stencil, columns = matrix.ordinary, z.shape[1]
-    result, centre = load.take(rows, axis=0, mode="clip"), z.take(rows, axis=0).ravel()
+    stencil = matrix.ordinary
+    columns = z.shape[1]
+    result = load.take(rows, axis=0, mode="clip")
+    centre = z.take(rows, axis=0).ravel()
     # The rows are taken as one line. That is wrong near their ends, but the nodes there are all exceptions.
-    line, by_column = result.ravel(), stencil.sum(axis=0)
+    line = result.ravel()
+    by_column = stencil.sum(axis=0)
     beyond = np.cumsum(by_column[:2])
     if columns > 4:
         line[2:-2] -= np.correlate(centre[1:] - centre[:-1], np.append(-beyond, beyond[::-1]))
@@ -123,7 +140,8 @@ def residual_of_rows(rows: Integers, matrix: Arrays, load: Floats, z: Floats) ->
     column, slot = matrix.exceptions.take(joined_ranges(matrix.firsts[rows], counts), axis=0).T
     place = np.repeat(columns * np.arange(len(rows), dtype=np.int64), counts) + column
     node = np.repeat(columns * rows.astype(np.int64), counts) + column
-    own, coefficients = centre[place], matrix.table.take(slot, axis=0)
+    own = centre[place]
+    coefficients = matrix.table.take(slot, axis=0)
     around = z.take(node[:, None] + matrix.steps, mode="clip")
     around -= own[:, None]
     given = load.take(node if len(load) > 1 else column)

@@ -39,8 +39,11 @@ class Split:
 
     @classmethod
     def finest(cls, cuts: Cuts) -> Split:
-        size, nodes = cuts.grid.cells, np.unique(cuts.links)
-        east, south, width = cuts.east.ravel(), cuts.south.ravel(), cuts.grid.columns
+        size = cuts.grid.cells
+        nodes = np.unique(cuts.links)
+        east = cuts.east.ravel()
+        south = cuts.south.ravel()
+        width = cuts.grid.columns
         links = [(nodes, 1, east[nodes]), (nodes, width, south[nodes])]
         links += [(nodes, -step, (nodes >= step) & whole[nodes - step]) for step, whole in ((1, east), (width, south))]
         own, other = np.hstack([[start[kept], start[kept] + step] for start, step, kept in links])
@@ -53,13 +56,15 @@ class Split:
 
     def equations(self, matrix: StencilMatrix, unknowns: Integers) -> csr_matrix:
         """The rows of these unknowns, which must be in rising order."""
-        nodes, extras = unknowns[unknowns < self.cells], unknowns[unknowns >= self.cells] - self.cells
+        nodes = unknowns[unknowns < self.cells]
+        extras = unknowns[unknowns >= self.cells] - self.cells
         on_grid = sparse.hstack([matrix.rows(nodes), self.columns[nodes]], "csr")
         return sparse.vstack([on_grid, self.rows[extras]], "csr")
 
     def coarsened(self, matrix: StencilMatrix, transfer: Transfer) -> tuple[Split, sparse.csc_matrix]:
         """The next level, and the interpolation from its extras to this level's unknowns."""
-        size, coarse_cells = self.cells + len(self.owner), math.prod(transfer.coarse_shape)
+        size = self.cells + len(self.owner)
+        coarse_cells = math.prod(transfer.coarse_shape)
         candidates = np.unique(transfer.rows(self.nodes).indices)
         # Every piece under each candidate, and under the coarse nodes around those, which are whole.
         wider = around(candidates, transfer.coarse_shape, 1)
@@ -68,7 +73,8 @@ class Split:
         under = sparse.hstack([weights, weights @ extras_of], "csr").tocoo()
         under = csr_matrix((under.data, (under.row, under.col)), under.shape).sorted_indices().tocoo()
         count, piece = connected_components(self._joined(under, np.isin(wider, candidates)), directed=False)
-        function, mass = np.zeros(count, np.int64), np.bincount(piece, under.data)
+        function = np.zeros(count, np.int64)
+        mass = np.bincount(piece, under.data)
         function[piece] = wider[under.row]
         by_size = np.lexsort((-mass, function))
         is_extra = np.zeros(count, bool)
@@ -94,7 +100,8 @@ class Split:
 
     def _joined(self, under: sparse.coo_matrix, may_split: Flags) -> csr_matrix:
         """The graph whose vertices are the entries of `under`, joined where their pieces are, within each row."""
-        size, width = under.shape[1], self.shape[1]
+        size = under.shape[1]
+        width = self.shape[1]
         keys = under.row.astype(np.int64) * size + under.col
         entry = np.flatnonzero(may_split[under.row])
         listed = self.touching[under.col[entry]].tocoo()
@@ -125,7 +132,8 @@ class Split:
             (equations.data, np.searchsorted(reached, equations.indices), equations.indptr),
             (len(unknowns), len(reached)),
         )
-        tests, first = whole[np.searchsorted(reached, unknowns)], on_grid.shape[1]
+        tests = whole[np.searchsorted(reached, unknowns)]
+        first = on_grid.shape[1]
         columns = tests[:, :first].T @ (equations @ whole[:, first:])
         return sparse.csc_matrix(columns), csr_matrix(tests[:, first:].T.tocsr() @ equations @ whole)
 

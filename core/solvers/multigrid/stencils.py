@@ -53,7 +53,8 @@ class StencilMatrix:
 
     def holding(self, nodes: Integers) -> StencilMatrix:
         """The same equations, but those of `nodes` only say what their values are."""
-        slot, row = self.slot.copy(), np.zeros(len(self.offsets))
+        slot = self.slot.copy()
+        row = np.zeros(len(self.offsets))
         slot.ravel()[nodes], row[len(row) // 2] = len(self.table), self.holding_stiffness
         return StencilMatrix(slot, self.offsets, np.vstack([self.table, row]), np.append(self.sums, row.sum()))
 

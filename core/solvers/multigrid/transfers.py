@@ -15,8 +15,14 @@ _PATCHES_AT_ONCE = 2000
 
 @helper()
 def _blend(rows: Floats, first: int, weights: Floats, line: Floats) -> None:
-    a, b, c, d = rows[first % 4], rows[(first + 1) % 4], rows[(first + 2) % 4], rows[(first + 3) % 4]
-    wa, wb, wc, wd = weights[0], weights[1], weights[2], weights[3]
+    a = rows[first % 4]
+    b = rows[(first + 1) % 4]
+    c = rows[(first + 2) % 4]
+    d = rows[(first + 3) % 4]
+    wa = weights[0]
+    wb = weights[1]
+    wc = weights[2]
+    wd = weights[3]
     for i in range(len(line)):
         line[i] = wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i]
 
@@ -31,7 +37,9 @@ def restrict_residual(
     load: Floats, z: Floats, coarse: Floats, lines: Floats,
 ) -> None:  # fmt: skip
     """Only the last four rows of the residual are ever held."""
-    done, flat, line = -1, z.reshape(z.size), lines[4]
+    done = -1
+    flat = z.reshape(z.size)
+    line = lines[4]
     for j in range(start, stop):
         for row in range(max(top[j], done + 1), top[j] + 4):
             row_residual(row, ordinary, firsts, exceptions, steps, table, sums, load, z, flat, lines[row % 4])
@@ -60,7 +68,8 @@ def _restrict_residual(
 @helper()
 def _spread(row: Floats, left: Integers, across: Floats, line: Floats) -> None:
     for i in range(len(line)):
-        before, after = row[np.uint64(left[i])], row[np.uint64(left[i] + 1)]
+        before = row[np.uint64(left[i])]
+        after = row[np.uint64(left[i] + 1)]
         line[i] = before + across[i] * (after - before)
 
 
@@ -94,7 +103,8 @@ def _add_interpolated(
         first = top[rows.start]
         before, after = (coarse[first : top[rows.stop - 1] + 2].take(left + k, axis=1) for k in (0, 1))
         lines = before + across * (after - before)
-        above, below = lines[top[rows] - first], lines[top[rows] - first + 1]
+        above = lines[top[rows] - first]
+        below = lines[top[rows] - first + 1]
         fine[rows] += above + down[rows, None] * (below - above)
 
 
@@ -113,7 +123,8 @@ def galerkin_rows(
     """Rows of PᵀAP: sum the equations of 4 × 4 children on an 8 × 8 patch, then hand it to the parents."""
     rows, columns = slot.shape
     for n in range(start, stop):
-        j, i = nodes[n] // len(left), nodes[n] % len(left)
+        j = nodes[n] // len(left)
+        i = nodes[n] % len(left)
         # The patch, and after it the 5 × 8 that is left once its rows are handed on.
         for k in range(64 + 40):
             work[k] = 0.0
@@ -130,7 +141,8 @@ def galerkin_rows(
         for p in range(max(0, 2 - top[j]), min(8, rows + 2 - top[j])):
             for side in range(2):
                 fraction = row_fraction[top[j] + p - 2]
-                parent, share = row_parent[top[j] + p - 2] + side - j + 2, fraction if side else 1 - fraction
+                parent = row_parent[top[j] + p - 2] + side - j + 2
+                share = fraction if side else 1 - fraction
                 if 0 <= parent < 5:
                     for q in range(8):
                         work[np.uint64(64 + 8 * parent + q)] += share * work[np.uint64(8 * p + q)]
@@ -138,7 +150,8 @@ def galerkin_rows(
         for q in range(max(0, 2 - left[i]), min(8, columns + 2 - left[i])):
             for side in range(2):
                 fraction = column_fraction[left[i] + q - 2]
-                parent, share = column_parent[left[i] + q - 2] + side - i + 2, fraction if side else 1 - fraction
+                parent = column_parent[left[i] + q - 2] + side - i + 2
+                share = fraction if side else 1 - fraction
                 if 0 <= parent < 5:
                     for p in range(5):
                         result[np.uint64(5 * p + parent)] += share * work[np.uint64(64 + 8 * p + q)]
@@ -151,12 +164,15 @@ def _galerkin_rows(
     column_parent: Integers, column_fraction: Floats, left: Integers, across: Floats,
     slot: Integers, patch_steps: Integers, table: Floats, sums: Floats, coarse_table: Floats, coarse_sums: Floats,
 ) -> None:  # fmt: skip
-    to_rows, to_columns = _to_parents(row_parent, row_fraction, top), _to_parents(column_parent, column_fraction, left)
+    to_rows = _to_parents(row_parent, row_fraction, top)
+    to_columns = _to_parents(column_parent, column_fraction, left)
     for batch in slices_of(start, stop, _PATCHES_AT_ONCE):
         j, i = np.divmod(nodes[batch], len(left))
-        patch, coarse_sums[batch] = np.zeros((64, len(j))), 0
+        patch = np.zeros((64, len(j)))
+        coarse_sums[batch] = 0
         for p, q in np.ndindex(4, 4):
-            weight, row = down[j, p] * across[i, q], slot[top[j] + p, left[i] + q]
+            weight = down[j, p] * across[i, q]
+            row = slot[top[j] + p, left[i] + q]
             coarse_sums[batch] += weight * sums[row]
             patch[8 * (p + 2) + q + 2 + patch_steps] += weight * table.take(row, axis=0).T
         patches = np.ascontiguousarray(patch.T).reshape(-1, 8, 8)

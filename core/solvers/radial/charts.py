@@ -47,13 +47,15 @@ class Chart:
     @classmethod
     def flat(cls, samples: Samples, progress: Progress) -> Chart:
         """Map units about the data's middle; for degrees, metres on a stereographic plane that touches there."""
-        extent, figure = samples.extent, samples.ellipsoid
+        extent = samples.extent
+        figure = samples.ellipsoid
         if figure is None:
             x0, y0 = extent.centre
             size = max(extent.width, extent.height) or 1.0
             return cls(partial(_about, x0, y0), size, np.eye(3))
         up, reach = cap_around(samples.x, samples.y)
-        lon, lat = math.atan2(up[1], up[0]), math.asin(up[2])
+        lon = math.atan2(up[1], up[0])
+        lat = math.asin(up[2])
         if reach > FLAT_ENOUGH:
             progress.warn(
                 f"The data reach {math.degrees(reach):.0f}° from their middle, so a flat method distorts distances. "
@@ -86,7 +88,8 @@ class Chart:
 
     def placing(self, grid: Grid, height: float | None = None) -> Place:
         def place(column: Floats, row: Floats) -> Floats:
-            x, y = grid.west + (column + 0.5) * grid.pixel_width, grid.north - (row + 0.5) * grid.pixel_height
+            x = grid.west + (column + 0.5) * grid.pixel_width
+            y = grid.north - (row + 0.5) * grid.pixel_height
             return self.place(x, y, None if height is None else np.full(len(x), height))
 
         return place
@@ -94,7 +97,8 @@ class Chart:
     def tangents(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """The derivatives of `place` along x and y."""
         h = self.step
-        east, north = self.place(x + h, y) - self.place(x - h, y), self.place(x, y + h) - self.place(x, y - h)
+        east = self.place(x + h, y) - self.place(x - h, y)
+        north = self.place(x, y + h) - self.place(x, y - h)
         return east / (2 * h), north / (2 * h)
 
     def bends(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
@@ -103,7 +107,8 @@ class Chart:
         def second(dx: float, dy: float) -> Floats:
             return (self.place(x + dx, y + dy) + self.place(x - dx, y - dy) - 2 * middle) / self.step**2
 
-        h, middle = self.step, self.place(x, y)
+        h = self.step
+        middle = self.place(x, y)
         return second(h, 0), (second(h, h) - second(h, -h)) / 4, second(0, h)
 
 
@@ -168,7 +173,8 @@ class ChartedSurface(Surface):
     """A sum of kernels in space, seen as a surface on the map. `progress` lets a long evaluation be cancelled."""
 
     def __init__(self, field: Field, chart: Chart, progress: Progress) -> None:
-        self.field, self.chart = field, chart
+        self.field = field
+        self.chart = chart
         self._progress = progress.without_bar()
         self._leave_one_out: Callable[[Floats], Floats] | None = None
 
@@ -204,7 +210,8 @@ class ChartedSurface(Surface):
             pairs = (u[:, a] * v[:, b] + (a != b) * u[:, b] * v[:, a] for a, b in HESSIAN)
             return np.sum([jets[:, 4 + k] * pair for k, pair in enumerate(pairs)], axis=0)
 
-        (east, north), (xx, xy, yy) = self.chart.tangents(x, y), self.chart.bends(x, y)
+        (east, north) = self.chart.tangents(x, y)
+        (xx, xy, yy) = self.chart.bends(x, y)
         second = [across(east, east) + along(xx), across(east, north) + along(xy), across(north, north) + along(yy)]
         return [jets[:, 0], along(east), along(north), *second]
 

@@ -39,7 +39,9 @@ class Contrasts:
     def modes(self, table: Floats, shape: Floats) -> tuple[Floats, Floats]:
         """The eigenvalues in rising order, and the eigenvectors. `shape` takes positions to the kernel's units."""
         kernels = look_up(table[VALUE], np.append(0, pdist(self.sites.points @ shape.T, "sqeuclidean")))
-        scale, trend, terms = self.sites.root_weight, self.trend, self.trend.shape[1]
+        scale = self.sites.root_weight
+        trend = self.trend
+        terms = self.trend.shape[1]
         matrix = squareform(kernels[1:] - kernels[0]) * np.outer(scale, scale)
         # The trend is projected out and given the lowest eigenvalues, so that it can be told from the rest.
         pull = matrix @ trend

@@ -32,7 +32,8 @@ ERRORS_UNUSED = "With no smoothing the surface passes through every sample, so s
 # As a share of the distance between neighbours: where infinite second derivatives are capped.
 _CORE = 0.02
 # The 32-bit LAPACK that SciPy ships cannot index a larger matrix.
-_MOST_ROWS, _MOST_SVD_ROWS = 46_000, 23_000
+_MOST_ROWS = 46_000
+_MOST_SVD_ROWS = 23_000
 _QUICK = 1000
 
 
@@ -109,7 +110,8 @@ def solve(
     data = scale * (system.data - system.design @ removed)
     if not side_conditions:
         basis = basis[:, :0]
-    spectrum, kept = None, 0
+    spectrum = None
+    kept = 0
     # Cholesky's method is twice as fast, but rounding can defeat it on a system that pivoting still solves.
     for definite in (True, False) if slopes is None and cutoff is None else (False,):
         matrix = system.matrix()
@@ -163,7 +165,11 @@ class _System:
     def __init__(
         self, table: Floats, sites: Sites, smoothing: float, trend: Trend, slopes: Slopes | None, progress: Progress
     ) -> None:
-        self._table, self._sites, self._trend, self._slopes, self._progress = table, sites, trend, slopes, progress
+        self._table = table
+        self._sites = sites
+        self._trend = trend
+        self._slopes = slopes
+        self._progress = progress
         self._nugget = smoothing * sites.variance
         # About a level, so that a large common part costs no digits.
         self._level = float(np.median(sites.value))
@@ -175,7 +181,9 @@ class _System:
             self._centres = np.vstack([sites.points, *slopes.poles])
 
     def matrix(self) -> Floats:
-        count, points, slopes = len(self._sites), self._sites.points, self._slopes
+        count = len(self._sites)
+        points = self._sites.points
+        slopes = self._slopes
         matrix = np.empty((len(self.data), len(self.data)))
         kernel_matrix(self._table, VALUE, points, points, matrix, self._progress)
         matrix[np.diag_indices(count)] += self._nugget
@@ -195,7 +203,8 @@ class _System:
 
     def noise(self, field: KernelSum, weights: Floats, is_truncated: bool) -> float:
         """As a share of the range: how far the solution misses its equations or, if it is meant to, its rounding."""
-        sites, slopes = self._sites, self._slopes
+        sites = self._sites
+        slopes = self._slopes
         if not np.isfinite(weights).all():
             return np.inf
         size = float(np.ptp(self._centres, axis=0).max())
@@ -220,7 +229,8 @@ def _project(matrix: Floats, basis: Floats) -> Floats:
     if not basis.shape[1]:
         return basis
     gemm = linalg.blas.dgemm
-    pull, push = gemm(1.0, matrix.T, basis), gemm(1.0, matrix.T, basis, trans_a=True)
+    pull = gemm(1.0, matrix.T, basis)
+    push = gemm(1.0, matrix.T, basis, trans_a=True)
     inner = basis.T @ push
     # An odd multiple of the mean eigenvalue: as well conditioned as the rest, and equal to none of them.
     scale = 0.7071 * abs(np.trace(matrix) - np.trace(inner)) / len(matrix) or 1.0

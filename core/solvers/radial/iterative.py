@@ -93,7 +93,9 @@ class Equations:
 
     def weights_for(self, values: Floats, tolerance: float, progress: Progress) -> Floats:
         """Rough weights for other values, to `tolerance` times their range. Both are in the sites' own order."""
-        order, weights, self._span = self._tree.curve.order, np.empty(len(values)), float(np.ptp(values)) or 1.0
+        order = self._tree.curve.order
+        weights = np.empty(len(values))
+        self._span = float(np.ptp(values)) or 1.0
         with blas.one_thread():
             lowest = _ORDERS[self._tree.curve.dimensions][0]
             weights[order] = self._iterate(self._detrended(values[order]), lowest + 2, tolerance, progress)[0]
@@ -102,11 +104,14 @@ class Equations:
     def _prepare(
         self, tree: Tree, sites: Sites, smoothing: float, trend: Trend, segment_sizes: SegmentSizes, progress: Progress
     ) -> None:
-        self._tree, self._trend, self._quiet = tree, trend, progress.without_bar()
+        self._tree = tree
+        self._trend = trend
+        self._quiet = progress.without_bar()
         # The segments start on one thread, which leaves another free for this.
         far_field = meanwhile(partial(tree.far_field, 0, self._quiet))
         self._nugget = smoothing * sites.variance
-        self._level, self._span = float(np.median(sites.value)), float(np.ptp(sites.value)) or 1.0
+        self._level = float(np.median(sites.value))
+        self._span = float(np.ptp(sites.value)) or 1.0
         self._data = sites.value - self._level
         self._basis, self._inverse = orthonormal(trend.design(sites.points))
         anchors = _anchors(self._basis)
@@ -117,27 +122,36 @@ class Equations:
         progress.debug(
             f"Solving for {len(sites):,} points at once, with the help of {self._segments.count:,} segments."
         )
-        self._near, self._iterations = tree.near_pairs(), 0
+        self._near = tree.near_pairs()
+        self._iterations = 0
         far_field()
 
     def solve(self, tolerance: float, progress: Progress) -> IterativeFit:
         _, step, highest = _ORDERS[self._tree.curve.dimensions]
-        weights, remainder = np.zeros(len(self._data)), self._data
+        weights = np.zeros(len(self._data))
+        remainder = self._data
         residual = self._detrended(remainder)
-        order, misfit, doubt = self._sufficient_order(residual, tolerance), self._misfit(residual), 0.0
+        order = self._sufficient_order(residual, tolerance)
+        misfit = self._misfit(residual)
+        doubt = 0.0
         while max(misfit, doubt) > tolerance and self._iterations < _MOST_ITERATIONS:
             correction, expected, has_stalled = self._iterate(residual, order, tolerance, progress)
             trial = self._data - self._product(weights + correction, order + step)
             left = self._detrended(trial)
-            reached, surprise = self._misfit(left), self._misfit(left - expected)
+            reached = self._misfit(left)
+            surprise = self._misfit(left - expected)
             progress.debug(f"After {self._iterations} iterations the misfit is {reached:.2g} of the range.")
             has_gained = reached < 0.5 * misfit
             if reached < misfit:
-                weights, remainder, residual, misfit = weights + correction, trial, left, reached
+                weights = weights + correction
+                remainder = trial
+                residual = left
+                misfit = reached
                 doubt = max(doubt, surprise / _GAIN**step)
             is_too_coarse = doubt > 0.5 * tolerance or not (has_gained or has_stalled)
             if is_too_coarse and order < highest and max(misfit, doubt) > tolerance:
-                order, doubt = order + step, doubt / _GAIN**step
+                order = order + step
+                doubt = doubt / _GAIN**step
                 remainder = self._data - self._product(weights, order + step)
                 residual = self._detrended(remainder)
                 misfit = self._misfit(residual)
@@ -166,24 +180,31 @@ class Equations:
     ) -> tuple[Floats, Floats, bool]:
         """The best weights found for `residual`, what is expected to remain of it, and whether progress stalled."""
         weights = direction = change = np.zeros(len(residual))
-        best, least, energy = (weights, residual), self._misfit(residual), 1.0
-        mark, deadline = math.inf, math.inf
+        best = (weights, residual)
+        least = self._misfit(residual)
+        energy = 1.0
+        mark = math.inf
+        deadline = math.inf
         while least > 0.7 * tolerance and self._iterations < min(deadline, _MOST_ITERATIONS):
             self._iterations += 1
             guess = self._segments.apply(residual)
             # Polak and Ribière's form, which tolerates a product that is not quite symmetric.
             direction = guess + _dot(guess, change) / energy * direction
-            image, energy = self._detrended(self._product(direction, order)), _dot(guess, residual)
+            image = self._detrended(self._product(direction, order))
+            energy = _dot(guess, residual)
             stiffness = _dot(direction, image)
             if not (stiffness > 0 and energy > 0):
                 break
             change = image * (-energy / stiffness)
-            weights, residual = weights + energy / stiffness * direction, residual + change
+            weights = weights + energy / stiffness * direction
+            residual = residual + change
             misfit = self._misfit(residual)
             if misfit < least:
-                best, least = (weights, residual), misfit
+                best = (weights, residual)
+                least = misfit
             if misfit < mark / 2:
-                mark, deadline = misfit, self._iterations + _PATIENCE
+                mark = misfit
+                deadline = self._iterations + _PATIENCE
             if self._iterations <= 20 or self._iterations % 10 == 0:
                 progress.debug(f"Iteration {self._iterations}: misfit {misfit:.2g} of the range.")
             progress.advance(math.log(max(least, tolerance)) / math.log(tolerance))
@@ -207,7 +228,8 @@ def _dot(a: Floats, b: Floats) -> float:
 
 def _anchors(basis: Floats) -> Integers:
     """One point for each polynomial, each as unlike the earlier ones as can be."""
-    rest, chosen = basis, []
+    rest = basis
+    chosen = []
     for _ in range(basis.shape[1]):
         chosen.append(int(np.einsum("ij,ij->i", rest, rest).argmax()))
         pivot = rest[chosen[-1]]

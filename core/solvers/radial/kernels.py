@@ -111,7 +111,8 @@ class PlaneTension(Kernel):
     def terms(self, s: Floats) -> Floats:
         def closed(q: Floats) -> Floats:
             x = 2 * np.sqrt(q)
-            k0, k1 = special.k0(x), special.k1(x)
+            k0 = special.k0(x)
+            k1 = special.k1(x)
             value = -(k0 + np.log(x / 2) + np.euler_gamma)
             return from_radial(x / 2, value, 2 * (k1 - 1 / x), 4 * (1 / x**2 - k0 - k1 / x))
 
@@ -153,7 +154,8 @@ class SpaceTension(Kernel):
     def terms(self, s: Floats) -> Floats:
         def closed(q: Floats) -> Floats:
             x = np.sqrt(q)
-            decay, mean = np.exp(-x), -np.expm1(-x) / x
+            decay = np.exp(-x)
+            mean = -np.expm1(-x) / x
             return from_radial(x, mean - 1, (decay - mean) / x, -decay / x - 2 * (decay - mean) / q)
 
         series = _TERMS / 2, (-1.0) ** _TERMS / special.factorial(_TERMS + 1)
@@ -169,7 +171,8 @@ class SpaceRegularized(Kernel):
 
     def terms(self, s: Floats) -> Floats:
         def closed(q: Floats) -> Floats:
-            bell, mean = np.exp(-q) / math.sqrt(math.pi), special.erf(np.sqrt(q)) / (2 * np.sqrt(q))
+            bell = np.exp(-q) / math.sqrt(math.pi)
+            mean = special.erf(np.sqrt(q)) / (2 * np.sqrt(q))
             first = (bell - mean) / (2 * q)
             return np.array([mean - 1 / math.sqrt(math.pi), first, -(bell + 3 * first) / (2 * q)])
 
@@ -187,7 +190,9 @@ def power_series(q: Floats, powers: np.ndarray, plain: Floats, logarithmic: Floa
         if logarithmic is not None:
             total = total + np.log(q) * polynomial.polyval(step, logs)
         terms.append(total * q ** float(powers[0]))
-        plain, logs, powers = plain * powers + logs, logs * powers, powers - 1
+        plain = plain * powers + logs
+        logs = logs * powers
+        powers = powers - 1
     return np.array(terms)
 
 
@@ -198,6 +203,7 @@ def from_radial(r: Floats, value: Floats, first: Floats, second: Floats) -> Floa
 
 def joined(s: Floats, scale: float, near: Callable[[Floats], Floats], far: Callable[[Floats], Floats]) -> Floats:
     """A function of q = `scale`·s: by `near` below q = 1, where closed forms cancel, and otherwise by `far`."""
-    q, terms = scale * s, np.empty((3, len(s)))
+    q = scale * s
+    terms = np.empty((3, len(s)))
     terms[:, q < 1], terms[:, q >= 1] = near(q[q < 1]), far(q[q >= 1])
     return terms * np.array([[1], [scale], [scale**2]])

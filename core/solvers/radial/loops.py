@@ -34,7 +34,9 @@ INDEXES = "i8[:, ::1]"
 @helper()
 def separations(x: float, y: float, z: float, centres: Floats, first: int, top: float, s: Floats) -> None:
     """r² from a point to `len(s)` centres, from `first` on, kept within a table's range."""
-    cx, cy, cz = centres[0, first:], centres[1, first:], centres[2, first:]
+    cx = centres[0, first:]
+    cy = centres[1, first:]
+    cz = centres[2, first:]
     for i in range(len(s)):
         square = (x - cx[i]) ** 2 + (y - cy[i]) ** 2 + (z - cz[i]) ** 2
         square = square if square > TINY else TINY
@@ -45,15 +47,30 @@ def separations(x: float, y: float, z: float, centres: Floats, first: int, top: 
 def _add_derivatives(
     x: float, y: float, z: float, centres: Floats, first: int, count: int, g: Floats, jet: Floats
 ) -> None:
-    cx, cy, cz, weight = centres[0, first:], centres[1, first:], centres[2, first:], centres[3, first:]
-    slope, bend, twist = g[SLOPE], g[BEND], g[TWIST]
+    cx = centres[0, first:]
+    cy = centres[1, first:]
+    cz = centres[2, first:]
+    weight = centres[3, first:]
+    slope = g[SLOPE]
+    bend = g[BEND]
+    twist = g[TWIST]
     gx = gy = gz = even = xx = xy = xz = yy = yz = zz = 0.0
     for i in range(count):
-        dx, dy, dz = x - cx[i], y - cy[i], z - cz[i]
-        a, b = 2 * weight[i] * slope[i], 4 * weight[i] * twist[i]
-        gx, gy, gz, even = gx + a * dx, gy + a * dy, gz + a * dz, even + 2 * weight[i] * bend[i]
-        xx, xy, xz = xx + b * dx * dx, xy + b * dx * dy, xz + b * dx * dz
-        yy, yz, zz = yy + b * dy * dy, yz + b * dy * dz, zz + b * dz * dz
+        dx = x - cx[i]
+        dy = y - cy[i]
+        dz = z - cz[i]
+        a = 2 * weight[i] * slope[i]
+        b = 4 * weight[i] * twist[i]
+        gx = gx + a * dx
+        gy = gy + a * dy
+        gz = gz + a * dz
+        even = even + 2 * weight[i] * bend[i]
+        xx = xx + b * dx * dx
+        xy = xy + b * dx * dy
+        xz = xz + b * dx * dz
+        yy = yy + b * dy * dy
+        yz = yz + b * dy * dz
+        zz = zz + b * dz * dz
     sums = (gx, gy, gz, xx + even, xy, xz, yy + even, yz, zz + even)
     for k in range(JET - 1):
         jet[k + 1] += sums[k]
@@ -87,7 +104,8 @@ def sum_kernels(
 
 @sum_kernels.in_numpy_on_threads
 def sum_kernels_in_numpy(start: int, stop: int, points: Floats, centres: Floats, table: Floats, jets: Floats) -> None:
-    places, weights = np.ascontiguousarray(centres[:3].T), centres[3]
+    places = np.ascontiguousarray(centres[:3].T)
+    weights = centres[3]
     for rows in slices_of(start, stop, PAIRS_AT_ONCE // max(len(weights), 1)):
         s = cdist(points[rows], places, "sqeuclidean")
         jets[rows, 0] += np.einsum("ij,j", values_at(table, s), weights)

@@ -29,7 +29,8 @@ class Curve:
     @classmethod
     def through(cls, points: Floats, dimensions: int, reach: float = 0.0, width: float = 0.0) -> Curve:
         """The root reaches at least `reach` from the points' middle, and halves down to `width` if that is given."""
-        low, high = points.min(axis=0), points.max(axis=0)
+        low = points.min(axis=0)
+        high = points.max(axis=0)
         half = max(_ROOM * float((high - low).max()) / 2, 1.1 * reach) or 1.0
         if width:
             half = width * 2.0 ** math.ceil(math.log2(half / width))

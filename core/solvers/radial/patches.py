@@ -13,7 +13,10 @@ from .contrasts import Contrasts
 from .sites import Sites
 from .trend import Trend
 
-_WHOLE, _SIZE, _SCORED, _MOST = 450, 220, 130, 36
+_WHOLE = 450
+_SIZE = 220
+_SCORED = 130
+_MOST = 36
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,9 @@ def cover(sites: Sites, group: Integers) -> list[Patch]:
     if len(sites) <= _WHOLE:
         patches = [Patch.of(sites, np.arange(len(sites)), group, np.ones(len(sites), bool))]
     else:
-        tree, is_scored, patches = cKDTree(sites.points, balanced_tree=False), np.zeros(len(sites), bool), []
+        tree = cKDTree(sites.points, balanced_tree=False)
+        is_scored = np.zeros(len(sites), bool)
+        patches = []
         for middle in np.random.default_rng(1993).permutation(len(sites)):
             if len(patches) == _MOST:
                 break

@@ -124,7 +124,8 @@ def _crossings(tree: cKDTree, line: Integers) -> Integers:
     if tree.n < 4:
         return np.zeros((0, 2), np.int64)
     distance, near = nearest(tree, tree.data, [2, 3])
-    own, other = np.arange(tree.n), near[:, 0]
+    own = np.arange(tree.n)
+    other = near[:, 0]
     crossing = (near[other, 0] == own) & (line != line[other]) & (line != NO_LINE) & (line[other] != NO_LINE)
     crossing &= distance[:, 0] < 0.8 * np.minimum(distance[:, 1], distance[other, 1])
     crossing &= distance[:, 0] < 0.75 * np.median(distance[:, 0])

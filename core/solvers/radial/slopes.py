@@ -29,13 +29,15 @@ def place_slopes(
     if dip is not None:
         down = np.radians(finite_column("dip", dip, len(given)))[:, None]
         steps = steps * np.cos(down) - chart.stretch[:, 2] * np.sin(down)
-    lengths, places = np.linalg.norm(steps, axis=1), chart.place(given.x, y, None if dip is None else given.z)
+    lengths = np.linalg.norm(steps, axis=1)
+    places = chart.place(given.x, y, None if dip is None else given.z)
     return slopes_at(places, steps / lengths[:, None], given.value / lengths, sites, progress)
 
 
 def slopes_at(points: Floats, directions: Floats, value: Floats, sites: Sites, progress: Progress) -> Slopes:
     """`directions` are unit vectors in the kernel's space."""
-    count, (points, directions, value) = len(value), _independent(points, directions, value, sites)
+    count = len(value)
+    (points, directions, value) = _independent(points, directions, value, sites)
     if len(value) < count:
         progress.info(f"{count - len(value):,} slopes that repeat others at the same place were merged with them.")
     places = np.vstack([sites.points, points])
@@ -48,7 +50,9 @@ def slopes_at(points: Floats, directions: Floats, value: Floats, sites: Sites, p
 
 def _independent(points: Floats, directions: Floats, value: Floats, sites: Sites) -> tuple[Floats, Floats, Floats]:
     """A place has only as many slopes to give as there are dimensions. More become their least-squares equivalent."""
-    tree, rows, taken = cKDTree(points), [], np.zeros(len(points), bool)
+    tree = cKDTree(points)
+    rows = []
+    taken = np.zeros(len(points), bool)
     for near in tree.query_ball_point(points, 1e-3 * sites.neighbour_distance()):
         group = np.array(near)[~taken[near]]
         if len(group):

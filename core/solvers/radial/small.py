@@ -32,9 +32,11 @@ def cholesky(u: Floats, count: int, starts: Integers, column: Floats, sums: Floa
 
     Its rows are whole lanes long. The last three arrays are scratch.
     """
-    width, flat = u.shape[1], u.reshape(-1)
+    width = u.shape[1]
+    flat = u.reshape(-1)
     for i in range(count):
-        first, starts[i] = i // LANES * LANES, i * width
+        first = i // LANES * LANES
+        starts[i] = i * width
         for k in range(i):
             column[k] = u[k, i]
         for block in range(first, width, LANES):
@@ -58,7 +60,8 @@ def invert_columns(u: Floats, first: int, last: int, starts: Integers, x: Floats
     for i in range(last):
         starts[i] = i * LANES
     for i in range(last - 1, -1, -1):
-        row, factor = x[i * LANES :], -1 / u[i, i]
+        row = x[i * LANES :]
+        factor = -1 / u[i, i]
         combine(last - i - 1, u[i, i + 1 :], starts, row[LANES:], row)
         if i >= first:
             row[i - first] -= 1
@@ -73,11 +76,15 @@ def choose_anchors(design: Floats, count: int, favour: Floats, eligible: int, an
     The anchors are among the first `eligible` points, and those with more `favour` are preferred.
     """
     for a in range(len(anchors)):
-        row, best, largest = a, 0, 0.0
+        row = a
+        best = 0
+        largest = 0.0
         for b in range(a, len(design)):
             for i in range(eligible):
                 if abs(design[b, i]) * favour[i] > largest:
-                    row, best, largest = b, i, abs(design[b, i]) * favour[i]
+                    row = b
+                    best = i
+                    largest = abs(design[b, i]) * favour[i]
         anchors[a], pivot = best, design[row, best]
         for i in range(count):
             design[row, i], design[a, i] = design[a, i], design[row, i] / pivot

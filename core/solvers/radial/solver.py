@@ -48,7 +48,8 @@ def solve(
     """Fit kernels and a trend to the sites. `remedy` is the advice given if the equations are ill-conditioned."""
     require_smoothing(smoothing)
     require_tolerance(tolerance)
-    table, count = dense.table_for(kernel, sites), len(sites)
+    table = dense.table_for(kernel, sites)
+    count = len(sites)
 
     def in_one_system() -> Solution:
         dense.require_room(count, False, "Lower MAX_POINTS and MIN_POINTS, or leave them empty.")
@@ -61,9 +62,11 @@ def solve(
         return in_one_system()
     try:
         fitted = iterative.solve(kernel, table, sites, smoothing, trend, dimensions, segment_sizes, tolerance, progress)
-        reached, iterations = fitted.misfit, fitted.iterations
+        reached = fitted.misfit
+        iterations = fitted.iterations
     except UnstableError:
-        reached, iterations = math.inf, 0
+        reached = math.inf
+        iterations = 0
     if reached <= tolerance:
         return Solution(fitted.field, iterations)
     if reached > _USABLE and count <= _WORTH_A_DENSE_TRY and dense.has_room(count):

@@ -31,7 +31,8 @@ class SphereMinimumCurvature(Kernel):
     at_centre = math.pi**2 / 6
 
     def terms(self, s: Floats) -> Floats:
-        u, k = np.minimum(s / 4, 1), np.arange(1, 161)
+        u = np.minimum(s / 4, 1)
+        k = np.arange(1, 161)
         terms = np.empty((3, len(s)))
         terms[:, u < _NEAR] = power_series(u[u < _NEAR], k[:30], -1.0 / k[:30] ** 2, 1.0 / k[:30])
         terms[:, u >= _NEAR] = _about_antipode(u[u >= _NEAR], np.append(-(math.pi**2) / 6, 1.0 / k**2))
@@ -50,7 +51,8 @@ class SphereTension(Kernel):
     largest = 4.0
 
     def terms(self, s: Floats) -> Floats:
-        u, terms = np.minimum(s / 4, 1), np.empty((3, len(s)))
+        u = np.minimum(s / 4, 1)
+        terms = np.empty((3, len(s)))
         near = u < min(_NEAR, 2 / self.p**2)
         terms[:, near] = self._near(u[near])
         terms[:, ~near] = self._far(u[~near])
@@ -61,7 +63,8 @@ class SphereTension(Kernel):
         return 2 * np.euler_gamma + float(self._digamma_pair(np.zeros(1))[0]) - math.log(2)
 
     def _near(self, u: Floats) -> Floats:
-        k, scale = np.arange(1, 61), max(self.p**2, 1.0)
+        k = np.arange(1, 61)
+        scale = max(self.p**2, 1.0)
         weights = np.cumprod((k * (k - 1) + self.p**2) / (scale * k**2))
         digammas = 2 * special.digamma(k + 1) - self._digamma_pair(k)
         terms = power_series(scale * u, k, -weights * (digammas + math.log(scale)), weights)
@@ -94,17 +97,20 @@ class SphereTension(Kernel):
 
     def _by_quadrature(self, u: Floats) -> Floats:
         """Mehler's integral, as G = 2∫ h(u + (1 − u)·sin²β) dβ from 0 to π/2. Only used when p > 2."""
-        tau, (nodes, weights) = self._tau.real or 1.0, legendre.leggauss(64)
+        tau = self._tau.real or 1.0
+        (nodes, weights) = legendre.leggauss(64)
         u = u[:, None]
         end = np.sin(np.minimum(np.arcsin(np.sqrt(u)) + _DECAYED / (2 * tau), math.pi / 2)) ** 2
         span = np.arcsin(np.sqrt(np.minimum((end - u) / (1 - u), 1)))
         beta = span * (nodes + 1) / 2
-        sine, cosine = np.sqrt(u + (1 - u) * np.sin(beta) ** 2), np.sqrt(1 - u) * np.cos(beta)
+        sine = np.sqrt(u + (1 - u) * np.sin(beta) ** 2)
+        cosine = np.sqrt(1 - u) * np.cos(beta)
         angle = 2 * np.arctan2(sine, cosine)
         direct, echo = (np.exp(-tau * t) / (1 + math.exp(-2 * math.pi * tau)) for t in (angle, 2 * math.pi - angle))
         h = (direct + echo) / sine
         slope = -(tau * (direct - echo) / cosine + h / 2) / sine**2
-        value, first = (span * h) @ weights, (span * slope * np.cos(beta) ** 2) @ weights
+        value = (span * h) @ weights
+        first = (span * slope * np.cos(beta) ** 2) @ weights
         u = u[:, 0]
         return np.array([value, first, (self.p**2 * value - (1 - 2 * u) * first) / (u * (1 - u))])
 

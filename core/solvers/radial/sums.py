@@ -18,7 +18,8 @@ from .trend import Trend
 # NumPy sums this many pairs in the time that it takes to load the compiled loops.
 _WORTH_COMPILING = 4e7
 # Tiles are checked against the plain sum at so many pixels, to this share of the range there.
-_PROBES, _TILE_ERROR = 61, 2e-8
+_PROBES = 61
+_TILE_ERROR = 2e-8
 _pairs_so_far = 0.0
 
 
@@ -63,7 +64,8 @@ class KernelSum(Field):
             return self.jets(points, derivatives, progress)
         pairs = len(self.centres) * min(len(points), PAIRS_A_CENTRE) * (4 if derivatives else 1)
         use_loops(pairs, progress)
-        centres, loop = packed(self.centres, self.weights), loops.sum_kernels
+        centres = packed(self.centres, self.weights)
+        loop = loops.sum_kernels
 
         def add(targets: Floats, chosen: Integers, sums: Floats) -> None:
             if len(chosen):

@@ -24,7 +24,9 @@ _FIRST_PIECE = int(np.float64(TINY).view(np.int64)) >> _SHIFT
 # The rows of a table: g, g′, and then g′ and g″ as used in second derivatives.
 # The thin plate's table has one more, whose first entry is c in s·(ln s/2 + c).
 VALUE, SLOPE, BEND, TWIST, THIN_PLATE = range(5)
-_ONE, _WHOLE_NUMBERS, _MANTISSA_BITS = np.float64(1).view(np.uint64), np.float64(2**52).view(np.uint64), np.uint64(52)
+_ONE = np.float64(1).view(np.uint64)
+_WHOLE_NUMBERS = np.float64(2**52).view(np.uint64)
+_MANTISSA_BITS = np.uint64(52)
 _TO_NEAREST_POWER = _ONE - np.float64(math.sqrt(0.5)).view(np.uint64)
 
 
@@ -59,7 +61,9 @@ def look_up(row: Floats, s: Floats) -> Floats:
     piece *= COEFFICIENTS
     bits &= _FRACTION_MASK
     # Arrays are used again, because making them costs as much as the arithmetic.
-    fraction, term, flat = bits * _FRACTION_UNIT, bits.view(np.float64), row.reshape(-1)
+    fraction = bits * _FRACTION_UNIT
+    term = bits.view(np.float64)
+    flat = row.reshape(-1)
     result = flat[COEFFICIENTS - 1 :].take(piece, mode="clip")
     for power in reversed(range(COEFFICIENTS - 1)):
         result *= fraction

@@ -44,7 +44,11 @@ class Lattice:
     def __init__(
         self, points: Floats, place: Place, centres: Floats, add: Add, jets: Floats, far: float, is_compiled: bool
     ) -> None:
-        self._points, self._place, self._centres, self._add, self._jets = points, place, centres, add, jets
+        self._points = points
+        self._place = place
+        self._centres = centres
+        self._add = add
+        self._jets = jets
         self._far = far
         self._leaf = _PAIRS_A_LEAF[is_compiled] / (1 if jets.shape[2] == 1 else 3)
 
@@ -66,7 +70,9 @@ class Lattice:
     def _visit(self, tile: _Tile) -> list[_Tile]:
         """Finish a tile, or else return its parts."""
         window = slice(tile.rows.start, tile.rows.stop), slice(tile.columns.start, tile.columns.stop)
-        points, near, far = self._points[window], tile.near, tile.far
+        points = self._points[window]
+        near = tile.near
+        far = tile.far
         cells = len(tile.rows) * len(tile.columns)
         if cells > 1.5 * _NODES**2 and cells * len(near) > self._leaf / 4:
             near, far = self._without_far(tile, points)

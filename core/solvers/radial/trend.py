@@ -62,7 +62,8 @@ class Trend:
         result = np.zeros((len(points), len(self.powers)))
         along = np.repeat(np.arange(3), order)
         for chosen in itertools.product(range(self.dimensions), repeat=len(along)):
-            powers, factors = self.powers.copy(), np.ones(len(self.powers))
+            powers = self.powers.copy()
+            factors = np.ones(len(self.powers))
             for axis, own in zip(along, chosen):
                 factors = factors * powers[:, own] * self.axes[axis, own]
                 powers[:, own] -= 1

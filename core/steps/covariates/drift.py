@@ -27,9 +27,12 @@ from ...solvers.radial.charts import Chart
 from ...solvers.radial.sites import Sites
 from .rasters import Covariate
 
-_MOST_SITES, _MOST_CLASSES = 400, 200
+_MOST_SITES = 400
+_MOST_CLASSES = 200
 # Ranges in spacings of the sites; then nuggets, and variances of the shrunk terms, as shares of the sill.
-_RANGES, _NUGGETS, _VARIANCES = (2, 6, 20), np.geomspace(1e-4, 10, 11), (1e-6, 0.003, 0.03, 0.3, 3, 100)
+_RANGES = (2, 6, 20)
+_NUGGETS = np.geomspace(1e-4, 10, 11)
+_VARIANCES = (1e-6, 0.003, 0.03, 0.3, 3, 100)
 # As a share of the range that the samples saw: how far beyond it a covariate is followed.
 _BEYOND = 0.25
 
@@ -73,7 +76,8 @@ class FittedTerm:
         return self.term.classes is None
 
     def at(self, x: Floats, y: Floats) -> Floats:
-        values, classes = self.term.covariate.read(x, y, not self.is_smooth), self.term.classes
+        values = self.term.covariate.read(x, y, not self.is_smooth)
+        classes = self.term.classes
         if classes is None:
             return np.einsum("ij,j->i", self.term.columns(values), self.coefficients)
         place = np.searchsorted(classes, values).clip(0, len(classes) - 1)
@@ -98,7 +102,8 @@ class Regression:
 
     def __init__(self, samples: Samples, terms: Sequence[Term], seen: Sequence[Floats]) -> None:
         some = np.random.default_rng(1993).permutation(len(samples))[:_MOST_SITES]
-        self.terms, self.value = list(terms), samples.value[some]
+        self.terms = list(terms)
+        self.value = samples.value[some]
         self._columns = [term.columns(values[some]) for term, values in zip(terms, seen)]
         self._places = Chart.flat(samples, QUIET.muted()).place(samples.x[some], samples.y[some])
 
@@ -123,16 +128,15 @@ class Regression:
         return [self._most_likely(chosen) for chosen in choices]
 
     def _most_likely(self, chosen: Sequence[int]) -> tuple[list[Floats], Floats]:
-        parts, models, value = (
-            [self._columns[index] for index in chosen],
-            self._models,
-            self.value - np.median(self.value),
-        )
+        parts = [self._columns[index] for index in chosen]
+        models = self._models
+        value = self.value - np.median(self.value)
         table = np.column_stack([np.ones(len(value)), *parts, value])
         # A slope is free. Bends and classes are shrunk, as they are many and each has few samples.
         is_slope = [[self.terms[k].classes is None, *[False] * (part.shape[1] - 1)] for k, part in zip(chosen, parts)]
         is_free = np.concatenate([[True], *is_slope])
-        best, freedom = (math.inf, 0, 0.0, np.zeros(0)), max(len(table) - is_free.sum(), 1)
+        best = (math.inf, 0, 0.0, np.zeros(0))
+        freedom = max(len(table) - is_free.sum(), 1)
         for number, (sizes, vectors) in enumerate(models):
             turned = vectors.T @ table
             for nugget in _NUGGETS:
@@ -144,7 +148,8 @@ class Regression:
                     cost = np.log(sizes + nugget).sum() + pivots[:-1].sum() + freedom * pivots[-1]
                     cost += np.count_nonzero(~is_free) * math.log(variance)
                     best = (cost, number, nugget, ridge) if cost < best[0] else best
-        (sizes, vectors), design = models[best[1]], table[:, :-1]
+        (sizes, vectors) = models[best[1]]
+        design = table[:, :-1]
         precision = product(vectors / (sizes + best[2]), vectors.T)
         weighted = precision @ design
         gain = np.linalg.solve(design.T @ weighted + np.diag(best[3]), weighted.T)

@@ -124,7 +124,9 @@ class DriftSurface(Surface):
     regression: Regression | None = None
 
     def __init__(self, inner: Surface, drift: Drift, grid: Grid) -> None:
-        self.inner, self._drift, self._grid = inner, drift, grid
+        self.inner = inner
+        self._drift = drift
+        self._grid = grid
 
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
         return self.inner.evaluate(x, y, derivatives) + self._layers(x, y, derivatives)
@@ -141,11 +143,14 @@ class DriftSurface(Surface):
         if not derivatives:
             return value[None]
         smooth: Callable[..., Floats] = partial(_at, [each for each in self._drift if each.is_smooth])
-        middle, dx, dy = smooth(x, y), self._grid.pixel_width, self._grid.pixel_height
+        middle = smooth(x, y)
+        dx = self._grid.pixel_width
+        dy = self._grid.pixel_height
 
         def rises(east: float, north: float) -> tuple[Floats, Floats]:
             """Ahead and behind. Where the raster ends on one side, the other's slope carries on."""
-            ahead, behind = smooth(x + east, y + north) - middle, middle - smooth(x - east, y - north)
+            ahead = smooth(x + east, y + north) - middle
+            behind = middle - smooth(x - east, y - north)
             return np.nan_to_num(np.where(np.isnan(ahead), behind, ahead)), np.nan_to_num(
                 np.where(np.isnan(behind), ahead, behind)
             )

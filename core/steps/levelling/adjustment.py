@@ -14,8 +14,10 @@ from ...runtime.progress import Progress
 
 MODELS = ("auto", "offset", "drift")
 # The variance of a crossing's noise over that of an offset, and over that of a drift.
-_DAMPINGS, _DRIFT_DAMPINGS = (1e-4, 0.03, 0.3, 3.0), (1e-3, 0.3, 3.0)
-_FOLDS, _STEPS = 5, 8
+_DAMPINGS = (1e-4, 0.03, 0.3, 3.0)
+_DRIFT_DAMPINGS = (1e-3, 0.3, 3.0)
+_FOLDS = 5
+_STEPS = 8
 # A model must leave at most this share of a simpler one's held-out error.
 _WORTHWHILE = 0.97
 
@@ -37,7 +39,8 @@ def adjust(
     line: Integers, time: Floats, difference: Floats, steepness: Floats, count: int, model: str, progress: Progress
 ) -> Adjustment:
     """`line` and `time` have shape (2, crossings). `difference` is the first line's value less the second's."""
-    signs, rows = np.array([[1.0], [-1.0]]) * np.ones(line.shape), np.tile(np.arange(len(difference)), 2)
+    signs = np.array([[1.0], [-1.0]]) * np.ones(line.shape)
+    rows = np.tile(np.arange(len(difference)), 2)
     design = sparse.hstack(
         [
             sparse.csr_matrix((each.ravel(), (rows, line.ravel())), (len(difference), count))
@@ -61,11 +64,13 @@ def adjust(
         least = min(_spread(left) for _, left in found)
         return next(each for each in found if _spread(each[1]) <= 1.05 * least)
 
-    name, (damping, left) = "offset", best_of(_DAMPINGS, (np.inf,))
+    name = "offset"
+    (damping, left) = best_of(_DAMPINGS, (np.inf,))
     if model != "offset":
         drifting = best_of((damping[0], _DAMPINGS[0]), _DRIFT_DAMPINGS)
         if model == "drift" or _spread(drifting[1]) < _WORTHWHILE**2 * _spread(left):
-            name, (damping, left) = "drift", drifting
+            name = "drift"
+            (damping, left) = drifting
     if model == "auto" and not _helps(left, difference):
         return Adjustment("none", np.zeros(count), np.zeros(count), difference)
     if _spread(left) >= _spread(difference):
@@ -89,9 +94,13 @@ def _spread(errors: Floats) -> float:
 
 def _solve(design: sparse.csr_matrix, difference: Floats, weight: Floats, used: Flags, damping: Floats) -> Floats:
     """Reweighted for the least absolute differences, which no wild crossing can capture, and then to drop those."""
-    free, solution = np.isfinite(damping), np.zeros(len(damping))
-    design, difference, weight = design[used][:, free], difference[used], weight[used]
-    left, least = difference, 1e-6 * float(np.abs(difference).max(initial=0))
+    free = np.isfinite(damping)
+    solution = np.zeros(len(damping))
+    design = design[used][:, free]
+    difference = difference[used]
+    weight = weight[used]
+    left = difference
+    least = 1e-6 * float(np.abs(difference).max(initial=0))
     for step in range(_STEPS if least else 0):
         size = np.abs(left) * np.sqrt(weight)
         # Each unknown brings one difference to 0, which says nothing of the noise.

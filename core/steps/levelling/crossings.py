@@ -31,7 +31,8 @@ class Crossings:
 def find_crossings(x: Floats, y: Floats, line: Integers, segments: Integers, progress: Progress) -> Crossings:
     """`segments` names each by its first vertex. Only those that share a cell of a lattice are compared."""
     length = np.hypot(x[segments + 1] - x[segments], y[segments + 1] - y[segments])
-    segments, found = segments[length > 0], [np.zeros((4, 0))]
+    segments = segments[length > 0]
+    found = [np.zeros((4, 0))]
     if len(segments):
         size = 3 * max(float(np.median(length[length > 0])), float(length.mean()) / 2)
         # The lattice is shifted, so that lines on round coordinates do not run along its edges.
@@ -42,7 +43,8 @@ def find_crossings(x: Floats, y: Floats, line: Integers, segments: Integers, pro
         )
         cell = row * (column.max() + 1) + column
         order = np.lexsort((line[owner], cell))
-        owner, cell = owner[order], cell[order]
+        owner = owner[order]
+        cell = cell[order]
         # Each piece is paired with those of the later lines in its cell.
         run = np.cumsum(np.append(0, (np.diff(cell) != 0) | (np.diff(line[owner]) != 0)))
         first = np.searchsorted(run, run, "right")
@@ -61,7 +63,9 @@ def find_crossings(x: Floats, y: Floats, line: Integers, segments: Integers, pro
 def _meetings(x: Floats, y: Floats, one: Integers, other: Integers) -> Floats:
     """Four rows, for the pairs of segments that meet: those, and the share along each."""
     (ax, ay), (bx, by) = ((x[each + 1] - x[each], y[each + 1] - y[each]) for each in (one, other))
-    dx, dy, turn = x[other] - x[one], y[other] - y[one], ax * by - ay * bx
+    dx = x[other] - x[one]
+    dy = y[other] - y[one]
+    turn = ax * by - ay * bx
     is_oblique = np.abs(turn) > 1e-9 * np.hypot(ax, ay) * np.hypot(bx, by)
     shares = np.array([dx * by - dy * bx, dx * ay - dy * ax]) / np.where(is_oblique, turn, 1)
     return np.vstack([one, other, shares.clip(0, 1)])[:, is_oblique & (np.abs(shares - 0.5) <= 0.5 + 1e-9).all(axis=0)]

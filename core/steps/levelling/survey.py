@@ -57,18 +57,18 @@ def level(
     line = np.full(len(samples), NO_LINE) if samples.line is None else samples.line
     rows = np.flatnonzero(line != NO_LINE)
     rows = rows[np.lexsort((rows if time is None or part is not None else time[rows], line[rows]))]
-    track, correction = (
-        Survey.of_points(samples[rows]).around_longitude().points if len(rows) else samples[rows],
-        np.zeros(len(samples)),
-    )
+    track = Survey.of_points(samples[rows]).around_longitude().points if len(rows) else samples[rows]
+    correction = np.zeros(len(samples))
     names, own = np.unique(line[rows], return_inverse=True)
-    step, is_joined = np.linalg.norm(np.diff(track.places(), axis=0), axis=1), np.diff(own) == 0
+    step = np.linalg.norm(np.diff(track.places(), axis=0), axis=1)
+    is_joined = np.diff(own) == 0
     if part is not None:
         is_joined &= np.diff(part[rows]) == 0
     elif (moving := is_joined & (step > 0)).any():
         is_joined &= step <= LONG_JUMP * _usual_steps(step[moving], own[1:][moving], len(names))[own[1:]]
     found = find_crossings(track.x, track.y, own, np.flatnonzero(is_joined), progress)
-    difference, pairs = np.subtract(*found.read(track.value)), own[found.vertex]
+    difference = np.subtract(*found.read(track.value))
+    pairs = own[found.vertex]
     crossings = Samples(found.read(track.x)[0], found.read(track.y)[0], difference, ellipsoid=samples.ellipsoid)
     if not found:
         progress.warn("No two lines cross, so they cannot be levelled by their crossings. Nothing is changed.")
@@ -100,7 +100,8 @@ def level(
 
 
 def _usual_steps(step: Floats, line: Integers, count: int) -> Floats:
-    usual, moving = np.zeros(count), np.unique(line)
+    usual = np.zeros(count)
+    moving = np.unique(line)
     usual[moving] = ndimage.median(step, line, moving)
     return np.maximum(usual, np.median(step))
 
@@ -122,7 +123,8 @@ class WithLinesLevelled(Wrapper):
             if survey.lines.vertices
             else points
         )
-        found, count = level(rows, progress=progress.part(0, 0.1)), len(points)
+        found = level(rows, progress=progress.part(0, 0.1))
+        count = len(points)
         if found.model != "none":
             lines = survey.lines.densified(survey.natural_step(1_000_000))
             lines = replace(

@@ -18,12 +18,14 @@ from ...runtime.errors import TooLargeError
 
 _MOST_IN_MEMORY = 20_000_000
 # In pixels: the side of a block that is read for scattered points, and what differences need around a window.
-_BLOCK, _AROUND = 512, 6
+_BLOCK = 512
+_AROUND = 6
 
 
 def require_disk(grid: Grid) -> None:
     """For the mosaic, and an output that may lie on the same disk."""
-    needed, free = 12.0 * grid.cells, shutil.disk_usage(tempfile.gettempdir()).free
+    needed = 12.0 * grid.cells
+    free = shutil.disk_usage(tempfile.gettempdir()).free
     if grid.cells > _MOST_IN_MEMORY and needed > free:
         raise TooLargeError(
             f"The grid would be {grid} and need about {needed / 1e9:,.0f} GB in {tempfile.gettempdir()}; "
@@ -38,7 +40,9 @@ class Mosaic(Surface):
     inner: Surface
 
     def __init__(self, grid: Grid, barriers: Lines | None, inner: Surface) -> None:
-        self.inner, self._grid, self._barriers = inner, grid, barriers
+        self.inner = inner
+        self._grid = grid
+        self._barriers = barriers
         self._nodes = np.zeros(grid.shape) if grid.cells <= _MOST_IN_MEMORY else Scratch()
 
     def add(self, top: int, left: int, values: Floats) -> None:
@@ -50,7 +54,8 @@ class Mosaic(Surface):
             self._nodes[top : top + len(values), left : left + values.shape[1]] = total
 
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
-        layers, inside = np.empty((6 if derivatives else 1, len(x))), self._grid.contains(x, y)
+        layers = np.empty((6 if derivatives else 1, len(x)))
+        inside = self._grid.contains(x, y)
         if not inside.all():
             layers[:, ~inside] = self.inner.evaluate(x[~inside], y[~inside], derivatives)
         rows = np.flatnonzero(inside)
@@ -72,10 +77,8 @@ class Mosaic(Surface):
             (max(int(at.min()) - _AROUND, 0), min(int(at.max()) + _AROUND + 1, count))
             for at, count in ((grid.row_at(y), grid.rows), (grid.column_at(x), grid.columns))
         )
-        window, nodes = (
-            grid.window(top, left, bottom - top, right - left),
-            self._read(top, left, bottom - top, right - left),
-        )
+        window = grid.window(top, left, bottom - top, right - left)
+        nodes = self._read(top, left, bottom - top, right - left)
         if self._barriers is not None and len((cuts := cut_by(self._barriers, window)).links):
             return CutSurface(cuts, np.nan_to_num(nodes), np.isnan(nodes), None)
         return GriddedSurface(window, nodes)

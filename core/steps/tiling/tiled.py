@@ -28,9 +28,14 @@ from ..wrappers import Wrapper
 from .mosaic import Mosaic, require_disk
 from .workers import results_of
 
-_USUAL_SIZE, _LEAST_SIZE, _LEAST_OVERLAP = 1024, 32, 48
-_POINTS_A_TILE, _COARSE_CELLS, _COARSE_POINTS = 400_000, 1_500_000, 200_000
-_BYTES_A_CELL, _BYTES_A_POINT = 300, 1500
+_USUAL_SIZE = 1024
+_LEAST_SIZE = 32
+_LEAST_OVERLAP = 48
+_POINTS_A_TILE = 400_000
+_COARSE_CELLS = 1_500_000
+_COARSE_POINTS = 200_000
+_BYTES_A_CELL = 300
+_BYTES_A_POINT = 1500
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,10 +79,8 @@ class Tiled(Wrapper):
         require_disk(grid)
         samples = survey.samples
         samples.require_two_positions()
-        method, domain = (
-            self.method.for_tiles(survey, grid, progress.part(0, 0.02).muted()),
-            self.method.domain(samples, grid),
-        )
+        method = self.method.for_tiles(survey, grid, progress.part(0, 0.02).muted())
+        domain = self.method.domain(samples, grid)
         coarse, gap, spacing = _coarse_fit(method, survey, domain, constraints, progress.part(0.02, 0.1).muted())
         count = survey.stored.store.count if survey.stored else len(samples)
         size = self.tile_size or int(
@@ -90,7 +93,8 @@ class Tiled(Wrapper):
             f"of {tiling.overlap}."
         )
         tasks = (_task(method, tile, survey, coarse, spacing, domain, constraints) for tile in tiles)
-        mosaic, side = Mosaic(domain, constraints.barriers, coarse), size + 2 * tiling.overlap
+        mosaic = Mosaic(domain, constraints.barriers, coarse)
+        side = size + 2 * tiling.overlap
         needed = side**2 * (_BYTES_A_CELL + _BYTES_A_POINT * count / domain.cells)
         for done, values in enumerate(results_of(tasks, self.executor, needed, progress)):
             tile = tiles[done]
@@ -128,13 +132,15 @@ class _Tiling:
     def _along(self, count: int) -> list[tuple[int, int, int, Floats]]:
         """For each tile on one axis: the start and length that are fitted, and the start and weights that are kept."""
         edges = np.linspace(0, count, math.ceil(count / self.size) + 1).round().astype(int).tolist()
-        half, found = min(self.overlap // 3, (edges[1] - 1) // 2), []
+        half = min(self.overlap // 3, (edges[1] - 1) // 2)
+        found = []
         for start, stop in zip(edges, edges[1:]):
             at = np.arange(max(start - half, 0), min(stop + half, count)) + 0.5
             rising, falling = (
                 _step((at - edge) / (2 * half) + 0.5) if 0 < edge < count else edge == 0 for edge in (start, stop)
             )
-            first, last = max(start - self.overlap, 0), min(stop + self.overlap, count)
+            first = max(start - self.overlap, 0)
+            last = min(stop + self.overlap, count)
             found.append((first, last - first, int(at[0]), np.ones(len(at)) * rising - falling))
         return found
 
@@ -148,7 +154,8 @@ def _coarse_fit(
     method: Method, survey: Survey, domain: Grid, constraints: Constraints, progress: Progress
 ) -> tuple[Surface, float, int]:
     """The surface, how far most pixels are from the data, and the side of a coarse cell. Both are in pixels."""
-    samples, whole = survey.samples, domain.grown(*domain.shortfall(survey.samples.extent))
+    samples = survey.samples
+    whole = domain.grown(*domain.shortfall(survey.samples.extent))
     factor = max(2, math.ceil((whole.cells / _COARSE_CELLS) ** 0.5))
     while True:
         cells = replace(whole, pixel_width=factor * whole.pixel_width, pixel_height=factor * whole.pixel_height)
@@ -171,8 +178,10 @@ def _task(
     method: Method, tile: _Tile, survey: Survey, coarse: Surface, spacing: int, domain: Grid, constraints: Constraints
 ) -> partial[Floats]:
     """All that a worker needs, as plain values. Limits are read here, where their files are."""
-    own, grid = survey.within(tile.fitted.extent), tile.fitted
-    rim, cells = _rim(grid, domain, own.samples, coarse, spacing), method.cells(grid)
+    own = survey.within(tile.fitted.extent)
+    grid = tile.fitted
+    rim = _rim(grid, domain, own.samples, coarse, spacing)
+    cells = method.cells(grid)
     limits: dict[str, Any] = {
         name: partial(_given, limit(cells))
         for name in ("lower", "upper", "bands")
@@ -188,14 +197,16 @@ def _given(limits: Any, grid: Grid) -> Any:
 
 def _rim(grid: Grid, domain: Grid, data: Samples, coarse: Surface, spacing: int) -> Samples:
     """Two rows of the coarse surface along each side that cuts the domain, away from the data. Two fix the slope."""
-    is_rim, step = np.zeros(grid.shape, bool), min(spacing, 4)
+    is_rim = np.zeros(grid.shape, bool)
+    step = min(spacing, 4)
     sides = is_rim.T, is_rim.T[::-1], is_rim[::-1], is_rim
     for side, room in zip(sides, grid.shortfall(domain.extent)):
         side[: step + 1 : step, ::step] |= room > 0
     is_near = np.zeros(grid.shape, bool)
     is_near.ravel()[grid.cell_of(data.x, data.y)] = True
     row, column = np.nonzero(is_rim & ~ndimage.maximum_filter(is_near, 2 * spacing + 1))
-    x, y = grid.x[column], grid.y[row]
+    x = grid.x[column]
+    y = grid.y[row]
     value = coarse.at(x, y)
     known = np.isfinite(value)
     return Samples(x[known], y[known], value[known], ellipsoid=data.ellipsoid)

@@ -19,7 +19,8 @@ from ...runtime.threads import OwnThreads, thread_count
 _Result = TypeVar("_Result")
 # It takes a progress, which says when to give up.
 Task = Callable[[Progress], _Result]
-_SECONDS_TO_CONNECT, _SECONDS_BETWEEN_ASKING = 4, 0.25
+_SECONDS_TO_CONNECT = 4
+_SECONDS_BETWEEN_ASKING = 0.25
 
 
 def connect(address: str) -> Any:
@@ -54,10 +55,13 @@ def results_of(
     executor: Executor
     with ExitStack() as stack:
         if hasattr(runner, "get_executor"):
-            executor, count, stop = runner.get_executor(pure=False), sum(runner.nthreads().values()), _ClusterStop()
+            executor = runner.get_executor(pure=False)
+            count = sum(runner.nthreads().values())
+            stop = _ClusterStop()
             stack.callback(stop.set, runner)
         elif runner is None:
-            count, event = max(1, min(thread_count(), int(memory.free_memory() / bytes_a_task))), threading.Event()
+            count = max(1, min(thread_count(), int(memory.free_memory() / bytes_a_task)))
+            event = threading.Event()
             executor, stop = stack.enter_context(OwnThreads(count)), event.is_set  # type: ignore[assignment]
             stack.callback(event.set)
         else:
@@ -95,7 +99,8 @@ class _ClusterStop:
     """Dask cannot interrupt a task, so each asks the scheduler now and then whether it is still wanted."""
 
     def __init__(self) -> None:
-        self._name, self._asked = f"drumhead-{uuid.uuid4().hex}", 0.0
+        self._name = f"drumhead-{uuid.uuid4().hex}"
+        self._asked = 0.0
         self._client: Any = None
 
     def __call__(self) -> bool:
@@ -104,7 +109,8 @@ class _ClusterStop:
         if time.monotonic() - self._asked < _SECONDS_BETWEEN_ASKING:
             return False
         # The first call is on the task's own thread, the only one on which Dask can find its client.
-        self._client, self._asked = self._client or distributed.get_client(), time.monotonic()
+        self._client = self._client or distributed.get_client()
+        self._asked = time.monotonic()
         return bool(distributed.Event(self._name, self._client).is_set())
 
     def set(self, client: Any) -> None:

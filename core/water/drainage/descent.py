@@ -8,7 +8,8 @@ from scipy import sparse
 from ...runtime.arrays import Flags, Floats, Integers
 from ...runtime.progress import Progress
 
-_ROUNDS, _STEPS = 12, 150
+_ROUNDS = 12
+_STEPS = 150
 
 
 class Descent:
@@ -21,7 +22,8 @@ class Descent:
         readers = [reader_at(each, fixed.shape) for each in (places, np.floor(places + 0.5))]
         steps = [each[flows[:, 0]] - each[flows[:, 1]] for each in readers]
         # Each pixel on a bank drains into the stream where that comes closest. It would else be left as a pit.
-        near, bed = readers[0].tocoo(), np.floor(places + 0.5).clip(0, np.array(fixed.shape) - 1) @ [fixed.shape[1], 1]
+        near = readers[0].tocoo()
+        bed = np.floor(places + 0.5).clip(0, np.array(fixed.shape) - 1) @ [fixed.shape[1], 1]
         mouths = np.setdiff1d(flows[:, 1], flows[:, 0])
         is_bank = ~(np.isin(near.col, bed) | fixed.ravel()[near.col] | np.isin(bed, bed[mouths])[near.row])
         order = np.flatnonzero(is_bank)[np.argsort(-near.data[is_bank], kind="stable")]
@@ -31,7 +33,8 @@ class Descent:
         falls.eliminate_zeros()
         self._nodes = np.unique(falls.indices)
         self.pixels = np.bincount(self._nodes, minlength=fixed.size).reshape(fixed.shape) > 0
-        falls, self._is_free = falls[:, self._nodes], ~fixed.ravel()[self._nodes]
+        falls = falls[:, self._nodes]
+        self._is_free = ~fixed.ravel()[self._nodes]
         self._falls = falls[abs(falls) @ self._is_free > 1e-3]
         self._lengths = abs(self._falls) @ np.ones(len(self._nodes)) / 2
 
@@ -42,7 +45,8 @@ class Descent:
         steps that are pressed on, or nearly so.
         """
         start = now = np.nan_to_num(heights.ravel()[self._nodes])
-        forces, wanted = np.zeros(len(self._lengths)), least_fall * self._lengths
+        forces = np.zeros(len(self._lengths))
+        wanted = least_fall * self._lengths
         is_tight = np.zeros(len(forces), bool)
         for done in range(_ROUNDS):
             progress.advance(done / _ROUNDS)
@@ -50,12 +54,16 @@ class Descent:
             if (slack > -wanted / 2).all():
                 break
             is_tight |= slack < 10 * wanted
-            falls, force, needed = self._falls[is_tight], forces[is_tight], wanted[is_tight]
+            falls = self._falls[is_tight]
+            force = forces[is_tight]
+            needed = wanted[is_tight]
             pushes = (falls @ sparse.diags(self._is_free * 1.0)).T.tocsr()
             # A bound on each row of the dual's matrix, so that no step overshoots.
-            stride, ahead = 1 / (abs(falls) @ (abs(pushes) @ np.ones(len(force)))), force
+            stride = 1 / (abs(falls) @ (abs(pushes) @ np.ones(len(force))))
+            ahead = force
             for step in range(_STEPS):
-                before, force = force, np.maximum(ahead + stride * (needed - falls @ (start + pushes @ ahead)), 0)
+                before = force
+                force = np.maximum(ahead + stride * (needed - falls @ (start + pushes @ ahead)), 0)
                 ahead = force + step / (step + 3) * (force - before)
             forces[is_tight], now = force, start + pushes @ force
         heights.ravel()[self._nodes] += now - start

@@ -35,7 +35,11 @@ class DrainedSurface(Surface):
     inner: Surface
 
     def __init__(self, inner: Surface, change: Surface, lakes: Lakes | None, sinks: Samples, depths: Floats) -> None:
-        self.inner, self._change, self._lakes, self.sinks, self.depths = inner, change, lakes, sinks, depths
+        self.inner = inner
+        self._change = change
+        self._lakes = lakes
+        self.sinks = sinks
+        self.depths = depths
         self.water_levels = tuple(level for level, _ in lakes.each()) if lakes else ()
 
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
@@ -54,7 +58,8 @@ class DrainedSurface(Surface):
 
 
 def _flatten(layers: Floats, where: Flags, level: float) -> None:
-    layers[0, where], layers[1:, where] = level, 0.0
+    layers[0, where] = level
+    layers[1:, where] = 0.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -81,12 +86,14 @@ class Drained(Wrapper):
 
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
         shaped: Method = InValleys(self.method, self.doubt)
-        shaped, lakes = BetweenContours(shaped) if self.stay_between_contours else shaped, constraints.lakes
+        shaped = BetweenContours(shaped) if self.stay_between_contours else shaped
+        lakes = constraints.lakes
         if lakes is not None:
             lakes = self._with_levels(lakes, survey, grid, constraints, progress.part(0, 0.2))
             survey, constraints = self._held_by_shores(lakes, survey, constraints, progress)
         inner = shaped.fit(survey, grid, constraints, progress.part(0.2 * bool(lakes), 0.7))
-        before, is_lake = inner.on(grid), np.zeros(grid.shape, bool)
+        before = inner.on(grid)
+        is_lake = np.zeros(grid.shape, bool)
         heights = before.copy()
         for level, lake in lakes.each() if lakes else ():
             covered = lake.covers(grid)
@@ -114,7 +121,8 @@ class Drained(Wrapper):
         streams: Lines | None,
         progress: Progress,
     ) -> Floats:
-        fall, before = max(2e-3 * self.doubt, 1e-6 * float(np.nanmax(np.abs(heights)))), heights.copy()
+        fall = max(2e-3 * self.doubt, 1e-6 * float(np.nanmax(np.abs(heights))))
+        before = heights.copy()
         spots = survey.with_points_joined(progress.muted()).points if self.stay_between_contours else survey.samples
         network = Network.of(streams, grid) if streams else None
         if network is not None and not len(network.links):
@@ -165,13 +173,16 @@ class Drained(Wrapper):
         self, heights: Floats, is_lake: Flags, bounds: Bounds | None, spots: Samples, grid: Grid, progress: Progress
     ) -> Basins:
         """The basins, with an outlet at the bottom of each hollow that a closed contour or a low spot height shows."""
-        outlets, spots = is_lake.copy(), spots[grid.contains(spots.x, spots.y)]
+        outlets = is_lake.copy()
+        spots = spots[grid.contains(spots.x, spots.y)]
         # A spot height among contours is put there on purpose, while one of many points may be noise.
-        cell, margin = grid.cell_of(spots.x, spots.y), self.doubt * (0.1 if self.stay_between_contours else 1)
+        cell = grid.cell_of(spots.x, spots.y)
+        margin = self.doubt * (0.1 if self.stay_between_contours else 1)
         for _ in range(_MOST_NESTED_SINKS):
             progress.check()
             basins = Basins(heights, outlets)
-            bottoms, spill = heights.ravel()[basins.pits], basins.spills[basins.label[cell]]
+            bottoms = heights.ravel()[basins.pits]
+            spill = basins.spills[basins.label[cell]]
             is_real = np.zeros(len(bottoms), bool)
             is_real[basins.label[cell][np.maximum(spots.value, heights.ravel()[cell]) < spill - margin]] = True
             if bounds is not None and bounds.summits is not None:
@@ -193,7 +204,8 @@ class Drained(Wrapper):
         self, lakes: Lakes, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress
     ) -> Lakes:
         """A lake with no level gets the median height of its shore, on a surface that knows nothing of the lakes."""
-        levels, surface = np.array(lakes.levels, float), None
+        levels = np.array(lakes.levels, float)
+        surface = None
         for number, lake in lakes.polygons.each():
             if np.isnan(levels[number]) and grid.contains(lake.rings.vertices.x, lake.rings.vertices.y).any():
                 surface = surface or InValleys(self.method).fit(survey, grid, constraints, progress.muted())
@@ -211,11 +223,15 @@ class Drained(Wrapper):
         self, lakes: Lakes, survey: Survey, constraints: Constraints, progress: Progress
     ) -> tuple[Survey, Constraints]:
         """The survey less its samples on the water, and the constraints with each shore as a break line."""
-        given, samples = constraints.breaklines or BreakLines(), survey.samples
-        shores, misses, is_wet = given.with_heights, np.zeros(len(samples)), np.zeros(len(samples), bool)
+        given = constraints.breaklines or BreakLines()
+        samples = survey.samples
+        shores = given.with_heights
+        misses = np.zeros(len(samples))
+        is_wet = np.zeros(len(samples), bool)
         for level, lake in lakes.each():
             ring = replace(lake.rings, vertices=lake.rings.vertices.replace(value=np.full(len(lake.rings.part), level)))
-            shores, inside = shores.joined(ring) if shores else ring, lake.contains(samples.x, samples.y)
+            shores = shores.joined(ring) if shores else ring
+            inside = lake.contains(samples.x, samples.y)
             misses[inside], is_wet = np.abs(samples.value[inside] - level), is_wet | inside
         self._report(
             "Heights within a lake differ from its level, which was kept",
@@ -223,7 +239,8 @@ class Drained(Wrapper):
             4 * survey.spacing(),
             progress,
         )
-        dry, count = ~is_wet, len(survey.points)
+        dry = ~is_wet
+        count = len(survey.points)
         survey = Survey(survey.points[dry[:count]], survey.lines, survey.along and survey.along[dry[count:]])
         return survey, replace(constraints, breaklines=replace(given, with_heights=shores))
 

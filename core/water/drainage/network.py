@@ -15,7 +15,9 @@ from ...data.lines import Lines
 from ...runtime.arrays import Floats, Integers
 
 # In pixels: the longest step along a stream, the distance at which an end touches a line, and the widest gap closed.
-_STEP, _TOUCHING, _GAP = 0.25, 0.3, 4.0
+_STEP = 0.25
+_TOUCHING = 0.3
+_GAP = 4.0
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ class Network:
         is_at_edge = np.minimum(self.places, np.array(grid.shape) - 1 - self.places).min(axis=1) < _GAP
         # Only a network with no ends, which is a ring, drains from its middle.
         reluctance = np.where(degree > 1, np.ptp(height) + 3 * doubt, np.where(is_at_edge, doubt, 2 * doubt))
-        starts, heights = height + reluctance, height.tolist()
+        starts = height + reluctance
+        heights = height.tolist()
         rank, parent, outlet = ([-1] * len(height) for _ in range(3))
         rising: list[tuple[float, int, int, int]] = []
         count = 0
@@ -68,7 +71,9 @@ class Network:
                             heapq.heappush(rising, (max(level, heights[other]), count, other, node))
             if end >= 0 and rank[end] < 0:
                 heapq.heappush(rising, (heights[end], count, end, -1))
-        order, parents, outlets = np.array(rank, float), np.array(parent), np.array(outlet)
+        order = np.array(rank, float)
+        parents = np.array(parent)
+        outlets = np.array(outlet)
         one, other = self.links.T
         is_meeting = (parents[one] != other) & (parents[other] != one)
         for heads in self.links[is_meeting & (outlets[one] == outlets[other])].tolist():
@@ -96,7 +101,8 @@ def _bridges(places: Floats, links: Integers) -> Integers:
     ends = np.flatnonzero(np.bincount(links.ravel(), minlength=len(places)) == 1)
     near = cKDTree(places[ends]).sparse_distance_matrix(cKDTree(places), _GAP, output_type="ndarray")
     near = np.sort(near[piece[ends[near["i"]]] != piece[near["j"]]], order=["v", "i", "j"])
-    root, found = list(range(count)), dict[int, int]()
+    root = list(range(count))
+    found = dict[int, int]()
 
     def root_of(node: int) -> int:
         own = piece[node]

@@ -25,7 +25,8 @@ class Basins:
     """
 
     def __init__(self, heights: Floats, outlets: Flags) -> None:
-        self._shape, self._z = heights.shape, np.nan_to_num(heights, nan=float(np.nanmin(heights))).ravel()
+        self._shape = heights.shape
+        self._z = np.nan_to_num(heights, nan=float(np.nanmin(heights))).ravel()
         # Steps that Float32 could lose are no steps.
         self._fall = 3e-7 * float(np.abs(self._z).max()) + 1e-30
         self._is_outlet = (
@@ -45,23 +46,32 @@ class Basins:
 
         Outlets that are `fixed` are not cut down, so what drains to one is filled to its height.
         """
-        z, receiver, count = self._z.copy(), self._receiver.copy(), len(self.pits)
+        z = self._z.copy()
+        receiver = self._receiver.copy()
+        count = len(self.pits)
         fall = 1.5 * self._fall
-        own, below, path = self._inner[1:], self._outer[1:], [np.zeros(0, np.int64)]
+        own = self._inner[1:]
+        below = self._outer[1:]
+        path = [np.zeros(0, np.int64)]
         while len(own):
             path.append(own)
-            goes_on, receiver[own] = self._receiver[own] != own, below
+            goes_on = self._receiver[own] != own
+            receiver[own] = below
             own, below = self._receiver[own[goes_on]], own[goes_on]
-        dam, pond = np.concatenate(path), np.flatnonzero(z < self.spills[self.label] + fall)
-        low, high = z[self.pits], np.maximum(self.spills, z[self.pits])
+        dam = np.concatenate(path)
+        pond = np.flatnonzero(z < self.spills[self.label] + fall)
+        low = z[self.pits]
+        high = np.maximum(self.spills, z[self.pits])
         for _ in range(20):
             # The squared change is least where the fill equals the cut, of which half lies beyond the pass.
             level = (low + high) / 2
             fill = np.bincount(self.label[pond], np.maximum(level[self.label[pond]] - z[pond], 0), count)
             cut = 2 * np.bincount(self.label[dam], np.maximum(z[dam] - level[self.label[dam]], 0), count)
-            low, high = np.where(fill < cut, level, low), np.where(fill < cut, high, level)
+            low = np.where(fill < cut, level, low)
+            high = np.where(fill < cut, high, level)
         z[pond] = np.maximum(z[pond], low[self.label[pond]])
-        end, steps = receiver, (receiver != np.arange(len(z))) * 1.0
+        end = receiver
+        steps = (receiver != np.arange(len(z))) * 1.0
         while ((further := end[end]) != end).any():
             end, steps = further, steps + steps[end]
         raised = np.flatnonzero(fixed.ravel()[end] & (z < self._z[end] + fall * steps))
@@ -79,8 +89,10 @@ class Basins:
         return here, (slice(down, rows), slice(max(right, 0), columns - max(-right, 0)))
 
     def _steepest(self) -> Integers:
-        z, index = self._z.reshape(self._shape), np.arange(len(self._z), dtype=np.int64).reshape(self._shape)
-        receiver, steepest = index.copy(), np.where(self._is_outlet, np.inf, 0).reshape(self._shape)
+        z = self._z.reshape(self._shape)
+        index = np.arange(len(self._z), dtype=np.int64).reshape(self._shape)
+        receiver = index.copy()
+        steepest = np.where(self._is_outlet, np.inf, 0).reshape(self._shape)
         for step in _HALF_THE_NEIGHBOURS:
             for here, there in (self._pairs(*step), self._pairs(*step)[::-1]):
                 drop = z[here] - z[there]
@@ -91,13 +103,15 @@ class Basins:
 
     def _passes(self) -> tuple[Integers, Integers, Floats]:
         """For each basin: the pixels inside and outside its pass, and the height that it fills to."""
-        label, index = self.label.reshape(self._shape), np.arange(len(self._z), dtype=np.int64).reshape(self._shape)
+        label = self.label.reshape(self._shape)
+        index = np.arange(len(self._z), dtype=np.int64).reshape(self._shape)
         sides = [self._pairs(*step) for step in _HALF_THE_NEIGHBOURS]
         pairs = np.hstack(
             [[index[each][label[here] != label[there]] for each in (here, there)] for here, there in sides]
         )
         pairs = np.where(self.label[pairs[0]] < self.label[pairs[1]], pairs, pairs[::-1])
-        pairs, count = pairs[:, np.argsort(self._z[pairs].max(axis=0), kind="stable")], len(self.pits)
+        pairs = pairs[:, np.argsort(self._z[pairs].max(axis=0), kind="stable")]
+        count = len(self.pits)
         lowest = np.unique(self.label[pairs[0]] * count + self.label[pairs[1]], return_index=True)[1]
         # Each pass is weighed by its rank, which also says which one it is.
         graph = sparse.csr_matrix((lowest + 1.0, tuple(self.label[pairs[:, lowest]])), (count, count))
@@ -105,7 +119,8 @@ class Basins:
         order, parent = breadth_first_order(tree, 0, directed=False)
         pairs = pairs[:, tree.data.astype(np.int64) - 1]
         pairs = np.where(parent[self.label[pairs[0]]] == self.label[pairs[1]], pairs, pairs[::-1])
-        ends, spills = np.zeros((2, count), np.int64), np.full(count, -np.inf)
+        ends = np.zeros((2, count), np.int64)
+        spills = np.full(count, -np.inf)
         ends[:, self.label[pairs[0]]], spills[self.label[pairs[0]]] = pairs, self._z[pairs].max(axis=0)
         for basin in order[1:]:
             spills[basin] = max(spills[basin], spills[parent[basin]])

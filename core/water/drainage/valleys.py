@@ -23,7 +23,8 @@ from ...validation.folds import Layout
 
 # In spacings of the data.
 _WIDTH = 0.6
-_TENSION, _MOST_CELLS = 0.2, 300_000
+_TENSION = 0.2
+_MOST_CELLS = 300_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,7 +37,8 @@ class InValleys(Wrapper):
         self.method.require_able(replace(constraints, streams=None, lakes=None))
 
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
-        streams, constraints = constraints.streams, replace(constraints, streams=None, lakes=None)
+        streams = constraints.streams
+        constraints = replace(constraints, streams=None, lakes=None)
         if streams is None:
             return self.method.fit(survey, grid, constraints, progress)
         layout = Layout.of(survey.samples)
@@ -52,10 +54,12 @@ class _ValleySide:
     is_smooth = True
 
     def __init__(self, streams: Lines, layout: Layout, grid: Grid) -> None:
-        along, self._chart = streams.sampled(min(grid.pixel_width, grid.pixel_height) / 3), layout.chart
+        along = streams.sampled(min(grid.pixel_width, grid.pixel_height) / 3)
+        self._chart = layout.chart
         self._tree = cKDTree(self._chart.place(along.x, along.y), balanced_tree=False)
         self._pixel = grid.pixel_height * layout.metres_a_unit
-        self._width, self.depth = max(_WIDTH * layout.spacing, self._pixel), 1.0
+        self._width = max(_WIDTH * layout.spacing, self._pixel)
+        self.depth = 1.0
 
     def at(self, x: Floats, y: Floats) -> Floats:
         distance = np.hypot(nearest(self._tree, self._chart.place(x, y))[0], self._pixel)
@@ -64,7 +68,8 @@ class _ValleySide:
 
 def _depth(side: _ValleySide, layout: Layout, progress: Progress) -> float:
     """The depth that leaves a plate through the data with the least energy, which is generalised least squares."""
-    (x, y), samples = layout.places.T[:2], layout.samples
+    (x, y) = layout.places.T[:2]
+    samples = layout.samples
     ground = Samples(x, y, samples.value)
     cells = Grid.covering(ground.extent, layout.spacing * max(0.25, (layout.area_in_spacings / _MOST_CELLS) ** 0.5))
     plate = Tension(_TENSION, edges="free", block="mean", tolerance=1e-3)

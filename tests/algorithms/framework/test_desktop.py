@@ -30,7 +30,8 @@ def test_only_the_outputs_asked_for_are_loaded_and_all_of_those_exist(run, provi
 def test_a_temporary_layer_with_no_crs_is_not_taken_for_degrees(run, tmp_path):
     (tmp_path / "survey.xyz").write_text("Line 1\n0 0 1\n1 0 2\nLine 2\n0 1 3\n1 1 4\n")
     outcome = run("importsurvey", str(tmp_path / "survey.xyz"), TRACKS=True)
-    assert not outcome.layer("OUTPUT").crs().isValid() and not outcome.layer("TRACKS").crs().isValid()
+    assert not outcome.layer("OUTPUT").crs().isValid()
+    assert not outcome.layer("TRACKS").crs().isValid()
 
 
 def test_the_command_asks_for_a_temporary_input_to_be_saved(run, random):

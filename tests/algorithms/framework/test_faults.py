@@ -41,7 +41,8 @@ class Impatient(Log):
 
     def __init__(self, patience):
         super().__init__()
-        self.patience, self.asked = patience, itertools.count()
+        self.patience = patience
+        self.asked = itertools.count()
 
     def isCanceled(self):
         return next(self.asked) >= self.patience
@@ -73,7 +74,8 @@ def test_cancelling_in_any_phase_leaves_older_outputs_as_they_were(run, hills, t
 
 @contextmanager
 def files_limited_to(size):
-    limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
     try:
         yield
@@ -92,12 +94,15 @@ def files_limited_to(size):
 )
 def test_a_full_disk_is_named_and_leaves_the_older_output_as_it_was(run, random, tmp_path, output, suffix):
     x, y = random.uniform(0, 100, (2, 3000))
-    source, path = points(x, y, z=random.normal(size=3000)), tmp_path / f"older.{suffix}"
+    source = points(x, y, z=random.normal(size=3000))
+    path = tmp_path / f"older.{suffix}"
     values = {**BOX, "PIXEL_SIZE": 0.5 if output == "OUTPUT" else 5, output: str(path)}
     run("tension", source, **values)
     with files_limited_to(int(0.6 * path.stat().st_size)):
         message = run.refusal("tension", source, **values)
-    assert f"Cannot write '{path}'" in message and "free space" in message and ".drumhead" not in message
+    assert f"Cannot write '{path}'" in message
+    assert "free space" in message
+    assert ".drumhead" not in message
 
 
 def test_a_folder_that_takes_no_files_is_refused_before_any_work(run, hills):
@@ -113,7 +118,9 @@ def start(qgis_process, tool, **values):
 
 
 def test_a_run_killed_while_it_writes_leaves_no_part_of_a_raster_under_any_name(run, qgis_process, hills, tmp_path):
-    older, fresh, source = tmp_path / "z.tif", tmp_path / "slope.tif", tmp_path / "hills.gpkg"
+    older = tmp_path / "z.tif"
+    fresh = tmp_path / "slope.tif"
+    source = tmp_path / "hills.gpkg"
     run("rst", saved(hills, source), OUTPUT=str(older), **BOX)
     before = older.read_bytes()
     with start(qgis_process, "rst", INPUT=source, FIELD="z", PIXEL_SIZE=0.02, OUTPUT=older, SLOPE=fresh) as child:
@@ -121,7 +128,8 @@ def test_a_run_killed_while_it_writes_leaves_no_part_of_a_raster_under_any_name(
             assert child.poll() is None, child.stderr.read()
             time.sleep(0.02)
         child.kill()
-    assert older.read_bytes() == before and not fresh.exists()
+    assert older.read_bytes() == before
+    assert not fresh.exists()
     assert run("rst", hills, OUTPUT=str(older), SLOPE=str(fresh), **BOX).z.shape == Raster(fresh).z.shape == (50, 50)
     assert not list(tmp_path.glob(".drumhead-*"))
 
@@ -129,7 +137,8 @@ def test_a_run_killed_while_it_writes_leaves_no_part_of_a_raster_under_any_name(
 @contextmanager
 def memory_limited_to(more):
     with open("/proc/self/statm") as sizes:
-        used, limits = int(sizes.read().split()[0]) * resource.getpagesize(), resource.getrlimit(resource.RLIMIT_AS)
+        used = int(sizes.read().split()[0]) * resource.getpagesize()
+        limits = resource.getrlimit(resource.RLIMIT_AS)
     resource.setrlimit(resource.RLIMIT_AS, (used + int(more), limits[1]))
     try:
         yield

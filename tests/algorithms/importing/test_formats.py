@@ -64,7 +64,8 @@ def test_packed_angles_with_no_hemisphere_are_read_when_angles_says_so(run, file
 
 def test_an_impossible_angle_is_skipped_and_named_and_a_doubtful_hemisphere_refused(file):
     said = []
-    assert len(read(file, "lat,lon,z\n5°10'N,7°10'E,1\n5°75'N,7°20'E,2", said)[0]) == 1 and "5°75'N" in said[0]
+    assert len(read(file, "lat,lon,z\n5°10'N,7°10'E,1\n5°75'N,7°20'E,2", said)[0]) == 1
+    assert "5°75'N" in said[0]
     with pytest.raises(DrumheadError, match="O is west in Spanish"):
         read(file, "lat,lon,z\n5°10'N,7°10'O,1")
 
@@ -92,7 +93,8 @@ def test_a_surveyors_note_may_hold_the_delimiter_or_be_absent(run, file, delimit
     outcome = run("importsurvey", str(file), KEEP_COLUMNS="5", CRS=UTM, **columns)
     found = outcome.table("OUTPUT")
     np.testing.assert_array_equal(np.c_[found["y"], found["x"], found["value"]], [row[1:4] for row in rows])
-    assert [note or "" for note in found["D" if header else "column 5"]] == notes and not outcome.warnings
+    assert [note or "" for note in found["D" if header else "column 5"]] == notes
+    assert not outcome.warnings
     assert header or "3 and 2 if it is PNEZD" in run.refusal("importsurvey", str(file))
 
 
@@ -115,7 +117,8 @@ def test_aseg_gdf2_takes_names_widths_arrays_and_nulls_from_its_definitions(run,
     )
     for name in ("survey.dat", "Survey.DFN"):
         rows, lines = read(tmp_path / name, None, value="em_2")
-        assert rows.tolist() == [[540002.4, 6400000, -25], [540005.4, 6400030, 0.3]] and lines == ["1010"] * 2
+        assert rows.tolist() == [[540002.4, 6400000, -25], [540005.4, 6400030, 0.3]]
+        assert lines == ["1010"] * 2
     assert "VALUE_COLUMN" in run.refusal("importsurvey", str(tmp_path / "survey.dat"))
     with pytest.raises(DrumheadError, match="has 12 characters"):
         read(tmp_path / "survey.dat", "DATA10105400")
@@ -129,7 +132,8 @@ def test_bln_lines_become_whole_tracks(run, tmp_path):
     assert outcome.table("OUTPUT")["value"].tolist() == [5, 6, 7, 8, 1, 2, 3]
     assert read(path, "2\t1\n100,5\t200\t3\n7\t8,25\t4\n1\n5,6")[0].tolist() == [[100.5, 200, 3], [7, 8.25, 4]]
     said = []
-    assert read(path, "2,1\n0,0\n5,5", said)[0][:, 2].tolist() == [0, 0] and "no z" in said[0]
+    assert read(path, "2,1\n0,0\n5,5", said)[0][:, 2].tolist() == [0, 0]
+    assert "no z" in said[0]
     with pytest.raises(DrumheadError, match=r"Line 1 .* 1 more vertices"):
         read(path, "3,1\n0,0,1\n5,5,1")
 
@@ -187,8 +191,10 @@ def test_plain_stretches_of_a_long_file_are_read_like_the_rest(file, random):
     rows = [f"L{k // 5000},{x},{y},{z}" for k, (x, y, z) in enumerate(table.tolist())]
     rows[15_000:15_000], rows[25_000:25_000], said = ["Total,1,2,3"], ["#L3,1,2,3"], []
     found, names = read(file, "\n".join(["line,x,y,z", *rows]), said)
-    assert found.tolist() == table.tolist() and names[::5000] == [f"L{k}" for k in range(6)]
-    assert "line 15,002" in said[0] and "line 25,002" in said[1]
+    assert found.tolist() == table.tolist()
+    assert names[::5000] == [f"L{k}" for k in range(6)]
+    assert "line 15,002" in said[0]
+    assert "line 25,002" in said[1]
     with pytest.raises(DrumheadError, match="Line 20,002"):
         read(file, "\n".join(["x y z", *["1 2 3"] * 20_000, "1 2", "3 4 5 6", "1 2 3"]))
 
@@ -205,13 +211,17 @@ def test_text_that_looks_like_a_formula_stays_text(run, file, tmp_path, ending):
         if ending == "csv":
             rows = list(csv.reader(path.read_text("utf-8-sig").splitlines()))
             assert [row[-1] for row in rows[1:]] == [f"'{text}" for text in texts[:4]] + texts[4:]
-            assert rows[0][-1] in ("'=B1", "line") and "'" not in rows[1][0]
+            assert rows[0][-1] in ("'=B1", "line")
+            assert "'" not in rows[1][0]
         elif ending == "gpkg":
-            assert b"'=" not in path.read_bytes() and b"=1+1" in path.read_bytes()
+            assert b"'=" not in path.read_bytes()
+            assert b"=1+1" in path.read_bytes()
         else:
             with zipfile.ZipFile(path) as book:
                 inside = b"".join(map(book.read, book.namelist()))
-            assert b"=1+1" in inside and b"table:formula=" not in inside and b"<f>" not in inside
+            assert b"=1+1" in inside
+            assert b"table:formula=" not in inside
+            assert b"<f>" not in inside
 
 
 @pytest.mark.parametrize(

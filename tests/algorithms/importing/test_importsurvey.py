@@ -155,7 +155,8 @@ def test_geosoft_lines_become_tracks_that_curves_can_grid(run, file):
     assert (outcome["POINTS_USED"], outcome["POINTS_SKIPPED"], outcome["TRACK_COUNT"]) == (10, 3, 4)
     tracks = [(f["line"], f["points"]) for f in outcome.layer("TRACKS").getFeatures()]
     assert tracks == [("L10", 4), ("L10", 2), ("L20", 2), ("T10", 2)]
-    assert (outcome.table("OUTPUT")["Alt"] == 80).all() and outcome.layer("OUTPUT").crs().authid() == UTM
+    assert (outcome.table("OUTPUT")["Alt"] == 80).all()
+    assert outcome.layer("OUTPUT").crs().authid() == UTM
     raster = run("curves", outcome.layer("TRACKS"), DATA_TYPE="Float64").raster()
     np.testing.assert_allclose(raster.z, raster.x + 2 * raster.y, atol=1e-5)
     assert run("importsurvey", str(file), VALUE_COLUMN="3", TRACKS=True, MAX_GAP=1000)["TRACK_COUNT"] == 3
@@ -203,7 +204,8 @@ def test_points_written_in_bulk_equal_those_written_one_by_one(run, file, tmp_pa
 
     plain = written("a.gpkg")
     monkeypatch.setattr(layer, "FEWEST_IN_BULK", 1)
-    assert written('b "c".gpkg') == plain and plain[2][0][1]["note"] == "007"
+    assert written('b "c".gpkg') == plain
+    assert plain[2][0][1]["note"] == "007"
 
 
 @pytest.mark.skipif(

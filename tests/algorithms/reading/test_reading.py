@@ -36,7 +36,8 @@ def crowd(random):
 @pytest.fixture
 def fast_reads(monkeypatch):
     pytest.importorskip("osgeo.gdal_array", exc_type=ImportError)
-    reads, original = [], table._from_file
+    reads = []
+    original = table._from_file
     monkeypatch.setattr(table, "_from_file", lambda *given: reads.append(original(*given)) or reads[-1])
     return reads
 
@@ -48,7 +49,8 @@ def test_the_fast_path_reads_what_qgis_reads(run, crowd, fast_reads, tmp_path, s
     slow = run("tension", crowd, FIELD=field, **BOX)
     assert fast_reads.pop() is None
     fast = run("tension", saved(crowd, tmp_path / f"crowd.{suffix}"), FIELD=field, **BOX)
-    assert len(fast_reads) == 1 and fast_reads[0] is not None
+    assert len(fast_reads) == 1
+    assert fast_reads[0] is not None
     assert fast["POINTS_SKIPPED"] == slow["POINTS_SKIPPED"] == 3
     np.testing.assert_allclose(fast.z, slow.z, atol=1e-9)
 
@@ -68,7 +70,8 @@ def test_the_fast_path_keeps_every_batch_of_a_long_file(run, random, fast_reads,
     x, y = random.uniform(0, 100, (2, 70_000))
     outcome = run("tension", saved(points(x, y, z=x - 2 * y), tmp_path / "long.gpkg"), FIELD="z", **BOX)
     assert fast_reads[0] is not None
-    assert outcome["POINTS_USED"] == 70_000 and outcome["MAX_MISFIT"] < 1e-9
+    assert outcome["POINTS_USED"] == 70_000
+    assert outcome["MAX_MISFIT"] < 1e-9
 
 
 def test_selections_filters_limits_edits_and_virtual_fields_are_honoured(run, crowd, tmp_path):
@@ -115,7 +118,8 @@ def test_a_missing_value_is_skipped_and_counted(run, shape, values):
 
 def test_a_real_zero_counts(run):
     outcome = run("tension", layer("Point", [*CORNERS, "Point(50 50)"], z=[10, 10, 10, 10, 0]), FIELD="z", **BOX)
-    assert outcome["POINTS_USED"] == 5 and outcome.z[12, 12] == pytest.approx(0, abs=1e-9)
+    assert outcome["POINTS_USED"] == 5
+    assert outcome.z[12, 12] == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -212,10 +216,8 @@ def test_every_kind_of_geometry_gives_its_heights(run, kind, shapes):
 
 def test_other_layers_and_the_extent_are_reprojected(run, random):
     x, y = random.uniform(0, 2000, (2, 60)) + np.array([[5e5], [66e5]])
-    z, shore = (
-        random.normal(size=60),
-        np.array([(0, 0), (1900, 200), (1500, 1800), (100, 1500), (0, 0)]) + np.array([500033.3, 6600041.7]),
-    )
+    z = random.normal(size=60)
+    shore = np.array([(0, 0), (1900, 200), (1500, 1800), (100, 1500), (0, 0)]) + np.array([500033.3, 6600041.7])
 
     def gridded(crs):
         ring = np.c_[reprojected(*shore.T, UTM, crs)]
@@ -232,8 +234,10 @@ def test_other_layers_and_the_extent_are_reprojected(run, random):
             PIXEL_SIZE=50,
         )
 
-    native, degrees = gridded(UTM), gridded("EPSG:4326")
-    assert 0.5 < np.isfinite(native.z).mean() < 0.8 and np.nanmin(native.z) < -2.5
+    native = gridded(UTM)
+    degrees = gridded("EPSG:4326")
+    assert 0.5 < np.isfinite(native.z).mean() < 0.8
+    assert np.nanmin(native.z) < -2.5
     np.testing.assert_array_equal(np.isnan(native.z), np.isnan(degrees.z))
     assert np.nanmean(np.abs(native.z - degrees.z)) < 0.01
     lon, lat = reprojected(np.array([500500, 501500]), np.array([6600500, 6601500]), UTM, "EPSG:4326")
@@ -247,12 +251,15 @@ def test_other_layers_and_the_extent_are_reprojected(run, random):
 
 
 def test_both_ways_of_writing_longitude_give_one_small_grid(run, random):
-    lon, lat, z = random.uniform(179.5, 180.5, 50), random.uniform(-1, 0, 50), random.normal(size=50)
+    lon = random.uniform(179.5, 180.5, 50)
+    lat = random.uniform(-1, 0, 50)
+    z = random.normal(size=50)
     east, split = (
         run("tension", points(written, lat, "EPSG:4326", z=z), FIELD="z", PIXEL_SIZE=0.02).raster()
         for written in (lon, (lon + 180) % 360 - 180)
     )
-    assert east.z.shape[1] <= 50 and split.transform == pytest.approx(east.transform)
+    assert east.z.shape[1] <= 50
+    assert split.transform == pytest.approx(east.transform)
     np.testing.assert_allclose(split.z, east.z, atol=1e-5)
 
 

@@ -21,7 +21,8 @@ GRIDDING = ["autogrid", "tension", "rst", "greenspline", "globalspline", "curves
 
 def test_stations_tracks_and_contours_are_recognised_and_held_out_as_such(random):
     x, y, z, line = crossing_tracks(rough_ground(random))
-    tracks, contours = Layout.of(Samples(x, y, z, line=line)), Layout.of(Samples(x, y, line % 7, line=line))
+    tracks = Layout.of(Samples(x, y, z, line=line))
+    contours = Layout.of(Samples(x, y, line % 7, line=line))
     assert (tracks.kind, tracks.unit, contours.kind) == ("tracks", "lines", "contours")
     assert all(np.ptp(tracks.folds()[line == number]) == 0 for number in range(18))
     stations = random.uniform(0, 100, (3, 300))
@@ -39,7 +40,8 @@ def test_the_closed_form_is_the_fit_without_each_point(random, fit):
 
 @pytest.mark.parametrize("tool", GRIDDING)
 def test_validation_is_repeatable_and_near_the_true_error(run, random, tool):
-    ground, (x, y) = rough_ground(random), random.uniform(0, 100, (2, 300))
+    ground = rough_ground(random)
+    (x, y) = random.uniform(0, 100, (2, 300))
     options = {
         "FIELD": "z",
         "PIXEL_SIZE": 1,
@@ -56,28 +58,31 @@ def test_validation_is_repeatable_and_near_the_true_error(run, random, tool):
 
 @pytest.mark.parametrize("tool", ["tension", "curves"])
 def test_lines_are_held_out_whole_and_the_estimate_is_for_the_real_gaps(run, random, tool):
-    ground, x = rough_ground(random), np.linspace(0, 100, 200)
+    ground = rough_ground(random)
+    x = np.linspace(0, 100, 200)
     lines = layer(
         "LineStringZ", [line_text(np.c_[x, 0 * x + y, ground(x, 0 * x + y)]) for y in np.linspace(0, 100, 21)]
     )
     result = run(tool, lines, VALIDATE=True, PIXEL_SIZE=1, **({"ELEMENT_SIZE": 2} if tool == "curves" else {}))
     true = np.std((result.z - ground(result.raster().x, result.raster().y))[2::5])
-    assert result["HELD_OUT_RMSE"] > 1.5 * true and 1 / 1.5 < result["VALIDATION_RMSE"] / true < 1.5
+    assert result["HELD_OUT_RMSE"] > 1.5 * true
+    assert 1 / 1.5 < result["VALIDATION_RMSE"] / true < 1.5
 
 
 def test_blunders_and_a_whole_bad_track_are_listed_and_do_no_harm(run, random):
     x, y, z, line = crossing_tracks(rough_ground(random))
-    spoilt, spikes = z + 200 * (line == 4), [130, 1300, 2000]
+    spoilt = z + 200 * (line == 4)
+    spikes = [130, 1300, 2000]
     spoilt[spikes] += [90, -70, 150]
     options = {"FIELD": "z", "LINE_FIELD": "n", "PIXEL_SIZE": 2, "OUTLIERS": True}
     result = run("autogrid", points(x, y, z=spoilt, n=line), **options)
-    found, clean = (
-        result.table("OUTLIERS"),
-        run("autogrid", points(x[line != 4], y[line != 4], z=z[line != 4], n=line[line != 4]), **options),
-    )
-    assert set(found["line"][found["reason"] == "whole line"]) == {"4"} and "left out" in result.warnings
+    found = result.table("OUTLIERS")
+    clean = run("autogrid", points(x[line != 4], y[line != 4], z=z[line != 4], n=line[line != 4]), **options)
+    assert set(found["line"][found["reason"] == "whole line"]) == {"4"}
+    assert "left out" in result.warnings
     assert sorted(found["value"][found["reason"] == "single value"]) == sorted(spoilt[spikes])
-    assert clean["OUTLIER_COUNT"] == 0 and np.abs(result.z - clean.z).max() < 0.1 * np.ptp(z)
+    assert clean["OUTLIER_COUNT"] == 0
+    assert np.abs(result.z - clean.z).max() < 0.1 * np.ptp(z)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -108,10 +113,12 @@ def test_it_finds_the_smoothing_and_the_anisotropy_that_the_data_call_for(run, r
 
 
 def test_two_uncertainties_hold_most_true_values_and_grow_in_a_gap(run, random):
-    ground, (x, y) = rough_ground(random), random.uniform(0, 100, (2, 900))
+    ground = rough_ground(random)
+    (x, y) = random.uniform(0, 100, (2, 900))
     x, y = (column[np.hypot(x - 50, y - 50) > 12] for column in (x, y))
     result = run("autogrid", points(x, y, z=ground(x, y)), FIELD="z", PIXEL_SIZE=1, UNCERTAINTY=True)
-    raster, doubt = result.raster(), result.raster("UNCERTAINTY").z
+    raster = result.raster()
+    doubt = result.raster("UNCERTAINTY").z
     assert 0.9 < np.mean(np.abs(raster.z - ground(raster.x, raster.y)) <= 2 * doubt) < 0.99
     assert doubt[50, 50] > 2 * np.median(doubt)
 
@@ -119,16 +126,17 @@ def test_two_uncertainties_hold_most_true_values_and_grow_in_a_gap(run, random):
 @pytest.mark.parametrize("kind", ["stations", pytest.param("contours", marks=pytest.mark.slow)])
 def test_the_command_repeats_the_surface(qgis_process, run, random, tmp_path, kind):
     x, y = random.uniform(0, 100, (2, 200))
-    z, turn = rough_ground(random)(x, y) + 500 * (np.arange(200) == 7), np.linspace(0, 2 * np.pi, 40)
+    z = rough_ground(random)(x, y) + 500 * (np.arange(200) == 7)
+    turn = np.linspace(0, 2 * np.pi, 40)
     rings = layer(
         "LineString", [line_text(r * np.c_[np.cos(turn), np.sin(turn)]) for r in range(5, 40, 6)], z=np.arange(6.0) ** 2
     )
     source = saved(points(x, y, z=z) if kind == "stations" else rings, tmp_path / "it's a $survey.gpkg")
     result = run("autogrid", source, FIELD="z")
-    expected, words = result.z, shlex.split(result["COMMAND"])
-    assert words[:3] == ["qgis_process", "run", result["METHOD"]] and result["METHOD"].endswith("tension") == (
-        kind == "contours"
-    )
+    expected = result.z
+    words = shlex.split(result["COMMAND"])
+    assert words[:3] == ["qgis_process", "run", result["METHOD"]]
+    assert result["METHOD"].endswith("tension") == (kind == "contours")
     assert qgis_process.call(*words[1:-1], f"OUTPUT={tmp_path / 'again.tif'}").returncode == 0
     np.testing.assert_allclose(Raster(tmp_path / "again.tif").z, expected, atol=1e-6 * np.ptp(expected))
 
@@ -138,7 +146,8 @@ def test_the_command_and_metadata_hold_no_python_and_say_if_features_were_chosen
     x, y = random.uniform(0, 100, (2, 40))
     source = QgsProject.instance().addMapLayer(saved(points(x, y, z=np.sin(x / 20) * y), tmp_path / "wells.gpkg"))
     source.selectByIds(list(range(1, 21)))
-    chosen, crs = QgsProcessingFeatureSourceDefinition(source.id(), **choice), source.crs()
+    chosen = QgsProcessingFeatureSourceDefinition(source.id(), **choice)
+    crs = source.crs()
     result = run("autogrid", chosen, FIELD="z", TARGET_CRS=crs, EXTENT=source.extent())
     QgsProject.instance().removeMapLayer(source)
     named = "<the chosen features of wells, once they are saved to a file>" if choice else str(tmp_path / "wells.gpkg")
@@ -161,7 +170,9 @@ def test_a_few_points_constant_values_and_planes_are_no_trouble(run, random, cou
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
-        self.tags, self.links, self.text = [], [], ""
+        self.tags = []
+        self.links = []
+        self.text = ""
         with open(path, encoding="utf-8") as file:
             self.feed(file.read())
 
@@ -176,10 +187,12 @@ class Page(HTMLParser):
 @pytest.mark.parametrize("tool", ["autogrid", "tension"])
 def test_the_report_is_one_page_in_which_names_stay_text(run, random, tmp_path, tool):
     x, y, z, line = crossing_tracks(rough_ground(random), 4)
-    z[5], name = np.nan, '<b>x</b> & "y"'
+    z[5] = np.nan
+    name = '<b>x</b> & "y"'
     source = points(x, y, name=name, z=z, n=[f"<i>{number}" for number in line])
     page = Page(run(tool, source, FIELD="z", LINE_FIELD="n", REPORT=str(tmp_path / "r.html"))["REPORT"])
-    assert len(page.links) == 2 and all(link.startswith("data:image/png") for link in page.links)
+    assert len(page.links) == 2
+    assert all(link.startswith("data:image/png") for link in page.links)
     assert not {"b", "i", "script", "link"} & set(page.tags)
     assert all(words in page.text for words in (name, "<i>", "Worst lines", "1 skipped", "LINE_FIELD"))
     assert ("Candidates compared" in page.text) == (tool == "autogrid")
@@ -192,11 +205,9 @@ def test_without_matplotlib_the_report_keeps_its_tables(run, random, tmp_path, m
     result = run(
         "rst", points(*random.random((2, 30)), z=random.random(30)), FIELD="z", REPORT=str(tmp_path / "r.html")
     )
-    assert (
-        "Matplotlib" in result.warnings
-        and not Page(result["REPORT"]).links
-        and "Worst points" in Page(result["REPORT"]).text
-    )
+    assert "Matplotlib" in result.warnings
+    assert not Page(result["REPORT"]).links
+    assert "Worst points" in Page(result["REPORT"]).text
 
 
 def test_it_is_first_in_the_toolbox(provider):
@@ -204,11 +215,13 @@ def test_it_is_first_in_the_toolbox(provider):
 
 
 def test_global_data_go_to_the_sphere(run, random):
-    lon, lat = random.uniform(-180, 180, 150), np.degrees(np.arcsin(random.uniform(-1, 1, 150)))
+    lon = random.uniform(-180, 180, 150)
+    lat = np.degrees(np.arcsin(random.uniform(-1, 1, 150)))
     source = points(lon, lat, "EPSG:4326", z=np.cos(np.radians(lat)) * np.sin(np.radians(lon)))
     result = run("autogrid", source, FIELD="z", PIXEL_SIZE=5, UNCERTAINTY=True)
     raster = result.raster()
-    assert result["METHOD"] == "drumhead:greenspline" and not result.warnings
+    assert result["METHOD"] == "drumhead:greenspline"
+    assert not result.warnings
     assert np.abs(raster.z - np.cos(np.radians(raster.y)) * np.sin(np.radians(raster.x))).max() < 0.1
 
 

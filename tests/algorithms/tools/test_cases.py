@@ -77,14 +77,16 @@ def test_a_missing_value_is_skipped_and_counted_and_a_real_zero_is_not(go, tool)
         np.testing.assert_allclose(values_of(outcome), 10, atol=1e-9)
         assert (outcome["POINTS_USED"], outcome["POINTS_SKIPPED"]) == (4, 1)
     outcome = go(marks([*CORNERS, "Point(50 50)"], [10, 10, 10, 10, 0]), **BOX)
-    assert outcome["POINTS_USED"] == 5 and values_of(outcome).min() < 5
+    assert outcome["POINTS_USED"] == 5
+    assert values_of(outcome).min() < 5
 
 
 @in_every(TOOLS)
 def test_numbers_are_read_from_text(go):
     shapes = [*CORNERS, "Point(50 50)", "Point(20 70)"]
     outcome = go(marks(shapes, ["1.5", "1,5", " 2 ", "3", "n/a", "1,500"]), **BOX)
-    assert outcome["POINTS_SKIPPED"] == 2 and "'1,500'" in outcome.warnings
+    assert outcome["POINTS_SKIPPED"] == 2
+    assert "'1,500'" in outcome.warnings
     np.testing.assert_allclose(values_of(outcome), values_of(go(marks(CORNERS, [1.5, 1.5, 2, 3]), **BOX)))
 
 
@@ -111,7 +113,8 @@ def test_an_unusable_layer_gets_one_plain_sentence(go, tool):
 
 @in_every(MAP_TOOLS)
 def test_a_mask_barriers_and_an_extent_in_degrees_act_as_in_utm(go, tool, random):
-    (x, y), corner = random.uniform(0, 2000, (2, 40)), np.array([5e5, 66e5])
+    (x, y) = random.uniform(0, 2000, (2, 40))
+    corner = np.array([5e5, 66e5])
     source = survey(x + corner[0], y + corner[1], hills(x / 20, y / 20))
     ring = np.array([(33, 42), (1933, 242), (1533, 1842), (133, 1542), (33, 42)]) + corner
     fault = np.array([(307, 1211), (1313, 707)]) + corner
@@ -136,7 +139,8 @@ def test_a_round_hill_at_sixty_north_is_round_and_has_the_projected_slopes(go, t
     east, north = np.array(np.meshgrid(*[np.linspace(-3000, 3000, 17)] * 2)).reshape(2, -1) + random.normal(
         0, 30, (2, 289)
     )
-    z, (x, y) = 500 * np.exp(-(east**2 + north**2) / 1500**2), (5e5 + east, 6651411 + north)
+    z = 500 * np.exp(-(east**2 + north**2) / 1500**2)
+    (x, y) = (5e5 + east, 6651411 + north)
     # A taut plate sags between the data by more than the differences that matter here.
     slack = {"TENSION": 0} if tool == "tension" else {}
     degrees = go(survey(*reprojected(x, y, UTM, "EPSG:4326"), z, "EPSG:4326"), PIXEL_SIZE=0.0005, SLOPE=True, **slack)
@@ -161,21 +165,24 @@ def test_mistakes_with_degrees_are_named(go):
 
 @in_every(MAP_TOOLS)
 def test_both_ways_of_writing_longitude_give_one_small_grid(go, tool, random):
-    lon, lat = random.uniform(179.5, 180.5, 50).round(4), random.uniform(-1, 0, 50)
+    lon = random.uniform(179.5, 180.5, 50).round(4)
+    lat = random.uniform(-1, 0, 50)
     east, split = (
         go(survey(written, lat, hills(100 * lon, 100 * lat), "EPSG:4326"), PIXEL_SIZE=0.04)
         for written in (lon, (lon + 180) % 360 - 180)
     )
     np.testing.assert_allclose(values_of(split), values_of(east), atol=1e-4)
     if tool != "blockreduce":
-        assert east.z.shape[-1] <= 25 and split.raster().transform == pytest.approx(east.raster().transform)
+        assert east.z.shape[-1] <= 25
+        assert split.raster().transform == pytest.approx(east.raster().transform)
 
 
 @in_every([tool for tool in RASTER_TOOLS if tool != "rst"])
 def test_each_pixel_is_the_plane_at_its_centre_and_the_pixel_size_is_kept(go, random):
     x, y = random.uniform(0, 10, (2, 40))
     raster = go(survey(x, y, x + 2 * y), EXTENT="0,10.03,0,10", PIXEL_SIZE=0.1).raster()
-    assert raster.transform == (0, 0.1, 0, 10, 0, -0.1) and raster.x.shape == (100, 101)
+    assert raster.transform == (0, 0.1, 0, 10, 0, -0.1)
+    assert raster.x.shape == (100, 101)
     assert np.abs(raster.z - (raster.x + 2 * raster.y)).max() < 1e-6
 
 
@@ -205,7 +212,8 @@ def test_repeated_positions_are_merged_and_counted_and_leave_no_spike(go, random
     x, y = random.uniform(0, 100, (2, 40))
     z = hills(x, y)
     source = survey(np.r_[x, x[:4], x[4:8] + 1e-9], np.r_[y, y[:8]], np.r_[z, z[:2], z[2:8] + 0.5])
-    outcome, plain = go(source, **BOX), go(survey(x, y, z), **BOX)
+    outcome = go(source, **BOX)
+    plain = go(survey(x, y, z), **BOX)
     assert any("repeated" in line or "were reduced to" in line for line in outcome.log.infos)
     assert np.abs(outcome.z - plain.z).max() < 2
 
@@ -214,7 +222,8 @@ def test_repeated_positions_are_merged_and_counted_and_leave_no_spike(go, random
 def test_repeated_positions_are_merged_in_one_and_three_dimensions(go):
     source = layer("Point", [*CORNERS, *CORNERS[:2]], z=[1.0, 2, 3, 5, 1, 3], h=[0.0, 1, 0.3, 0.6, 0, 1 + 1e-9])
     outcome = go(source, **BOX)
-    assert "2 samples at repeated" in " ".join(outcome.log.infos) and outcome["MAX_MISFIT"] == pytest.approx(0.5)
+    assert "2 samples at repeated" in " ".join(outcome.log.infos)
+    assert outcome["MAX_MISFIT"] == pytest.approx(0.5)
 
 
 @in_every(GRIDDERS)
@@ -228,7 +237,8 @@ def test_tracks_that_cross_and_disagree_leave_no_spike(go, kind):
     else:
         source = survey(*np.vstack(tracks).T, track=np.repeat(np.arange(6), 41))
         outcome = go(source, LINE_FIELD="track" * (kind != "points"), **BOX)
-    assert outcome.z.min() > -10 and outcome.z.max() < 20
+    assert outcome.z.min() > -10
+    assert outcome.z.max() < 20
 
 
 @in_every(GRIDDERS)
@@ -246,14 +256,16 @@ def test_one_straight_track_gives_a_surface_level_across_it_and_a_warning(go, en
 @in_every((*GRIDDERS, "blockreduce"))
 def test_vertices_that_add_no_shape_change_nothing_among_untidy_contours(go):
     def contours(pieces):
-        angle, along = np.linspace(0, 2 * np.pi, 9), np.linspace(0, 8, 8 * pieces + 1)
+        angle = np.linspace(0, 2 * np.pi, 9)
+        along = np.linspace(0, 8, 8 * pieces + 1)
         ring = np.c_[np.interp(along, range(9), np.cos(angle)), np.interp(along, range(9), np.sin(angle))]
         shapes = [line_text(50 + radius * ring) for radius in (10, 25, 45)]
         shapes += ["LineString(50 50,50 50)", "LineString(75 50,85 61)", "LineString(11 31,41 35)"]
         return marks(shapes, [30.0, 20, 10, 35, 20, 15], "LineString")
 
     few, many = (values_of(go(contours(pieces), PIXEL_SIZE=1.7)) for pieces in (1, 100))
-    assert few.min() > -10 and few.max() < 45
+    assert few.min() > -10
+    assert few.max() < 45
     np.testing.assert_allclose(few, many, atol=1e-3)
 
 
@@ -290,7 +302,8 @@ def test_a_grid_that_must_be_held_and_cannot_be_is_refused_with_a_size_that_fits
             f"drumhead.core.methods.{method}.fit", lambda *_, **__: pytest.fail("work began before the refusal")
         )
     message = go(source, True, PIXEL_SIZE=0.5, **values)
-    assert "44,000 × 90,000 cells" in message and "Use a pixel size of" in message
+    assert "44,000 × 90,000 cells" in message
+    assert "Use a pixel size of" in message
 
 
 @in_every(MAP_TOOLS)
@@ -306,7 +319,9 @@ def test_a_lower_limit_is_kept_smoothly_and_through_the_data(go):
     x, y = np.array([(10, 10), (90, 15), (30, 51), (51, 51), (71, 51), (45, 90)], float).T + 0.5
     source = survey(x, y, [0.0, 0, 0, 100, 0, 0])
     free, held = (go(source, TENSION=0, EXTENT="0,100,0,100", PIXEL_SIZE=1, **limit) for limit in ({}, {"LOWER": 0}))
-    assert free.z.min() < -5 and held.z.min() == 0 and held["MAX_MISFIT"] < 0.01
+    assert free.z.min() < -5
+    assert held.z.min() == 0
+    assert held["MAX_MISFIT"] < 0.01
     raster = held.raster()
     # A datum on the limit pulls the plate down there, which makes its curvature infinite at that one point.
     is_free = np.hypot(raster.x[..., None] - x, raster.y[..., None] - y).min(axis=2) > 4
@@ -353,7 +368,8 @@ def test_odd_names_stay_text(go, tool, name, random, tmp_path):
     outputs = {"REPORT": str(tmp_path / "r.html"), "RESIDUALS": str(tmp_path / "r.gpkg")}
     outcome = go(source, FIELD=name, LINE_FIELD="track", **outputs, **BOX)
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    assert "<b>x" not in page and name in html.unescape(page)
+    assert "<b>x" not in page
+    assert name in html.unescape(page)
     assert name in outcome.table("RESIDUALS")["line"]
     assert json.loads(outcome.raster().dataset.GetMetadataItem("DRUMHEAD_PARAMETERS"))["FIELD"] == name
     assert f"The layer '{name}' has no field" in go(source, True, FIELD="depth")

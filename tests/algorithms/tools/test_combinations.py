@@ -18,18 +18,22 @@ def truth(x, y):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_random_options_give_the_surface_or_a_plain_refusal(run, provider, tmp_path, seed):
-    random, tool = np.random.default_rng(seed), TOOLS[seed % len(TOOLS)]
+    random = np.random.default_rng(seed)
+    tool = TOOLS[seed % len(TOOLS)]
     crs, scale = ("EPSG:4326", 0.001) if random.random() < 0.3 else (UTM, 1.0)
     along, across = np.meshgrid(np.linspace(1, 99, 25), np.linspace(2, 98, 8))
     across = across + np.sin(along / 9)
-    x, y = np.vstack([along, across]), np.vstack([across, along])
+    x = np.vstack([along, across])
+    y = np.vstack([across, along])
     tracks = np.dstack([scale * x, scale * y, truth(x, y)])
     own = {"line": list(range(16)), "day": [k % 2 for k in range(16)], "error": random.uniform(1, 2, 16).tolist()}
     if random.random() < 0.4:
-        source, given = layer("LineStringZ", list(map(line_text, tracks)), crs, **own), {}
+        source = layer("LineStringZ", list(map(line_text, tracks)), crs, **own)
+        given = {}
     else:
         columns = {name: np.repeat(column, 25).tolist() for name, column in own.items()}
-        source, given = points(*tracks.reshape(-1, 3).T[:2], crs, z=tracks[..., 2].ravel(), **columns), {"FIELD": "z"}
+        source = points(*tracks.reshape(-1, 3).T[:2], crs, z=tracks[..., 2].ravel(), **columns)
+        given = {"FIELD": "z"}
 
     def polygon(low, high):
         corners = scale * np.array([(low, low), (high, low), (high, high), (low, high), (low, low)])
@@ -68,6 +72,7 @@ def test_random_options_give_the_surface_or_a_plain_refusal(run, provider, tmp_p
     try:
         found = run(tool, source, PIXEL_SIZE=2 * scale, **given).raster()
     except QgsProcessingException as refusal:
-        assert "Traceback" not in str(refusal) and str(refusal).strip().endswith("."), given
+        assert "Traceback" not in str(refusal), given
+        assert str(refusal).strip().endswith("."), given
         pytest.skip(f"{tool}: {refusal}")
     assert np.nanmedian(np.abs(found.z - truth(found.x / scale, found.y / scale))) < 0.7, given

@@ -34,7 +34,8 @@ class Trials:
     """For one tool: the values that all its runs start from, and for each parameter, a change and what it needs."""
 
     def __init__(self, tool, folder):
-        self.tool, self.folder = tool, folder
+        self.tool = tool
+        self.folder = folder
         x, y, z = np.random.default_rng(0).uniform(0, 100, (3, 90))
         x[:20], y[:20] = x[20:40] + 0.5, y[20:40] + 0.5
         x[:5], y[:5] = 51 + z[:5] / 100, 51 + z[5:10] / 100
@@ -48,7 +49,8 @@ class Trials:
         self.points, self.fewer = points(x, y, **self.columns), points(x[:60], y[:60], **self.columns)
         self.lost = points(np.append(0, x[1:] + 300), np.append(0, y[1:] + 300), **self.columns)
         east, north, field, line = (each[::4] for each in crossing_tracks(lambda x, y: x / 9, 5))
-        time, lost = np.arange(300.0) ** 2, np.arange(300) == 7
+        time = np.arange(300.0) ** 2
+        lost = np.arange(300) == 7
         value = 50 + field + 9 * np.sin(line**2) + np.cos(line) * time / 1e4
         value[50] = self.columns["v"][50]
         columns = {"v": value, "w": -value, "n": line, "h": time, "t": [f"{'<' * (v < 50)}{v}" for v in value]}
@@ -81,10 +83,12 @@ class Trials:
         slopes |= {"GRADIENT_Z_FIELD": "b", "GRADIENT_X_FIELD": "b"}
         targets = {"TARGETS": self.fewer, "PREDICTIONS": True, "TARGET_Z_FIELD": "h", "TARGET_X_FIELD": "h"}
         sources = {"KERNEL": "equivalent-source", "LENGTH_SCALE": 20, "SMOOTHING": 0.1}
-        smooth, long = {"SMOOTHING": 1}, {"RATIO": 3}
+        smooth = {"SMOOTHING": 1}
+        long = {"RATIO": 3}
         wall = layer("LineString", ["LineString(30 20,40 80)"])
         pond = layer("Polygon", ["Polygon((0 0,90 0,0 90,0 0))"], a=[30.0])
-        aided, spiky = {"FIELD": "c"}, {"FIELD": "rain", "TRANSFORM": "none", "REJECT_OUTLIERS": False}
+        aided = {"FIELD": "c"}
+        spiky = {"FIELD": "rain", "TRANSFORM": "none", "REJECT_OUTLIERS": False}
         table = {"INPUT": self.text("b", "x;y;z;a;b\n1;2;3;4;é\n2;3;4;6;é\n4;4;5;9;f\n9;9;6;7;f")}
         in_file = {
             "INPUT": (self.text("c", "1 2 3\n5 6 7"),),
@@ -234,7 +238,8 @@ def test_every_tool_is_tried(provider):
 
 @pytest.mark.parametrize("tool", TOOLS)
 def test_each_parameter_changes_the_result(run, provider, tmp_path, tool):
-    trials, ignored = Trials(tool, tmp_path), []
+    trials = Trials(tool, tmp_path)
+    ignored = []
 
     def result(values):
         values = trials.base | values
@@ -260,7 +265,8 @@ def test_each_parameter_changes_the_result(run, provider, tmp_path, tool):
 @pytest.mark.parametrize("tool", ["rst", "volume"])
 def test_the_sizes_of_segments_change_their_number(run, random, tool):
     x, y, z = random.uniform(0, 100, (3, 600))
-    source, fields = points(x, y, h=z, v=np.sin(x / 20) * y), {"FIELD": "v", "Z_FIELD": "h", "PIXEL_SIZE": 10}
+    source = points(x, y, h=z, v=np.sin(x / 20) * y)
+    fields = {"FIELD": "v", "Z_FIELD": "h", "PIXEL_SIZE": 10}
     sizes = {}, {"MAX_POINTS": 200}, {"MAX_POINTS": 200, "MIN_POINTS": 190}
     said = [[text for text in run(tool, source, **fields, **each).log.debugs if "segments" in text] for each in sizes]
     assert said[0] == [] != said[1] != said[2] != []

@@ -66,7 +66,8 @@ def test_wessels_examples_pass_through_daviss_tables(run):
             uranium,
         ),
     ):
-        assert result["POINTS_USED"] == len(values) and result["MAX_MISFIT"] < 1e-8 * np.ptp(values)
+        assert result["POINTS_USED"] == len(values)
+        assert result["MAX_MISFIT"] < 1e-8 * np.ptp(values)
 
 
 def test_mars_grids_on_its_own_sphere(run):
@@ -74,7 +75,8 @@ def test_mars_grids_on_its_own_sphere(run):
     result = run(
         "greenspline", points(lon, lat, "ESRI:104905", z=radius), FIELD="z", EXTENT="0,360,-90,90", PIXEL_SIZE=2
     )
-    assert "on the sphere" in " ".join(result.log.infos) and not result.warnings
+    assert "on the sphere" in " ".join(result.log.infos)
+    assert not result.warnings
     assert np.abs(result.z[:, 0] - result.z[:, -1]).max() < 0.1 * np.ptp(radius) > np.ptp(result.z[0])
 
 
@@ -82,7 +84,8 @@ def test_the_arctic_grids_over_the_pole(run):
     lon, lat, depth = table("arctic_submarine.csv.gz", usecols=(1, 2, 3)).T
     options = {"MERGE_DISTANCE": 25_000, "PIXEL_SIZE": 1, "EXTENT": "-180,180,70,90"}
     result = run("greenspline", points(lon, lat, "EPSG:4326", z=depth), FIELD="z", **options)
-    assert "on the sphere" in " ".join(result.log.infos) and result["RMS_MISFIT"] < 0.3 * np.std(depth)
+    assert "on the sphere" in " ".join(result.log.infos)
+    assert result["RMS_MISFIT"] < 0.3 * np.std(depth)
     assert -4600 < result.z[0].min() < result.z[0].max() < -2500
 
 
@@ -90,7 +93,9 @@ def test_the_arctic_grids_over_the_pole(run):
 def test_the_babbitt_drill_samples_make_a_volume(run):
     x, y, z, copper = table("babbitt_drillholes.csv.gz", usecols=(3, 4, 5, 6)).T
     result = run("volume", points(x, y, h=z, cu=copper), FIELD="cu", Z_FIELD="h", PIXEL_SIZE=200)
-    assert result["POINTS_USED"] == 23_685 and result.z.ndim == 3 and np.isfinite(result.z).all()
+    assert result["POINTS_USED"] == 23_685
+    assert result.z.ndim == 3
+    assert np.isfinite(result.z).all()
     assert result["RMS_MISFIT"] < 0.1 * np.std(copper)
 
 
@@ -107,7 +112,8 @@ def test_the_thin_plate_needs_at_most_twenty_iterations(name, columns):
 def test_default_lengths_do_not_ring_on_uneven_gravity_stations(random, kernel):
     stations = Samples(*table("southern_africa_gravity.csv", usecols=(0, 1, 3)).T, ellipsoid=WGS84)
     is_hidden = random.random(len(stations)) < 0.2
-    given, hidden = stations[~is_hidden], stations[is_hidden]
+    given = stations[~is_hidden]
+    hidden = stations[is_hidden]
     ours, plate = (
         np.std(globalspline.fit(given, name).at(hidden.x, hidden.y) - hidden.value) for name in (kernel, "thin-plate")
     )
@@ -117,7 +123,8 @@ def test_default_lengths_do_not_ring_on_uneven_gravity_stations(random, kernel):
 def test_curves_fit_the_chile_trench(run):
     lon, lat, depth, track = table("chile_trench_ship.csv", usecols=(1, 2, 3, 6)).T
     result = run("curves", points(lon, lat, "EPSG:4326", z=depth, n=track), FIELD="z", LINE_FIELD="n")
-    assert result["RELATIVE_ERROR"] < 0.1 and np.isfinite(result.z).all()
+    assert result["RELATIVE_ERROR"] < 0.1
+    assert np.isfinite(result.z).all()
 
 
 @pytest.mark.parametrize("tool", ["tension", "curves"])
@@ -126,14 +133,17 @@ def test_the_contours_of_a_drawing_are_kept_to(run, tool):
     drawing = QgsVectorLayer(f"{data_file('as_found/korea_contours.dxf')}|geometrytype=LineString")
     assert drawing.setSubsetString("Layer LIKE 'F%' OR Layer LIKE '7%'")
     result = run(tool, drawing, STAY_BETWEEN_CONTOURS=True)
-    assert result["RMS_MISFIT"] < 1 and -1 < np.percentile(result.z, 5) < result.z.max() <= 40
+    assert result["RMS_MISFIT"] < 1
+    assert -1 < np.percentile(result.z, 5) < result.z.max() <= 40
 
 
 @pytest.mark.slow
 def test_a_few_bad_tracks_do_not_talk_the_search_into_smoothing_the_survey_flat():
     lon, lat, depth, track = table("baja_ship.csv.gz").T
     soundings = Samples(*reprojected(lon - 360, lat, "EPSG:4326", "EPSG:32612"), depth, line=track)
-    given, hidden, grid = soundings[track % 5 != 2], soundings[track % 5 == 2], Grid.covering(soundings.extent, 2000)
+    given = soundings[track % 5 != 2]
+    hidden = soundings[track % 5 == 2]
+    grid = Grid.covering(soundings.extent, 2000)
     # Some cruises are filed twice, blunders and all. A copy of what was given is no check on it.
     hidden = hidden[cKDTree(given.places()).query(hidden.places())[0] > 20]
     survey, _ = screen(Survey.of_points(given), Progress(warn=lambda _: None))

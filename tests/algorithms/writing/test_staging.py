@@ -75,7 +75,8 @@ def test_whichever_move_fails_nothing_is_changed(folder, monkeypatch, failing):
 
     with pytest.raises(DrumheadError, match="No output was changed") as failure:
         write_all(folder, lambda: refuse_moves(monkeypatch, is_refused))
-    assert contents(folder) == OLDER and ".drumhead" not in str(failure.value)
+    assert contents(folder) == OLDER
+    assert ".drumhead" not in str(failure.value)
 
 
 def test_a_file_that_is_held_for_a_moment_is_waited_for(folder, monkeypatch):
@@ -129,7 +130,8 @@ def test_a_read_only_output_is_refused_before_any_work(folder):
 
 def test_the_hidden_folder_is_as_open_as_any_new_one(folder, monkeypatch):
     """On Windows a mode of 0o700 gives an owner-only list, which files keep when they are moved out."""
-    modes, make = [], os.mkdir
+    modes = []
+    make = os.mkdir
     monkeypatch.setattr(os, "mkdir", lambda path, mode=0o777: (modes.append(mode), make(path, mode)))
     if hasattr(folder, "_accessor"):
         monkeypatch.setattr(type(folder._accessor), "mkdir", staticmethod(os.mkdir))

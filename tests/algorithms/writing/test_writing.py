@@ -22,15 +22,15 @@ def ramp(random):
 
 def test_each_pixel_is_the_plane_at_its_centre_across_strips_and_windows(run, ramp):
     raster = run("tension", ramp, FIELD="z", EXTENT="0,110.03,0,100", PIXEL_SIZE=0.1).raster()
-    assert raster.transform == (0, 0.1, 0, 100, 0, -0.1) and raster.z.shape == (1000, 1101)
+    assert raster.transform == (0, 0.1, 0, 100, 0, -0.1)
+    assert raster.z.shape == (1000, 1101)
     np.testing.assert_allclose(raster.z, raster.x + 2 * raster.y, rtol=1e-6)
     band = raster.dataset.GetRasterBand(1)
     assert (band.DataType, band.GetBlockSize()) == (gdal.GDT_Float32, [256, 256])
     assert raster.dataset.GetMetadata("IMAGE_STRUCTURE")["COMPRESSION"] == "DEFLATE"
     recorded = raster.dataset.GetMetadata()
-    assert (
-        recorded["DRUMHEAD_TOOL"] == "drumhead:tension" and recorded["DRUMHEAD_VERSION"] == run.provider.versionInfo()
-    )
+    assert recorded["DRUMHEAD_TOOL"] == "drumhead:tension"
+    assert recorded["DRUMHEAD_VERSION"] == run.provider.versionInfo()
     assert (
         json.loads(recorded["DRUMHEAD_PARAMETERS"]).items()
         >= {"TENSION": 0.25, "FIELD": "z", "PIXEL_SIZE": 0.1}.items()
@@ -42,7 +42,8 @@ def test_slope_aspect_and_curvatures_are_those_of_a_dome(run, random):
     dome = points(x, y, z=np.sqrt(100**2 - x**2 - y**2) / 0.3048)
     place = {"EXTENT": "-40,40,-40,40", "PIXEL_SIZE": 2, "Z_FACTOR": 0.3048}
     outcome = run("tension", dome, FIELD="z", TENSION=0, **place, **dict.fromkeys(TERRAIN_RASTERS, True))
-    x, y = outcome.raster().x, outcome.raster().y
+    x = outcome.raster().x
+    y = outcome.raster().y
     np.testing.assert_allclose(outcome.z * 0.3048, np.sqrt(100**2 - x**2 - y**2), atol=0.005)
     np.testing.assert_allclose(outcome.raster("SLOPE").z, np.degrees(np.arcsin(np.hypot(x, y) / 100)), atol=0.03)
     np.testing.assert_allclose(outcome.raster("ASPECT").z, np.degrees(np.arctan2(x, y)) % 360, atol=0.05)
@@ -59,7 +60,9 @@ def test_slopes_in_degrees_equal_those_of_the_projected_run(run, random):
     inner = np.hypot(east, north) < 4000
     difference = degrees.at(lon[inner], lat[inner]) - metres.at(5e5 + east[inner], 6.65e6 + north[inner])
     # A datum moved 0.05 cell onto its node changes a central difference by up to 2.5%.
-    assert metres.z.max() > 12 and np.abs(difference).max() < 0.025 * 12 and np.median(np.abs(difference)) < 0.02
+    assert metres.z.max() > 12
+    assert np.abs(difference).max() < 0.025 * 12
+    assert np.median(np.abs(difference)) < 0.02
     assert "differ from the ground's" in run("tension", hill, FIELD="z", SLOPE=True, TARGET_CRS="EPSG:3857").warnings
 
 
@@ -69,12 +72,13 @@ def test_a_template_gives_its_grid_and_crs_exactly(run, random, tmp_path):
     template.SetGeoTransform(transform)
     template.SetProjection(osr.SRS_WKT_WGS84_LAT_LONG)
     del template
-    lon, lat = random.uniform(8.9, 9.1, 40), random.uniform(45.1, 45.2, 40)
+    lon = random.uniform(8.9, 9.1, 40)
+    lat = random.uniform(45.1, 45.2, 40)
     source = points(*reprojected(lon, lat, "EPSG:4326", UTM), z=lon - lat)
     raster = run("tension", source, FIELD="z", TEMPLATE=str(tmp_path / "template.tif")).raster()
-    assert (
-        raster.transform == transform and raster.z.shape == (47, 61) and raster.dataset.GetSpatialRef().IsGeographic()
-    )
+    assert raster.transform == transform
+    assert raster.z.shape == (47, 61)
+    assert raster.dataset.GetSpatialRef().IsGeographic()
     np.testing.assert_allclose(raster.z, raster.x - raster.y, atol=1e-5)
 
 
@@ -82,7 +86,8 @@ def test_the_mask_and_the_distance_limit_blank_exactly_their_pixels(run):
     source = points([10, 50, 90], [10, 70, 30], z=[1, 2, 4])
     ring = layer("Polygon", ["Polygon((0 0,80 0,80 100,0 100,0 0),(40 60,60 60,60 66,40 66,40 60))"])
     outcome = run("tension", source, MASK=ring, MAX_DISTANCE=21, SLOPE=True, **BOX)
-    x, y = outcome.raster().x, outcome.raster().y
+    x = outcome.raster().x
+    y = outcome.raster().y
     near = np.min([np.hypot(x - a, y - b) for a, b in ((10, 10), (50, 70), (90, 30))], axis=0) <= 21
     for name in ("OUTPUT", "SLOPE"):
         expected = near & (x < 80) & ~((abs(x - 50) < 10) & (abs(y - 63) < 3))
@@ -101,7 +106,8 @@ def test_in_degrees_the_distance_limit_is_in_metres_on_the_ground(run):
 
 @pytest.mark.parametrize("destination", ["memory:", "residuals.gpkg", "residuals.shp"])
 def test_residuals_are_the_value_less_the_surface(run, random, tmp_path, destination):
-    x, y = np.r_[10, 10, 90, 50, 20], np.r_[10, 10, 30, 90, 60] + 1.0
+    x = np.r_[10, 10, 90, 50, 20]
+    y = np.r_[10, 10, 30, 90, 60] + 1.0
     source = points(x + 1, y, z=[1.0, 3, 4, 5, 6], track=["=1+1", "<b>x</b>", "a", "a", "a"])
     where = destination if ":" in destination else str(tmp_path / destination)
     outcome = run("tension", source, LINE_FIELD="track", RESIDUALS=where, **BOX)
@@ -126,7 +132,8 @@ def test_the_log_transform_reproduces_an_exponential_and_is_never_negative(run, 
 def test_another_extension_gives_that_format_in_any_folder(run, ramp, tmp_path, extension, driver):
     path = tmp_path / "relevé côtier" / f"a b.{extension}"
     raster = run("tension", ramp, OUTPUT=str(path), **BOX).raster()
-    assert raster.dataset.GetDriver().ShortName == driver and "32N" in raster.dataset.GetProjection()
+    assert raster.dataset.GetDriver().ShortName == driver
+    assert "32N" in raster.dataset.GetProjection()
     np.testing.assert_allclose(raster.z, raster.x + 2 * raster.y, rtol=1e-6)
     assert all(file.name.startswith("a b.") and "draft" not in file.name for file in path.parent.iterdir())
 
@@ -143,7 +150,8 @@ def test_nodata_data_type_and_creation_options_are_used(run):
 
 
 def test_unusable_destinations_are_refused_and_nothing_is_lost(run, ramp, tmp_path):
-    stored, twice = tmp_path / "in.gpkg", str(tmp_path / "twice.tif")
+    stored = tmp_path / "in.gpkg"
+    twice = str(tmp_path / "twice.tif")
     saved(ramp, stored)
     (tmp_path / "file").write_text("not a folder")
     assert "also an input" in run.refusal("tension", str(stored), RESIDUALS=str(stored), **BOX)
@@ -153,7 +161,9 @@ def test_unusable_destinations_are_refused_and_nothing_is_lost(run, ramp, tmp_pa
 
 
 def test_an_output_in_use_is_refused_before_the_fit_and_never_changes_another(run, ramp, tmp_path, monkeypatch):
-    paths, replace, log = {name: str(tmp_path / f"{name}.tif") for name in ("OUTPUT", "SLOPE")}, os.replace, Log()
+    paths = {name: str(tmp_path / f"{name}.tif") for name in ("OUTPUT", "SLOPE")}
+    replace = os.replace
+    log = Log()
     run("tension", points([0, 100, 50], [0, 0, 100], z=[7, 7, 7]), **paths, **BOX)
 
     def refuse_slope(source, target):
@@ -190,10 +200,12 @@ def test_overwriting_removes_the_older_rasters_statistics(run, ramp, tmp_path):
     gdal.Info(path, stats=True)
     assert os.path.exists(f"{path}.aux.xml")
     run("tension", points([0, 100, 50], [0, 0, 100], z=[7, 7, 7]), OUTPUT=path, **BOX)
-    assert os.listdir(tmp_path) == ["z.tif"] and (Raster(path).z == 7).all()
+    assert os.listdir(tmp_path) == ["z.tif"]
+    assert (Raster(path).z == 7).all()
 
 
 def test_the_maximum_distance_is_over_the_ground_even_across_a_hemisphere(run):
-    source, options = points([0, 0.1], [0, 0], "EPSG:4326", z=[1.0, 2]), {"EXTENT": "0,100,-0.5,0.5", "PIXEL_SIZE": 1}
+    source = points([0, 0.1], [0, 0], "EPSG:4326", z=[1.0, 2])
+    options = {"EXTENT": "0,100,-0.5,0.5", "PIXEL_SIZE": 1}
     near = run("tension", source, FIELD="z", MAX_DISTANCE=80 * 111_320, **options).z
     assert np.isfinite(near).tolist() == [[True] * 80 + [False] * 20]

@@ -15,7 +15,9 @@ def slow_mode(values):
 
 @pytest.mark.parametrize(("statistic", "slow"), [("mean", np.mean), ("median", np.median), ("mode", slow_mode)])
 def test_each_cell_gets_its_statistic(random, statistic, slow):
-    x, y, value = random.uniform(-1, 6, 300), random.uniform(0, 5, 300), random.normal(size=300)
+    x = random.uniform(-1, 6, 300)
+    y = random.uniform(0, 5, 300)
+    value = random.normal(size=300)
     reduced = blocks.reduce(Samples(x, y, value), GRID, statistic)
     groups = [value[(np.floor(x) == cell % 6) & (np.floor(y) == 4 - cell // 6)] for cell in reduced.cell]
     assert list(reduced.count) == [len(group) for group in groups]
@@ -27,7 +29,8 @@ def test_each_cell_gets_its_statistic(random, statistic, slow):
 
 @pytest.mark.parametrize("statistic", blocks.STATISTICS)
 def test_a_weight_of_three_is_three_samples_in_any_order(random, statistic):
-    rows, times = random.uniform(0, 5, (200, 3)), random.integers(1, 4, 200)
+    rows = random.uniform(0, 5, (200, 3))
+    times = random.integers(1, 4, 200)
     weighted = blocks.reduce(Samples(*rows.T, sigma=times**-0.5), GRID, statistic).samples
     repeated = blocks.reduce(Samples(*random.permutation(np.repeat(rows, times, 0)).T), GRID, statistic).samples
     for name in ("x", "y", "value"):

@@ -65,7 +65,8 @@ def test_dense_soundings_are_all_kept_within_the_budget_and_averaged_beyond_it()
     (track,) = rippled_tracks(1, 2100, 0)
     np.testing.assert_array_equal(rows_of(lines_of(track).sampled(210, 1000)), track)
     averaged = lines_of(track).sampled(210, 100)
-    assert len(averaged) == 10 and np.abs(averaged.value).max() < 1e-9
+    assert len(averaged) == 10
+    assert np.abs(averaged.value).max() < 1e-9
 
 
 @pytest.mark.parametrize("tool", ["tension", "blockreduce"])
@@ -101,7 +102,8 @@ def test_misfits_and_held_out_errors_are_at_the_vertices_even_if_samples_are_not
     rows = result.table("RESIDUALS")
     np.testing.assert_allclose(np.c_[rows["x"], rows["y"], rows["value"]], np.vstack(tracks), atol=1e-9)
     np.testing.assert_allclose([rows["residual"], rows["held_out"]], [rows["value"]] * 2, atol=1e-3)
-    assert result["POINTS_USED"] == 5 * 211 and result["MAX_MISFIT"] == pytest.approx(100, abs=1e-3)
+    assert result["POINTS_USED"] == 5 * 211
+    assert result["MAX_MISFIT"] == pytest.approx(100, abs=1e-3)
     assert result["RMS_MISFIT"] == pytest.approx(100 / 2**0.5, rel=0.01) == result["HELD_OUT_RMSE"]
 
 
@@ -118,7 +120,8 @@ def test_the_chile_tracks_are_followed_at_their_soundings_and_the_misfit_is_thei
     targets = points(lon, lat, "EPSG:4326", z=depth)
     result = run("globalspline", as_layer(parts, "EPSG:4326"), TARGETS=targets, PREDICTIONS=True)
     true = np.sqrt(np.mean((result.table("PREDICTIONS")["predicted"] - depth) ** 2))
-    assert result["RMS_MISFIT"] == pytest.approx(true) and true < 0.01 * np.ptp(depth)
+    assert result["RMS_MISFIT"] == pytest.approx(true)
+    assert true < 0.01 * np.ptp(depth)
 
 
 @pytest.mark.parametrize("method", [GlobalSpline(), Automatic()], ids=repr)
@@ -134,7 +137,8 @@ def test_a_narrow_peak_on_a_long_level_background_keeps_its_height(method):
 def test_line_step_gives_rst_the_longer_length_that_sags_less_between_dense_tracks():
     x, y = np.meshgrid(np.linspace(0, 1000, 250), np.linspace(0, 1000, 11))
     survey = Survey.of_lines(lines_of(*np.dstack([x, y, np.sin(x / 200) * np.cos(y / 150)])))
-    x, y = x[1:, ::10], y[1:, ::10] - 50
+    x = x[1:, ::10]
+    y = y[1:, ::10] - 50
     errors = [
         np.std(Rst(line_step=step).fit(survey).at(x, y) - np.sin(x / 200) * np.cos(y / 150)) for step in (None, 15)
     ]

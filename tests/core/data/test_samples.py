@@ -33,7 +33,8 @@ def test_an_extent_keeps_its_corner_and_grows_to_whole_pixels():
 def test_cells_are_counted_beyond_32_bits():
     grid = Grid(0, 0, 1, 1, *np.array([70_000, 60_000], np.int32))
     reduced = blocks.reduce(Samples([69_999.5, 0.5, 69_999.6], [-59_999.5, -40_000.5, -59_999.4], [1, 2, 5]), grid)
-    assert grid.cells == 4_200_000_000 and reduced.cell.tolist() == [2_800_000_000, grid.cells - 1]
+    assert grid.cells == 4_200_000_000
+    assert reduced.cell.tolist() == [2_800_000_000, grid.cells - 1]
     assert reduced.samples.value.tolist() == [2, 3]
 
 

@@ -32,14 +32,19 @@ def as_text(folder, **columns):
 def test_lost_fixes_are_skipped_counted_and_listed_however_many_they_are(run, random, tmp_path, tool):
     lon, lat = np.array([[24.5], [55.2]]) + random.uniform(0, 0.003, (2, 150))
     depth = 1 + (lon - 24.5) * 2000
-    lon[50:], lat[50:], depth[50:], lon[-1], lat[-1] = 0, 0, 77, 999, 999
+    lon[50:] = 0
+    lat[50:] = 0
+    depth[50:] = 77
+    lon[-1] = 999
+    lat[-1] = 999
     if tool == "importsurvey":
         outcome = run(tool, as_text(tmp_path, lat=lat, lon=lon, depth=depth), OUTLIERS=True)
     else:
         source = points(lon, lat, "EPSG:4326", depth=depth, h=random.random(150))
         outcome = run(tool, source, FIELD="depth", Z_FIELD="h", TARGET_CRS="EPSG:32635", PIXEL_SIZE=20, OUTLIERS=True)
     assert (outcome["POINTS_USED"], outcome["POINTS_SKIPPED"], reasons(outcome)) == (50, 100, ["lost position"] * 100)
-    assert 0 < values_of(outcome).min() < values_of(outcome).max() < 9 and "far outside" in outcome.warnings
+    assert 0 < values_of(outcome).min() < values_of(outcome).max() < 9
+    assert "far outside" in outcome.warnings
 
 
 @pytest.mark.parametrize(
@@ -72,7 +77,8 @@ def test_a_wrong_sign_an_exchange_or_a_zero_is_lost_even_from_a_wide_survey(rand
 
 @pytest.mark.parametrize("seed", range(20))
 def test_an_origin_within_the_survey_the_antimeridian_and_the_pole_are_real(seed):
-    random, said = np.random.default_rng(seed), Messages()
+    random = np.random.default_rng(seed)
+    said = Messages()
     x, y = random.random((2, int(random.integers(3, 60))))
     x[0] = y[0] = 0
     for lon, lat in (
@@ -89,7 +95,8 @@ def test_a_script_loses_lost_fixes_too_unless_it_asks_not_to(random):
     x, y = np.c_[(0, 0), 500 + random.uniform(0, 100, (2, 30))]
     for data in ((x, y, x), (Samples(x, y, x),)):
         result = grid(*data, progress=Messages().progress)
-        assert result.grid.west > 500 and result.skipped.reason.tolist() == ["lost position"]
+        assert result.grid.west > 500
+        assert result.skipped.reason.tolist() == ["lost position"]
         assert grid(*data, skip_dirty=False).grid.west == 0
     assert grid([0, 1, 0], [0, 0, 1], ["<2", "<2", "0.5"], detection_factor=0.25).values == pytest.approx(0.5)
 
@@ -97,7 +104,8 @@ def test_a_script_loses_lost_fixes_too_unless_it_asks_not_to(random):
 @pytest.mark.parametrize("tool", [*MAP_TOOLS, "profile", "importsurvey"])
 def test_values_beyond_a_limit_count_by_the_detection_factor(run, tmp_path, tool):
     texts = ["<0.5", "< 0.5", "≤2", ">500", "ND(4)", "1 U", "3", "ND"]
-    x, y = np.arange(8.0) * 10, np.arange(8.0) ** 2 % 7 * 10
+    x = np.arange(8.0) * 10
+    y = np.arange(8.0) ** 2 % 7 * 10
     options = {"FIELD": "v", "X_FIELD": "h", "Z_FIELD": "h", "PIXEL_SIZE": 5, "STEP": 5}
     given, numbers = (points(x, y, v=v, h=x) for v in (texts, [0.1, 0.1, 0.4, 500, 0.8, 0.2, 3, None]))
     if tool == "importsurvey":
@@ -106,7 +114,8 @@ def test_values_beyond_a_limit_count_by_the_detection_factor(run, tmp_path, tool
     expected = [0.1, 0.1, 0.4, 500, 0.8, 0.2, 3] if tool == "importsurvey" else values_of(run(tool, numbers, **options))
     np.testing.assert_allclose(values_of(outcome), expected, rtol=1e-5, atol=1e-4)
     assert "5 values below a detection limit" in " ".join(outcome.log.infos)
-    assert "'ND', which gives no detection limit" in outcome.warnings and outcome["POINTS_SKIPPED"] == 1
+    assert "'ND', which gives no detection limit" in outcome.warnings
+    assert outcome["POINTS_SKIPPED"] == 1
 
 
 @pytest.mark.parametrize("code", [-9999, -99, -99.9, 999.9, 9999, -32768, float(np.float32(-3.4e38))])
@@ -115,10 +124,13 @@ def test_autogrid_leaves_out_codes_at_any_size_and_other_tools_warn(run, random,
     x, y = random.uniform(0, 100, (2, count))
     source = points(x, y, z=np.r_[code, code, 10 + x[2:] / 20])
     automatic = run("autogrid", source, FIELD="z", OUTLIERS=True, PIXEL_SIZE=10)
-    assert reasons(automatic) == ["no-data code"] * 2 and automatic["OUTLIER_COUNT"] == 2
-    assert 9 < automatic.z.min() < automatic.z.max() < 16 and "MISSING_VALUES" not in automatic.warnings
+    assert reasons(automatic) == ["no-data code"] * 2
+    assert automatic["OUTLIER_COUNT"] == 2
+    assert 9 < automatic.z.min() < automatic.z.max() < 16
+    assert "MISSING_VALUES" not in automatic.warnings
     explicit = run("rst", source, FIELD="z", PIXEL_SIZE=10, DATA_TYPE="Float64")
-    assert f"holds {code:g} in 2 samples" in explicit.warnings and explicit["POINTS_USED"] == count
+    assert f"holds {code:g} in 2 samples" in explicit.warnings
+    assert explicit["POINTS_USED"] == count
 
 
 @pytest.mark.parametrize(
@@ -157,7 +169,8 @@ def drawing(folder, levels, zeros):
         ogr.CreateGeometryFromWkt(shape.replace("Z", " Z")).ExportToJson() for shape in (*map(line_text, rings), *zeros)
     )
     features = ",".join(f'{{"type": "Feature", "geometry": {shape}}}' for shape in shapes)
-    path, crs = folder / f"drawing{len(zeros)}.geojson", f'{{"type": "name", "properties": {{"name": "{UTM}"}}}}'
+    path = folder / f"drawing{len(zeros)}.geojson"
+    crs = f'{{"type": "name", "properties": {{"name": "{UTM}"}}}}'
     path.write_text(f'{{"type": "FeatureCollection", "crs": {crs}, "features": [{features}]}}')
     return str(path)
 
@@ -172,7 +185,9 @@ def test_labels_at_zero_dig_no_pits_and_a_real_zero_contour_stays(run, tool, lev
         run(tool, drawing(run.folder, levels, each), PIXEL_SIZE=15, OUTLIERS=True) for each in ([], labels)
     )
     np.testing.assert_allclose(values_of(labelled), values_of(clean), atol=1e-3)
-    assert reasons(labelled) == ["zero for no height"] * 8 and "'no height'" in labelled.warnings and not reasons(clean)
+    assert reasons(labelled) == ["zero for no height"] * 8
+    assert "'no height'" in labelled.warnings
+    assert not reasons(clean)
 
 
 def test_a_frame_at_zero_goes_with_the_labels_but_a_shore_stays(run, random):
@@ -180,18 +195,24 @@ def test_a_frame_at_zero_goes_with_the_labels_but_a_shore_stays(run, random):
     assert (
         run("tension", drawing(run.folder, range(150, 100, -5), [frame, "PointZ(60 1 0)"]), PIXEL_SIZE=15).z.min() > 80
     )
-    turn, radius = random.uniform(0, 2 * np.pi, 300), np.append(np.full(60, 100), 90 * random.random(240) ** 0.5)
-    x, y, depth = radius * np.cos(turn), radius * np.sin(turn), np.where(radius < 100, 8 - radius / 30, 0)
+    turn = random.uniform(0, 2 * np.pi, 300)
+    radius = np.append(np.full(60, 100), 90 * random.random(240) ** 0.5)
+    x = radius * np.cos(turn)
+    y = radius * np.sin(turn)
+    depth = np.where(radius < 100, 8 - radius / 30, 0)
     lake = run("tension", points(x, y, z=depth), FIELD="z", PIXEL_SIZE=5)
-    assert lake["POINTS_USED"] == 300 and not lake.warnings
+    assert lake["POINTS_USED"] == 300
+    assert not lake.warnings
 
 
 def test_contradicted_zeros_are_skipped_from_heights_and_only_named_in_other_fields(run, random):
     x, y = random.uniform(0, 100, (2, 100))
     values = np.where(np.arange(100) < 6, 0, 400 + x / 5)
-    source, zeros = points(x, y, elevation=values, crop=values), np.count_nonzero(values == 0)
+    source = points(x, y, elevation=values, crop=values)
+    zeros = np.count_nonzero(values == 0)
     heights, others = (run("rst", source, FIELD=name) for name in ("elevation", "crop"))
-    assert heights["POINTS_SKIPPED"] == zeros > 0 == others["POINTS_SKIPPED"] and "MISSING_VALUES" in others.warnings
+    assert heights["POINTS_SKIPPED"] == zeros > 0 == others["POINTS_SKIPPED"]
+    assert "MISSING_VALUES" in others.warnings
 
 
 def test_blank_values_are_listed_with_their_reasons(run):
@@ -205,7 +226,9 @@ def test_many_values_at_one_position_get_a_warning_and_repeated_pings_do_not(ran
     warn_of_repeats(Samples(np.tile(x, 2), np.tile(y, 2), random.random(120)), days.progress)
     warn_of_repeats(Samples(np.r_[x, [7] * 9], np.r_[y, [8] * 9], random.random(69)), stuck.progress)
     warn_of_repeats(Samples(*np.repeat([x, y], 3, axis=1), np.repeat(x, 3) + random.random(180)), pings.progress)
-    assert "GROUP_FIELD" in days and "9 different values share the position 7, 8" in stuck and not pings.warnings
+    assert "GROUP_FIELD" in days
+    assert "9 different values share the position 7, 8" in stuck
+    assert not pings.warnings
 
 
 @pytest.mark.parametrize(
@@ -240,9 +263,11 @@ def test_many_values_at_one_position_get_a_warning_and_repeated_pings_do_not(ran
 def test_real_surveys_lose_nothing_even_if_they_are_taken_for_heights(name, x, y, values):
     rows = np.genfromtxt(data_file(name), delimiter=",", names=True, usecols=[x, y, *values.split()])
     for value in values.split():
-        said, known = Messages(), {"in_degrees": x != "x", "are_heights": True}
+        said = Messages()
+        known = {"in_degrees": x != "x", "are_heights": True}
         usable = screen_rows(rows[x], rows[y], rows[value], name, said.progress, **known)[0]
-        assert (usable == np.isfinite(rows[x] + rows[y] + rows[value])).all() and not said.warnings
+        assert (usable == np.isfinite(rows[x] + rows[y] + rows[value])).all()
+        assert not said.warnings
         assert not no_data_codes(rows[value])[1].any()
 
 
@@ -265,13 +290,16 @@ def test_a_second_site_and_a_base_station_are_kept_with_a_warning(random):
     for others in (site[:, :10] + [[200_000], [0]], site[:, :1] + [[60_000], [0]]):
         said = Messages()
         x, y = np.hstack([site, others])
-        assert screen_rows(x, y, x, "It", said.progress)[0].all() and "They are kept" in said
+        assert screen_rows(x, y, x, "It", said.progress)[0].all()
+        assert "They are kept" in said
 
 
 @pytest.mark.parametrize("where", ["clearing", "corner", "steep"])
 def test_zeros_that_may_be_real_are_never_passed_in_silence(random, where):
-    (x, y), said = random.uniform(0, 100, (2, 200)), Messages()
+    (x, y) = random.uniform(0, 100, (2, 200))
+    said = Messages()
     is_zero = {"clearing": np.hypot(x - 50, y - 50) < 13, "corner": x + y < 18, "steep": np.arange(200) < 3}[where]
     values = np.where(is_zero, 0, 100 + x * (5 if where == "steep" else 0.1))
     usable = screen_rows(x, y, values, "It", said.progress, are_heights=True)[0]
-    assert "values of 0" in said and (usable.all() or where != "clearing")
+    assert "values of 0" in said
+    assert usable.all() or where != "clearing"

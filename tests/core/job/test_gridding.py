@@ -62,8 +62,10 @@ def survey_of(parts):
 def test_a_script_gets_exactly_what_autogrid_gives(run, random, kind):
     x, y = random.uniform(0, 100, (2, 240))
     if kind == "tracks":
-        x, y = np.tile(np.linspace(0, 100, 40), 6), np.repeat(np.linspace(0, 100, 6), 40) + y / 50
-    z, line = 100 * franke(x / 100, y / 100) + 900 * (np.arange(240) == 7), [f"L{k // 40}" for k in range(240)]
+        x = np.tile(np.linspace(0, 100, 40), 6)
+        y = np.repeat(np.linspace(0, 100, 6), 40) + y / 50
+    z = 100 * franke(x / 100, y / 100) + 900 * (np.arange(240) == 7)
+    line = [f"L{k // 40}" for k in range(240)]
     outputs = {"DATA_TYPE": "Float64", **dict.fromkeys(("SLOPE", "ASPECT", "PROFILE_CURVATURE", "UNCERTAINTY"), True)}
     quiet = Messages().progress
     if kind == "contours":
@@ -96,14 +98,17 @@ def test_slope_and_curvature_are_a_domes(random):
 
 
 def test_lists_with_blanks_and_masked_arrays_are_taken_and_the_blanks_counted(stations):
-    x, y, z = stations.x.tolist(), np.ma.masked_array(stations.y, np.arange(150) == 1), stations.value.tolist()
+    x = stations.x.tolist()
+    y = np.ma.masked_array(stations.y, np.arange(150) == 1)
+    z = stations.value.tolist()
     x[0], z[2] = None, float("nan")
     with pytest.warns(DrumheadWarning, match="3 skipped"):
         np.testing.assert_array_equal(grid(x, y, z).values, grid(stations[3:]).values)
 
 
 def test_pandas_columns_go_in_and_an_xarray_comes_out(stations):
-    pandas, _ = pytest.importorskip("pandas"), pytest.importorskip("xarray")
+    pandas = pytest.importorskip("pandas")
+    _ = pytest.importorskip("xarray")
     frame = pandas.DataFrame({"x": stations.x, "y": stations.y, "z": stations.value, "n": "a"}, range(500, 650))
     frame = frame.convert_dtypes()
     frame.loc[500, "z"] = frame.loc[501:, "n"] = pandas.NA
@@ -133,9 +138,13 @@ def test_bad_arguments_are_refused_with_their_cause(given, options, cause):
 
 
 def test_standard_errors_the_extent_and_both_switches_act(stations):
-    spoilt, method = stations.value + 900 * (np.arange(150) == 7), GlobalSpline(smoothing=0.01)
-    at, truth, quiet = (stations.x[7], stations.y[7]), stations.value[7], Messages().progress
-    columns, options = (stations.x, stations.y, spoilt), {"method": method, "progress": quiet}
+    spoilt = stations.value + 900 * (np.arange(150) == 7)
+    method = GlobalSpline(smoothing=0.01)
+    at = (stations.x[7], stations.y[7])
+    truth = stations.value[7]
+    quiet = Messages().progress
+    columns = (stations.x, stations.y, spoilt)
+    options = {"method": method, "progress": quiet}
     assert grid(*columns, **options).surface.at(*at) > truth + 500
     assert abs(grid(*columns, **options, reject_outliers=True).surface.at(*at) - truth) < 10
     assert abs(grid(*columns, **options, sigma=np.where(spoilt > 500, 1e3, 1)).surface.at(*at) - truth) < 10
@@ -145,14 +154,16 @@ def test_standard_errors_the_extent_and_both_switches_act(stations):
 
 @pytest.mark.parametrize("method", [*PLAIN, Automatic("log"), BetweenContours(Logarithmic(Tension(0.5, margin=3)))])
 def test_a_method_is_a_value(method):
-    assert eval(repr(method)) == method == pickle.loads(pickle.dumps(method)) and len({method, eval(repr(method))}) == 1
+    assert eval(repr(method)) == method == pickle.loads(pickle.dumps(method))
+    assert len({method, eval(repr(method))}) == 1
     with pytest.raises(dataclasses.FrozenInstanceError):
         method.tension = 1
 
 
 @pytest.mark.parametrize("method", PLAIN, ids=repr)
 def test_a_methods_defaults_are_its_functions_and_its_tools(provider, method):
-    function, tool = inspect.signature(getattr(core, method.name).fit).parameters, provider.algorithm(method.name)
+    function = inspect.signature(getattr(core, method.name).fit).parameters
+    tool = provider.algorithm(method.name)
     for name, default in vars(method).items():
         assert name == "line_step" or function[name].default == default
         assert name == "projection" or tool.parameterDefinition(name.upper()).defaultValue() == default
@@ -226,7 +237,8 @@ def test_the_logarithm_goes_round_any_method(stations, method):
 
 def test_the_chosen_method_is_ready_to_use_with_its_wrappers():
     result = grid(survey_of(contours()), method=Automatic("log"), pixel_size=2)
-    assert isinstance(result.method, BetweenContours) and isinstance(result.method.method, Logarithmic)
+    assert isinstance(result.method, BetweenContours)
+    assert isinstance(result.method.method, Logarithmic)
     np.testing.assert_array_equal(result.method.fit(survey_of(contours()), result.grid).on(result.grid), result.values)
 
 
@@ -252,7 +264,8 @@ def test_any_method_is_validated_with_its_wrappers_fitted_again_in_each_fold(sta
 
 
 def test_the_logarithm_of_a_surface_stays_between_its_contours():
-    turn, pixels = np.linspace(0, 2 * np.pi, 80), Grid.covering((-50, 50, -50, 50), 1)
+    turn = np.linspace(0, 2 * np.pi, 80)
+    pixels = Grid.covering((-50, 50, -50, 50), 1)
     rings = [
         np.c_[r * np.cos(turn), r * np.sin(turn), 0 * turn + z] for r, z in ((8, 10), (40, 20), (43, 30), (46, 40))
     ]

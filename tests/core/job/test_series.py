@@ -32,7 +32,8 @@ def test_each_band_of_each_raster_is_that_of_its_group_alone(run, random, tool):
         assert band_names(series.raster(name)) == ["1", "2", "10"]
         np.testing.assert_allclose(series.raster(name).z, [each.raster(name).z for each in alone], atol=1e-5)
     rows = series.table("RESIDUALS")
-    assert series["POINTS_USED"] == 120 and rows["group"].tolist() == ["1"] * 40 + ["2"] * 40 + ["10"] * 40
+    assert series["POINTS_USED"] == 120
+    assert rows["group"].tolist() == ["1"] * 40 + ["2"] * 40 + ["10"] * 40
     assert series["HELD_OUT_RMSE"] == pytest.approx(np.sqrt(np.mean([error**2 for error in rows["held_out"] if error])))
     assert series["MAX_MISFIT"] == max(each["MAX_MISFIT"] for each in alone)
 
@@ -50,12 +51,15 @@ def test_autogrid_chooses_once_and_its_command_repeats_every_band(run, qgis_proc
     saved(points(x / 100, y / 100, "EPSG:4326", v=v, day=[f"2021-06-{k:02}" for k in day]), tmp_path / "rain.geojson")
     outputs = {"UNCERTAINTY": True, "OUTLIERS": True, "REPORT": str(tmp_path / "report.html")}
     series = run("autogrid", QgsVectorLayer(str(tmp_path / "rain.geojson")), FIELD="v", GROUP_FIELD="day", **outputs)
-    raster, dates = series.raster(), [f"2021-06-{k:02}" for k in range(1, 13)]
+    raster = series.raster()
+    dates = [f"2021-06-{k:02}" for k in range(1, 13)]
     assert band_names(raster) == band_names(series.raster("UNCERTAINTY")) == dates
-    assert sum(text.startswith("Chosen") for text in series.log.infos) == 1 and "GROUP_FIELD" not in series.warnings
+    assert sum(text.startswith("Chosen") for text in series.log.infos) == 1
+    assert "GROUP_FIELD" not in series.warnings
     truth = [np.sin(100 * raster.x / 30 + k) * k + 2 * raster.y for k in range(1, 13)]
     assert (np.std(raster.z - truth, axis=(1, 2)) < 0.1 * np.arange(1, 13)).all()
-    assert series.table("OUTLIERS")["group"].tolist() == ["2021-06-11"] and "For '2021-06-11'" in series.warnings
+    assert series.table("OUTLIERS")["group"].tolist() == ["2021-06-11"]
+    assert "For '2021-06-11'" in series.warnings
     assert all(date in (tmp_path / "report.html").read_text("utf-8") for date in dates)
     assert qgis_process.call(*shlex.split(series["COMMAND"])[1:-1], f"OUTPUT={tmp_path / 'again.tif'}").returncode == 0
     np.testing.assert_allclose(Raster(tmp_path / "again.tif").z, raster.z, atol=1e-5)
@@ -68,8 +72,11 @@ def test_a_group_with_too_few_points_or_none_is_an_empty_band_and_a_dry_day_is_f
     v[40:80], v[82:119] = 0, np.nan
     more = {"TARGETS": points([50], [50]), "PREDICTIONS": True} if tool == "globalspline" else {}
     series = run(tool, points(x, y, v=v, element=names), GROUP_FIELD="element", **BOX, **more)
-    assert band_names(series.raster()) == ["Zn", "Cu", "Pb", "As"] and "empty for 'Pb', 'As'" in series.warnings
-    assert np.isfinite(series.z[0]).all() and (series.z[1] == 0).all() and np.isnan(series.z[2:]).all()
+    assert band_names(series.raster()) == ["Zn", "Cu", "Pb", "As"]
+    assert "empty for 'Pb', 'As'" in series.warnings
+    assert np.isfinite(series.z[0]).all()
+    assert (series.z[1] == 0).all()
+    assert np.isnan(series.z[2:]).all()
     assert series["POINTS_SKIPPED"] == 38
     if more:
         rows = [(f["group"], f["predicted"] == 0) for f in series.layer("PREDICTIONS").getFeatures()]
@@ -111,4 +118,5 @@ def test_bands_are_in_the_order_of_their_dates_or_numbers(run, random, labels, n
 def test_a_day_of_nothing_but_codes_is_an_empty_band(run, random):
     x, y, v, day = gauges(random, [1, 2, 3])
     series = run("autogrid", points(x, y, v=np.where(day == 2, -9999, v), day=day), GROUP_FIELD="day", **BOX)
-    assert np.isnan(series.z).all(axis=(1, 2)).tolist() == [False, True, False] and "empty for '2'" in series.warnings
+    assert np.isnan(series.z).all(axis=(1, 2)).tolist() == [False, True, False]
+    assert "empty for '2'" in series.warnings

@@ -21,7 +21,8 @@ def tracks(function, count=8, vertices=200, wander=0.02):
     """Lines both ways across the unit square."""
     along, across = np.meshgrid(np.linspace(0, 1, vertices), np.linspace(0.03, 0.97, count))
     across = across + wander * np.sin(7 * along + 20 * across)
-    x, y = np.append(along, across), np.append(across, along)
+    x = np.append(along, across)
+    y = np.append(across, along)
     return Survey.of_lines(Lines(Samples(x, y, function(x, y)), np.arange(len(x)) // vertices))
 
 
@@ -36,9 +37,11 @@ def test_polynomials_below_the_order_are_reproduced(continuity, order):
 
 def least_energy(lines, continuity, order, margin=0, tension_length=np.inf):
     """The paper's functional with ε = 1e-4, over B-splines with repeated knots a third apart, on `SQUARE`."""
-    degree, edges = 2 * continuity + 1, np.arange(-margin, 4 + margin) / 3
+    degree = 2 * continuity + 1
+    edges = np.arange(-margin, 4 + margin) / 3
     knots = np.repeat(edges, [degree + 1, *[continuity + 1] * (len(edges) - 2), degree + 1])
-    basis, fine = BSpline(knots, np.eye(len(knots) - degree - 1), degree), (np.arange(3000) + 0.5) / 3000
+    basis = BSpline(knots, np.eye(len(knots) - degree - 1), degree)
+    fine = (np.arange(3000) + 0.5) / 3000
     across = edges[0] + np.ptp(edges) * fine
     gram = [basis(across, d).T @ basis(across, d) * np.ptp(edges) / len(fine) for d in range(order + 1)]
 
@@ -46,11 +49,14 @@ def least_energy(lines, continuity, order, margin=0, tension_length=np.inf):
         return sum(factor * np.kron(gram[d], gram[m - d]) for d, factor in enumerate(np.poly(-np.ones(m))))
 
     matrix = 1e-4 * (roughness(order) + (order > 1) * tension_length ** (2 - 2 * order) * roughness(1))
-    known, load = lines.vertices, 0
+    known = lines.vertices
+    load = 0
     for segment in np.flatnonzero(lines.segment_lengths()):
         x, y, z = (c[segment] + fine * (c[segment + 1] - c[segment]) for c in (known.x, known.y, known.value))
-        rows, step = (basis(y)[:, :, None] * basis(x)[:, None]).reshape(len(x), -1), np.hypot(x[1] - x[0], y[1] - y[0])
-        matrix, load = matrix + step * rows.T @ rows, load + step * z @ rows
+        rows = (basis(y)[:, :, None] * basis(x)[:, None]).reshape(len(x), -1)
+        step = np.hypot(x[1] - x[0], y[1] - y[0])
+        matrix = matrix + step * rows.T @ rows
+        load = load + step * z @ rows
     return basis(SQUARE.y) @ np.linalg.solve(matrix, load).reshape(len(gram[0]), -1) @ basis(SQUARE.x).T
 
 
@@ -82,7 +88,8 @@ def test_the_tools_options_are_those_of_the_functional(run, options):
 
 @pytest.mark.parametrize("continuity", [0, 1, 2])
 def test_it_converges_as_the_elements_shrink(continuity):
-    survey, sizes = tracks(franke, 40, 600, 0), 1 / np.array([3, 6, 12])
+    survey = tracks(franke, 40, 600, 0)
+    sizes = 1 / np.array([3, 6, 12])
     errors = [
         np.std(curves.fit(survey, SQUARE, continuity, element_size=size, smoothing=1e-10).on(SQUARE) - franke(X, Y))
         for size in sizes
@@ -93,14 +100,16 @@ def test_it_converges_as_the_elements_shrink(continuity):
 @pytest.mark.parametrize("continuity", range(4))
 def test_exactly_the_derivatives_asked_for_are_continuous(continuity):
     surface = curves.fit(tracks(franke), SQUARE, continuity, element_size=0.25, smoothing=1e-6)
-    t, degree = np.linspace(0.01, 0.24, 30), 2 * continuity + 1
+    t = np.linspace(0.01, 0.24, 30)
+    degree = 2 * continuity + 1
     sides = [np.polynomial.Polynomial.fit(sign * t, surface.at(0.5 + sign * t, 0.4), degree) for sign in (-1, 1)]
     jumps = [abs(sides[0].deriv(d)(0) - sides[1].deriv(d)(0)) * 0.25**d for d in range(continuity + 2)]
     assert max(jumps[:-1]) < 1e-6 < 1e-3 < jumps[-1]
 
 
 def test_derivatives_are_the_surfaces_own(random):
-    surface, at = curves.fit(tracks(franke), SQUARE, 3, element_size=0.2, smoothing=1e-6), random.random((2, 40))
+    surface = curves.fit(tracks(franke), SQUARE, 3, element_size=0.2, smoothing=1e-6)
+    at = random.random((2, 40))
     np.testing.assert_allclose(surface.derivatives_at(*at)[1:], differences(surface, *at, 1e-4), atol=1e-3)
     np.testing.assert_allclose(surface.derivatives_on(SQUARE), surface.derivatives_at(X, Y), atol=1e-8)
 
@@ -118,22 +127,28 @@ def test_vertices_that_add_no_shape_change_nothing(options):
     ("continuity", "order", "count"), [(0, 1, 131), (0, 2, 131), (1, 2, 67), (1, 3, 61), (2, 3, 43), (3, 2, 33)]
 )
 def test_multigrid_gives_the_direct_solution(monkeypatch, continuity, order, count):
-    options, said = {"element_size": 1 / count, "smoothing": (0.3 / count) ** (2 * order - 1)}, Messages()
+    options = {"element_size": 1 / count, "smoothing": (0.3 / count) ** (2 * order - 1)}
+    said = Messages()
     monkeypatch.setattr(solver, "DIRECT_SIZE", 12_000)
     iterated = curves.fit(tracks(franke, 4), SQUARE, continuity, order, **options, progress=said.progress).on(SQUARE)
     monkeypatch.setattr(solver, "DIRECT_SIZE", 10**6)
     direct = curves.fit(tracks(franke, 4), SQUARE, continuity, order, **options).on(SQUARE)
-    assert "multigrid cycles" in said and np.abs(iterated - direct).max() < 3e-5 * np.ptp(direct)
+    assert "multigrid cycles" in said
+    assert np.abs(iterated - direct).max() < 3e-5 * np.ptp(direct)
 
 
 def test_held_out_lines_call_for_more_smoothing_when_the_tracks_disagree(random):
-    clean, said = tracks(franke, 15), Messages()
+    clean = tracks(franke, 15)
+    said = Messages()
     coarse = partial(curves.fit, grid=SQUARE, element_size=1 / 25)
     biased = clean.mapped(
         lambda samples: samples.replace(value=samples.value + np.repeat(random.normal(0, 0.1, 30), 200)[: len(samples)])
     )
-    chosen, rough = coarse(biased, progress=said.progress), coarse(biased, smoothing=1e-9)
-    assert chosen.smoothing > coarse(clean).smoothing and "Held-out" in said and "smoothing ε is" in said
+    chosen = coarse(biased, progress=said.progress)
+    rough = coarse(biased, smoothing=1e-9)
+    assert chosen.smoothing > coarse(clean).smoothing
+    assert "Held-out" in said
+    assert "smoothing ε is" in said
     assert np.std(chosen.on(SQUARE) - franke(X, Y)) < 0.8 * np.std(rough.on(SQUARE) - franke(X, Y))
 
 
@@ -141,9 +156,11 @@ def test_crossing_tracks_that_disagree_meet_by_their_weights(run):
     cross = layer(
         "LineStringZ", [line_text([(0, 50, 10), (100, 50, 10)]), line_text([(50, 0, 20), (50, 100, 20)])], w=[1.0, 99.0]
     )
-    even, weighted = run("curves", cross).raster(), run("curves", cross, WEIGHT_FIELD="w").raster()
+    even = run("curves", cross).raster()
+    weighted = run("curves", cross, WEIGHT_FIELD="w").raster()
     middle = np.array([50.0]), np.array([50.0])
-    assert even.at(*middle) == pytest.approx(15, abs=0.01) and weighted.at(*middle) > 19
+    assert even.at(*middle) == pytest.approx(15, abs=0.01)
+    assert weighted.at(*middle) > 19
     assert 8 < even.z.min() < even.z.max() < 22
 
 
@@ -160,7 +177,8 @@ def test_tracks_come_as_z_as_m_or_as_numbered_points(run, random):
 
 
 def test_points_are_not_joined_across_a_jump_or_out_of_order(random):
-    x, said = np.append(np.arange(200.0), 900 + np.arange(200.0)), Messages()
+    x = np.append(np.arange(200.0), 900 + np.arange(200.0))
+    said = Messages()
     track = Samples(x, 0 * x, x, line=np.zeros(400))
     assert Survey.of_points(track).with_points_joined(said.progress).lines.segment_lengths().sum() == 398
     assert len(Survey.of_points(track[random.permutation(400)]).with_points_joined(said.progress).points) == 400
@@ -187,7 +205,8 @@ def test_a_hill_in_degrees_is_round_on_the_ground(run):
         "curves", layer("LineString", rings, "EPSG:4326", z=[300.0, 200.0, 100.0]), FIELD="z", SLOPE=True
     ).raster("SLOPE")
     around = slope.at(179.99 + 0.03 * np.cos(turn), 60 + 0.015 * np.sin(turn))
-    assert np.ptp(around) < 0.03 * around.mean() and around.mean() == pytest.approx(np.degrees(100 / 1114), rel=0.1)
+    assert np.ptp(around) < 0.03 * around.mean()
+    assert around.mean() == pytest.approx(np.degrees(100 / 1114), rel=0.1)
 
 
 def test_the_papers_experiment_on_the_synthetic_trench(run, tmp_path):
@@ -199,7 +218,8 @@ def test_the_papers_experiment_on_the_synthetic_trench(run, tmp_path):
     }
     result = run("curves", str(tmp_path / "tracks.gpkg"), **options)
     raster = result.raster()
-    assert raster.z.shape == (200, 200) and result["RELATIVE_ERROR"] < 0.01
+    assert raster.z.shape == (200, 200)
+    assert result["RELATIVE_ERROR"] < 0.01
     assert np.std(raster.z - trench.seafloor(raster.x, raster.y)) < 0.02 * np.ptp(raster.z)
 
 
@@ -220,11 +240,13 @@ def test_a_point_counts_as_one_spacing_of_line_whatever_the_elements(size):
 @pytest.mark.parametrize("continuity", [1, 2])
 def test_a_mask_spends_no_elements_far_outside_it_and_changes_little_inside(random, continuity):
     x, y = random.uniform(0, 100, (2, 3000))
-    survey, cells = Survey.of_points(Samples(x, y, np.sin(x / 9) * np.cos(y / 7))), Grid.covering((0, 100, 0, 100), 1)
+    survey = Survey.of_points(Samples(x, y, np.sin(x / 9) * np.cos(y / 7)))
+    cells = Grid.covering((0, 100, 0, 100), 1)
     corridor = Polygons(Lines(Samples([0, 6, 100, 94, 0], [6, 0, 94, 100, 6], np.zeros(5)), np.zeros(5)))
     whole, masked = (
         curves.fit(survey, cells, continuity, element_size=2.5, smoothing=0.1, mask=each).on(cells)
         for each in (None, corridor)
     )
     inside = corridor.covers(cells)
-    assert np.abs(masked - whole)[inside].max() < 0.005 and np.isfinite(masked).mean() < 3 * inside.mean()
+    assert np.abs(masked - whole)[inside].max() < 0.005
+    assert np.isfinite(masked).mean() < 3 * inside.mean()

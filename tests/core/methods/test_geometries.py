@@ -21,8 +21,11 @@ def in_space(places, value):
 
 
 def test_a_volume_has_its_measured_slopes_in_any_direction(random):
-    (places, value), at = cloud(random), random.uniform(1, 9, (8, 3))
-    azimuth, dip, slope = random.uniform(0, 360, 8), random.uniform(-90, 90, 8), random.normal(size=8)
+    (places, value) = cloud(random)
+    at = random.uniform(1, 9, (8, 3))
+    azimuth = random.uniform(0, 360, 8)
+    dip = random.uniform(-90, 90, 8)
+    slope = random.normal(size=8)
     fitted = volume.fit(
         in_space(places, value), gradients=Gradients(in_space(at, slope), azimuth, dip), z_scale=2, ratio=1.5
     )
@@ -34,7 +37,9 @@ def test_a_volume_has_its_measured_slopes_in_any_direction(random):
 
 @pytest.mark.parametrize("count", [12, 400])
 def test_a_profile_has_its_measured_slopes(random, count):
-    x, at, slope = np.arange(count), np.linspace(0.5, count - 2, 7), random.normal(size=7)
+    x = np.arange(count)
+    at = np.linspace(0.5, count - 2, 7)
+    slope = random.normal(size=7)
     fitted = profile.fit(x, np.sin(x), slopes=(at, slope), start_slope=2)
     np.testing.assert_allclose(fitted.slope_at(np.append(at, 0)), np.append(slope, 2), atol=1e-6)
     np.testing.assert_allclose(fitted.at(x), np.sin(x), atol=1e-7)
@@ -42,7 +47,8 @@ def test_a_profile_has_its_measured_slopes(random, count):
 
 @pytest.mark.parametrize(("gmt_options", "cutoff"), [("", None), ("-C0.01", 0.01)])
 def test_the_svd_of_a_volume_and_of_a_profile_is_gmts(random, tmp_path, gmt_options, cutoff):
-    (places, value), at = cloud(random), random.uniform(0, 10, (20, 3))
+    (places, value) = cloud(random)
+    at = random.uniform(0, 10, (20, 3))
     ours = volume.fit(in_space(places, value), "minimum-curvature", trend="mean-removed", svd_cutoff=cutoff)
     theirs = gmt_greenspline(f"-Sc -Z5 {gmt_options}", np.c_[places, value], at, tmp_path)
     np.testing.assert_allclose(ours.at(*at.T), theirs, atol=1e-6)
@@ -58,18 +64,21 @@ def test_the_svd_of_a_volume_and_of_a_profile_is_gmts(random, tmp_path, gmt_opti
 def test_slopes_and_derivatives_are_those_of_gmts_surface_through_the_slopes_poles(random, tmp_path, dimensions, flags):
     # GMT 6.4's own -A misses its slopes on a line and cannot be read in space, so each becomes a pair of heights.
     # The data are odd about the origin, so that those heights leave the mean that GMT removes at 0.
-    half, value = np.arange(1, 9)[:, None] + random.uniform(0, 0.5, (8, dimensions)), random.normal(size=8)
-    places, value, measured = np.r_[half, -half], np.r_[value, -value], np.array([[3.8], [-3.8]]) * np.ones(dimensions)
-    at, options = random.uniform(-8, 8, (20, dimensions)), {"kernel": "minimum-curvature", "trend": "mean-removed"}
+    half = np.arange(1, 9)[:, None] + random.uniform(0, 0.5, (8, dimensions))
+    value = random.normal(size=8)
+    places = np.r_[half, -half]
+    value = np.r_[value, -value]
+    measured = np.array([[3.8], [-3.8]]) * np.ones(dimensions)
+    at = random.uniform(-8, 8, (20, dimensions))
+    options = {"kernel": "minimum-curvature", "trend": "mean-removed"}
     if dimensions == 1:
-        along, fitted = np.ones(1), profile.fit(places[:, 0], value, slopes=(measured[:, 0], [2, 2]), **options)
+        along = np.ones(1)
+        fitted = profile.fit(places[:, 0], value, slopes=(measured[:, 0], [2, 2]), **options)
         derivative = fitted.slope_at(at[:, 0])
     else:
         gradients = Gradients(in_space(measured, [2, 2]), np.full(2, 90), np.full(2, -30))
-        along, fitted = (
-            np.array([0.75**0.5, 0, 0.5]),
-            volume.fit(in_space(places, value), gradients=gradients, **options),
-        )
+        along = np.array([0.75**0.5, 0, 0.5])
+        fitted = volume.fit(in_space(places, value), gradients=gradients, **options)
         derivative = along @ fitted.gradient_at(*at.T)[1:]
     reach = cdist(measured, places).min() / 4 * along
     poles = np.r_[measured + reach, measured - reach]
@@ -81,9 +90,11 @@ def test_slopes_and_derivatives_are_those_of_gmts_surface_through_the_slopes_pol
 
 
 def test_kriging_in_space_is_the_textbooks_in_any_ellipsoid(random):
-    (places, value), at = cloud(random), random.uniform(0, 10, (20, 3))
+    (places, value) = cloud(random)
+    at = random.uniform(0, 10, (20, 3))
     # A sheet that strikes north and dips 30° to the east, with ranges of 12 along it, 8 down it and 4 across it.
-    c, s = np.cos(np.radians(30)), np.sin(np.radians(30))
+    c = np.cos(np.radians(30))
+    s = np.sin(np.radians(30))
     axes = np.array([[0, 1, 0], [c, 0, -s], [s, 0, c]]) / np.array([[12], [8], [4]])
     expected = plain_spline(lambda r: np.exp(-3 * r), places @ axes.T, value, at @ axes.T, 0, 0.1)
     options = {"length_scale": 4, "smoothing": 0.1, "ratio": 3, "second_ratio": 2, "roll": 30}
@@ -93,14 +104,16 @@ def test_kriging_in_space_is_the_textbooks_in_any_ellipsoid(random):
 
 
 def test_a_sheets_plane_is_true_whatever_the_vertical_scale():
-    down_dip, scale = np.array([np.cos(0.5), 0, -np.sin(0.5)]), np.array([1, 1, 3])
+    down_dip = np.array([np.cos(0.5), 0, -np.sin(0.5)])
+    scale = np.array([1, 1, 3])
     shape = anisotropy(0, 5, 0, 5, np.degrees(0.5), 3)
     assert cdist([shape @ (down_dip * scale)], [down_dip * scale / 5]).item() < 1e-12
 
 
 def test_the_volume_tool_predicts_differentiates_and_holds_out_whole_holes(run, random):
     x, y = np.repeat(random.uniform(0, 100, (2, 30)), 15, axis=1)
-    z, offset = np.tile(np.arange(15.0), 30), np.repeat(random.normal(0, 1, 30), 15)
+    z = np.tile(np.arange(15.0), 30)
+    offset = np.repeat(random.normal(0, 1, 30), 15)
     targets = layer("PointZ", ["PointZ(20 30 4)", "PointZ(60 50 9)"])
     options = {"FIELD": "v", "Z_FIELD": "h", "PIXEL_SIZE": 10, "DERIVATIVE_AZIMUTH": 90, "DERIVATIVE_DIP": 30}
     plane = run("volume", points(x, y, h=z, v=x + 2 * z), **options, DERIVATIVE=True, TARGETS=targets, PREDICTIONS=True)
@@ -108,7 +121,8 @@ def test_the_volume_tool_predicts_differentiates_and_holds_out_whole_holes(run, 
     np.testing.assert_allclose(plane.raster("DERIVATIVE").z, np.cos(np.pi / 6) - 1, atol=1e-6)
     # Each hole has its own value, which its own samples would give away.
     holes = run("volume", points(x, y, h=z, v=offset), **options, VALIDATE=True, KERNEL="exponential", RESIDUALS=True)
-    assert holes["VALIDATION_RMSE"] > 0.8 * offset.std() and np.isfinite(holes.table("RESIDUALS")["held_out"]).all()
+    assert holes["VALIDATION_RMSE"] > 0.8 * offset.std()
+    assert np.isfinite(holes.table("RESIDUALS")["held_out"]).all()
 
 
 def test_the_profile_tool_predicts_and_validates(run, random):
@@ -118,4 +132,5 @@ def test_the_profile_tool_predicts_and_validates(run, random):
     result = run("profile", table, X_FIELD="d", FIELD="v", KERNEL="minimum-curvature", SMOOTHING=1000, **options)
     found = result.table("PREDICTIONS")
     np.testing.assert_allclose([found["predicted"][0], found["slope"][0]], [0, -1], atol=0.15)
-    assert not found["predicted"][1] and 0.085 < result["VALIDATION_RMSE"] < 0.125
+    assert not found["predicted"][1]
+    assert 0.085 < result["VALIDATION_RMSE"] < 0.125

@@ -34,7 +34,8 @@ def rough(random, name="even", count=4000, noise=0.01):
 
 def direct_sum(surface, kernel, x, y):
     """In extended precision, and with none of the tree."""
-    field, places = surface.field, surface.chart.place(x, y)
+    field = surface.field
+    places = surface.chart.place(x, y)
     offsets = places[:, None].astype(np.longdouble) - field.tree.curve.points
     return kernel(np.sqrt((offsets**2).sum(axis=2))) @ field.weights + field.trend.design(places) @ field.coefficients
 
@@ -42,9 +43,11 @@ def direct_sum(surface, kernel, x, y):
 @pytest.mark.parametrize("kernel", FORMULAS)
 def test_each_kernel_is_its_textbook_spline_with_errors_and_anisotropy(random, kernel):
     samples = rough(random, count=151)
-    samples, at = samples.replace(sigma=random.uniform(1, 3, 151)), random.random((40, 2))
+    samples = samples.replace(sigma=random.uniform(1, 3, 151))
+    at = random.random((40, 2))
     ours = globalspline.fit(samples, kernel, length_scale=0.2, degree=2, smoothing=0.01, angle=90, ratio=2)
-    slack, scale = 0.01 * (samples.sigma / np.median(samples.sigma)) ** 2, np.array([0.4, 0.2])
+    slack = 0.01 * (samples.sigma / np.median(samples.sigma)) ** 2
+    scale = np.array([0.4, 0.2])
     plain = plain_spline(FORMULAS[kernel], np.c_[samples.x, samples.y] / scale, samples.value, at / scale, 2, slack)
     np.testing.assert_allclose(ours.at(*at.T), plain, atol=1e-7)
     assert ours.iterations == 0
@@ -59,7 +62,8 @@ def test_the_fast_path_is_the_dense_one(random, monkeypatch, kernel, smoothing):
     monkeypatch.setattr(solver.SegmentSizes, "allow_one_segment", lambda *_: True)
     dense = globalspline.fit(samples, kernel, **options)
     assert fast.iterations > dense.iterations == 0
-    ours, exact = np.array(fast.derivatives_on(SQUARE)), np.array(dense.derivatives_on(SQUARE))
+    ours = np.array(fast.derivatives_on(SQUARE))
+    exact = np.array(dense.derivatives_on(SQUARE))
     assert np.abs(ours[0] - exact[0]).max() < 1e-4 * np.ptp(samples.value)
     assert np.abs(ours[3:] - exact[3:]).max() < 0.01 * np.abs(exact[3:]).max()
     if not smoothing:
@@ -74,16 +78,19 @@ def test_the_thin_plate_converges_quickly_however_the_data_lie(random, name):
     samples = rough(random, name, 20_000, noise=1e-4)
     if name == "outlier":
         samples = samples.joined(Samples([300], [200], [0.5]))
-    surface, some = globalspline.fit(samples), samples[::-150]
+    surface = globalspline.fit(samples)
+    some = samples[::-150]
     unit = surface.field.tree.kernel.unit
     summed = direct_sum(surface, lambda r: r**2 * (np.log(r / unit + 1e-300) - 1), some.x, some.y)
-    assert 0 < surface.iterations <= 20 and np.abs(summed - some.value).max() < 1e-5 * np.ptp(samples.value)
+    assert 0 < surface.iterations <= 20
+    assert np.abs(summed - some.value).max() < 1e-5 * np.ptp(samples.value)
     assert surface.field.tree.near_count < 750 * len(samples)
 
 
 def test_the_tree_leaves_no_trace_in_derivatives_near_or_far(random):
     surface = globalspline.fit(rough(random, "gap"), smoothing=0.1)
-    x, y = np.linspace(0.3, 0.7, 400), np.full(400, 0.4)
+    x = np.linspace(0.3, 0.7, 400)
+    y = np.full(400, 0.4)
     curvature = surface.derivatives_at(x, y).xx
     assert np.abs(np.diff(curvature, 4)).max() < 1e-4 * np.ptp(curvature)
     np.testing.assert_allclose(surface.derivatives_at(x, y)[1:], differences(surface, x, y, 1e-3), atol=2e-3)
@@ -95,7 +102,8 @@ def test_the_tree_leaves_no_trace_in_derivatives_near_or_far(random):
 @pytest.mark.parametrize("count", [150, pytest.param(3100, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("model", ["exponential", "spherical", "linear"])
 def test_kriging_is_pykriges(random, model, count):
-    samples, at = rough(random, count=count), random.random((2, 40))
+    samples = rough(random, count=count)
+    at = random.random((2, 40))
     variogram = {"slope": 2 / 0.3, "nugget": 0.1} if model == "linear" else {"psill": 2, "range": 0.3, "nugget": 0.1}
     given = {"variogram_model": model, "variogram_parameters": variogram}
     peers = {None: OrdinaryKriging(samples.x, samples.y, samples.value, **given)}
@@ -111,11 +119,13 @@ def test_the_range_and_nugget_of_a_random_field_are_recovered(random, model):
     places = random.random((2000, 2))
     field = np.linalg.cholesky(FORMULAS[model](cdist(places, places) / 0.15) + 0.2 * np.eye(2000))
     surface = globalspline.fit(Samples(*places.T, field @ random.normal(size=2000)), model)
-    assert surface.length_scale == pytest.approx(0.15, rel=0.35) and surface.smoothing == pytest.approx(0.2, rel=0.5)
+    assert surface.length_scale == pytest.approx(0.15, rel=0.35)
+    assert surface.smoothing == pytest.approx(0.2, rel=0.5)
 
 
 def test_sinc_is_its_damped_least_squares_problem(random):
-    samples, at = rough(random, count=500), random.random((2, 60))
+    samples = rough(random, count=500)
+    at = random.random((2, 60))
     nodes = [low + 0.1 * np.arange(-8, 19) for low in (samples.x.min(), samples.y.min())]
 
     def design(x, y):
@@ -153,7 +163,8 @@ def test_every_kernel_has_a_sound_default_in_any_unit(run, kernel):
         for size in (1, 1e5)
     ]
     raster = results[0].raster()
-    assert np.std(raster.z - franke(raster.x, raster.y)) < 0.025 and not results[0].warnings
+    assert np.std(raster.z - franke(raster.x, raster.y)) < 0.025
+    assert not results[0].warnings
     np.testing.assert_allclose(results[1].z, raster.z, atol=1e-4)
     plane = run(
         "globalspline", points(*FRANKE_NODES.T, z=FRANKE_NODES @ [1, 2]), FIELD="z", KERNEL=kernel, DEGREE=2
@@ -177,7 +188,8 @@ def test_the_default_gaussian_spans_the_gaps_between_lines(random):
 
 @pytest.mark.parametrize("noise", [0.03, 0.3])
 def test_the_default_damping_of_sinc_is_nearly_the_best(random, noise):
-    samples, at = rough(random, count=600, noise=noise), random.uniform(0.05, 0.95, (2, 500))
+    samples = rough(random, count=600, noise=noise)
+    at = random.uniform(0.05, 0.95, (2, 500))
     default, *others = (
         np.std(globalspline.fit(samples, "sinc", smoothing=damping).at(*at) - franke(*at))
         for damping in (None, *np.geomspace(1e-3, 10, 5))
@@ -204,8 +216,10 @@ def test_progress_shows_the_falling_misfit_and_a_missed_tolerance_is_reported(ra
     said = Messages()
     surface = globalspline.fit(rough(random), tolerance=1e-16, progress=said.progress)
     misfits = [float(text.split()[3]) for text in said.infos if text.startswith("Iteration")]
-    assert misfits[0] > 100 * misfits[4] and surface.iterations >= len(misfits)
-    assert "stopped falling at" in said.warnings[0] and "smoothing" in said.warnings[0]
+    assert misfits[0] > 100 * misfits[4]
+    assert surface.iterations >= len(misfits)
+    assert "stopped falling at" in said.warnings[0]
+    assert "smoothing" in said.warnings[0]
 
 
 @pytest.mark.parametrize("count", [300, 13_000])

@@ -16,7 +16,8 @@ UNIT = Ellipsoid(1, 1)
 
 
 def globe(random, count=150):
-    lon, lat = random.uniform(-180, 180, count), np.degrees(np.arcsin(random.uniform(-1, 1, count)))
+    lon = random.uniform(-180, 180, count)
+    lat = np.degrees(np.arcsin(random.uniform(-1, 1, count)))
     return lon, lat, harmonic(lon, lat)
 
 
@@ -29,7 +30,8 @@ def harmonic(lon, lat):
 @pytest.mark.parametrize("smoothing", [0, 0.3])
 def test_the_fitted_thin_plate_is_scipys(random, count, smoothing):
     pytest.importorskip("scipy", "1.7", "RBFInterpolator came with SciPy 1.7")
-    places, targets = random.uniform(0, 10, (count, 2)), random.uniform(0, 10, (200, 2))
+    places = random.uniform(0, 10, (count, 2))
+    targets = random.uniform(0, 10, (200, 2))
     z = franke(*places.T / 10)
     ours = greenspline.fit(Samples(*places.T, z), "minimum-curvature", smoothing=smoothing, length_scale=1)
     theirs = interpolate.RBFInterpolator(places, z, smoothing=smoothing)(targets)
@@ -48,7 +50,8 @@ def test_the_plane_removed_spline_is_gmts(run, tmp_path, kernel, flag):
 
 @pytest.mark.parametrize(("kernel", "flag"), [("minimum-curvature", "p"), ("tension", "q0.9")])
 def test_the_sphere_is_gmts(random, tmp_path, kernel, flag):
-    rows, at = np.column_stack(globe(random, 40)), np.column_stack(globe(random)[:2])
+    rows = np.column_stack(globe(random, 40))
+    at = np.column_stack(globe(random)[:2])
     theirs = gmt_greenspline(f"-S{flag} -Z4 -fg --PROJ_ELLIPSOID=sphere", rows, at, tmp_path)
     ours = greenspline.fit(Samples(*rows.T, ellipsoid=UNIT), kernel, 0.9, length_scale=1, trend="mean-removed")
     assert np.abs(ours.at(*at.T) - theirs).max() < 1e-4 * np.ptp(theirs)
@@ -59,12 +62,15 @@ def test_a_global_grid_has_no_seam_at_the_antimeridian_or_the_poles(run, random,
     lon, lat, z = globe(random)
     options = {"FIELD": "z", "KERNEL": kernel, "EXTENT": "-180,180,-90,90", "PIXEL_SIZE": 2, "SLOPE": True}
     result = run("greenspline", points(lon, lat, "EPSG:4326", z=z), **options)
-    raster, slope = result.raster(), result.raster("SLOPE").z
+    raster = result.raster()
+    slope = result.raster("SLOPE").z
     assert np.abs(raster.z - harmonic(raster.x, raster.y)).max() < 0.15
     assert np.abs(slope[[0, -1]] / slope[[1, -2]] - 1).max() < 0.15
-    surface, ring = greenspline.fit(Samples(lon, lat, z, ellipsoid=WGS84), kernel), np.linspace(-90, 90, 19)
+    surface = greenspline.fit(Samples(lon, lat, z, ellipsoid=WGS84), kernel)
+    ring = np.linspace(-90, 90, 19)
     np.testing.assert_allclose(surface.derivatives_at(-180, ring), surface.derivatives_at(180, ring), atol=1e-6)
-    assert np.ptp(surface.at(2 * ring, 90)) < 1e-9 and np.ptp(surface.at(2 * ring, -90)) < 1e-9
+    assert np.ptp(surface.at(2 * ring, 90)) < 1e-9
+    assert np.ptp(surface.at(2 * ring, -90)) < 1e-9
 
 
 def test_the_sphere_can_be_drawn_on_a_projected_map(run, random):
@@ -82,11 +88,13 @@ def test_slopes_in_any_direction_are_honoured_even_at_a_height(random, kernel, o
     ellipsoid = Ellipsoid(60, 60) if on_sphere else None
     heights = FRANKE[::4].replace(ellipsoid=ellipsoid)
     x, y = (np.append(random.uniform(0, 10, 10), [column[3]] * 2) for column in (heights.x, heights.y))
-    azimuth, rise = np.append(random.uniform(0, 360, 10), [20, 110]), random.normal(0, 0.1, 12)
+    azimuth = np.append(random.uniform(0, 360, 10), [20, 110])
+    rise = random.normal(0, 0.1, 12)
     gradients = greenspline.Gradients(Samples(x, y, rise, ellipsoid=ellipsoid), azimuth)
     surface = greenspline.fit(heights, kernel, 0.9, gradients=gradients, geometry="sphere" if on_sphere else "plane")
     east, north = ellipsoid.metres_per_degree(y) if on_sphere else (1, 1)
-    dx, dy = 1e-6 * np.sin(np.radians(azimuth)) / east, 1e-6 * np.cos(np.radians(azimuth)) / north
+    dx = 1e-6 * np.sin(np.radians(azimuth)) / east
+    dy = 1e-6 * np.cos(np.radians(azimuth)) / north
     np.testing.assert_allclose((surface.at(x + dx, y + dy) - surface.at(x - dx, y - dy)) / 2e-6, rise, atol=1e-4)
     np.testing.assert_allclose(surface.at(heights.x, heights.y), heights.value, atol=1e-7)
 
@@ -105,7 +113,8 @@ def test_one_height_and_two_slopes_give_their_plane_and_its_derivative(run):
 
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_derivatives_match_differences_and_stay_finite_at_the_data(random, kernel):
-    surface, at = greenspline.fit(FRANKE, kernel, 0.9), random.uniform(0, 10, (2, 30))
+    surface = greenspline.fit(FRANKE, kernel, 0.9)
+    at = random.uniform(0, 10, (2, 30))
     np.testing.assert_allclose(surface.derivatives_at(*at)[1:], differences(surface, *at, 1e-3), atol=1e-4)
     assert np.abs(surface.derivatives_at(X, Y)[3:]).max() < 5
 
@@ -114,10 +123,13 @@ def test_the_svd_reports_its_spectrum_and_a_cut_off_removes_noise(run, random):
     x, y = random.uniform(0, 10, (2, 400))
     noisy = points(x, y, z=franke(x / 10, y / 10) + random.normal(0, 0.05, 400))
     options = {"FIELD": "z", "KERNEL": "minimum-curvature", "PIXEL_SIZE": 0.2, "SPECTRUM": True}
-    exact, cut = run("greenspline", noisy, **options), run("greenspline", noisy, SVD_CUTOFF=0.003, **options)
+    exact = run("greenspline", noisy, **options)
+    cut = run("greenspline", noisy, SVD_CUTOFF=0.003, **options)
     np.testing.assert_allclose(exact.z, run("greenspline", noisy, **options | {"SPECTRUM": None}).z, atol=1e-5)
-    spectrum, truth = cut.table("SPECTRUM"), franke(cut.raster().x / 10, cut.raster().y / 10)
-    assert exact["SINGULAR_VALUES_KEPT"] == len(spectrum["rank"]) == 397 and (np.diff(spectrum["value"]) <= 0).all()
+    spectrum = cut.table("SPECTRUM")
+    truth = franke(cut.raster().x / 10, cut.raster().y / 10)
+    assert exact["SINGULAR_VALUES_KEPT"] == len(spectrum["rank"]) == 397
+    assert (np.diff(spectrum["value"]) <= 0).all()
     assert cut["SINGULAR_VALUES_KEPT"] == spectrum["kept"].sum() == (spectrum["share"] > 0.003).sum() < 100
     assert np.std(cut.z - truth) < 0.6 * np.std(exact.z - truth)
 
@@ -138,7 +150,8 @@ def test_predictions_keep_their_features_in_their_own_crs(run, tool, tmp_path):
     targets = saved(layer("MultiPoint", shapes, "EPSG:4326", well=["a", "b", "=1+1"]), tmp_path / "wells.gpkg")
     found = run(tool, plane, FIELD="z", TARGETS=targets, PREDICTIONS=str(tmp_path / "out.gpkg")).layer("PREDICTIONS")
     rows = [(f["well"], round(f["predicted"], 6) if f["predicted"] else None) for f in found.getFeatures()]
-    assert rows == [("a", 3), ("a", 5), ("b", None), ("=1+1", 7)] and found.crs().authid() == "EPSG:4326"
+    assert rows == [("a", 3), ("a", 5), ("b", None), ("=1+1", 7)]
+    assert found.crs().authid() == "EPSG:4326"
     assert "TARGETS" in run.refusal(tool, plane, FIELD="z", PREDICTIONS=True)
 
 
@@ -161,7 +174,9 @@ def test_smoothing_is_weighed_against_the_greens_function_of_the_plate_in_tensio
 
 @pytest.mark.parametrize(("kernel", "pull"), [("minimum-curvature", 0), ("tension", 0.3)])
 def test_smoothing_on_the_sphere_damps_each_harmonic_as_its_equation_says(random, kernel, pull):
-    (lon, lat, z), at, length = globe(random, 60), globe(random, 30)[:2], 0.4
+    (lon, lat, z) = globe(random, 60)
+    at = globe(random, 30)[:2]
+    length = 0.4
     degree = np.arange(1, 3000)
     laplacian = degree * (degree + 1.0) * length**2
     terms = 2 * length**2 * (2 * degree + 1) / ((1 - pull) * laplacian**2 + pull * laplacian)
@@ -175,8 +190,10 @@ def test_smoothing_on_the_sphere_damps_each_harmonic_as_its_equation_says(random
 
 
 def test_merging_repeated_samples_leaves_a_smoothing_spline_as_it_was(random):
-    x, y = np.append(X, [X[7]] * 3), np.append(Y, [Y[7]] * 3)
-    z, at = np.append(FRANKE.value, [2, 3, 4]), random.uniform(0, 10, (50, 2))
+    x = np.append(X, [X[7]] * 3)
+    y = np.append(Y, [Y[7]] * 3)
+    z = np.append(FRANKE.value, [2, 3, 4])
+    at = random.uniform(0, 10, (50, 2))
     plain = plain_spline(lambda r: special.xlogy(r * r, r), np.c_[x, y], z, at, 1, 5)
     ours = greenspline.fit(Samples(x, y, z), "minimum-curvature", length_scale=1, smoothing=5)
     np.testing.assert_allclose(ours.at(*at.T), plain, atol=1e-8)

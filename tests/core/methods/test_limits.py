@@ -24,13 +24,16 @@ def survey_of(lines, levels):
 
 def least_energy(size, pull, held, values, lower, upper):
     """The free plate between limits, as bounded least squares on its differences."""
-    eye, area = np.eye(size), np.diag(np.sqrt([0.5, *[1] * (size - 2), 0.5]))
-    first, second = np.diff(eye, axis=0), np.diff(eye, 2, axis=0)
+    eye = np.eye(size)
+    area = np.diag(np.sqrt([0.5, *[1] * (size - 2), 0.5]))
+    first = np.diff(eye, axis=0)
+    second = np.diff(eye, 2, axis=0)
     bending = [np.kron(area, second), np.kron(second, area), 2**0.5 * np.kron(first, first)]
     rows = np.vstack(
         [(1 - pull) ** 0.5 * np.vstack(bending), pull**0.5 * np.vstack([np.kron(area, first), np.kron(first, area)])]
     )
-    free, nodes = np.setdiff1d(np.arange(size**2), held), np.zeros(size**2)
+    free = np.setdiff1d(np.arange(size**2), held)
+    nodes = np.zeros(size**2)
     nodes[held] = values
     nodes[free] = lsq_linear(rows[:, free], -rows @ nodes, (lower.ravel()[free], upper.ravel()[free]), "bvls", 1e-13).x
     return nodes.reshape(size, size)
@@ -41,9 +44,11 @@ def test_the_bounded_surface_is_the_one_of_least_energy(random, pull):
     grid = Grid.covering((0, 16, 0, 16), 1)
     held = random.choice(grid.cells, 14, replace=False)
     x, y = (centres[held] for centres in grid.centres())
-    design, z = np.c_[np.ones(14), x, y], random.normal(size=14)
+    design = np.c_[np.ones(14), x, y]
+    z = random.normal(size=14)
     z -= design @ np.linalg.lstsq(design, z, rcond=None)[0]
-    lower, upper = np.full(grid.shape, z.min()), np.tile(0.2 + np.abs(grid.x - 8) / 10, (16, 1))
+    lower = np.full(grid.shape, z.min())
+    upper = np.tile(0.2 + np.abs(grid.x - 8) / 10, (16, 1))
     upper.ravel()[held] = 9
     ours = tension.fit(
         Samples(x, y, z), grid, pull, edges="free", lower=z.min(), upper=lambda _: upper, tolerance=1e-8
@@ -56,30 +61,32 @@ def test_the_bounded_surface_is_the_one_of_least_energy(random, pull):
 @pytest.mark.slow
 def test_multigrid_finds_the_same_contact_as_the_direct_solver(random, monkeypatch, pull):
     x, y = random.uniform(0, 150, (2, 150))
-    rain, grid = Samples(x, y, np.maximum(np.sin(x / 15) * np.cos(y / 20), 0) ** 2), Grid.covering((0, 150, 0, 150), 1)
+    rain = Samples(x, y, np.maximum(np.sin(x / 15) * np.cos(y / 20), 0) ** 2)
+    grid = Grid.covering((0, 150, 0, 150), 1)
     iterated = tension.fit(rain, grid, pull, lower=0).on(grid)
     monkeypatch.setattr("drumhead.core.solvers.multigrid.DIRECT_CELLS", 10**6)
-    assert (
-        iterated.min() == 0
-        and np.abs(iterated - tension.fit(rain, grid, pull, lower=0, tolerance=1e-7).on(grid)).max() < 3e-4
-    )
+    assert iterated.min() == 0
+    assert np.abs(iterated - tension.fit(rain, grid, pull, lower=0, tolerance=1e-7).on(grid)).max() < 3e-4
 
 
 def test_a_spike_among_zeros_touches_its_floor_smoothly_and_keeps_its_data(run):
-    x, y, z = np.tile(np.arange(6) * 20 + 0.5, 2), np.repeat([0.5, 30.5], 6), np.tile([0, 0, 0, 100.0, 0, 0], 2)
+    x = np.tile(np.arange(6) * 20 + 0.5, 2)
+    y = np.repeat([0.5, 30.5], 6)
+    z = np.tile([0, 0, 0, 100.0, 0, 0], 2)
     options = {"FIELD": "z", "TENSION": 0, "PIXEL_SIZE": 1, "EXTENT": "0,101,0,31"}
-    bounded, clipped = (
-        run("tension", points(x, y, z=z), LOWER=0, **options),
-        run("tension", points(x, y, z=z), **options).z.clip(0),
-    )
-    assert bounded.z.min() == 0 and bounded["MAX_MISFIT"] < 1e-3 and not bounded.warnings
+    bounded = run("tension", points(x, y, z=z), LOWER=0, **options)
+    clipped = run("tension", points(x, y, z=z), **options).z.clip(0)
+    assert bounded.z.min() == 0
+    assert bounded["MAX_MISFIT"] < 1e-3
+    assert not bounded.warnings
     kinks = [np.abs(np.diff(surface[15, :45], 2)).max() for surface in (bounded.z, clipped)]
     assert kinks[0] < 0.5 * kinks[1]
 
 
 def test_data_beyond_a_limit_get_a_warning_and_a_bounded_surface(run, random, tmp_path):
     x, y = random.uniform(0, 100, (2, 60))
-    source, ceiling = points(x, y, z=x), np.full((20, 20), 70.0)
+    source = points(x, y, z=x)
+    ceiling = np.full((20, 20), 70.0)
     ceiling[10:] = np.nan
     options = {"FIELD": "z", "PIXEL_SIZE": 1, "EXTENT": "0,100,0,100"}
     result = run(
@@ -99,7 +106,8 @@ def test_data_beyond_a_limit_get_a_warning_and_a_bounded_surface(run, random, tm
 
 @pytest.mark.parametrize(("tool", "options"), [("tension", {"TENSION": 0}), ("curves", {})])
 def test_a_shelf_does_not_bulge_between_its_contours_or_become_a_terrace(run, tool, options):
-    places, levels = [5, 70, 74, 78, 82, 86], [-100.0, -200.0, -1000.0, -2000.0, -3000.0, -4000.0]
+    places = [5, 70, 74, 78, 82, 86]
+    levels = [-100.0, -200.0, -1000.0, -2000.0, -3000.0, -4000.0]
     shelf = layer("LineString", [line_text([(x, 0), (x, 60)]) for x in places], z=levels)
     options = {"FIELD": "z", "PIXEL_SIZE": 1, **options}
     assert run(tool, shelf, **options).z.max() > 0
@@ -133,32 +141,37 @@ def test_bands_follow_uneven_broken_and_touching_contours():
     places = {(0, -38): (0, 10), (-20, 0): (10, 50), (10, 14): (50, 90), (10, 0): (10, 50), (48, 48): (-np.inf, 0)}
     for (x, y), (low, high) in places.items():
         lower, upper = (limit.ravel()[grid.cell_of(np.array(x), np.array(y))] for limit in (bounds.lower, bounds.upper))
-        assert (lower, upper) == pytest.approx(
-            (low, high), abs=0.2 * min(high - low, 40)
-        ) and low <= lower < upper <= high
+        assert (lower, upper) == pytest.approx((low, high), abs=0.2 * min(high - low, 40))
+        assert low <= lower < upper <= high
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_true_ground_lies_within_the_bands_of_its_own_broken_contours(seed):
     from contourpy import contour_generator
 
-    random, grid = np.random.default_rng(seed), Grid.covering((0, 120, 0, 120), 1)
+    random = np.random.default_rng(seed)
+    grid = Grid.covering((0, 120, 0, 120), 1)
     x, y = np.meshgrid(grid.x, grid.y)
     ground = sum(np.sin(a * x + b * y + 100 * c) for a, b, c in random.normal(0, 0.05, (6, 3)))
-    lines, levels = [], []
+    lines = []
+    levels = []
     for level in np.arange(-6, 6, 0.5):
         for line in contour_generator(x, y, ground).lines(level):
             pieces = [line[: len(line) // 2 - 4], line[len(line) // 2 + 4 :]] if len(line) > 80 else [line]
-            lines, levels = lines + pieces, levels + [level] * len(pieces)
+            lines = lines + pieces
+            levels = levels + [level] * len(pieces)
     bounds = contours.bands(survey_of(lines, levels), grid)
     assert np.maximum(bounds.lower - ground, ground - bounds.upper).max() < 0.05
     assert np.mean(bounds.upper - bounds.lower <= 0.5) > 0.9
 
 
 def test_a_spot_height_widens_its_band_and_other_data_are_refused(run):
-    rings, said, grid = survey_of([ring(20), ring(40)], [20.0, 10.0]), Messages(), Grid.covering((-40, 40, -40, 40), 1)
+    rings = survey_of([ring(20), ring(40)], [20.0, 10.0])
+    said = Messages()
+    grid = Grid.covering((-40, 40, -40, 40), 1)
     bounds = contours.bands(Survey(Samples([0], [0], [55]), rings.lines), grid, said.progress)
-    assert bounds.upper[40, 40] == 55 and "The worst is 55 at x 0, y 0" in said
+    assert bounds.upper[40, 40] == 55
+    assert "The worst is 55 at x 0, y 0" in said
     assert "needs contours" in run.refusal(
         "tension", points([0, 1, 0], [0, 0, 1], z=[1, 2, 3]), FIELD="z", STAY_BETWEEN_CONTOURS=True
     )

@@ -27,13 +27,15 @@ def test_errors_on_frankes_function(phi, mean, largest):
 def test_more_tension_overshoots_a_fault_less():
     step = FRANKE.replace(value=1.0 * (FRANKE.x > 0.3 + 0.3 * FRANKE.y))
     overshoots = [np.ptp(rst.fit(step, phi, 0, length_scale=1).on(SQUARE)) - 1 for phi in (12, 20, 40, 90)]
-    assert (np.diff(overshoots) < 0).all() and overshoots[-1] < 0.05 * overshoots[0]
+    assert (np.diff(overshoots) < 0).all()
+    assert overshoots[-1] < 0.05 * overshoots[0]
 
 
 @pytest.mark.parametrize(("tension", "smoothing", "has_errors"), [(40, 0.1, False), (90, 0.0, False), (25, 0.5, True)])
 def test_one_segment_is_grass(run, random, tmp_path, tension, smoothing, has_errors):
     x, y = random.uniform(0, (1000, 700), (151, 2)).T
-    z, sigma = 300 * franke(x / 1000, y / 700), random.uniform(1, 3, 151) if has_errors else np.ones(151)
+    z = 300 * franke(x / 1000, y / 700)
+    sigma = random.uniform(1, 3, 151) if has_errors else np.ones(151)
     names = {"OUTPUT": "elevation", "SLOPE": "slope", "PROFILE_CURVATURE": "pcurvature"}
     names |= {"TANGENTIAL_CURVATURE": "tcurvature", "MEAN_CURVATURE": "mcurvature"}
     rows = np.c_[x, y, z, smoothing * (sigma / np.median(sigma)) ** 2][:, : 3 + has_errors]
@@ -51,7 +53,8 @@ def test_one_segment_is_grass(run, random, tmp_path, tension, smoothing, has_err
 @pytest.mark.parametrize("limits", [{}, {"min_points": 30, "max_points": 50}], ids=["default", "small"])
 def test_segments_leave_no_seam_even_in_curvature(random, name, limits):
     x, y = layout(name, random, 3200)
-    samples, said = Samples(x, y, franke(x, y)), Messages()
+    samples = Samples(x, y, franke(x, y))
+    said = Messages()
     segmented = np.array(rst.fit(samples, progress=said.progress, **limits).derivatives_on(SQUARE))
     whole = np.array(rst.fit(samples, max_points=5000).derivatives_on(SQUARE))
     assert "segments" in said
@@ -115,7 +118,8 @@ class TestEveryRadialTool:
         slope = run(tool, points(lon, lat, "EPSG:4326", z=500 * FRANKE.value), FIELD="z", SLOPE=True).raster("SLOPE")
         flat = run(tool, points(x, y, z=500 * FRANKE.value), FIELD="z", SLOPE=True, PIXEL_SIZE=8).raster("SLOPE")
         difference = flat.at(*reprojected(slope.x, slope.y, "EPSG:4326", local)) - slope.z
-        assert np.ptp(slope.x) < 0.1 and np.percentile(np.abs(difference), 95) < 0.1
+        assert np.ptp(slope.x) < 0.1
+        assert np.percentile(np.abs(difference), 95) < 0.1
 
     def test_one_straight_track_is_level_across_and_warned_of(self, run, tool):
         track = layer("LineStringZ", [line_text([(0, 0, 5), (50, 0, 9), (100, 0, 6)])])

@@ -35,17 +35,17 @@ def test_a_draped_survey_is_brought_to_any_level(random, height):
 def test_a_large_survey_on_lines_is_too():
     x, y = (each.ravel() for each in np.meshgrid(np.arange(-2000, 12_000, 25.0), np.arange(-2000, 12_000, 200.0)))
     surface = GlobalSpline("equivalent-source", height=600).fit(draped(x, y))
-    assert surface.iterations > 0 and share_missed(surface, 600) < 0.01
+    assert surface.iterations > 0
+    assert share_missed(surface, 600) < 0.01
 
 
 def test_misfit_and_validation_are_at_the_stations_own_heights(run, random):
     stations = draped(*random.uniform(0, 10_000, (2, 400)))
-    source, options = (
-        points(stations.x, stations.y, g=stations.value, h=stations.z),
-        {"KERNEL": "equivalent-source", "HEIGHT_FIELD": "h"},
-    )
+    source = points(stations.x, stations.y, g=stations.value, h=stations.z)
+    options = {"KERNEL": "equivalent-source", "HEIGHT_FIELD": "h"}
     result = run("globalspline", source, FIELD="g", HEIGHT=2000, VALIDATE=True, PIXEL_SIZE=250, **options)
-    assert result["HELD_OUT_RMSE"] < 0.01 * np.ptp(stations.value) and result.z.max() < 0.5 * stations.value.max()
+    assert result["HELD_OUT_RMSE"] < 0.01 * np.ptp(stations.value)
+    assert result.z.max() < 0.5 * stations.value.max()
     assert "highest source" in run.refusal("globalspline", source, FIELD="g", HEIGHT=-50_000, **options)
     with pytest.raises(InputError, match="Only equivalent sources"):
         GlobalSpline(height=5).fit(stations)
@@ -78,7 +78,8 @@ def test_gcv_and_a_loose_tolerance_take_out_noise_at_every_size(random, count, o
 @pytest.mark.parametrize("kernel", ["regularized", "equivalent-source"])
 def test_default_lengths_do_not_ring_where_noisy_stations_crowd(random, kernel):
     places = np.vstack([random.random((400, 2)), 0.5 + random.normal(0, 0.01, (100, 2))])
-    value, cells = franke(*places.T) + random.normal(0, 0.02, 500), Grid.covering((0.1, 0.9, 0.1, 0.9), 0.005)
+    value = franke(*places.T) + random.normal(0, 0.02, 500)
+    cells = Grid.covering((0.1, 0.9, 0.1, 0.9), 0.005)
     ours, plate = (
         grid(*places.T, value, extent=cells, method=GlobalSpline(each), validate=False).values
         for each in (kernel, "thin-plate")

@@ -16,19 +16,22 @@ def error(method, samples, truth):
 
 
 def flight_lines(field):
-    x, y = np.tile(np.linspace(0, 100, 300), 9), np.repeat(np.linspace(2, 98, 9), 300)
+    x = np.tile(np.linspace(0, 100, 300), 9)
+    y = np.repeat(np.linspace(2, 98, 9), 300)
     return Samples(x, y, field(x, y))
 
 
 @pytest.mark.parametrize(("pull", "turn", "ratio"), [(0, 0.4, 2.5), (0.3, 2.0, 1.6), (1, 1.0, 3)])
 def test_a_long_wave_costs_what_the_steered_energy_says(pull, turn, ratio):
-    u, v = np.array([np.cos(turn), np.sin(turn)]), np.array([-np.sin(turn), np.cos(turn)])
+    u = np.array([np.cos(turn), np.sin(turn)])
+    v = np.array([-np.sin(turn), np.cos(turn)])
     matrix = ratio * np.outer(u, u) + np.outer(v, v) / ratio
     metric = Metric(*(np.full((9, 9), each) for each in matrix.ravel()[[0, 1, 3]]))
     stencil = steered_stencils(Plate(pull, pull, 1.0, True), metric, None, None)[40].reshape(5, 5)
     down, east = np.mgrid[-2:3, -2:3]
     for wave in 0.02 * np.array([u, v, u + v, u - 2 * v]):
-        along, across = wave @ u, wave @ v
+        along = wave @ u
+        across = wave @ v
         bending = ratio**2 * along**4 + 2 * (along * across) ** 2 + across**4 / ratio**2
         expected = (1 - pull) * bending + pull * (ratio * along**2 + across**2 / ratio)
         found = correlate2d(np.cos(wave[0] * east + wave[1] * down), stencil, "valid").item()
@@ -62,12 +65,16 @@ def test_downhill_carries_ridges_from_one_contour_to_the_next():
 
 
 def test_smoothing_minimises_the_misfit_plus_that_much_energy(random):
-    small, cells = Grid(0, 9, 1, 1, 9, 9), np.array([12, 20, 24, 30, 40, 47, 51, 58, 69])
+    small = Grid(0, 9, 1, 1, 9, 9)
+    cells = np.array([12, 20, 24, 30, 40, 47, 51, 58, 69])
     x, y = (column[cells] for column in small.centres())
-    value, step, bend = random.normal(size=9), np.diff(np.eye(9), axis=0), np.diff(np.eye(9), 2, axis=0)
+    value = random.normal(size=9)
+    step = np.diff(np.eye(9), axis=0)
+    bend = np.diff(np.eye(9), 2, axis=0)
     area = np.diag(np.sqrt([0.5, *[1] * 7, 0.5]))
     terms = [np.kron(bend, area), np.kron(area, bend), 2**0.5 * np.kron(step, step)]
-    energy, picks = sum(term.T @ term for term in terms), np.eye(81)[cells]
+    energy = sum(term.T @ term for term in terms)
+    picks = np.eye(81)[cells]
     expected = np.linalg.solve(picks.T @ picks + 0.7 * energy, picks.T @ value)
     found = Tension(0, edges="free", smoothing=0.7, tolerance=1e-8).fit(Samples(x, y, value), small).on(small)
     np.testing.assert_allclose(found.ravel(), expected, atol=1e-6)
@@ -79,18 +86,21 @@ def test_a_steered_plate_keeps_to_barriers_and_limits(random, steering):
     value = np.where(x < 50.2, np.maximum(np.sin(x / 5) * np.sin(y / 7), 0), 10)
     wall = Lines(Samples([50.2, 50.2], [-5, 105], [0, 0]), np.zeros(2, np.int64))
     z = Tension(0.05, steering=steering).fit(Samples(x, y, value), SQUARE, Constraints(0, barriers=wall)).on(SQUARE)
-    assert z.min() == 0 and z[:, :50].max() < 1.5
+    assert z.min() == 0
+    assert z[:, :50].max() < 1.5
     np.testing.assert_allclose(z[:, 50:], 10, atol=1e-3)
 
 
 def test_far_from_the_data_tension_pulls_to_their_mean_or_their_plane(random):
     x, y = random.uniform(0, 30, (2, 80))
     plane, mean = (Tension(0.5, trend=trend).fit(Samples(x, y, x), SQUARE).at(99, 15) for trend in ("plane", "mean"))
-    assert plane == pytest.approx(99, abs=0.1) and 10 < mean < 33
+    assert plane == pytest.approx(99, abs=0.1)
+    assert 10 < mean < 33
 
 
 def test_a_cell_size_gives_the_surface_of_that_pixel_size(random):
-    samples, coarse = Samples(*random.uniform(0, 100, (3, 60))), Grid.covering(SQUARE.extent, 5)
+    samples = Samples(*random.uniform(0, 100, (3, 60)))
+    coarse = Grid.covering(SQUARE.extent, 5)
     expected = Tension().fit(samples, SQUARE).on(SQUARE)[2::5, 2::5]
     np.testing.assert_allclose(Tension(cell_size=1).fit(samples, coarse).on(coarse), expected)
     with pytest.raises(InputError, match="CELL_SIZE"):

@@ -12,10 +12,14 @@ from drumhead.core import Grid, Samples, tension
 
 def over_relaxed(shape, row, column, value, pull, edge_pull, alpha):
     """The paper's appendix, node by node, with two rows of auxiliary points. Positions are in cells."""
-    z, a2 = np.zeros((shape[0] + 4, shape[1] + 4)), alpha**2
-    fixed, through = {}, {}
+    z = np.zeros((shape[0] + 4, shape[1] + 4))
+    a2 = alpha**2
+    fixed = {}
+    through = {}
     for r, c, v in zip(row, column, value):
-        node, eta, xi = (round(r) + 2, round(c) + 2), r - round(r), c - round(c)
+        node = (round(r) + 2, round(c) + 2)
+        eta = r - round(r)
+        xi = c - round(c)
         if max(abs(eta), abs(xi)) < 0.05:
             fixed[node] = v
             continue
@@ -37,7 +41,8 @@ def over_relaxed(shape, row, column, value, pull, edge_pull, alpha):
     sides = [(z, alpha, 1 / a2), (z[::-1], alpha, 1 / a2), (z.T, 1, a2), (z.T[::-1], 1, a2)]
     for _ in range(5000):
         for side, scale, _ in sides:  # eq. 9
-            bend, tilt = (1 - edge_pull) * scale, edge_pull / 2
+            bend = (1 - edge_pull) * scale
+            tilt = edge_pull / 2
             side[1, 2:-2] = (bend * (2 * side[2, 2:-2] - side[3, 2:-2]) + tilt * side[3, 2:-2]) / (bend + tilt)
         for corner in (z, z[::-1], z[:, ::-1], z[::-1, ::-1]):  # eq. 5
             corner[1, 1] = corner[3, 1] + corner[1, 3] - corner[3, 3]
@@ -62,8 +67,13 @@ def test_the_solution_is_that_of_the_papers_over_relaxation(random, pull, edge_p
     grid = Grid(0, 7, alpha, 1, 8, 7)
     cells = np.r_[0, 7, 48, 55, 3, 24, 39, 52, 18, 21, 34, 37]  # corners, edges and interior
     row, column = np.divmod(cells, 8) + random.uniform(-0.45, 0.45, (2, 12))
-    row[0], column[0], row[-1], column[-1] = -0.3, 0.2, 4.02, 4.97
-    x, y, value = (column + 0.5) * alpha, 6.5 - row, random.normal(size=12)
+    row[0] = -0.3
+    column[0] = 0.2
+    row[-1] = 4.02
+    column[-1] = 4.97
+    x = (column + 0.5) * alpha
+    y = 6.5 - row
+    value = random.normal(size=12)
     plane = np.linalg.lstsq(np.c_[np.ones(12), x, y], value, rcond=None)[0]
     departure = value - plane[0] - plane[1] * x - plane[2] * y
     expected = over_relaxed(grid.shape, row, column, departure, pull, edge_pull, alpha)
@@ -83,7 +93,8 @@ def test_free_edges_give_the_surface_of_least_energy(random, pull, alpha):
 
     def strains(z):
         rows, columns = (np.sqrt(np.r_[0.5, np.ones(n - 2), 0.5]) for n in z.shape)
-        xx, yy = rows[:, None] * np.diff(z, 2, 1), alpha**2 * columns * np.diff(z, 2, 0)
+        xx = rows[:, None] * np.diff(z, 2, 1)
+        yy = alpha**2 * columns * np.diff(z, 2, 0)
         xy = 2**0.5 * alpha * np.diff(np.diff(z, 1, 0), 1, 1)
         slopes = rows[:, None] * np.diff(z, 1, 1), alpha * columns * np.diff(z, 1, 0)
         return np.concatenate(
@@ -91,7 +102,8 @@ def test_free_edges_give_the_surface_of_least_energy(random, pull, alpha):
         )
 
     energy = np.array([strains(unit.reshape(grid.shape)) for unit in np.eye(grid.cells)]).T
-    expected, free = np.zeros(grid.cells), np.setdiff1d(np.arange(grid.cells), cells)
+    expected = np.zeros(grid.cells)
+    free = np.setdiff1d(np.arange(grid.cells), cells)
     expected[cells] = value
     expected[free] = np.linalg.lstsq(energy[:, free], -energy @ expected, rcond=None)[0]
     surface = tension.fit(Samples(x, y, value), grid, pull, edges="free")
@@ -121,7 +133,8 @@ def test_it_agrees_with_a_converged_gmt_surface(random, tmp_path, data, pull):
 
 def test_the_tools_boundary_tension_is_the_papers(run, random):
     row, column = np.divmod(np.array([0, 7, 48, 55, 18, 21, 34, 37]), 8)
-    design, value = np.c_[np.ones(8), row, column], random.normal(size=8)
+    design = np.c_[np.ones(8), row, column]
+    value = random.normal(size=8)
     value -= design @ np.linalg.lstsq(design, value, rcond=None)[0]
     options = {"TENSION": 0.1, "BOUNDARY_TENSION": 0.9, "EXTENT": "0,8,0,7", "PIXEL_SIZE": 1}
     ours = run("tension", points(column + 0.5, 6.5 - row, z=value), FIELD="z", **options).z

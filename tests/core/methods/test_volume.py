@@ -49,14 +49,14 @@ def test_the_mean_removed_volume_is_gmts(cloud, random, tmp_path, kernel, flag):
 )
 def test_segmented_drill_holes_give_the_one_spline(random, kernel):
     x, y = np.repeat(random.uniform(0, 30, (2, 110)), 50, axis=1)
-    z, said = np.tile(np.linspace(0, 10, 50), 110), Messages()
-    samples, at = (
-        Samples(x, y, ore(x, y, z) + random.normal(0, 0.1, len(x)), z=z),
-        random.uniform(0, (30, 30, 10), (300, 3)),
-    )
+    z = np.tile(np.linspace(0, 10, 50), 110)
+    said = Messages()
+    samples = Samples(x, y, ore(x, y, z) + random.normal(0, 0.1, len(x)), z=z)
+    at = random.uniform(0, (30, 30, 10), (300, 3))
     segmented = volume.fit(samples, kernel, smoothing=0.01, progress=said.progress).gradient_at(*at.T)
     whole = volume.fit(samples, kernel, smoothing=0.01, max_points=6000).gradient_at(*at.T)
-    assert "segments" in said and np.abs(segmented - whole).max() < 1e-4 * np.ptp(samples.value)
+    assert "segments" in said
+    assert np.abs(segmented - whole).max() < 1e-4 * np.ptp(samples.value)
 
 
 def test_the_gradient_is_true_under_scaling_anisotropy_and_the_logarithm(cloud, random):
@@ -78,7 +78,8 @@ def test_each_band_is_a_labelled_level(run, cloud):
     source = points(cloud.x, cloud.y, h=cloud.z, v=cloud.x + 2 * cloud.y - 2 * cloud.z)
     levels = {"Z_MIN": -0.2, "Z_MAX": 0.15, "Z_STEP": 0.1, "Z_SCALE": 5}
     result = run("volume", source, FIELD="v", Z_FIELD="h", PIXEL_SIZE=1, GRADIENT=True, RESIDUALS=True, **levels)
-    raster, heights = result.raster(), np.array([-0.2, -0.1, 0, 0.1])
+    raster = result.raster()
+    heights = np.array([-0.2, -0.1, 0, 0.1])
     bands = [raster.dataset.GetRasterBand(n + 1) for n in range(raster.dataset.RasterCount)]
     assert [band.GetDescription() for band in bands] == ["z = -0.2", "z = -0.1", "z = 0", "z = 0.1"]
     assert [float(band.GetMetadataItem("HEIGHT")) for band in bands] == list(heights)
@@ -128,13 +129,16 @@ def test_one_borehole_is_sent_to_the_profile_tool(run):
 
 
 def test_features_are_long_down_the_true_plunge_whatever_the_vertical_scale(run, cloud):
-    bearing, dip, scale = np.radians(40), np.radians(25), np.array([1, 1, 3])
+    bearing = np.radians(40)
+    dip = np.radians(25)
+    scale = np.array([1, 1, 3])
     down_plunge = scale * [np.sin(bearing) * np.cos(dip), np.cos(bearing) * np.cos(dip), -np.sin(dip)]
     axes = np.linalg.svd(down_plunge[None])[2].T / [4, 1, 1]
     options = {"KERNEL": "minimum-curvature", "Z_SCALE": 3, "ANGLE": 40, "PLUNGE": 25, "RATIO": 4, "PIXEL_SIZE": 1}
     source = points(cloud.x, cloud.y, h=cloud.z, v=cloud.value)
     ours = run("volume", source, FIELD="v", Z_FIELD="h", Z_MIN=4, Z_MAX=4, **options).raster()
-    known, pixels = np.c_[cloud.x, cloud.y, cloud.z], np.c_[ours.x.ravel(), ours.y.ravel(), np.full(ours.z.size, 4)]
+    known = np.c_[cloud.x, cloud.y, cloud.z]
+    pixels = np.c_[ours.x.ravel(), ours.y.ravel(), np.full(ours.z.size, 4)]
     plain = plain_spline(np.negative, known * scale @ axes, cloud.value, pixels * scale @ axes, 1)
     np.testing.assert_allclose(ours.z.ravel(), plain, atol=1e-5)
 

@@ -11,7 +11,8 @@ GRID = Grid(100, 50, 2, 1.5, 9, 7)
 
 
 def quadratic(x, y):
-    x, y = x - 105, y - 45
+    x = x - 105
+    y = y - 45
     value = 0.01 * (3 + x - 2 * y + 0.5 * x * x - 0.3 * x * y + 0.2 * y * y)
     return np.array([value, *(0.01 * (d + 0 * value) for d in (1 + x - 0.3 * y, -2 - 0.3 * x + 0.4 * y, 1, -0.3, 0.4))])
 
@@ -22,7 +23,8 @@ def surface():
 
 
 def test_a_gridded_quadratic_is_exact_out_to_the_edge_and_undefined_beyond(surface, random):
-    x, y = np.r_[100, 118, random.uniform(100, 118, 50)], np.r_[50, 39.5, random.uniform(39.5, 50, 50)]
+    x = np.r_[100, 118, random.uniform(100, 118, 50)]
+    y = np.r_[50, 39.5, random.uniform(39.5, 50, 50)]
     np.testing.assert_allclose(surface.derivatives_at(x, y), quadratic(x, y), atol=1e-12)
     for grid in (GRID, Grid(103.3, 48, 0.7, 0.9, 11, 5)):
         np.testing.assert_allclose(surface.derivatives_on(grid), quadratic(grid.x, grid.y[:, None]), atol=1e-12)
@@ -30,7 +32,8 @@ def test_a_gridded_quadratic_is_exact_out_to_the_edge_and_undefined_beyond(surfa
 
 
 def test_the_exponential_of_a_surface_has_matching_derivatives(surface):
-    grown, h = ExponentialSurface(surface, 0.1), 1e-3
+    grown = ExponentialSurface(surface, 0.1)
+    h = 1e-3
     z = grown.at(110 + h * np.arange(-1, 2), 44 + h * np.arange(-1, 2)[:, None])
     expected = [z[1, 1], (z[1, 2] - z[1, 0]) / 2 / h, (z[2, 1] - z[0, 1]) / 2 / h, np.diff(z[1], 2)[0] / h**2]
     expected += [(z[0, 0] + z[2, 2] - z[0, 2] - z[2, 0]) / 4 / h**2, np.diff(z[:, 1], 2)[0] / h**2]
@@ -53,11 +56,15 @@ def test_a_cone_bends_only_along_its_contours_and_level_ground_has_no_aspect():
     assert terrain.tangential_curvature(cone) == pytest.approx(1 / 5 / 2**0.5)
     assert terrain.aspect(cone) == 90
     level = Derivatives(*np.zeros((6, 1)))
-    assert np.isnan(terrain.aspect(level)) and terrain.profile_curvature(level) == 0
+    assert np.isnan(terrain.aspect(level))
+    assert terrain.profile_curvature(level) == 0
 
 
 def test_on_a_sphere_a_linear_function_of_space_bends_equally_in_every_direction():
-    lon, lat, radius, unit = np.radians([40.0]), np.radians([70.0]), 1000.0, np.radians(1)
+    lon = np.radians([40.0])
+    lat = np.radians([70.0])
+    radius = 1000.0
+    unit = np.radians(1)
     f = np.cos(lat) * np.cos(lon)
     first = [-np.cos(lat) * np.sin(lon) * unit, -np.sin(lat) * np.cos(lon) * unit]
     local = Derivatives(f, *first, -f * unit**2, np.sin(lat) * np.sin(lon) * unit**2, -f * unit**2)

@@ -97,7 +97,8 @@ def test_the_hot_loops_use_vector_instructions(loop, names):
     helpers = dict(helpers_under(loop._function))
     for name in names.split():
         versions = compiled._compile_helper(helpers[name]).inspect_llvm().values()
-        assert versions and all(re.search(r"= f(add|mul|sub)[a-z ]*<\d+ x double>", code) for code in versions), name
+        assert versions, name
+        assert all(re.search(r"= f(add|mul|sub)[a-z ]*<\d+ x double>", code) for code in versions), name
 
 
 @cache
@@ -121,10 +122,12 @@ def test_the_step_given_to_llvm_reaches_outside_no_array(count, starts, source, 
 @pytest.mark.parametrize("count", [0, 1, 37])
 def test_the_step_given_to_llvm_does_what_its_body_says_in_whole_vectors(count):
     run = compiled_combine()
-    random, (made, said) = np.random.default_rng(count), np.ones((2, 20))
+    random = np.random.default_rng(count)
+    (made, said) = np.ones((2, 20))
     given = count, random.random(count), random.integers(0, 85, count, np.int32), random.random(100)
     run(*given, made), lanes.combine(*given, said)
-    assert made == pytest.approx(said, rel=1e-14) and (made[lanes.LANES :] == 1).all()
+    assert made == pytest.approx(said, rel=1e-14)
+    assert (made[lanes.LANES :] == 1).all()
     assert re.search(r"= fmul[a-z ]*<16 x double>", run.inspect_llvm(run.signatures[0]))
 
 

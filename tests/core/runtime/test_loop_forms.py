@@ -31,7 +31,8 @@ def in_thirds(count, *_):
 
 def fit_in_every_way(random):
     x, y, z = random.random((3, 700)) ** [[1], [2], [1]]
-    samples, grid = Samples(x, y, franke(x, y)), Grid(-0.1, 1.1, 1 / 150, 1 / 110, 171, 131)
+    samples = Samples(x, y, franke(x, y))
+    grid = Grid(-0.1, 1.1, 1 / 150, 1 / 110, 171, 131)
     fault = Lines(Samples([0.3, 0.6], [0.2, 0.7], [0, 0]), np.zeros(2, np.int64))
     tension.fit(samples, grid, 0.1, tolerance=1e-3, barriers=fault, progress=SILENT)
     for continuity, order, size in ((1, 2, 1 / 30), (0, 2, 1 / 60), (2, 3, 1 / 20)):
@@ -43,10 +44,12 @@ def fit_in_every_way(random):
 
 
 def test_both_forms_of_every_loop_leave_the_same_numbers(with_numba, random, monkeypatch):
-    compared, solve_with_factors = set(), direct.DirectSolver.compile
+    compared = set()
+    solve_with_factors = direct.DirectSolver.compile
 
     def run_both(loop, *arguments):
-        name, (before, other) = loop._function.__name__, (copy.deepcopy(arguments) for _ in range(2))
+        name = loop._function.__name__
+        (before, other) = (copy.deepcopy(arguments) for _ in range(2))
         loop.load()
         loop.compiled_form(*arguments)
         if loop is direct.substitute:
@@ -56,7 +59,8 @@ def test_both_forms_of_every_loop_leave_the_same_numbers(with_numba, random, mon
             if isinstance(old, np.ndarray) and not old.tobytes() == compiled.tobytes() == plain.tobytes():
                 if name == "choose_points":
                     # Points that are equally near may come in either order.
-                    compiled, plain = np.sort(compiled), np.sort(plain)
+                    compiled = np.sort(compiled)
+                    plain = np.sort(plain)
                 bits = f"u{old.itemsize}"
                 changed = (compiled.view(bits) != old.view(bits)) | (plain.view(bits) != old.view(bits))
                 scale = np.abs(compiled[changed]).max() * (old.dtype.kind == "f")
@@ -64,7 +68,8 @@ def test_both_forms_of_every_loop_leave_the_same_numbers(with_numba, random, mon
                 compared.add(loop)
 
     def substitute_both(solver):
-        superlu, load = solver._factors, random.normal(size=len(solver._nodes))
+        superlu = solver._factors
+        load = random.normal(size=len(solver._nodes))
         solve_with_factors(solver)
         # Extras may depend on one another, so it is the equations that both must meet.
         rows = solver._rows[:, solver._nodes]

@@ -36,16 +36,19 @@ def test_no_range_is_still_running_after_a_cancel(monkeypatch):
         ended.append(start)
 
     monkeypatch.setenv("DRUMHEAD_THREADS", "2")
-    started, ended = [], []
+    started = []
+    ended = []
     with pytest.raises(CancelledError):
         threads.in_ranges(loop, 200, work=1e10, progress=Progress(is_cancelled=lambda: len(started) > 4))
-    assert sorted(started) == sorted(ended) and len(started) < 100
+    assert sorted(started) == sorted(ended)
+    assert len(started) < 100
 
 
 def test_blas_gets_its_threads_back_when_the_last_job_lets_go(monkeypatch):
     settings = [8]
     monkeypatch.setattr(blas, "_thread_controls", lambda: [(lambda: settings[-1], settings.append)])
-    first, second = blas.one_thread(), blas.one_thread()
+    first = blas.one_thread()
+    second = blas.one_thread()
     first.__enter__(), second.__enter__()
     first.__exit__(None, None, None)
     assert settings[-1] == 1

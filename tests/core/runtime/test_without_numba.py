@@ -29,12 +29,15 @@ def stations(count):
 
 
 def rings():
-    turn, radii = np.linspace(0, 2 * np.pi, 100), np.arange(1, 10)[:, None] / 20
-    x, y = (0.5 + radii * np.cos(turn)).ravel(), (0.5 + 0.8 * radii * np.sin(turn)).ravel()
+    turn = np.linspace(0, 2 * np.pi, 100)
+    radii = np.arange(1, 10)[:, None] / 20
+    x = (0.5 + radii * np.cos(turn)).ravel()
+    y = (0.5 + 0.8 * radii * np.sin(turn)).ravel()
     return Survey.of_lines(Lines(Samples(x, y, np.repeat(-(radii**2).cumsum(), 100)), np.arange(900) // 100))
 
 
-UNIT, FINE = Grid.covering((0, 1, 0, 1), 1 / 60), Grid.covering((0, 1, 0, 1), 1 / 160)
+UNIT = Grid.covering((0, 1, 0, 1), 1 / 60)
+FINE = Grid.covering((0, 1, 0, 1), 1 / 160)
 FAULT = Lines(Samples([0.2, 0.7], [0.3, 0.6], [0, 0]), np.zeros(2, np.int64))
 BANDS = partial(contours.bands, rings())
 JOBS = {
@@ -60,7 +63,9 @@ def test_the_fast_solvers_give_the_same_surface_to_their_tolerance(with_numba, h
 
 def test_half_a_million_cells_are_solved_and_bend_as_a_beam_does(hide_numba):
     hide_numba()
-    grid, columns, heights = Grid(0, 0, 1, 1, 1000, 500), np.array([0, 300, 550, 999]), [0, 1, -1, 0.5]
+    grid = Grid(0, 0, 1, 1, 1000, 500)
+    columns = np.array([0, 300, 550, 999])
+    heights = [0, 1, -1, 0.5]
     x, y = np.meshgrid(grid.x[columns], grid.y)
     surface = tension.fit(Samples(x.ravel(), y.ravel(), np.tile(heights, 500)), grid, 0, tolerance=1e-4).on(grid)
     assert np.abs(surface - CubicSpline(grid.x[columns], heights, bc_type="natural")(grid.x)).max() < 1e-3
@@ -69,8 +74,10 @@ def test_half_a_million_cells_are_solved_and_bend_as_a_beam_does(hide_numba):
 def test_ten_thousand_points_are_solved_and_met(hide_numba):
     hide_numba()
     x, y = np.random.default_rng(3).random((2, 10_000))
-    surface, inner = globalspline.fit(Samples(x, y, franke(x, y))), Grid.covering((0.1, 0.9, 0.1, 0.9), 0.01)
-    assert 0 < surface.iterations < 20 and np.abs(surface.at(x, y) - franke(x, y)).max() < 2e-5
+    surface = globalspline.fit(Samples(x, y, franke(x, y)))
+    inner = Grid.covering((0.1, 0.9, 0.1, 0.9), 0.01)
+    assert 0 < surface.iterations < 20
+    assert np.abs(surface.at(x, y) - franke(x, y)).max() < 2e-5
     assert np.abs(surface.on(inner) - franke(inner.x, inner.y[:, None])).max() < 1e-3
 
 
@@ -112,12 +119,14 @@ def hills(count, path):
 @pytest.mark.slow
 def test_the_log_mentions_numba_once_and_only_if_it_would_have_helped(run, qgis_process_without_numba, tmp_path):
     for count, mentions in ((300, 0), (7000, 1)):
-        source, place = hills(count, tmp_path / f"{count}.gpkg"), {"FIELD": "z", "PIXEL_SIZE": 4}
+        source = hills(count, tmp_path / f"{count}.gpkg")
+        place = {"FIELD": "z", "PIXEL_SIZE": 4}
         without = qgis_process_without_numba.run(
             "drumhead:autogrid", INPUT=source, OUTPUT=tmp_path / "bare.tif", **place
         )
         notes = [line for kind in ("info", "warning") for line in without["log"].get(kind, []) if "Numba" in line]
-        assert len(notes) == mentions and all("Numba is not installed" in line and "apt" in line for line in notes)
+        assert len(notes) == mentions
+        assert all("Numba is not installed" in line and "apt" in line for line in notes)
     usual = run("autogrid", source, **place)
     assert bool(availability.numba_fault()) == any("Numba" in line for line in usual.log.infos + usual.log.warnings)
     assert without["VALIDATION_RMSE"] == pytest.approx(usual["VALIDATION_RMSE"], rel=1e-3)
@@ -144,7 +153,8 @@ def test_advice_on_installing_is_for_the_users_own_system(monkeypatch, tmp_path,
         patch.setattr("sys.prefix", str(tmp_path))
         patch.setattr("sys.platform", platform)
         advice = installing.how_to_install(package)
-    assert step in advice and ("apt" in advice) == ("apt" in step)
+    assert step in advice
+    assert ("apt" in advice) == ("apt" in step)
 
 
 def test_a_mac_that_lacks_scipy_is_not_sent_to_apt(run, monkeypatch):

@@ -15,7 +15,8 @@ SQUARE = Grid.covering((0, 100, 0, 100), 2)
 def test_tracks_are_recognised_with_no_line_field_and_stations_are_not(random):
     x, y, z, line = crossing_tracks(rough_ground(random))
     found = Layout.of(Samples(x, y, z))
-    assert (found.kind, found.unit) == ("tracks", "lines") and len(set(zip(found.group, line))) == 18
+    assert (found.kind, found.unit) == ("tracks", "lines")
+    assert len(set(zip(found.group, line))) == 18
     x, y = random.uniform(0, 100, (2, 3000))
     rows, columns = np.mgrid[:50, :50].reshape(2, -1)
     clusters = np.repeat(random.uniform(0, 100, (2, 30)), 100, axis=1) + random.normal(0, 0.3, (2, 3000))
@@ -27,7 +28,8 @@ def test_a_stretch_of_doubled_depths_is_left_out_and_a_smooth_seamount_is_not(ra
     x, y, z, line = crossing_tracks(rough_ground(random))
     faulty = (line == 4) & (x > 30) & (x < 70)
     found = screen(Survey.of_points(Samples(x, y, (z - 200) * (1 + faulty), line=line)), Messages().progress)[1]
-    assert found.samples.x.tolist() == x[faulty].tolist() and set(found.reason) == {"stretch of a line"}
+    assert found.samples.x.tolist() == x[faulty].tolist()
+    assert set(found.reason) == {"stretch of a line"}
     seamount = 200 * np.exp(-((x - 44) ** 2 + (y - 51) ** 2) / 30)
     found = screen(Survey.of_points(Samples(x, y, z + seamount, line=line)), Messages().progress)[1]
     assert "stretch of a line" not in found.reason
@@ -52,7 +54,8 @@ def test_amounts_stay_above_zero_and_temperatures_are_free(run, random):
     amounts, free = (
         run("autogrid", source, FIELD=name, TRANSFORM="none", PIXEL_SIZE=2) for name in ("v", "temperature")
     )
-    assert amounts.z.min() == 0 > free.z.min() and "kept from going negative" in "".join(amounts.log.infos)
+    assert amounts.z.min() == 0 > free.z.min()
+    assert "kept from going negative" in "".join(amounts.log.infos)
     assert not grid(x, y, 0.5 + x / 10 + np.sin(y / 9) / 4).method.options().get("never_negative")
 
 
@@ -60,7 +63,8 @@ def test_a_transform_is_taken_for_values_that_vary_by_factors_and_not_for_others
     x, y = random.uniform(0, 100, (2, 300))
     field = np.sin(x / 9) + np.cos(y / 7) + np.sin((x + y) / 5)
     skewed, plain = (grid(x, y, value, extent=SQUARE).method.options() for value in (np.exp(1.5 * field), 9 + field))
-    assert skewed["transform"] in ("log", "root") and "transform" not in plain
+    assert skewed["transform"] in ("log", "root")
+    assert "transform" not in plain
 
 
 def test_the_root_of_a_squared_plane_is_followed_exactly(random):
@@ -73,7 +77,8 @@ def test_far_from_the_data_the_surface_levels_off(random):
     x, y = random.uniform(0, 30, (2, 200))
     depth = -100 + 3 * x + 4 * np.sin(y / 3)
     free, automatic = (grid(x, y, depth, extent=SQUARE, method=m).surface for m in (GlobalSpline(), Automatic()))
-    assert free.at(99, 15) > 100 and automatic.on(SQUARE).max() <= depth.max() + 0.1 * np.ptp(depth)
+    assert free.at(99, 15) > 100
+    assert automatic.on(SQUARE).max() <= depth.max() + 0.1 * np.ptp(depth)
     np.testing.assert_allclose(LevelledOff(GlobalSpline()).fit(Samples(x, y, depth)).at(x, y), depth, atol=1e-6)
 
 
@@ -83,5 +88,7 @@ def test_limits_and_barriers_are_honoured_and_are_in_the_command(run, random, on
     source = points(x, y, v=np.where(x < 50, np.minimum(3 * np.sin(y / 6), 1), -10))
     wall = layer("LineString", ["LineString(50 -9,50 109)"])
     result = run("autogrid", source, FIELD="v", PIXEL_SIZE=2, EXTENT="0,100,0,100", UPPER=1, BARRIERS=wall)
-    assert result.z.max() <= 1 and result.z[:, :25].min() > -4.5 and np.ptp(result.z[:, 25:]) < 1e-3
+    assert result.z.max() <= 1
+    assert result.z[:, :25].min() > -4.5
+    assert np.ptp(result.z[:, 25:]) < 1e-3
     assert all(word in result["COMMAND"] for word in ("drumhead:tension", "UPPER=1", "BARRIERS="))

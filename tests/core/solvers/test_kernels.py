@@ -19,7 +19,8 @@ def ein(x):
 
 def sphere_tension(p):
     def formula(r):
-        nu, u = -0.5 + mp.sqrt(0.25 - mp.mpf(p) ** 2), r**2 / 4
+        nu = -0.5 + mp.sqrt(0.25 - mp.mpf(p) ** 2)
+        u = r**2 / 4
         shift = 2 * mp.euler + mp.digamma(-nu) + mp.digamma(1 + nu)
         return mp.re(mp.pi / mp.sin(nu * mp.pi) * mp.hyp2f1(-nu, nu + 1, 1, 1 - u) - mp.log(u) - shift)
 
@@ -60,7 +61,8 @@ def test_values_hold_to_ten_digits_from_the_centre_outward(kernel):
         exact = [float(KERNELS[kernel][0](mp.mpf(each))) for each in r]
     np.testing.assert_allclose(kernel.value(r), exact, rtol=1e-10)
     np.testing.assert_allclose(look_up(tabulate(kernel)[VALUE], r**2), exact, rtol=1e-10)
-    assert abs(kernel.value(0.0)) < 1e-14 and kernel.gradient(0.0) == 0
+    assert abs(kernel.value(0.0)) < 1e-14
+    assert kernel.gradient(0.0) == 0
 
 
 @pytest.mark.parametrize("kernel", [kernel for kernel in KERNELS if kernel.largest == 4], ids=repr)
@@ -72,7 +74,8 @@ def test_a_table_holds_at_the_antipode_and_a_rounding_error_beyond(kernel):
 @every_kernel
 def test_derivatives_match_finite_differences(kernel):
     s = distances(kernel)[2:] ** 2
-    here, (below, above) = kernel.terms(s), (kernel.terms(s * factor) for factor in (1 - 3e-6, 1 + 3e-6))
+    here = kernel.terms(s)
+    (below, above) = (kernel.terms(s * factor) for factor in (1 - 3e-6, 1 + 3e-6))
     rounding = 1e-9 * np.abs(here[:2]) / s
     assert (np.abs((above - below)[:2] / (6e-6 * s) - here[1:]) <= 1e-6 * np.abs(here[1:]) + rounding + 1e-300).all()
     for row, exact in ((SLOPE, here[1]), (TWIST, here[2])):
@@ -84,13 +87,16 @@ def test_every_kernel_has_the_sign_that_smoothing_needs(kernel, random):
     _, space, degree = KERNELS[kernel]
     points = random.normal(size=(25, 3 if space == "sphere" else space))
     points = points / np.linalg.norm(points, axis=1, keepdims=True) if space == "sphere" else 3 * points
-    x, y = points[:, 0], points[:, -1]
+    x = points[:, 0]
+    y = points[:, -1]
     free = linalg.null_space([x**i * y**j for i in range(degree + 1) for j in range(degree + 1 - i)])
     assert linalg.eigvalsh(free.T @ kernel.value(cdist(points, points)) @ free)[0] > 0
 
 
 def test_tension_on_the_sphere_is_its_legendre_series():
-    degree, angle, p = np.arange(1, 20_000)[:, None], np.array([0.3, 1.0, 2.0, 3.0]), 4.0
+    degree = np.arange(1, 20_000)[:, None]
+    angle = np.array([0.3, 1.0, 2.0, 3.0])
+    p = 4.0
     rank = degree * (degree + 1.0)
     polynomials = np.polynomial.legendre.legvander(np.cos(angle), len(degree)).T[1:]
     series = ((2 * degree + 1) * p**2 / (rank * (rank + p**2)) * polynomials).sum(axis=0)

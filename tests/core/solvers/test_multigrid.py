@@ -35,7 +35,8 @@ def test_coarse_equations_and_transfers_are_those_of_the_sparse_matrices(random,
     axes = [Axis.even(count) for count in grid.shape]
     for _ in range(2):
         transfer = Transfer(*(AxisTransfer(axis, keep) for axis, keep in zip(axes, keeps)))
-        p, coarse = sparse.kron(interpolation(transfer.down), interpolation(transfer.across)), transfer.galerkin(matrix)
+        p = sparse.kron(interpolation(transfer.down), interpolation(transfer.across))
+        coarse = transfer.galerkin(matrix)
         assert abs(as_sparse(coarse) - p.T @ as_sparse(matrix) @ p).max() < 1e-11
         load, z, small = *random.normal(size=(2, *matrix.shape)), random.normal(size=coarse.shape)
         expected = load.ravel() - as_sparse(matrix) @ z.ravel()
@@ -45,7 +46,8 @@ def test_coarse_equations_and_transfers_are_those_of_the_sparse_matrices(random,
         expected = z.ravel() + p @ small.ravel()
         transfer.add_interpolated(small, z)
         np.testing.assert_allclose(z.ravel(), expected, atol=1e-12)
-        matrix, axes = coarse, [transfer.down.coarse, transfer.across.coarse]
+        matrix = coarse
+        axes = [transfer.down.coarse, transfer.across.coarse]
 
 
 @pytest.mark.parametrize(
@@ -64,7 +66,8 @@ def test_coarse_equations_and_transfers_are_those_of_the_sparse_matrices(random,
     ],
 )
 def test_the_tolerance_bounds_the_distance_from_the_true_solution(random, monkeypatch, options, count, spread, aspect):
-    grid, notes = Grid(0, 0, aspect, 1, 191, 173), []
+    grid = Grid(0, 0, aspect, 1, 191, 173)
+    notes = []
     samples = survey(random, grid, count, spread)
     loose, usual = (
         tension.fit(samples, grid, tolerance=tolerance, progress=Progress(debug=notes.append), **options).on(grid)
@@ -78,7 +81,8 @@ def test_the_tolerance_bounds_the_distance_from_the_true_solution(random, monkey
 
 
 def test_the_number_of_threads_changes_nothing(random, monkeypatch):
-    grid, results = Grid(0, 0, 1, 1, 400, 381), []
+    grid = Grid(0, 0, 1, 1, 400, 381)
+    results = []
     samples = survey(random, grid, 500)
     for threads in "13":
         monkeypatch.setenv("DRUMHEAD_THREADS", threads)
@@ -93,10 +97,13 @@ def test_a_tolerance_below_rounding_is_refused_not_pretended(random):
 
 
 def test_progress_rises_and_cancelling_stops_the_solver(random):
-    grid, shown = Grid(0, 0, 1, 1, 200, 200), []
+    grid = Grid(0, 0, 1, 1, 200, 200)
+    shown = []
     samples = survey(random, grid, 50)
     tension.fit(samples, grid, progress=Progress(shown.append))
-    assert len(shown) > 5 and shown == sorted(shown) and shown[-1] == pytest.approx(1)
+    assert len(shown) > 5
+    assert shown == sorted(shown)
+    assert shown[-1] == pytest.approx(1)
     shown.clear()
     with pytest.raises(CancelledError):
         tension.fit(samples, grid, progress=Progress(shown.append, is_cancelled=lambda: len(shown) == 3))

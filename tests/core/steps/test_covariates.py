@@ -41,7 +41,8 @@ def test_every_method_finds_the_lapse_rate_and_the_detail_between_stations(stati
     )
     assert np.std(aided.values - temperature(X, Y)) < 0.15 * np.std(alone.values - temperature(X, Y))
     (effect,) = pickle.loads(pickle.dumps(aided)).effects
-    assert effect.description.startswith("-0.006") and effect.with_it < 0.1 * effect.without_it
+    assert effect.description.startswith("-0.006")
+    assert effect.with_it < 0.1 * effect.without_it
 
 
 def test_what_varies_with_position_is_not_put_down_to_a_covariate(stations):
@@ -53,11 +54,13 @@ def test_what_varies_with_position_is_not_put_down_to_a_covariate(stations):
 
 def test_classes_get_offsets_and_useless_rasters_are_dropped(stations, random):
     rock = (X // 7 + Y // 9) % 3
-    own, offsets = rock.ravel()[SQUARE.cell_of(stations.x, stations.y)].astype(int), np.array([0, 4, -3])
+    own = rock.ravel()[SQUARE.cell_of(stations.x, stations.y)].astype(int)
+    offsets = np.array([0, 4, -3])
     noise = Covariate.of("noise", random.random(SQUARE.shape), SQUARE)
     method = Automatic(covariates=[noise, ELEVATION], classes=[Covariate.of("rock", rock, SQUARE)])
     result = grid(stations.replace(value=stations.value + offsets[own]), extent=SQUARE, method=method)
-    assert [effect.name for effect in result.effects] == ["elevation", "rock"] and "'noise'" in result.choice.reason
+    assert [effect.name for effect in result.effects] == ["elevation", "rock"]
+    assert "'noise'" in result.choice.reason
     assert np.std(result.values - temperature(X, Y) - offsets[rock.astype(int)]) < 0.1
 
 
@@ -93,15 +96,19 @@ def test_validation_fits_the_effects_again_in_each_fold(random):
 
 def test_a_raster_in_another_crs_is_read_in_blocks_and_its_gaps_are_named(run, stations, tmp_path, monkeypatch):
     monkeypatch.setattr("drumhead.algorithms.reading.raster._BLOCK", 50)
-    (west, north), step = np.ravel(reprojected([499_990], [5_000_110], "EPSG:32632", "EPSG:4326")), 6e-6
+    (west, north) = np.ravel(reprojected([499_990], [5_000_110], "EPSG:32632", "EPSG:4326"))
+    step = 6e-6
     lon, lat = np.meshgrid(west + step * (np.arange(270) + 0.5), north - step * (np.arange(190) + 0.5))
     x, y = np.subtract(reprojected(lon, lat, "EPSG:4326", "EPSG:32632"), [[[5e5]], [[5e6]]])
     dem = raster_file(tmp_path / "dem.tif", np.where(x > 90, np.nan, height(x, y)), west, north, step, "EPSG:4326")
     source = points(stations.x + 5e5, stations.y + 5e6, t=stations.value)
     result = run("rst", source, FIELD="t", PIXEL_SIZE=1, COVARIATES=[dem], REPORT=str(tmp_path / "r.html"))
-    raster, missed = result.raster(), np.count_nonzero(stations.x > 90)
-    assert f"'dem' has no value at {missed} of 120 samples" in result.warnings and result["POINTS_USED"] == 120 - missed
-    assert np.isnan(raster.z[raster.x > 5e5 + 91]).all() and np.isfinite(raster.z[raster.x < 5e5 + 89]).all()
+    raster = result.raster()
+    missed = np.count_nonzero(stations.x > 90)
+    assert f"'dem' has no value at {missed} of 120 samples" in result.warnings
+    assert result["POINTS_USED"] == 120 - missed
+    assert np.isnan(raster.z[raster.x > 5e5 + 91]).all()
+    assert np.isfinite(raster.z[raster.x < 5e5 + 89]).all()
     assert np.nanstd(raster.z - temperature(raster.x - 5e5, raster.y - 5e6)) < 0.1
     assert "a unit below" in (tmp_path / "r.html").read_text("utf-8")
 

@@ -29,10 +29,12 @@ def rows_of(found):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_crossings_are_those_of_every_pair_of_segments(seed):
-    tracks, expected = wandering(np.random.default_rng(seed), count=30), []
+    tracks = wandering(np.random.default_rng(seed), count=30)
+    expected = []
     table = np.column_stack([tracks.x, tracks.y, tracks.value])
     for i, j in itertools.combinations(np.flatnonzero(np.diff(tracks.line) == 0), 2):
-        a, b = table[i + 1] - table[i], table[j + 1] - table[j]
+        a = table[i + 1] - table[i]
+        b = table[j + 1] - table[j]
         s, t = np.linalg.solve(np.column_stack([a[:2], -b[:2]]), (table[j] - table[i])[:2])
         if tracks.line[i] != tracks.line[j] and 0 <= s <= 1 and 0 <= t <= 1:
             expected.append((*(table[i] + s * a)[:2], abs((table[i] + s * a - table[j] - t * b)[2])))
@@ -41,13 +43,15 @@ def test_the_crossings_are_those_of_every_pair_of_segments(seed):
 
 def test_lines_that_cross_at_their_vertices_cross_once():
     along, across = np.mgrid[0:11, 0:11:2].transpose(0, 2, 1).reshape(2, -1)
-    x, y = np.append(along, across), np.append(across, along)
+    x = np.append(along, across)
+    y = np.append(across, along)
     assert len(level(Samples(x, y, x + y, line=np.arange(len(x)) // 11)).crossings) == 36
 
 
 def test_the_crossings_are_those_of_gmt_x2sys_cross(random, tmp_path):
     gmt("convert", [[0, 0]], tmp_path)
-    tracks, names = wandering(random), [f"{k}.xyz" for k in range(6)]
+    tracks = wandering(random)
+    names = [f"{k}.xyz" for k in range(6)]
     for number, name in enumerate(names):
         np.savetxt(tmp_path / name, np.column_stack([tracks.x, tracks.y, tracks.value])[tracks.line == number])
     script = f"gmt x2sys_init T -Dxyz -Exyz -F && gmt x2sys_cross {' '.join(names)} -TT -Qe -Il"
@@ -72,31 +76,37 @@ def test_offsets_come_back_and_a_wild_crossing_moves_no_line(seed):
 
 def test_each_connected_group_keeps_its_mean_and_a_lone_line_stays(random):
     x, y, z, line = crossing_tracks(smooth, 4)
-    x, y, line = np.r_[x, x + 500, 900, 910], np.r_[y, y, 0, 0], np.r_[line, line + 8, 16, 16]
+    x = np.r_[x, x + 500, 900, 910]
+    y = np.r_[y, y, 0, 0]
+    line = np.r_[line, line + 8, 16, 16]
     found = level(Samples(x, y, np.r_[z, z + 50, 1, 2] + random.normal(0, 5, 17)[line], line=line))
     np.testing.assert_allclose(np.bincount(line // 8, found.correction), 0, atol=1e-8)
-    assert found.correction.std() > 2 and not found.correction[-2:].any()
+    assert found.correction.std() > 2
+    assert not found.correction[-2:].any()
 
 
 def test_drift_is_found_where_there_is_some_and_level_lines_are_left_alone(random):
     x, y, z, line = crossing_tracks(smooth)
-    noise, error = random.normal(0, 0.1, len(z)), random.normal(0, 3, 18)[line] * (np.arange(len(z)) % 120 / 60 - 1)
+    noise = random.normal(0, 0.1, len(z))
+    error = random.normal(0, 3, 18)[line] * (np.arange(len(z)) % 120 / 60 - 1)
     drifting, clean = (level(Samples(x, y, z + noise + each, line=line)) for each in (error, 0))
-    assert drifting.model == "drift" and np.std(drifting.held_out) < 0.3 * np.std(drifting.crossings.value)
-    assert clean.model == "none" and not clean.correction.any()
+    assert drifting.model == "drift"
+    assert np.std(drifting.held_out) < 0.3 * np.std(drifting.crossings.value)
+    assert clean.model == "none"
+    assert not clean.correction.any()
 
 
 def test_parallel_lines_are_said_not_to_cross():
     x, y, z, line = (each[:1080] for each in crossing_tracks(smooth))
     said = Messages()
-    assert (
-        not level(Samples(x, y, z, line=line), progress=said.progress).correction.any() and "No two lines cross" in said
-    )
+    assert not level(Samples(x, y, z, line=line), progress=said.progress).correction.any()
+    assert "No two lines cross" in said
 
 
 def test_the_tool_keeps_the_features_in_order_and_reports_the_crossings(run, random, tmp_path):
     x, y, z, line = crossing_tracks(smooth, 5)
-    offsets, order = random.normal(0, 5, 10), random.permutation(len(z))
+    offsets = random.normal(0, 5, 10)
+    order = random.permutation(len(z))
     z = z + offsets[line] - offsets.mean()
     z[order[0]] = np.nan
     clock = [f"2020-01-01 {k // 3600:02}:{k // 60 % 60:02}:{k % 60:02}" for k in order]
@@ -104,11 +114,14 @@ def test_the_tool_keeps_the_features_in_order_and_reports_the_crossings(run, ran
     result = run(
         "level", source, FIELD="z", LINE_FIELD="n", TIME_FIELD="t", CROSSINGS=True, REPORT=str(tmp_path / "r.html")
     )
-    found, crossings = result.table("OUTPUT"), result.table("CROSSINGS")
+    found = result.table("OUTPUT")
+    crossings = result.table("CROSSINGS")
     np.testing.assert_array_equal(found["x"], x[order])
     np.testing.assert_allclose(found["levelled"][1:].astype(float), smooth(x, y)[order][1:], atol=0.05)
-    assert not found["levelled"][0] and result["CROSSING_COUNT"] == len(crossings["x"]) == 24
-    assert result["RMS_AFTER"] < 0.01 * result["RMS_BEFORE"] and crossings["line_1"][0].startswith("=L")
+    assert not found["levelled"][0]
+    assert result["CROSSING_COUNT"] == len(crossings["x"]) == 24
+    assert result["RMS_AFTER"] < 0.01 * result["RMS_BEFORE"]
+    assert crossings["line_1"][0].startswith("=L")
     assert (tmp_path / "r.html").read_text("utf-8").count("data:image/png") == 2
 
 
@@ -125,7 +138,8 @@ def test_lines_get_their_z_corrected(run, random):
 
 @pytest.mark.parametrize("spread", [0, 8])
 def test_autogrid_levels_lines_only_if_they_need_it(random, spread):
-    ground, cells = rough_ground(random), Grid.covering((0, 100, 0, 100), 2)
+    ground = rough_ground(random)
+    cells = Grid.covering((0, 100, 0, 100), 2)
     x, y, z, line = crossing_tracks(ground)
     offsets = random.normal(0, spread, 18)
     result = grid(x, y, z + offsets[line] - offsets.mean(), extent=cells, validate=False)

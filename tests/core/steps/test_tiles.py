@@ -42,7 +42,8 @@ def test_tiles_give_the_untiled_surface_with_no_seam_even_across_a_gap(survey, m
     whole, tiled = (each.fit(survey, SQUARE).derivatives_on(SQUARE) for each in (method, Tiled(method, 84)))
     away = np.maximum(np.abs(SQUARE.x - 50), np.abs(SQUARE.y - 50)[:, None])
     error = np.abs(tiled.value - whole.value) / np.ptp(whole.value)
-    assert error[(away > 22) & (away < 47)].max() < 1e-3 and error.max() < 0.02
+    assert error[(away > 22) & (away < 47)].max() < 1e-3
+    assert error.max() < 0.02
     assert np.abs(tiled.xx + tiled.yy)[away < 15].max() < 1.5 * np.abs(whole.xx + whole.yy)[away < 15].max() + 0.01
 
 
@@ -71,7 +72,9 @@ def test_barriers_limits_and_covariates_work_in_tiles(run, survey, tmp_path):
     whole, tiled = (
         run("tension", points(survey.x, survey.y, z=value), **options, TILE_SIZE=size) for size in (None, 70)
     )
-    assert "9 tiles" in "".join(tiled.log.infos) and tiled.z.max() <= 130 and tiled.z[:38, :38].min() >= 70 - 1e-4
+    assert "9 tiles" in "".join(tiled.log.infos)
+    assert tiled.z.max() <= 130
+    assert tiled.z[:38, :38].min() >= 70 - 1e-4
     assert np.percentile(np.abs(tiled.z - whole.z), 80) < 0.1
     np.testing.assert_allclose(*(each.raster("SLOPE").z[:50, 59:61] for each in (tiled, whole)), atol=2)
 
@@ -87,15 +90,18 @@ def test_contours_stay_between_their_levels_in_tiles(run):
         "tension", rings, FIELD="z", TENSION=0, PIXEL_SIZE=0.4, STAY_BETWEEN_CONTOURS=True, TILE_SIZE=64
     ).raster()
     flank = raster.z[np.abs(np.hypot(raster.x, raster.y) - 26.5) < 13]
-    assert flank.min() >= 20 and flank.max() <= 30
+    assert flank.min() >= 20
+    assert flank.max() <= 30
 
 
 def test_a_job_that_would_not_fit_is_tiled_and_a_mistake_is_refused(random, monkeypatch):
     x, y = random.uniform(0, 100, (2, 2000))
     monkeypatch.setattr("drumhead.core.runtime.memory.free_memory", lambda: 1.2e8)
-    said, options = Messages(), {"method": Tension(tolerance=1e-3), "validate": False}
+    said = Messages()
+    options = {"method": Tension(tolerance=1e-3), "validate": False}
     result = grid(x, y, x + y**2 / 100, pixel_size=0.09, progress=said.progress, **options)
-    assert "so it is tiled" in said and result.misfit.rms < 0.01
+    assert "so it is tiled" in said
+    assert result.misfit.rms < 0.01
     with pytest.raises(TooLargeError, match="pixel size of"):
         grid(x, y, x, pixel_size=0.005, **options)
     with pytest.raises(TooLargeError, match="TMPDIR"):
@@ -104,13 +110,16 @@ def test_a_job_that_would_not_fit_is_tiled_and_a_mistake_is_refused(random, monk
 
 def test_a_store_gives_back_the_points_of_any_box_in_their_order(random):
     x, y = random.normal(0, 10, (2, 5000))
-    samples, store = Samples(x, y, np.arange(5000), line=np.arange(5000) // 9), PointStore()
+    samples = Samples(x, y, np.arange(5000), line=np.arange(5000) // 9)
+    store = PointStore()
     for start in range(0, 5000, 1300):
         store.add(samples[start : start + 1300])
     for corners in random.normal(0, 15, (20, 2, 2)):
         box = Extent(*np.sort(corners).ravel())
-        found, expected = store.within(box), samples[box.contains(x, y)]
-        assert found.value.tolist() == expected.value.tolist() and found.line.tolist() == expected.line.tolist()
+        found = store.within(box)
+        expected = samples[box.contains(x, y)]
+        assert found.value.tolist() == expected.value.tolist()
+        assert found.line.tolist() == expected.line.tolist()
 
 
 @pytest.mark.parametrize("tool", ["tension", pytest.param("autogrid", marks=pytest.mark.slow)])
@@ -126,7 +135,8 @@ def test_a_layer_that_is_streamed_to_disk_gives_the_same_map(run, random, tmp_pa
     monkeypatch.setattr("drumhead.algorithms.reading.streaming.BATCH", 1000)
     monkeypatch.setattr("drumhead.core.data.stored._SAMPLE_SIZE", 1500)
     streamed = run(tool, source, **options, REPORT=str(tmp_path / "r.html"))
-    assert "kept on disk" in "".join(streamed.log.infos) and streamed["POINTS_USED"] > 5900
+    assert "kept on disk" in "".join(streamed.log.infos)
+    assert streamed["POINTS_USED"] > 5900
     np.testing.assert_allclose(streamed.z, held.z, rtol=0.02)
     assert np.nanstd(streamed.z - held.z) < 0.002
 
@@ -134,7 +144,8 @@ def test_a_layer_that_is_streamed_to_disk_gives_the_same_map(run, random, tmp_pa
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     """A real one, on the loopback address. Its workers have the core alone, as pip installs it."""
-    distributed, folder = pytest.importorskip("distributed"), tmp_path_factory.mktemp("cluster")
+    distributed = pytest.importorskip("distributed")
+    folder = tmp_path_factory.mktemp("cluster")
     (folder / "drumhead").mkdir()
     (folder / "drumhead" / "core").symlink_to(ROOT / "core")
     (folder / "sitecustomize.py").write_text("import sys; sys.modules.update(qgis=None, osgeo=None)")
@@ -172,7 +183,8 @@ def until(condition, seconds):
 
 @pytest.mark.filterwarnings("ignore")
 def test_a_cluster_gives_the_same_map_stops_on_cancel_and_outlives_a_worker(run, survey, cluster):
-    (client, workers), source = cluster, points(survey.x, survey.y, z=survey.value)
+    (client, workers) = cluster
+    source = points(survey.x, survey.y, z=survey.value)
     options = {"FIELD": "z", "PIXEL_SIZE": 1, "TILE_SIZE": 40}
     remote = run("tension", source, **options, SCHEDULER=client.scheduler.address)
     np.testing.assert_allclose(remote.z, run("tension", source, **options).z, atol=1e-4)
@@ -224,4 +236,5 @@ def test_a_series_in_tiles_has_the_untiled_bands(run, random, tool):
     whole, tiled = (
         run(tool, source, FIELD="z", GROUP_FIELD="day", PIXEL_SIZE=1.5, **more).z for more in ({}, {"TILE_SIZE": 40})
     )
-    assert whole.shape[0] == 2 and np.abs(tiled - whole).mean() < 0.1
+    assert whole.shape[0] == 2
+    assert np.abs(tiled - whole).mean() < 0.1

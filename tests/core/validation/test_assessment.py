@@ -18,7 +18,8 @@ def test_uncertainty_is_the_noise_where_the_data_are_noisy_and_small_where_they_
     x, y = random.uniform(0, 100, (2, 900))
     noisy = random.normal(0, 1, 900) * (x < 50)
     doubt = grid(x, y, noisy, extent=SQUARE, method=GlobalSpline(smoothing=10)).uncertainty()
-    assert 0.75 < np.median(doubt[:, :7]) < 1.3 and np.median(doubt[:, -7:]) < 0.35
+    assert 0.75 < np.median(doubt[:, :7]) < 1.3
+    assert np.median(doubt[:, -7:]) < 0.35
 
 
 def test_a_blunder_of_twenty_standard_deviations_is_found_and_one_of_four_is_not(random):
@@ -29,24 +30,26 @@ def test_a_blunder_of_twenty_standard_deviations_is_found_and_one_of_four_is_not
 
 
 def test_contours_of_one_level_are_held_out_together_and_never_with_the_next(random):
-    turn, level = np.tile(np.linspace(0, 6, 30), 14), np.repeat(np.tile(np.arange(7), 2), 30)
-    x, y = (8 - level) * np.cos(turn) + 20 * (np.arange(420) >= 210), (8 - level) * np.sin(turn)
+    turn = np.tile(np.linspace(0, 6, 30), 14)
+    level = np.repeat(np.tile(np.arange(7), 2), 30)
+    x = (8 - level) * np.cos(turn) + 20 * (np.arange(420) >= 210)
+    y = (8 - level) * np.sin(turn)
     folds = Layout.of(Samples(x, y, level, line=np.arange(420) // 30)).folds().reshape(2, 7, 30)
-    assert (folds == folds[:1, :, :1]).all() and (np.diff(folds[0, :, 0]) != 0).all()
+    assert (folds == folds[:1, :, :1]).all()
+    assert (np.diff(folds[0, :, 0]) != 0).all()
 
 
 def test_the_default_pixel_size_is_lowered_only_if_reading_between_pixels_would_add_error(random):
-    (x, y), wide = random.uniform(0, 100, (2, 1000)), (-200, 300, -200, 300)
+    (x, y) = random.uniform(0, 100, (2, 1000))
+    wide = (-200, 300, -200, 300)
     smooth, noisy = (grid(x, y, np.sin(x / 9) + random.normal(0, s, 1000), extent=wide).grid for s in (0, 0.3))
     assert smooth.pixel_width < noisy.pixel_width == 1
 
 
 def test_trials_on_a_thinned_survey_smooth_as_much_as_the_fit_to_all_of_it_will(random):
     x, y = np.repeat(np.mgrid[0:100:10, 0:100:10].reshape(2, -1) + random.random((2, 100)), 4, axis=1)
-    samples, method = (
-        Samples(x, y, np.sin(x / 9) + np.cos(y / 7), line=y // 10),
-        GlobalSpline("linear", 10, smoothing=2),
-    )
+    samples = Samples(x, y, np.sin(x / 9) + np.cos(y / 7), line=y // 10)
+    method = GlobalSpline("linear", 10, smoothing=2)
     layout = replace(Layout.of(samples), spacing=4.0)
     thinned = Trials(layout, Messages().progress).run(method)
     whole = validate(method, Survey.of_points(samples), SQUARE, layout=layout)
@@ -54,7 +57,8 @@ def test_trials_on_a_thinned_survey_smooth_as_much_as_the_fit_to_all_of_it_will(
 
 
 def test_parallel_lines_are_judged_on_gaps_as_wide_as_their_own():
-    x, y = np.tile(np.linspace(0, 100, 150), 11), np.repeat(np.linspace(0, 100, 11), 150)
+    x = np.tile(np.linspace(0, 100, 150), 11)
+    y = np.repeat(np.linspace(0, 100, 11), 150)
     samples = Samples(x, y, franke(x / 100, y / 100), line=y)
     choice = choose_spline(Layout.of(samples), Messages().progress)
     # Holding out a whole line would double the gap, and make the search's errors those of validation.

@@ -56,7 +56,8 @@ def test_spill_heights_are_a_floods_and_removal_leaves_no_pit_for_less_change(se
     basins = Basins(z, nowhere)
     np.testing.assert_array_equal(basins.spills[1:], flooded(z).ravel()[basins.pits[1:]])
     drained = basins.drained(nowhere)
-    assert pits(z).any() and not pits(drained.astype(np.float32)).any()
+    assert pits(z).any()
+    assert not pits(drained.astype(np.float32)).any()
     assert np.sum((drained - z) ** 2) < 0.7 * np.sum((flooded(z) - z) ** 2)
 
 
@@ -69,7 +70,8 @@ def test_flow_runs_to_the_outlet_through_confluences_braids_gaps_and_bumps(rando
         row, column = network.places.T
         flows = network.downstream(-row / 10 + 1.5 * np.sin(row / 3 + column), SQUARE, 3)
         falls = np.diff(row[flows])[:, 0]
-        assert len(flows) == len(network.links) and (falls > -0.2).all()
+        assert len(flows) == len(network.links)
+        assert (falls > -0.2).all()
         found.append(sorted(map(tuple, network.places[flows].reshape(-1, 4).round(3))))
     assert found[0] == found[1]
 
@@ -78,7 +80,8 @@ def test_a_stream_that_is_mapped_across_a_divide_flows_both_ways():
     network = Network.of(lines_of([(0, 50), (100, 50)]), SQUARE)
     column = network.places[:, 1]
     flows = network.downstream(-np.abs(column - 40), SQUARE, 3)
-    assert (np.diff(np.abs(column[flows] - 40)) > 0).all() and len(flows) >= len(network.links) - 1
+    assert (np.diff(np.abs(column[flows] - 40)) > 0).all()
+    assert len(flows) >= len(network.links) - 1
 
 
 def test_a_winding_stream_falls_all_the_way_in_a_valley_however_it_is_drawn(run):
@@ -88,24 +91,26 @@ def test_a_winding_stream_falls_all_the_way_in_a_valley_however_it_is_drawn(run)
         run("dem", valley_contours(), **SHEET, STREAMS=each and layer("LineString", each)).raster()
         for each in (None, [line_text(course)], [line_text(course[::-1])])
     )
-    assert np.diff(plain.at(*course.T)).min() < -0.05 and np.diff(drawn[0].at(*course.T)).min() > -0.01
-    assert np.mean(drawn[0].at(*course.T) - plain.at(*course.T)) < 0 and not pits(drawn[0].z).any()
+    assert np.diff(plain.at(*course.T)).min() < -0.05
+    assert np.diff(drawn[0].at(*course.T)).min() > -0.01
+    assert np.mean(drawn[0].at(*course.T) - plain.at(*course.T)) < 0
+    assert not pits(drawn[0].z).any()
     np.testing.assert_allclose(drawn[0].z, drawn[1].z, atol=0.01)
 
 
 def test_a_stream_over_a_hill_is_reported_with_its_place(run):
     hill = [(ring(50, 50, radius), z) for radius, z in ((8, 130), (6, 140), (3, 150))]
     result = run("dem", valley_contours(*hill), **SHEET, STREAMS=layer("LineString", ["LineString(50 0,50 100)"]))
-    assert "Streams contradict the heights" in result.warnings and "at x 50, y 5" in result.warnings.replace(
-        "y 4", "y 5"
-    )
+    assert "Streams contradict the heights" in result.warnings
+    assert "at x 50, y 5" in result.warnings.replace("y 4", "y 5")
 
 
 def test_a_closed_depression_and_a_low_spot_stay_and_are_listed(run):
     spots = points([81], [59], h=[127.0])
     result = run("dem", valley_contours((ring(50, 50, 6), 120)), **SHEET, EXTRA=spots, EXTRA_FIELD="h", SINKS=True)
     sinks = result.table("SINKS")
-    assert result["SINK_COUNT"] == pits(result.z).sum() == 2 and (sinks["depth"] > 0).all()
+    assert result["SINK_COUNT"] == pits(result.z).sum() == 2
+    assert (sinks["depth"] > 0).all()
     np.testing.assert_allclose(sorted(zip(sinks["x"], sinks["y"])), [(50, 50), (81, 59)], atol=4)
 
 
@@ -115,7 +120,8 @@ def test_sinks_that_are_only_noise_go_unless_they_are_wanted(run, random):
         x, y, z=np.hypot(x - 50, y) / 200 + np.sin(x / 3) * np.sin(y / 3) / 20 + random.normal(0, 0.03, 1500)
     )
     kept, removed = (run("dem", source, **SHEET, REMOVE_SINKS=each) for each in (False, True))
-    assert kept["SINK_COUNT"] > 10 and removed["SINK_COUNT"] == pits(removed.z).sum() == 0
+    assert kept["SINK_COUNT"] > 10
+    assert removed["SINK_COUNT"] == pits(removed.z).sum() == 0
     assert np.std(kept.z - removed.z) < 0.01
 
 
@@ -130,9 +136,8 @@ def test_a_lake_is_flat_at_its_level_or_its_shores_and_its_island_is_not(run, gi
     )
     raster = result.raster()
     wet = np.abs(np.hypot(raster.x - 50, raster.y - 50) - 5.5) < 2.4
-    assert np.ptp(raster.z[wet]) == 0 == result.raster("SLOPE").z[wet].max() and raster.z[wet][0] == pytest.approx(
-        level, abs=0.7
-    )
+    assert np.ptp(raster.z[wet]) == 0 == result.raster("SLOPE").z[wet].max()
+    assert raster.z[wet][0] == pytest.approx(level, abs=0.7)
     assert raster.z[24, 24] != raster.z[wet][0]
 
 
@@ -141,7 +146,9 @@ def test_summits_are_rounded_and_the_ground_stays_between_its_contours(run):
     raster = run("dem", rings, **SHEET).raster()
     radius = np.hypot(raster.x - 50, raster.y - 50)
     flank = raster.z[25, 35:45]
-    assert flank.min() > 20 and flank.max() < 30 and (np.diff(flank) < -0.05).all()
+    assert flank.min() > 20
+    assert flank.max() < 30
+    assert (np.diff(flank) < -0.05).all()
     assert 50 < raster.z[radius < 10].min() < raster.z[radius < 2].min() - 1 < 60
 
 
@@ -152,20 +159,24 @@ def test_the_slope_breaks_at_a_break_line_and_the_surface_does_not(random, steer
         return np.abs(x - 0.3 * y - 35)
 
     x, y = random.uniform(0, 100, (2, 250))
-    cells, crease = Grid.covering(SQUARE.extent, pixel), lines_of([(32, -10), (68, 110)])
-    samples, plate = Samples(x, y, bank(x, y))[bank(x, y) > 10], Tension(0, edges="free", steering=steering)
+    cells = Grid.covering(SQUARE.extent, pixel)
+    crease = lines_of([(32, -10), (68, 110)])
+    samples = Samples(x, y, bank(x, y))[bank(x, y) > 10]
+    plate = Tension(0, edges="free", steering=steering)
     smooth, creased = (
         np.abs(
             plate.fit(samples, cells, Constraints(breaklines=each)).on(cells) - bank(cells.x, cells.y[:, None])
         ).max()
         for each in (None, BreakLines(without_heights=crease))
     )
-    assert creased < 1.5 and smooth > 4
+    assert creased < 1.5
+    assert smooth > 4
 
 
 def test_a_break_line_keeps_its_z_under_a_transform_and_a_z_of_zero_is_none(run, random):
     x, y = random.uniform(0, 100, (2, 60))
-    kerb, flat = BreakLines(lines_of([(20, 50.5, 9), (80, 50.5, 15)])), Samples(x, y, 5 + 0 * x)
+    kerb = BreakLines(lines_of([(20, 50.5, 9), (80, 50.5, 15)]))
+    flat = Samples(x, y, 5 + 0 * x)
     assert Logarithmic(Tension()).fit(flat, SQUARE, Constraints(breaklines=kerb)).at(50, 50.5) == pytest.approx(
         12, abs=0.05
     )
@@ -182,7 +193,8 @@ def test_a_cliff_keeps_its_step_and_the_report_is_written(run, random, tmp_path)
     options = SHEET | {"BARRIERS": layer("LineString", ["LineString(50 -5,50 105)"]), "VALIDATE": True}
     result = run("dem", points(x, y, z=y / 10 + 30 * (x > 50)), **options, REPORT=str(tmp_path / "r.html"))
     np.testing.assert_allclose(result.z[:, 25] - result.z[:, 24], 30, atol=1)
-    assert result["VALIDATION_RMSE"] < 0.5 and "The DEM is left with" in (tmp_path / "r.html").read_text("utf-8")
+    assert result["VALIDATION_RMSE"] < 0.5
+    assert "The DEM is left with" in (tmp_path / "r.html").read_text("utf-8")
 
 
 def squares(*corners, levels):

@@ -10,7 +10,8 @@ from layers import layer, points, reprojected, vertex_text
 from drumhead.core import Constraints, Grid, Lake, Lines, Polygons, Samples, Tension, grid
 from drumhead.core.water.lake import Bed
 
-EAST, NORTH = 500_000, 6_600_000
+EAST = 500_000
+NORTH = 6_600_000
 
 
 def polygon(*rings, crs="EPSG:32632"):
@@ -24,7 +25,8 @@ def circle(radius, count=200):
 
 def bowl(random, count=120):
     """Soundings in a paraboloid 100 m in radius and 10 m deep."""
-    radius, turn = 95 * np.sqrt(random.random(count)), random.uniform(0, 2 * np.pi, count)
+    radius = 95 * np.sqrt(random.random(count))
+    turn = random.uniform(0, 2 * np.pi, count)
     return EAST + radius * np.cos(turn), NORTH + radius * np.sin(turn), 10 * (1 - radius**2 / 1e4)
 
 
@@ -69,7 +71,8 @@ def test_a_bowl_has_its_area_volume_contours_and_storage(lake, random):
 def test_it_tells_depths_from_heights_and_says_so(lake, random, zero, sign, level, said):
     x, y, depth = bowl(random)
     result = lake(points(x, y, d=zero + sign * depth), polygon(circle(100)), SHORE_VALUE=level)
-    assert result["MEAN_DEPTH"] == pytest.approx(5, rel=0.01) and said in "".join(result.log.infos)
+    assert result["MEAN_DEPTH"] == pytest.approx(5, rel=0.01)
+    assert said in "".join(result.log.infos)
     assert np.nanmin(sign * (result.z - zero)) >= 0
 
 
@@ -78,7 +81,8 @@ def test_soundings_that_could_be_either_get_a_warning_and_can_be_settled(lake, r
     given = points(x, y, d=-depth), polygon(circle(100))
     assert "set SOUNDINGS to 'depths'" in lake(*given, SHORE_VALUE=2).warnings
     settled = lake(*given, SHORE_VALUE=2, SOUNDINGS="depths")
-    assert settled["MEAN_DEPTH"] == pytest.approx(5, rel=0.01) and not settled.warnings
+    assert settled["MEAN_DEPTH"] == pytest.approx(5, rel=0.01)
+    assert not settled.warnings
 
 
 def test_a_shore_in_pieces_is_one_lake_and_other_lakes_are_left_out(lake, random):
@@ -114,19 +118,22 @@ def test_area_and_volume_are_those_on_the_ground(lake, random, crs, pixel):
 
 def test_soundings_on_land_and_islands_are_left_out_and_a_quay_is_deep(lake, random):
     x, y, _ = bowl(random)
-    x, y = np.append(x, EAST + 130), np.append(y, NORTH)
+    x = np.append(x, EAST + 130)
+    y = np.append(y, NORTH)
     on_land = np.abs(np.hypot(x - EAST, y - NORTH) - 65) > 35
     result = lake(points(x, y, d=6.0 + 50 * on_land), polygon(circle(100), circle(30)), FIX_SHORE=False, OUTLIERS=True)
     raster = result.raster()
     assert result["POINTS_SKIPPED"] == on_land.sum() == (result.table("OUTLIERS")["reason"] == "on land").sum()
     assert (np.isnan(raster.z) == (np.abs(np.hypot(raster.x - EAST, raster.y - NORTH) - 65) > 35)).mean() > 0.999
-    assert result["VOLUME"] == pytest.approx(6 * np.pi * 9100, rel=0.002) and "arriers" not in result.warnings
+    assert result["VOLUME"] == pytest.approx(6 * np.pi * 9100, rel=0.002)
+    assert "arriers" not in result.warnings
 
 
 def test_five_soundings_are_kept_whatever_the_shores_vertices(lake, random):
     x, y, depth = bowl(random, 5)
     few, many = (lake(points(x, y, d=depth), polygon(circle(100, count))) for count in (100, 8000))
-    assert many["MAX_MISFIT"] < 0.1 and many["VOLUME"] == pytest.approx(few["VOLUME"], rel=0.005)
+    assert many["MAX_MISFIT"] < 0.1
+    assert many["VOLUME"] == pytest.approx(few["VOLUME"], rel=0.005)
 
 
 def test_nothing_leaks_across_a_spit(lake, random):
@@ -139,7 +146,8 @@ def test_nothing_leaks_across_a_spit(lake, random):
 
 def test_a_channel_follows_a_winding_river_between_its_sections():
     def place(along, across):
-        radius, turn = 300 + across, along / 300
+        radius = 300 + across
+        turn = along / 300
         return radius * np.cos(turn), radius * np.sin(turn)
 
     def depth(across):
@@ -149,13 +157,15 @@ def test_a_channel_follows_a_winding_river_between_its_sections():
     x, y = place(np.r_[bank, bank[::-1], 0], np.r_[[-35] * 100, [35] * 100, -35])
     shore = Polygons(Lines(Samples(x, y, 0 * x), 0 * x))
     along, across = (each.ravel() for each in np.mgrid[10:900:110, -33:34:2])
-    soundings, cells = Samples(*place(along, across), depth(across)), Grid.covering((-340, 340, 0, 340), 4)
+    soundings = Samples(*place(along, across), depth(across))
+    cells = Grid.covering((-340, 340, 0, 340), 4)
     river = grid(
         soundings, extent=cells, method=Lake(fix_shore=False), constraints=Constraints(shore=shore), validate=False
     ).surface
     thalweg = place(np.linspace(120, 780, 200), 12)
     # The channel is 8 deep, and the bed beside it 2.
-    assert river.at(*thalweg).min() > 6 and Tension(0).fit(soundings, cells).at(*thalweg).min() < 4
+    assert river.at(*thalweg).min() > 6
+    assert Tension(0).fit(soundings, cells).at(*thalweg).min() < 4
 
 
 @pytest.mark.slow
@@ -166,7 +176,8 @@ def test_validating_on_coarser_cells_gives_nearly_the_same_error(lake, random, m
     coarse = error()["VALIDATION_RMSE"]
     monkeypatch.setattr(Bed, "for_folds", lambda bed, _: replace(bed, is_trial=True))
     fine = error()["VALIDATION_RMSE"]
-    assert coarse != fine and coarse == pytest.approx(fine, rel=0.15)
+    assert coarse != fine
+    assert coarse == pytest.approx(fine, rel=0.15)
 
 
 def test_a_shore_that_holds_no_sounding_is_refused(run, random):

@@ -33,7 +33,9 @@ class Tree:
     """The boxes around some points. Weights and sums are in the order of the curve."""
 
     def __init__(self, kernel: Kernel, table: Floats, curve: Curve) -> None:
-        self.kernel, self.table, self.curve = kernel, table, curve
+        self.kernel = kernel
+        self.table = table
+        self.curve = curve
         most_near = _MOST_NEAR[curve.dimensions] * min(len(curve.points) / _MANY_POINTS[curve.dimensions], 1) ** 0.5
         self._sources, self._targets = build_boxes(curve, round(most_near), kernel.break_radius)
         self._near_counts = np.diff(self._sources.span)[self._targets.near, 0].sum(axis=1)
@@ -56,7 +58,8 @@ class Tree:
         return float(self._near_counts[self._leaves].sum())
 
     def leaves_of(self, points: Floats) -> Integers:
-        leaves, boxes = np.empty(len(points), np.int64), self._targets
+        leaves = np.empty(len(points), np.int64)
+        boxes = self._targets
         in_ranges(
             series.find_leaves, len(points), points, boxes.place, boxes.first_child, leaves, work=30 * len(points)
         )
@@ -87,8 +90,10 @@ class Tree:
 
     def expansions(self, weights: Floats, order: int, progress: Progress, everywhere: bool = False) -> Floats:
         """The field of the far points, in the boxes that hold points or in all."""
-        sources, terms = self._sources, degrees(self.curve.dimensions, order)
-        moments, local = np.zeros((len(sources.place), len(terms))), np.zeros((len(self._occupied), len(terms)))
+        sources = self._sources
+        terms = degrees(self.curve.dimensions, order)
+        moments = np.zeros((len(sources.place), len(terms)))
+        local = np.zeros((len(self._occupied), len(terms)))
         given = (self._ends, sources.place, sources.span, self.curve.points, weights, terms, moments)
         in_ranges(series.take_moments, len(self._ends), *given, work=len(weights) * len(terms) / 4)
         across, *downward = (
@@ -176,7 +181,8 @@ class TreeSum(Field):
     def _reaching(self, reach: float) -> TreeSum:
         """The same sum on a tree with a wider root."""
         if self._wider is None:
-            kernel, own = self.tree.kernel, self.tree.curve
+            kernel = self.tree.kernel
+            own = self.tree.curve
             curve = Curve.through(own.points, own.dimensions, 4 * reach, kernel.break_radius)
             tree = Tree(kernel, self.tree.table, curve)
             self._wider = TreeSum(tree, self.order, self.weights[curve.order], self.trend, self.coefficients)

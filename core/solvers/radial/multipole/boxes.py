@@ -67,7 +67,8 @@ class Targets:
 
 
 def build_boxes(curve: Curve, most_near: int, narrowest: float) -> tuple[Sources, Targets]:
-    dimensions, brood = curve.dimensions, 1 << curve.dimensions
+    dimensions = curve.dimensions
+    brood = 1 << curve.dimensions
     steps = np.zeros((brood, 4))
     steps[:, :dimensions], steps[:, 3] = corners(dimensions) - 0.5, -0.5
     # For each child and each of its neighbours: the parent's neighbour that holds it, and which child of that it is.
@@ -79,11 +80,16 @@ def build_boxes(curve: Curve, most_near: int, narrowest: float) -> tuple[Sources
         return (places[:, None] + places[:, None, 3:] * steps).reshape(-1, 4)
 
     root = np.append(curve.centre, curve.half)[None]
-    places, children = [root, root], [np.zeros((1, brood), int)]
+    places = [root, root]
+    children = [np.zeros((1, brood), int)]
     spans = [np.array([[0, 0]]), np.array([[0, len(curve.keys)]])]
-    tiles, parents, first_children = [root], [np.zeros(1, int)], []
+    tiles = [root]
+    parents = [np.zeros(1, int)]
+    first_children = []
     nears = [(~around(dimensions).any(axis=1)).astype(int)[None]]
-    source_levels, target_levels, prefixes = [1, 2], [0, 1], np.zeros(1, np.int64)
+    source_levels = [1, 2]
+    target_levels = [0, 1]
+    prefixes = np.zeros(1, np.int64)
     for level in itertools.count():
         # Within a level, sources are counted from 1, and 0 is still the empty box.
         near = np.maximum(nears[-1] - source_levels[-2] + 1, 0)

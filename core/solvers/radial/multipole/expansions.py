@@ -21,8 +21,11 @@ from ....runtime.progress import Progress
 from ....runtime.threads import in_parallel
 from ..kernels import Kernel
 
-UP, DOWN, FIRST_FAR = 0, 1, 2
-_NEGLIGIBLE, _SHARE_OF_LARGEST = 0.1, 0.01
+UP = 0
+DOWN = 1
+FIRST_FAR = 2
+_NEGLIGIBLE = 0.1
+_SHARE_OF_LARGEST = 0.01
 
 
 @cache
@@ -59,7 +62,8 @@ def _symmetries(dimensions: int, order: int) -> tuple[Integers, Floats]:
     """For each symmetry and each term of a matrix: the term of the box that it stands for, and with what sign."""
     terms = degrees(dimensions, order)[:, :dimensions]
     number = term_numbers(dimensions, order).reshape((order,) * dimensions)
-    places, signs = [], []
+    places = []
+    signs = []
     for swap in itertools.permutations(range(dimensions)):
         actual = terms[:, np.argsort(swap)]
         for flips in range(1 << dimensions):
@@ -83,9 +87,11 @@ class FarField:
     @classmethod
     def of(cls, kernel: Kernel, dimensions: int, order: int, halves: Floats, progress: Progress) -> FarField:
         """`halves` holds the half-width of the boxes on each level."""
-        terms, offsets = degrees(dimensions, order)[:, :dimensions], np.array(far_offsets(dimensions))
+        terms = degrees(dimensions, order)[:, :dimensions]
+        offsets = np.array(far_offsets(dimensions))
         nodes, pairs = _difference_rule(order)
-        high, low = np.maximum(terms[:, None], terms), np.minimum(terms[:, None], terms)
+        high = np.maximum(terms[:, None], terms)
+        low = np.minimum(terms[:, None], terms)
         wanted = np.ravel_multi_index(tuple((high * (high + 1) // 2 + low).T), (pairs.shape[1],) * dimensions)
         # Swapping the degrees along an axis changes the sign if their sum is odd.
         signs = 1.0 - 2 * ((terms - low).sum(axis=2) % 2)
@@ -129,7 +135,8 @@ class Transfers:
             _coefficients(order, order) @ chebyshev.chebvander((chebyshev.chebpts1(order) + 1) / 2, order - 1)
         )
         down = np.prod([halving[np.ix_(axis, axis)] for axis in terms.T], axis=0)
-        full, edge = far.matrices[..., : len(terms), : len(terms)], len(degrees(far.dimensions, order - 1))
+        full = far.matrices[..., : len(terms), : len(terms)]
+        edge = len(degrees(far.dimensions, order - 1))
         # Whatever is well below the first terms left out is not worth carrying either.
         noise = np.maximum(_NEGLIGIBLE * np.abs(full[..., edge:]).max(axis=(1, 2, 3), initial=0), far.rounding)
         # Where a kernel grows with distance, small boxes then need far fewer terms than the largest.
@@ -144,7 +151,8 @@ class Transfers:
 
 def _entries_above(matrices: Floats, noise: float) -> tuple[Floats, Integers, Integers, Integers]:
     """Their values, their columns times `LANES`, how many each row has, and each matrix's shape."""
-    used, columns = np.abs(matrices) > noise, np.arange(matrices.shape[2], dtype=np.int32)
+    used = np.abs(matrices) > noise
+    columns = np.arange(matrices.shape[2], dtype=np.int32)
     shapes = np.column_stack([(used.any(axis=axis) * (columns + 1)).max(axis=1) for axis in (2, 1)])
     return matrices[used], np.broadcast_to(LANES * columns, used.shape)[used], np.count_nonzero(used, axis=2), shapes
 
@@ -160,6 +168,7 @@ def _coefficients(nodes: int, order: int) -> Floats:
 def _difference_rule(order: int) -> tuple[Floats, Floats]:
     """Nodes u, and the map from f(u) to the coefficients of T_a(x)·T_b(y) in f((x − y)/2), for every b ≤ a."""
     count = order + order // 2 + 2
-    nodes, rule = chebyshev.chebpts1(count), _coefficients(count, order)
+    nodes = chebyshev.chebpts1(count)
+    rule = _coefficients(count, order)
     cardinal = chebyshev.chebvander((nodes[:, None] - nodes) / 2, count - 1) @ _coefficients(count, count)
     return nodes, np.einsum("ax,by,xyk->abk", rule, rule, cardinal, optimize=True)[np.tril_indices(order)].T

@@ -41,7 +41,8 @@ class Links:
 
 def upward(sources: Sources) -> list[Links]:
     """From children to parents, deepest first."""
-    links, last = [], sources.children.shape[1] - 1
+    links = []
+    last = sources.children.shape[1] - 1
     for start, stop in zip(sources.levels, sources.levels[1:-1]):
         parent, corner = np.nonzero(sources.children[start:stop])
         links.append(Links.of(start + parent, sources.children[start + parent, corner], UP, last - corner))
@@ -57,7 +58,8 @@ def downward(targets: Targets, wanted: Flags, brood: int) -> list[Links]:
 def across(sources: Sources, targets: Targets, wanted: Flags, uncles: Flags, dimensions: int) -> Links:
     """To each wanted target, from those children of the `uncles` around its parent that do not touch it."""
     boxes = 1 + np.flatnonzero(wanted[1:])
-    corner, (offset, symmetry) = (boxes - 1) % (1 << dimensions), _far_steps(dimensions)
+    corner = (boxes - 1) % (1 << dimensions)
+    (offset, symmetry) = _far_steps(dimensions)
     near = targets.near[targets.parent[boxes]]
     givers = sources.children[near * uncles[near]].reshape(len(boxes), offset.shape[1])
     row, column = np.nonzero((givers > 0) & (offset >= 0)[corner])
@@ -88,18 +90,23 @@ def transfer(
     """Links that share a matrix go through it together, one in each lane."""
     at = ends[start]
     while at < ends[stop]:
-        number, count = links[at, 2], 1
+        number = links[at, 2]
+        count = 1
         while count < LANES and at + count < ends[stop] and links[at + count, 2] == number:
             count += 1
         for lane in range(count):
-            own, place, sign = given[links[at + lane, 1]], places[links[at + lane, 3]], signs[links[at + lane, 3]]
+            own = given[links[at + lane, 1]]
+            place = places[links[at + lane, 3]]
+            sign = signs[links[at + lane, 3]]
             for k in range(shapes[number, 1]):
                 inward[np.uint64(k * LANES + lane)] = sign[k] * own[np.uint64(place[k])]
         for k in range(shapes[number, 0]):
             first = rows[number, k]
             combine(rows[number, k + 1] - first, factors[first:], starts[first:], inward, outward[k * LANES :])
         for lane in range(count):
-            own, place, sign = received[links[at + lane, 0]], places[links[at + lane, 3]], signs[links[at + lane, 3]]
+            own = received[links[at + lane, 0]]
+            place = places[links[at + lane, 3]]
+            sign = signs[links[at + lane, 3]]
             for k in range(shapes[number, 0]):
                 own[np.uint64(place[k])] += sign[k] * outward[np.uint64(k * LANES + lane)]
         at += count
@@ -110,9 +117,11 @@ def _transfer(
     start: int, stop: int, links: Integers, ends: Integers, factors: Floats, starts: Integers, rows: Integers,
     shapes: Integers, places: Integers, signs: Floats, given: Floats, received: Floats,
 ) -> None:  # fmt: skip
-    links, terms = links[ends[start] : ends[stop]].astype(np.int64), given.shape[1]
+    links = links[ends[start] : ends[stop]].astype(np.int64)
+    terms = given.shape[1]
     for number in np.unique(links[shapes[links[:, 2], 0] > 0, 2]):
-        (height, width), own = shapes[number], links[links[:, 2] == number]
+        (height, width) = shapes[number]
+        own = links[links[:, 2] == number]
         entries = slice(rows[number, 0], rows[number, height])
         parts = factors[entries], starts[entries] // LANES, rows[number, : height + 1] - entries.start
         matrix = sparse.csr_matrix(parts, (height, width)).toarray()

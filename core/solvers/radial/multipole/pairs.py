@@ -29,9 +29,11 @@ class NearPairs:
     """Each piece lists runs of the curve: its own points, then those that they pair with."""
 
     def __init__(self, sources: Sources, targets: Targets, points: Floats, table: Floats) -> None:
-        self._points, self._table = points, table
+        self._points = points
+        self._table = table
         leaves = targets.held_leaves(sources)
-        own, near = targets.own[leaves], targets.near[leaves]
+        own = targets.own[leaves]
+        near = targets.near[leaves]
         is_leaf = np.zeros(len(sources.span), bool)
         is_leaf[own] = True
         partners = near * (targets.splits(sources)[near] | (is_leaf[near] & (near > own[:, None])))
@@ -43,19 +45,24 @@ class NearPairs:
         in_leaf = np.column_stack([start, stop, stop, last[leaf]]).reshape(-1, 2, 2)
         self._runs = np.concatenate([in_leaf, sources.span[partners[leaf]]], axis=1)
         sizes = np.diff(self._runs)[..., 0].sum(axis=1)
-        self._ends, self._longest = ends_of(sizes), int(sizes.max())
+        self._ends = ends_of(sizes)
+        self._longest = int(sizes.max())
         # Each point pairs with itself and those after it.
         pairs = (stop - start) * (2 * sizes - (stop - start) + 1) // 2
-        self._first_pairs, size = ends_of(pairs), 8.0 * pairs.sum()
+        self._first_pairs = ends_of(pairs)
+        size = 8.0 * pairs.sum()
         is_cheap = is_computed(table) and sum_pairs.is_compiled
         is_kept = not is_cheap and size <= _MOST_BYTES_KEPT and memory.fits(4 * size)
-        self._kept, self._are_known = np.empty(pairs.sum() if is_kept else 0), False
+        self._kept = np.empty(pairs.sum() if is_kept else 0)
+        self._are_known = False
 
     def sums(self, weights: Floats, progress: Progress) -> Floats:
         # Pieces overlap, so each writes to a stretch of its own.
-        shares, sums = np.empty(self._ends[-1]), np.zeros(len(weights))
+        shares = np.empty(self._ends[-1])
+        sums = np.zeros(len(weights))
         given = (self._runs, self._ends, self._longest, self._points, weights, self._table)
-        kept, work = (self._kept, self._first_pairs, self._are_known), float(self._first_pairs[-1])
+        kept = (self._kept, self._first_pairs, self._are_known)
+        work = float(self._first_pairs[-1])
         in_ranges(sum_pairs, len(self._runs), *given, *kept, shares, work=work, progress=progress)
         self._are_known = len(self._kept) > 0
         collect_shares(self._runs, shares, sums)
@@ -88,14 +95,17 @@ def sum_pairs(
     """
     top = highest_s(table)
     for piece in range(start, stop):
-        size, share, at = 0, shares[ends[piece] :], first_pairs[piece]
+        size = 0
+        share = shares[ends[piece] :]
+        at = first_pairs[piece]
         for k in range(runs.shape[1]):
             size = gather(runs[piece, k], points, weights, centres, size)
         fill(share, 0.0, size)
         for i in range(runs[piece, 0, 1] - runs[piece, 0, 0]):
             for first in range(i, size, RUN):
                 count = min(RUN, size - first)
-                values, at = kept[at:] if len(kept) else passing, at + count
+                values = kept[at:] if len(kept) else passing
+                at = at + count
                 if not are_known:
                     separations(centres[0, i], centres[1, i], centres[2, i], centres, first, top, s[:count])
                     values_of(table, s, count, values)
@@ -112,11 +122,13 @@ def _sum_pairs(
 ) -> None:  # fmt: skip
     """The kernels of some pieces are a sparse matrix, with a row for each of their own points."""
     for batch in batches_of(first_pairs, start, stop, (4 if are_known else 1) * PAIRS_AT_ONCE):
-        members, pairs = _points_of(runs[batch]), slice(first_pairs[batch.start], first_pairs[batch.stop])
+        members = _points_of(runs[batch])
+        pairs = slice(first_pairs[batch.start], first_pairs[batch.stop])
         own_counts = runs[batch, 0, 1] - runs[batch, 0, 0]
         own = joined_ranges(ends[batch] - ends[batch.start], own_counts)
         lengths = np.repeat(ends[1:][batch] - ends[batch.start], own_counts) - own
-        columns, rows = joined_ranges(own, lengths), ends_of(lengths)
+        columns = joined_ranges(own, lengths)
+        rows = ends_of(lengths)
         if are_known:
             values = kept[pairs]
         else:

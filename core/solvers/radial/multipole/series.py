@@ -17,7 +17,8 @@ from ..table import highest_s
 from .pairs import gather
 
 # How many points a compiled loop takes at a time, and how many NumPy does.
-_AT_ONCE, _AT_ONCE_IN_NUMPY = 64, 4000
+_AT_ONCE = 64
+_AT_ONCE_IN_NUMPY = 4000
 _TABLES = "f8[:, :, :, ::1]"
 
 
@@ -35,7 +36,8 @@ def _chebyshev(points: Floats, first: int, count: int, place: Floats, terms: Int
         for i in range(count):
             x[i] = (points[first + i, axis] - place[axis]) / place[3]
         for times in range(len(t)):
-            own, lower = t[times, axis], t[max(times - 1, 0), axis]
+            own = t[times, axis]
+            lower = t[max(times - 1, 0), axis]
             if times == 1:
                 fill(own[1], 1 / place[3], count)
             for k in range(2, t.shape[2]):
@@ -67,8 +69,13 @@ def _expand(
     expansion: Floats, numbers: Integers, t: Floats, orders: Integers, count: int, starts: Integers, rows: Floats
 ) -> None:
     """One derivative of an expansion at the points of `t`, into `rows[0]`. The sums along y come first."""
-    x, y, z = t[orders[0], 0], t[orders[1], 1].reshape(-1), t[orders[2], 2]
-    total, along_y, factors, order = rows[0], rows[1], rows[2], len(numbers)
+    x = t[orders[0], 0]
+    y = t[orders[1], 1].reshape(-1)
+    z = t[orders[2], 2]
+    total = rows[0]
+    along_y = rows[1]
+    factors = rows[2]
+    order = len(numbers)
     fill(total, 0.0, _AT_ONCE)
     for c in range(numbers.shape[2] - 1, orders[2] - 1, -1):
         for a in range(order - c - 1, orders[0] - 1, -1):
@@ -109,7 +116,9 @@ def take_moments(
     start: int, stop: int, leaves: Integers, places: Floats, spans: Integers, points: Floats, weights: Floats,
     terms: Integers, moments: Floats, t: Floats, own: Floats,
 ) -> None:  # fmt: skip
-    x, y, z = t[0, 0], t[0, 1], t[0, 2]
+    x = t[0, 0]
+    y = t[0, 1]
+    z = t[0, 2]
     for box in leaves[start:stop]:
         for first in range(spans[box, 0], spans[box, 1], _AT_ONCE):
             count = min(_AT_ONCE, spans[box, 1] - first)
@@ -128,7 +137,8 @@ def _take_moments(
     counts = spans[leaves, 1] - spans[leaves, 0]
     for batch in batches_of(ends_of(counts), start, stop, _AT_ONCE_IN_NUMPY):
         boxes = leaves[batch]
-        own, box = joined_ranges(spans[boxes, 0], counts[batch]), np.repeat(np.arange(len(boxes)), counts[batch])
+        own = joined_ranges(spans[boxes, 0], counts[batch])
+        box = np.repeat(np.arange(len(boxes)), counts[batch])
         (x,), (y,), (z,) = _chebyshev_in_numpy(points.take(own, axis=0), places.take(boxes[box], axis=0), terms, 0)
         sums = _by_box(y, box, len(boxes)).T @ (x[:, None] * (weights[own] * z)).reshape(-1, len(own)).T
         moments[boxes] += sums.reshape(len(boxes), len(y), len(x), len(z))[:, terms[:, 1], terms[:, 0], terms[:, 2]]
@@ -159,8 +169,11 @@ def _find_leaves(
 
 
 def _sum_scratch(*given: Any) -> tuple[np.ndarray, ...]:
-    most_near, terms, jets = given[5], given[-4], given[-1]
-    tables, starts = _tables(2 * (jets.shape[1] > 1), terms), _AT_ONCE * np.arange(terms.max() + 1, dtype=np.int32)
+    most_near = given[5]
+    terms = given[-4]
+    jets = given[-1]
+    tables = _tables(2 * (jets.shape[1] > 1), terms)
+    starts = _AT_ONCE * np.arange(terms.max() + 1, dtype=np.int32)
     return np.empty((4, most_near)), np.empty((5, RUN)), np.empty((3, _AT_ONCE)), tables, starts
 
 
@@ -176,10 +189,13 @@ def sum_at(
 ) -> None:  # fmt: skip
     """Add the near sums and the expansions to `jets`. It is quickest if targets in one leaf are together."""
     top = highest_s(table)
-    first, box, sources = start, -1, 0
+    first = start
+    box = -1
+    sources = 0
     while first < stop:
         if leaves[first] != box:
-            box, sources = leaves[first], 0
+            box = leaves[first]
+            sources = 0
             for source in near[box]:
                 sources = gather(spans[source], points, weights, centres, sources)
         count = 1
@@ -203,7 +219,8 @@ def _sum_at(
 ) -> None:  # fmt: skip
     for batch in slices_of(start, stop, _AT_ONCE_IN_NUMPY):
         is_first = np.diff(leaves[batch], prepend=-1) != 0
-        boxes, box = leaves[batch][is_first], np.cumsum(is_first) - 1
+        boxes = leaves[batch][is_first]
+        box = np.cumsum(is_first) - 1
         x, y, z = _chebyshev_in_numpy(
             targets[batch], places.take(leaves[batch], axis=0), terms, 2 * (jets.shape[1] > 1)
         )
@@ -216,7 +233,8 @@ def _sum_at(
 
         runs = spans[near[boxes]]
         counts = runs[..., 1] - runs[..., 0]
-        sources, ends = joined_ranges(runs[..., 0].ravel(), counts.ravel()), ends_of(counts.sum(axis=1))
+        sources = joined_ranges(runs[..., 0].ravel(), counts.ravel())
+        ends = ends_of(counts.sum(axis=1))
         centres = np.vstack([points.take(sources, axis=0).T, weights[sources]])
         firsts = np.append(batch.start + np.flatnonzero(is_first), batch.stop)
         for k in np.flatnonzero(np.diff(ends)):

@@ -71,9 +71,11 @@ class Segments:
         progress: Progress,
     ) -> None:
         own, around = segment_sizes.sizes(curve.dimensions)
-        points, (owner, first_child, coarseness, boxes) = curve.points, division.divide(curve, own, anchors)
+        points = curve.points
+        (owner, first_child, coarseness, boxes) = division.divide(curve, own, anchors)
         progress.check()
-        count, boxes = len(boxes), np.column_stack([boxes, 2.0 ** (-2 * _FAVOUR * coarseness / curve.dimensions)])
+        count = len(boxes)
+        boxes = np.column_stack([boxes, 2.0 ** (-2 * _FAVOUR * coarseness / curve.dimensions)])
         rank = np.argsort(np.argsort(-coarseness, kind="stable"))
         members = np.argsort(owner, kind="stable")
         starts = np.searchsorted(owner[members], np.arange(count + 1))

@@ -12,7 +12,8 @@ from ....runtime.threads import in_ranges
 from ..loops import INDEXES, MATRIX
 from ..morton import Curve
 
-_ANCHOR, _FREE = -1, -2
+_ANCHOR = -1
+_FREE = -2
 _KEY_BITS = 64
 # A segment's row in `runs`: where on the curve it starts, is halved and stops, and its coarseness.
 _START, _MIDDLE, _STOP, _BITS = range(4)
@@ -37,11 +38,14 @@ def divide(curve: Curve, most: int, anchors: Integers) -> Division:
     differing = np.append(0, np.frexp((curve.keys[1:] ^ curve.keys[:-1]).astype(float))[1]).astype(np.int8)
     owner = np.full(len(differing), _FREE, np.int64)
     owner[anchors] = _ANCHOR
-    levels, runs, made = [], np.array([[0, 0, len(owner), _KEY_BITS - 1]], np.int64), 0
+    levels = []
+    runs = np.array([[0, 0, len(owner), _KEY_BITS - 1]], np.int64)
+    made = 0
     while len(runs):
         in_ranges(take_points, len(runs), runs, made, most, curve.points, differing, owner, work=len(owner) / 2)
         levels.append(runs)
-        made, split = made + len(runs), runs[runs[:, _MIDDLE] > 0]
+        made = made + len(runs)
+        split = runs[runs[:, _MIDDLE] > 0]
         runs = np.repeat(split, 2, axis=0)
         runs[::2, _STOP] = runs[1::2, _START] = split[:, _MIDDLE]
     runs = np.concatenate(levels)
@@ -52,12 +56,14 @@ def divide(curve: Curve, most: int, anchors: Integers) -> Division:
 
 def _boxes(points: Floats, start: Integers, first_child: Integers, counts: list[int]) -> Floats:
     """`counts` are the numbers of segments on each level."""
-    boxes, leaves = np.empty((len(start), 6)), np.flatnonzero(first_child == 0)
+    boxes = np.empty((len(start), 6))
+    leaves = np.flatnonzero(first_child == 0)
     leaves = leaves[np.argsort(start[leaves])]
     boxes[leaves] = np.hstack([extreme.reduceat(points, start[leaves]) for extreme in (np.minimum, np.maximum)])
     for level in np.split(np.arange(len(start)), np.cumsum(counts))[::-1]:
         parents = level[first_child[level] > 0]
-        one, other = boxes[first_child[parents]], boxes[first_child[parents] + 1]
+        one = boxes[first_child[parents]]
+        other = boxes[first_child[parents] + 1]
         boxes[parents] = np.hstack([np.minimum(one, other)[:, :3], np.maximum(one, other)[:, 3:]])
     return boxes
 
@@ -69,7 +75,8 @@ def _coarseness(differing: Integers, start: int, stop: int, most: int, tally: In
         tally[bits] = 0
     for i in range(start + 1, stop):
         tally[differing[i]] += 1
-    bits, cells = len(tally) - 1, 1
+    bits = len(tally) - 1
+    cells = 1
     while bits > 0 and cells + tally[bits] <= most:
         cells += tally[bits]
         bits -= 1
@@ -79,17 +86,26 @@ def _coarseness(differing: Integers, start: int, stop: int, most: int, tally: In
 @helper()
 def _take_middle(points: Floats, start: int, stop: int, owner: Integers, segment: int) -> None:
     """Give a segment the point nearest the middle of a cell, unless one in that cell is already taken."""
-    x0, y0, z0 = points[start, 0], points[start, 1], points[start, 2]
+    x0 = points[start, 0]
+    y0 = points[start, 1]
+    z0 = points[start, 2]
     x = y = z = 0.0
     for i in range(start, stop):
         if owner[i] != _FREE:
             return
-        x, y, z = x + (points[i, 0] - x0), y + (points[i, 1] - y0), z + (points[i, 2] - z0)
-    best, least, x, y, z = start, np.inf, x / (stop - start), y / (stop - start), z / (stop - start)
+        x = x + (points[i, 0] - x0)
+        y = y + (points[i, 1] - y0)
+        z = z + (points[i, 2] - z0)
+    best = start
+    least = np.inf
+    x = x / (stop - start)
+    y = y / (stop - start)
+    z = z / (stop - start)
     for i in range(start, stop):
         distance = (points[i, 0] - x0 - x) ** 2 + (points[i, 1] - y0 - y) ** 2 + (points[i, 2] - z0 - z) ** 2
         if distance < least:
-            best, least = i, distance
+            best = i
+            least = distance
     owner[best] = segment
 
 
@@ -106,8 +122,11 @@ def take_points(
     One of at most `most` points takes all that are left, and its middle is 0.
     """
     for k in range(start, stop):
-        first, last = runs[k, _START], runs[k, _STOP]
-        is_split, middle, cell = last - first > most, (first + last) // 2, first
+        first = runs[k, _START]
+        last = runs[k, _STOP]
+        is_split = last - first > most
+        middle = (first + last) // 2
+        cell = first
         bits = min(runs[k, _BITS], _coarseness(differing, first, last, min(most, (last - first) * 3 // 4), tally))
         for i in range(first + 1, last + 1):
             if i == last or differing[i] > bits or not is_split:
@@ -123,9 +142,12 @@ def _take_points(
     start: int, stop: int, runs: Integers, made: int, most: int, points: Floats, differing: Integers, owner: Integers
 ) -> None:
     first, middle, last, bits = runs[start:stop].T
-    sizes, is_split = last - first, last - first > most
-    members, firsts = joined_ranges(first, sizes), ends_of(sizes)[:-1]
-    run, steps = np.repeat(np.arange(len(sizes), dtype=np.int64), sizes), differing[members]
+    sizes = last - first
+    is_split = last - first > most
+    members = joined_ranges(first, sizes)
+    firsts = ends_of(sizes)[:-1]
+    run = np.repeat(np.arange(len(sizes), dtype=np.int64), sizes)
+    steps = differing[members]
     steps[firsts] = 0
     tally = np.bincount(_KEY_BITS * run + steps, minlength=_KEY_BITS * len(sizes)).reshape(-1, _KEY_BITS)
     cells = 1 + np.cumsum(tally[:, :0:-1], axis=1)
@@ -135,19 +157,23 @@ def _take_points(
     starts_cell[firsts] = True
     cell_firsts = np.flatnonzero(starts_cell)
     is_free = np.maximum.reduceat(owner[members], cell_firsts) == _FREE
-    free_firsts, counts = cell_firsts[is_free], np.diff(cell_firsts, append=len(members))[is_free]
+    free_firsts = cell_firsts[is_free]
+    counts = np.diff(cell_firsts, append=len(members))[is_free]
     if len(counts):
         owner[_middles(points, members[free_firsts], counts)] = made + start + run[free_firsts]
 
-    widest, halfway = np.maximum.reduceat(steps, firsts), (first + last) // 2
+    widest = np.maximum.reduceat(steps, firsts)
+    halfway = (first + last) // 2
     at_widest = members[_first_in_each(steps == widest[run], firsts)]
     middle[:] = is_split * np.where(differing[halfway] == widest, halfway, at_widest)
 
 
 def _middles(points: Floats, starts: Integers, counts: Integers) -> Integers:
     """The point nearest the middle of each of these runs."""
-    members, firsts = joined_ranges(starts, counts), ends_of(counts)[:-1]
-    cell, distance = np.repeat(np.arange(len(counts)), counts), np.zeros(len(members))
+    members = joined_ranges(starts, counts)
+    firsts = ends_of(counts)[:-1]
+    cell = np.repeat(np.arange(len(counts)), counts)
+    distance = np.zeros(len(members))
     for axis in points.take(members, axis=0).T:
         offsets = axis - axis[firsts][cell]
         distance += (offsets - (np.add.reduceat(offsets, firsts) / counts)[cell]) ** 2

@@ -10,7 +10,8 @@ from ..loops import INDEXES, MATRIX
 from ..small import MOST_POINTS
 
 # A segment's row in `boxes`: its lowest and highest x, y and z, and a factor on squared distances to its points.
-HIGH, SCALE = 3, 6
+HIGH = 3
+SCALE = 6
 POINTS = "i4[:, ::1]"
 _NEIGHBOURS_AT_ONCE = 16_000
 
@@ -38,8 +39,12 @@ def choose_points(
     for segment in range(start, stop):
         if starts[segment] == starts[segment + 1]:
             continue
-        box, own = boxes[segment], chosen[segment]
-        found, waiting, worst, pending[0] = 0, 1, np.inf, 0
+        box = boxes[segment]
+        own = chosen[segment]
+        found = 0
+        waiting = 1
+        worst = np.inf
+        pending[0] = 0
         while waiting:
             waiting -= 1
             node = pending[waiting]
@@ -73,14 +78,16 @@ def _choose_points(
     places: Floats, around: int, anchors: Integers, chosen: Integers, sizes: Integers,
 ) -> None:  # fmt: skip
     """A segment's own ancestors show how far it need look. Points that are equally near may come in another order."""
-    taken, parent = np.diff(starts), np.append(0, np.repeat(np.flatnonzero(first_child), 2))
+    taken = np.diff(starts)
+    parent = np.append(0, np.repeat(np.flatnonzero(first_child), 2))
 
     def nearest(
         segments: Integers, pairs: list[tuple[Integers, Integers]], reach: Floats
     ) -> tuple[Integers, Integers, Floats]:
         """From pairs of a row of `segments` and a node: the rows, the nodes' nearest points, and their distances."""
         row, node = map(np.concatenate, zip(*pairs))
-        row, point = np.repeat(row, taken[node]), joined_ranges(starts[node], taken[node])
+        row = np.repeat(row, taken[node])
+        point = joined_ranges(starts[node], taken[node])
         place = places.take(point, axis=0)
         distance = _gaps(boxes.take(segments[row], axis=0), place, place) * np.repeat(boxes[node, SCALE], taken[node])
         order = np.flatnonzero(distance <= reach[row])
@@ -91,27 +98,37 @@ def _choose_points(
 
     for batch in slices_of(start, stop, _NEIGHBOURS_AT_ONCE // around):
         segments = batch.start + np.flatnonzero(taken[batch])
-        rows, reach = np.arange(len(segments)), np.full(len(segments), np.inf)
-        row, node, seen, pairs = rows, segments, np.zeros(len(segments), np.int64), [(rows[:0], segments[:0])]
+        rows = np.arange(len(segments))
+        reach = np.full(len(segments), np.inf)
+        row = rows
+        node = segments
+        seen = np.zeros(len(segments), np.int64)
+        pairs = [(rows[:0], segments[:0])]
         while (going := (node > 0) & (seen[row] < 2 * around)).any():
-            row, node = row[going], parent[node[going]]
+            row = row[going]
+            node = parent[node[going]]
             seen[row] += taken[node]
             pairs.append((row, node))
         row, _, distance = nearest(segments, pairs, reach)
         is_last = joined_ranges(0, np.bincount(row)) == around - 1
         reach[row[is_last]] = distance[is_last]
 
-        row, node, pairs = rows, 0 * segments, pairs[:1]
+        row = rows
+        node = 0 * segments
+        pairs = pairs[:1]
         while len(row):
-            own, other = boxes.take(segments[row], axis=0), boxes.take(node, axis=0)
+            own = boxes.take(segments[row], axis=0)
+            other = boxes.take(node, axis=0)
             gap = _gaps(own, other[:, :HIGH], other[:, HIGH:SCALE]) * other[:, SCALE]
             is_near = (rank[node] < rank[segments[row]]) & (gap <= reach[row])
             pairs.append((row[is_near], node[is_near]))
             is_near &= first_child[node] > 0
-            row, node = np.repeat(row[is_near], 2), (first_child[node[is_near], None] + np.arange(2)).ravel()
+            row = np.repeat(row[is_near], 2)
+            node = (first_child[node[is_near], None] + np.arange(2)).ravel()
         row, point, _ = nearest(segments, pairs, reach)
 
-        found, own_counts = np.bincount(row, minlength=len(segments)), taken[segments]
+        found = np.bincount(row, minlength=len(segments))
+        own_counts = taken[segments]
         chosen[segments[row], joined_ranges(0, found)] = members[point]
         chosen[segments[:, None], found[:, None] + np.arange(len(anchors))] = anchors
         own_points = members[joined_ranges(starts[segments], own_counts)]

@@ -35,7 +35,8 @@ def _local_monomials(
             favour[i] = max(favour[i], abs(coordinates[own[i], axis] - coordinates[own[-1], axis]))
         radius = max(radius, favour[i]) if i >= earlier or i == 0 else radius
     for i in range(len(own)):
-        shrink, favour[i] = radius / (radius + favour[i]), 1.0
+        shrink = radius / (radius + favour[i])
+        favour[i] = 1.0
         for _ in range(powers[-1, 0] + 1 if powers.shape[1] else 1):
             favour[i] *= shrink
         for term in range(len(powers)):
@@ -46,7 +47,9 @@ def _local_monomials(
 
 
 def _solving_scratch(chosen: Integers, *given: Any) -> tuple[np.ndarray, ...]:
-    most, terms, rank = whole_lanes(chosen.shape[1]), len(given[5]), given[6]
+    most = whole_lanes(chosen.shape[1])
+    terms = len(given[5])
+    rank = given[6]
     rows = np.zeros((5, most)), np.zeros((terms, most)), np.zeros((rank, most))
     return np.zeros(most * most), np.empty(LANES * most), *rows, np.empty(rank, np.int64), np.empty(most, np.int32)
 
@@ -62,12 +65,17 @@ def solve_segments(
     inverse: Floats, centres: Floats, lagrange: Floats, half: Floats, anchors: Integers, starts: Integers,
 ) -> None:  # fmt: skip
     """A row of `sizes` is the size of a system, the number of its own points, and where their ζ start in `weights`."""
-    s, favour, top = centres[3], centres[4], highest_s(table)
+    s = centres[3]
+    favour = centres[4]
+    top = highest_s(table)
     for segment in range(start, stop):
-        count, taken, at = sizes[segment, 0], sizes[segment, 1], sizes[segment, 2]
+        count = sizes[segment, 0]
+        taken = sizes[segment, 1]
+        at = sizes[segment, 2]
         if not taken:
             continue
-        own, u = chosen[segment, :count], store[: count * whole_lanes(count)].reshape(count, whole_lanes(count))
+        own = chosen[segment, :count]
+        u = store[: count * whole_lanes(count)].reshape(count, whole_lanes(count))
         for i in range(count):
             centres[0, i], centres[1, i], centres[2, i] = points[own[i], 0], points[own[i], 1], points[own[i], 2]
         _local_monomials(own, count - taken, coordinates, powers, lagrange, favour)
@@ -83,7 +91,8 @@ def solve_segments(
             if not failed[segment]:
                 break
         for k in range(taken):
-            zeta, last = weights[at + k * count : at + (k + 1) * count], count - taken + k
+            zeta = weights[at + k * count : at + (k + 1) * count]
+            last = count - taken + k
             if k % LANES == 0:
                 invert_columns(u, last, min(last + LANES, count), starts, inverse)
             for i in range(count):
@@ -99,13 +108,16 @@ def _solve_segments(
 ) -> None:  # fmt: skip
     for batch in slices_of(start, stop, _SEGMENTS_AT_ONCE):
         segments = batch.start + np.flatnonzero(sizes[batch, 1])
-        counts, taken = sizes[segments, :1], sizes[segments, 1:2]
+        counts = sizes[segments, :1]
+        taken = sizes[segments, 1:2]
         # Shorter systems repeat their last point.
         members = chosen[segments[:, None], np.minimum(np.arange(chosen.shape[1]), counts - 1)]
         polynomials = _lagrange_in_numpy(coordinates[members], counts - taken, powers, rank)
         for segment, own, lagrange, anchors in zip(segments, members, *polynomials):
             count, own_count, at = sizes[segment].tolist()
-            own, lagrange, failed[segment] = own[:count], lagrange[:, :count], 1
+            own = own[:count]
+            lagrange = lagrange[:, :count]
+            failed[segment] = 1
             values = values_at(table, np.append(0, pdist(points.take(own, axis=0), "sqeuclidean")))
             for damping in _DAMPINGS:
                 matrix = squareform(values[1:])
@@ -116,14 +128,17 @@ def _solve_segments(
                     zeta = _last_cardinal_splines(matrix, lagrange, anchors, own_count)
                 except linalg.LinAlgError:
                     continue
-                weights[at : at + zeta.size], failed[segment] = zeta.ravel(), 0
+                weights[at : at + zeta.size] = zeta.ravel()
+                failed[segment] = 0
                 break
 
 
 def _lagrange_in_numpy(places: Floats, earlier: Integers, powers: Integers, rank: int) -> tuple[Floats, Integers]:
     """What `_local_monomials` and `choose_anchors` give, for many segments."""
-    offsets, systems = places - places[:, -1:], np.arange(len(places))
-    distance, is_earlier = np.abs(offsets).max(axis=2, initial=0), np.arange(places.shape[1]) < earlier
+    offsets = places - places[:, -1:]
+    systems = np.arange(len(places))
+    distance = np.abs(offsets).max(axis=2, initial=0)
+    is_earlier = np.arange(places.shape[1]) < earlier
     radius = np.maximum((distance * ~is_earlier).max(axis=1, keepdims=True), np.maximum(distance[:, :1], 1e-300))
     favour = is_earlier * (radius / (radius + distance)) ** (powers[-1, 0] + 1 if powers.shape[1] else 1)
     design = np.stack([np.repeat(offsets / radius[..., None], row, axis=2).prod(axis=2) for row in powers], axis=1)
@@ -167,11 +182,14 @@ def apply_segments(
     result: Floats,
     scratch: Floats,
 ) -> None:
-    given, made = scratch[0], scratch[1]
+    given = scratch[0]
+    made = scratch[1]
     for segment in range(start, stop):
-        count, own = sizes[segment, 0], chosen[segment]
+        count = sizes[segment, 0]
+        own = chosen[segment]
         for i in range(count):
-            given[i], made[i] = residual[own[i]], 0.0
+            given[i] = residual[own[i]]
+            made[i] = 0.0
         for k in range(sizes[segment, 1]):
             zeta = weights[sizes[segment, 2] + k * count :]
             subtract(made, -dot(zeta, given, count), zeta, count)
@@ -185,7 +203,8 @@ def _apply_segments(
 ) -> None:
     ends = np.append(sizes[:, 2], len(weights))
     for batch in batches_of(ends, start, stop, 8 * PAIRS_AT_ONCE):
-        counts, taken = sizes[batch, 0], sizes[batch, 1]
+        counts = sizes[batch, 0]
+        taken = sizes[batch, 1]
         lengths = np.repeat(counts, taken)
         columns = np.repeat(chosen[batch], taken, axis=0)[np.arange(chosen.shape[1]) < lengths[:, None]]
         parts = weights[ends[batch.start] : ends[batch.stop]], columns, ends_of(lengths).astype(np.int32)
