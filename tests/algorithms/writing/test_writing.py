@@ -51,6 +51,14 @@ def test_slope_aspect_and_curvatures_are_those_of_a_dome(run, random):
         np.testing.assert_allclose(outcome.raster(name).z, 0.01, rtol=0.03)
 
 
+@pytest.mark.parametrize(("azimuth", "rise"), [(0, 2), (90, 1), (210, -0.5 - 3**0.5)])
+def test_the_z_factor_scales_the_slope_of_a_plane_but_not_its_derivative(run, ramp, azimuth, rise):
+    """Towards an azimuth a, the plane z = x + 2y rises by sin a + 2 cos a. Its steepest rise is √5."""
+    outcome = run("greenspline", ramp, Z_FACTOR=0.3048, DERIVATIVE_AZIMUTH=azimuth, DERIVATIVE=True, SLOPE=True, **BOX)
+    np.testing.assert_allclose(outcome.raster("DERIVATIVE").z, rise, rtol=1e-6)
+    np.testing.assert_allclose(outcome.raster("SLOPE").z, np.degrees(np.arctan(0.3048 * 5**0.5)), rtol=1e-6)
+
+
 def test_slopes_in_degrees_equal_those_of_the_projected_run(run, random):
     east, north = random.uniform(-5000, 5000, (2, 4000))
     lon, lat = reprojected(5e5 + east, 6.65e6 + north, UTM, "EPSG:4326")
