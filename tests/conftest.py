@@ -1,3 +1,4 @@
+import gc
 import importlib.util
 import sys
 from unittest.mock import MagicMock
@@ -51,6 +52,9 @@ def provider(qgis_app, qgis_processing):
     plugin.initGui()
     yield qgis_app.processingRegistry().providerById("drumhead")
     plugin.unload()
+    # QGIS exits next, and deletes every GDAL dataset that is still open. One that a reference cycle has kept, such as
+    # that of a caught exception and its frames, would be deleted a second time when Python collects it.
+    gc.collect()
 
 
 @pytest.fixture
