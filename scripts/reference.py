@@ -4,55 +4,71 @@ from __future__ import annotations
 
 import inspect
 import re
+from collections import defaultdict
+from collections.abc import Collection
+from functools import cached_property
+from types import ModuleType
 from typing import Any
 
 from checkout import ROOT, import_as_drumhead
 
 FOLDER = ROOT / "docs" / "reference"
 _HEADER = "| Parameter | Default | Meaning |\n|---|---|---|"
-_WITH_METHODS = ("Result", "Surface", "Grid")
+_WITH_METHODS = ("Result", "Surface", "Grid", "Step")
+_PROPERTIES = (property, cached_property)
 _PLAIN = (str, int, float, type(None))
 
 
 def tools_page() -> str:
+    """The text of tools.md. A parameter that several tools share is described under the first."""
     from drumhead.algorithms.provider import TOOLS
     from drumhead.algorithms.tools.gridding import GriddingTool
+    from drumhead.algorithms.tools.tension import Tension
 
-    tools = [tool() for tool in TOOLS]
-    rows = {tool.ID: [_row(parameter) for parameter in tool.parameters()] for tool in tools}
-    gridding = [tool for tool in tools if isinstance(tool, GriddingTool)]
-    plain = next(tool for tool in gridding if tool.ID == "tension")
-    own = {_row(parameter) for parameter in (*plain.method_parameters(), *plain.method_outputs())}
-    shared = [row for row in rows[plain.ID] if row not in own]
+    plain = Tension()
+    own = {parameter.name() for parameter in (*plain.method_parameters(), *plain.method_outputs())}
+    shared = {parameter.name(): _row(parameter) for parameter in plain.parameters() if parameter.name() not in own}
     lines = [
         "# Tool reference",
         "`make reference` writes this page from the tools. A parameter in *italics* is under Advanced in the dialog.",
         "## Every gridding tool",
-        "\n".join([_HEADER, *shared]),
+        "\n".join([_HEADER, *shared.values()]),
         _returns(GriddingTool.NUMBERS),
     ]
-    first_in = dict.fromkeys(shared, "every gridding tool")
-    for tool in tools:
-        common, numbers = (shared, GriddingTool.NUMBERS) if tool in gridding else ([], {})
-        names = {row.split("`")[1] for row in rows[tool.ID]}
-        lacking = ", ".join(f"`{name}`" for row in common if (name := row.split("`")[1]) not in names)
-        new = []
-        borrowed = {}
-        for row in (row for row in rows[tool.ID] if row not in common):
-            if row in first_in:
-                borrowed.setdefault(first_in[row], []).append(f"`{row.split('`')[1]}`")
-            else:
-                new.append(row)
-                first_in[row] = f"`{tool.ID}`"
-        lines += [
-            f"## {tool.TITLE}: `drumhead:{tool.ID}`",
-            *(re.sub("</?i>", "*", paragraph) for paragraph in tool.HELP),
-            "\n".join([_HEADER, *new]),
-            *(f"It also takes {', '.join(same)}, as in {where}." for where, same in borrowed.items()),
-            f"It does not take {lacking}." * bool(lacking),
-            _returns({name: label for name, label in (tool.NUMBERS | tool.TEXTS).items() if name not in numbers}),
-        ]
+    first_in = dict.fromkeys(shared.values(), "every gridding tool")
+    for kind in TOOLS:
+        if issubclass(kind, GriddingTool):
+            lines += _section(kind(), shared, GriddingTool.NUMBERS, first_in)
+        else:
+            lines += _section(kind(), {}, {}, first_in)
     return "\n\n".join(filter(None, lines)) + "\n"
+
+
+def _section(tool: Any, inherited: dict[str, str], numbers: Collection[str], first_in: dict[str, str]) -> list[str]:
+    """One tool's paragraphs, less the `inherited` rows and `numbers`. `first_in` learns where its new rows stand."""
+    rows = {parameter.name(): _row(parameter) for parameter in tool.parameters()}
+    new = []
+    borrowed = defaultdict(list)
+    for name, row in rows.items():
+        if row in inherited.values():
+            continue
+        if row in first_in:
+            borrowed[first_in[row]].append(f"`{name}`")
+        else:
+            new.append(row)
+            first_in[row] = f"`{tool.ID}`"
+
+    paragraphs = [f"## {tool.TITLE}: `drumhead:{tool.ID}`"]
+    paragraphs += [re.sub("</?i>", "*", paragraph) for paragraph in tool.HELP]
+    paragraphs.append("\n".join([_HEADER, *new]))
+    paragraphs += [f"It also takes {', '.join(names)}, as in {where}." for where, names in borrowed.items()]
+    lacking = [f"`{name}`" for name in inherited if name not in rows]
+    if lacking:
+        paragraphs.append(f"It does not take {', '.join(lacking)}.")
+    paragraphs.append(
+        _returns({name: label for name, label in (tool.NUMBERS | tool.TEXTS).items() if name not in numbers})
+    )
+    return paragraphs
 
 
 def _row(parameter: Any) -> str:
@@ -76,34 +92,38 @@ def _returns(numbers: dict[str, str]) -> str:
 
 
 def api_page() -> str:
+    """The text of api.md."""
     from drumhead import core
 
     lines = ["# Python API", "`make reference` writes this page from the docstrings of `drumhead.core`."]
     for name in sorted(core.__all__, key=lambda name: (name != "grid", name.lower())):
         member = getattr(core, name)
+        lines.append(f"## `{name}`")
         if inspect.ismodule(member):
-            own = [
-                key
-                for key, value in vars(member).items()
-                if inspect.isfunction(value) and value.__module__ == member.__name__
-            ]
-            public = (key for key in getattr(member, "__all__", own) if key not in core.__all__ and key[0] != "_")
-            lines += [
-                f"## `{name}`",
-                _summary(member),
-                "\n".join(_entry(f"{name}.{key}", getattr(member, key)) for key in public),
-            ]
+            entries = [_entry(f"{name}.{key}", getattr(member, key)) for key in _public_in(member, core.__all__)]
+            lines += [_summary(member), "\n".join(entries)]
         elif callable(member):
-            methods = (
-                {key: getattr(member, key) for key in vars(member) if key[0] != "_"} if name in _WITH_METHODS else {}
-            )
-            lines += [f"## `{name}`", f"`{name}{_call(member)}`" * bool(_call(member)), inspect.getdoc(member) or ""]
-            lines.append(
-                "\n".join(_entry(key, each) for key, each in methods.items() if callable(each) or _summary(each))
-            )
+            if _call(member):
+                lines.append(f"`{name}{_call(member)}`")
+            lines.append(inspect.getdoc(member) or "")
+            if name in _WITH_METHODS:
+                lines.append("\n".join(_entry(key, each) for key, each in _methods_of(member).items()))
         else:
-            lines += [f"## `{name}`", f"`{member}`"]
+            lines.append(f"`{member}`")
     return "\n\n".join(filter(None, lines)) + "\n"
+
+
+def _public_in(module: ModuleType, listed_elsewhere: Collection[str]) -> list[str]:
+    """The names in its `__all__`, or else those of its own functions."""
+    functions = {key: value for key, value in vars(module).items() if inspect.isfunction(value)}
+    own = [key for key, function in functions.items() if function.__module__ == module.__name__]
+    return [key for key in getattr(module, "__all__", own) if key not in listed_elsewhere and not key.startswith("_")]
+
+
+def _methods_of(kind: type) -> dict[str, Any]:
+    """Its public methods and properties. A plain attribute has no docstring of its own, so the class describes it."""
+    members = {key: getattr(kind, key) for key in vars(kind) if not key.startswith("_")}
+    return {key: each for key, each in members.items() if callable(each) or isinstance(each, _PROPERTIES)}
 
 
 def _entry(name: str, member: Any) -> str:
@@ -120,16 +140,15 @@ def _call(member: Any) -> str:
     """The arguments, with those defaults that are plain."""
     if not callable(member) or (inspect.isclass(member) and issubclass(member, Exception)):
         return ""
-    shown = [
-        each.name
-        if each.default is each.empty
-        else f"{each.name}={each.default!r}"
-        if isinstance(each.default, _PLAIN)
-        else f"{each.name}=…"
-        for each in inspect.signature(member).parameters.values()
-        if each.name != "self"
-    ]
-    return f"({', '.join(shown)})"
+    arguments = [each for each in inspect.signature(member).parameters.values() if each.name != "self"]
+    return f"({', '.join(map(_argument, arguments))})"
+
+
+def _argument(argument: inspect.Parameter) -> str:
+    if argument.default is argument.empty:
+        return argument.name
+    default = repr(argument.default) if isinstance(argument.default, _PLAIN) else "…"
+    return f"{argument.name}={default}"
 
 
 PAGES = {"tools.md": tools_page, "api.md": api_page}

@@ -1,6 +1,7 @@
 """What has been released keeps working. The released example models are run in test_models.py."""
 
 import json
+import re
 import shlex
 import shutil
 from pathlib import Path
@@ -19,6 +20,10 @@ COMMANDS = json.loads((MAPS / "commands.json").read_text())
 # As a share of a map's range. The loosest of these jobs is solved to 0.001, which another BLAS could use up.
 SAME_MAP = 2e-3
 
+# Members that had no underscore in 01bec94, but that its API reference did not list. A user's own method may still
+# write the tiling hooks, as test_recipes.py shows.
+NEVER_LISTED = re.compile(r"\.(for_tiles|on_larger_cells|within_its_grid|domain|cells|round|regression|announce)\b")
+
 
 def released_lines(release):
     """The release's lines about its tools, and those about its core."""
@@ -26,7 +31,8 @@ def released_lines(release):
     first_of_core = next(row for row, line in enumerate(lines) if line.startswith("core has"))
     # It still takes "none", and by default it now chooses.
     of_tools = set(lines[:first_of_core]) - {"autogrid takes TRANSFORM: enum, by default 'none'"}
-    return of_tools, set(lines[first_of_core:])
+    of_core = {line for line in lines[first_of_core:] if "Grid.cells" in line or not NEVER_LISTED.search(line)}
+    return of_tools, of_core
 
 
 @pytest.mark.parametrize("release", TOOL_COUNTS)

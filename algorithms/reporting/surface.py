@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from types import ModuleType
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from ...core.data.rounding import spelled
 from ...core.data.samples import NO_LINE
 from ...core.job.result import Result
 from ...core.job.series import Series
-from ...core.runtime.arrays import Floats
+from ...core.model.choice import Candidate, Choice
+from ...core.runtime.arrays import Floats, Integers
 from ...core.runtime.progress import QUIET
 from ..framework.tool import Results
 from ..reading.coverage import Coverage
@@ -22,67 +23,73 @@ from ..reading.inputs import Inputs
 from . import markup
 from .markup import table, tag
 
-if TYPE_CHECKING:
-    from ...core.search import Choice
-
+# Rows in the tables of the worst points and the worst lines.
 _WORST = 10
 
 
-def surface_parts(
-    series: Series,
-    by_group: dict[str, Results],
-    labels: dict[str, str],
-    name: str,
-    command: str,
-    inputs: Inputs,
-    coverage: Coverage,
-    figures: ModuleType | None,
-) -> Iterator[str]:
-    """The verdict and the map come first. `name` is that of the value, and `labels` are those of the tool's numbers."""
-    found = series.example
-    grid = series.example.grid
-    opening = tag("p", _verdict(found, name, series.example_name))
-    if series.example_name:
-        coverage.keep_near(found.survey, None, QUIET)
-    if figures is not None:
-        relief = figures.relief(found.surface, grid, coverage, found.survey.samples, found.outliers.samples, name)
-        opening += markup.picture(relief, "Hillshade of the surface, with the data")
-    crs = name_of(inputs.crs) if inputs.crs.isValid() else "no CRS"
-    pixel = f"{grid.pixel_width:g} {'degrees' if inputs.crs.isGeographic() else distance_unit(inputs.crs)}".strip()
-    yield opening + tag(
-        "p",
-        f"The map has {grid} of {pixel} in {crs}, and covers {grid.extent}. Samples are black, and any that were "
-        "left out are red.",
-    )
-    if series.example_name:
-        shown = [each for each in labels if any(each in own for own in by_group.values())]
-        rows = ([group, *map(by_group.get(group, {}).get, shown)] for group in series.groups)
-        yield tag("h2", "Groups") + table(["Group", *(labels[each] for each in shown)], rows)
-    samples, error, kind = _errors(found)
-    yield tag("h2", f"{kind}s")
-    yield tag(
-        "p",
-        "Each is a value less the surface that was made without it."
-        if found.validation
-        else "Each is a value less the surface. They show how closely it follows the data, and not how well it "
-        "fills the gaps: for that, turn on validation.",
-    )
-    if figures is not None:
-        yield markup.picture(figures.errors(samples, error, grid, kind), f"Map and histogram of the {kind.lower()}s")
-    yield from _worst(samples, error, kind, inputs.line_names)
-    if found.effects:
-        yield tag("h2", "Covariates") + tag(
-            "p", "Errors are of single samples left out in turn. With a transform, all is in its units."
-        )
-        yield table(["Raster", "Effect", "RMS error with it", "Without it"], found.effects)
-    if found.choice:
-        yield from _candidates(found.choice, command)
+@dataclass(frozen=True)
+class SurfaceReport:
+    """A `series` that is already written, with each group's numbers `by_group` and their `labels`.
+
+    `value_name` is that of the gridded field, and `command` makes the same surface with no search, or is empty.
+    """
+
+    series: Series
+    by_group: dict[str, Results]
+    labels: dict[str, str]
+    value_name: str
+    command: str
+    inputs: Inputs
+    coverage: Coverage
+
+    def parts(self, figures: ModuleType | None) -> Iterator[str]:
+        """Pieces of HTML, of which the first has the verdict and the map. `figures` is None without Matplotlib."""
+        found = self.series.example
+        yield self._opening(figures)
+        if self.series.example_name:
+            yield tag("h2", "Groups") + self._groups()
+        yield from _error_parts(found, self.inputs.line_names, figures)
+        if found.effects:
+            note = "Errors are of single samples left out in turn. With a transform, all is in its units."
+            yield tag("h2", "Covariates") + tag("p", note)
+            yield table(["Raster", "Effect", "RMS error with it", "Without it"], found.effects)
+        if found.choice:
+            yield from _candidates(found.choice, self.command)
+
+    def _opening(self, figures: ModuleType | None) -> str:
+        found = self.series.example
+        grid = found.grid
+        opening = tag("p", _verdict(found, self.value_name, self.series.example_name))
+        if self.series.example_name:
+            self.coverage.keep_near(found.survey, None, QUIET)
+        if figures is not None:
+            samples = found.survey.samples
+            relief = figures.relief(
+                found.surface, grid, self.coverage, samples, found.outliers.samples, self.value_name
+            )
+            opening += markup.picture(relief, "Hillshade of the surface, with the data")
+
+        crs = self.inputs.crs
+        crs_name = name_of(crs) if crs.isValid() else "no CRS"
+        unit = "degrees" if crs.isGeographic() else distance_unit(crs)
+        pixel = f"{grid.pixel_width:g} {unit}".strip()
+        caption = f"The map has {grid} of {pixel} in {crs_name}, and covers {grid.extent}. "
+        caption += "Samples are black, and any that were left out are red."
+        return opening + tag("p", caption)
+
+    def _groups(self) -> str:
+        shown = [name for name in self.labels if any(name in numbers for numbers in self.by_group.values())]
+        rows = []
+        for group in self.series.groups:
+            numbers = self.by_group.get(group, {})
+            rows.append([group, *(numbers.get(name) for name in shown)])
+        return table(["Group", *(self.labels[name] for name in shown)], rows)
 
 
 def _verdict(found: Result, name: str, group: str) -> str:
     value = found.misfit.samples.value
-    which = f" for {group}" * bool(group)
-    made = f"This map of {name}{which} is made from {len(value):,} samples, "
+    subject = f"{name} for {group}" if group else name
+    made = f"This map of {subject} is made from {len(value):,} samples, "
     made += f"which run from {value.min():,.6g} to {value.max():,.6g}. "
     if found.validation is None:
         fit = "passes through them" if found.misfit.is_exact else f"misses them by about {spelled(found.misfit.rms)}"
@@ -91,50 +98,78 @@ def _verdict(found: Result, name: str, group: str) -> str:
     return f"{made}Between them, expect an error of about {spelled(found.rmse)}{share}."
 
 
-def _errors(found: Result) -> tuple[Samples, Floats, str]:
+def _error_parts(found: Result, line_names: list[str], figures: ModuleType | None) -> Iterator[str]:
+    """On the held-out errors, or with no validation on the residuals."""
     if found.validation is None:
-        return found.misfit.samples, found.misfit.residual, "Residual"
-    known = ~np.isnan(found.validation.error)
-    return found.validation.layout.samples[known], found.validation.error[known], "Held-out error"
+        samples = found.misfit.samples
+        error = found.misfit.residual
+        kind = "Residual"
+        meaning = (
+            "Each is a value less the surface. They show how closely it follows the data, and not how well it "
+            "fills the gaps: for that, turn on validation."
+        )
+    else:
+        is_known = ~np.isnan(found.validation.error)
+        samples = found.validation.layout.samples[is_known]
+        error = found.validation.error[is_known]
+        kind = "Held-out error"
+        meaning = "Each is a value less the surface that was made without it."
+
+    yield tag("h2", f"{kind}s")
+    yield tag("p", meaning)
+    if figures is not None:
+        picture = figures.errors(samples, error, found.grid, kind)
+        yield markup.picture(picture, f"Map and histogram of the {kind.lower()}s")
+
+    line = samples.line if samples.line is not None and (samples.line != NO_LINE).any() else None
+    yield tag("h2", "Worst points") + _worst_points(samples, error, kind, line, line_names)
+    if line is not None:
+        note = tag("p", "By their share of the squared error.")
+        yield tag("h2", "Worst lines") + note + _worst_lines(error, line, line_names)
 
 
-def _worst(samples: Samples, error: Floats, kind: str, line_names: list[str]) -> Iterator[str]:
-    line = np.full(len(samples), NO_LINE) if samples.line is None else samples.line
-    has_lines = bool((line != NO_LINE).any())
-    worst = np.argsort(-np.abs(error))[:_WORST]
-    rows = (
-        [f"{samples.x[k]:.9g}", f"{samples.y[k]:.9g}", samples.value[k], error[k], [*line_names, None][line[k]]]
-        for k in worst
-    )
-    yield tag("h2", "Worst points") + table(
-        ["x", "y", "Value", kind, "Line"][: 4 + has_lines], (row[: 4 + has_lines] for row in rows)
-    )
-    if has_lines:
-        names, own, counts = np.unique(line[line != NO_LINE], return_inverse=True, return_counts=True)
-        mean, square = (np.bincount(own, error[line != NO_LINE] ** power) / counts for power in (1, 2))
-        rows = (
-            [line_names[names[k]], int(counts[k]), mean[k], square[k] ** 0.5]
-            for k in np.argsort(-square * counts)[:_WORST]
-        )
-        yield (
-            tag("h2", "Worst lines")
-            + tag("p", "By their share of the squared error.")
-            + table(["Line", "Samples", "Mean", "RMS"], rows)
-        )
+def _worst_points(samples: Samples, error: Floats, kind: str, line: Integers | None, line_names: list[str]) -> str:
+    heads = ["x", "y", "Value", kind]
+    if line is not None:
+        heads.append("Line")
+    rows = []
+    for index in np.argsort(-np.abs(error))[:_WORST]:
+        row = [f"{samples.x[index]:.9g}", f"{samples.y[index]:.9g}", samples.value[index], error[index]]
+        if line is not None:
+            row.append(None if line[index] == NO_LINE else line_names[line[index]])
+        rows.append(row)
+    return table(heads, rows)
+
+
+def _worst_lines(error: Floats, line: Integers, line_names: list[str]) -> str:
+    is_on_a_line = line != NO_LINE
+    numbers, own, counts = np.unique(line[is_on_a_line], return_inverse=True, return_counts=True)
+    sums = np.bincount(own, error[is_on_a_line])
+    squares = np.bincount(own, error[is_on_a_line] ** 2)
+    rows = []
+    for index in np.argsort(-squares)[:_WORST]:
+        count = int(counts[index])
+        rows.append([line_names[numbers[index]], count, sums[index] / count, (squares[index] / count) ** 0.5])
+    return table(["Line", "Samples", "Mean", "RMS"], rows)
 
 
 def _candidates(choice: Choice, command: str) -> Iterator[str]:
     from ...core.search.words import in_words
 
     yield tag("h2", "Candidates compared") + tag("p", f"Chosen: {in_words(choice.best.ready)}. {choice.reason}")
-    rows = (
-        [
-            each.rmse if len(each.squares) else None,
-            "Chosen: " * (each is choice.best) + in_words(each.ready),
-            " ".join(f"{name.upper()}={value}" for name, value in each.options.items()),
-        ]
-        for each in sorted(choice.candidates, key=lambda candidate: candidate.rmse)
-    )
+    rows = []
+    for candidate in sorted(choice.candidates, key=lambda each: each.rmse):
+        words = in_words(candidate.ready)
+        if candidate is choice.best:
+            words = f"Chosen: {words}"
+        settings = " ".join(f"{name.upper()}={value}" for name, value in candidate.options.items())
+        rows.append([_score(candidate), words, settings])
     yield table(["RMS error in the search", "Method", "Settings"], rows)
     if command:
         yield tag("p", "This command makes the same surface with no search:") + tag("pre", command)
+
+
+def _score(candidate: Candidate) -> float | str | None:
+    if candidate.has_failed:
+        return "failed"
+    return candidate.rmse if len(candidate.squares) else None

@@ -44,7 +44,12 @@ class AutoGrid(GriddingTool):
         steps = read_steps(arguments, inputs.crs)
         never_negative = names_amounts(arguments.text("FIELD")) if steps.never_negative else False
         return Automatic(
-            steps.transform, steps.covariates, steps.classes, steps.level_off, never_negative, steps.level_lines
+            transform=steps.transform,
+            covariates=steps.covariates,
+            classes=steps.classes,
+            level_off=steps.level_off,
+            never_negative=never_negative,
+            level_lines=steps.level_lines,
         )
 
     def method_outputs(self) -> list[Parameter]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..framework import common
 from ..framework.arguments import Arguments
@@ -70,10 +70,11 @@ class Dem(GriddingTool):
         return Dem(arguments.switch("REMOVE_SINKS"))
 
     def method_results(self, run: Run, progress: Progress) -> Results:
-        surface: Any = run.result.surface
-        sinks = surface.sinks
+        found = run.result.surface.findings.sinks
+        assert found is not None
         grid = run.result.grid
-        shown = run.coverage.covers(grid).ravel()[grid.cell_of(sinks.x, sinks.y)]
-        sinks, columns = sinks[shown], {"height": sinks.value[shown], "depth": surface.depths[shown]}
-        written = run.outputs.layers["SINKS"].write_points(sinks.x, sinks.y, columns, run.inputs.crs, progress)
-        return written | {"SINK_COUNT": len(sinks)}
+        is_shown = run.coverage.covers(grid).ravel()[grid.cell_of(found.pits.x, found.pits.y)]
+        pits = found.pits[is_shown]
+        columns = {"height": pits.value, "depth": found.depths[is_shown]}
+        written = run.outputs.layers["SINKS"].write_points(pits.x, pits.y, columns, run.inputs.crs, progress)
+        return written | {"SINK_COUNT": len(pits)}

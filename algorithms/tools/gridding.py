@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..framework import common
@@ -15,6 +14,7 @@ from ..framework.tool import METHODS, MISFITS, Results, Sources, Tool
 if TYPE_CHECKING:
     from ...core import Progress
     from ...core.job.result import Result
+    from ...core.job.road import Job
     from ...core.model.method import Method
     from ..reading.coverage import Coverage
     from ..reading.inputs import Inputs
@@ -45,19 +45,23 @@ class GriddingTool(Tool):
     IS_AUTOMATIC = False
 
     def method_parameters(self) -> list[Parameter]:
+        """The inputs that only this tool has."""
         return []
 
     def method_outputs(self) -> list[Parameter]:
+        """The outputs that only this tool has."""
         return []
 
     def method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
+        """`METHOD`, with each field taken from the parameter of its name."""
         from ... import core
 
         kind = getattr(core, self.METHOD)
-        return kind(**arguments.options(*(field.name.upper() for field in fields(kind))))
+        names = [field.name.upper() for field in fields(kind) if field.repr]
+        return kind(**arguments.options(*names))
 
     def whole_method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
-        """With the steps that go round it."""
+        """The `method`, with the steps that the parameters put round it."""
         from ..reading.steps import read_steps
 
         return read_steps(arguments, inputs.crs).around(self.method(arguments, inputs, progress))
@@ -87,55 +91,73 @@ class GriddingTool(Tool):
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
-        from ...core.job.gridding import Job
         from ...core.job.series import Series
-        from ..reading.constraints import read_constraints
         from ..reading.coverage import Coverage
         from ..reading.crs import distance_unit
         from ..reading.inputs import read_inputs
         from ..reporting.page import Report
-        from ..reporting.surface import surface_parts
+        from ..reporting.surface import SurfaceReport
         from ..writing.outputs import open_outputs
         from ..writing.predictions import Predictions
-        from ..writing.surface import SurfaceLayers, write_series
+        from ..writing.surface import SurfaceLayers, SurfaceWriter
 
         with open_outputs(arguments, sources) as outputs, _cluster(arguments.text("SCHEDULER").strip()) as client:
             layers = SurfaceLayers(list(outputs.rasters), **arguments.options("Z_FACTOR", "DERIVATIVE_AZIMUTH"))
             predictions = Predictions(outputs.layers.get("PREDICTIONS"), sources.get("TARGETS"), progress)
             report = Report(arguments, outputs.staging)
             progress = report.listening_to(progress)
+
             inputs = read_inputs(arguments, sources, progress.part(0, 0.05))
             progress = replace(progress, unit=distance_unit(inputs.crs))
             for raster in outputs.rasters.values():
                 raster.require_bands(len(inputs.group_names))
-            method = self.whole_method(arguments, inputs, progress)
-            constraints = read_constraints(arguments, sources, inputs, progress.part(0.05, 0.05))
+            job = self._job(arguments, sources, inputs, client, progress)
             coverage = Coverage(sources.get("MASK"), arguments.positive("MAX_DISTANCE"), inputs, progress)
-            validates = arguments.switch("VALIDATE") or arguments.has("UNCERTAINTY")
-            tiles = arguments.options("TILE_SIZE") | {"executor": client}
-            job = Job(inputs.frame, method, constraints, validates, arguments.switch("REJECT_OUTLIERS"), **tiles)
 
-            fitted = 0.15 if inputs.group_names else 0.7
-            series = Series.plan(job, inputs.groups, progress.part(0.05, fitted))
-            for effect in series.example.effects:
+            # The groups of a series are fitted one at a time as they are written, so that they need not all be held.
+            planned = 0.15 if inputs.group_names else 0.7
+            series = Series.plan(job, inputs.groups, progress.part(0.05, planned))
+            example = series.example
+            for effect in example.effects:
                 progress.info(str(effect))
+            writing = progress.part(planned, 0.98)
+            with SurfaceWriter(layers, outputs, predictions, inputs, coverage, example.grid, writing) as writer:
+                for name, result in series.results(writing):
+                    writer.add(name, result)
 
-            rest = progress.part(fitted, 0.98)
-            results, by_group = write_series(series, layers, outputs, predictions, inputs, coverage, rest)
+            results = writer.results
             if inputs.survey.stored:
                 results["POINTS_USED"] = inputs.survey.stored.store.count
-            results |= self.method_results(
-                Run(series.example, arguments, inputs, coverage, outputs), progress.part(0.98, 0.98)
-            )
-            about = series, by_group, self.NUMBERS, report.value_name, results.get("COMMAND", ""), inputs, coverage
-            is_exact = series.example.misfit.is_exact and not series.example_name
-            shown = results | ({"RMS_MISFIT": 0, "MAX_MISFIT": 0} if is_exact else {})
-            results |= report.write("Surface", partial(surface_parts, *about), shown, progress, series.example.grid)
+            run = Run(example, arguments, inputs, coverage, outputs)
+            results |= self.method_results(run, progress.part(0.98, 0.98))
+
+            command = results.get("COMMAND", "")
+            page = SurfaceReport(series, writer.by_group, self.NUMBERS, report.value_name, command, inputs, coverage)
+            shown = dict(results)
+            if example.misfit.is_exact and not series.example_name:
+                # Rounding is no misfit.
+                shown |= dict.fromkeys(("RMS_MISFIT", "MAX_MISFIT"), 0)
+            results |= report.write("Surface", page.parts, shown, progress, example.grid)
             progress.advance(1)
         return results
 
+    def _job(self, arguments: Arguments, sources: Sources, inputs: Inputs, executor: Any, progress: Progress) -> Job:
+        from ...core.job.road import Job
+        from ..reading.constraints import read_constraints
+
+        return Job(
+            inputs.frame,
+            self.whole_method(arguments, inputs, progress),
+            read_constraints(arguments, sources, inputs, progress.part(0.05, 0.05)),
+            validate=arguments.switch("VALIDATE") or arguments.has("UNCERTAINTY"),
+            reject_outliers=arguments.switch("REJECT_OUTLIERS"),
+            executor=executor,
+            **arguments.options("TILE_SIZE"),
+        )
+
 
 def _cluster(address: str) -> AbstractContextManager[Any]:
+    """A context with the client of the Dask scheduler at this address, or with None if there is no address."""
     if not address:
         return nullcontext()
     from ...core.steps.tiling.workers import connect

@@ -99,14 +99,28 @@ class Lake(GriddingTool):
         ]
 
     def whole_method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
-        from ...core.water.lake import Lake
+        from ...core.water.lake.search import Lake
 
+        # A bad interval is refused now, and not after the fit.
         arguments.positive("INTERVAL")
         return Lake(fix_shore=arguments.switch("FIX_SHORE"), **arguments.options("SHORE_VALUE", "SOUNDINGS"))
 
     def method_results(self, run: Run, progress: Progress) -> Results:
+        from ...core.data.rounding import spelled
+        from ..reading.crs import projection_of
         from ..writing.water import write_water
 
+        storage = run.result.storage(projection_of(run.inputs.reprojection))
+        progress.info(
+            f"The water covers {spelled(storage.area)} m², and is up to {spelled(storage.max_depth)} deep. "
+            f"With depths in metres, it holds {spelled(storage.volume)} m³."
+        )
         level = run.arguments.number("SHORE_VALUE")
         interval = run.arguments.positive("INTERVAL")
-        return write_water(run.result, run.inputs, level, interval, run.outputs.layers, progress)
+        written = write_water(storage, level, interval, run.outputs.layers, run.inputs.crs, progress)
+        return written | {
+            "AREA": storage.area,
+            "VOLUME": storage.volume,
+            "MEAN_DEPTH": storage.mean_depth,
+            "MAX_DEPTH": storage.max_depth,
+        }

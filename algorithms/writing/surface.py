@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from types import TracebackType
 
 import numpy as np
 
-from ...core import Grid, InputError, Progress, Surface
+from ...core import Derivatives, Grid, InputError, Progress, Surface
 from ...core.job.result import Result
-from ...core.job.series import Series
 from ...core.model import terrain
 from ...core.runtime.arrays import Flags, Floats
 from ...core.validation.misfit import overshoot_warning
@@ -38,54 +38,92 @@ class SurfaceLayers:
 
     @property
     def has_slopes(self) -> bool:
+        """Whether any of the rasters needs the surface's derivatives."""
         return bool(set(self.names) - {"OUTPUT", "UNCERTAINTY"})
 
     def of(self, result: Result, is_in_series: bool, window: Grid, covered: Flags) -> list[Floats]:
-        """In a series, a band that could not be validated only lacks its uncertainty."""
-        value, ground = (
-            result.derivatives(self.z_factor, window) if self.has_slopes else (result.surface.on(window), None)
-        )
-        others = {
-            "OUTPUT": lambda _: value,
-            "UNCERTAINTY": lambda _: (
-                value * np.nan if is_in_series and not result.validation else result.uncertainty(window)
-            ),
-            "DERIVATIVE": lambda f: terrain.directional_derivative(f, self.derivative_azimuth) / self.z_factor,
-        }
-        return [(others.get(name) or getattr(terrain, name.lower()))(ground) for name in self.names]
+        """Each raster's values on the window, in the order of `names`."""
+        layers = {}
+        if self.has_slopes:
+            layers["OUTPUT"], ground = result.derivatives(self.z_factor, window)
+            layers |= {name: self._of_slopes(name, ground) for name in set(self.names) - {"OUTPUT", "UNCERTAINTY"}}
+        else:
+            layers["OUTPUT"] = result.surface.on(window)
+        if "UNCERTAINTY" in self.names:
+            # In a series, a band that could not be validated only lacks its uncertainty.
+            is_lacking = is_in_series and result.validation is None
+            layers["UNCERTAINTY"] = np.full(window.shape, np.nan) if is_lacking else result.uncertainty(window)
+        return [layers[name] for name in self.names]
+
+    def _of_slopes(self, name: str, ground: Derivatives) -> Floats:
+        if name == "DERIVATIVE":
+            # It is in the values' own unit.
+            return terrain.directional_derivative(ground, self.derivative_azimuth) / self.z_factor
+        return getattr(terrain, name.lower())(ground)
 
 
-def write_series(
-    series: Series,
-    layers: SurfaceLayers,
-    outputs: Outputs,
-    predictions: Predictions,
-    inputs: Inputs,
-    coverage: Coverage,
-    progress: Progress,
-) -> tuple[Results, dict[str, Results]]:
-    """The rasters, with a band for each group, and the layers. Returns the run's results, and each group's numbers."""
-    grid = series.example.grid
-    overshooting = []
-    checks = Checks(outputs.layers, inputs.skipped, inputs.skipped_count, inputs.line_names)
-    if layers.has_slopes:
-        warn_of_map_scale(inputs.reprojection, grid.extent, progress)
-    bands = [Band(name, (("GROUP", name),) if name else ()) for name in series.groups]
-    with Strips(list(outputs.rasters.values()), grid, inputs.crs, bands, progress.part(0, 0.9)) as strips:
-        for name, result in series.results(progress):
-            if result:
-                coverage.keep_near(result.survey, None if name else grid, progress)
-                checks.add(result.misfit, result.validation, result.outliers, name)
-            extremes = strips.write_band(partial(layers.of, result, bool(name)) if result else None, coverage)
-            predictions.add(
-                name, partial(_predicted, result.surface) if result else None, inputs.reprojection, progress
-            )
-            if result and (warning := overshoot_warning(extremes, result.misfit.samples, result.surface.water_levels)):
-                overshooting.append((name, warning))
-    for name, warning in overshooting[:1]:
-        progress.warn(f"In {len(overshooting):,} groups, such as '{name}': " * bool(name) + warning)
-    results = strips.results | checks.write(inputs.crs, progress.part(0.9, 0.95))
-    return results | predictions.write(progress.part(0.95, 1)), checks.numbers
+class SurfaceWriter:
+    """A context within which each group's result is added in turn, as a band of every raster on `grid`.
+
+    Once it has closed, `results` has the run's outputs and numbers, and `by_group` each group's numbers.
+    """
+
+    def __init__(
+        self,
+        layers: SurfaceLayers,
+        outputs: Outputs,
+        predictions: Predictions,
+        inputs: Inputs,
+        coverage: Coverage,
+        grid: Grid,
+        progress: Progress,
+    ) -> None:
+        self._layers = layers
+        self._predictions = predictions
+        self._inputs = inputs
+        self._coverage = coverage
+        self._grid = grid
+        self._progress = progress
+        self._checks = Checks(outputs.layers, inputs.skipped, inputs.skipped_count, inputs.line_names)
+        self._overshoots: dict[str, str] = {}
+
+        bands = [Band(name, (("GROUP", name),) if name else ()) for name in inputs.groups]
+        self._strips = Strips(list(outputs.rasters.values()), grid, inputs.crs, bands, progress.part(0, 0.9))
+        self.results: Results = {}
+        self.by_group = self._checks.numbers
+
+    def __enter__(self) -> SurfaceWriter:
+        if self._layers.has_slopes:
+            warn_of_map_scale(self._inputs.reprojection, self._grid.extent, self._progress)
+        return self
+
+    def add(self, name: str, result: Result | None) -> None:
+        """Write one group, whose `name` is empty if it is the whole survey. With no `result` its band is empty."""
+        reprojection = self._inputs.reprojection
+        if result is None:
+            self._strips.write_band(None, self._coverage)
+            self._predictions.add(name, None, reprojection, self._progress)
+            return
+
+        self._coverage.keep_near(result.survey, None if name else self._grid, self._progress)
+        self._checks.add(result.misfit, result.validation, result.outliers, name)
+        extremes = self._strips.write_band(partial(self._layers.of, result, bool(name)), self._coverage)
+        self._predictions.add(name, partial(_predicted, result.surface), reprojection, self._progress)
+        warning = overshoot_warning(extremes, result.misfit.samples, result.surface.water_levels)
+        if warning:
+            self._overshoots[name] = warning
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        self._strips.close(is_complete=error is None)
+        if error is not None:
+            return
+        if self._overshoots:
+            name, warning = next(iter(self._overshoots.items()))
+            lead = f"In {len(self._overshoots):,} groups, such as '{name}': " if name else ""
+            self._progress.warn(lead + warning)
+        self.results |= self._strips.results
+        self.results |= self._checks.write(self._inputs.crs, self._progress.part(0.9, 0.95))
+        self.results |= self._predictions.write(self._progress.part(0.95, 1))
 
 
 def _predicted(surface: Surface, x: Floats, y: Floats, height: Floats) -> Floats:

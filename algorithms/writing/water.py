@@ -1,64 +1,58 @@
-"""What is measured on a lake's bed: depth contours, area and volume."""
+"""The layers that describe the water above a bed: its depth contours, and its area and volume by level."""
 
 from __future__ import annotations
 
-from typing import cast
-
 import numpy as np
-from scipy import ndimage
 
 from ...core import InputError, Lines, Progress
-from ...core.data.rounding import round_sizes, spelled
-from ...core.job.result import Result
-from ...core.water.lake import Bed, grid_over
-from ...core.water.storage import Storage, ground_areas
+from ...core.data.rounding import round_sizes
+from ...core.runtime.arrays import Floats
+from ...core.water.lake.storage import Storage
 from ..framework.tool import Results
-from ..reading.crs import projection_of
-from ..reading.inputs import Inputs
+from ..reading.crs import Crs
 from .contours import traced
 from .layer import LayerOutput
 
+# By default there are at least so many intervals down to the greatest depth.
+_FEWEST_INTERVALS = 6
+# More levels than this are a mistake in the interval's unit.
 _MOST_LEVELS = 2000
+# So that three steps of 0.1 give 0.3, and not 0.30000000000000004.
+_DECIMALS = 12
 
 
 def write_water(
-    result: Result,
-    inputs: Inputs,
+    storage: Storage,
     level: float,
     interval: float | None,
     layers: dict[str, LayerOutput],
+    crs: Crs,
     progress: Progress,
 ) -> Results:
-    """For all the water within the shore, whatever the raster's extent."""
-    assert inputs.shore is not None
-    bed = cast(Bed, result.method)
-    grid = grid_over(inputs.shore, result.grid)
-    depths = bed.down * (result.surface.on(grid) - bed.zero)
-    is_wet = inputs.shore.covers(grid)
-    areas = ground_areas(grid, result.survey.points.ellipsoid, projection_of(inputs.reprojection))
-    # Pixels along the shore are only partly wet, so they are scaled to the polygons' own area.
-    areas *= inputs.shore.area() / (is_wet.sum() * grid.pixel_width * grid.pixel_height)
-    storage = Storage(depths[~np.isnan(depths)], areas[~np.isnan(depths)])
-    (area, volume) = storage.below(0)
-    deepest = float(storage.depths.max())
-    progress.info(
-        f"The water covers {spelled(area)} m², and is up to {spelled(deepest)} deep. "
-        f"With depths in metres, it holds {spelled(volume)} m³."
-    )
-    interval = interval or round_sizes(deepest / 6 or 1)[0]
+    """Write STORAGE and CONTOURS, at every `interval` of depth below water that stands at `level`."""
+    depths = _round_depths(storage.max_depth, interval)
+    results = layers["STORAGE"].write_table(_storage_table(storage, level, depths), progress)
+    if layers["CONTOURS"].is_wanted:
+        lines = traced(storage.depths_with_shore(), storage.grid, depths[1:])
+        depth = lines.vertices.value[lines.starts()]
+        at_their_levels = Lines(lines.vertices.replace(value=level - lines.vertices.value), lines.part)
+        columns = {"depth": depth, "level": level - depth}
+        results |= layers["CONTOURS"].write_lines(at_their_levels, columns, crs, progress)
+    return results
+
+
+def _round_depths(deepest: float, interval: float | None) -> Floats:
+    """The multiples of the interval, from 0 down to the greatest depth."""
+    if interval is None:
+        interval, _ = round_sizes(deepest / _FEWEST_INTERVALS or 1)
     if deepest > _MOST_LEVELS * interval:
         raise InputError(f"An INTERVAL of {interval:g} gives over {_MOST_LEVELS:,} levels. Give a larger one.")
-    steps = (interval * np.arange(int(deepest / interval) + 1)).round(12)
-    table = np.append(steps, [deepest] * bool(deepest > steps[-1]))
-    left = np.array([storage.below(depth) for depth in table])
-    results = layers["STORAGE"].write_table(
-        {"level": level - table, "depth": table, "area": left[:, 0], "volume": left[:, 1]}, progress
-    )
-    if layers["CONTOURS"].is_wanted:
-        # Where the bed meets the water at the shore, the contours are closed.
-        is_shore = ndimage.binary_dilation(is_wet, np.ones((3, 3))) & ~is_wet & bed.fix_shore
-        lines = traced(np.where(is_shore, 0, depths), grid, steps[1:])
-        depth = lines.vertices.value[lines.starts()]
-        lines = Lines(lines.vertices.replace(value=level - lines.vertices.value), lines.part)
-        results |= layers["CONTOURS"].write_lines(lines, {"depth": depth, "level": level - depth}, inputs.crs, progress)
-    return results | {"AREA": area, "VOLUME": volume, "MEAN_DEPTH": volume / area, "MAX_DEPTH": deepest}
+    return (interval * np.arange(int(deepest / interval) + 1)).round(_DECIMALS)
+
+
+def _storage_table(storage: Storage, level: float, depths: Floats) -> dict[str, Floats]:
+    """It ends at the greatest depth, where nothing is left."""
+    if storage.max_depth > depths[-1]:
+        depths = np.append(depths, storage.max_depth)
+    areas, volumes = np.array([storage.below(depth) for depth in depths]).T
+    return {"level": level - depths, "depth": depths, "area": areas, "volume": volumes}

@@ -46,6 +46,10 @@ class Extent(NamedTuple):
     def contains(self, x: Floats, y: Floats) -> Flags:
         return (x >= self.west) & (x <= self.east) & (y >= self.south) & (y <= self.north)
 
+    def grown(self, distance: float) -> Extent:
+        """With each side moved outwards by this distance."""
+        return Extent(self.west - distance, self.east + distance, self.south - distance, self.north + distance)
+
     def distance_to(self, other: Extent) -> float:
         """The gap between two rectangles; 0 if they meet."""
         across = max(self.west - other.east, other.west - self.east, 0)
@@ -153,6 +157,16 @@ class Grid:
     def grown(self, west: int, east: int, south: int, north: int) -> Grid:
         """This grid with so many more pixels on each side."""
         return self.window(-north, -west, self.rows + north + south, self.columns + west + east)
+
+    def coarsened(self, factor: int) -> Grid:
+        """Cells `factor` pixels wide, from the same top-left corner, that cover this grid."""
+        return replace(
+            self,
+            pixel_width=factor * self.pixel_width,
+            pixel_height=factor * self.pixel_height,
+            columns=math.ceil(self.columns / factor),
+            rows=math.ceil(self.rows / factor),
+        )
 
     def shortfall(self, extent: Extent) -> list[int]:
         """The pixels to add to the west, east, south and north in order to cover `extent`."""

@@ -7,11 +7,16 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from ..data.ellipsoid import Projection
 from ..data.grid import Grid
+from ..data.samples import Samples
 from ..data.screening import Skipped
 from ..data.survey import Survey
 from ..model import terrain
+from ..model.choice import Choice
+from ..model.findings import Effect
 from ..model.method import Method
+from ..model.recipe import Recipe
 from ..model.surface import Derivatives, Surface
 from ..runtime.arrays import Floats
 from ..runtime.errors import InputError
@@ -23,10 +28,14 @@ from ..validation.uncertainty import Uncertainty
 from ..validation.validation import Validation
 
 if TYPE_CHECKING:
-    from ..search import Choice
-    from ..steps.covariates import Effect
+    from ..water.lake.storage import Storage
 
 NO_UNCERTAINTY = "UNCERTAINTY needs all the points in memory, and these are too many. Skip it, or thin them first."
+_CURVATURES = {
+    "mean": terrain.mean_curvature,
+    "profile": terrain.profile_curvature,
+    "tangential": terrain.tangential_curvature,
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,8 +57,10 @@ class Result:
 
     @cached_property
     def values(self) -> Floats:
+        """The surface at the pixels' centres. It warns if that is far beyond the data's range."""
         values = self.surface.on(self.grid)
-        if warning := overshoot_warning(values, self.misfit.samples, self.surface.water_levels):
+        warning = overshoot_warning(values, self.misfit.samples, self.surface.water_levels)
+        if warning:
             QUIET.warn(warning)
         return values
 
@@ -61,21 +72,51 @@ class Result:
     @cached_property
     def effects(self) -> list[Effect]:
         """What each covariate that was used does. With a transform, it is in the transformed units."""
-        regressions = (getattr(each, "regression", None) for each in self.surface.nested())
-        return [effect for regression in regressions if regression for effect in regression.effects()]
+        return [effect for regression in self.surface.findings.regressions for effect in regression.effects()]
+
+    @property
+    def recipe(self) -> Recipe:
+        """The `method` as its steps, the method within them, and any tiles."""
+        return Recipe.of(self.method)
+
+    @property
+    def sinks(self) -> Samples | None:
+        """The pits that remain in a `Dem`, with their heights as values. None for any other method."""
+        return self.surface.sinks
+
+    @property
+    def sink_depths(self) -> Floats | None:
+        """How far each of the `sinks` lies below its rim."""
+        sinks = self.surface.findings.sinks
+        return None if sinks is None else sinks.depths
+
+    def storage(self, projection: Projection | None = None) -> Storage:
+        """The `area`, `volume`, `mean_depth` and `max_depth` of all the water above the bed of a `Lake`.
+
+        Areas are in square metres for degrees or with the map's `projection`, and otherwise in the map's units.
+        """
+        from ..water.lake.storage import Storage
+
+        waterline = self.surface.findings.waterline
+        if waterline is None:
+            raise InputError("Only a bed has water above it. Grid the soundings with Lake.")
+        return Storage.over(self.surface, waterline, self.grid, self.survey.points.ellipsoid, projection)
 
     def slope(self, z_factor: float = 1.0) -> Floats:
         """In degrees. `z_factor` brings the values to the horizontal unit, which for degrees is the metre."""
-        return terrain.slope(self.derivatives(z_factor)[1])
+        _, ground = self.derivatives(z_factor)
+        return terrain.slope(ground)
 
     def aspect(self) -> Floats:
         """The downhill direction, in degrees clockwise from north."""
-        return terrain.aspect(self.derivatives()[1])
+        _, ground = self.derivatives()
+        return terrain.aspect(ground)
 
     def curvature(self, kind: str = "mean", z_factor: float = 1.0) -> Floats:
         """`kind` is "mean", "profile" or "tangential". It is positive where the surface is convex."""
-        require_choice(kind, ("mean", "profile", "tangential"), "kind of curvature")
-        return getattr(terrain, f"{kind}_curvature")(self.derivatives(z_factor)[1])
+        require_choice(kind, list(_CURVATURES), "kind of curvature")
+        _, ground = self.derivatives(z_factor)
+        return _CURVATURES[kind](ground)
 
     def derivatives(self, z_factor: float = 1.0, window: Grid | None = None) -> tuple[Floats, Derivatives]:
         """The values, and the derivatives of `z_factor` times them per unit of distance on the ground."""

@@ -10,18 +10,23 @@ import numpy as np
 
 from ..data.frame import Frame
 from ..data.survey import Survey
-from ..model.method import Search
+from ..model.search import Search
+from ..runtime.arrays import TINY
 from ..runtime.errors import ConvergenceError, InputError, UnstableError
 from ..runtime.progress import Progress
-from .gridding import Job
 from .result import Result
+from .road import Job
 
+# Fewer do not even fix a plane.
 _FEWEST_POSITIONS = 3
 # The search runs on so many groups, or on fewer if they hold more than so many samples in all.
 _MOST_SEARCHES = 6
 _MOST_SEARCHED = 20_000
+# A year of days could otherwise fill the log.
 _MOST_WARNINGS = 8
 _MOST_NAMES = 6
+# These spoil one group's band, and not the whole series.
+_FAILURES = (InputError, UnstableError, ConvergenceError)
 
 
 @dataclass(frozen=True)
@@ -45,16 +50,14 @@ class Series:
                 f"None of the {len(groups):,} groups has values at {_FEWEST_POSITIONS} positions. "
                 "Choose a GROUP_FIELD that many points share, such as a date."
             )
-        searches = isinstance(job.method, Search)
+        most_tried = 1
         if isinstance(job.method, Search):
             values = np.concatenate([groups[name].measured.value for name in usable])
             job = replace(job, method=job.method.for_all_of(values))
-        sizes = {name: len(groups[name].measured) for name in usable}
-        usable = [name for name in usable if 2 * sizes[name] >= max(sizes.values())]
-        usable = [name for name in usable if np.ptp(groups[name].measured.value) > 0] or usable
-        count = np.clip(_MOST_SEARCHED // sizes[usable[0]], 1, min(_MOST_SEARCHES, len(usable))) if searches else 1
-        tried = [usable[int((k + 0.5) * len(usable) / count)] for k in range(count)]
-        name, example = _best_of(job, {name: groups[name] for name in tried}, progress.muted())
+            most_tried = _MOST_SEARCHES
+
+        tried = _examples({name: groups[name] for name in usable}, most_tried)
+        name, example = _best_of(job, tried, progress.muted())
         if example.choice:
             from ..search.words import in_words
 
@@ -65,28 +68,25 @@ class Series:
 
     def results(self, progress: Progress) -> Iterator[tuple[str, Result | None]]:
         """One group at a time, so that they need not all be held. One that fails gives None and a warning."""
-        warned: dict[str, list[str]] = defaultdict(list)
-        empty: dict[str, list[str]] = defaultdict(list)
+        # Each message, and the groups that it was said of.
+        warnings: dict[str, list[str]] = defaultdict(list)
+        failures: dict[str, list[str]] = defaultdict(list)
         for name, survey in self.groups.items():
-            result = None
-            said = list[str]()
             if not name:
-                result = self.example
-            elif not _has_enough(survey):
-                empty[f"There are values at fewer than {_FEWEST_POSITIONS} positions."].append(name)
-            else:
-                try:
-                    result = self.job.run(survey, replace(progress.without_bar().muted(), warn=said.append))
-                except (InputError, UnstableError, ConvergenceError) as error:
-                    empty[str(error)].append(name)
+                yield name, self.example
+                continue
+            said: list[str] = []
+            result = None
+            try:
+                _require_enough(survey)
+                result = self.job.run(survey, replace(progress.without_bar().muted(), warn=said.append))
+            except _FAILURES as error:
+                failures[str(error)].append(name)
             for text in said:
-                warned[text].append(name)
+                warnings[text].append(name)
             yield name, result
-        for lead, found in (("The band is empty for", empty), ("For", warned)):
-            for text, names in list(found.items())[:_MOST_WARNINGS]:
-                progress.warn(f"{lead} {_listed(names)}: {text}")
-            if rest := [name for names in list(found.values())[_MOST_WARNINGS:] for name in names]:
-                progress.warn(f"{lead} {_listed(rest)}: there are more warnings like those above.")
+        _summarise("The band is empty for", failures, progress)
+        _summarise("For", warnings, progress)
 
 
 def _has_enough(survey: Survey) -> bool:
@@ -94,12 +94,26 @@ def _has_enough(survey: Survey) -> bool:
     return len(np.unique(measured.x + 1j * measured.y)) >= _FEWEST_POSITIONS
 
 
+def _require_enough(survey: Survey) -> None:
+    if not _has_enough(survey):
+        raise InputError(f"There are values at fewer than {_FEWEST_POSITIONS} positions.")
+
+
+def _examples(groups: dict[str, Survey], most: int) -> dict[str, Survey]:
+    """Up to so many of the groups, evenly spread among those that are at least half full and are not constant."""
+    sizes = {name: len(survey.measured) for name, survey in groups.items()}
+    full = [name for name in groups if 2 * sizes[name] >= max(sizes.values())]
+    varied = [name for name in full if np.ptp(groups[name].measured.value) > 0] or full
+    count = int(np.clip(_MOST_SEARCHED // sizes[varied[0]], 1, min(most, len(varied))))
+    names = [varied[int((index + 0.5) * len(varied) / count)] for index in range(count)]
+    return {name: groups[name] for name in names}
+
+
 def _best_of(job: Job, groups: dict[str, Survey], progress: Progress) -> tuple[str, Result]:
     """Each group's own choice is tried on them all. Errors are compared as ratios, as the groups' units may differ."""
-    found = {
-        name: job.run(survey, progress.part(done / len(groups), (done + 1) / len(groups)))
-        for done, (name, survey) in enumerate(groups.items())
-    }
+    found = {}
+    for done, (name, survey) in enumerate(groups.items()):
+        found[name] = job.run(survey, progress.part(done / len(groups), (done + 1) / len(groups)))
     if len(found) == 1:
         return found.popitem()
 
@@ -107,15 +121,26 @@ def _best_of(job: Job, groups: dict[str, Survey], progress: Progress) -> tuple[s
         trial = replace(job, method=found[name].method, validate=True, reject_outliers=False)
         try:
             errors = [trial.run(each.survey, progress.without_bar()).rmse for each in found.values()]
-        except (InputError, UnstableError, ConvergenceError):
+        except _FAILURES:
             return np.inf
-        return float(np.nansum(np.log(np.maximum(errors, 1e-300))))
+        return float(np.nansum(np.log(np.maximum(errors, TINY))))
 
     best = min(found, key=score)
     return best, found[best]
 
 
+def _summarise(lead: str, groups_by_message: dict[str, list[str]], progress: Progress) -> None:
+    messages = list(groups_by_message)
+    for message in messages[:_MOST_WARNINGS]:
+        progress.warn(f"{lead} {_listed(groups_by_message[message])}: {message}")
+    rest = [name for message in messages[_MOST_WARNINGS:] for name in groups_by_message[message]]
+    if rest:
+        progress.warn(f"{lead} {_listed(rest)}: there are more warnings like those above.")
+
+
 def _listed(names: list[str]) -> str:
-    names = list(dict.fromkeys(names))
-    more = f" and {len(names) - _MOST_NAMES:,} more" * (len(names) > _MOST_NAMES)
-    return ", ".join(f"'{name}'" for name in names[:_MOST_NAMES]) + more
+    distinct = list(dict.fromkeys(names))
+    listed = ", ".join(f"'{name}'" for name in distinct[:_MOST_NAMES])
+    if len(distinct) > _MOST_NAMES:
+        listed += f" and {len(distinct) - _MOST_NAMES:,} more"
+    return listed

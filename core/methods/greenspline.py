@@ -15,6 +15,7 @@ from ..data.survey import Survey
 from ..model.constraints import Constraints, Gradients
 from ..model.method import Method, sampled_by_spacing
 from ..model.surface import Surface
+from ..model.tiling import Tiling
 from ..runtime.arrays import Floats
 from ..runtime.errors import InputError
 from ..runtime.options import require_choice, require_length
@@ -35,6 +36,10 @@ GEOMETRIES = ("auto", "plane", "sphere")
 _SMALL_CAP = math.radians(5)
 # Few enough for one dense system, which several options need.
 _MOST_LINE_SAMPLES = 10_000
+# In radii of the sphere: the step of the differences that carry derivatives through a projection. It is about 200 m.
+_PROJECTION_STEP = 3e-5
+# In radii: data that reach this far to both sides of their thinnest plane through the centre go round the sphere.
+_ROUND_THE_SPHERE = 0.1
 _TOO_MANY = (
     "The sphere, slopes, the SVD and a removed trend need such a system. Do without them, use drumhead:globalspline "
     "or drumhead:rst, or thin the data with drumhead:blockreduce."
@@ -79,16 +84,86 @@ class GreenSpline(Method):
     def sampled(self, survey: Survey, grid: Grid, progress: Progress) -> Survey:
         return sampled_by_spacing(survey, grid, self.line_step, _MOST_LINE_SAMPLES, progress)
 
-    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
-        return fit(survey.samples, **self._as_keywords(), gradients=constraints.gradients, progress=progress)
-
-    def for_tiles(self, survey: Survey, grid: Grid, progress: Progress) -> GreenSpline:
+    def tiling(self, survey: Survey, grid: Grid, progress: Progress) -> Tiling:
+        """Each tile is on the plane, and has the whole survey's length scale."""
         if _is_spherical(survey.samples, self.geometry) or self.svd_cutoff is not None:
             raise InputError("The sphere and the SVD need all the data at once. Do without them, or without tiles.")
-        return replace(self, geometry="plane", length_scale=self.length_scale or spacing_of(survey, Sites.spacing))
+        length = self.length_scale or spacing_of(survey, Sites.spacing)
+        return Tiling(replace(self, geometry="plane", length_scale=length))
+
+    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
+        return self._through(survey.samples, constraints.gradients, progress)
+
+    @with_large_stack
+    def _through(self, samples: Samples, gradients: Gradients | None, progress: Progress) -> GreenSurface:
+        green = Green(self.kernel, self.tension, self.trend)
+        require_length(self.length_scale)
+        if gradients is None or not len(samples):
+            samples.require_two_positions()
+        is_spherical = _is_spherical(samples, self.geometry)
+        chart, sites, radius = self._charted(samples, is_spherical, gradients is not None, progress)
+
+        uses_svd = self.svd_cutoff is not None
+        must_be_dense = is_spherical or gradients is not None or uses_svd or not green.side_conditions
+        if must_be_dense:
+            slope_count = len(gradients.slopes) if gradients else 0
+            dense.require_room(len(sites) + slope_count, uses_svd, _TOO_MANY)
+        if samples.sigma is not None and self.smoothing == 0 and not uses_svd:
+            progress.warn(dense.ERRORS_UNUSED)
+
+        if self.length_scale:
+            length = self.length_scale / radius
+        else:
+            length = _spacing_on_sphere(sites) if is_spherical else sites.spacing()
+        shape = "sphere" if is_spherical else "plane"
+        scale = spelled(length * radius, 6, progress.unit)
+        progress.info(f"Fitting {len(sites):,} points on the {shape}, with a length scale of {scale}.")
+        if not is_spherical:
+            sites = sites.transformed(np.eye(3) / length)
+            chart = chart.stretched(np.eye(3) / length)
+
+        slopes = None
+        if gradients:
+            slopes = place_slopes(gradients.slopes, gradients.azimuth, None, chart, sites, progress)
+            if is_spherical:
+                slopes = replace(slopes, poles=slopes.poles / np.linalg.norm(slopes.poles, axis=2, keepdims=True))
+        degree = 0 if is_spherical else green.degree
+        polynomial = Trend.spanning(sites.points, degree, slopes.directions if slopes else None)
+        polynomial.warn_if_flat(2, progress)
+
+        function = green.on_sphere(length) if is_spherical else green.on_plane(length, sites.balancing_unit())
+        if not must_be_dense:
+            solution = solver.solve(function, sites, self.smoothing, polynomial, 2, progress)
+            return GreenSurface(solution.field, chart, progress).with_closed_form(solution.leave_one_out)
+        fitted = dense.solve(
+            dense.table_for(function, sites),
+            sites,
+            self.smoothing,
+            polynomial,
+            progress,
+            side_conditions=green.side_conditions,
+            slopes=slopes,
+            cutoff=self.svd_cutoff,
+        )
+        return GreenSurface(fitted.field, chart, progress, fitted.spectrum, fitted.kept)
+
+    def _charted(
+        self, samples: Samples, is_spherical: bool, has_slopes: bool, progress: Progress
+    ) -> tuple[Chart, Sites, float]:
+        """The chart, the merged samples on it, and the length that one of its units stands for."""
+        if is_spherical:
+            chart, radius = _globe(samples, self.projection)
+        elif has_slopes:
+            # `flat_sites` would ignore distance across a single track, and a slope may point that way.
+            chart = Chart.flat(samples, progress)
+            radius = 1.0
+        else:
+            chart, sites = flat_sites(samples, progress, self.merge_distance)
+            return chart, sites, 1.0
+        distance = None if self.merge_distance is None else self.merge_distance / radius
+        return chart, merge(chart.place(samples.x, samples.y), samples, progress, distance), radius
 
 
-@with_large_stack
 def fit(
     samples: Samples,
     kernel: str = "tension",
@@ -104,52 +179,19 @@ def fit(
     merge_distance: float | None = None,
     progress: Progress = QUIET,
 ) -> GreenSurface:
-    """`GreenSpline` describes the options."""
-    green = Green(kernel, tension, trend)
-    require_length(length_scale)
-    if gradients is None or not len(samples):
-        samples.require_two_positions()
-    spherical = _is_spherical(samples, geometry)
-    if spherical or gradients:
-        chart, radius = _globe(samples, projection) if spherical else (Chart.flat(samples, progress), 1.0)
-        sites = merge(chart.place(samples.x, samples.y), samples, progress, merge_distance and merge_distance / radius)
-    else:
-        (chart, sites) = flat_sites(samples, progress, merge_distance)
-        radius = 1.0
-    must_be_dense = spherical or gradients is not None or svd_cutoff is not None or not green.side_conditions
-    if must_be_dense:
-        dense.require_room(len(sites) + (len(gradients.slopes) if gradients else 0), svd_cutoff is not None, _TOO_MANY)
-    if samples.sigma is not None and smoothing == 0 and svd_cutoff is None:
-        progress.warn(dense.ERRORS_UNUSED)
-
-    length = length_scale / radius if length_scale else _spacing_on_sphere(sites) if spherical else sites.spacing()
-    shape = "sphere" if spherical else "plane"
-    scale = spelled(length * radius, 6, progress.unit)
-    progress.info(f"Fitting {len(sites):,} points on the {shape}, with a length scale of {scale}.")
-    if not spherical:
-        sites = sites.transformed(np.eye(3) / length)
-        chart = chart.stretched(np.eye(3) / length)
-    slopes = place_slopes(gradients.slopes, gradients.azimuth, None, chart, sites, progress) if gradients else None
-    if slopes and spherical:
-        slopes = replace(slopes, poles=slopes.poles / np.linalg.norm(slopes.poles, axis=2, keepdims=True))
-    polynomial = Trend.spanning(sites.points, 0 if spherical else green.degree, slopes.directions if slopes else None)
-    polynomial.warn_if_flat(2, progress)
-    function = green.on_sphere(length) if spherical else green.on_plane(length, sites.balancing_unit())
-    if not must_be_dense:
-        solution = solver.solve(function, sites, smoothing, polynomial, 2, progress)
-        return GreenSurface(solution.field, chart, progress).with_closed_form(solution.leave_one_out)
-    table = dense.table_for(function, sites)
-    fitted = dense.solve(
-        table,
-        sites,
-        smoothing,
-        polynomial,
-        progress,
-        side_conditions=green.side_conditions,
-        slopes=slopes,
-        cutoff=svd_cutoff,
+    """The spline through `samples` and any `gradients`, defined everywhere. `GreenSpline` describes the options."""
+    method = GreenSpline(
+        kernel=kernel,
+        tension=tension,
+        length_scale=length_scale,
+        geometry=geometry,
+        trend=trend,
+        smoothing=smoothing,
+        svd_cutoff=svd_cutoff,
+        projection=projection,
+        merge_distance=merge_distance,
     )
-    return GreenSurface(fitted.field, chart, progress, fitted.spectrum, fitted.kept)
+    return method._through(samples, gradients, progress)
 
 
 def _is_spherical(samples: Samples, geometry: str) -> bool:
@@ -164,14 +206,16 @@ def _globe(samples: Samples, projection: Projection | None) -> tuple[Chart, floa
     if samples.ellipsoid is not None:
         return Chart.sphere(), samples.ellipsoid.mean_radius
     if projection is not None:
-        return Chart.sphere(projection.to_degrees, 3e-5 * projection.radius), projection.radius
+        return Chart.sphere(projection.to_degrees, _PROJECTION_STEP * projection.radius), projection.radius
     check_degrees(samples.x, samples.y)
     return Chart.sphere(), math.degrees(1)
 
 
 def _spacing_on_sphere(sites: Sites) -> float:
     """As on the plane, for the data turned to face us; or their share of the whole sphere if they go round it."""
-    axes = np.linalg.eigh(np.cov(sites.points.T, bias=True))[1]
-    facing = sites.transformed(axes.T * [[0], [1], [1]])
+    _, axes = np.linalg.eigh(np.cov(sites.points.T, bias=True))
     heights = sites.points @ axes[:, 0]
-    return math.sqrt(4 * math.pi / len(sites)) if heights.min() < -0.1 and heights.max() > 0.1 else facing.spacing()
+    if heights.min() < -_ROUND_THE_SPHERE and heights.max() > _ROUND_THE_SPHERE:
+        return math.sqrt(4 * math.pi / len(sites))
+    facing = sites.transformed(axes.T * [[0], [1], [1]])
+    return facing.spacing()

@@ -14,6 +14,7 @@ from ..data.survey import Survey
 from ..model.constraints import Constraints
 from ..model.method import MOST_LINE_SAMPLES, Method
 from ..model.surface import Surface
+from ..model.tiling import Tiling
 from ..runtime.errors import InputError
 from ..runtime.options import require_length
 from ..runtime.progress import QUIET, Progress
@@ -48,18 +49,42 @@ class Rst(Method):
     merge_distance: float | None = None
     line_step: float | None = None
 
+    def tiling(self, survey: Survey, grid: Grid, progress: Progress) -> Tiling:
+        """Each tile has the whole survey's length scale."""
+        length = self._length_for(survey) or math.sqrt(_POINTS_A_LENGTH) * spacing_of(survey, Sites.spacing)
+        return Tiling(replace(self, length_scale=length))
+
+    def _length_for(self, survey: Survey) -> float | None:
+        """The length scale if it is given or the survey has lines. Points alone give theirs once they are merged."""
+        if self.length_scale is not None:
+            return self.length_scale
+        return length_for_lines(survey, 0 if self.line_step else MOST_LINE_SAMPLES)
+
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
-        method = self
-        if self.length_scale is None:
-            method = replace(self, length_scale=length_for_lines(survey, 0 if self.line_step else MOST_LINE_SAMPLES))
-        return fit(survey.samples, **method._as_keywords(), progress=progress)
+        return replace(self, length_scale=self._length_for(survey))._through(survey.samples, progress)
 
-    def for_tiles(self, survey: Survey, grid: Grid, progress: Progress) -> Rst:
-        length = self.length_scale or length_for_lines(survey, 0 if self.line_step else MOST_LINE_SAMPLES)
-        return replace(self, length_scale=length or math.sqrt(_POINTS_A_LENGTH) * spacing_of(survey, Sites.spacing))
+    @with_large_stack
+    def _through(self, samples: Samples, progress: Progress) -> Surface:
+        if not 0 < self.tension < math.inf:
+            raise InputError(f"The tension is {self.tension:g}. Give a value above 0; 40 suits most data.")
+        require_length(self.length_scale)
+        segment_sizes = segments.SegmentSizes(self.min_points, self.max_points)
+        shape = anisotropy(self.angle, self.ratio)
+        samples.require_two_positions()
+
+        chart, sites = flat_sites(samples, progress, self.merge_distance)
+        length = self.length_scale or math.sqrt(_POINTS_A_LENGTH) * sites.spacing()
+        progress.info(f"Fitting {len(sites):,} points, with a length scale of {spelled(length, 6, progress.unit)}.")
+        sites = sites.transformed(shape / length)
+        chart = chart.stretched(shape / length)
+
+        trend = Trend.spanning(sites.points, degree=0)
+        trend.warn_if_flat(2, progress)
+        kernel = PlaneRegularized(self.tension)
+        solution = solver.solve(kernel, sites, self.smoothing, trend, 2, progress, segment_sizes)
+        return ChartedSurface(solution.field, chart, progress).with_closed_form(solution.leave_one_out)
 
 
-@with_large_stack
 def fit(
     samples: Samples,
     tension: float = 40.0,
@@ -73,22 +98,18 @@ def fit(
     merge_distance: float | None = None,
     progress: Progress = QUIET,
 ) -> Surface:
-    """`Rst` describes the options."""
-    if not 0 < tension < math.inf:
-        raise InputError(f"The tension is {tension:g}. Give a value above 0; 40 suits most data.")
-    require_length(length_scale)
-    segment_sizes = segments.SegmentSizes(min_points, max_points)
-    shape = anisotropy(angle, ratio)
-    samples.require_two_positions()
-    chart, sites = flat_sites(samples, progress, merge_distance)
-    length = length_scale or math.sqrt(_POINTS_A_LENGTH) * sites.spacing()
-    progress.info(f"Fitting {len(sites):,} points, with a length scale of {spelled(length, 6, progress.unit)}.")
-    sites = sites.transformed(shape / length)
-    chart = chart.stretched(shape / length)
-    trend = Trend.spanning(sites.points, 0)
-    trend.warn_if_flat(2, progress)
-    solution = solver.solve(PlaneRegularized(tension), sites, smoothing, trend, 2, progress, segment_sizes)
-    return ChartedSurface(solution.field, chart, progress).with_closed_form(solution.leave_one_out)
+    """The regularized spline through `samples`, defined everywhere. `Rst` describes the options."""
+    method = Rst(
+        tension=tension,
+        smoothing=smoothing,
+        length_scale=length_scale,
+        angle=angle,
+        ratio=ratio,
+        min_points=min_points,
+        max_points=max_points,
+        merge_distance=merge_distance,
+    )
+    return method._through(samples, progress)
 
 
 def length_for_lines(survey: Survey, most_soundings: int = 0) -> float | None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +12,8 @@ from ..data.grid import Grid
 from ..data.rounding import spelled
 from ..data.samples import Samples
 from ..model.constraints import Gradients
-from ..model.logarithm import logarithm_offset, take_logarithm
-from ..model.mapped import exponential, mapped
+from ..model.mapped import mapped
+from ..model.transforms import Transform, transform_for
 from ..runtime.arrays import Floats
 from ..runtime.errors import InputError
 from ..runtime.options import require_choice, require_length
@@ -32,6 +31,8 @@ from .globalspline.scales import variogram
 
 # One level seldom comes alone, and that decides whether the compiled loops are worth loading.
 _USUAL_LEVELS = 10
+# A deposit or an aquifer is often a thousand times wider than it is deep, and still has a vertical trend.
+_NARROW = 1e-4
 
 
 class Volume:
@@ -44,18 +45,20 @@ class Volume:
     kept = 0
 
     def __init__(
-        self, field: Field, chart: Chart, ellipsoid: Ellipsoid | None, log_offset: float | None, progress: Progress
+        self, field: Field, chart: Chart, ellipsoid: Ellipsoid | None, transform: Transform | None, progress: Progress
     ) -> None:
-        self._log_offset = log_offset
+        self._transform = transform
         self._field = field
         self._chart = chart
         self._ellipsoid = ellipsoid
         self._progress = progress.without_bar()
 
     def at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Floats:
+        """Values at points, in the shape that x, y and z broadcast to."""
         return self._evaluate(x, y, z, False)[0]
 
     def at_samples(self, samples: Samples) -> Floats:
+        """Values at the samples' positions and heights."""
         return self.at(samples.x, samples.y, samples.numbers()["z"])
 
     def gradient_at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Floats:
@@ -80,18 +83,17 @@ class Volume:
         return result
 
     def _layers(self, jets: Floats, east: Floats, north: Floats) -> Floats:
+        """The value, and if the `jets` have a gradient on the chart, its parts east, north and up."""
         layers = [jets[:, 0]]
         if jets.shape[1] > 1:
+            gradient = jets[:, 1:4]
             units = (1.0, 1.0) if self._ellipsoid is None else self._ellipsoid.metres_per_degree(north)
-            layers += [
-                (jets[:, 1:4] * step).sum(axis=1) / unit for step, unit in zip(self._chart.tangents(east, north), units)
-            ]
-            layers.append(jets[:, 1:4] @ self._chart.stretch[:, 2])
-        return (
-            np.array(layers)
-            if self._log_offset is None
-            else mapped(np.array(layers), partial(exponential, self._log_offset))
-        )
+            for step, unit in zip(self._chart.tangents(east, north), units):
+                layers.append((gradient * step).sum(axis=1) / unit)
+            layers.append(gradient @ self._chart.stretch[:, 2])
+        if self._transform is None:
+            return np.array(layers)
+        return mapped(np.array(layers), self._transform.undone)
 
 
 @with_large_stack
@@ -141,8 +143,11 @@ def fit(
         raise InputError(f"The vertical scale is {z_scale:g}. Give a value above 0; 1 treats all directions alike.")
     require_choice(transform, ("none", "log"), "transform")
     samples.require_two_positions()
-    log_offset = logarithm_offset(samples, progress) if transform == "log" else None
-    samples = samples if log_offset is None else take_logarithm(samples, log_offset)
+
+    logarithm = None
+    if transform == "log":
+        logarithm = transform_for("log", samples.value, progress)
+        samples = logarithm.applied_to(samples)
     chart = Chart.flat(samples, progress).stretched(np.diag([1, 1, z_scale]))
     sites = merge(chart.place(samples.x, samples.y, samples.z), samples, progress, merge_distance)
     shape = anisotropy(angle, ratio, plunge, second_ratio, roll, z_scale)
@@ -153,17 +158,19 @@ def fit(
     progress.info(f"Fitting {len(sites):,} points, with a length scale of {spelled(length, 6, progress.unit)}.")
     sites = sites.transformed(shape / length)
     chart = chart.stretched(shape / length)
+
     slopes = None
     if gradients:
         dip = np.zeros(len(gradients.slopes)) if gradients.dip is None else gradients.dip
         slopes = place_slopes(gradients.slopes, gradients.azimuth, dip, chart, sites, progress)
     directions = slopes.directions if slopes else None
     function = VARIOGRAMS[kernel] if is_kriging else green.in_space()
-    polynomial = Trend.spanning(sites.points, 0 if is_kriging else green.degree, directions, narrow=1e-4)
+    polynomial = Trend.spanning(sites.points, 0 if is_kriging else green.degree, directions, narrow=_NARROW)
     polynomial.warn_if_flat(3, progress)
+
     if green.side_conditions and slopes is None and svd_cutoff is None:
         field = solver.solve(function, sites, smoothing, polynomial, 3, progress, segment_sizes).field
-        return Volume(field, chart, samples.ellipsoid, log_offset, progress)
+        return Volume(field, chart, samples.ellipsoid, logarithm, progress)
     if not (green.side_conditions or segment_sizes.allow_one_segment(len(sites))):
         raise InputError(
             f"Segments need the fitted trend. Choose it, or raise MAX_POINTS to {len(sites)} for one system."
@@ -181,7 +188,7 @@ def fit(
         slopes=slopes,
         cutoff=svd_cutoff,
     )
-    volume = Volume(fitted.field, chart, samples.ellipsoid, log_offset, progress)
+    volume = Volume(fitted.field, chart, samples.ellipsoid, logarithm, progress)
     volume.spectrum = fitted.spectrum
     volume.kept = fitted.kept
     return volume

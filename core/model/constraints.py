@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,11 @@ from ..data.samples import Samples
 from ..data.survey import Survey
 from ..runtime.arrays import Floats
 from .bounds import Bounds, Limit
+
+# Takes limits at a grid's pixels, or one for them all, and that grid. Gives the new limits, with NaN for none.
+LimitChange = Callable[[Floats, Grid], Floats]
+# Break lines are short beside a survey, so that this many vertices follow any change closely.
+_MOST_BREAK_LINE_VERTICES = 100_000
 
 
 @dataclass(frozen=True)
@@ -37,11 +44,14 @@ class BreakLines:
 
     @property
     def lines(self) -> list[Lines]:
+        """Both kinds, as far as they are given."""
         return [each for each in (self.with_heights, self.without_heights) if each is not None]
 
     def heights(self, grid: Grid) -> list[Samples]:
-        """Samples along those with heights, or nothing."""
-        return [] if self.with_heights is None else [Survey.of_lines(self.with_heights).samples_for(grid)]
+        """One set of samples along those with heights, twice a pixel, or no set if there are none."""
+        if self.with_heights is None:
+            return []
+        return [Survey.of_lines(self.with_heights).samples_for(grid)]
 
 
 @dataclass(frozen=True)
@@ -52,8 +62,9 @@ class Lakes:
     levels: Floats
 
     def each(self) -> list[tuple[float, Polygons]]:
-        """Those that have a level."""
-        return [(float(self.levels[k]), lake) for k, lake in self.polygons.each() if np.isfinite(self.levels[k])]
+        """The level and the polygon of each lake that has a level."""
+        lakes = [(float(self.levels[number]), lake) for number, lake in self.polygons.each()]
+        return [(level, lake) for level, lake in lakes if np.isfinite(level)]
 
 
 @dataclass(frozen=True)
@@ -78,16 +89,45 @@ class Constraints:
 
     @property
     def given(self) -> frozenset[str]:
-        return frozenset(name for name, value in vars(self).items() if value is not None)
+        """The names of those that are not None."""
+        return frozenset(each.name for each in fields(self) if getattr(self, each.name) is not None)
+
+    def without(self, names: Iterable[str]) -> Constraints:
+        """With None for those of these names."""
+        return replace(self, **dict.fromkeys(names))
 
     def with_heights(self, change: Callable[[Survey], Survey]) -> Constraints:
-        """With the same change to the break lines' heights as a wrapper makes to the data."""
+        """With the same change to the break lines' heights as a step makes to the data."""
         if self.breaklines is None or self.breaklines.with_heights is None:
             return self
         lines = self.breaklines.with_heights
         # What is straight between the vertices is no longer so once it is changed.
-        changed = change(Survey.of_lines(lines.densified(Survey.of_lines(lines).natural_step(100_000)))).lines
+        step = Survey.of_lines(lines).natural_step(_MOST_BREAK_LINE_VERTICES)
+        changed = change(Survey.of_lines(lines.densified(step))).lines
         return replace(self, breaklines=replace(self.breaklines, with_heights=changed))
+
+    def with_limits(self, change: LimitChange) -> Constraints:
+        """With the same change to the limits and the bands as a step makes to the data."""
+        changed: dict[str, Any] = {}
+        if self.lower is not None:
+            changed["lower"] = partial(_changed_limit, self.lower, change)
+        if self.upper is not None:
+            changed["upper"] = partial(_changed_limit, self.upper, change)
+        if self.bands is not None:
+            changed["bands"] = partial(_changed_bands, self.bands, change)
+        return replace(self, **changed)
+
+
+def _changed_limit(limit: Limit, change: LimitChange, grid: Grid) -> Floats:
+    values = limit(grid) if callable(limit) else limit
+    return change(np.asarray(values, float), grid)
+
+
+def _changed_bands(bands: Callable[[Grid], Bounds], change: LimitChange, grid: Grid) -> Bounds:
+    bounds = bands(grid)
+    lower = change(bounds.lower, grid)
+    upper = change(bounds.upper, grid)
+    return Bounds(np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper), bounds.summits)
 
 
 UNCONSTRAINED = Constraints()

@@ -9,13 +9,16 @@ import numpy as np
 from ..data.grid import Grid
 from ..data.samples import Samples
 from ..runtime.arrays import Floats
+from .findings import Findings
 from .surface import Derivatives, Surface
 
-# Takes values, and gives the function of each, with its first and second derivative.
+# Takes values, and gives a function of each that never falls, with its first and its second derivative.
 Function = Callable[[Floats], tuple[Floats, Floats, Floats]]
 
 
 class MappedSurface(Surface):
+    """The `function` of the `inner` surface, with its derivatives and its findings converted to match."""
+
     inner: Surface
 
     def __init__(self, inner: Surface, function: Function) -> None:
@@ -29,43 +32,31 @@ class MappedSurface(Surface):
         return mapped(self.inner.evaluate_grid(grid, derivatives), self._function)
 
     def at_samples(self, samples: Samples) -> Floats:
-        return mapped(self.inner.at_samples(samples)[None], self._function)[0]
+        return self._converted(self.inner.at_samples(samples))
 
     def leave_one_out(self, x: Floats, y: Floats) -> Floats | None:
         values = self.inner.leave_one_out(x, y)
-        return None if values is None else mapped(values[None], self._function)[0]
+        return None if values is None else self._converted(values)
+
+    @property
+    def findings(self) -> Findings:
+        return self.inner.findings.converted(self._converted)
+
+    def _converted(self, values: Floats) -> Floats:
+        return mapped(values[None], self._function)[0]
 
 
 def mapped(layers: Floats, function: Function) -> Floats:
-    """By the chain rule, for a value, a value and its gradient, or the six layers of `Derivatives`."""
+    """The function of a field, and its derivatives by the chain rule.
+
+    `layers` holds a value alone, a value and its gradient, or the six layers of `Derivatives`. So does the result.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         value, first, second = function(layers[0])
-        result = [value, *(first * layer for layer in layers[1:])]
+        result = np.array([value, *(first * layer for layer in layers[1:])])
         if len(layers) == len(Derivatives._fields):
-            x, y = layers[1:3]
-            result[3:] = [own + second * more for own, more in zip(result[3:], (x * x, x * y, y * y))]
-    return np.array(result)
-
-
-def exponential(offset: float, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """Undoes the logarithm of an amount plus `offset`, and is never below 0."""
-    growth = np.exp(values)
-    slope = np.where(growth < offset, 0.0, growth)
-    return np.maximum(growth - offset, 0), slope, slope
-
-
-def square(values: Floats) -> tuple[Floats, Floats, Floats]:
-    """Undoes the square root. A root below 0 stands for 0."""
-    root = np.maximum(values, 0)
-    return root**2, 2 * root, 2.0 * (values > 0)
-
-
-def not_negative(values: Floats) -> tuple[Floats, Floats, Floats]:
-    return np.maximum(values, 0), np.sign(np.maximum(values, 0)), 0 * values
-
-
-def levelled(least: float, most: float, margin: float, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """The values themselves from `least` to `most`. Beyond, they level off within `margin`, with no kink."""
-    inside = np.clip(values, least, most)
-    beyond = np.tanh((values - inside) / margin)
-    return inside + margin * beyond, 1 - beyond**2, -2 * beyond * (1 - beyond**2) / margin
+            inner = Derivatives(*layers)
+            result[3] += second * (inner.x * inner.x)
+            result[4] += second * (inner.x * inner.y)
+            result[5] += second * (inner.y * inner.y)
+    return result

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..data.grid import Grid
 from ..data.samples import Samples
 from ..runtime.arrays import Floats
 from ..runtime.threads import with_large_stack
+from .findings import Findings
 
 
 class Derivatives(NamedTuple):
@@ -29,18 +31,22 @@ class Derivatives(NamedTuple):
 DERIVATIVE_ORDERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
 
 
+def layer_count(derivatives: bool) -> int:
+    """How many layers `Surface.evaluate` gives: the value alone, or all of `Derivatives`."""
+    return len(DERIVATIVE_ORDERS) if derivatives else 1
+
+
 class Surface(ABC):
-    """A fitted surface, which gives values and derivatives at any map position. It is NaN where it is not defined."""
+    """A fitted surface, which gives values and derivatives at any map position. It is NaN where it is not defined.
+
+    A subclass writes `evaluate`. If it is made from another surface, it keeps that as `inner`.
+    """
 
     inner: Surface | None = None
-    # It may reach these, however far they are from the data.
-    water_levels: tuple[float, ...] = ()
-    # Whether larger values lie lower, as depths do.
-    grows_down = False
 
     def at(self, x: ArrayLike, y: ArrayLike) -> Floats:
         """Values at points, in the shape that x and y broadcast to."""
-        return self._at(x, y, False)[0]
+        return self._at(x, y, derivatives=False)[0]
 
     @with_large_stack
     def on(self, grid: Grid) -> Floats:
@@ -52,10 +58,12 @@ class Surface(ABC):
         return self.at(samples.x, samples.y)
 
     def derivatives_at(self, x: ArrayLike, y: ArrayLike) -> Derivatives:
-        return Derivatives(*self._at(x, y, True))
+        """Values and derivatives at points, each in the shape that x and y broadcast to."""
+        return Derivatives(*self._at(x, y, derivatives=True))
 
     @with_large_stack
     def derivatives_on(self, grid: Grid) -> Derivatives:
+        """Values and derivatives at pixel centres, each of shape (rows, columns)."""
         return Derivatives(*self.evaluate_grid(grid, True))
 
     def leave_one_out(self, x: Floats, y: Floats) -> Floats | None:
@@ -63,12 +71,41 @@ class Surface(ABC):
         return None
 
     def nested(self) -> list[Surface]:
-        """This surface, and each that a wrapper has put within it."""
-        return [self] if self.inner is None else [self, *self.inner.nested()]
+        """This surface, and each that a step has put within it."""
+        if self.inner is None:
+            return [self]
+        return [self, *self.inner.nested()]
 
     def unwrapped(self) -> Surface:
-        """The surface that the innermost method fitted."""
+        """The surface that the method fitted, before any step finished it."""
         return self.nested()[-1]
+
+    @property
+    def findings(self) -> Findings:
+        """What the steps learnt while it was made. A `Result` gives each finding by name."""
+        return Findings() if self.inner is None else self.inner.findings
+
+    # These three only read the findings. They are cached properties so that a subclass can still assign to them.
+
+    @cached_property
+    def water_levels(self) -> tuple[float, ...]:
+        """The levels of any lakes. The surface may reach these, however far they are from the data."""
+        findings = self.findings
+        if findings.waterline is None:
+            return findings.lake_levels
+        return (*findings.lake_levels, findings.waterline.zero)
+
+    @cached_property
+    def grows_down(self) -> bool:
+        """Whether larger values lie lower, as depths do."""
+        waterline = self.findings.waterline
+        return waterline is not None and waterline.down > 0
+
+    @cached_property
+    def sinks(self) -> Samples | None:
+        """The pits that remain in a `Dem`, with their heights as values. None for any other surface."""
+        sinks = self.findings.sinks
+        return None if sinks is None else sinks.pits
 
     @abstractmethod
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
@@ -76,7 +113,8 @@ class Surface(ABC):
 
     def evaluate_grid(self, grid: Grid, derivatives: bool) -> Floats:
         """Shape (1 or 6, rows, columns). Override it where a lattice allows something faster."""
-        return self.evaluate(*grid.centres(), derivatives).reshape(-1, *grid.shape)
+        x, y = grid.centres()
+        return self.evaluate(x, y, derivatives).reshape(-1, *grid.shape)
 
     @with_large_stack
     def _at(self, x: ArrayLike, y: ArrayLike, derivatives: bool) -> Floats:

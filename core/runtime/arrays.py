@@ -16,6 +16,9 @@ else:
     # NumPy before 1.22 cannot evaluate those.
     Floats = Integers = Flags = np.ndarray
 
+# A floor that keeps a divisor, or the argument of a logarithm, above 0 and changes no real number.
+TINY = 1e-300
+
 
 def ends_of(counts: Integers | Flags) -> Integers:
     """Where runs of these lengths start when laid end to end, and where the last stops."""

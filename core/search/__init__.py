@@ -1,6 +1,6 @@
 """Choosing a method and its options by validation."""
 
+from ..model.choice import Candidate, Choice
 from .automatic import Automatic, choose
-from .choice import Candidate, Choice
 
 __all__ = ["Automatic", "Candidate", "Choice", "choose"]

@@ -4,83 +4,104 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..data.samples import Samples
-from ..methods.globalspline import GlobalSpline
-from ..model.logarithm import logarithm_offset
+from ..model.transforms import Transform, transform_for
 from ..runtime.arrays import Floats
 from ..runtime.progress import Progress
-from ..steps.covariates import WithCovariates
-from ..steps.covariates.drift import Regression
-from ..steps.order import Steps
+from ..steps.covariates import RemoveDrift
+from ..steps.covariates.regression import Regression
+from ..steps.order import UsualSteps
 
+# Fewer values than this cannot show their skew. Transforms are tried above the first skewness.
 _FEWEST = 20
 _SKEWED = 0.8
+_CLEARLY_SKEWED = 1
+# Amounts pile up on a floor if this share of them lies on it, and it is within this share of their greatest.
+_SHARE_ON_THE_FLOOR = 0.03
+_FLOOR = 0.02
+# Skewed amounts need only come within this share of their greatest.
+_NEAR_ZERO = 0.1
+# A transform must take at least this share off the mean squared error.
+_LEAST_GAIN = 0.05
 _AMOUNT = (
     r"rain|pr[eé]?c[ip]|ppt|snow|swe|yield|conc|grade|assay|pp[mb]|[mµu]g\W?(kg|l|m3)|count|density|thick|biomass|pm\d"
 )
 _SIGNED = r"temp|elev|height|alti|level|anomal|tm(in|ax|ean)|tavg"
 
 
+class _Trial(NamedTuple):
+    """The indices of the covariates that help, and the squared leave-one-out errors in the data's units."""
+
+    helpful: list[int]
+    squares: Floats
+
+
 def names_amounts(name: str) -> bool | None:
     """Whether a field is named like something that cannot be negative. None if its name does not tell."""
-    return False if re.search(_SIGNED, name.lower()) else True if re.search(_AMOUNT, name.lower()) else None
+    if re.search(_SIGNED, name.lower()):
+        return False
+    if re.search(_AMOUNT, name.lower()):
+        return True
+    return None
 
 
 def look_like_amounts(value: Floats) -> bool:
-    """They come close to 0, and pile up there. Values that merely happen to be positive do not."""
+    """Whether values come close to 0, and pile up there. Those that merely happen to be positive do not."""
     least = value.min()
     most = value.max()
-    is_floor = np.count_nonzero(value == least) >= max(2, 0.03 * len(value)) and least <= 0.02 * most
-    return bool(least >= 0 and most > 0 and (is_floor or (least <= 0.1 * most and _skewness(value) > 1)))
+    if least < 0 or most == 0:
+        return False
+    is_piled_up = np.count_nonzero(value == least) >= max(2, _SHARE_ON_THE_FLOOR * len(value))
+    if is_piled_up and least <= _FLOOR * most:
+        return True
+    return bool(least <= _NEAR_ZERO * most and _skewness(value) > _CLEARLY_SKEWED)
 
 
-def choose_steps(samples: Samples, given: Steps, progress: Progress) -> tuple[Steps, str]:
-    """`given` has the covariates to try, and may have the transform "auto". Also returns sentences on what was done."""
-    transforms = [given.transform]
+def choose_steps(samples: Samples, given: UsualSteps, progress: Progress) -> tuple[UsualSteps, list[str]]:
+    """The transform and the covariates that help, and sentences on what was done.
+
+    `given` has the covariates to try, and may have the transform "auto".
+    """
     value = samples.value
+    names = [given.transform]
     if given.transform == "auto":
         is_skewed = len(value) >= _FEWEST and value.min() >= 0 and _skewness(value) > _SKEWED
-        transforms = ["none", "root", "log"] if is_skewed else ["none"]
+        names = ["none", "root", "log"] if is_skewed else ["none"]
+    safest = names[0]
     rasters = [*given.covariates, *given.classes]
-    if len(transforms) == 1 and not rasters:
-        return replace(given, transform=transforms[0]), ""
-    regression = WithCovariates(GlobalSpline(), given.covariates, given.classes).regression(samples, progress.muted())
-    found = {name: _tried(regression, name, samples, progress) for name in transforms}
-    plain = found[transforms[0]][1]
-    transform = min(found, key=lambda name: found[name][1].mean())
-    gain = plain - found[transform][1]
-    if gain.mean() <= max(0.05 * plain.mean(), gain.std() / len(gain) ** 0.5):
-        transform = transforms[0]
-    kept = [rasters[index] for index in found[transform][0]]
-    dropped = ", ".join(repr(each) for each in rasters if each not in kept)
-    reason = f" The {transform} transform lowers the error." * (transform != transforms[0])
-    reason += f" Left out, as no clear help to the prediction: {dropped}." * bool(dropped)
-    covariates, classes = ([each for each in own if each in kept] for own in (given.covariates, given.classes))
-    return replace(given, transform=transform, covariates=covariates, classes=classes), reason
+    if len(names) == 1 and not rasters:
+        return replace(given, transform=safest), []
+
+    quiet = progress.muted()
+    regression = RemoveDrift(given.covariates, given.classes).regression(samples, quiet)
+    trials = {name: _tried(regression, transform_for(name, value, quiet)) for name in names}
+    best = min(names, key=lambda name: trials[name].squares.mean())
+    gain = trials[safest].squares - trials[best].squares
+    standard_error = gain.std() / len(gain) ** 0.5
+    if gain.mean() <= max(_LEAST_GAIN * trials[safest].squares.mean(), standard_error):
+        best = safest
+
+    kept = [rasters[index] for index in trials[best].helpful]
+    dropped = [repr(each) for each in rasters if each not in kept]
+    reasons = []
+    if best != safest:
+        reasons.append(f"The {best} transform lowers the error.")
+    if dropped:
+        reasons.append(f"Left out, as no clear help to the prediction: {', '.join(dropped)}.")
+    covariates = [each for each in given.covariates if each in kept]
+    classes = [each for each in given.classes if each in kept]
+    return replace(given, transform=best, covariates=covariates, classes=classes), reasons
 
 
-def _tried(regression: Regression, transform: str, samples: Samples, progress: Progress) -> tuple[list[int], Floats]:
-    """The covariates that help with this transform, and the squared leave-one-out errors in the data's units."""
-    value = regression.value
-    offset = logarithm_offset(samples, progress.muted()) if transform == "log" else 0
-    changed = (
-        value
-        if transform == "none"
-        else np.sqrt(np.maximum(value, 0))
-        if transform == "root"
-        else np.log(value + offset)
-    )
-    own = regression.of_values(changed)
-    kept = own.helpful()
-    predicted = changed - own.solve([kept])[0][1]
-    if transform != "none":
-        predicted = (
-            np.maximum(predicted, 0) ** 2 if transform == "root" else np.exp(np.minimum(predicted, 300)) - offset
-        )
-    return kept, (value - predicted) ** 2
+def _tried(regression: Regression, transform: Transform) -> _Trial:
+    transformed = regression.of_values(transform.forward(regression.value))
+    helpful = transformed.helpful()
+    predicted = transform.backward(transformed.value - transformed.fit(helpful).errors)
+    return _Trial(helpful, (regression.value - predicted) ** 2)
 
 
 def _skewness(value: Floats) -> float:

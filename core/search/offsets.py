@@ -7,37 +7,47 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.grid import Grid
+from ..model.choice import Candidate
+from ..model.recipe import Recipe
 from ..runtime.progress import Progress
-from ..steps.levelling import WithLinesLevelled, level
+from ..steps.levelling import LevelLines, level
 from ..validation.folds import Layout
 from ..validation.validation import validate
-from .choice import Candidate
-from .plates import Design
+from .plates import FOR_SMOOTH_TRACKS
+from .trials import TRIAL_TOLERANCE
 
+# Fewer crossings cannot show an offset apart from noise.
 _FEWEST_CROSSINGS = 10
-_MOST_CELLS = 60_000
 # Levelling must leave at most this share of the differences at held-out crossings, to be worth a trial.
 _PROMISING = 0.85
+# The trial's cells are fine enough to tell crossing lines apart, and few enough to be quick.
+_CELLS_A_SPACING = 12
+_MOST_CELLS = 60_000
 
 
 def levelling_helps(layout: Layout, progress: Progress) -> bool:
     """Whether it clearly lowers the error of one quick plate on held-out lines."""
-    if (layout.kind, layout.unit) != ("tracks", "lines"):
+    if layout.kind != "tracks" or layout.unit != "lines":
         return False
     samples = layout.samples.replace(line=layout.group)
     quiet = progress.without_bar().muted()
     found = level(samples, progress=quiet)
-    if (
-        len(found.crossings) < _FEWEST_CROSSINGS
-        or np.abs(found.held_out).mean() > _PROMISING * np.abs(found.crossings.value).mean()
-    ):
+    if len(found.crossings) < _FEWEST_CROSSINGS:
         return False
-    cell = layout.spacing / layout.metres_a_unit * max(1 / 12, (layout.area_in_spacings / _MOST_CELLS) ** 0.5)
-    plate = replace(Design(0.7, 0.01).plate(layout, cell), tolerance=1e-3)
+    if np.abs(found.held_out).mean() > _PROMISING * np.abs(found.crossings.value).mean():
+        return False
+
+    spacings_a_cell = max(1 / _CELLS_A_SPACING, (layout.area_in_spacings / _MOST_CELLS) ** 0.5)
+    cell = layout.spacing / layout.metres_a_unit * spacings_a_cell
     grid = Grid.covering(samples.extent, cell)
-    tried = [validate(each, samples, grid, progress=quiet, layout=layout) for each in (plate, WithLinesLevelled(plate))]
-    if tried[0] is None or tried[1] is None:
+    plate = replace(FOR_SMOOTH_TRACKS.plate(layout, cell), tolerance=TRIAL_TOLERANCE)
+    recipe = Recipe([LevelLines()], plate)
+    before = validate(plate, samples, grid, progress=quiet, layout=layout)
+    after = validate(recipe, samples, grid, progress=quiet, layout=layout)
+    if before is None or after is None:
         return False
-    known = ~np.isnan(tried[0].error + tried[1].error)
-    plain, levelled = (Candidate(plate, each[known] ** 2) for each in (tried[0].error, tried[1].error))
-    return levelled.beats(plain, layout.group[known], 1)
+
+    is_known = ~np.isnan(before.error + after.error)
+    plain = Candidate(plate, before.error[is_known] ** 2)
+    levelled = Candidate(recipe, after.error[is_known] ** 2)
+    return levelled.beats(plain, layout.group[is_known], margin=1)

@@ -7,13 +7,19 @@ from dataclasses import dataclass, replace
 
 from ..data.grid import Grid
 from ..methods.tension import Tension
+from ..model.choice import Candidate
 from ..runtime.errors import TooLargeError
 from ..validation.folds import Layout
-from .choice import Candidate, safest_unless_beaten
-from .trials import Trials
+from .comparison import safest_unless_beaten
+from .trials import TRIAL_TOLERANCE, Trials
 
+# Cells finer than this part of a spacing add nothing, and are not taken where they would be more than so many.
 _CELLS_A_SPACING = 16
 _MOST_CELLS = 600_000
+# A design's smoothing is given for so many cells in a spacing.
+_DESIGN_CELLS = 8
+# As a share of the data's range: far below any error between the data.
+_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -29,16 +35,18 @@ class Design:
     steering_ratio: float = Tension.steering_ratio
 
     def plate(self, layout: Layout, cell: float) -> Tension:
+        """The plate for cells of this size, in the map's units. Its numbers are rounded, to be short in a command."""
         cells = layout.spacing / layout.metres_a_unit / cell
         tension = 1 / (1 + (self.length * cells) ** 2)
         smoothing = self.smoothing
         if smoothing:
             # A line has data in proportion to the cells along it, and a station has one cell.
-            smoothing *= (cells / 8 if layout.kind != "stations" else 1) / tension / (1 + (8 * self.length) ** 2)
+            data_a_spacing = 1 if layout.kind == "stations" else cells / _DESIGN_CELLS
+            smoothing *= data_a_spacing / tension / (1 + (_DESIGN_CELLS * self.length) ** 2)
         return Tension(
             tension=float(f"{tension:.3g}"),
             edges="free",
-            tolerance=1e-4,
+            tolerance=_TOLERANCE,
             smoothing=float(f"{smoothing:.3g}"),
             steering=self.steering,
             steering_ratio=self.steering_ratio,
@@ -46,10 +54,13 @@ class Design:
         )
 
 
+# How much stiffer a plate is along the grain of the ground than across it.
+GRAIN_RATIO = 1.8
 # In each list the safest comes first. Where tracks cross and disagree, only tension stops overshoots in the gaps.
 FOR_ROUGH_TRACKS = Design(0.07, 0.3)
-FOR_TRACKS = (FOR_ROUGH_TRACKS, Design(0.7, 0.01), Design(math.inf))
-FOR_PARALLEL_LINES = (Design(math.inf, 0, "grain", 1.8), Design(math.inf), Design(0.3))
+FOR_SMOOTH_TRACKS = Design(0.7, 0.01)
+FOR_TRACKS = (FOR_ROUGH_TRACKS, FOR_SMOOTH_TRACKS, Design(math.inf))
+FOR_PARALLEL_LINES = (Design(math.inf, 0, "grain", GRAIN_RATIO), Design(math.inf), Design(0.3))
 FOR_CONTOURS = (Design(0.9, 0, "downhill", 1.6), Design(0.9, 0, "downhill", 2.5), Design(0.9))
 FOR_STATIONS = (Design(0.5), Design(3), Design(0.1), Design(0.5, 3))
 
@@ -70,9 +81,11 @@ class PlateSearch:
         return designs[found.index(best)], best
 
     def run(self, design: Design) -> Candidate:
+        """The design's plate for the real cells, with the errors of its trial. It is added to `tried`."""
         layout = self._trials.layout
         plate = design.plate(layout, self._cell)
-        plate = plate if self._cell == self._grid.pixel_height else replace(plate, cell_size=self._cell)
+        if self._cell != self._grid.pixel_height:
+            plate = replace(plate, cell_size=self._cell)
         try:
             plate.require_room(self._grid)
         except TooLargeError:
@@ -80,7 +93,7 @@ class PlateSearch:
             if design.steering == "none":
                 raise
             return self.run(Design(design.length, design.smoothing))
-        trial = replace(design.plate(layout, self._trials.cell), tolerance=1e-3)
+        trial = replace(design.plate(layout, self._trials.cell), tolerance=TRIAL_TOLERANCE)
         self.tried.append(replace(self._trials.run(trial), ready=plate))
         return self.tried[-1]
 

@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 
 from ..methods.globalspline.scales import variogram
 from ..methods.globalspline.spline import GlobalSpline, kernel_named
+from ..model.choice import Candidate, Choice
 from ..runtime.arrays import Floats, Integers
 from ..runtime.blas import side_by_side
 from ..runtime.progress import Progress
@@ -19,7 +20,6 @@ from ..solvers.radial.patches import Patch, cover
 from ..solvers.radial.sites import Sites
 from ..solvers.radial.table import tabulate
 from ..validation.folds import Layout
-from .choice import Candidate, Choice
 
 # Each kernel with its length scale, in spacings of the data.
 _KERNELS = (
@@ -39,6 +39,8 @@ _HOPELESS = 2.5
 _FEWEST_EARLY = 4
 _FEWEST = 12
 _LEAST_ANISOTROPY_GAIN = 0.04
+# The squared error of a patch that rounding has spoilt. It is finite, because errors are scaled by each other below.
+_LOST = 1e100
 
 
 def choose_spline(layout: Layout, progress: Progress, are_residuals: bool = False) -> Choice:
@@ -185,7 +187,7 @@ class _Trials:
 
         def on(patches: list[Patch], weight: Floats) -> Floats:
             errors = np.hstack(side_by_side([partial(patch.errors, *given) for patch in patches]))
-            return np.nan_to_num(errors**2 * weight / self._weight.mean(), nan=1e100, posinf=1e100) + self._rounding
+            return np.nan_to_num(errors**2 * weight / self._weight.mean(), nan=_LOST, posinf=_LOST) + self._rounding
 
         early = max(_FEWEST_EARLY, len(self._patches) // 3)
         if rival is None or early >= len(self._patches):

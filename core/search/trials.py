@@ -12,15 +12,19 @@ import numpy as np
 from ..data.grid import Grid
 from ..data.samples import Samples
 from ..methods.globalspline import GlobalSpline
+from ..model.choice import Candidate
 from ..model.method import Method
 from ..runtime.progress import Progress
 from ..validation.folds import Layout
 from ..validation.validation import validate
-from .choice import Candidate
 
+# The cells resolve the gaps between lines, but are few enough for a dozen fits in a second or two.
 _CELLS_A_SPACING = 4
 _MOST_CELLS = 50_000
+# With fewer sites, the closed forms of the splines are both quicker and surer.
 _FEWEST_SITES = 200
+# As a share of the data's range. Held-out errors are far larger.
+TRIAL_TOLERANCE = 1e-3
 
 
 class Trials:
@@ -42,14 +46,16 @@ class Trials:
         self.is_worthwhile = len(sites) >= _FEWEST_SITES
 
     def run(self, method: Method) -> Candidate:
+        """The method with its held-out errors. A fold that cannot be solved counts as a failure."""
         trial = method
         if isinstance(method, GlobalSpline):
             # Smoothing is relative to the median weight, which averaging has raised.
-            trial = replace(method, smoothing=(method.smoothing or 0) * self._noise, tolerance=1e-3)
+            trial = replace(method, smoothing=(method.smoothing or 0) * self._noise, tolerance=TRIAL_TOLERANCE)
         layout = self._thinned
         found = validate(
             trial, layout.samples, self._grid, progress=self._progress, layout=layout, most_folds=self._folds
         )
-        # A fold that cannot be solved counts against it.
-        errors = np.nan_to_num(np.full(len(self._is_tried), np.nan) if found is None else found.error, nan=1e50)
-        return Candidate(method, errors[self._is_tried] ** 2)
+        if found is None:
+            return Candidate(method, np.full(len(self.group), np.inf))
+        errors = found.error[self._is_tried]
+        return Candidate(method, np.where(np.isnan(errors), np.inf, errors**2))

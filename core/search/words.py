@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from ..model.choice import Choice
 from ..model.method import Method
+from ..runtime.progress import Progress
 
 _KERNELS = {
     "linear": "kriging",
@@ -12,20 +14,38 @@ _KERNELS = {
 }
 _STEERINGS = {"downhill": "follows the slope", "grain": "follows ridges and valleys", "banks": "follows the banks"}
 _TRANSFORMS = {"log": "on the logarithm of the values", "root": "on the square root of the values"}
+# With less tension than this, a plate looks as it does with none.
+_SLIGHT_TENSION = 0.1
+
+
+def announce(choice: Choice, progress: Progress) -> None:
+    """Say in the log what was chosen, and why."""
+    progress.info(f"Chosen: {in_words(choice.best.ready)}. {choice.reason}")
+    progress.debug(f"In full, that is {choice.best}.")
 
 
 def in_words(method: Method) -> str:
+    """A phrase such as "kriging, with smoothing, helped by 'elevation'", for any method that a search returns."""
     options = method.options()
     if "kernel" in options:
-        words = [_KERNELS.get(options["kernel"], "a spline in tension")]
+        kind = _KERNELS.get(options["kernel"], "a spline in tension")
+    elif options["tension"] > _SLIGHT_TENSION:
+        kind = "a surface in tension"
     else:
-        words = ["a surface in tension" if options["tension"] > 0.1 else "a surface of least curvature"]
+        kind = "a surface of least curvature"
     if "steering" in options:
-        words[0] += f" that {_STEERINGS[options['steering']]}"
-    rasters = [repr(each) for name in ("covariates", "classes") for each in options.get(name, ())]
-    words += ["with smoothing"] * bool(options.get("smoothing"))
-    words += ["on the levelled lines"] * ("level_lines" in options)
-    words += [_TRANSFORMS[options["transform"]]] if "transform" in options else []
-    words += [f"helped by {' and '.join(rasters)}"] * bool(rasters)
-    words += ["kept between the contours"] * ("stay_between_contours" in options)
+        kind += f" that {_STEERINGS[options['steering']]}"
+
+    words = [kind]
+    if options.get("smoothing"):
+        words.append("with smoothing")
+    if "level_lines" in options:
+        words.append("on the levelled lines")
+    if "transform" in options:
+        words.append(_TRANSFORMS[options["transform"]])
+    rasters = [*options.get("covariates", ()), *options.get("classes", ())]
+    if rasters:
+        words.append("helped by " + " and ".join(map(repr, rasters)))
+    if "stay_between_contours" in options:
+        words.append("kept between the contours")
     return ", ".join(words)

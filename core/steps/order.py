@@ -1,4 +1,4 @@
-"""The steps that may go round a method, always in one order, so that a tool's parameters can name any of them."""
+"""The steps that the tools put round a method, always in one order, so that their parameters can name any of them."""
 
 from __future__ import annotations
 
@@ -7,38 +7,51 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..model.method import Method
-from .wrappers import BetweenContours, LevelledOff, Logarithmic, NeverNegative, SquareRoot
+from ..model.recipe import with_steps
+from ..model.step import Step
+from .between import StayBetweenContours
+from .ranges import ClipAtZero, LevelOff
+from .transform import TransformValues
 
 if TYPE_CHECKING:
     from .covariates import Covariate
 
-TRANSFORMS = ("none", "log", "root")
-
 
 @dataclass(frozen=True)
-class Steps:
-    """Each field is a parameter of the gridding tools, in lower case."""
+class UsualSteps:
+    """Which of them to take. Each field is a parameter of the gridding tools, in lower case."""
 
-    level_off: bool = False
+    never_negative: bool = False
+    stay_between_contours: bool = False
+    transform: str = "none"
+    level_lines: bool = False
     covariates: Sequence[Covariate] = ()
     classes: Sequence[Covariate] = ()
-    transform: str = "none"
-    stay_between_contours: bool = False
-    never_negative: bool = False
-    level_lines: bool = False
+    level_off: bool = False
+
+    def in_order(self) -> list[Step]:
+        """The steps that are asked for. The larger ones are imported here, as that takes longer than a small job."""
+        steps: list[Step] = []
+        if self.never_negative:
+            steps.append(ClipAtZero())
+        # Contours are evenly spaced in the data's own units, so this comes before any transform.
+        if self.stay_between_contours:
+            steps.append(StayBetweenContours())
+        if self.transform != "none":
+            steps.append(TransformValues(self.transform))
+        if self.level_lines:
+            from .levelling import LevelLines
+
+            steps.append(LevelLines())
+        if self.covariates or self.classes:
+            from .covariates import RemoveDrift
+
+            steps.append(RemoveDrift(self.covariates, self.classes))
+        # Covariates may rightly take a surface beyond the data's range, so only what they leave is levelled off.
+        if self.level_off:
+            steps.append(LevelOff())
+        return steps
 
     def around(self, method: Method) -> Method:
-        """Covariates may take a surface beyond the data's range, and contours are even in the data's own units."""
-        method = LevelledOff(method) if self.level_off else method
-        if self.covariates or self.classes:
-            from .covariates import WithCovariates
-
-            method = WithCovariates(method, self.covariates, self.classes)
-        if self.level_lines:
-            from .levelling import WithLinesLevelled
-
-            method = WithLinesLevelled(method)
-        if self.transform != "none":
-            method = {"log": Logarithmic, "root": SquareRoot}[self.transform](method)
-        method = BetweenContours(method) if self.stay_between_contours else method
-        return NeverNegative(method) if self.never_negative else method
+        """The recipe of these steps and this method."""
+        return with_steps(self.in_order(), method)

@@ -2,19 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..data.grid import Grid
 from ..data.survey import Survey
+from ..model.choice import Choice
 from ..model.constraints import BreakLines, Constraints
-from ..model.method import Method, Search
+from ..model.method import Method
+from ..model.recipe import Recipe
+from ..model.search import Search, split_where
+from ..model.step import Step
 from ..runtime.progress import Progress
-from ..search import Automatic, Choice
-from ..steps.wrappers import BetweenContours
+from ..search import Automatic
+from ..steps.between import StayBetweenContours
 from ..validation.outliers import usual_miss
-from .drainage.drained import Drained
+from .drainage.drain import Drain
+from .drainage.lakes import HoldLakes
+from .drainage.valleys import Valleys
+
+# The ground between contours may well be wrong by this share of their interval.
+_SHARE_OF_INTERVAL = 0.25
+# Between points it may be wrong by so many times what their neighbours' plane usually misses them by.
+_USUAL_MISSES = 3
+# As a share of the range of the contours' levels. Levels that differ by less are one level, rounded in two ways.
+_SAME_LEVEL = 1e-6
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,33 +36,57 @@ class Dem(Search):
     """The surface that `Automatic` would choose, shaped into valleys and made to drain.
 
     Its surface has the pits that remain as `sinks`. With `remove_sinks` off, only streams and lakes are enforced.
+    Its own `steps` shape the ground before it is drained. A recipe puts any there that would undo the drainage.
     """
 
-    HONOURS = frozenset({"barriers", "breaklines", "streams", "lakes"})
+    HONOURS = frozenset({"bands", "barriers", "breaklines", "streams", "lakes"})
+    NEEDS_WHOLE_GRID = True
 
     remove_sinks: bool = True
+    steps: Sequence[Step] = ()
+
+    def __post_init__(self) -> None:
+        # As a tuple, they can be hashed and compared.
+        object.__setattr__(self, "steps", tuple(self.steps))
 
     def require_room(self, grid: Grid) -> None:
-        Drained(Automatic()).require_room(grid)
+        Drain().require_room(grid)
+
+    def placing(self, steps: Sequence[Step]) -> tuple[Sequence[Step], Dem]:
+        outer, inner = split_where(steps, lambda step: not step.KEEPS_ORDER)
+        return outer, replace(self, steps=(*inner, *self.steps))
 
     def choose(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Choice:
-        # A lake's shore will be a break line, which only a plate can honour.
-        creases = constraints.breaklines or (BreakLines() if constraints.lakes else None)
-        held = replace(constraints, streams=None, lakes=None, breaklines=creases)
-        choice = Automatic("none", never_negative=False, level_lines=False).choose(survey, grid, held, progress)
-        doubt = _doubt(survey, progress)
+        on_the_ground = constraints.without({"streams", "lakes"})
+        if constraints.lakes is not None and constraints.breaklines is None:
+            # A lake's shore will be a break line, which only a plate can honour.
+            on_the_ground = replace(on_the_ground, breaklines=BreakLines())
+        ground = Recipe(self.steps, Automatic("none", never_negative=False, level_lines=False))
+        choice = ground.choose(survey, grid, on_the_ground, progress)
+        assert choice is not None
 
-        def drained(method: Method) -> Method:
-            if isinstance(method, BetweenContours):
-                return Drained(method.method, doubt, True, self.remove_sinks)
-            return Drained(method, doubt, False, self.remove_sinks)
+        interval = _contour_interval(survey, progress)
+        if interval is None:
+            doubt = _USUAL_MISSES * usual_miss(survey.measured, progress)
+        else:
+            doubt = _SHARE_OF_INTERVAL * interval
+        has_own_bands = interval is not None and constraints.bands is not None
+
+        def drained(method: Method) -> Recipe:
+            chosen = Recipe.of(method)
+            # Contours hold the ground itself, so their bands are made before the valleys are taken out of it.
+            between = [step for step in chosen.steps if step == StayBetweenContours()]
+            shaping = [step for step in chosen.steps if step not in between]
+            lakes = HoldLakes(Recipe([Valleys(), *shaping], chosen.method), doubt)
+            drain = Drain(doubt, has_own_bands or bool(between), self.remove_sinks)
+            return Recipe([lakes, drain, *between, Valleys(doubt), *shaping], chosen.method)
 
         return choice.wrapped(drained)
 
 
-def _doubt(survey: Survey, progress: Progress) -> float:
-    """A quarter of the contour interval, or for points three times the usual miss of their neighbours' plane."""
+def _contour_interval(survey: Survey, progress: Progress) -> float | None:
+    """The median step between the levels of the survey's contours, or None if it has fewer than two."""
     lines = survey.with_points_joined(progress.muted()).lines
     steps = np.diff(np.unique(lines.vertices.value[lines.level()]))
-    steps = steps[steps > 1e-6 * steps.sum()]
-    return float(np.median(steps)) / 4 if len(steps) else 3 * usual_miss(survey.measured, progress)
+    steps = steps[steps > _SAME_LEVEL * steps.sum()]
+    return float(np.median(steps)) if len(steps) else None

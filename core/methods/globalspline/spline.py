@@ -14,6 +14,7 @@ from ...data.survey import Survey
 from ...model.constraints import Constraints
 from ...model.method import Method
 from ...model.surface import Surface
+from ...model.tiling import Tiling
 from ...runtime.errors import InputError
 from ...runtime.options import require_choice, require_length, require_smoothing, require_tolerance
 from ...runtime.progress import QUIET, Progress
@@ -27,6 +28,7 @@ from ...solvers.radial.trend import Trend
 from ...solvers.radial.variograms import VARIOGRAMS
 from . import scales, sinc, smoothings, sources
 
+# Each with the least degree of trend that it needs.
 _DUCHON = {"thin-plate": (kernels.ThinPlate, 1), "triharmonic": (basic.Triharmonic, 2)}
 _TENSION = kernels.Scaled(kernels.PlaneTension(1.0), 8.0)
 # These are ill-conditioned when they are much wider than the distance between samples.
@@ -37,6 +39,8 @@ _FLAT = {
     "gaussian": basic.Gaussian(),
 }
 KERNELS = (*_DUCHON, "tension", *_FLAT, "sinc", *VARIOGRAMS)
+# The length scale of these follows from the samples' spacing alone. That of the others takes a fit to find.
+_SCALED_BY_SPACING = (*_DUCHON, "tension", "linear")
 _HIGHEST_DEGREE = 3
 _REMEDY = (
     "Give some smoothing, merge close samples with MERGE_DISTANCE, or shorten the length scale. "
@@ -69,6 +73,8 @@ class GlobalSpline(Method):
     samples' `z`, if they have one, and give their field at `height`.
     """
 
+    REFINES_PIXELS = True
+
     kernel: str = "thin-plate"
     length_scale: float | None = None
     degree: int | None = None
@@ -81,22 +87,108 @@ class GlobalSpline(Method):
     gcv: bool = False
     height: float | None = None
 
-    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
-        return fit(survey.samples, **self._as_keywords(), progress=progress)
-
-    def for_tiles(self, survey: Survey, grid: Grid, progress: Progress) -> GlobalSpline:
+    def tiling(self, survey: Survey, grid: Grid, progress: Progress) -> Tiling:
+        """Each tile has the length scale and the smoothing that are found on a part of the survey near its middle."""
         if self.height is not None or survey.points.z is not None:
             raise InputError("A field at another height depends on all the data at once. Do without tiles or heights.")
-        method = self
-        is_fixed = self.kernel in (*_DUCHON, "tension", "linear")
-        if is_fixed:
-            method = replace(self, length_scale=self.length_scale or spacing_of(survey, Sites.typical_spacing))
-        found = fit(pilot(survey, grid)[0].samples, **method._as_keywords(), progress=progress)
+        length = self.length_scale
+        if self.kernel in _SCALED_BY_SPACING:
+            length = length or spacing_of(survey, Sites.typical_spacing)
+        part, _ = pilot(survey, grid)
+        found = replace(self, length_scale=length)._through(part.samples, progress)
         tolerance = min(self.tolerance, smoothings.LOOSE)
-        return replace(self, length_scale=found.length_scale, smoothing=found.smoothing, gcv=False, tolerance=tolerance)
+        fixed = replace(
+            self, length_scale=found.length_scale, smoothing=found.smoothing, gcv=False, tolerance=tolerance
+        )
+        return Tiling(fixed)
+
+    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
+        return self._through(survey.samples, progress)
+
+    @with_large_stack
+    def _through(self, samples: Samples, progress: Progress) -> GlobalSurface | sources.SourceSurface:
+        degree = _checked_degree(self.kernel, self.degree)
+        self._require_sound_options()
+        shape = anisotropy(self.angle, self.ratio)
+        samples.require_two_positions()
+        if self.kernel == "equivalent-source" and (self.height is not None or samples.z is not None):
+            return self._sources_below(samples, degree, progress)
+
+        chart, sites = flat_sites(samples, progress, self.merge_distance)
+        sites = sites.transformed(shape)
+        is_smoothed = self.smoothing or self.gcv or self.kernel in ("sinc", *VARIOGRAMS)
+        if samples.sigma is not None and not is_smoothed:
+            progress.warn(dense.ERRORS_UNUSED)
+
+        length, smoothing = self._scales(sites, degree, progress)
+        progress.info(f"Fitting {len(sites):,} points, with a length scale of {spelled(length, 6, progress.unit)}.")
+        sites = sites.transformed(np.eye(3) / length)
+        chart = chart.stretched(shape / length)
+        trend = Trend.spanning(sites.points, degree)
+        trend.warn_if_flat(2, progress)
+        if self.kernel == "sinc":
+            lattice, smoothing, iterations = sinc.fit(sites, trend, smoothing, self.tolerance, length, progress)
+            return GlobalSurface(lattice, chart, progress, length, smoothing, iterations)
+
+        function = kernel_named(self.kernel, sites.balancing_unit())
+
+        def solve(smoothing: float, tolerance: float, inner: Progress) -> solver.Solution:
+            return solver.solve(function, sites, smoothing, trend, 2, inner, tolerance=tolerance, remedy=_REMEDY)
+
+        if self.gcv:
+            smoothing = smoothings.by_gcv(function, sites, degree, progress)
+            solution = solve(smoothing, self.tolerance, progress)
+        elif self.smoothing is None and self.tolerance > smoothings.LOOSE:
+            smoothing, solution = smoothings.within(solve, sites, self.tolerance, progress)
+        else:
+            smoothing = smoothing or 0.0
+            solution = solve(smoothing, self.tolerance, progress)
+        surface = GlobalSurface(solution.field, chart, progress, length, smoothing, solution.iterations)
+        return surface.with_closed_form(solution.leave_one_out)
+
+    def _require_sound_options(self) -> None:
+        require_length(self.length_scale)
+        require_smoothing(self.smoothing)
+        require_tolerance(self.tolerance)
+        if self.gcv and (self.smoothing is not None or self.kernel == "sinc"):
+            raise InputError(
+                "GCV chooses the smoothing of any kernel but 'sinc'. Leave SMOOTHING empty, or turn GCV off."
+            )
+        if self.height is not None and self.kernel != "equivalent-source":
+            raise InputError(
+                "Only equivalent sources give a field at another height. Choose that KERNEL, or leave out HEIGHT."
+            )
+
+    def _sources_below(self, samples: Samples, degree: int, progress: Progress) -> sources.SourceSurface:
+        if self.ratio != 1 or degree > 1 or self.gcv:
+            raise InputError(
+                "With heights, equivalent sources take no anisotropy, no GCV and no degree above 1. Leave those out."
+            )
+        return sources.fit(
+            samples,
+            self.height,
+            self.length_scale,
+            self.smoothing,
+            degree,
+            self.tolerance,
+            self.merge_distance,
+            progress,
+        )
+
+    def _scales(self, sites: Sites, degree: int, progress: Progress) -> tuple[float, float | None]:
+        """The length scale, and the smoothing if that is given or is estimated with it."""
+        if self.kernel in VARIOGRAMS:
+            model = VARIOGRAMS[self.kernel]
+            return scales.variogram(model, sites, degree, self.length_scale, self.smoothing, progress)
+        if self.length_scale:
+            return self.length_scale, self.smoothing
+        if self.kernel in _FLAT:
+            return scales.for_flat_kernel(_FLAT[self.kernel], sites, degree, self.smoothing, progress)
+        if self.kernel == "sinc":
+            return sinc.default_spacing(sites), self.smoothing
+        return sites.typical_spacing(), self.smoothing
 
 
-@with_large_stack
 def fit(
     samples: Samples,
     kernel: str = "thin-plate",
@@ -112,59 +204,20 @@ def fit(
     height: float | None = None,
     progress: Progress = QUIET,
 ) -> GlobalSurface | sources.SourceSurface:
-    """`GlobalSpline` describes the options."""
-    degree = _checked_degree(kernel, degree)
-    require_length(length_scale)
-    require_smoothing(smoothing)
-    require_tolerance(tolerance)
-    shape = anisotropy(angle, ratio)
-    samples.require_two_positions()
-    if gcv and (smoothing is not None or kernel == "sinc"):
-        raise InputError("GCV chooses the smoothing of any kernel but 'sinc'. Leave SMOOTHING empty, or turn GCV off.")
-    if height is not None and kernel != "equivalent-source":
-        raise InputError(
-            "Only equivalent sources give a field at another height. Choose that KERNEL, or leave out HEIGHT."
-        )
-    if kernel == "equivalent-source" and (height is not None or samples.z is not None):
-        if ratio != 1 or degree > 1 or gcv:
-            raise InputError(
-                "With heights, equivalent sources take no anisotropy, no GCV and no degree above 1. Leave those out."
-            )
-        return sources.fit(samples, height, length_scale, smoothing, degree, tolerance, merge_distance, progress)
-    chart, sites = flat_sites(samples, progress, merge_distance)
-    sites = sites.transformed(shape)
-    if samples.sigma is not None and not (smoothing or gcv) and kernel not in ("sinc", *VARIOGRAMS):
-        progress.warn(dense.ERRORS_UNUSED)
-
-    stops_early = smoothing is None and tolerance > smoothings.LOOSE
-    if kernel in VARIOGRAMS:
-        length, smoothing = scales.variogram(VARIOGRAMS[kernel], sites, degree, length_scale, smoothing, progress)
-    elif kernel in _FLAT and not length_scale:
-        length, smoothing = scales.for_flat_kernel(_FLAT[kernel], sites, degree, smoothing, progress)
-    else:
-        length = length_scale or (sinc.default_spacing(sites) if kernel == "sinc" else sites.typical_spacing())
-    progress.info(f"Fitting {len(sites):,} points, with a length scale of {spelled(length, 6, progress.unit)}.")
-    sites = sites.transformed(np.eye(3) / length)
-    chart = chart.stretched(shape / length)
-    trend = Trend.spanning(sites.points, degree)
-    trend.warn_if_flat(2, progress)
-    if kernel == "sinc":
-        lattice, smoothing, iterations = sinc.fit(sites, trend, smoothing, tolerance, length, progress)
-        return GlobalSurface(lattice, chart, progress, length, smoothing, iterations)
-    function = kernel_named(kernel, sites.balancing_unit())
-
-    def solve(smoothing: float, tolerance: float, inner: Progress) -> solver.Solution:
-        return solver.solve(function, sites, smoothing, trend, 2, inner, tolerance=tolerance, remedy=_REMEDY)
-
-    if gcv:
-        smoothing = smoothings.by_gcv(function, sites, degree, progress)
-    if stops_early and not gcv:
-        smoothing, solution = smoothings.within(solve, sites, tolerance, progress)
-    else:
-        solution = solve(smoothing := smoothing or 0.0, tolerance, progress)
-    return GlobalSurface(solution.field, chart, progress, length, smoothing, solution.iterations).with_closed_form(
-        solution.leave_one_out
+    """The spline or kriging through `samples`, defined everywhere. `GlobalSpline` describes the options."""
+    method = GlobalSpline(
+        kernel=kernel,
+        length_scale=length_scale,
+        degree=degree,
+        smoothing=smoothing,
+        angle=angle,
+        ratio=ratio,
+        tolerance=tolerance,
+        merge_distance=merge_distance,
+        gcv=gcv,
+        height=height,
     )
+    return method._through(samples, progress)
 
 
 def _checked_degree(kernel: str, degree: int | None) -> int:
@@ -183,5 +236,6 @@ def _checked_degree(kernel: str, degree: int | None) -> int:
 def kernel_named(name: str, unit: float) -> Kernel:
     """Any but "sinc", for a length scale of 1. `unit` only affects rounding."""
     if name in _DUCHON:
-        return _DUCHON[name][0](unit)
+        kind, _ = _DUCHON[name]
+        return kind(unit)
     return {"tension": _TENSION, **_FLAT, **VARIOGRAMS}[name]

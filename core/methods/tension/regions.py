@@ -19,7 +19,9 @@ from ...runtime.threads import in_ranges
 from ...solvers.multigrid.stencils import REACH
 
 _NO_PLANE = Plane(0, 0, 0, 0, 0)
+# In nodes. Empty regions that were held only at their edges would slow the solver.
 _PIN_SPACING = 8
+# A tilt is measured between about so many data and their nearest neighbours.
 _PROBES = 1000
 _NEIGHBOURS = 8
 _CUT_OFF_LINE = "Barriers cut off an area whose data are one point or one line, so its trend is level across them."
@@ -39,10 +41,15 @@ class Regions:
     def of(
         cls, grid: Grid, cuts: Cuts | None, data: Samples, cell: Integers, aspect: float, plane: Plane | None
     ) -> Regions:
-        """`plane` is used if it is given and the grid is undivided."""
+        """For `data` that lie one in each `cell`. `plane` is used if it is given and the grid is undivided."""
         reach = np.array([grid.extent.width, grid.extent.height])
-        label, count = cuts.regions() if cuts else (np.broadcast_to(np.int64(0), grid.shape), 1)
-        beside = cuts.near(0) if cuts else None
+        if cuts:
+            label, count = cuts.regions()
+            beside = cuts.near(0)
+        else:
+            label = np.broadcast_to(np.int64(0), grid.shape)
+            count = 1
+            beside = None
 
         def plane_of(part: Samples) -> Plane:
             fitted = Plane.fit(part.x, part.y, part.value, reach, aspect)
@@ -63,10 +70,12 @@ class Regions:
 
     @property
     def empty(self) -> Flags:
+        """The nodes that barriers cut off from all the data."""
         return self.label == len(self.planes) - 1
 
     @property
     def are_determined(self) -> bool:
+        """Whether the data of every region fix its plane, as one point or one line does not."""
         return all(plane.is_determined for plane in self.planes)
 
     def need_free_edges(self) -> bool:
@@ -86,12 +95,16 @@ class Regions:
         return pinned & self.empty
 
     def at(self, x: Floats, y: Floats, node: Integers) -> Floats:
+        """At each position, the plane of the region that its `node` lies in."""
         return self._planes_at(x, y, self.label[np.divmod(node, self.grid.columns)])
 
     def at_nodes(self, rows: slice = np.s_[:]) -> Floats:
+        """The planes at these rows of nodes, shape (rows, columns)."""
         x = self.grid.x
         y = self.grid.y[rows, None]
-        return self._planes_at(x, y, self.label[rows]) if len(self.planes) > 2 else self.planes[0].at(x, y)
+        if self._is_one:
+            return self.planes[0].at(x, y)
+        return self._planes_at(x, y, self.label[rows])
 
     def restored(self, departures: Floats, scale: float) -> Floats:
         """In place: `scale` times the departures from the planes, plus the planes."""
@@ -103,23 +116,31 @@ class Regions:
         in_ranges(restore, len(departures), work=departures.size)
         return departures
 
-    def report(self, shown: Grid, progress: Progress) -> None:
+    def report(self, shown: Grid, warns_of_cut_off: bool, progress: Progress) -> None:
         """Warn of what the data leave open within the part of the grid that was asked for."""
         if self.data_count > 1 and not self.are_determined:
-            progress.warn(ON_ONE_LINE if len(self.planes) == 2 else _CUT_OFF_LINE)
-        if self.cuts:
-            row = round(self.grid.row_at(shown.y)[0])
-            column = round(self.grid.column_at(shown.x)[0])
-            count = np.count_nonzero(self.empty[row : row + shown.rows, column : column + shown.columns])
-            if count == shown.cells:
-                raise InputError(
-                    "The barriers cut the whole extent off from the data. Check the barriers and the extent."
-                )
-            if count:
-                progress.warn(f"The barriers cut {count:,} pixels off from all the data, and those get no value.")
+            if self._is_one:
+                progress.warn(ON_ONE_LINE)
+            elif warns_of_cut_off:
+                progress.warn(_CUT_OFF_LINE)
+        if not self.cuts:
+            return
+        row = round(self.grid.row_at(shown.y)[0])
+        column = round(self.grid.column_at(shown.x)[0])
+        count = np.count_nonzero(self.empty[row : row + shown.rows, column : column + shown.columns])
+        if count == shown.cells:
+            raise InputError("The barriers cut the whole extent off from the data. Check the barriers and the extent.")
+        if count and warns_of_cut_off:
+            progress.warn(f"The barriers cut {count:,} pixels off from all the data, and those get no value.")
+
+    @property
+    def _is_one(self) -> bool:
+        """Whether all the data lie in one region. The last plane is that of the empty ones."""
+        return len(self.planes) == 2
 
     def _planes_at(self, x: Floats, y: Floats, label: Integers) -> Floats:
-        x0, y0, height, slope_x, slope_y = np.array([list(vars(plane).values())[:5] for plane in self.planes]).T
+        table = np.array([[plane.x0, plane.y0, plane.height, plane.slope_x, plane.slope_y] for plane in self.planes])
+        x0, y0, height, slope_x, slope_y = table.T
         return (height[label] + slope_x[label] * (x - x0[label])) + slope_y[label] * (y - y0[label])
 
 
@@ -129,17 +150,23 @@ def _as_seen_locally(plane: Plane, data: Samples, grid: Grid, beside: Flags) -> 
     The rest comes from steps across them, and tension would carry it into both sides as a false slope.
     """
     places = np.column_stack([grid.row_at(data.y), grid.column_at(data.x)])
-    own = np.arange(0, len(data), len(data) // _PROBES + 1)
-    other = cKDTree(places, balanced_tree=False).query(places[own], range(1, min(_NEIGHBOURS + 1, len(data)) + 1))[1]
-    own = np.repeat(own, other.shape[1])
-    other = other.ravel()
+    probes = np.arange(0, len(data), len(data) // _PROBES + 1)
+    ranks = range(1, min(_NEIGHBOURS + 1, len(data)) + 1)
+    _, neighbours = cKDTree(places, balanced_tree=False).query(places[probes], ranks)
+    own = np.repeat(probes, len(ranks))
+    other = neighbours.ravel()
+
+    # A pair is clear if no node on the way from one to the other lies beside a barrier.
     run = places[other] - places[own]
     steps = np.ceil(np.abs(run).max(axis=1)).astype(np.int64) + 1
     pair, rank = repeat_with_rank(steps)
-    passed = np.round(places[own[pair]] + run[pair] * ((rank + 0.5) / steps[pair])[:, None]).astype(np.int64)
-    is_clear = np.bincount(pair, beside[tuple(passed.clip(0, np.array(grid.shape) - 1).T)]) == 0
+    share_of_way = (rank + 0.5) / steps[pair]
+    passed = np.round(places[own[pair]] + run[pair] * share_of_way[:, None]).astype(np.int64)
+    row, column = passed.clip(0, np.array(grid.shape) - 1).T
+    is_clear = np.bincount(pair, beside[row, column]) == 0
     own = own[is_clear]
     other = other[is_clear]
+
     rise = plane.at(data.x[other], data.y[other]) - plane.at(data.x[own], data.y[own])
     if is_clear.all() or not rise.any():
         return plane

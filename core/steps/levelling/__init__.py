@@ -1,6 +1,7 @@
 """Taking the offsets between survey lines out, from the differences where they cross."""
 
 from .adjustment import MODELS
-from .survey import Levelling, WithLinesLevelled, level
+from .step import LevelLines
+from .survey import Levelling, level
 
-__all__ = ["MODELS", "Levelling", "WithLinesLevelled", "level"]
+__all__ = ["MODELS", "LevelLines", "Levelling", "level"]

@@ -3,23 +3,42 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ...runtime.arrays import Flags, Floats, Integers
+from ...runtime.arrays import TINY, Flags, Floats, Integers
 from ...runtime.progress import Progress
+from ...runtime.seed import seeded_random
 
 MODELS = ("auto", "offset", "drift")
-# The variance of a crossing's noise over that of an offset, and over that of a drift.
+# The variance of a crossing's noise over that of an offset, and over that of a drift. The least damping comes first.
 _DAMPINGS = (1e-4, 0.03, 0.3, 3.0)
 _DRIFT_DAMPINGS = (1e-3, 0.3, 3.0)
+_NO_DRIFT = np.inf
 _FOLDS = 5
-_STEPS = 8
-# A model must leave at most this share of a simpler one's held-out error.
+# The least damping is taken whose held-out error is within this factor of the best, which noise alone could cause.
+_ABOUT_AS_GOOD = 1.05
+# A model must leave at most this share of a simpler one's held-out error, or the second if wild crossings get worse.
 _WORTHWHILE = 0.97
+_WORTH_A_LOSS = 0.7
+# A crossing counts half where the field is so many times steeper than at the median one.
+_STEEP = 3
+# Differences are judged with the wildest twentieth cut down, as real surveys have about so many bad crossings.
+_ORDINARY_SHARE = 0.95
+# Rounds of reweighting: first for the least absolute differences, and then to drop the wild ones.
+_ABSOLUTE_ROUNDS = 5
+_DROPPING_ROUNDS = 3
+# In usual differences: where a crossing starts to count as wild.
+_WILD = 3
+# The most crossings that are taken to be fitted exactly, as a share, so that some are left to measure the noise.
+_MOST_SPENT = 0.8
+# As a share of the largest difference: what is left of an exact fit. Its inverse caps a ratio that is to be squared.
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -35,80 +54,108 @@ class Adjustment:
     held_out: Floats
 
 
+class _Trial(NamedTuple):
+    """The dampings of the offsets and the drifts, and the differences that they leave at held-out crossings."""
+
+    offset_damping: float
+    drift_damping: float
+    held_out: Floats
+
+
 def adjust(
     line: Integers, time: Floats, difference: Floats, steepness: Floats, count: int, model: str, progress: Progress
 ) -> Adjustment:
-    """`line` and `time` have shape (2, crossings). `difference` is the first line's value less the second's."""
-    signs = np.array([[1.0], [-1.0]]) * np.ones(line.shape)
-    rows = np.tile(np.arange(len(difference)), 2)
-    design = sparse.hstack(
-        [
-            sparse.csr_matrix((each.ravel(), (rows, line.ravel())), (len(difference), count))
-            for each in (signs, signs * time)
-        ],
-        "csr",
-    )
-    # Where the field is steep, a small error of position makes a large difference.
-    weight = 1 / (1 + (steepness / (3 * np.median(steepness) + 1e-300)).clip(0, 1e6) ** 2)
-    fold = np.random.default_rng(1993).permutation(len(difference)) % _FOLDS
+    """The errors of `count` lines, for one of `MODELS`.
 
-    def tried(damping: Floats) -> tuple[Floats, Floats]:
-        left = np.empty(len(difference))
-        for held in (fold == number for number in np.unique(fold)):
-            progress.check()
-            left[held] = difference[held] - design[held] @ _solve(design, difference, weight, ~held, damping)
-        return damping, left
-
-    def best_of(*ladders: tuple[float, ...]) -> tuple[Floats, Floats]:
-        found = [tried(np.repeat(pair, count)) for pair in itertools.product(*ladders)]
-        least = min(_spread(left) for _, left in found)
-        return next(each for each in found if _spread(each[1]) <= 1.05 * least)
-
+    `line` and `time` have shape (2, crossings), and `difference` is the first line's value less the second's.
+    `steepness` is the size of the field's gradient at each crossing, in any unit.
+    """
+    equations = _Equations(line, time, difference, steepness, count)
     name = "offset"
-    (damping, left) = best_of(_DAMPINGS, (np.inf,))
+    best = equations.best_of(_DAMPINGS, [_NO_DRIFT], progress)
     if model != "offset":
-        drifting = best_of((damping[0], _DAMPINGS[0]), _DRIFT_DAMPINGS)
-        if model == "drift" or _spread(drifting[1]) < _WORTHWHILE**2 * _spread(left):
+        drifting = equations.best_of([best.offset_damping, _DAMPINGS[0]], _DRIFT_DAMPINGS, progress)
+        if model == "drift" or _spread(drifting.held_out) < _WORTHWHILE**2 * _spread(best.held_out):
             name = "drift"
-            (damping, left) = drifting
-    if model == "auto" and not _helps(left, difference):
+            best = drifting
+    if model == "auto" and not _helps(best.held_out, difference):
         return Adjustment("none", np.zeros(count), np.zeros(count), difference)
-    if _spread(left) >= _spread(difference):
+
+    if _spread(best.held_out) >= _spread(difference):
         # The model was asked for, but held-out crossings cannot judge it, as where each line has only one.
-        damping = np.where(np.isinf(damping), np.inf, np.repeat([_DAMPINGS[1], _DRIFT_DAMPINGS[1]], count))
-    solution = _solve(design, difference, weight, np.ones(len(difference), bool), damping)
-    return Adjustment(name, solution[:count], solution[count:], left)
+        best = _Trial(_DAMPINGS[1], _DRIFT_DAMPINGS[1] if name == "drift" else _NO_DRIFT, best.held_out)
+    solution = equations.solve(np.ones(len(difference), bool), best.offset_damping, best.drift_damping)
+    return Adjustment(name, solution[:count], solution[count:], best.held_out)
+
+
+class _Equations:
+    """One for each crossing. The unknowns are all the lines' offsets, and then all their drifts."""
+
+    def __init__(self, line: Integers, time: Floats, difference: Floats, steepness: Floats, count: int) -> None:
+        self._count = count
+        self._difference = difference
+        signs = np.array([[1.0], [-1.0]]) * np.ones(line.shape)
+        entries = (np.tile(np.arange(len(difference)), 2), line.ravel())
+        shape = (len(difference), count)
+        offsets = sparse.csr_matrix((signs.ravel(), entries), shape)
+        drifts = sparse.csr_matrix(((signs * time).ravel(), entries), shape)
+        self._design = sparse.hstack([offsets, drifts], "csr")
+        # Where the field is steep, a small error of position makes a large difference.
+        relative = steepness / (_STEEP * np.median(steepness) + TINY)
+        self._weight = 1 / (1 + relative.clip(0, 1 / _ROUNDING) ** 2)
+        self._fold = seeded_random().permutation(len(difference)) % _FOLDS
+
+    def best_of(self, offset_dampings: Sequence[float], drift_dampings: Sequence[float], progress: Progress) -> _Trial:
+        """The first pair of dampings that is about as good as any at held-out crossings."""
+        trials = [self._tried(*pair, progress) for pair in itertools.product(offset_dampings, drift_dampings)]
+        least = min(_spread(trial.held_out) for trial in trials)
+        return next(trial for trial in trials if _spread(trial.held_out) <= _ABOUT_AS_GOOD * least)
+
+    def _tried(self, offset_damping: float, drift_damping: float, progress: Progress) -> _Trial:
+        left = np.empty(len(self._difference))
+        for number in np.unique(self._fold):
+            progress.check()
+            is_held = self._fold == number
+            solution = self.solve(~is_held, offset_damping, drift_damping)
+            left[is_held] = self._difference[is_held] - self._design[is_held] @ solution
+        return _Trial(offset_damping, drift_damping, left)
+
+    def solve(self, is_used: Flags, offset_damping: float, drift_damping: float) -> Floats:
+        """The unknowns, from some of the crossings. No wild one can capture the least absolute differences."""
+        damping = np.repeat([offset_damping, drift_damping], self._count)
+        is_free = np.isfinite(damping)
+        design = self._design[is_used][:, is_free]
+        difference = self._difference[is_used]
+        weight = self._weight[is_used]
+        solution = np.zeros(len(damping))
+        if not difference.any():
+            return solution
+
+        least_noise = _ROUNDING * float(np.abs(difference).max())
+        left = difference
+        spent = 0.0
+        for done in range(_ABSOLUTE_ROUNDS + _DROPPING_ROUNDS):
+            size = np.abs(left) * np.sqrt(weight)
+            usual = float(np.quantile(size, (1 + spent) / 2))
+            size = size / max(_WILD * usual, least_noise)
+            discount = np.maximum(2 * size, 1) if done < _ABSOLUTE_ROUNDS else 1 + size**4
+            weighted = design.T.multiply(weight / discount)
+            normal = sparse.csc_matrix(weighted @ design + sparse.diags(damping[is_free]))
+            solution[is_free] = splu(normal).solve(weighted @ difference)
+            left = difference - design @ solution[is_free]
+            # Each unknown brings one difference to 0, which says nothing of the noise.
+            spent = min(np.count_nonzero(is_free) / len(difference), _MOST_SPENT)
+        return solution
 
 
 def _helps(left: Floats, difference: Floats) -> bool:
     """A small gain at ordinary crossings must not be bought with a loss at the others."""
-    share = _WORTHWHILE if left @ left < difference @ difference else 0.7
+    share = _WORTHWHILE if left @ left < difference @ difference else _WORTH_A_LOSS
     return _spread(left) < share * _spread(difference)
 
 
 def _spread(errors: Floats) -> float:
     """The RMS, with the wildest few cut down to the rest."""
     size = np.sort(np.abs(errors))
-    return float(np.sqrt(np.mean(np.minimum(size, size[int(0.95 * (len(size) - 1))]) ** 2)))
-
-
-def _solve(design: sparse.csr_matrix, difference: Floats, weight: Floats, used: Flags, damping: Floats) -> Floats:
-    """Reweighted for the least absolute differences, which no wild crossing can capture, and then to drop those."""
-    free = np.isfinite(damping)
-    solution = np.zeros(len(damping))
-    design = design[used][:, free]
-    difference = difference[used]
-    weight = weight[used]
-    left = difference
-    least = 1e-6 * float(np.abs(difference).max(initial=0))
-    for step in range(_STEPS if least else 0):
-        size = np.abs(left) * np.sqrt(weight)
-        # Each unknown brings one difference to 0, which says nothing of the noise.
-        spent = min(np.count_nonzero(free) / len(size), 0.8) if step else 0
-        size = size / max(3 * float(np.quantile(size, (1 + spent) / 2)), least)
-        weighted = design.T.multiply(weight / (np.maximum(2 * size, 1) if step < _STEPS - 3 else 1 + size**4))
-        solution[free] = splu(sparse.csc_matrix(weighted @ design + sparse.diags(damping[free]))).solve(
-            weighted @ difference
-        )
-        left = difference - design @ solution[free]
-    return solution
+    largest_ordinary = size[int(_ORDINARY_SHARE * (len(size) - 1))]
+    return float(np.sqrt(np.mean(np.minimum(size, largest_ordinary) ** 2)))

@@ -1,5 +1,5 @@
 """Any method on a grid or a survey that is too large for memory, one overlapping tile at a time."""
 
-from .tiled import Tiled
+from .tiles import Tiles
 
-__all__ = ["Tiled"]
+__all__ = ["Tiles"]

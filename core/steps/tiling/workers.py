@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, wait
 from contextlib import ExitStack
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from ...runtime import memory
 from ...runtime.errors import DrumheadError, InputError
@@ -17,10 +17,15 @@ from ...runtime.progress import Progress
 from ...runtime.threads import OwnThreads, thread_count
 
 _Result = TypeVar("_Result")
-# It takes a progress, which says when to give up.
-Task = Callable[[Progress], _Result]
+# One tile's work. It takes a progress, which says when to give up.
+Work = Callable[[Progress], _Result]
+# A scheduler that is there answers at once, so a wrong address is reported soon.
 _SECONDS_TO_CONNECT = 4
+# How often a worker asks the scheduler, and this process asks the user, whether to stop.
 _SECONDS_BETWEEN_ASKING = 0.25
+_SECONDS_BETWEEN_CHECKS = 0.1
+# Enough are sent ahead to keep every worker busy, and no more, as each holds its tile's data.
+_PENDING_A_WORKER = 2
 
 
 def connect(address: str) -> Any:
@@ -47,52 +52,73 @@ def connect(address: str) -> Any:
     return client
 
 
-def results_of(
-    tasks: Iterable[Task[_Result]], runner: Any, bytes_a_task: float, progress: Progress
-) -> Iterator[_Result]:
-    """In order. Tasks are taken only as workers come free. `runner` is None, an `Executor` or a Dask client."""
+def results_of(work: Iterable[Work[_Result]], runner: Any, bytes_each: float, progress: Progress) -> Iterator[_Result]:
+    """The result of each piece of `work`, in order. Pieces are taken only as workers come free.
+
+    `runner` is None for this machine's threads, of which as many run as memory allows, an `Executor` or a Dask client.
+    """
     pending: deque[Future[_Result]] = deque()
-    executor: Executor
     with ExitStack() as stack:
-        if hasattr(runner, "get_executor"):
-            executor = runner.get_executor(pure=False)
-            count = sum(runner.nthreads().values())
-            stop = _ClusterStop()
-            stack.callback(stop.set, runner)
-        elif runner is None:
-            count = max(1, min(thread_count(), int(memory.free_memory() / bytes_a_task)))
-            event = threading.Event()
-            executor, stop = stack.enter_context(OwnThreads(count)), event.is_set  # type: ignore[assignment]
-            stack.callback(event.set)
-        else:
-            executor, count, stop = runner, thread_count(), bool  # type: ignore[assignment]
-        stack.callback(lambda: [each.cancel() for each in pending])
-
-        def oldest() -> _Result:
-            while not wait([pending[0]], timeout=0.1).done:
-                progress.check()
-            try:
-                return pending.popleft().result()
-            except (DrumheadError, MemoryError):
-                raise
-            except Exception as error:
-                if runner is None:
-                    raise
-                raise DrumheadError(
-                    f"A worker failed: {error!r}. Check that every worker has this version of the package 'drumhead', "
-                    "and enough memory; a smaller TILE_SIZE needs less."
-                ) from error
-
-        for task in tasks:
-            pending.append(executor.submit(_run, task, stop))
-            if len(pending) > 2 * count:
-                yield oldest()
+        workers = _workers(runner, bytes_each, stack)
+        stack.callback(_cancel, pending)
+        for piece in work:
+            pending.append(workers.executor.submit(_run, piece, workers.is_cancelled))
+            if len(pending) > _PENDING_A_WORKER * workers.number:
+                yield _oldest_result(pending, runner is None, progress)
         while pending:
-            yield oldest()
+            yield _oldest_result(pending, runner is None, progress)
 
 
-def _run(task: Task[_Result], is_cancelled: Callable[[], bool]) -> _Result:
-    return task(Progress(is_cancelled=is_cancelled).muted())
+class _Workers(NamedTuple):
+    """An `executor`, the `number` of pieces that it runs at once, and how one of those learns that it is not wanted."""
+
+    executor: Executor
+    number: int
+    is_cancelled: Callable[[], bool]
+
+
+def _workers(runner: Any, bytes_each: float, stack: ExitStack) -> _Workers:
+    """When `stack` closes, any work that is still running is told to stop, as far as the runner allows."""
+    if runner is None:
+        number = max(1, min(thread_count(), int(memory.free_memory() / bytes_each)))
+        threads = stack.enter_context(OwnThreads(number))
+        stop = threading.Event()
+        stack.callback(stop.set)
+        return _Workers(threads, number, stop.is_set)
+    if hasattr(runner, "get_executor"):
+        cluster_stop = _ClusterStop()
+        stack.callback(cluster_stop.set, runner)
+        return _Workers(runner.get_executor(pure=False), sum(runner.nthreads().values()), cluster_stop)
+    return _Workers(runner, thread_count(), _never)
+
+
+def _never() -> bool:
+    return False
+
+
+def _cancel(pending: Iterable[Future[_Result]]) -> None:
+    for future in pending:
+        future.cancel()
+
+
+def _oldest_result(pending: deque[Future[_Result]], is_local: bool, progress: Progress) -> _Result:
+    while not wait([pending[0]], timeout=_SECONDS_BETWEEN_CHECKS).done:
+        progress.check()
+    try:
+        return pending.popleft().result()
+    except (DrumheadError, MemoryError):
+        raise
+    except Exception as error:
+        if is_local:
+            raise
+        raise DrumheadError(
+            f"A worker failed: {error!r}. Check that every worker has this version of the package 'drumhead', "
+            "and enough memory; a smaller TILE_SIZE needs less."
+        ) from error
+
+
+def _run(piece: Work[_Result], is_cancelled: Callable[[], bool]) -> _Result:
+    return piece(Progress(is_cancelled=is_cancelled).muted())
 
 
 class _ClusterStop:
@@ -114,6 +140,7 @@ class _ClusterStop:
         return bool(distributed.Event(self._name, self._client).is_set())
 
     def set(self, client: Any) -> None:
+        """Tell the tasks that they are no longer wanted."""
         import distributed
 
         if client.status == "running":

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -11,50 +13,59 @@ from ...data.grid import Grid
 from ...data.lines import Lines
 from ...data.proximity import nearest
 from ...data.samples import Samples
-from ...data.survey import Survey
 from ...methods.tension import Tension
-from ...model.constraints import Constraints
-from ...model.surface import Surface
+from ...model.step import Finish, Step, unchanged
+from ...model.task import Task
 from ...runtime.arrays import Floats
 from ...runtime.progress import Progress
-from ...steps.covariates.wrapper import fit_with_drift
-from ...steps.wrappers import Wrapper
+from ...steps.drift import DriftSurface, without_drift
 from ...validation.folds import Layout
 
-# In spacings of the data.
+# In spacings of the data: how far from a stream its valley is felt. Further off, the data show the ground themselves.
 _WIDTH = 0.6
+# So many samples to a pixel make the distance to a stream smooth.
+_SAMPLES_A_PIXEL = 3
+# The plate that measures the depth: about as taut as one that suits terrain, on few cells, and roughly solved.
 _TENSION = 0.2
+_CELLS_A_SPACING = 4
 _MOST_CELLS = 300_000
+_TOLERANCE = 1e-3
+# Where no datum is near a stream, the data say nothing of the depth. This energy then makes it 0.
+_LEAST_ENERGY = 1e-3
 
 
-@dataclass(frozen=True, repr=False)
-class InValleys(Wrapper):
-    """The ground rises from each stream by a fitted depth, of at least `least_depth`. Lakes are left to `Drained`."""
+@dataclass(frozen=True)
+class Valleys(Step):
+    """The ground rises from each stream by a fitted depth, of at least `least_depth`.
+
+    It is a DEM's last step that needs the streams or the lakes, so it passes on neither.
+    """
+
+    HONOURS = frozenset({"streams", "lakes"})
 
     least_depth: float = 0.0
 
-    def require_able(self, constraints: Constraints) -> None:
-        self.method.require_able(replace(constraints, streams=None, lakes=None))
-
-    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
-        streams = constraints.streams
-        constraints = replace(constraints, streams=None, lakes=None)
+    def prepare(self, task: Task) -> tuple[Task, Finish]:
+        streams = task.constraints.streams
+        task = replace(task, constraints=task.constraints.without(self.HONOURS))
         if streams is None:
-            return self.method.fit(survey, grid, constraints, progress)
-        layout = Layout.of(survey.samples)
-        side = _ValleySide(streams, layout, grid)
-        side.depth = max(_depth(side, layout, progress.part(0, 0.1).muted()), self.least_depth)
-        progress.debug(f"The valleys along the streams are about {side.depth:.3g} deep.")
-        return fit_with_drift(self.method, [side], survey, grid, constraints, progress.part(0.1, 1))
+            return task, unchanged
+
+        layout = Layout.of(task.survey.samples)
+        side = ValleySide(streams, layout, task.grid)
+        side.depth = max(fitted_depth(side, layout, task.progress.part(0, 0.1).muted()), self.least_depth)
+        task.progress.debug(f"The valleys along the streams are about {side.depth:.3g} deep.")
+        rest = replace(task, progress=task.progress.part(0.1, 1))
+        return without_drift(rest, [side]), partial(DriftSurface, drift=[side], grid=task.grid)
 
 
-class _ValleySide:
+class ValleySide:
     """The height above the stream. It is rounded over a pixel at the bottom, and levels off at `depth`."""
 
     is_smooth = True
 
     def __init__(self, streams: Lines, layout: Layout, grid: Grid) -> None:
-        along = streams.sampled(min(grid.pixel_width, grid.pixel_height) / 3)
+        along = streams.sampled(min(grid.pixel_width, grid.pixel_height) / _SAMPLES_A_PIXEL)
         self._chart = layout.chart
         self._tree = cKDTree(self._chart.place(along.x, along.y), balanced_tree=False)
         self._pixel = grid.pixel_height * layout.metres_a_unit
@@ -62,25 +73,26 @@ class _ValleySide:
         self.depth = 1.0
 
     def at(self, x: Floats, y: Floats) -> Floats:
-        distance = np.hypot(nearest(self._tree, self._chart.place(x, y))[0], self._pixel)
-        return -self.depth * np.expm1(-distance / self._width)
+        """The height at flat arrays of positions."""
+        distance, _ = nearest(self._tree, self._chart.place(x, y))
+        return -self.depth * np.expm1(-np.hypot(distance, self._pixel) / self._width)
 
 
-def _depth(side: _ValleySide, layout: Layout, progress: Progress) -> float:
-    """The depth that leaves a plate through the data with the least energy, which is generalised least squares."""
-    (x, y) = layout.places.T[:2]
+def fitted_depth(side: ValleySide, layout: Layout, progress: Progress) -> float:
+    """The multiple of `side` that leaves a plate through the data with the least energy: generalised least squares."""
     samples = layout.samples
-    ground = Samples(x, y, samples.value)
-    cells = Grid.covering(ground.extent, layout.spacing * max(0.25, (layout.area_in_spacings / _MOST_CELLS) ** 0.5))
-    plate = Tension(_TENSION, edges="free", block="mean", tolerance=1e-3)
-    fitted = [
-        plate.fit(each, cells, progress=progress).on(cells)
-        for each in (ground, Samples(x, y, side.at(samples.x, samples.y)))
-    ]
-    weights = (1, _TENSION**0.5), (2, (1 - _TENSION) ** 0.5)
-    heights, sides = (
-        np.concatenate([weight * np.diff(each, order, axis).ravel() for order, weight in weights for axis in (0, 1)])
-        for each in fitted
-    )
-    # Where no datum is near a stream, the data say nothing of the depth.
-    return float(heights @ sides / (sides @ sides + 1e-3))
+    ground = Samples(layout.places[:, 0], layout.places[:, 1], samples.value)
+    spacings_a_cell = max(1 / _CELLS_A_SPACING, math.sqrt(layout.area_in_spacings / _MOST_CELLS))
+    cells = Grid.covering(ground.extent, layout.spacing * spacings_a_cell)
+    of_ground = _strains(ground, cells, progress)
+    of_side = _strains(ground.replace(value=side.at(samples.x, samples.y)), cells, progress)
+    return float(of_ground @ of_side / (of_side @ of_side + _LEAST_ENERGY))
+
+
+def _strains(samples: Samples, cells: Grid, progress: Progress) -> Floats:
+    """The slopes and bends of a plate through the samples, weighted so that their squares add up to its energy."""
+    plate = Tension(_TENSION, edges="free", block="mean", tolerance=_TOLERANCE)
+    heights = plate.fit(samples, cells, progress=progress).on(cells)
+    slopes = [math.sqrt(_TENSION) * np.diff(heights, 1, axis).ravel() for axis in (0, 1)]
+    bends = [math.sqrt(1 - _TENSION) * np.diff(heights, 2, axis).ravel() for axis in (0, 1)]
+    return np.concatenate([*slopes, *bends])

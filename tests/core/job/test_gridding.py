@@ -235,10 +235,9 @@ def test_the_logarithm_goes_round_any_method(stations, method):
     np.testing.assert_allclose(Logarithmic(method).fit(stations, SQUARE).on(SQUARE), np.exp(inner.on(SQUARE)))
 
 
-def test_the_chosen_method_is_ready_to_use_with_its_wrappers():
+def test_the_chosen_method_is_ready_to_use_with_its_steps():
     result = grid(survey_of(contours()), method=Automatic("log"), pixel_size=2)
-    assert isinstance(result.method, BetweenContours)
-    assert isinstance(result.method.method, Logarithmic)
+    assert result.recipe.steps == (core.StayBetweenContours(), core.TransformValues("log"))
     np.testing.assert_array_equal(result.method.fit(survey_of(contours()), result.grid).on(result.grid), result.values)
 
 

@@ -5,7 +5,8 @@ import pytest
 
 from drumhead.core import Derivatives, Ellipsoid, Grid, terrain
 from drumhead.core.model.gridded import GriddedSurface
-from drumhead.core.model.logarithm import ExponentialSurface
+from drumhead.core.model.mapped import MappedSurface
+from drumhead.core.model.transforms import Logarithm
 
 GRID = Grid(100, 50, 2, 1.5, 9, 7)
 
@@ -32,7 +33,7 @@ def test_a_gridded_quadratic_is_exact_out_to_the_edge_and_undefined_beyond(surfa
 
 
 def test_the_exponential_of_a_surface_has_matching_derivatives(surface):
-    grown = ExponentialSurface(surface, 0.1)
+    grown = MappedSurface(surface, Logarithm(0.1).undone)
     h = 1e-3
     z = grown.at(110 + h * np.arange(-1, 2), 44 + h * np.arange(-1, 2)[:, None])
     expected = [z[1, 1], (z[1, 2] - z[1, 0]) / 2 / h, (z[2, 1] - z[0, 1]) / 2 / h, np.diff(z[1], 2)[0] / h**2]

@@ -8,7 +8,8 @@ import pytest
 from layers import layer, points, reprojected, vertex_text
 
 from drumhead.core import Constraints, Grid, Lake, Lines, Polygons, Samples, Tension, grid
-from drumhead.core.water.lake import Bed
+from drumhead.core.water.lake.plate import BedPlate
+from drumhead.core.water.lake.shore import Shore
 
 EAST = 500_000
 NORTH = 6_600_000
@@ -174,7 +175,8 @@ def test_validating_on_coarser_cells_gives_nearly_the_same_error(lake, random, m
     source = points(x, y, d=depth + np.sin(x / 12) * np.cos(y / 15))
     error = partial(lake, source, polygon(circle(100)), PIXEL_SIZE=1, VALIDATE=True)
     coarse = error()["VALIDATION_RMSE"]
-    monkeypatch.setattr(Bed, "for_folds", lambda bed, _: replace(bed, is_trial=True))
+    monkeypatch.setattr(Shore, "for_folds", lambda shore: replace(shore, is_trial=True))
+    monkeypatch.setattr(BedPlate, "for_folds", lambda plate, _: plate)
     fine = error()["VALIDATION_RMSE"]
     assert coarse != fine
     assert coarse == pytest.approx(fine, rel=0.15)

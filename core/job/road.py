@@ -1,0 +1,154 @@
+"""The road from a survey to a validated result. Scripts and tools both take it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..data.frame import Frame
+from ..data.grid import Grid
+from ..data.pilot import pilot
+from ..data.rounding import spelled
+from ..data.screening import warn_of_codes, warn_of_repeats
+from ..data.survey import Survey
+from ..model.constraints import Constraints
+from ..model.method import Method
+from ..model.recipe import Recipe, with_steps
+from ..model.surface import Surface
+from ..runtime.errors import InputError, TooLargeError
+from ..runtime.progress import Progress
+from ..validation.misfit import Misfit
+from ..validation.outliers import Outliers, screen
+from ..validation.validation import Validation, validate
+from .result import Result
+
+# A job that runs out of memory is worth tiling if it has so many pixels, or so many samples.
+_FEWEST_PIXELS_TILED = 1_000_000
+_FEWEST_SAMPLES_TILED = 100_000
+# In that count, a line has a sample every so many pixels.
+_PIXELS_A_LINE_SAMPLE = 10
+# More pixels than this for each sample are a mistake in the pixel size, which tiles would only hide.
+_MOST_PIXELS_A_SAMPLE = 3000
+# The error to expect is mentioned if it is below this share of the held-out error.
+_WORTH_MENTIONING = 0.99
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that decides a surface, but for the data. The options are those of `grid`."""
+
+    frame: Frame
+    method: Method
+    constraints: Constraints
+    validate: bool
+    reject_outliers: bool
+    tile_size: int | None = None
+    executor: Any = None
+
+    def run(self, survey: Survey, progress: Progress) -> Result:
+        """The surface of this survey. It is tiled if that is asked for, or if it would not fit in memory otherwise."""
+        self.method.require_able(self.constraints)
+        if self.tile_size is None and not self.executor and not survey.stored:
+            try:
+                return self._run(self.method, survey, progress)
+            except TooLargeError:
+                if not self._is_worth_tiling(survey):
+                    raise
+            progress.info("The job would not fit in memory as a whole, so it is tiled.")
+        return self._run(self._in_tiles(survey), survey, progress)
+
+    def _run(self, method: Method, survey: Survey, progress: Progress) -> Result:
+        grid = self.frame.grid
+        method.require_room(grid)
+        survey, outliers = self._screen(survey, progress)
+
+        choice = Recipe.of(method).choose(survey, grid, self.constraints, progress.part(0, _share_of_search(method)))
+        if choice is not None:
+            progress = progress.part(_share_of_search(method), 1)
+            method = choice.best.ready
+
+        fitted = self._share_of_fit(survey)
+        survey = method.sampled(survey, grid, progress)
+        surface = method.fit(survey, grid, self.constraints, progress.part(0, fitted))
+
+        misfit, validation = self._assess(method, survey, surface, progress.part(fitted, 1))
+        if choice is not None and validation is not None:
+            grid = self._refined(Recipe.of(method), surface, validation, progress)
+        return Result(surface, grid, method, survey, misfit, validation, outliers, choice)
+
+    def _screen(self, survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
+        """The survey less any outliers, and those. What is only suspect gets a warning."""
+        if self.reject_outliers:
+            survey, outliers = screen(survey, progress)
+        else:
+            outliers = Outliers.none(survey)
+        if not survey.measured:
+            raise InputError("Every value is a code for 'no data'. Choose another field.")
+        warn_of_codes(survey.measured.value, "The layer", progress)
+        warn_of_repeats(survey.points, progress)
+        return survey, outliers
+
+    def _assess(
+        self, method: Method, survey: Survey, surface: Surface, progress: Progress
+    ) -> tuple[Misfit, Validation | None]:
+        """How closely the surface follows the data, and if it is to be validated, its errors on held-out ones."""
+        grid = self.frame.grid
+        made_from_survey: Surface | None = surface
+        if survey.stored:
+            # A part of the survey fits in memory, and needs no tiles.
+            survey, grid = pilot(survey, grid)
+            recipe = Recipe.of(method)
+            method = with_steps(recipe.steps, recipe.method)
+            made_from_survey = None
+            progress.info(
+                f"The misfit and any held-out errors are measured on {len(survey.points):,} points near the middle."
+            )
+
+        misfit = Misfit.of(surface, survey.measured, progress.part(0, 0))
+        if not self.validate:
+            return misfit, None
+        found = validate(method, survey, grid, self.constraints, progress, surface=made_from_survey, misfit=misfit.rms)
+        if found and found.rmse < _WORTH_MENTIONING * found.held_out_rmse:
+            progress.info(f"The real gaps are narrower than those, so expect an error of about {spelled(found.rmse)}.")
+        return misfit, found
+
+    def _refined(self, recipe: Recipe, surface: Surface, validation: Validation, progress: Progress) -> Grid:
+        """The grid, with finer pixels if none were asked for and the surface has reliable detail between them."""
+        can_refine = recipe.method.REFINES_PIXELS and recipe.tiles is None and not recipe.needs_whole_grid
+        if not can_refine or not self.frame.open_extent:
+            return self.frame.grid
+        from ..search.pixels import finer_pixel_size
+
+        return Grid.covering(self.frame.open_extent, finer_pixel_size(surface, self.frame.grid, validation, progress))
+
+    def _in_tiles(self, survey: Survey) -> Recipe:
+        # The tiles' code is loaded only when it is needed, as that takes longer than a small job.
+        from ..steps.tiling import Tiles
+
+        recipe = Recipe([], self.method, Tiles(self.tile_size, self.executor))
+        if survey.stored and recipe.needs_whole_grid:
+            raise InputError(
+                "A DEM that drains and a lake's bed need all the points in memory, and these are too many. "
+                "Thin them first with drumhead:blockreduce."
+            )
+        return recipe
+
+    def _is_worth_tiling(self, survey: Survey) -> bool:
+        """Not if the job is small, for then its options need one system, nor if tiles would save no memory."""
+        grid = self.frame.grid
+        pixels_along_lines = float(survey.lines.segment_lengths().sum()) / grid.pixel_height
+        count = len(survey.points) + pixels_along_lines / _PIXELS_A_LINE_SAMPLE
+        is_large = grid.cells >= _FEWEST_PIXELS_TILED or count >= _FEWEST_SAMPLES_TILED
+        is_mistake = grid.cells > _MOST_PIXELS_A_SAMPLE * count
+        return is_large and not is_mistake and not Recipe.of(self.method).needs_whole_grid
+
+    def _share_of_fit(self, survey: Survey) -> float:
+        """Of the time after any search. Validation fits each fold again, but only a part of a stored survey."""
+        if not self.validate:
+            return 1.0
+        return 0.95 if survey.stored else 0.2
+
+
+def _share_of_search(method: Method) -> float:
+    """Of the whole job's time. A tiled job is searched on a part of it."""
+    return 0.4 if Recipe.of(method).tiles is None else 0.1

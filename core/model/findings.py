@@ -1,0 +1,85 @@
+"""What the steps of a recipe learn while a surface is made. It travels out with the surface, to the `Result`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..data.polygons import Polygons
+from ..data.samples import Samples
+from ..runtime.arrays import Floats
+
+
+class Effect(NamedTuple):
+    """A covariate's effect in words, and the leave-one-out RMS error with it and without it."""
+
+    name: str
+    description: str
+    with_it: float
+    without_it: float
+
+    def __str__(self) -> str:
+        errors = f"{self.with_it:.4g} with it and {self.without_it:.4g} without"
+        return f"The effect of '{self.name}' is {self.description}. The held-out error is {errors}."
+
+
+class HasEffects(Protocol):
+    """A regression on covariates. Its effects take further fits, so they are worked out only when asked for."""
+
+    def effects(self) -> list[Effect]:
+        """One for each covariate."""
+
+
+@dataclass(frozen=True)
+class Sinks:
+    """The `pits` that remain in a DEM, with their heights as values, and the height at which each `spills`."""
+
+    pits: Samples
+    spills: Floats
+
+    @property
+    def depths(self) -> Floats:
+        """How far each pit lies below its rim."""
+        return self.spills - self.pits.value
+
+
+@dataclass(frozen=True)
+class Waterline:
+    """Where a bed meets the air: along the `shore`, at the value `zero`.
+
+    `down` is 1 if values grow downwards, as depths do, or else −1. `is_fixed` says that the bed is held to the shore.
+    """
+
+    shore: Polygons
+    zero: float
+    down: int
+    is_fixed: bool
+
+    def depths(self, values: Floats) -> Floats:
+        """How far these values of the bed lie below the water."""
+        return self.down * (values - self.zero)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The `regressions` on covariates, a DEM's `sinks` and the `lake_levels` in it, and a bed's `waterline`."""
+
+    regressions: tuple[HasEffects, ...] = ()
+    sinks: Sinks | None = None
+    lake_levels: tuple[float, ...] = ()
+    waterline: Waterline | None = None
+
+    def converted(self, convert: Callable[[Floats], Floats]) -> Findings:
+        """The same, for a surface whose values are a rising function of those that these were found in."""
+        lake_levels = convert(np.array(self.lake_levels, float))
+        findings = replace(self, lake_levels=tuple(lake_levels.tolist()))
+        if self.sinks is not None:
+            pits = self.sinks.pits.replace(value=convert(self.sinks.pits.value))
+            findings = replace(findings, sinks=Sinks(pits, convert(self.sinks.spills)))
+        if self.waterline is not None:
+            zero = convert(np.array([self.waterline.zero])).item()
+            findings = replace(findings, waterline=replace(self.waterline, zero=zero))
+        return findings

@@ -1,0 +1,86 @@
+"""Steps that keep a finished surface within a range of values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..model.constraints import Constraints
+from ..model.mapped import MappedSurface
+from ..model.step import Finish, Step, unchanged
+from ..model.surface import Surface
+from ..model.task import Task
+from ..runtime.arrays import Floats
+from ..runtime.errors import InputError
+
+# The data's range is so many times the margin beyond it. A summit between the samples is seldom higher than that.
+_MARGINS_IN_RANGE = 10
+# These say where the surface lies, and not how high. Water levels are made room for.
+_SAFE_TO_LEVEL_OFF = {"barriers", "streams", "lakes", "shore"}
+
+
+@dataclass(frozen=True)
+class ClipAtZero(Step):
+    """Gives 0 wherever the surface would be below it, as rainfall is where it is dry."""
+
+    KEEPS_UNITS = True
+    KEEPS_ORDER = True
+
+    def prepare(self, task: Task) -> tuple[Task, Finish]:
+        lowest = task.survey.measured.value.min()
+        if lowest < 0:
+            task.progress.warn(f"The surface is kept from going negative, but the data go down to {lowest:g}.")
+        return task, partial(MappedSurface, function=_not_negative)
+
+    def options(self) -> dict[str, Any]:
+        return {"never_negative": True}
+
+
+@dataclass(frozen=True)
+class LevelOff(Step):
+    """Beyond the data's range the surface levels off, within a tenth of that range."""
+
+    KEEPS_UNITS = True
+    KEEPS_ORDER = True
+
+    def prepare(self, task: Task) -> tuple[Task, Finish]:
+        if task.constraints.bands is not None:
+            task.progress.info("The contours already hold the surface within their range, so it is not levelled off.")
+            return task, unchanged
+        values = task.survey.measured.value
+        return task, partial(_levelled_off, least=float(values.min()), most=float(values.max()))
+
+    def require_able(self, constraints: Constraints) -> None:
+        if constraints.given - _SAFE_TO_LEVEL_OFF:
+            raise InputError(
+                "Levelling off could break limits, bands or slopes. Turn off LEVEL_OFF, or leave those out."
+            )
+
+    def options(self) -> dict[str, Any]:
+        return {"level_off": True}
+
+
+def _not_negative(values: Floats) -> tuple[Floats, Floats, Floats]:
+    clipped = np.maximum(values, 0)
+    # The product keeps NaN where the surface is not defined.
+    return clipped, np.sign(clipped), 0 * values
+
+
+def _levelled_off(surface: Surface, least: float, most: float) -> Surface:
+    least = min((least, *surface.water_levels))
+    most = max((most, *surface.water_levels))
+    if least == most:
+        return surface
+    return MappedSurface(surface, partial(_within, least, most))
+
+
+def _within(least: float, most: float, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """The values themselves from `least` to `most`. Beyond, they level off as tanh does, which leaves no kink."""
+    margin = (most - least) / _MARGINS_IN_RANGE
+    inside = np.clip(values, least, most)
+    beyond = np.tanh((values - inside) / margin)
+    slope = 1 - beyond**2
+    return inside + margin * beyond, slope, -2 * beyond * slope / margin

@@ -1,0 +1,61 @@
+"""The plate of a bed, which holds the shore firmly however much it smooths the soundings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...data.grid import Grid
+from ...data.survey import Survey
+from ...methods.tension import Tension
+from ...model.constraints import Constraints
+from ...model.surface import Surface
+from ...runtime.progress import Progress
+from ...search.plates import Design
+from ...validation.folds import Layout
+
+# In cells. Rigid springs on a sounding and on the shore right beside it can leave the equations all but singular.
+_LEAST_SMOOTHING = 0.1
+# As a share of the range of the depths: finer than a sounder measures.
+_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True, repr=False)
+class BedPlate(Tension):
+    """If it `holds_shore`, samples with a standard error of 0 get the least smoothing, and the others `smoothing`.
+
+    `coarser` is the same plate for the larger cells that validation uses.
+    """
+
+    REJECTS_OUTLIERS = True
+    _WARNS_OF_CUT_OFF = False
+
+    holds_shore: bool = field(default=True, repr=False)
+    coarser: BedPlate | None = field(default=None, repr=False)
+
+    @classmethod
+    def designed(cls, design: Design, layout: Layout, cell: float, holds_shore: bool) -> BedPlate:
+        """The design's plate for cells of this size, in the map's units."""
+        options = design.plate(layout, cell).options()
+        smoothing = max(options.get("smoothing", 0.0), _LEAST_SMOOTHING)
+        return replace(cls(**options), smoothing=smoothing, tolerance=_TOLERANCE, holds_shore=holds_shore)
+
+    def for_folds(self, surface: Surface) -> BedPlate:
+        return self.coarser or self
+
+    def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
+        samples = survey.samples
+        if not self.holds_shore or samples.sigma is None:
+            return super()._fit(survey, grid, constraints, progress)
+
+        smoothing = np.full(len(samples), _LEAST_SMOOTHING)
+        is_sounding = samples.sigma > 0
+        if is_sounding.any():
+            weight = samples[is_sounding].weight
+            smoothing[is_sounding] = np.maximum(self.smoothing / (weight / np.median(weight)), _LEAST_SMOOTHING)
+
+        # A plate smooths each sample by the square of its error over the median error.
+        sigma = np.sqrt(smoothing)
+        plate = replace(self, smoothing=float(np.median(sigma) ** 2), holds_shore=False)
+        return plate._fit(Survey.of_points(samples.replace(sigma=sigma)), grid, constraints, progress)

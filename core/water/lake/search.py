@@ -1,0 +1,146 @@
+"""The choice of a plate for a bed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...data.grid import Grid
+from ...data.polygons import Polygons
+from ...data.survey import Survey
+from ...methods.tension import Tension
+from ...model.choice import Choice
+from ...model.constraints import Constraints
+from ...model.method import Method
+from ...model.recipe import Recipe
+from ...model.search import Search, split_where
+from ...model.step import Step
+from ...model.task import Task
+from ...runtime.errors import InputError
+from ...runtime.options import require_choice
+from ...runtime.progress import Progress
+from ...search.comparison import by_validation
+from ...search.plates import Design
+from ...search.words import announce
+from ...steps.levelling import level
+from ...validation.folds import Layout
+from .plate import BedPlate
+from .sense import SOUNDINGS, sense_of
+from .shore import Shore, grid_over, require_shore
+
+# In each list the safest comes first.
+_FOR_LAKES = (Design(2, 0.01), Design(0.25, 5), Design(2, 10), Design(2, 0.01, "banks", 3))
+_FOR_RUNS_THAT_DISAGREE = (Design(0.25, 5), Design(2, 0.01), Design(2, 10), Design(2, 10, "banks", 3))
+_FOR_RIVERS = (Design(2, 0.003, "banks", 8), Design(0.7, 0.01, "banks", 4), Design(2, 0.003))
+# Water this many times longer than it is wide is a river.
+_RIVER = 12
+# Runs disagree if they cross so many times, and differ there by this share of the range of the depths.
+_FEWEST_CROSSINGS = 10
+_DISAGREEMENT = 0.02
+# Designs are compared on about so many cells, but on at least so many across the water.
+_TRIAL_CELLS = 40_000
+_FEWEST_CELLS_ACROSS = 12
+# Holding out a fold of a few soundings changes too little to be worth five fits of each design.
+_ENOUGH_FOR_FIVE_FOLDS = 500
+# Cells of two pixels, or this much finer than the gaps between soundings, hardly change the errors in those gaps.
+_FOLD_CELLS_A_SPACING = 6
+
+
+@dataclass(frozen=True, repr=False)
+class Lake(Search):
+    """A bed within the constraint `shore`, under water that stands at `shore_value`. It has the soundings' own sense.
+
+    `soundings` says whether they are "depths" below the water, of either sign, or "heights" of the bed.
+    With `fix_shore` the bed meets the water at the shore.
+    Its own `steps` act on the soundings and the shore together. A recipe puts any there that change the values' unit.
+    """
+
+    HONOURS = frozenset({"shore", "bands"})
+    REJECTS_OUTLIERS = True
+    NEEDS_WHOLE_GRID = True
+
+    shore_value: float = 0.0
+    fix_shore: bool = True
+    soundings: str = "auto"
+    steps: Sequence[Step] = ()
+
+    def __post_init__(self) -> None:
+        require_choice(self.soundings, SOUNDINGS, "kind of sounding")
+        # As a tuple, they can be hashed and compared.
+        object.__setattr__(self, "steps", tuple(self.steps))
+
+    def require_able(self, constraints: Constraints) -> None:
+        require_shore(constraints)
+
+    def require_room(self, grid: Grid) -> None:
+        Tension(steering="banks").require_room(grid)
+
+    def placing(self, steps: Sequence[Step]) -> tuple[Sequence[Step], Lake]:
+        outer, inner = split_where(steps, lambda step: not step.KEEPS_UNITS)
+        return outer, replace(self, steps=(*inner, *self.steps))
+
+    def choose(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Choice:
+        shore = constraints.shore
+        assert shore is not None
+        samples = survey.samples_for(grid)
+        samples = samples[shore.contains(samples.x, samples.y)]
+        if not samples:
+            raise InputError("No sounding lies within the shore. Check both layers' positions and CRS.")
+        sense = sense_of(samples, shore, self.shore_value, self.soundings, progress)
+        within_shore = Shore(sense.zero, sense.down, self.fix_shore)
+
+        whole = grid_over(shore, grid)
+        layout = Layout.of(samples)
+        designs = _designs_for(shore, layout, progress)
+        layout = _spaced_over_water(layout, shore, whole)
+        pixel = grid.pixel_height
+        cell = max(pixel, min(pixel * math.sqrt(whole.cells / _TRIAL_CELLS), shore.width() / _FEWEST_CELLS_ACROSS))
+
+        def plate(design: Design, size: float) -> BedPlate:
+            return BedPlate.designed(design, layout, size, self.fix_shore)
+
+        trials: list[Method] = [Recipe([within_shore.for_folds(), *self.steps], plate(each, cell)) for each in designs]
+        # Bands are for the pixels, and with part of the soundings held out they would be wrong.
+        task = Task(Survey.of_points(samples), Grid.covering(whole.extent, cell), Constraints(shore=shore), progress)
+        folds = 5 if len(samples) > _ENOUGH_FOR_FIVE_FOLDS else 2
+        choice = by_validation(trials, "It is the usual choice for such water", task, layout, folds)
+
+        fold_cell = min(cell, max(2 * pixel, layout.spacing / layout.metres_a_unit / _FOLD_CELLS_A_SPACING))
+
+        def in_full(trial: Method) -> Recipe:
+            design = designs[trials.index(trial)]
+            if fold_cell <= pixel:
+                return Recipe([within_shore, *self.steps], plate(design, pixel))
+            method = replace(plate(design, pixel), coarser=plate(design, fold_cell))
+            return Recipe([replace(within_shore, fold_cell_size=fold_cell), *self.steps], method)
+
+        choice = choice.wrapped(in_full)
+        announce(choice, progress)
+        return choice
+
+
+def _designs_for(shore: Polygons, layout: Layout, progress: Progress) -> Sequence[Design]:
+    if shore.area() > _RIVER * shore.width() ** 2:
+        return _FOR_RIVERS
+    return _FOR_RUNS_THAT_DISAGREE if _runs_disagree(layout, progress) else _FOR_LAKES
+
+
+def _runs_disagree(layout: Layout, progress: Progress) -> bool:
+    """Whether tracks cross, and clearly differ there. Then smoothing is the safer choice."""
+    if layout.unit != "lines":
+        return False
+    runs = layout.samples.replace(line=layout.group)
+    crossings = level(runs, progress=progress.without_bar().muted()).crossings
+    if len(crossings) < _FEWEST_CROSSINGS:
+        return False
+    return bool(crossings.value.std() > _DISAGREEMENT * np.ptp(runs.value))
+
+
+def _spaced_over_water(layout: Layout, shore: Polygons, whole: Grid) -> Layout:
+    """With the soundings' spacing over the water, which may be a small part of the grid, and at most its width."""
+    wet_share = min(shore.area() / (whole.extent.width * whole.extent.height), 1)
+    width = shore.width() * layout.metres_a_unit
+    return replace(layout, spacing=min(layout.spacing * wet_share**0.5, width) or width)
