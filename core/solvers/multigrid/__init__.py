@@ -19,7 +19,24 @@ from .stencils import StencilMatrix
 
 # Up to here a factorisation is quicker than loading the compiled loops.
 DIRECT_CELLS = 20_000
+# Above so many cells, what the set-up has freed is returned to the system before the basis is allocated.
 _WORTH_TIDYING = 2_000_000
+# The share of the progress bar that the set-up takes.
+_SET_UP_SHARE = 0.2
+# A direct solve that has not settled after so many corrections is taken to be limited by rounding.
+_MOST_CORRECTIONS = 5
+
+# Allowances for the peak memory, in bytes. Too little lets a job run out, and too much refuses one that would fit.
+_BYTES_A_DIRECT_CELL = 4500
+# Five arrays in double precision, and the basis in single.
+_BYTES_A_CELL = 5 * 8 + 4 * RESTART
+_BYTES_AN_EXCEPTION = 250
+_BYTES_A_COARSE_EXCEPTION = 210
+_BYTES_A_FRAME_CELL = 1200
+# How many exceptions one on the finest grid is taken to make, on all the coarser grids together.
+_COARSE_EXCEPTIONS = 3
+# The nodes that are solved exactly along the edges, over all levels, for each row and each column of the grid.
+_FRAME_CELLS_A_LINE = 24
 
 
 def solve(
@@ -32,14 +49,18 @@ def solve(
     cuts: Cuts | None = None,
     is_checked: bool = True,
 ) -> Floats:
-    """The solution, to within `tolerance` at every node. See `VCycle` for `aspect`, `grading` and `cuts`."""
+    """The solution of `matrix`·z = `load`, to within `tolerance` at every node. Both have shape (rows, columns).
+
+    See `VCycle` for `aspect`, `grading` and `cuts`, and `Gmres.solve` for `is_checked`.
+    Raises `ConvergenceError` if the tolerance cannot be met.
+    """
     if not load.any():
         return np.zeros(matrix.shape)
     if load.size <= DIRECT_CELLS:
         return _solve_directly(matrix, load, tolerance)
     load_loops((residuals, relaxation, transfers, direct, basis), progress)
     cycle = interruptibly(lambda: VCycle(matrix, aspect, grading, cuts, progress), progress)
-    iteration = Gmres(matrix, cycle, tolerance, progress.part(0.2, 1))
+    iteration = Gmres(matrix, cycle, tolerance, progress.part(_SET_UP_SHARE, 1))
     if load.size > _WORTH_TIDYING:
         memory.give_back()
     solution = iteration.solve(load, is_checked)
@@ -48,13 +69,19 @@ def solve(
 
 
 def memory_needed(rows: float, columns: float, exceptions: float) -> float:
-    """Peak bytes for a solve, with so many nodes that have their own stencil."""
+    """The peak bytes of a solve on a grid of this size, on which `exceptions` nodes have a stencil of their own."""
     cells = rows * columns
     if cells <= DIRECT_CELLS:
-        return 4500 * cells
-    coarse_exceptions = min(3 * exceptions, cells / 3)
-    frame = min(cells, 24 * (rows + columns))
-    return (40 + 4 * RESTART) * cells + 250 * exceptions + 210 * coarse_exceptions + 1200 * frame
+        return _BYTES_A_DIRECT_CELL * cells
+    # The coarse grids have 1/4 + 1/16 + ... = 1/3 as many cells as the finest.
+    coarse_exceptions = min(_COARSE_EXCEPTIONS * exceptions, cells / 3)
+    frame = min(cells, _FRAME_CELLS_A_LINE * (rows + columns))
+    return (
+        _BYTES_A_CELL * cells
+        + _BYTES_AN_EXCEPTION * exceptions
+        + _BYTES_A_COARSE_EXCEPTION * coarse_exceptions
+        + _BYTES_A_FRAME_CELL * frame
+    )
 
 
 def _solve_directly(matrix: StencilMatrix, load: Floats, tolerance: float) -> Floats:
@@ -62,9 +89,10 @@ def _solve_directly(matrix: StencilMatrix, load: Floats, tolerance: float) -> Fl
     solver = DirectSolver(matrix.rows(nodes), nodes)
     solution = np.zeros(matrix.shape)
     # Each further correction shows, and removes, the error of the one before.
-    for _ in range(5):
+    for _ in range(_MOST_CORRECTIONS):
+        residual = matrix.residual(load, solution, np.empty(matrix.shape))
         correction = np.zeros(matrix.shape)
-        change = solver.correct(matrix.residual(load, solution, np.empty(matrix.shape)), correction)
+        change = solver.correct(residual, correction)
         solution += correction
         if change <= tolerance:
             return solution

@@ -14,35 +14,45 @@ from ...runtime.vectors import dot
 
 # Vectors are taken this much at a time, so that a pass reads each of them from memory once.
 _CHUNK = 2048
+# NumPy takes so many chunks in one operation. Fewer cost more calls, and more need larger temporary arrays.
 _CHUNKS_IN_NUMPY = 32
+_ALL_BUT_THE_SIGN = 0x7FFFFFFFFFFFFFFF
 
 
 class Basis:
-    """The vectors are stored as they come, and `lengths` makes them orthonormal."""
+    """Up to `most` orthogonal vectors of `size` entries each.
+
+    The vectors are stored as they come. Dividing them by `lengths` makes them orthonormal.
+    """
 
     def __init__(self, size: int, most: int) -> None:
         self._vectors = np.empty((most, size), np.float32)
-        self._chunks = -(-size // _CHUNK)
+        self._chunks = math.ceil(size / _CHUNK)
         self.lengths = np.zeros(0)
 
     def extend(self, vector: Floats, scale: float) -> Floats:
-        """Append what is new in `scale` times `vector`, which becomes that. Returns its coordinates in the basis."""
+        """Append the part of `scale`·`vector` that is orthogonal to the basis, and overwrite `vector` with that part.
+
+        Returns the coordinates of `scale`·`vector` in the enlarged orthonormal basis.
+        """
         count = len(self.lengths)
         flat = vector.ravel()
         products = np.empty((self._chunks, count))
-        squares = np.empty(self._chunks)
         in_ranges(project, self._chunks, self._vectors[:count], flat, products, work=flat.size * count)
         along = scale * products.sum(axis=0) / self.lengths
-        in_ranges(append, self._chunks, self._vectors, -along / self.lengths, scale, flat, squares, work=flat.size)
+
+        weights = -along / self.lengths
+        squares = np.empty(self._chunks)
+        in_ranges(append, self._chunks, self._vectors, weights, scale, flat, squares, work=flat.size)
         length = math.sqrt(squares.sum())
         self.lengths = np.append(self.lengths, length or 1.0)
         return np.append(along, length)
 
     def sum(self, weights: Floats, out: Floats) -> float:
-        """A weighted sum of the vectors, written to `out` unless that is empty. Returns its largest magnitude."""
+        """The largest magnitude in a weighted sum of the orthonormal vectors. The sum goes to `out`, unless empty."""
+        size = self._vectors.shape[1]
         largest = np.empty(self._chunks)
-        given = (self._vectors, weights / self.lengths, out.ravel())
-        in_ranges(combine, self._chunks, *given, largest, work=self._vectors[0].size)
+        in_ranges(combine, self._chunks, self._vectors, weights / self.lengths, out.ravel(), largest, work=size)
         return float(largest.max())
 
 
@@ -54,23 +64,26 @@ def _add(part: Floats, keep: float, weight: float, direction: Floats) -> None:
 
 @helper()
 def _store(part: Floats, scale: float, stored: Floats) -> None:
+    """Store `scale`·`part` in single precision, and leave the same rounded values in `part`."""
     for i in range(len(part)):
         single = np.float32(scale * part[i])
-        stored[i], part[i] = single, single
+        stored[i] = single
+        part[i] = single
 
 
 @helper()
 def _largest(part: Floats) -> float:
-    """Magnitudes sort as their bits do, and whole numbers have a vector maximum."""
+    """The largest magnitude. Magnitudes sort as their bits do, and the maximum of integers can be vectorised."""
     most = 0
     for i in range(len(part)):
-        most = max(most, int(np.float64(part[i]).view(np.int64)) & 0x7FFFFFFFFFFFFFFF)
+        bits = int(np.float64(part[i]).view(np.int64))
+        most = max(most, bits & _ALL_BUT_THE_SIGN)
     return float(np.int64(most).view(np.float64))
 
 
 @compiled("void(i8, i8, f4[:, ::1], f8[::1], f8[:, ::1])", scratch=lambda *_: ())
 def project(start: int, stop: int, basis: Floats, vector: Floats, products: Floats) -> None:
-    """Each chunk's share of the dot products of `vector` with the basis."""
+    """Write each chunk's share of the dot products of `vector` with the basis to `products` (chunks, vectors)."""
     for chunk in range(start, stop):
         part = vector[chunk * _CHUNK : (chunk + 1) * _CHUNK]
         for k in range(len(basis)):
@@ -88,11 +101,20 @@ def _project(start: int, stop: int, basis: Floats, vector: Floats, products: Flo
 def append(
     start: int, stop: int, basis: Floats, weights: Floats, scale: float, vector: Floats, squares: Floats
 ) -> None:
+    """Make `scale`·`vector` + `weights`·`basis` the next row of `basis`, and copy it back to `vector`.
+
+    `squares` gets each chunk's sum of squares.
+    """
+    count = len(weights)
     for chunk in range(start, stop):
-        part = vector[chunk * _CHUNK : (chunk + 1) * _CHUNK]
-        for k in range(len(weights)):
-            _add(part, 1.0 if k else scale, weights[k], basis[k, chunk * _CHUNK :])
-        _store(part, 1.0 if len(weights) else scale, basis[len(weights), chunk * _CHUNK :])
+        first = chunk * _CHUNK
+        part = vector[first : first + _CHUNK]
+        # The scale is applied by whichever pass comes first, so it needs none of its own.
+        for k in range(count):
+            keep = scale if k == 0 else 1.0
+            _add(part, keep, weights[k], basis[k, first:])
+        keep = scale if count == 0 else 1.0
+        _store(part, keep, basis[count, first:])
         squares[chunk] = dot(part, part, len(part))
 
 
@@ -100,9 +122,10 @@ def append(
 def _append(
     start: int, stop: int, basis: Floats, weights: Floats, scale: float, vector: Floats, squares: Floats
 ) -> None:
+    count = len(weights)
     for chunks, part, firsts in _stretches(start, stop):
-        basis[len(weights), part] = scale * vector[part] + np.einsum("k,ki", weights, basis[: len(weights), part])
-        vector[part] = basis[len(weights), part]
+        basis[count, part] = scale * vector[part] + np.einsum("k,ki", weights, basis[:count, part])
+        vector[part] = basis[count, part]
         squares[chunks] = np.add.reduceat(vector[part] ** 2, firsts)
 
 
@@ -110,11 +133,15 @@ def _append(
 def combine(
     start: int, stop: int, basis: Floats, weights: Floats, vector: Floats, largest: Floats, scratch: Floats
 ) -> None:
+    """Write `weights`·`basis` to `vector`, unless that is empty, and each chunk's largest magnitude to `largest`."""
     for chunk in range(start, stop):
-        part = vector[chunk * _CHUNK :] if len(vector) else scratch
-        part = part[: min(_CHUNK, basis.shape[1] - chunk * _CHUNK)]
+        first = chunk * _CHUNK
+        length = min(_CHUNK, basis.shape[1] - first)
+        part = vector[first:] if len(vector) else scratch
+        part = part[:length]
         for k in range(len(weights)):
-            _add(part, 1.0 if k else 0.0, weights[k], basis[k, chunk * _CHUNK :])
+            keep = 0.0 if k == 0 else 1.0
+            _add(part, keep, weights[k], basis[k, first:])
         largest[chunk] = _largest(part)
 
 

@@ -16,10 +16,14 @@ from scipy import sparse
 from ...runtime.arrays import Flags, Floats, Integers, ends_of
 from ...runtime.threads import in_ranges
 from . import transfers
-from .stencils import REACH, SQUARE, StencilMatrix, number_exceptions
+from .stencils import REACH, SQUARE, WIDTH, StencilMatrix, number_exceptions
+from .transfers import CHILDREN, PATCH
 
-_CHILDREN = 4
 _EVEN_WEIGHTS = np.array([1, 3, 3, 1]) / 4
+# Two kept nodes at each end hold the equations of the edge itself apart from all others, whatever their scale.
+_FEWEST_KEPT = 2
+# Roughly the operations in one coarse equation, for sharing them among threads.
+_WORK_AN_EQUATION = 200
 
 
 @dataclass(frozen=True)
@@ -30,14 +34,17 @@ class Axis:
 
     @classmethod
     def even(cls, nodes: int) -> Axis:
+        """An axis of the finest grid, with so many nodes one cell apart."""
         return cls(np.ones(nodes + 2, np.int64))
 
     @property
     def nodes(self) -> int:
+        """The number of nodes along the axis."""
         return len(self.widths) - 2
 
     @property
     def spacing(self) -> int:
+        """The distance between nodes in the interior, in finest cells."""
         return int(self.widths.max())
 
     @property
@@ -48,8 +55,9 @@ class Axis:
 
 
 class AxisTransfer:
-    """Interpolation along one axis, from `coarse` to the axis given. With `keep` None, the identity.
+    """Interpolation along one axis, from `coarse` to the `fine` axis given.
 
+    At each end, the nodes that are already graded and `keep` more are not coarsened. With `keep` None, none are.
     Fine node i lies `fraction[i]` of the way from coarse node `parent[i]` to the next.
     Coarse node j gathers four fine nodes from `first_child[j]` on, with `child_weights[j]`.
     """
@@ -58,62 +66,92 @@ class AxisTransfer:
         knots = np.append(0, np.cumsum(fine.widths))
         kept = np.ones(len(knots), bool)
         if keep is not None:
-            # Two keep the equations of the edge itself apart from all others, whatever their scale.
-            low, high = (max(graded + keep, 2) for graded in fine.graded)
+            graded_low, graded_high = fine.graded
+            low = max(graded_low + keep, _FEWEST_KEPT)
+            high = max(graded_high + keep, _FEWEST_KEPT)
+            # Node i lies between knots i + 1 and i + 2.
             kept[low + 2 : len(knots) - high - 2 : 2] = False
         coarse_knots = knots[kept]
         self.coarse = Axis(np.diff(coarse_knots))
+
         # Knot insertion: of a fine node's two inner knots at least one is kept, and the other gives the fraction.
         inner = np.arange(1, fine.nodes + 1)
         anchor = np.where(kept[inner], inner, inner + 1)
         other = np.where(kept[inner], inner + 1, inner)
         place = np.searchsorted(coarse_knots, knots[anchor])
-        fraction = (knots[other] - coarse_knots[place - 1]) / (coarse_knots[place + 1] - coarse_knots[place - 1])
+        before = coarse_knots[place - 1]
+        after = coarse_knots[place + 1]
+        fraction = (knots[other] - before) / (after - before)
         self.parent: Integers = np.maximum(place - 2, 0)
         self.fraction: Floats = np.where(place < 2, 0.0, fraction)
         self.first_child, self.child_weights = self._transposed()
-        self._even_weights = np.ones(1) if keep is None else _EVEN_WEIGHTS
+        self._is_identity = keep is None
 
     def _transposed(self) -> tuple[Integers, Floats]:
+        """The same interpolation as the coarse nodes see it: each one's first child, and its children's weights."""
         count = len(self.parent)
         child = np.tile(np.arange(count), 2)
         parent = np.append(self.parent, self.parent + 1)
-        matrix = sparse.csr_matrix((np.append(1 - self.fraction, self.fraction), (parent, child)))
+        shares = np.append(1 - self.fraction, self.fraction)
+        matrix = sparse.csr_matrix((shares, (parent, child)))
         matrix.eliminate_zeros()
-        first = np.minimum(matrix.indices[matrix.indptr[:-1]], count - _CHILDREN).astype(np.int64)
+        first_used = matrix.indices[matrix.indptr[:-1]]
+        # The last nodes start early, with weights of zero, so that all their children lie on the grid.
+        first = np.minimum(first_used, count - CHILDREN).astype(np.int64)
         entries = matrix.tocoo()
-        weights = np.zeros((self.coarse.nodes, _CHILDREN))
+        weights = np.zeros((self.coarse.nodes, CHILDREN))
         weights[entries.row, entries.col - first[entries.row]] = entries.data
         return first, weights
 
+    def parents_of(self, fine: Integers) -> tuple[Integers, Floats]:
+        """The two coarse nodes that each of these fine ones is interpolated from, and their weights. Each is (n, 2)."""
+        fraction = self.fraction[fine]
+        return self.parent[fine, None] + np.arange(2), np.column_stack([1 - fraction, fraction])
+
+    def children_of(self, coarse: Integers) -> tuple[Integers, Floats]:
+        """The four fine nodes that each of these coarse ones gathers, and their weights. Each is (n, 4)."""
+        return self.first_child[coarse, None] + np.arange(CHILDREN), self.child_weights[coarse]
+
+    @property
+    def arrays(self) -> tuple[Integers, Floats, Integers, Floats]:
+        """The parents, fractions, first children and children's weights, as `transfers.galerkin_rows` takes them."""
+        return self.parent, self.fraction, self.first_child, self.child_weights
+
     def any_child(self, flags: Flags) -> Flags:
-        """For each coarse node, along the first axis: whether it gathers a flagged node."""
+        """From flags of shape (fine nodes, n) to (coarse nodes, n): whether each gathers a flagged node."""
         found = np.zeros((self.coarse.nodes, flags.shape[1]), bool)
         for child, weights in enumerate(self.child_weights.T):
             found |= flags[self.first_child + child] & (weights > 0)[:, None]
         return found
 
     def uneven(self) -> Flags:
-        """The coarse nodes whose stencil meets a node that gathers its children with other than the even weights."""
-        even = np.pad(self._even_weights, (0, _CHILDREN - len(self._even_weights)))
-        odd = np.pad((self.child_weights != even).any(axis=1), REACH, constant_values=True)
-        return np.convolve(odd, np.ones(2 * REACH + 1), "valid") > 0
+        """Flags for the coarse nodes whose stencil reaches off the grid, or to a node without the interior's weights."""
+        even_weights = np.array([1, 0, 0, 0]) if self._is_identity else _EVEN_WEIGHTS
+        is_uneven = (self.child_weights != even_weights).any(axis=1)
+        padded = np.pad(is_uneven, REACH, constant_values=True)
+        return np.convolve(padded, np.ones(WIDTH), "valid") > 0
 
     def on_ordinary_stencil(self) -> Floats:
         """The 5 × 5 matrix that takes one axis of an ordinary fine stencil to the coarse one."""
-        if len(self._even_weights) == 1:
-            return np.eye(2 * REACH + 1)
-        overlap = np.pad(np.convolve(_EVEN_WEIGHTS, _EVEN_WEIGHTS), 3)
+        if self._is_identity:
+            return np.eye(WIDTH)
+        # Coarse offset m and fine offset k leave two rows of weights k − 2m nodes apart.
         offsets = np.arange(-REACH, REACH + 1)
-        return overlap[len(overlap) // 2 + offsets - 2 * offsets[:, None]]
+        shifts = offsets - 2 * offsets[:, None]
+        # Their overlap is zero beyond a shift of 3, and the shifts reach 6.
+        overlap = np.pad(np.convolve(_EVEN_WEIGHTS, _EVEN_WEIGHTS), 3)
+        return overlap[len(overlap) // 2 + shifts]
 
 
 def _outer(down: tuple[Integers, Floats], across: tuple[Integers, Floats], shape: tuple[int, int]) -> sparse.csr_matrix:
-    """Rows that are products of indices and weights along each axis of a grid."""
-    weights = down[1][:, :, None] * across[1][:, None]
-    columns = (down[0][:, :, None] * shape[1] + across[0][:, None])[weights > 0]
-    starts = ends_of((weights > 0).sum(axis=(1, 2)))
-    return sparse.csr_matrix((weights[weights > 0], columns, starts), (len(weights), shape[0] * shape[1]))
+    """Sparse rows over a grid of this shape, each the outer product of some nodes and weights along its two axes."""
+    rows, row_weights = down
+    columns, column_weights = across
+    weights = row_weights[:, :, None] * column_weights[:, None]
+    is_used = weights > 0
+    nodes = (rows[:, :, None] * shape[1] + columns[:, None])[is_used]
+    starts = ends_of(is_used.sum(axis=(1, 2)))
+    return sparse.csr_matrix((weights[is_used], nodes, starts), (len(weights), shape[0] * shape[1]))
 
 
 @dataclass(frozen=True)
@@ -125,53 +163,55 @@ class Transfer:
 
     @property
     def coarse_shape(self) -> tuple[int, int]:
+        """The rows and columns of the coarse grid."""
         return self.down.coarse.nodes, self.across.coarse.nodes
 
+    @property
+    def fine_shape(self) -> tuple[int, int]:
+        """The rows and columns of the fine grid."""
+        return len(self.down.parent), len(self.across.parent)
+
     def rows(self, nodes: Integers) -> sparse.csr_matrix:
-        """Some rows of P, by flat index."""
-        row, column = np.divmod(nodes, len(self.across.parent))
-        factors = [
-            (axis.parent[at, None] + np.arange(2), np.column_stack([1 - axis.fraction[at], axis.fraction[at]]))
-            for axis, at in ((self.down, row), (self.across, column))
-        ]
-        return _outer(factors[0], factors[1], self.coarse_shape)
+        """The rows of P for these fine nodes, given by flat index. The shape is (nodes, coarse cells)."""
+        row, column = np.divmod(nodes, self.fine_shape[1])
+        return _outer(self.down.parents_of(row), self.across.parents_of(column), self.coarse_shape)
 
     def columns(self, nodes: Integers) -> sparse.csc_matrix:
+        """The columns of P for these coarse nodes, given by flat index. The shape is (fine cells, nodes)."""
         row, column = np.divmod(nodes, self.coarse_shape[1])
-        factors = [
-            (axis.first_child[at, None] + np.arange(_CHILDREN), axis.child_weights[at])
-            for axis, at in ((self.down, row), (self.across, column))
-        ]
-        return _outer(factors[0], factors[1], (len(self.down.parent), len(self.across.parent))).T
+        return _outer(self.down.children_of(row), self.across.children_of(column), self.fine_shape).T
 
     def restrict_residual(self, matrix: StencilMatrix, load: Floats, solution: Floats, out: Floats) -> Floats:
-        """Pᵀ·(`load` − A·`solution`), written to `out`."""
+        """Pᵀ·(`load` − `matrix`·`solution`), from arrays of the fine grid's shape, written to the coarse `out`."""
         children = (self.down.first_child, self.down.child_weights, self.across.first_child, self.across.child_weights)
         given = (*children, *matrix.arrays, load, solution, out)
         in_ranges(transfers.restrict_residual, len(out), *given, work=load.size)
         return out
 
     def add_interpolated(self, coarse: Floats, fine: Floats) -> None:
+        """Add P·`coarse` to `fine`, in place. Each has the shape of its grid."""
         parents = (self.down.parent, self.down.fraction, self.across.parent, self.across.fraction)
         in_ranges(transfers.add_interpolated, len(fine), *parents, coarse, fine, work=fine.size)
 
     def galerkin(self, fine: StencilMatrix) -> StencilMatrix:
-        """PᵀAP."""
-        exceptional = self.across.any_child(self.down.any_child(fine.slot != 0).T).T.copy()
-        exceptional[self.down.uneven()] = True
-        exceptional[:, self.across.uneven()] = True
-        slot, nodes = number_exceptions(exceptional)
+        """The equations PᵀAP of the coarse grid, from the equations A of the fine one."""
+        slot, nodes = number_exceptions(self._exceptional(fine))
         table = np.zeros((len(nodes) + 1, len(SQUARE)))
         sums = np.zeros(len(nodes) + 1)
-        table[0] = (self.down.on_ordinary_stencil() @ fine.ordinary @ self.across.on_ordinary_stencil().T).ravel()
-        axes = [
-            array
-            for axis in (self.down, self.across)
-            for array in (axis.parent, axis.fraction, axis.first_child, axis.child_weights)
-        ]
-        patch_steps = 8 * fine.offsets[:, 0] + fine.offsets[:, 1]
+        ordinary = self.down.on_ordinary_stencil() @ fine.ordinary @ self.across.on_ordinary_stencil().T
+        table[0] = ordinary.ravel()
+
+        axes = (*self.down.arrays, *self.across.arrays)
+        patch_steps = PATCH * fine.offsets[:, 0] + fine.offsets[:, 1]
         source = (fine.slot, patch_steps, fine.table, fine.sums)
-        in_ranges(
-            transfers.galerkin_rows, len(nodes), nodes, *axes, *source, table[1:], sums[1:], work=200 * len(nodes)
-        )
+        work = _WORK_AN_EQUATION * len(nodes)
+        in_ranges(transfers.galerkin_rows, len(nodes), nodes, *axes, *source, table[1:], sums[1:], work=work)
         return StencilMatrix(slot, SQUARE, table, sums)
+
+    def _exceptional(self, fine: StencilMatrix) -> Flags:
+        """The coarse nodes that need their own stencil: those above a fine exception, and those near the edges."""
+        rows_coarsened = self.down.any_child(fine.slot != 0)
+        exceptional = self.across.any_child(rows_coarsened.T).T.copy()
+        exceptional[self.down.uneven()] = True
+        exceptional[:, self.across.uneven()] = True
+        return exceptional

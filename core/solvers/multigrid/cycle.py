@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ...data.cuts import Cuts
-from ...runtime.arrays import Floats
+from ...runtime.arrays import Floats, Integers
 from ...runtime.progress import Progress
 from ...runtime.threads import in_ranges, meanwhile
 from .coarsening import Axis, AxisTransfer, Transfer
@@ -19,48 +19,71 @@ from .direct import DirectSolver
 from .splitting import Split, around
 from .stencils import REACH, StencilMatrix
 
+# A grid this small is solved exactly. More makes a dearer factorisation, and fewer makes more levels.
 _COARSEST_CELLS = 3000
-# Coarse levels cost little, and the data are stiffest there, so they get more sweeps.
+# An axis is only worth coarsening with so many nodes between its borders.
+_FEWEST_INTERIOR = 10
+# The sweeps on a level, by how often its cells have doubled. The last serves all the levels beyond.
+# Coarse levels cost little, and the data are stiffest there, so they get more.
 _SWEEPS = (3, 2, 6, 12)
 # How many nodes around those beside a barrier are solved exactly with them.
 _COLLAR = 1
+# Clearing a vector counts as one operation for so many entries, when it is shared among threads.
+_CLEARED_AN_OPERATION = 10
 
 
 class _Level:
-    """Gauss-Seidel smooths the interior. It cannot on the long thin cells of the frame, or beside a barrier, so
-    those are solved exactly. Vectors are flat: the grid's nodes, and then the extras of `split`."""
+    """The equations of one grid, and their smoother. Vectors are flat: the grid's nodes, then the extras of `split`.
+
+    Gauss-Seidel smooths the interior. It cannot on the long thin cells of the frame, or beside a barrier, so those
+    are solved exactly. `border` is the frame's width in rows and in columns. With None, every node is solved exactly.
+    """
 
     def __init__(self, matrix: StencilMatrix, split: Split | None, border: tuple[int, int] | None, sweeps: int) -> None:
         self.matrix = matrix
         self.split = split
         self._border = border
         self._sweeps = sweeps
-        cells = matrix.slot.size
-        self.size = cells + (len(split.owner) if split else 0)
-        is_exact = np.ones(self.size, bool)
-        if border:
-            self.on_grid(is_exact)[border[0] : -border[0], border[1] : -border[1]] = False
+        self._cells = matrix.slot.size
+
+        exact = self._exact_unknowns()
+        equations = split.equations(matrix, exact) if split else matrix.rows(exact)
+        self._exact = DirectSolver(equations, exact, first_extra=self._cells)
+        self._exact.compile()
+
+        # The nodes whose equations involve extras, and that part of those equations.
+        self._coupled = np.zeros(0, np.intp)
+        self._coupling = None
+        if split:
+            self._coupled = np.unique(split.columns.indices)
+            self._coupling = split.columns[self._coupled].tocsr()
+
+    def _exact_unknowns(self) -> Integers:
+        """The frame, the nodes around any barrier, and the extras."""
+        split = self.split
+        is_exact = np.ones(split.size if split else self._cells, bool)
+        if self._border:
+            rows, columns = self._border
+            self.on_grid(is_exact)[rows:-rows, columns:-columns] = False
         if split:
             is_exact[around(split.nodes, split.shape, _COLLAR)] = True
-        exact = np.flatnonzero(is_exact)
-        self._exact = DirectSolver(split.equations(matrix, exact) if split else matrix.rows(exact), exact, cells)
-        self._exact.compile()
-        self._coupled = np.unique(split.columns.indices) if split else exact[:0]
-        self._coupling = split.columns[self._coupled].tocsr() if split else None
+        return np.flatnonzero(is_exact)
 
     def on_grid(self, vector: np.ndarray) -> np.ndarray:
-        return vector[: self.matrix.slot.size].reshape(self.matrix.shape)
+        """A view of a vector without its extras, in the shape of the grid."""
+        return vector[: self._cells].reshape(self.matrix.shape)
 
     @contextmanager
     def less_extras(self, load: Floats, solution: Floats) -> Iterator[Floats]:
-        """For a while, the load on the grid's nodes with the extras' part of their equations taken off."""
+        """The load on the grid's nodes, less the extras' part of their equations. `load` is restored afterwards."""
         kept = load[self._coupled]
         if self._coupling is not None:
-            load[self._coupled] -= self._coupling @ solution[self.matrix.slot.size :]
+            load[self._coupled] -= self._coupling @ solution[self._cells :]
         yield self.on_grid(load)
         load[self._coupled] = kept
 
     def smooth(self, load: Floats, solution: Floats) -> None:
+        """Improve `solution` in place: sweep the interior, and then solve the rest exactly."""
         if self._border:
             with self.less_extras(load, solution) as own:
                 self.matrix.relax(own, self.on_grid(solution), self._border, self._sweeps)
@@ -68,25 +91,36 @@ class _Level:
 
 
 class _Step:
-    """From one level to the next coarser. `extras` interpolates that level's extras."""
+    """The way from a level to the next coarser one, whose `load` and `solution` it holds.
+
+    `extras` interpolates from the coarser level's extras to this level's unknowns.
+    """
 
     def __init__(self, level: _Level, transfer: Transfer, extras: sparse.csc_matrix | None) -> None:
         self._level = level
         self._transfer = transfer
         self._cells = math.prod(transfer.coarse_shape)
-        self._reached = np.zeros(0, int) if extras is None else np.unique(extras.indices)
-        self._extras = sparse.csr_matrix((0, 0)) if extras is None else extras[self._reached].tocsr()
+        # Only the unknowns that the coarse extras reach are kept.
+        if extras is None:
+            self._reached = np.zeros(0, int)
+            self._extras = sparse.csr_matrix((0, 0))
+        else:
+            self._reached = np.unique(extras.indices)
+            self._extras = extras[self._reached].tocsr()
         self._equations = level.split.equations(level.matrix, self._reached) if level.split else None
         self.load, self.solution = np.empty((2, self._cells + self._extras.shape[1]))
 
     def restrict_residual(self, load: Floats, solution: Floats) -> None:
+        """Make the finer level's residual the load of the coarser."""
         level = self._level
         with level.less_extras(load, solution) as own:
             self._transfer.restrict_residual(level.matrix, own, level.on_grid(solution), self._on_grid(self.load))
         if self._equations is not None:
-            self.load[self._cells :] = self._extras.T @ (load[self._reached] - self._equations @ solution)
+            residual = load[self._reached] - self._equations @ solution
+            self.load[self._cells :] = self._extras.T @ residual
 
     def add_interpolated(self, out: Floats) -> None:
+        """Add the coarser level's solution to `out`, a vector of the finer."""
         self._transfer.add_interpolated(self._on_grid(self.solution), self._level.on_grid(out))
         out[self._reached] += self._extras @ self.solution[self._cells :]
 
@@ -105,45 +139,41 @@ class VCycle:
         self, matrix: StencilMatrix, aspect: float, grading: int, cuts: Cuts | None, progress: Progress
     ) -> None:
         self._progress = progress
-        levels = []
+        # Each level is factorised on another thread, while this one goes on to the next.
+        pending = []
         transfers = []
         down = Axis.even(matrix.shape[0])
         across = Axis.even(matrix.shape[1])
         split = Split.finest(cuts) if cuts else None
         extras = None
-        while matrix.slot.size > _COARSEST_CELLS and all(_has_interior(axis, grading) for axis in (down, across)):
+        while matrix.slot.size > _COARSEST_CELLS and _has_interior(down, grading) and _has_interior(across, grading):
             progress.check()
-            # Point sweeps only smooth along a cell's short side, so a long side waits until the cell is square.
-            shape = aspect * across.spacing / down.spacing
-            transfer = Transfer(
-                AxisTransfer(down, grading if shape > math.sqrt(0.5) else None),
-                AxisTransfer(across, grading if shape < math.sqrt(2) else None),
-            )
-            halvings = int(math.log2(min(down.spacing, across.spacing)))
-            sweeps = _SWEEPS[min(halvings, len(_SWEEPS) - 1)]
             border = _border(down, grading), _border(across, grading)
-            levels.append(meanwhile(partial(_Level, matrix, split, border, sweeps)))
+            pending.append(meanwhile(partial(_Level, matrix, split, border, _sweeps(down, across))))
+            transfer = _coarsening(down, across, aspect, grading)
             if split:
                 split, extras = split.coarsened(matrix, transfer)
             transfers.append((transfer, extras))
             matrix = transfer.galerkin(matrix)
             down = transfer.down.coarse
             across = transfer.across.coarse
-        levels.append(partial(_Level, matrix, split, None, 0))
+        pending.append(partial(_Level, matrix, split, border=None, sweeps=0))
+
         # The other threads are busy with the finest, so this one starts from the coarsest.
         self._levels: list[_Level] = []
-        for level in reversed(levels):
+        for finish in reversed(pending):
             progress.check()
-            self._levels.insert(0, level())
-        self._steps = [_Step(level, *transfer) for level, transfer in zip(self._levels, transfers)]
+            self._levels.insert(0, finish())
+        self._steps = [_Step(level, transfer, extras) for level, (transfer, extras) in zip(self._levels, transfers)]
 
     def apply(self, load: Floats, out: Floats) -> Floats:
+        """The approximate solution for `load`, from one cycle, written to `out`. Both have the grid's shape."""
         self._descend(load.reshape(-1), out.reshape(-1), 0)
         return out
 
     def _descend(self, load: Floats, out: Floats, depth: int) -> None:
         self._progress.check()
-        in_ranges(lambda start, stop: out[start:stop].fill(0.0), len(out), work=len(out) / 10)
+        in_ranges(lambda start, stop: out[start:stop].fill(0.0), len(out), work=len(out) / _CLEARED_AN_OPERATION)
         level = self._levels[depth]
         level.smooth(load, out)
         if depth < len(self._steps):
@@ -154,9 +184,27 @@ class VCycle:
             level.smooth(load, out)
 
 
+def _coarsening(down: Axis, across: Axis, aspect: float, grading: int) -> Transfer:
+    """The transfer from the next coarser grid.
+
+    Point sweeps only smooth along a cell's short side, so a long side waits until the cell is square. Doubling one side
+    alone brings a cell nearer to a square if its sides differ by more than √2.
+    """
+    width_over_height = aspect * across.spacing / down.spacing
+    keep_down = grading if width_over_height > math.sqrt(0.5) else None
+    keep_across = grading if width_over_height < math.sqrt(2) else None
+    return Transfer(AxisTransfer(down, keep_down), AxisTransfer(across, keep_across))
+
+
+def _sweeps(down: Axis, across: Axis) -> int:
+    doublings = int(math.log2(min(down.spacing, across.spacing)))
+    return _SWEEPS[min(doublings, len(_SWEEPS) - 1)]
+
+
 def _border(axis: Axis, grading: int) -> int:
+    """How many nodes at each end of an axis belong to the frame."""
     return max(axis.graded) + max(REACH, grading)
 
 
 def _has_interior(axis: Axis, grading: int) -> bool:
-    return axis.nodes >= 2 * _border(axis, grading) + 10
+    return axis.nodes >= 2 * _border(axis, grading) + _FEWEST_INTERIOR

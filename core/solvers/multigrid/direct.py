@@ -12,12 +12,17 @@ from ...runtime.arrays import Floats, Integers
 from ...runtime.compiled import compiled, helper
 from ...runtime.errors import ConvergenceError
 
+# Added to the extras' diagonal, in rows whose largest entry is 1. It is well above rounding, and far below the entries.
 _DAMPING = 1e-10
+# The pattern is symmetric, and keeping to the diagonal where that is safe halves the fill. It is taken to be safe
+# while the diagonal entry is at least this share of the largest in its column.
+_PIVOT_THRESHOLD = 0.01
 
 
 class DirectSolver:
     """Solves `rows`, the equations of the unknowns `nodes`, with the other unknowns held fixed.
 
+    `rows` has shape (nodes, all unknowns), and is scaled in place so that the largest entry of each is 1.
     Unknowns from `first_extra` on may depend on one another, so their equations are damped a little.
     """
 
@@ -27,48 +32,66 @@ class DirectSolver:
         rows.data *= np.repeat(self._scale, np.diff(rows.indptr))
         self._rows = rows
         square = sparse.csc_matrix(rows if len(nodes) == rows.shape[1] else rows[:, nodes])
-        square = sparse.csc_matrix(square + sparse.diags(_DAMPING * (nodes >= first_extra)))
+        damping = np.where(nodes >= first_extra, _DAMPING, 0.0)
+        square = sparse.csc_matrix(square + sparse.diags(damping))
         try:
-            # The pattern is symmetric, and keeping to the diagonal where that is safe halves the fill.
             self._factors = splu(
-                square, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}
+                square, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=_PIVOT_THRESHOLD, options={"SymmetricMode": True}
             )
         except RuntimeError as error:
             raise ConvergenceError("The equations have no single solution.") from error
 
     def compile(self) -> None:
-        """For many solves. SuperLU's own are several times slower on the narrow systems of a frame."""
+        """Prepare for many solves, by handing the factors to the compiled loop if that is loaded.
+
+        SuperLU's own solves are several times slower on the narrow systems of a frame.
+        """
         if not substitute.is_compiled:
             return
         factors = self._factors
         lower = sparse.tril(factors.L, -1, "csr")
         upper = sparse.triu(factors.U, 1, "csr")
-        arrays = [array for each in (lower, upper) for array in (each.indptr, each.indices, each.data)]
-        self._factors = _Factors(np.argsort(factors.perm_r), factors.perm_c.copy(), (*arrays, 1 / factors.U.diagonal()))
+        self._factors = _Factors(
+            row_order=np.argsort(factors.perm_r),
+            column_order=factors.perm_c.copy(),
+            lower=(lower.indptr, lower.indices, lower.data),
+            upper=(upper.indptr, upper.indices, upper.data),
+            reciprocals=1 / factors.U.diagonal(),
+        )
 
     def correct(self, load: Floats, solution: Floats) -> float:
-        """Update `solution` in place so that these equations hold. Returns the largest change."""
+        """Update `solution` in place so that these equations hold, and return the largest change.
+
+        `load` and `solution` have an entry for every unknown.
+        """
         flat = solution.ravel()
-        change = self._factors.solve(self._scale * load.ravel()[self._nodes] - self._rows @ flat)
+        residual = self._scale * load.ravel()[self._nodes] - self._rows @ flat
+        change = self._factors.solve(residual)
         flat[self._nodes] += change
         return float(np.abs(change).max())
 
 
 @dataclass(frozen=True)
 class _Factors:
+    """SuperLU's factors, as `substitute` takes them."""
+
     row_order: Integers
     column_order: Integers
-    arrays: tuple[np.ndarray, ...]
+    lower: tuple[Integers, Integers, Floats]
+    upper: tuple[Integers, Integers, Floats]
+    reciprocals: Floats
 
     def solve(self, load: Floats) -> Floats:
         x = load[self.row_order]
-        substitute(*self.arrays, x)
+        substitute(*self.lower, *self.upper, self.reciprocals, x)
         return x[self.column_order]
 
 
 @helper()
 def _sparse_dot(starts: Integers, columns: Integers, values: Floats, row: int, x: Floats) -> float:
-    even = odd = 0.0
+    """One sparse row times `x`. Two sums run side by side, and unsigned indices need no test for a negative one."""
+    even = 0.0
+    odd = 0.0
     at = np.uint64(starts[row])
     stop = np.uint64(starts[row + 1])
     one = np.uint64(1)
@@ -77,7 +100,8 @@ def _sparse_dot(starts: Integers, columns: Integers, values: Floats, row: int, x
         even += values[at] * x[np.uint32(columns[at])]
         odd += values[at + one] * x[np.uint32(columns[at + one])]
         at += two
-    return even + odd + (values[at] * x[np.uint32(columns[at])] if at < stop else 0.0)
+    left_over = values[at] * x[np.uint32(columns[at])] if at < stop else 0.0
+    return even + odd + left_over
 
 
 _SPARSE = "i4[::1], i4[::1], f8[::1]"
@@ -88,9 +112,10 @@ def substitute(
     lower_starts: Integers, lower_columns: Integers, lower: Floats,
     upper_starts: Integers, upper_columns: Integers, upper: Floats, reciprocals: Floats, x: Floats,
 ) -> None:  # fmt: skip
-    """(LU)⁻¹x in place. The factors are stored by rows, without their diagonals, and that of L is 1.
+    """Replace `x` by (LU)⁻¹x, by substituting forwards and then backwards.
 
-    Its other form is SuperLU's own.
+    The factors are stored by rows, without their diagonals. That of L is 1, and that of U is 1 / `reciprocals`.
+    There is no NumPy form: SuperLU's own solve serves as that.
     """
     for row in range(len(x)):
         x[row] -= _sparse_dot(lower_starts, lower_columns, lower, row, x)

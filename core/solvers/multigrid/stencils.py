@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,14 +14,21 @@ from ...runtime.arrays import Flags, Floats, Integers, ends_of
 from ...runtime.threads import in_ranges
 from . import relaxation, residuals
 
+# A fourth difference reaches two nodes to each side.
 REACH = 2
+WIDTH = 2 * REACH + 1
+# The (row, column) offsets of a stencil, row by row: all 25, and the 13 that the finest grid uses.
 SQUARE = np.array(list(itertools.product(range(-REACH, REACH + 1), repeat=2)), np.int64)
 DIAMOND = SQUARE[np.abs(SQUARE).sum(axis=1) <= REACH]
+# A held node's equation may have any scale. This multiple of the ordinary diagonal suits the coarse grids.
+_HOLDING_FACTOR = 4.0
 
 
 @dataclass(frozen=True)
 class StencilMatrix:
-    """The equation of node (j, i) is row `slot[j, i]` of `table`, with one coefficient for each of `offsets`.
+    """Linear equations on a grid, one for each node, of which most share one stencil.
+
+    The equation of node (j, i) is row `slot[j, i]` of `table`, with one coefficient for each of `offsets` (n, 2).
 
     Row 0 is the ordinary stencil: symmetric about both axes, summing to zero, and not used within `REACH` of an
     edge. `sums` holds each row's exact sum. Rows are applied to differences from the node's own value, because
@@ -34,12 +42,18 @@ class StencilMatrix:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The rows and columns of the grid."""
         return self.slot.shape[0], self.slot.shape[1]
+
+    @property
+    def _centre(self) -> int:
+        """The column of `table` that holds each node's own coefficient."""
+        return len(self.offsets) // 2
 
     @property
     def ordinary(self) -> Floats:
         """The ordinary stencil as a 5 × 5 array."""
-        stencil = np.zeros((2 * REACH + 1, 2 * REACH + 1))
+        stencil = np.zeros((WIDTH, WIDTH))
         stencil[self.offsets[:, 0] + REACH, self.offsets[:, 1] + REACH] = self.table[0]
         return stencil
 
@@ -49,19 +63,23 @@ class StencilMatrix:
         return self.offsets[:, 0] * self.shape[1] + self.offsets[:, 1]
 
     def diagonal(self, nodes: Integers) -> Floats:
-        return self.table[self.slot.ravel()[nodes], len(self.offsets) // 2]
+        """The coefficient that each of these nodes, given by flat index, has in its own equation."""
+        return self.table[self.slot.ravel()[nodes], self._centre]
 
     def holding(self, nodes: Integers) -> StencilMatrix:
-        """The same equations, but those of `nodes` only say what their values are."""
-        slot = self.slot.copy()
+        """The same equations, but those of `nodes` (flat indices) become `holding_stiffness`·value = load."""
         row = np.zeros(len(self.offsets))
-        slot.ravel()[nodes], row[len(row) // 2] = len(self.table), self.holding_stiffness
-        return StencilMatrix(slot, self.offsets, np.vstack([self.table, row]), np.append(self.sums, row.sum()))
+        row[self._centre] = self.holding_stiffness
+        slot = self.slot.copy()
+        slot.ravel()[nodes] = len(self.table)
+        table = np.vstack([self.table, row])
+        sums = np.append(self.sums, row.sum())
+        return StencilMatrix(slot, self.offsets, table, sums)
 
     @property
     def holding_stiffness(self) -> float:
-        """A held node's equation may have any scale. This one suits the coarse grids."""
-        return 4.0 * float(self.table[0, len(self.offsets) // 2])
+        """The one coefficient in the equation of a node that `holding` has fixed."""
+        return _HOLDING_FACTOR * float(self.table[0, self._centre])
 
     def rows(self, nodes: Integers) -> sparse.csr_matrix:
         """The equations of these nodes, by flat index, with a column for every node of the grid."""
@@ -72,26 +90,29 @@ class StencilMatrix:
         return sparse.csr_matrix((coefficients[present], columns, starts), shape=(len(nodes), self.slot.size))
 
     def residual(self, load: Floats, solution: Floats, out: Floats) -> Floats:
-        """`load` − A·`solution`, written to `out`."""
+        """`load` − A·`solution`, written to `out`. All have the grid's shape, but one row of `load` may serve for all."""
         in_ranges(residuals.residual, self.shape[0], *self.arrays, load, solution, out, work=out.size)
         return out
 
     def relax(self, load: Floats, solution: Floats, border: tuple[int, int], sweeps: int) -> None:
-        """Gauss-Seidel sweeps, in place, over all but `border` rows and columns on each side."""
-        bands = -(-(self.shape[0] - 2 * border[0]) // relaxation.BAND)
+        """Improve `solution` in place by Gauss-Seidel sweeps, over all but `border` rows and columns on each side."""
+        top, left = border
+        bands = math.ceil((self.shape[0] - 2 * top) / relaxation.BAND)
+        work = sweeps * load.size
         # Alternate bands never touch, so the result is the same on any number of threads.
         for parity in (0, 1):
             count = (bands + 1 - parity) // 2
-            in_ranges(
-                relaxation.relax, count, parity, sweeps, *border, *self.arrays, load, solution, work=sweeps * load.size
-            )
+            in_ranges(relaxation.relax, count, parity, sweeps, top, left, *self.arrays, load, solution, work=work)
 
     @cached_property
     def arrays(self) -> residuals.Arrays:
+        """The matrix as the loops take it, with its exceptions listed row by row."""
         rows, columns = self.shape
-        nodes = np.flatnonzero(self.slot.ravel() != 0)
-        exceptions = np.column_stack([(nodes % columns).astype(np.int32), self.slot.ravel()[nodes]])
-        firsts = np.searchsorted(nodes, columns * np.arange(rows + 1, dtype=np.int64)).astype(np.int64)
+        slots = self.slot.ravel()
+        nodes = np.flatnonzero(slots != 0)
+        exceptions = np.column_stack([(nodes % columns).astype(np.int32), slots[nodes]])
+        row_starts = columns * np.arange(rows + 1, dtype=np.int64)
+        firsts = np.searchsorted(nodes, row_starts).astype(np.int64)
         return residuals.Arrays(self.ordinary, firsts, exceptions, self.steps, self.table, self.sums)
 
 

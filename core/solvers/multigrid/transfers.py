@@ -1,4 +1,8 @@
-"""The loops that carry residuals and equations to a coarser grid, and corrections back."""
+"""The loops that carry residuals and equations to a coarser grid, and corrections back.
+
+They take the arrays of two `AxisTransfer`s. Towards the coarse grid, `top` and `left` are each node's first child, and
+`down` and `across` are its children's weights. Towards the fine grid, they are each node's parent and fraction.
+"""
 
 from __future__ import annotations
 
@@ -8,13 +12,26 @@ from ...runtime.arrays import Floats, Integers, slices_of
 from ...runtime.compiled import compiled, helper
 from .residuals import GRID, MATRIX, NODES_AT_ONCE, Arrays, residual_of_rows, row_residual
 
+# Along each axis, a coarse node gathers four fine ones. With a reach of 2 each way, their equations cover a patch of 8.
+CHILDREN = 4
+_REACH = 2
+_WIDTH = 2 * _REACH + 1
+PATCH = CHILDREN + 2 * _REACH
+# The scratch of `galerkin_rows`: the patch, and after it the 5 × 8 that is left once its rows are handed on.
+_PATCH_SIZE = PATCH * PATCH
+_WORK_SIZE = _PATCH_SIZE + _WIDTH * PATCH
+# NumPy takes so many patches at a time, which is about as many numbers as `NODES_AT_ONCE`.
+_PATCHES_AT_ONCE = 2000
+# Neighbouring batches of coarse rows both compute two fine rows, so a batch is never shorter than this.
+_FEWEST_ROWS_AT_ONCE = 8
+# Numba's types for one axis: its parents and fractions, and its first children and their weights.
 _AXIS = "i8[::1], f8[::1]"
 _CHILDREN = "i8[::1], f8[:, ::1]"
-_PATCHES_AT_ONCE = 2000
 
 
 @helper()
 def _blend(rows: Floats, first: int, weights: Floats, line: Floats) -> None:
+    """Write the weighted sum of four fine rows, from `first` on, to `line`. Fine row j is held in `rows[j % 4]`."""
     a = rows[first % 4]
     b = rows[(first + 1) % 4]
     c = rows[(first + 2) % 4]
@@ -27,28 +44,36 @@ def _blend(rows: Floats, first: int, weights: Floats, line: Floats) -> None:
         line[i] = wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i]
 
 
+def _restriction_scratch(*given: np.ndarray) -> tuple[Floats]:
+    """A fine row for each child, and one for their blend."""
+    *_, z, _coarse = given
+    return (np.empty((CHILDREN + 1, z.shape[1])),)
+
+
 @compiled(
-    f"void(i8, i8, {_CHILDREN}, {_CHILDREN}, {MATRIX}, {GRID}, {GRID}, {GRID}, {GRID})",
-    scratch=lambda *given: (np.empty((5, given[-2].shape[1])),),
+    f"void(i8, i8, {_CHILDREN}, {_CHILDREN}, {MATRIX}, {GRID}, {GRID}, {GRID}, {GRID})", scratch=_restriction_scratch
 )
 def restrict_residual(
     start: int, stop: int, top: Integers, down: Floats, left: Integers, across: Floats,
     ordinary: Floats, firsts: Integers, exceptions: Integers, steps: Integers, table: Floats, sums: Floats,
     load: Floats, z: Floats, coarse: Floats, lines: Floats,
 ) -> None:  # fmt: skip
-    """Only the last four rows of the residual are ever held."""
+    """Write rows `start` to `stop` of Pᵀ·(`load` − A·`z`) to `coarse`.
+
+    Only the last four rows of the residual are ever held.
+    """
     done = -1
     flat = z.reshape(z.size)
-    line = lines[4]
+    line = lines[CHILDREN]
     for j in range(start, stop):
-        for row in range(max(top[j], done + 1), top[j] + 4):
-            row_residual(row, ordinary, firsts, exceptions, steps, table, sums, load, z, flat, lines[row % 4])
+        for row in range(max(top[j], done + 1), top[j] + CHILDREN):
+            row_residual(row, ordinary, firsts, exceptions, steps, table, sums, load, z, flat, lines[row % CHILDREN])
             done = row
         _blend(lines, top[j], down[j], line)
         result = coarse[j]
         for i in range(len(result)):
             total = 0.0
-            for k in range(4):
+            for k in range(CHILDREN):
                 total += across[i, k] * line[np.uint64(left[i] + k)]
             result[i] = total
 
@@ -58,15 +83,18 @@ def _restrict_residual(
     start: int, stop: int, top: Integers, down: Floats, left: Integers, across: Floats, *given: np.ndarray
 ) -> None:
     *matrix, load, z, coarse = given
-    for rows in slices_of(start, stop, max(NODES_AT_ONCE // z.shape[1] // 2, 8)):
+    fine_rows_at_once = NODES_AT_ONCE // z.shape[1]
+    for rows in slices_of(start, stop, max(fine_rows_at_once // 2, _FEWEST_ROWS_AT_ONCE)):
         first = top[rows.start]
-        fine = residual_of_rows(np.arange(first, top[rows.stop - 1] + 4), Arrays(*matrix), load, z)[0]
-        lines = sum(down[rows, k, None] * fine[top[rows] - first + k] for k in range(4))
-        coarse[rows] = sum(across[:, k] * np.take(lines, left + k, axis=1) for k in range(4))
+        last = top[rows.stop - 1] + CHILDREN
+        fine, _, _ = residual_of_rows(np.arange(first, last), Arrays(*matrix), load, z)
+        lines = sum(down[rows, k, None] * fine[top[rows] - first + k] for k in range(CHILDREN))
+        coarse[rows] = sum(across[:, k] * np.take(lines, left + k, axis=1) for k in range(CHILDREN))
 
 
 @helper()
 def _spread(row: Floats, left: Integers, across: Floats, line: Floats) -> None:
+    """Interpolate one coarse row to the fine columns, into `line`."""
     for i in range(len(line)):
         before = row[np.uint64(left[i])]
         after = row[np.uint64(left[i] + 1)]
@@ -79,20 +107,25 @@ def _add_between(above: Floats, below: Floats, fraction: float, result: Floats) 
         result[i] += above[i] + fraction * (below[i] - above[i])
 
 
-@compiled(
-    f"void(i8, i8, {_AXIS}, {_AXIS}, {GRID}, {GRID}, {GRID})",
-    scratch=lambda *given: (np.empty((2, given[-1].shape[1])),),
-)
+def _interpolation_scratch(*given: np.ndarray) -> tuple[Floats]:
+    """A fine row for each of two parents."""
+    *_, fine = given
+    return (np.empty((2, fine.shape[1])),)
+
+
+@compiled(f"void(i8, i8, {_AXIS}, {_AXIS}, {GRID}, {GRID}, {GRID})", scratch=_interpolation_scratch)
 def add_interpolated(
     start: int, stop: int, top: Integers, down: Floats, left: Integers, across: Floats, coarse: Floats, fine: Floats,
     lines: Floats,
 ) -> None:  # fmt: skip
+    """Add P·`coarse` to rows `start` to `stop` of `fine`. Coarse row j is spread once, into `lines[j % 2]`."""
     done = -1
     for j in range(start, stop):
         for row in range(max(top[j], done + 1), top[j] + 2):
             _spread(coarse[row], left, across, lines[row % 2])
             done = row
-        _add_between(lines[top[j] % 2], lines[1 - top[j] % 2], down[j], fine[j])
+        above = top[j] % 2
+        _add_between(lines[above], lines[1 - above], down[j], fine[j])
 
 
 @add_interpolated.in_numpy
@@ -101,7 +134,9 @@ def _add_interpolated(
 ) -> None:
     for rows in slices_of(start, stop, NODES_AT_ONCE // fine.shape[1]):
         first = top[rows.start]
-        before, after = (coarse[first : top[rows.stop - 1] + 2].take(left + k, axis=1) for k in (0, 1))
+        parents = coarse[first : top[rows.stop - 1] + 2]
+        before = parents.take(left, axis=1)
+        after = parents.take(left + 1, axis=1)
         lines = before + across * (after - before)
         above = lines[top[rows] - first]
         below = lines[top[rows] - first + 1]
@@ -111,7 +146,7 @@ def _add_interpolated(
 @compiled(
     f"void(i8, i8, i8[::1], {_AXIS}, {_CHILDREN}, {_AXIS}, {_CHILDREN}, "
     f"i4[:, ::1], i8[::1], {GRID}, f8[::1], {GRID}, f8[::1], f8[::1])",
-    scratch=lambda *_: (np.empty(64 + 40),),
+    scratch=lambda *_: (np.empty(_WORK_SIZE),),
 )
 def galerkin_rows(
     start: int, stop: int, nodes: Integers,
@@ -120,41 +155,52 @@ def galerkin_rows(
     slot: Integers, patch_steps: Integers, table: Floats, sums: Floats, coarse_table: Floats, coarse_sums: Floats,
     work: Floats,
 ) -> None:  # fmt: skip
-    """Rows of PᵀAP: sum the equations of 4 × 4 children on an 8 × 8 patch, then hand it to the parents."""
+    """Write the equations PᵀAP of some coarse `nodes` to `coarse_table` (nodes, 25), and their sums to `coarse_sums`.
+
+    The table must start as zeros. `patch_steps` are the fine stencil's offsets, as steps within a flat 8 × 8 patch.
+    """
     rows, columns = slot.shape
     for n in range(start, stop):
         j = nodes[n] // len(left)
         i = nodes[n] % len(left)
-        # The patch, and after it the 5 × 8 that is left once its rows are handed on.
-        for k in range(64 + 40):
+        for k in range(_WORK_SIZE):
             work[k] = 0.0
+
+        # Sum the equations of the 4 × 4 children on the patch.
         total = 0.0
-        for p in range(4):
-            for q in range(4):
+        for p in range(CHILDREN):
+            for q in range(CHILDREN):
                 weight = down[j, p] * across[i, q]
                 row = np.uint64(slot[top[j] + p, left[i] + q])
                 total += weight * sums[row]
                 own = table[row]
+                centre = PATCH * (p + _REACH) + q + _REACH
                 for k in range(len(patch_steps)):
-                    work[np.uint64(8 * (p + 2) + q + 2 + patch_steps[k])] += weight * own[k]
+                    work[np.uint64(centre + patch_steps[k])] += weight * own[k]
         coarse_sums[n] = total
-        for p in range(max(0, 2 - top[j]), min(8, rows + 2 - top[j])):
+
+        # Hand each of its rows that is on the grid to that row's two parents.
+        first_row = top[j] - _REACH
+        for p in range(max(0, -first_row), min(PATCH, rows - first_row)):
             for side in range(2):
-                fraction = row_fraction[top[j] + p - 2]
-                parent = row_parent[top[j] + p - 2] + side - j + 2
+                fraction = row_fraction[first_row + p]
+                parent = row_parent[first_row + p] + side - j + _REACH
                 share = fraction if side else 1 - fraction
-                if 0 <= parent < 5:
-                    for q in range(8):
-                        work[np.uint64(64 + 8 * parent + q)] += share * work[np.uint64(8 * p + q)]
+                if 0 <= parent < _WIDTH:
+                    for q in range(PATCH):
+                        work[np.uint64(_PATCH_SIZE + PATCH * parent + q)] += share * work[np.uint64(PATCH * p + q)]
+
+        # Then do the same with the columns.
         result = coarse_table[n]
-        for q in range(max(0, 2 - left[i]), min(8, columns + 2 - left[i])):
+        first_column = left[i] - _REACH
+        for q in range(max(0, -first_column), min(PATCH, columns - first_column)):
             for side in range(2):
-                fraction = column_fraction[left[i] + q - 2]
-                parent = column_parent[left[i] + q - 2] + side - i + 2
+                fraction = column_fraction[first_column + q]
+                parent = column_parent[first_column + q] + side - i + _REACH
                 share = fraction if side else 1 - fraction
-                if 0 <= parent < 5:
-                    for p in range(5):
-                        result[np.uint64(5 * p + parent)] += share * work[np.uint64(64 + 8 * p + q)]
+                if 0 <= parent < _WIDTH:
+                    for p in range(_WIDTH):
+                        result[np.uint64(_WIDTH * p + parent)] += share * work[np.uint64(_PATCH_SIZE + PATCH * p + q)]
 
 
 @galerkin_rows.in_numpy
@@ -168,20 +214,24 @@ def _galerkin_rows(
     to_columns = _to_parents(column_parent, column_fraction, left)
     for batch in slices_of(start, stop, _PATCHES_AT_ONCE):
         j, i = np.divmod(nodes[batch], len(left))
-        patch = np.zeros((64, len(j)))
+        patch = np.zeros((_PATCH_SIZE, len(j)))
         coarse_sums[batch] = 0
-        for p, q in np.ndindex(4, 4):
+        for p, q in np.ndindex(CHILDREN, CHILDREN):
             weight = down[j, p] * across[i, q]
             row = slot[top[j] + p, left[i] + q]
             coarse_sums[batch] += weight * sums[row]
-            patch[8 * (p + 2) + q + 2 + patch_steps] += weight * table.take(row, axis=0).T
-        patches = np.ascontiguousarray(patch.T).reshape(-1, 8, 8)
-        coarse_table[batch] = (to_rows[j].swapaxes(1, 2) @ patches @ to_columns[i]).reshape(-1, 25)
+            centre = PATCH * (p + _REACH) + q + _REACH
+            patch[centre + patch_steps] += weight * table.take(row, axis=0).T
+        patches = np.ascontiguousarray(patch.T).reshape(-1, PATCH, PATCH)
+        stencils = to_rows[j].swapaxes(1, 2) @ patches @ to_columns[i]
+        coarse_table[batch] = stencils.reshape(-1, _WIDTH * _WIDTH)
 
 
 def _to_parents(parent: Integers, fraction: Floats, first_child: Integers) -> Floats:
     """For each coarse node along an axis: the shares that the 8 nodes of its patch give to the 5 of its stencil."""
-    fine = first_child[:, None, None] + np.arange(-2, 6)[:, None]
+    fine = first_child[:, None, None] + np.arange(-_REACH, CHILDREN + _REACH)[:, None]
+    coarse = np.arange(len(first_child))[:, None, None] + np.arange(-_REACH, _REACH + 1)
     inside = fine.clip(0, len(parent) - 1)
-    side = np.arange(len(first_child))[:, None, None] + np.arange(-2, 3) - parent[inside]
-    return (fine == inside) * ((side == 0) * (1 - fraction[inside]) + (side == 1) * fraction[inside])
+    side = coarse - parent[inside]
+    shares = np.select([side == 0, side == 1], [1 - fraction[inside], fraction[inside]])
+    return np.where(fine == inside, shares, 0.0)
