@@ -13,13 +13,29 @@ from .angles import holds_number, is_angle, parts_of
 from .layout import FileFormat, words_of
 from .positions import by_hemispheres, joined, named_spans
 
+# MGD77T's columns of depth, gravity and magnetics. The first that has any cells is the value.
 _MGD77T_VALUES = ("corr_depth", "freeair", "mag_res", "mag_tot", "gra_obs")
+# The meanings that make a position together, in order of preference.
+_DEGREES = ("longitude", "latitude")
+_PROJECTED = (("x", "y"), ("e", "n"))
+_PAIRS = (*_PROJECTED, _DEGREES)
+# Seven digits are more than a packed latitude, ddmmss, can have.
+_NORTHING = re.compile(r"\D*\d{7}")
+# A longer string of digits is not converted, as no table is that wide.
+_MOST_DIGITS = 8
+# These keep a message short: the columns that it lists, and the characters that it quotes.
 _MOST_LISTED = 40
+_LONGEST_NAME = 40
+_LONGEST_EXAMPLE = 20
+_LONGEST_QUOTE = 80
 
 
 @dataclass(frozen=True)
 class Request:
-    """Names or numbers from 1; empty to have one guessed. `in_degrees` is None if no CRS was given."""
+    """The columns that the user has asked for, each by its name or its number from 1, or empty to have it guessed.
+
+    `kept` lists further columns, or is * for all. `in_degrees` is None if no CRS was given.
+    """
 
     x: str = ""
     y: str = ""
@@ -31,8 +47,9 @@ class Request:
 
 @dataclass(frozen=True)
 class ChosenColumns:
-    """Indexes from 0. A line is named by all its columns together, and an angle may fill several too.
+    """The columns to read, as indexes from 0.
 
+    A line is named by all its columns together, and an angle may fill several too.
     `are_degrees` if x and y are so named or so written, and `are_angles` if they have minutes or hemispheres.
     """
 
@@ -46,38 +63,60 @@ class ChosenColumns:
 
 
 def choose(layout: FileFormat, request: Request, label: str, progress: Progress) -> ChosenColumns:
+    """The columns of a file that the request gives, with the others guessed. `label` names the file in messages.
+
+    Where no guess is safe, it raises an `InputError` that lists the columns.
+    """
     finder = _Finder(layout, label)
-    given = {"X_COLUMN": request.x, "Y_COLUMN": request.y, "VALUE_COLUMN": request.value, "LINE_COLUMN": request.line}
-    x, y, value, line = (finder.named(text, parameter) if text else None for parameter, text in given.items())
+    x = finder.given(request.x, "X_COLUMN")
+    y = finder.given(request.y, "Y_COLUMN")
+    value = finder.given(request.value, "VALUE_COLUMN")
+    line = finder.given(request.line, "LINE_COLUMN")
     taken = [index for index in (x, y, value, line) if index is not None]
+
     if x is None or y is None:
         x, y = finder.position(x, y, taken, request.in_degrees)
+    x_span, y_span = finder.spans(x, y)
+    position = [*x_span, *y_span]
     meanings = (finder.meanings[x], finder.meanings[y])
-    spans = finder.hemispheres
-    if meanings == ("latitude", "longitude") or (spans and x in spans[1] and y in spans[0]):
-        raise InputError("X_COLUMN is the latitude and Y_COLUMN the longitude, so they are swapped. Exchange them.")
-    are_degrees = meanings == ("longitude", "latitude")
-    if not (spans and x in spans[0] and y in spans[1]):
-        spans = named_spans(layout, x, y) if are_degrees else ([x], [y])
-    position = [*spans[0], *spans[1]]
     are_angles = len(position) > 2 or any(is_angle(cell) for index in position for cell in layout.column(index))
-    # A letter after an easting or a northing only names its axis.
-    is_plain = all(len(parts_of(cell)[0]) < 2 for span in spans for cell in joined(layout, span))
-    is_long = any(len(re.findall(r"^\D*\d{7}", cell)) for cell in joined(layout, spans[1]))
-    are_projected = (
-        request.in_degrees is False or is_long or (meanings in (("x", "y"), ("e", "n")) and not request.in_degrees)
-    )
-    are_degrees = are_degrees or (are_angles and not (is_plain and are_projected))
+    are_degrees = meanings == _DEGREES
+    if are_angles and not _letters_name_axes(layout, x_span, y_span, meanings, request.in_degrees):
+        are_degrees = True
+
     lines = finder.lines([*position, *taken]) if line is None else [line]
     if value is None:
         value = finder.value([*position, *lines], progress)
     if len({*position, value}) <= len(position):
         raise InputError(f"X_COLUMN, Y_COLUMN and VALUE_COLUMN must be three different columns. {finder.listing()}")
-    if request.kept.strip() == "*":
-        kept = [index for index in range(layout.width) if index not in position]
-    else:
-        kept = [finder.named(text, "KEEP_COLUMNS") for text in re.split("[;,]", request.kept) if text.strip()]
-    return ChosenColumns(*spans, value, lines, list(dict.fromkeys(kept)), are_degrees, are_angles)
+    kept = finder.kept(request.kept, position)
+    return ChosenColumns(x_span, y_span, value, lines, kept, are_degrees, are_angles)
+
+
+def _letters_name_axes(
+    layout: FileFormat, x_span: list[int], y_span: list[int], meanings: tuple[str, str], in_degrees: bool | None
+) -> bool:
+    """Whether the positions are eastings and northings, such as 500100E, whose letters are no hemispheres."""
+    eastings = joined(layout, x_span)
+    northings = joined(layout, y_span)
+    has_minutes = any(len(parts_of(cell).numbers) >= 2 for cell in eastings + northings)
+    if has_minutes:
+        return False
+    if in_degrees is False or any(map(_NORTHING.match, northings)):
+        return True
+    return meanings in _PROJECTED and not in_degrees
+
+
+def _counts_rows(cells: list[str]) -> bool:
+    """Whether a column holds three or more whole numbers that rise, and so only numbers the points."""
+    if len(cells) < 3 or len(set(cells)) < len(cells):
+        return False
+    return all(cell.isdecimal() for cell in cells) and cells == sorted(cells, key=int)
+
+
+def _repeats(cells: list[str]) -> bool:
+    """Whether a column's cells occur twice or more on average, as the names of lines do."""
+    return bool(cells) and 2 * len(set(cells)) <= len(cells)
 
 
 def _is_value(text: str) -> bool:
@@ -85,70 +124,92 @@ def _is_value(text: str) -> bool:
 
 
 class _Finder:
+    """Finds columns from a file's header and sample rows. No guess falls on a column that is already `taken`."""
+
     def __init__(self, layout: FileFormat, label: str) -> None:
         self._layout = layout
         self._label = label
         self.meanings = [names.meaning_of(name) for name in layout.names] or [""] * layout.width
         self.hemispheres = by_hemispheres(layout)
 
-    def named(self, text: str, parameter: str) -> int:
+    def given(self, text: str, parameter: str) -> int | None:
+        """The column that a parameter gives, or None if it was left empty."""
+        return self._named(text, parameter) if text else None
+
+    def kept(self, text: str, position: list[int]) -> list[int]:
+        """The columns that KEEP_COLUMNS lists, each once."""
+        if text.strip() == "*":
+            return [index for index in range(self._layout.width) if index not in position]
+        listed = [self._named(name, "KEEP_COLUMNS") for name in re.split("[;,]", text) if name.strip()]
+        return list(dict.fromkeys(listed))
+
+    def _named(self, text: str, parameter: str) -> int:
         text = text.strip()
         headers = self._layout.names
+        # The strictest comparison comes first.
         for spelling in (str, names.plain, names.without_units):
             found = [index for index, name in enumerate(headers) if spelling(name) == spelling(text)]
             if len(found) > 1:
                 raise self._unsure(f"has {len(found)} columns named '{text}'. Give {parameter} as a number")
             if found:
                 return found[0]
-        if text.isdecimal() and len(text) < 9 and 1 <= int(text) <= self._layout.width:
+        if text.isdecimal() and len(text) <= _MOST_DIGITS and 1 <= int(text) <= self._layout.width:
             return int(text) - 1
         raise self._unsure(f"has no column '{text}'. Give {parameter} as a name, or as a number from 1")
 
     def position(self, x: int | None, y: int | None, taken: list[int], in_degrees: bool | None) -> tuple[int, int]:
-        pairs = (("x", "y"), ("e", "n"), ("longitude", "latitude"))
-        for pair in (pairs[-1], *pairs) if in_degrees else pairs:
-            found = [self._meaning(name, taken) if given is None else [given] for name, given in zip(pair, (x, y))]
-            is_one_kind = all(given is None or self.meanings[given] in (name, "") for name, given in zip(pair, (x, y)))
-            if is_one_kind and len(found[0]) == len(found[1]) == 1 and not self._are_letters(found[0][0]):
-                return found[0][0], found[1][0]
+        """The columns of x and y, where either is None: by their names, by hemispheres, or as the first two."""
+        pairs = (_DEGREES, *_PROJECTED) if in_degrees else _PAIRS
+        for x_meaning, y_meaning in pairs:
+            xs = self._candidates(x_meaning, x, taken)
+            ys = self._candidates(y_meaning, y, taken)
+            if len(xs) == len(ys) == 1 and not self._are_letters(xs[0]):
+                return xs[0], ys[0]
         if self.hemispheres:
-            return self.hemispheres[0][0] if x is None else x, self.hemispheres[1][0] if y is None else y
-        layout = self._layout
-        # Three bare columns are what XYZ means, unless a title speaks of another order.
-        is_xyz = (
-            not layout.names
-            and self._numeric([], holds_number) == [0, 1, 2]
-            and not any(map(layout.column, range(3, layout.width)))
-        )
-        said = [names.meaning_of(word) for word in words_of(layout.unmatched) if names.meaning_of(word)]
-        if is_xyz and x in (None, 0) and y in (None, 1) and said[:2] in ([], *map(list, pairs)):
+            longitude, latitude = self.hemispheres
+            x = longitude[0] if x is None else x
+            y = latitude[0] if y is None else y
+            return x, y
+        if x in (None, 0) and y in (None, 1) and self._is_xyz():
             return 0, 1
-        is_point_file = not layout.names and self._numeric([], is_number)[-3:] == [1, 2, 3]
-        raise self._unsure(
-            "does not show which columns are the position. Give X_COLUMN and Y_COLUMN"
-            + ": for a surveyor's point file, 3 and 2 if it is PNEZD, or 2 and 3 if it is PENZD" * is_point_file
-        )
+        sentence = "does not show which columns are the position. Give X_COLUMN and Y_COLUMN"
+        if not self._layout.names and self._numeric([], is_number)[-3:] == [1, 2, 3]:
+            sentence += ": for a surveyor's point file, 3 and 2 if it is PNEZD, or 2 and 3 if it is PENZD"
+        raise self._unsure(sentence)
+
+    def spans(self, x: int, y: int) -> tuple[list[int], list[int]]:
+        """All the columns of each coordinate, with those of its minutes, seconds and hemisphere."""
+        meanings = (self.meanings[x], self.meanings[y])
+        longitude, latitude = self.hemispheres or ([], [])
+        if meanings == ("latitude", "longitude") or (x in latitude and y in longitude):
+            raise InputError("X_COLUMN is the latitude and Y_COLUMN the longitude, so they are swapped. Exchange them.")
+        if x in longitude and y in latitude:
+            return longitude, latitude
+        if meanings == _DEGREES:
+            return named_spans(self._layout, x, y)
+        return [x], [y]
 
     def lines(self, taken: list[int]) -> list[int]:
-        """Lines are often numbered afresh on each cruise, so both count."""
-        cruises, lines = (self._meaning(name, taken) for name in ("cruise", "line"))
+        """The columns that name a row's line. Lines are often numbered afresh on each cruise, so both count."""
+        cruises = self._meaning("cruise", taken)
         if self._layout.is_mgd77t:
             return cruises
-        repeated = [k for k in lines if 2 * len(set(self._layout.column(k))) <= len(self._layout.column(k)) > 0]
-        return cruises[:1] + repeated
+        lines = [k for k in self._meaning("line", taken) if _repeats(self._layout.column(k))]
+        return cruises[:1] + lines
 
     def value(self, taken: list[int], progress: Progress) -> int:
+        """The only other column of numbers or, with a warning, the one that is named like a value."""
         layout = self._layout
-        others = [k for k in self._numeric(taken, _is_value) if self.meanings[k] in ("", "value", "e", "n")]
-        likely = [k for k in others if self.meanings[k] == "value"]
         if layout.is_mgd77t:
             plain = list(map(names.plain, layout.names))
             others = [plain.index(name) for name in _MGD77T_VALUES if name in plain]
-            likely = ([k for k in others if layout.column(k)] or others)[:1]
-        if not layout.names and others[:1] == [0] and len(set(cells := layout.column(0))) == len(cells) > 2:
-            # A first column of whole numbers that rise only numbers the points.
-            is_count = all(cell.isdecimal() for cell in cells) and cells == sorted(cells, key=int)
-            others = others[1:] if is_count and len(others) > 1 else others
+            filled = [k for k in others if layout.column(k)]
+            likely = (filled or others)[:1]
+        else:
+            others = [k for k in self._numeric(taken, _is_value) if self.meanings[k] in ("", "value", "e", "n")]
+            likely = [k for k in others if self.meanings[k] == "value"]
+        if not layout.names and len(others) > 1 and others[0] == 0 and _counts_rows(layout.column(0)):
+            others = others[1:]
         if len(others) == 1:
             return others[0]
         if len(likely) != 1:
@@ -158,14 +219,35 @@ class _Finder:
         return likely[0]
 
     def listing(self) -> str:
-        def described(index: int) -> str:
-            name = self._layout.names[index][:40] if self._layout.names else ""
-            return f"{index + 1}: {name} ({', '.join(c[:20] for c in self._layout.column(index)[:1])})".replace(
-                "  ", " "
-            )
+        """A sentence that lists the columns, for the user to choose from."""
+        width = self._layout.width
+        shown = "; ".join(map(self._described, range(min(width, _MOST_LISTED))))
+        if width > _MOST_LISTED:
+            shown += "; …"
+        return f"Its columns, with a value from each, are {shown}."
 
-        shown = "; ".join(map(described, range(min(self._layout.width, _MOST_LISTED))))
-        return f"Its columns, with a value from each, are {shown}{'; …' * (self._layout.width > _MOST_LISTED)}."
+    def _described(self, index: int) -> str:
+        layout = self._layout
+        name = layout.names[index][:_LONGEST_NAME] if layout.names else ""
+        cells = layout.column(index)
+        example = cells[0][:_LONGEST_EXAMPLE] if cells else ""
+        return f"{index + 1}: {name} ({example})".replace("  ", " ")
+
+    def _candidates(self, meaning: str, given: int | None, taken: list[int]) -> list[int]:
+        """The columns that could have a meaning. One that is given can, unless its name means something else."""
+        if given is None:
+            return self._meaning(meaning, taken)
+        return [given] if self.meanings[given] in (meaning, "") else []
+
+    def _is_xyz(self) -> bool:
+        """Three bare columns are what XYZ means, unless a title speaks of another order."""
+        layout = self._layout
+        if layout.names or self._numeric([], holds_number) != [0, 1, 2]:
+            return False
+        if any(layout.column(index) for index in range(3, layout.width)):
+            return False
+        said = [meaning for word in words_of(layout.unmatched) if (meaning := names.meaning_of(word))]
+        return not said or tuple(said[:2]) in _PAIRS
 
     def _meaning(self, meaning: str, taken: list[int]) -> list[int]:
         return [index for index, own in enumerate(self.meanings) if own == meaning and index not in taken]
@@ -175,16 +257,15 @@ class _Finder:
         return {cell.upper() for cell in self._layout.column(index)} in ({"E"}, {"W"}, {"E", "W"})
 
     def _numeric(self, taken: list[int], is_wanted: Callable[[str], bool]) -> list[int]:
+        """The columns before any note that have a wanted cell."""
         layout = self._layout
-        return [
-            k for k in range(layout.note or layout.width) if k not in taken and any(map(is_wanted, layout.column(k)))
-        ]
+        free = [k for k in range(layout.note or layout.width) if k not in taken]
+        return [k for k in free if any(map(is_wanted, layout.column(k)))]
 
     def _unsure(self, sentence: str) -> InputError:
         layout = self._layout
         doubt = ""
         if layout.unmatched:
-            doubt = (
-                f" The line '{layout.unmatched[:80]}' does not have one name for each of the {layout.width} columns."
-            )
+            line = layout.unmatched[:_LONGEST_QUOTE]
+            doubt = f" The line '{line}' does not have one name for each of the {layout.width} columns."
         return InputError(f"{self._label} {sentence}.{doubt} {self.listing()}")

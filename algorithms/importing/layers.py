@@ -14,6 +14,7 @@ from .survey import ImportedSurvey
 
 
 def write_points(output: LayerOutput, survey: ImportedSurvey, crs: Crs, progress: Progress) -> Results:
+    """Write a point for each sample, with its value as Z, and fields for its value, its line and the kept columns."""
     samples = survey.samples
     columns = {"value": samples.value}
     if samples.line is not None:
@@ -29,28 +30,40 @@ def write_points(output: LayerOutput, survey: ImportedSurvey, crs: Crs, progress
 def write_tracks(
     output: LayerOutput, survey: ImportedSurvey, crs: Crs, max_gap: float | None, progress: Progress
 ) -> Results:
+    """Write the samples of each line joined into tracks, if that output is wanted, and count them in the results.
+
+    A track is split at a step longer than `max_gap`, in the units of the CRS or in metres for degrees. If that is None
+    it is split at long jumps, unless the lines are drawn.
+    """
     if not output.is_wanted:
         return {}
     samples = survey.samples
     names = _names(survey)
     if samples.line is None:
         progress.info("The file names no lines, so its rows are taken as one, and split at gaps.")
-    # Rows with no name are one more line.
-    line = np.full(len(samples), NO_LINE) if samples.line is None else samples.line
-    lone, lines = join(
-        samples.replace(line=line % len(names)), progress, max_gap or (np.inf if survey.are_drawn else None)
-    )
+        line = np.full(len(samples), NO_LINE)
+    else:
+        line = samples.line
+    # Rows with no name are one more line: NO_LINE wraps round to the last of the names, which is None.
+    numbered = samples.replace(line=line % len(names))
+    default_gap = np.inf if survey.are_drawn else None
+    lone, lines = join(numbered, progress, max_gap or default_gap)
     if max_gap is not None and len(lone) == len(samples) > 1:
         unit = "metres" if samples.ellipsoid else "the units of the CRS"
         raise InputError(f"No two points of a line are within MAX_GAP, {max_gap:g}. Give a longer one, in {unit}.")
     if len(lone):
         progress.warn(f"{len(lone):,} points are on no track, and are only among the points.")
-    lines = Survey.of_lines(lines).around_longitude().lines if len(lines.vertices) else lines
+    if len(lines.vertices):
+        lines = Survey.of_lines(lines).around_longitude().lines
     starts = lines.starts()
     assert lines.vertices.line is not None
-    columns = {"line": names[lines.vertices.line[starts]], "points": np.diff(starts, append=len(lines.vertices))}
+    columns = {
+        "line": names[lines.vertices.line[starts]],
+        "points": np.diff(starts, append=len(lines.vertices)),
+    }
     return output.write_lines(lines, columns, crs, progress) | {"TRACK_COUNT": len(starts)}
 
 
 def _names(survey: ImportedSurvey) -> np.ndarray:
+    """The names by line number. A last entry of None is what NO_LINE picks."""
     return np.array([*survey.line_names, None], object)

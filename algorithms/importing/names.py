@@ -26,21 +26,24 @@ _QUALIFIER = re.compile(
 )
 _SIDES = ("e", "east", "n", "north", "w", "west", "s", "south")
 _UNITS = re.compile(r"[(\[].*")
+# Only the start of a name is searched, so that a long line of prose costs little.
+_LONGEST_NAME = 100
 
 
 def plain(name: str) -> str:
-    """For comparing names: no case, accents or extra blanks."""
+    """A name in the form in which names are compared: with no capitals, accents or extra blanks."""
     letters = unicodedata.normalize("NFKD", name.casefold())
     return " ".join("".join(letter for letter in letters if not unicodedata.combining(letter)).split())
 
 
 def without_units(name: str) -> str:
+    """The plain name up to any bracket, such as 'depth' for 'Depth (m)'."""
     return _UNITS.sub("", plain(name)).strip()
 
 
 def meaning_of(name: str) -> str:
-    """A key of `_MEANINGS`, or nothing."""
-    words = re.findall(r"[^\W_]+", without_units(name[:100]))
+    """What a column's name says that it holds, such as 'x', 'latitude', 'value' or 'line', or '' if it is not known."""
+    words = re.findall(r"[^\W_]+", without_units(name[:_LONGEST_NAME]))
     bare = [word for word in words if not _QUALIFIER.fullmatch(word)]
     if len(bare) == 2 and bare[0] in ("lon", "longitude", "lat", "latitude") and bare[1] in _SIDES:
         bare.pop()
@@ -48,13 +51,13 @@ def meaning_of(name: str) -> str:
 
 
 def counts_west_or_south(name: str) -> bool:
-    """As 'Longitude (°W)' does."""
+    """Whether a name says that its degrees are positive to the west or south, as 'Longitude (°W)' does."""
     words = set(re.findall(r"[a-z]+", plain(name)))
     sides = {"longitude": {"w", "west"}, "latitude": {"s", "south"}}.get(meaning_of(name), set())
     return bool(words & sides) and not words & {"e", "east", "n", "north", "negative", "neg"}
 
 
 def axes_in(names: list[str]) -> list[str]:
-    """'x' or 'y' for each name of a coordinate, in their order."""
+    """The axis, 'x' or 'y', of each name that is a coordinate's, in their order. Other names are left out."""
     axis = {"x": "x", "longitude": "x", "y": "y", "latitude": "y", "e": "x", "n": "y"}
     return [axis[meaning] for meaning in map(meaning_of, names) if meaning in axis]

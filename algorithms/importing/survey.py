@@ -22,12 +22,21 @@ from .notation import Notation
 from .positions import joined
 from .rows import Batch, Rows
 
+# The first cells that are searched for hemispheres, and those that a kept column's decimal mark is judged on.
+# More would be slower, and fewer may all be blank.
+_HEMISPHERE_EXAMPLES = 50
+_DECIMAL_EXAMPLES = 1000
+# The characters of a line that a message quotes.
+_LONGEST_QUOTE = 80
+
 
 @dataclass(frozen=True)
 class ImportedSurvey:
-    """`line_names` is indexed by the samples' line numbers. `kept` holds further columns, by name.
+    """The usable samples of a survey file, and the rows that were skipped.
 
-    Lines that `are_drawn` have no gaps to be split at.
+    `line_names` is indexed by the samples' line numbers. `kept` holds further columns by name, with an entry for each
+    sample. `are_degrees` if the file shows that its positions are longitudes and latitudes. Lines that `are_drawn`
+    have no gaps to be split at.
     """
 
     samples: Samples
@@ -47,6 +56,12 @@ def read_file(
     detection_factor: float = DETECTION_FACTOR,
     skip_dirty: bool = True,
 ) -> ImportedSurvey:
+    """Read a survey file of any format as samples, in its own coordinates and order.
+
+    `request` gives the columns and `dialect` the way of writing; what they leave open is detected. The numbers in
+    `missing` mean 'no data'. A value below a detection limit becomes that limit times `detection_factor`.
+    With `skip_dirty`, rows that screening finds to be lost positions or false zeros are left out.
+    """
     wanted = [name for name in (request.x, request.y, request.value, request.line) if name]
     rows, file = open_rows(path, dialect, wanted, progress)
     layout = rows.format
@@ -56,43 +71,65 @@ def read_file(
     _describe(rows, chosen, cells.angles, progress)
 
     names = _LineNames(chosen.line)
-    texts = [list[str]() for _ in chosen.kept]
-    numbers = [np.zeros((3, 0))]
-    line_parts = [np.zeros(0, np.int64)]
-    for batch in rows.batches():
-        numbers.append(cells.numbers(batch))
-        line_parts.append(names.numbers(batch, rows.track_names))
-        for text, index in zip(texts, chosen.kept):
-            text += batch.columns[index]
+    table, line, texts = _read_columns(rows, cells, names, chosen.kept)
     rows.warn(progress)
     where = f"In {label}, {layout.name(chosen.value)}"
     cells.limits.report(where, progress)
 
-    table = np.hstack(numbers)
-    x, y, value = without_missing(np.where(np.isfinite(table), table, np.nan), [*missing, *layout.dummies])
-    for axis, span in ((x, chosen.x), (y, chosen.y)):
-        if counts_west_or_south(layout.name(span[0])) and (axis > 0).any() and not cells.has_hemispheres:
-            axis *= -1
-            progress.info(f"{layout.name(span[0])} is named as counting west or south, so its sign is changed.")
-    are_degrees = chosen.are_degrees or dialect.angles not in ("auto", "degrees")
-    known = {"in_degrees": are_degrees or bool(request.in_degrees), "skip_dirty": skip_dirty}
-    known["are_heights"] = names_heights(layout.name(chosen.value))
-    usable, skipped = screen_rows(x, y, value, label, progress, **known, part=None)
+    finite = np.where(np.isfinite(table), table, np.nan)
+    x, y, value = without_missing(finite, [*missing, *layout.dummies])
+    if not cells.has_hemispheres:
+        _count_east_or_north(x, layout.name(chosen.x[0]), progress)
+        _count_east_or_north(y, layout.name(chosen.y[0]), progress)
+    are_degrees = chosen.are_degrees or dialect.has_packed_angles
+    usable, skipped = screen_rows(
+        x,
+        y,
+        value,
+        label,
+        progress,
+        in_degrees=are_degrees or bool(request.in_degrees),
+        are_heights=names_heights(layout.name(chosen.value)),
+        skip_dirty=skip_dirty,
+    )
     if not usable.any():
         shown = ", ".join(map(layout.name, (chosen.x[0], chosen.y[0], chosen.value)))
         raise InputError(f"{label} has no row with numbers in all of {shown}.{cells.unread} Choose other columns.")
     if blanks := np.count_nonzero(np.isnan(x + y + value)):
         progress.warn(f"{label}: {blanks:,} skipped for a missing value or position.{cells.unread}")
     warn_of_codes(value[usable], where, progress)
-    kept = {layout.name(index): _typed(text, dialect.decimal, label)[usable] for index, text in zip(chosen.kept, texts)}
+
+    kept = {layout.name(index): _typed(text, dialect.decimal, label)[usable] for index, text in texts.items()}
     if file and file.is_encoding_guessed and (kept or not "".join(names.known).isascii()):
         progress.warn(f"{label} is not UTF-8, so it is read as Windows-1252. If names look wrong, give ENCODING.")
-    samples = Samples(
-        x[usable], y[usable], value[usable], line=np.concatenate(line_parts)[usable] if names.known else None
-    )
-    if not (layout.names or request.x or request.y or request.in_degrees is False or cells.has_hemispheres):
+    samples = Samples(x[usable], y[usable], value[usable], line=None if line is None else line[usable])
+    is_order_known = layout.names or request.x or request.y or cells.has_hemispheres
+    if not is_order_known and request.in_degrees is not False:
         _warn_of_order(samples, bool(request.in_degrees), label, progress)
     return ImportedSurvey(samples, list(names.known), kept, skipped, are_degrees, rows.are_drawn)
+
+
+def _read_columns(
+    rows: Rows, cells: _Cells, names: _LineNames, kept: list[int]
+) -> tuple[Floats, np.ndarray | None, dict[int, list[str]]]:
+    """All n rows: x, y and the value as (3, n); their line numbers, if any line is named; and the kept cells."""
+    numbers = [np.zeros((3, 0))]
+    lines = [np.zeros(0, np.int64)]
+    texts: dict[int, list[str]] = {index: [] for index in kept}
+    for batch in rows.batches():
+        numbers.append(cells.numbers(batch))
+        lines.append(names.numbers(batch, rows.track_names))
+        for index, text in texts.items():
+            text.extend(batch.columns[index])
+    line = np.concatenate(lines) if names.known else None
+    return np.hstack(numbers), line, texts
+
+
+def _count_east_or_north(axis: Floats, name: str, progress: Progress) -> None:
+    """Change the sign of a coordinate, in place, if its column is named as counting west or south."""
+    if counts_west_or_south(name) and (axis > 0).any():
+        axis *= -1
+        progress.info(f"{name} is named as counting west or south, so its sign is changed.")
 
 
 class _Cells:
@@ -103,11 +140,12 @@ class _Cells:
         self._chosen = chosen
         self.limits = limits
         self.angles = None
-        self.has_hemispheres = any(parts_of(cell)[2] for cell in joined(layout, chosen.y)[:50])
+        latitudes = joined(layout, chosen.y)
+        self.has_hemispheres = any(parts_of(cell).hemisphere for cell in latitudes[:_HEMISPHERE_EXAMPLES])
         measured = [*chosen.x, *chosen.y, chosen.value]
-        if chosen.are_angles or dialect.angles not in ("auto", "degrees"):
+        if chosen.are_angles or dialect.has_packed_angles:
             style = "degrees" if dialect.angles == "auto" and not chosen.are_degrees else dialect.angles
-            self.angles = Angles(style, joined(layout, chosen.x), joined(layout, chosen.y), rows.label)
+            self.angles = Angles(style, joined(layout, chosen.x), latitudes, rows.label)
             measured = [chosen.value]
         examples = (cell for index in measured for cell in layout.column(index))
         self._notation = Notation(dialect.decimal, examples, rows.label)
@@ -116,46 +154,58 @@ class _Cells:
     def unread(self) -> str:
         """A sentence on the first cell that could not be read, if there is one."""
         found = (self.angles and self.angles.unread) or self._notation.unread
-        return " Line {:,} holds '{}', which is not a number.".format(*found) if found else ""
+        if not found:
+            return ""
+        line, text = found
+        return f" Line {line:,} holds '{text}', which is not a number."
 
     def numbers(self, batch: Batch) -> Floats:
+        """The x, y and value of a batch's n rows as (3, n), with NaN where a cell has no number."""
         value = self._notation.numbers(batch.columns[self._chosen.value], batch.line_numbers, self.limits)
-        axes = [
-            self.angles.degrees(
-                list(map(" ".join, zip(*(batch.columns[k] for k in span)))), batch.line_numbers, letters
-            )
-            if self.angles
-            else self._notation.numbers(batch.columns[span[0]], batch.line_numbers)
-            for span, letters in ((self._chosen.x, "EW"), (self._chosen.y, "NS"))
-        ]
-        return np.array([*axes, value])
+        x = self._coordinate(batch, self._chosen.x, "EW")
+        y = self._coordinate(batch, self._chosen.y, "NS")
+        return np.array([x, y, value])
+
+    def _coordinate(self, batch: Batch, span: list[int], hemispheres: str) -> Floats:
+        parts = [batch.columns[index] for index in span]
+        if self.angles is None:
+            return self._notation.numbers(parts[0], batch.line_numbers)
+        texts = list(map(" ".join, zip(*parts)))
+        return self.angles.degrees(texts, batch.line_numbers, hemispheres)
 
 
 class _LineNames:
-    """From the line columns if there are any, and otherwise from the records that start tracks."""
+    """Numbers the lines by name: from the line columns if there are any, or else from the records that start tracks."""
 
     def __init__(self, indexes: list[int]) -> None:
         self._indexes = indexes
         self.known: dict[str, int] = {}
 
     def numbers(self, batch: Batch, track_names: list[str]) -> np.ndarray:
-        keys: Sequence[Any] = list(zip(*(batch.columns[index] for index in self._indexes))) or batch.tracks
+        """The line number of each row, or NO_LINE. New names are added to those that are `known`."""
+        columns = [batch.columns[index] for index in self._indexes]
+        keys: Sequence[Any] = list(zip(*columns)) if columns else batch.tracks
+        # Each distinct key is named once, as most rows repeat the one before.
         number = {}
         for key in dict.fromkeys(keys):
-            cells = key if self._indexes else [track_names[key]]
-            name = " ".join(part for cell in cells if (part := cell.strip().strip("\x00")) not in ("", "*"))
+            cells = key if columns else [track_names[key]]
+            parts = [cell.strip().strip("\x00") for cell in cells]
+            name = " ".join(part for part in parts if part not in ("", "*"))
             number[key] = self.known.setdefault(name, len(self.known)) if name else NO_LINE
         return np.fromiter(map(number.__getitem__, keys), np.int64)
 
 
 def _describe(rows: Rows, chosen: ChosenColumns, angles: Angles | None, progress: Progress) -> None:
+    """Tell the user how the file is being read."""
     layout = rows.format
-    x, y, value, line = (
-        " and ".join(map(layout.name, each)) for each in (chosen.x, chosen.y, [chosen.value], chosen.line)
-    )
-    progress.info(
-        f"The file is {rows.kind}. X is {x}, Y is {y}, and the value is {value}." + f" The line is {line}." * bool(line)
-    )
+    x = " and ".join(map(layout.name, chosen.x))
+    y = " and ".join(map(layout.name, chosen.y))
+    value = layout.name(chosen.value)
+    summary = f"The file is {rows.kind}. X is {x}, Y is {y}, and the value is {value}."
+    if chosen.line:
+        line = " and ".join(map(layout.name, chosen.line))
+        summary += f" The line is {line}."
+    progress.info(summary)
     if angles and angles.style != "degrees":
         progress.info(f"Positions are read as packed angles, {angles.style}. For another way, give ANGLES.")
     if layout.is_mgd77t and value.upper() == "CORR_DEPTH":
@@ -163,15 +213,18 @@ def _describe(rows: Rows, chosen: ChosenColumns, angles: Angles | None, progress
     for dummy in layout.dummies:
         progress.info(f"The header says that {dummy:g} means 'no data'.")
     if layout.skipped:
-        progress.warn(f"The line '{layout.skipped[:80]}' holds numbers, but is taken to be a title.")
+        progress.warn(f"The line '{layout.skipped[:_LONGEST_QUOTE]}' holds numbers, but is taken to be a title.")
 
 
 def _warn_of_order(samples: Samples, in_degrees: bool, label: str, progress: Progress) -> None:
     """Many instruments write the latitude first, and nothing in a bare file shows that."""
     x = float(np.median(samples.x))
     y = float(np.median(samples.y))
-    if np.abs(samples.x).max() <= 90 and np.abs(samples.y).max() <= (90 if in_degrees else 360):
-        place = f"{abs(x):.4f}° {'EW'[x < 0]}, {abs(y):.4f}° {'NS'[y < 0]}"
+    largest_y = 90 if in_degrees else 360
+    if np.abs(samples.x).max() <= 90 and np.abs(samples.y).max() <= largest_y:
+        east_or_west = "W" if x < 0 else "E"
+        north_or_south = "S" if y < 0 else "N"
+        place = f"{abs(x):.4f}° {east_or_west}, {abs(y):.4f}° {north_or_south}"
         progress.warn(
             f"{label} does not name its columns, so column 1 is taken for X and column 2 for Y. As longitude and "
             f"latitude, that puts the data at {place}. If the latitude comes first, give X_COLUMN=2 and Y_COLUMN=1."
@@ -180,7 +233,7 @@ def _warn_of_order(samples: Samples, in_degrees: bool, label: str, progress: Pro
 
 def _typed(cells: list[str], decimal: str, label: str) -> np.ndarray:
     """Numbers if every cell is clearly one or is missing, and otherwise text. '007' is a name."""
-    notation = Notation(decimal, cells[:1000], label)
+    notation = Notation(decimal, cells[:_DECIMAL_EXAMPLES], label)
     try:
         numbers = notation.numbers(cells, range(len(cells)))
         if notation.unread is None and not any(cell[:1] == "0" and cell[1:2].isdigit() for cell in cells):

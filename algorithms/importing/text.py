@@ -14,9 +14,15 @@ from typing import IO, Any
 
 from ...core import InputError, Progress, TooLargeError
 
+# Beyond these a file is refused, so that a wrong file, or a small archive of a huge one, is not read without end.
 MOST_BYTES = 4_000_000_000
 LONGEST_LINE = 100_000
+# The characters read at a time. Larger blocks take more memory, and report progress less often.
 _BLOCK = 1 << 20
+# The bytes that the kind of file and its encoding are judged on.
+_START_BYTES = 4096
+_GZIP_SIGNATURE = b"\x1f\x8b"
+# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -36,7 +42,11 @@ _INVISIBLE = "\x00\ufeff\x1a"
 
 
 class TextFile:
-    """`is_encoding_guessed` if the file is not UTF-8 and does not say what it is. Only names depend on that."""
+    """A text file, plain or gzipped, in the encoding that it declares, that is given, or that is detected.
+
+    `label` names it in messages. Reading sets `is_encoding_guessed` if the file is not UTF-8 and does not say what
+    it is. Only names depend on that.
+    """
 
     def __init__(self, path: str, encoding: str = "") -> None:
         self._path = path
@@ -44,7 +54,7 @@ class TextFile:
         if not os.path.isfile(path):
             raise InputError(f"'{path}' is not a file. Check its name and path.")
         with self._opened() as (_, stream):
-            start = stream.read(4096)
+            start = stream.read(_START_BYTES)
         for signature, kind in _NOT_TEXT.items():
             if start.startswith(signature):
                 raise InputError(f"{self.label} is not text, but {kind}.")
@@ -53,27 +63,22 @@ class TextFile:
         self.is_encoding_guessed = False
 
     def lines(self, progress: Progress) -> Iterator[str]:
-        """Without their ends."""
+        """The file's lines, without their ends. It raises `TooLargeError` if the file or a line is beyond its limit."""
         with self._opened() as (raw, stream):
             size = os.path.getsize(self._path)
             rest = ""
             count = 0
-            text = io.TextIOWrapper(
-                stream, self._encoding or "utf-8", "strict" if self._encoding else "surrogateescape"
-            )
+            # With no known encoding, bytes that are not UTF-8 are kept for `_cleaned` to read again.
+            errors = "strict" if self._encoding else "surrogateescape"
+            text = io.TextIOWrapper(stream, self._encoding or "utf-8", errors)
             while block := text.read(_BLOCK):
                 progress.advance(raw.tell() / size)
                 self._require_size(stream.tell())
                 lines = (rest + block).split("\n")
-                if max(map(len, lines)) > LONGEST_LINE:
-                    number = count + 1 + next(k for k, line in enumerate(lines) if len(line) > LONGEST_LINE)
-                    raise TooLargeError(
-                        f"Line {number:,} of {self.label} is longer than the limit of {LONGEST_LINE:,} characters. "
-                        "Check that the file is text, with one sample on each line."
-                    )
+                self._require_short_lines(lines, count + 1)
                 is_plain = block.isascii() and rest.isascii() and "\x00" not in block and "\x1a" not in block
                 rest = lines.pop()
-                count = count + len(lines)
+                count += len(lines)
                 yield from lines if is_plain else map(self._cleaned, lines)
             yield self._cleaned(rest)
 
@@ -92,13 +97,23 @@ class TextFile:
         try:
             self._require_size(os.path.getsize(self._path))
             with open(self._path, "rb") as raw:
-                yield raw, gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+                is_gzipped = raw.peek(2).startswith(_GZIP_SIGNATURE)
+                contents = gzip.GzipFile(fileobj=raw) if is_gzipped else raw
+                yield raw, contents
         except UnicodeError:
             raise InputError(
                 f"{self.label} is not valid {self._encoding} text. Check that it is whole, or correct ENCODING."
             ) from None
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"{self.label} cannot be read: {error}. Check that it is whole and readable.") from None
+
+    def _require_short_lines(self, lines: list[str], first_number: int) -> None:
+        if max(map(len, lines)) > LONGEST_LINE:
+            number = next(k for k, line in enumerate(lines, first_number) if len(line) > LONGEST_LINE)
+            raise TooLargeError(
+                f"Line {number:,} of {self.label} is longer than the limit of {LONGEST_LINE:,} characters. "
+                "Check that the file is text, with one sample on each line."
+            )
 
     def _require_size(self, size: int) -> None:
         if size > MOST_BYTES:
@@ -115,6 +130,10 @@ def _checked(encoding: str) -> str:
 
 
 def _wide_encoding(start: bytes) -> str:
-    """UTF-16 with no mark shows in digits, which have a zero for every second byte."""
-    even, odd = (4 * start[first::2].count(0) > len(start) for first in (0, 1))
-    return "" if even == odd else "utf-16-be" if even else "utf-16-le"
+    """The kind of UTF-16 that a file with no mark is in, or ''. Digits then have a zero for every second byte."""
+    half = len(start) / 2
+    zeros_lead = start[0::2].count(0) > half / 2
+    zeros_follow = start[1::2].count(0) > half / 2
+    if zeros_lead == zeros_follow:
+        return ""
+    return "utf-16-be" if zeros_lead else "utf-16-le"

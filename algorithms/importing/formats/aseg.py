@@ -18,9 +18,14 @@ _DEFINITION = re.compile(r"\s*DEFN\s*\d*\s*ST\s*=\s*\w+\s*,\s*RT\s*=\s*(\w*)\s*;
 _FIELD = re.compile(r"\s*([^:]+?)\s*:\s*(\d{0,4})\s*([AIFEDGLX])\s*(\d{0,4})(?:\.\d+)?\s*(?:[:,](.*))?", re.IGNORECASE)
 _NULL = re.compile(r"\bNULL\s*=\s*([^,:;\s]+)", re.IGNORECASE)
 
+# The types of record that hold the data, in order of preference.
+_DATA_TYPES = ("", "DATA")
+# A record's type, such as DATA or COMM, has four letters unless its format says otherwise.
+_TYPE_WIDTH = 4
+
 
 class _Field(NamedTuple):
-    """Spacing and the record's type have no name."""
+    """A field of a record, with its width in characters. Spacing and the record's type have no name."""
 
     name: str
     width: int
@@ -29,7 +34,7 @@ class _Field(NamedTuple):
 
 
 def files_of(path: str) -> tuple[str, str]:
-    """The data's file and the definitions', from either. The second is empty if this is not ASEG-GDF2."""
+    """The paths of the .dat file and the .dfn file, given either. The second is empty if this is not ASEG-GDF2."""
     given = Path(path)
     stem, _, suffix = given.name.lower().removesuffix(".gz").rpartition(".")
     if suffix not in ("dat", "dfn") or not given.is_file():
@@ -43,55 +48,72 @@ def files_of(path: str) -> tuple[str, str]:
 
 
 def read(definitions: str, lines: Iterator[str], label: str) -> ListedRows:
+    """The rows in the `lines` of a .dat file, with nulls made empty. `definitions` is the path of its .dfn file."""
     fields, other_types = _definitions(definitions)
     ends = list(itertools.accumulate(field.width for field in fields))
-    columns = [(slice(end - field.width, end), field) for field, end in zip(fields, ends) if field.name]
+    record_width = ends[-1]
+    named = [field for field in fields if field.name]
+    places = [slice(end - field.width, end) for field, end in zip(fields, ends) if field.name]
     are_numbers = all(field.is_number for field in fields)
-    nulls = [(k, field.null, spelled_number(field.null)[0]) for k, (_, field) in enumerate(columns) if field.null]
+    nulls = [(k, field.null, spelled_number(field.null)[0]) for k, field in enumerate(named) if field.null]
 
     def records() -> Iterator[Record]:
         for number, line in enumerate(lines, 1):
             if not line.strip() or line.lstrip().upper().startswith(other_types):
                 continue
-            cells = [line[place].strip() for place, _ in columns]
             loose = re.split(r"\s*,\s*|\s+", line.strip())
-            if len(loose) == len(columns) and (are_numbers or len(line.rstrip()) != ends[-1]):
+            length = len(line.rstrip())
+            if len(loose) == len(named) and (are_numbers or length != record_width):
                 # Some programs keep to the names, and not to the widths.
                 cells = loose
-            elif not columns[-1][0].start <= len(line) or len(line.rstrip()) > ends[-1]:
+            elif len(line) >= places[-1].start and length <= record_width:
+                cells = [line[place].strip() for place in places]
+            else:
                 raise InputError(
                     f"Line {number:,} of {label} has {len(line):,} characters, and '{Path(definitions).name}' defines "
-                    f"{ends[-1]:,}. Check that the two files belong together, and are whole."
+                    f"{record_width:,}. Check that the two files belong together, and are whole."
                 )
             for index, text, value in nulls:
-                if cells[index] == text or (cells[index][:3] == text[:3] and spelled_number(cells[index])[0] == value):
+                cell = cells[index]
+                # A null may be spelled with other decimals. Only a cell that starts like it is worth converting.
+                if cell == text or (cell[:3] == text[:3] and spelled_number(cell)[0] == value):
                     cells[index] = ""
             yield number, cells
 
-    return ListedRows("ASEG-GDF2", [field.name for _, field in columns], records(), label)
+    return ListedRows("ASEG-GDF2", [field.name for field in named], records(), label)
 
 
 def _definitions(path: str) -> tuple[list[_Field], tuple[str, ...]]:
     """The fields of the data's records, and the words that start records of other types, such as comments."""
     file = TextFile(path)
-    by_type = dict[str, list[_Field]]()
+    by_type: dict[str, list[_Field]] = {}
     for number, line in enumerate(file.lines(Progress()), 1):
         found = _DEFINITION.fullmatch(line)
-        fields = by_type.setdefault(found[1].upper(), []) if found else []
-        for text in found[2].split(";") if found else ():
+        if found is None:
+            continue
+        record_type = found[1].upper()
+        fields = by_type.setdefault(record_type, [])
+        for text in found[2].split(";"):
             if field := _FIELD.fullmatch(text):
-                name, count, kind, width, attributes = field.groups("")
-                null = next(iter(_NULL.findall(attributes)), "")
-                if kind.upper() == "X":
-                    fields.append(_Field("", int(count or width or 1), ""))
-                elif name.upper() == "RT":
-                    fields.append(_Field("", int(width or 4), ""))
-                else:
-                    names = [f"{name}_{k + 1}" for k in range(int(count))] if int(count or 1) > 1 else [name]
-                    fields += [_Field(each, int(width or 1), null, kind.upper() != "A") for each in names]
-            elif re.match(r"\s*\w+\s*:", text) and found and found[1].upper() in ("", "DATA"):
+                fields += _fields_of(*field.groups(""))
+            elif record_type in _DATA_TYPES and re.match(r"\s*\w+\s*:", text):
                 raise InputError(f"Line {number:,} of {file.label} has a format that cannot be read. Correct it.")
-    own = next((kind for kind in ("", "DATA") if sum(bool(field.name) for field in by_type.get(kind, ())) >= 3), None)
-    if own is None:
-        raise InputError(f"{file.label} does not define three columns of data. Check it, or move it away.")
-    return by_type[own], ("COMM", *(kind for kind in by_type if kind not in ("", "DATA")))
+    other_types = ("COMM", *(each for each in by_type if each not in _DATA_TYPES))
+    for record_type in _DATA_TYPES:
+        fields = by_type.get(record_type, [])
+        if sum(bool(field.name) for field in fields) >= 3:
+            return fields, other_types
+    raise InputError(f"{file.label} does not define three columns of data. Check it, or move it away.")
+
+
+def _fields_of(name: str, count: str, kind: str, width: str, attributes: str) -> list[_Field]:
+    """The fields that one definition gives: several for an array. Fortran's X is spacing, and its A is text."""
+    if kind.upper() == "X":
+        return [_Field("", int(count or width or 1), "")]
+    if name.upper() == "RT":
+        return [_Field("", int(width or _TYPE_WIDTH), "")]
+    declared = _NULL.search(attributes)
+    null = declared[1] if declared else ""
+    size = int(count or 1)
+    names = [f"{name}_{k + 1}" for k in range(size)] if size > 1 else [name]
+    return [_Field(each, int(width or 1), null, is_number=kind.upper() != "A") for each in names]

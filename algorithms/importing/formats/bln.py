@@ -10,35 +10,48 @@ from ....core import InputError, Progress
 from ....core.data.numbers import is_number
 from ..rows import ListedRows, Record
 
+# The number of vertices, perhaps the flag, and perhaps a name, quoted or bare.
 _HEADER = re.compile(r'\s*(\d{1,9})(?:[\s,;]+(?:-?1|0)\b(?!\.))?[\s,;]*(?:"([^"]*)".*|([^\W\d].*))?')
 
 
 def read(lines: Iterator[str], label: str, progress: Progress) -> ListedRows:
+    """The vertices of a BLN file as rows of x, y and value, with a track for each line. With no z, values are 0."""
+    records = list(_records(lines, label))
+    has_heights = any(isinstance(cells, list) and len(cells) == 3 for _, cells in records)
+    if not has_heights:
+        progress.warn(f"{label} has no z, so every value is 0. Its tracks can still serve as barriers.")
+    for _, cells in records:
+        if isinstance(cells, list) and len(cells) == 2:
+            cells.append("" if has_heights else "0")
+    return ListedRows("Surfer's BLN", ["x", "y", "value"], iter(records), label, are_drawn=True)
+
+
+def _records(lines: Iterator[str], label: str) -> Iterator[Record]:
     numbered = ((n, line) for n, line in enumerate(lines, 1) if line.strip(" \t,;"))
-    records = list[Record]()
     for start, header in numbered:
         found = _HEADER.fullmatch(header)
         if found is None:
             raise _broken(start, "does not give a number of vertices", label)
-        records.append((start, (found[2] or found[3] or "").strip()))
+        name = found[2] or found[3] or ""
+        yield start, name.strip()
         left = int(found[1])
         for number, line in itertools.islice(numbered, left):
-            # Commas are decimal marks if something else separates the numbers.
-            ways = (re.split(rf"\s*[{marks}]\s*", line.strip(" \t,;")) for marks in (r"\s;", r"\s;,"))
-            cells = next((way for way in ways if len(way) in (2, 3) and all(map(_is_one_number, way))), None)
+            cells = _vertex(line)
             if cells is None:
                 raise _broken(number, "is not x, y or x, y, z", label)
-            records.append((number, cells))
+            yield number, cells
             left -= 1
         if left:
             raise _broken(start, f"promises {left:,} more vertices than follow", label)
-    has_heights = any(isinstance(cells, list) and len(cells) == 3 for _, cells in records)
-    if not has_heights:
-        progress.warn(f"{label} has no z, so every value is 0. Its tracks can still serve as barriers.")
-    padded = (
-        (n, cells if isinstance(cells, str) else [*cells, "" if has_heights else "0"][:3]) for n, cells in records
-    )
-    return ListedRows("Surfer's BLN", ["x", "y", "value"], padded, label, are_drawn=True)
+
+
+def _vertex(line: str) -> list[str] | None:
+    """The two or three numbers on a line, or None. Commas are decimal marks if something else separates them."""
+    for separator in (r"\s*[\s;]\s*", r"\s*[\s;,]\s*"):
+        cells = re.split(separator, line.strip(" \t,;"))
+        if len(cells) in (2, 3) and all(map(_is_one_number, cells)):
+            return cells
+    return None
 
 
 def _is_one_number(cell: str) -> bool:

@@ -12,7 +12,8 @@ _LEVEL = re.compile(r"(?:^|[\s>])-Z\s*(\S+)")
 
 def with_levels(rows: TextRows, head: list[str]) -> Rows:
     """The same rows with the level as a third column, if they have only two and their headers give one."""
-    if rows.format.width != 2 or not any(line.lstrip().startswith(">") and _LEVEL.search(line) for line in head):
+    headers = (line for line in head if line.lstrip().startswith(">"))
+    if rows.format.width != 2 or not any(map(_LEVEL.search, headers)):
         return rows
 
     def records() -> Iterator[Record]:
@@ -22,8 +23,10 @@ def with_levels(rows: TextRows, head: list[str]) -> Rows:
             for number, track, x, y in zip(batch.line_numbers, batch.tracks, *batch.columns):
                 if track != current:
                     current = track
-                    level = next(iter(_LEVEL.findall(rows.track_names[track])), "")
-                    yield number, rows.track_names[track]
+                    name = rows.track_names[track]
+                    found = _LEVEL.search(name)
+                    level = found[1] if found else ""
+                    yield number, name
                 yield number, [x, y, level]
 
     names = [*rows.format.names, "value"] if rows.format.names else []
