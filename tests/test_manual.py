@@ -68,6 +68,12 @@ def test_the_manuals_python_examples_run_without_qgis_or_gdal(tmp_path):
     assert float(printed.split()[0]) == pytest.approx(50 * np.sin(2.5) + 110, abs=1)
 
 
+def test_the_example_of_a_step_gives_the_height_that_it_says(capsys):
+    (example,) = re.findall(r"```python\n(.*?)```", text_of("architecture.md"), re.S)
+    exec(example, {"__name__": __name__})
+    assert float(capsys.readouterr().out) == pytest.approx(97)
+
+
 def test_every_public_name_is_documented():
     assert [name for name in core.__all__ if f"`{name}" not in text_of("api.md")] == []
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.constraints import Constraints
 from ..model.mapped import MappedSurface
-from ..model.step import Finish, Step, unchanged
+from ..model.step import Finish, Step
 from ..model.surface import Surface
 from ..model.task import Task
 from ..runtime.arrays import Floats
@@ -47,13 +47,11 @@ class LevelOff(Step):
     KEEPS_ORDER = True
 
     def prepare(self, task: Task) -> tuple[Task, Finish]:
-        if task.constraints.bands is not None:
-            task.progress.info("The contours already hold the surface within their range, so it is not levelled off.")
-            return task, unchanged
         values = task.survey.measured.value
         return task, partial(_levelled_off, least=float(values.min()), most=float(values.max()))
 
     def require_able(self, constraints: Constraints) -> None:
+        # The bands that `StayBetweenContours` adds later each reach the data's range, so they are never broken.
         if constraints.given - _SAFE_TO_LEVEL_OFF:
             raise InputError(
                 "Levelling off could break limits, bands or slopes. Turn off LEVEL_OFF, or leave those out."

@@ -1,4 +1,4 @@
-"""The road from data to a validated surface, as a script takes it: methods, constraints, wrappers and results."""
+"""The road from data to a validated surface, as a script takes it: methods, constraints, steps and results."""
 
 import dataclasses
 import inspect
@@ -251,7 +251,7 @@ class Mean(Method):
 
 
 @pytest.mark.parametrize("in_logarithms", [False, True])
-def test_any_method_is_validated_with_its_wrappers_fitted_again_in_each_fold(stations, in_logarithms):
+def test_any_method_is_validated_with_its_steps_fitted_again_in_each_fold(stations, in_logarithms):
     stations.value[0], fold = 0, Layout.of(stations).folds()
 
     def mean_of(values):

@@ -1,11 +1,29 @@
 """What the automatic search does besides choosing a kernel."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from layers import layer, points
-from surfaces import Messages, crossing_tracks, rough_ground
+from surfaces import Messages, crossing_tracks, franke, rough_ground
 
-from drumhead.core import Automatic, GlobalSpline, Grid, LevelledOff, Samples, SquareRoot, Survey, grid
+from drumhead.core import (
+    Automatic,
+    Constraints,
+    GlobalSpline,
+    Grid,
+    InputError,
+    LevelledOff,
+    Method,
+    Progress,
+    Samples,
+    SquareRoot,
+    Survey,
+    Task,
+    Tension,
+    grid,
+)
+from drumhead.core.search.comparison import by_validation
 from drumhead.core.validation.folds import Layout
 from drumhead.core.validation.outliers import screen
 
@@ -92,3 +110,35 @@ def test_limits_and_barriers_are_honoured_and_are_in_the_command(run, random, on
     assert result.z[:, :25].min() > -4.5
     assert np.ptp(result.z[:, 25:]) < 1e-3
     assert all(word in result["COMMAND"] for word in ("drumhead:tension", "UPPER=1", "BARRIERS="))
+
+
+@dataclass(frozen=True, repr=False)
+class Fragile(Method):
+    """Nearly exact, but it cannot be fitted without the sample whose x is `needed`."""
+
+    needed: float = 0.0
+
+    def _fit(self, survey, grid, constraints, progress):
+        if self.needed not in survey.samples.x:
+            raise InputError("It cannot be fitted.")
+        return GlobalSpline().fit(survey, grid)
+
+
+def test_a_method_that_fails_in_a_fold_loses_and_has_an_infinite_error(random):
+    x, y = random.uniform(0, 100, (2, 100))
+    samples = Samples(x, y, franke(x / 100, y / 100))
+    task = Task(Survey.of_points(samples), Grid.covering((0, 100, 0, 100), 4), Constraints(), Progress())
+    layout = Layout.of(samples)
+    choice = by_validation([Fragile(x[layout.folds() == 0][0]), Tension(1)], "Why", task, layout, 5)
+    fragile, membrane = choice.candidates
+    assert fragile.rmse == np.inf
+    assert len(membrane.squares) == 50
+    assert choice.best is membrane
+
+
+def test_one_negative_value_that_the_search_does_not_see_rules_out_a_transform_and_a_floor(random):
+    x, y = random.uniform(0, 100, (2, 200))
+    seen = Samples(x, y, np.exp(8 * franke(x / 100, y / 100)))
+    assert "transform" in grid(seen, validate=False).method.options()
+    search = Automatic().for_all_of(np.append(seen.value, -1))
+    assert not {"transform", "never_negative"} & grid(seen, method=search, validate=False).method.options().keys()

@@ -10,7 +10,8 @@ from layers import layer, line_text, points
 from peers import gmt
 from surfaces import Messages, crossing_tracks, rough_ground
 
-from drumhead.core import Grid, Samples, grid, level
+from drumhead.core import Grid, LevelLines, Lines, Recipe, Samples, Survey, Tension, grid, level
+from drumhead.core.steps.levelling.adjustment import adjust
 
 
 def smooth(x, y):
@@ -145,3 +146,23 @@ def test_autogrid_levels_lines_only_if_they_need_it(random, spread):
     result = grid(x, y, z + offsets[line] - offsets.mean(), extent=cells, validate=False)
     assert result.method.options().get("level_lines", False) == bool(spread)
     assert np.std(result.values - ground(cells.x, cells.y[:, None])) < 1
+
+
+def test_line_layers_are_levelled_onto_the_field_before_they_are_gridded(random):
+    x, y, truth, line = crossing_tracks(smooth)
+    offsets = random.normal(0, 3, line.max() + 1)
+    offsets -= offsets.mean()
+    survey = Survey.of_lines(Lines(Samples(x, y, truth + offsets[line]), line))
+    pixels = Grid.covering((0, 100, 0, 100), 1)
+    surface = Recipe([LevelLines()], Tension(0)).fit(survey, pixels)
+    assert np.std(surface.at(x, y) - truth) < 0.1 * offsets.std()
+
+
+def test_a_crossing_where_the_field_is_steep_counts_for_less():
+    # Two lines cross 40 times. They differ by 1 where it is gentle, and by 3 at fewer places where it is steep.
+    is_steep = np.arange(40) < 18
+    line = np.array([np.zeros(40, np.int64), np.ones(40, np.int64)])
+    difference = np.where(is_steep, 3.0, 1.0) + np.linspace(-0.5, 0.5, 40)[np.argsort(np.arange(40) % 7)]
+    steepness = np.where(is_steep, 100.0, 1.0)
+    found = adjust(line, np.zeros((2, 40)), difference, steepness, 2, "offset", Messages().progress)
+    assert found.offsets[0] - found.offsets[1] == pytest.approx(difference[~is_steep].mean(), abs=0.15)

@@ -238,3 +238,15 @@ def test_a_series_in_tiles_has_the_untiled_bands(run, random, tool):
     )
     assert whole.shape[0] == 2
     assert np.abs(tiled - whole).mean() < 0.1
+
+
+def test_a_plate_in_tension_is_the_same_plate_across_a_gap_that_is_wider_than_a_tile(random):
+    # The rims in the gap come from the coarse plate, which must bend over the same distance on its larger cells.
+    x, y = random.uniform(0, 400, (2, 6000))
+    is_outside = np.hypot(x - 200, y - 200) > 150
+    samples = Samples(x, y, 100 * np.exp(-np.hypot(x - 200, y - 200) / 60))[is_outside]
+    pixels = Grid.covering((0, 400, 0, 400), 2)
+    plate = Tension(0.002)
+    whole = plate.fit(samples, pixels).on(pixels)
+    tiled = Tiled(plate, 32).fit(samples, pixels).on(pixels)
+    assert np.abs(tiled - whole).max() < 0.02 * np.ptp(whole)

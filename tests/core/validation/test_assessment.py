@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from surfaces import Messages, franke
+import pytest
+from surfaces import Messages, franke, rough_ground
 
-from drumhead.core import GlobalSpline, Grid, Samples, Survey, grid, validate
+from drumhead.core import GlobalSpline, Grid, Samples, Survey, Tension, grid, validate
 from drumhead.core.search.splines import choose_spline
 from drumhead.core.search.trials import Trials
 from drumhead.core.validation.folds import Layout
@@ -64,3 +65,12 @@ def test_parallel_lines_are_judged_on_gaps_as_wide_as_their_own():
     # Holding out a whole line would double the gap, and make the search's errors those of validation.
     assert "stretches of line" in choice.reason
     assert choice.best.rmse < 0.3 * validate(choice.best.ready, samples, SQUARE).held_out_rmse
+
+
+def test_the_error_that_is_stated_for_parallel_lines_is_the_true_one_and_not_that_of_a_doubled_gap(random):
+    ground = rough_ground(random)
+    x, y = (each.ravel() for each in np.meshgrid(np.linspace(0, 300, 600), np.linspace(0, 300, 41)))
+    result = grid(x, y, ground(x, y), line=y, method=Tension(0), pixel_size=1)
+    true = np.sqrt(np.mean((result.values - ground(result.grid.x, result.grid.y[:, None])) ** 2))
+    assert result.validation.held_out_rmse > 2 * true
+    assert result.rmse == pytest.approx(true, rel=0.25)

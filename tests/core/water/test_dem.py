@@ -7,9 +7,11 @@ import pytest
 from layers import layer, line_text, points, vertex_text
 from scipy import ndimage
 
-from drumhead.core import BreakLines, Constraints, Grid, Lines, Logarithmic, Samples, Tension
+from drumhead.core import BreakLines, Constraints, Grid, Lines, Logarithmic, Recipe, Samples, Tension
+from drumhead.core.validation.folds import Layout
 from drumhead.core.water.drainage.network import Network
 from drumhead.core.water.drainage.sinks import Basins
+from drumhead.core.water.drainage.valleys import Valleys
 
 SQUARE = Grid.covering((0, 100, 0, 100), 1)
 SHEET = {"EXTENT": "0,100,0,100", "PIXEL_SIZE": 2, "VALIDATE": False, "FIELD": "z"}
@@ -221,3 +223,17 @@ def test_lakes_that_touch_are_one_unless_their_levels_differ(run, levels, expect
 def test_a_layer_off_the_map_gets_a_warning(run, name):
     far = {name: squares((4000, 30), levels=[1.0])}
     assert "wholly outside the extent" in run("dem", valley_contours(), **far, **SHEET).warnings
+
+
+@pytest.mark.parametrize("depth", [4, 15])
+def test_the_depth_of_a_valley_is_fitted_to_the_heights_beside_its_stream(random, depth):
+    x, y = random.uniform(0, 100, (2, 150))
+    stream = lines_of([(50, 100), (50, 0)])
+    width = 0.6 * Layout.of(Samples(x, y, x)).spacing
+
+    def ground(x, y):
+        return y / 5 + depth * (1 - np.exp(-np.hypot(x - 50, 1) / width))
+
+    surface = Recipe([Valleys()], Tension()).fit(Samples(x, y, ground(x, y)), SQUARE, Constraints(streams=stream))
+    along = np.linspace(10, 90, 9)
+    np.testing.assert_allclose(surface.at(50, along), ground(50, along), atol=0.02 * depth)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from layers import layer, points, reprojected, vertex_text
 
-from drumhead.core import Constraints, Grid, Lake, Lines, Polygons, Samples, Tension, grid
+from drumhead.core import Constraints, Grid, Lake, Lines, Polygons, Recipe, Samples, Tension, grid
 from drumhead.core.water.lake.plate import BedPlate
 from drumhead.core.water.lake.shore import Shore
 
@@ -185,3 +185,21 @@ def test_validating_on_coarser_cells_gives_nearly_the_same_error(lake, random, m
 def test_a_shore_that_holds_no_sounding_is_refused(run, random):
     x, y, depth = bowl(random)
     assert "No sounding" in run.refusal("lake", points(x + 900, y, d=depth), FIELD="d", SHORE=polygon(circle(100)))
+
+
+def test_a_bed_rests_on_the_waters_level_and_is_not_just_cut_off_there():
+    # Beside a deep hole a plate rises above the water. One that rests there instead bends less within the water.
+    shore = Polygons(Lines(Samples(*np.vstack([circle(100), circle(100)[:1]]).T, np.zeros(201)), np.zeros(201, int)))
+    rings = [(0, 20), (10, 18), (25, 0.5)]
+    x, y = np.vstack([circle(radius, 12) for radius, _ in rings]).T
+    soundings = Samples(x, y, np.repeat([depth for _, depth in rings], 12))
+    pixels = Grid.covering(shore.rings.vertices.extent, 2.5)
+    plate = BedPlate(0, edges="free", smoothing=0.1)
+
+    def bed(step):
+        return Recipe([step], plate).fit(soundings, pixels, Constraints(shore=shore))
+
+    assert np.nanmin(bed(Shore(is_trial=True)).unwrapped().on(pixels)) < -1
+    assert np.nanmin(bed(Shore()).inner.on(pixels)) == 0
+    chosen = grid(soundings, method=Lake(), extent=pixels, constraints=Constraints(shore=shore), validate=False)
+    assert np.nanmin(chosen.surface.inner.on(pixels)) >= 0
