@@ -25,7 +25,7 @@ class Triharmonic(Kernel):
 
 @dataclass(frozen=True)
 class Multiquadric(Kernel):
-    """1 − √(1 + r²)."""
+    """The multiquadric, 1 − √(1 + r²)."""
 
     is_smooth = True
 
@@ -47,7 +47,7 @@ class EquivalentSource(Kernel):
 
 @dataclass(frozen=True)
 class Gaussian(Kernel):
-    """exp(−r²) − 1."""
+    """The Gaussian, exp(−r²) − 1."""
 
     is_smooth = True
 

@@ -28,24 +28,35 @@ class Contrasts:
 
     @classmethod
     def of(cls, sites: Sites, degree: int) -> Contrasts:
+        """The contrasts of the `sites` that a polynomial of this `degree` does not affect."""
         scale = sites.root_weight
-        trend = orthonormal(scale[:, None] * Trend.spanning(sites.points, degree).design(sites.points))[0]
+        design = Trend.spanning(sites.points, degree).design(sites.points)
+        trend, _ = orthonormal(scale[:, None] * design)
         values = scale * (sites.value - sites.value[0])
         return cls(sites, trend, values - trend @ (values @ trend))
 
     def __len__(self) -> int:
-        return len(self.trend) - self.trend.shape[1]
+        sites, terms = self.trend.shape
+        return sites - terms
 
     def modes(self, table: Floats, shape: Floats) -> tuple[Floats, Floats]:
-        """The eigenvalues in rising order, and the eigenvectors. `shape` takes positions to the kernel's units."""
-        kernels = look_up(table[VALUE], np.append(0, pdist(self.sites.points @ shape.T, "sqeuclidean")))
+        """The eigenvalues of a tabulated kernel on the contrasts, in rising order, and its eigenvectors.
+
+        The matrix `shape`, (3, 3), takes positions to the kernel's units. The vectors have shape (sites, contrasts).
+        """
+        squares = pdist(self.sites.points @ shape.T, "sqeuclidean")
+        kernels = look_up(table[VALUE], np.append(0, squares))
         scale = self.sites.root_weight
-        trend = self.trend
-        terms = self.trend.shape[1]
+        # Taking away the kernel's value at 0 changes no contrast, and gives the zero diagonal that `squareform` writes.
         matrix = squareform(kernels[1:] - kernels[0]) * np.outer(scale, scale)
+
         # The trend is projected out and given the lowest eigenvalues, so that it can be told from the rest.
+        trend = self.trend
+        terms = trend.shape[1]
+        largest = np.abs(matrix).max() or 1.0
         pull = matrix @ trend
-        pull -= trend @ (trend.T @ pull - (np.abs(matrix).max() or 1.0) * np.eye(terms)) / 2
+        pull -= trend @ (trend.T @ pull - largest * np.eye(terms)) / 2
         matrix -= product(np.hstack([trend, pull]), np.hstack([pull, trend]).T)
+
         sizes, vectors = lapack.eigenvectors(matrix)
         return sizes[terms:], vectors[:, terms:]

@@ -11,6 +11,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -21,11 +22,15 @@ from ...runtime.arrays import Floats
 
 # Stands for s = 0, where derivatives may be infinite but are always multiplied by a separation of 0.
 TINY = 2.0**-100
+# Numbers the terms of a series. They fall like 1/k! or faster, so for q < 1 the last is below rounding.
 _TERMS = np.arange(1, 26)
 
 
 class Kernel(ABC):
-    """Subclasses are frozen dataclasses, so that equal kernels share a table."""
+    """A function g of the distance r between two points, defined by its `terms` in s = r².
+
+    Subclasses are frozen dataclasses, so that equal kernels share a table.
+    """
 
     #: Whether a sum of kernels has finite second derivatives at its centres.
     is_smooth = False
@@ -36,22 +41,24 @@ class Kernel(ABC):
 
     @abstractmethod
     def terms(self, s: Floats) -> Floats:
-        """g, dg/ds and d²g/ds², shape (3, n), for flat s > 0."""
+        """The rows g, dg/ds and d²g/ds², shape (3, n), at squared distances `s` > 0, shape (n,)."""
 
     def value(self, r: ArrayLike) -> Floats:
+        """The kernel g at the distances `r`, in the same shape."""
         return self._at(r)[0]
 
     def gradient(self, r: ArrayLike) -> Floats:
-        """dg/dr."""
+        """The derivative dg/dr at the distances `r`, in the same shape."""
         return 2 * np.asarray(r) * self._at(r)[1]
 
     def _at(self, r: ArrayLike) -> Floats:
-        return self.terms(np.maximum(np.square(np.ravel(r), dtype=float), TINY)).reshape(3, *np.shape(r))
+        s = np.square(np.ravel(r), dtype=float)
+        return self.terms(np.maximum(s, TINY)).reshape(3, *np.shape(r))
 
 
 @dataclass(frozen=True)
 class Scaled(Kernel):
-    """`factor` times the sum of a kernel and `constant`."""
+    """Another kernel, shifted and scaled: `factor`·(`kernel` + `constant`)."""
 
     kernel: Kernel
     factor: float
@@ -62,7 +69,8 @@ class Scaled(Kernel):
         object.__setattr__(self, "largest", self.kernel.largest)
 
     def terms(self, s: Floats) -> Floats:
-        return self.factor * (self.kernel.terms(s) + np.array([[self.constant], [0], [0]]))
+        shift = np.array([[self.constant], [0], [0]])
+        return self.factor * (self.kernel.terms(s) + shift)
 
 
 @dataclass(frozen=True)
@@ -87,8 +95,10 @@ class LineTension(Kernel):
             x = np.sqrt(q)
             return from_radial(x, -np.expm1(-x) - x, np.expm1(-x), -np.exp(-x))
 
-        series = (_TERMS + 1) / 2, (-1.0) ** _TERMS / special.factorial(_TERMS + 1)
-        return joined(s, self.p**2, lambda q: power_series(q, *series), closed)
+        powers = (_TERMS + 1) / 2
+        plain = (-1.0) ** _TERMS / special.factorial(_TERMS + 1)
+        series = partial(power_series, powers=powers, plain=plain)
+        return joined(s, self.p**2, series, closed)
 
 
 @dataclass(frozen=True)
@@ -114,11 +124,14 @@ class PlaneTension(Kernel):
             k0 = special.k0(x)
             k1 = special.k1(x)
             value = -(k0 + np.log(x / 2) + np.euler_gamma)
-            return from_radial(x / 2, value, 2 * (k1 - 1 / x), 4 * (1 / x**2 - k0 - k1 / x))
+            first = 2 * (k1 - 1 / x)
+            second = 4 * (1 / x**2 - k0 - k1 / x)
+            return from_radial(x / 2, value, first, second)
 
         weights = 1 / special.factorial(_TERMS) ** 2
-        series = _TERMS, -weights * special.digamma(_TERMS + 1), weights / 2
-        return joined(s, self.p**2 / 4, lambda q: power_series(q, *series), closed)
+        plain = -weights * special.digamma(_TERMS + 1)
+        series = partial(power_series, powers=_TERMS, plain=plain, logarithmic=weights / 2)
+        return joined(s, self.p**2 / 4, series, closed)
 
 
 @dataclass(frozen=True)
@@ -131,10 +144,13 @@ class PlaneRegularized(Kernel):
     def terms(self, s: Floats) -> Floats:
         def closed(q: Floats) -> Floats:
             value = -(special.exp1(q) + np.log(q) + np.euler_gamma)
-            return np.array([value, np.expm1(-q) / q, (1 - (1 + q) * np.exp(-q)) / q**2])
+            first = np.expm1(-q) / q
+            second = (1 - (1 + q) * np.exp(-q)) / q**2
+            return np.array([value, first, second])
 
-        series = _TERMS, (-1.0) ** _TERMS / (_TERMS * special.factorial(_TERMS))
-        return joined(s, self.p**2 / 4, lambda q: power_series(q, *series), closed)
+        plain = (-1.0) ** _TERMS / (_TERMS * special.factorial(_TERMS))
+        series = partial(power_series, powers=_TERMS, plain=plain)
+        return joined(s, self.p**2 / 4, series, closed)
 
 
 @dataclass(frozen=True)
@@ -156,10 +172,14 @@ class SpaceTension(Kernel):
             x = np.sqrt(q)
             decay = np.exp(-x)
             mean = -np.expm1(-x) / x
-            return from_radial(x, mean - 1, (decay - mean) / x, -decay / x - 2 * (decay - mean) / q)
+            first = (decay - mean) / x
+            second = -decay / x - 2 * (decay - mean) / q
+            return from_radial(x, mean - 1, first, second)
 
-        series = _TERMS / 2, (-1.0) ** _TERMS / special.factorial(_TERMS + 1)
-        return joined(s, self.p**2, lambda q: power_series(q, *series), closed)
+        powers = _TERMS / 2
+        plain = (-1.0) ** _TERMS / special.factorial(_TERMS + 1)
+        series = partial(power_series, powers=powers, plain=plain)
+        return joined(s, self.p**2, series, closed)
 
 
 @dataclass(frozen=True)
@@ -174,22 +194,30 @@ class SpaceRegularized(Kernel):
             bell = np.exp(-q) / math.sqrt(math.pi)
             mean = special.erf(np.sqrt(q)) / (2 * np.sqrt(q))
             first = (bell - mean) / (2 * q)
-            return np.array([mean - 1 / math.sqrt(math.pi), first, -(bell + 3 * first) / (2 * q)])
+            second = -(bell + 3 * first) / (2 * q)
+            return np.array([mean - 1 / math.sqrt(math.pi), first, second])
 
-        series = _TERMS, (-1.0) ** _TERMS / (math.sqrt(math.pi) * (2 * _TERMS + 1) * special.factorial(_TERMS))
-        return joined(s, self.p**2 / 4, lambda q: power_series(q, *series), closed)
+        plain = (-1.0) ** _TERMS / (math.sqrt(math.pi) * (2 * _TERMS + 1) * special.factorial(_TERMS))
+        series = partial(power_series, powers=_TERMS, plain=plain)
+        return joined(s, self.p**2 / 4, series, closed)
 
 
 def power_series(q: Floats, powers: np.ndarray, plain: Floats, logarithmic: Floats | None = None) -> Floats:
-    """Σ qᵏ·(plain + logarithmic·ln q) and its first two derivatives. The powers must be evenly spaced."""
+    """Σ qᵏ·(plain + logarithmic·ln q) and its first two derivatives in q, shape (3, n).
+
+    The `powers` k must be evenly spaced. `plain` and `logarithmic` have one coefficient for each.
+    """
     logs = np.zeros(len(powers)) if logarithmic is None else logarithmic
     step = q ** (powers[1] - powers[0]) if len(powers) > 1 else q
+
     terms = []
     for _ in range(3):
         total = polynomial.polyval(step, plain)
         if logarithmic is not None:
             total = total + np.log(q) * polynomial.polyval(step, logs)
         terms.append(total * q ** float(powers[0]))
+
+        # The derivative is a series of the same form.
         plain = plain * powers + logs
         logs = logs * powers
         powers = powers - 1
@@ -197,13 +225,17 @@ def power_series(q: Floats, powers: np.ndarray, plain: Floats, logarithmic: Floa
 
 
 def from_radial(r: Floats, value: Floats, first: Floats, second: Floats) -> Floats:
-    """From derivatives in r to derivatives in r²."""
+    """A function's terms in r², shape (3, n), from its `value` and its `first` and `second` derivatives in `r`."""
     return np.array([value, first / (2 * r), (second - first / r) / (4 * r**2)])
 
 
 def joined(s: Floats, scale: float, near: Callable[[Floats], Floats], far: Callable[[Floats], Floats]) -> Floats:
-    """A function of q = `scale`·s: by `near` below q = 1, where closed forms cancel, and otherwise by `far`."""
+    """The terms in `s`, shape (3, n), of a function of q = `scale`·s.
+
+    Its terms in q come from `near` below q = 1, where closed forms lose digits by cancelling, and otherwise from `far`.
+    """
     q = scale * s
     terms = np.empty((3, len(s)))
-    terms[:, q < 1], terms[:, q >= 1] = near(q[q < 1]), far(q[q >= 1])
+    terms[:, q < 1] = near(q[q < 1])
+    terms[:, q >= 1] = far(q[q >= 1])
     return terms * np.array([[1], [scale], [scale**2]])

@@ -19,7 +19,21 @@ from ...runtime.progress import Progress
 # As a share of the distance to the eighth neighbour. Random points come this close about once in a million.
 _NEARLY_REPEATED = 3e-4
 _NEIGHBOURS = 8
+# Median distances are measured from at most this many points, so that their cost does not grow with the survey.
 _PROBES = 2000
+# As a share of the largest coordinate. Positions this close differ by little more than rounding, and are always merged.
+_SAME_PLACE = 1e-12
+# Two lines cross where a pair is closer than these shares of the distance to either's next neighbour, and of the
+# survey's median distance between neighbours.
+_CROSSING_OF_NEXT = 0.8
+_CROSSING_OF_MEDIAN = 0.75
+# The least and the most variance by which a site is weighted. More extreme weights would drown the rest in rounding.
+_VARIANCE_RANGE = (1e-6, 1e6)
+# The typical box lies between these quantiles of each coordinate, and may be this many times as wide as they are apart.
+_TYPICAL_QUANTILES = (0.01, 0.99)
+_TYPICAL_WIDENING = 1.5
+# The longest side of the sites' box, in balancing units. That keeps ln(r/unit) small for most pairs.
+_UNITS_A_SIDE = 3
 
 
 @dataclass(frozen=True)
@@ -38,10 +52,11 @@ class Sites:
 
     @property
     def root_weight(self) -> Floats:
-        """The factors that give every site the same noise, within what rounding allows."""
-        return np.clip(self.variance, 1e-6, 1e6) ** -0.5
+        """The factors, shape (n,), that give every site the same noise, within what rounding allows."""
+        return np.clip(self.variance, *_VARIANCE_RANGE) ** -0.5
 
     def transformed(self, matrix: Floats) -> Sites:
+        """The same sites, with each point multiplied by `matrix`, shape (3, 3)."""
         return replace(self, points=self.points @ matrix.T)
 
     def neighbour_distance(self) -> float:
@@ -57,48 +72,38 @@ class Sites:
 
     def typical_spacing(self) -> float:
         """Like `spacing`, but a few far outliers do not enlarge the box."""
-        ranks = [round(share * (len(self) - 1)) for share in (0.01, 0.99)]
+        ranks = [round(share * (len(self) - 1)) for share in _TYPICAL_QUANTILES]
         low, high = np.partition(self.points, ranks, axis=0)[ranks]
-        return self._spacing_in(np.minimum(np.ptp(self.points, axis=0), 1.5 * (high - low)))
+        box = np.minimum(np.ptp(self.points, axis=0), _TYPICAL_WIDENING * (high - low))
+        return self._spacing_in(box)
 
     def balancing_unit(self) -> float:
         """The distance at which the thin plate's r²·ln(r/unit) is 0. It affects only rounding errors."""
-        return float(np.ptp(self.points, axis=0).max()) / 3 or 1.0
+        longest_side = float(np.ptp(self.points, axis=0).max())
+        return longest_side / _UNITS_A_SIDE or 1.0
 
     def _spacing_in(self, box: Floats) -> float:
         sides = np.sort(box)[::-1]
-        return max(float(np.prod(sides[:used]) / len(self)) ** (1 / used) for used in (1, 2, 3)) or 1.0
+        spacings = []
+        for dimensions in (1, 2, 3):
+            cell = float(np.prod(sides[:dimensions]) / len(self))
+            spacings.append(cell ** (1 / dimensions))
+        return max(spacings) or 1.0
 
 
 def merge(points: Floats, samples: Samples, progress: Progress, within: float | None = None) -> Sites:
-    """Samples at the same or nearly the same place become their weighted mean, with their summed weight.
+    """The sites of `samples` that lie at `points`, shape (n, 3).
 
-    That leaves a smoothing spline as it was. By default samples of different lines are also merged where the lines
-    cross, because an exact spline through two values a hair apart would spike. `within` replaces both rules.
+    Samples at the same or nearly the same place become their weighted mean, with their summed weight. That leaves a
+    smoothing spline as it was. By default samples of different lines are also merged where the lines cross, because an
+    exact spline through two values a hair apart would spike. `within`, in the points' units, replaces both rules.
     """
     if within is not None and not 0 <= within < math.inf:
         raise InputError(f"The merging distance is {within:g}. Give 0 or more, or leave it empty.")
     weight = samples.weight / np.median(samples.weight)
-    order = np.lexsort(points.T)
-    group = np.empty(len(points), np.int64)
-    group[order] = np.cumsum(np.append(0, (np.diff(points[order], axis=0) != 0).any(axis=1)))
+    group = _groups(points, samples.line, within, progress)
     progress.check()
-    first = np.zeros(group.max() + 1, np.int64)
-    first[group] = np.arange(len(points))
-    tree = cKDTree(points[first], balanced_tree=False)
-    least = 1e-12 * float(np.abs(points).max())
-    if within is None:
-        pairs = tree.query_pairs(
-            max(_NEARLY_REPEATED * _median_distance(tree, _NEIGHBOURS), least), output_type="ndarray"
-        )
-        if samples.line is not None:
-            pairs = np.vstack([pairs, _crossings(tree, samples.line[first])])
-        links = sparse.coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(tree.n, tree.n))
-        group = connected_components(links, directed=False)[1][group]
-    else:
-        group = _thinned(tree, max(within, least))[group]
 
-    progress.check()
     total = np.bincount(group, weight)
     if len(total) == len(points):
         return Sites(points, samples.value, 1 / weight)
@@ -106,39 +111,89 @@ def merge(points: Floats, samples: Samples, progress: Progress, within: float | 
         f"{len(points) - len(total):,} samples at repeated or nearly repeated positions were merged with others, "
         f"leaving {len(total):,}."
     )
+
+    # Each mean is taken about one of its group's samples, so that equal numbers come through without rounding.
     columns = np.column_stack([points, samples.value])
     base = np.empty((len(total), 4))
     base[group] = columns
-    means = base + np.column_stack([np.bincount(group, weight * c) / total for c in (columns - base[group]).T])
+    offsets = columns - base[group]
+    mean_offsets = [np.bincount(group, weight * offset) / total for offset in offsets.T]
+    means = base + np.column_stack(mean_offsets)
     return Sites(means[:, :3].copy(), means[:, 3].copy(), 1 / total)
 
 
+def _groups(points: Floats, line: Integers | None, within: float | None, progress: Progress) -> Integers:
+    """For each point, the number of the site that it is merged into."""
+    place = _distinct_places(points)
+    progress.check()
+
+    example = np.zeros(place.max() + 1, np.int64)
+    example[place] = np.arange(len(points))
+    tree = cKDTree(points[example], balanced_tree=False)
+    least = _SAME_PLACE * float(np.abs(points).max())
+    if within is not None:
+        return _thinned(tree, max(within, least))[place]
+
+    reach = max(_NEARLY_REPEATED * _median_distance(tree, _NEIGHBOURS), least)
+    pairs = tree.query_pairs(reach, output_type="ndarray")
+    if line is not None:
+        pairs = np.vstack([pairs, _crossings(tree, line[example])])
+    links = sparse.coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(tree.n, tree.n))
+    _, component = connected_components(links, directed=False)
+    return component[place]
+
+
+def _distinct_places(points: Floats) -> Integers:
+    """A number for each point, counting from 0, which only points at exactly the same place share."""
+    order = np.lexsort(points.T)
+    is_new = (np.diff(points[order], axis=0) != 0).any(axis=1)
+    place = np.empty(len(points), np.int64)
+    place[order] = np.cumsum(np.append(0, is_new))
+    return place
+
+
 def _median_distance(tree: cKDTree, neighbour: int) -> float:
+    """The median distance from a point to its neighbour of this rank, where 1 is the nearest."""
     if tree.n < 2:
         return 0.0
-    return float(np.median(tree.query(tree.data[:: tree.n // _PROBES + 1], [min(neighbour + 1, tree.n)])[0]))
+    stride = tree.n // _PROBES + 1
+    # Each point finds itself first.
+    rank = min(neighbour + 1, tree.n)
+    distances, _ = tree.query(tree.data[::stride], [rank])
+    return float(np.median(distances))
 
 
 def _crossings(tree: cKDTree, line: Integers) -> Integers:
-    """Mutually nearest samples of different lines, much closer together than samples are along either line."""
+    """Pairs, shape (n, 2), of mutually nearest samples of different lines, which are closer than along either line."""
+    # Two lines need two samples each.
     if tree.n < 4:
         return np.zeros((0, 2), np.int64)
     distance, near = nearest(tree, tree.data, [2, 3])
+    to_nearest, to_next = distance.T
     own = np.arange(tree.n)
     other = near[:, 0]
-    crossing = (near[other, 0] == own) & (line != line[other]) & (line != NO_LINE) & (line[other] != NO_LINE)
-    crossing &= distance[:, 0] < 0.8 * np.minimum(distance[:, 1], distance[other, 1])
-    crossing &= distance[:, 0] < 0.75 * np.median(distance[:, 0])
-    return np.column_stack([own, other])[crossing]
+
+    is_mutual = other[other] == own
+    is_of_two_lines = (line != line[other]) & (line != NO_LINE) & (line[other] != NO_LINE)
+    is_close = to_nearest < _CROSSING_OF_NEXT * np.minimum(to_next, to_next[other])
+    is_close &= to_nearest < _CROSSING_OF_MEDIAN * np.median(to_nearest)
+    return np.column_stack([own, other])[is_mutual & is_of_two_lines & is_close]
 
 
 def _thinned(tree: cKDTree, within: float) -> Integers:
-    """Each point not yet taken takes all within reach. Linking pairs instead would chain a whole track into one."""
+    """A group's number for each point. Each point that is not yet taken takes all the free ones `within` its reach.
+
+    Linking pairs instead would chain a whole track into one group.
+    """
+    to_nearest, _ = nearest(tree, tree.data, [2], within)
+    crowded = np.isfinite(to_nearest[:, 0])
+
     owner = np.arange(tree.n)
-    crowded = np.isfinite(nearest(tree, tree.data, [2], within)[0][:, 0])
     for index in np.flatnonzero(crowded):
         if crowded[index]:
             near = np.array(tree.query_ball_point(tree.data[index], within))
             owner[near[crowded[near]]] = index
             crowded[near] = False
-    return np.unique(owner, return_inverse=True)[1]
+
+    _, group = np.unique(owner, return_inverse=True)
+    return group

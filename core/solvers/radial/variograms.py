@@ -6,6 +6,7 @@ Where γ only approaches its sill, the range is where it reaches 95% of it.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -13,42 +14,49 @@ from scipy import special
 from ...runtime.arrays import Floats
 from .kernels import Cone, Kernel, from_radial, joined, power_series
 
+# The powers of x in the Matérn kernel's series. Its terms fall like k/k!, so for x < 1 the last is below rounding.
 _POWERS = np.arange(2, 27)
+# The x at which (1 + x)·exp(−x) is 0.05, so that γ has 95% of its sill at r = 1.
+_MATERN_RANGE = 4.744
 
 
 @dataclass(frozen=True)
 class Exponential(Kernel):
-    """exp(−3r) − 1."""
+    """The exponential variogram, as exp(−3r) − 1."""
 
     def terms(self, s: Floats) -> Floats:
         r = np.sqrt(s)
-        return from_radial(r, np.expm1(-3 * r), -3 * np.exp(-3 * r), 9 * np.exp(-3 * r))
+        decay = np.exp(-3 * r)
+        return from_radial(r, np.expm1(-3 * r), -3 * decay, 9 * decay)
 
 
 @dataclass(frozen=True)
 class Spherical(Kernel):
-    """(r³ − 3r)/2 up to the range, and −1 beyond."""
+    """The spherical variogram, as (r³ − 3r)/2 up to the range, and −1 beyond."""
 
     break_radius = 1.0
 
     def terms(self, s: Floats) -> Floats:
         within = power_series(s, np.array([0.5, 1.5]), np.array([-1.5, 0.5]))
-        return np.where(s <= 1, within, np.array([[-1.0], [0], [0]]))
+        beyond = np.array([[-1.0], [0], [0]])
+        return np.where(s <= 1, within, beyond)
 
 
 @dataclass(frozen=True)
 class Matern(Kernel):
-    """Of order 3/2: (1 + x)·exp(−x) − 1, with x = 4.744·r."""
+    """Matérn's variogram of order 3/2, as (1 + x)·exp(−x) − 1, with x = 4.744·r."""
 
     is_smooth = True
 
     def terms(self, s: Floats) -> Floats:
         def closed(q: Floats) -> Floats:
             x = np.sqrt(q)
-            return np.array([(1 + x) * np.exp(-x) - 1, -np.exp(-x) / 2, np.exp(-x) / (4 * x)])
+            decay = np.exp(-x)
+            return np.array([(1 + x) * decay - 1, -decay / 2, decay / (4 * x)])
 
-        series = _POWERS / 2, (-1.0) ** _POWERS * (1 - _POWERS) / special.factorial(_POWERS)
-        return joined(s, 4.744**2, lambda q: power_series(q, *series), closed)
+        plain = (-1.0) ** _POWERS * (1 - _POWERS) / special.factorial(_POWERS)
+        series = partial(power_series, powers=_POWERS / 2, plain=plain)
+        return joined(s, _MATERN_RANGE**2, series, closed)
 
 
 VARIOGRAMS: dict[str, Kernel] = {
