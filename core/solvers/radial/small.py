@@ -12,25 +12,29 @@ from ...runtime.compiled import helper
 from ...runtime.lanes import LANES, combine
 from ...runtime.vectors import subtract
 
+# The most points in one small system. The loops' scratch arrays are made this long.
 MOST_POINTS = 1024
+# Loops run over whole multiples of this many numbers, so that vector instructions leave no scalar tail.
+_VECTOR = 8
 
 
 @helper()
 def padded(count: int) -> int:
-    """Whole vectors, so that no loop has a scalar tail."""
-    return (count + 7) // 8 * 8
+    """`count` rounded up to whole vectors, so that no loop has a scalar tail."""
+    return (count + _VECTOR - 1) // _VECTOR * _VECTOR
 
 
 @helper()
 def whole_lanes(count: int) -> int:
+    """`count` rounded up to a multiple of `LANES`."""
     return (count + LANES - 1) // LANES * LANES
 
 
 @helper()
 def cholesky(u: Floats, count: int, starts: Integers, column: Floats, sums: Floats) -> bool:
-    """UᵀU in place, from the upper triangle. False if the matrix is not positive definite.
+    """Factorise the matrix in the upper triangle of `u` as UᵀU, in place. Returns whether it is positive definite.
 
-    Its rows are whole lanes long. The last three arrays are scratch.
+    It has `count` rows, which are whole lanes long. The last three arrays are scratch.
     """
     width = u.shape[1]
     flat = u.reshape(-1)
@@ -41,6 +45,7 @@ def cholesky(u: Floats, count: int, starts: Integers, column: Floats, sums: Floa
             column[k] = u[k, i]
         for block in range(first, width, LANES):
             combine(i, column, starts, flat[block:], sums[block:])
+
         pivot = u[i, i] - sums[i]
         if not pivot > 0:
             return False
@@ -56,9 +61,13 @@ def _subtract_and_scale(row: Floats, other: Floats, factor: float) -> None:
 
 @helper()
 def invert_columns(u: Floats, first: int, last: int, starts: Integers, x: Floats) -> None:
-    """Up to `LANES` columns of U⁻¹, from `first` to before `last`, into the lanes of `x`. `starts` is scratch."""
+    """Write up to `LANES` columns of U⁻¹, from `first` to before `last`, into `x`. `starts` is scratch.
+
+    `x` is flat, with `LANES` numbers for each row.
+    """
     for i in range(last):
         starts[i] = i * LANES
+
     for i in range(last - 1, -1, -1):
         row = x[i * LANES :]
         factor = -1 / u[i, i]
@@ -73,7 +82,8 @@ def invert_columns(u: Floats, first: int, last: int, starts: Integers, x: Floats
 def choose_anchors(design: Floats, count: int, favour: Floats, eligible: int, anchors: Integers) -> None:
     """Turn the first rows of `design`, polynomials at the points, into Lagrange polynomials on well-spread anchors.
 
-    The anchors are among the first `eligible` points, and those with more `favour` are preferred.
+    The anchors are among the first `eligible` points, and those with more `favour` are preferred. Their indices are
+    written to `anchors`. `design` has a column for each of the `count` points.
     """
     for a in range(len(anchors)):
         row = a
@@ -85,10 +95,16 @@ def choose_anchors(design: Floats, count: int, favour: Floats, eligible: int, an
                     row = b
                     best = i
                     largest = abs(design[b, i]) * favour[i]
-        anchors[a], pivot = best, design[row, best]
+        anchors[a] = best
+
+        # The pivot's row is scaled, and changes places with row a, which it may be.
+        pivot = design[row, best]
         for i in range(count):
-            design[row, i], design[a, i] = design[a, i], design[row, i] / pivot
+            scaled = design[row, i] / pivot
+            design[row, i] = design[a, i]
+            design[a, i] = scaled
         design[a, best] = 1.0
+
         for b in range(len(design)):
             if b != a:
                 subtract(design[b], design[b, best], design[a], count)
@@ -96,23 +112,29 @@ def choose_anchors(design: Floats, count: int, favour: Floats, eligible: int, an
 
 @helper()
 def eliminate_trend(u: Floats, count: int, lagrange: Floats, anchors: Integers, half: Floats) -> None:
-    """Restrict the upper triangle to weights that meet the side conditions, which fix those at the anchors.
+    """Restrict the matrix in the upper triangle of `u` to weights that meet the side conditions, in place.
 
-    The anchors become rows of the identity. `half` is scratch.
+    Those fix the weights at the `anchors`, which become rows of the identity. `lagrange` has the polynomials that
+    `choose_anchors` made, and `half` is scratch.
     """
     terms = len(anchors)
     for a in range(terms):
+        anchor = anchors[a]
         for i in range(count):
-            half[a, i] = u[min(i, anchors[a]), max(i, anchors[a])]
+            half[a, i] = u[min(i, anchor), max(i, anchor)]
         for b in range(terms):
-            subtract(half[a], u[min(anchors[a], anchors[b]), max(anchors[a], anchors[b])] / 2, lagrange[b], count)
+            between = u[min(anchor, anchors[b]), max(anchor, anchors[b])]
+            subtract(half[a], between / 2, lagrange[b], count)
+
     for i in range(count):
-        first = i // 8 * 8
+        first = i // _VECTOR * _VECTOR
         for a in range(terms):
             _subtract_two(u[i, first:], lagrange[a, i], half[a, first:], half[a, i], lagrange[a, first:])
+
     for i in anchors:
         for j in range(count):
-            u[i, j] = u[j, i] = 0.0
+            u[i, j] = 0.0
+            u[j, i] = 0.0
         u[i, i] = 1.0
 
 
