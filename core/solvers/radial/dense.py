@@ -303,7 +303,7 @@ class _System:
 
     def _span(self) -> float:
         """The range of the heights or, if that is more, the rise of the steepest slope across the data."""
-        span = np.ptp(self.sites.value)
+        span = float(np.ptp(self.sites.value))
         if self.slopes is not None:
             size = float(np.ptp(self._centres, axis=0).max())
             span = max(span, size * np.abs(self.slopes.value).max())
