@@ -21,7 +21,7 @@ TINY = 1e-300
 
 
 def ends_of(counts: Integers | Flags) -> Integers:
-    """Where runs of these lengths start when laid end to end, and where the last stops."""
+    """For n runs of these lengths laid end to end: where each starts, and where the last stops. Shape (n + 1,)."""
     ends = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, dtype=np.int64, out=ends[1:])
     return ends
@@ -36,12 +36,14 @@ def joined_ranges(starts: Integers | int, counts: Integers) -> Integers:
 
 
 def slices_of(start: int, stop: int, length: int) -> list[slice]:
-    """Slices that cover a range, each of at most this length, or of one item if that is 0."""
+    """Slices that cover `start` to `stop`, each of at most `length` items, or of one item if `length` is 0."""
     step = max(length, 1)
     return [slice(first, min(first + step, stop)) for first in range(start, stop, step)]
 
 
 def batches_of(ends: Integers, start: int, stop: int, size: int) -> list[slice]:
     """Slices that cover runs `start` to `stop`, each holding about `size` items. `ends` are as from `ends_of`."""
-    cuts = np.unique([*np.searchsorted(ends, range(ends[start], ends[stop], size)).clip(start, stop), start, stop])
-    return [slice(first, last) for first, last in zip(cuts.tolist(), cuts[1:].tolist())]
+    first_items = range(ends[start], ends[stop], size)
+    first_runs = np.searchsorted(ends, first_items).clip(start, stop)
+    cuts = np.unique([*first_runs, start, stop]).tolist()
+    return [slice(first, last) for first, last in zip(cuts, cuts[1:])]

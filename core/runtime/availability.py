@@ -9,14 +9,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
+# The major and minor version. With an older Numba the loops run in NumPy.
 OLDEST_NUMBA = (0, 55)
+# The most characters of Numba's own error that a message quotes.
+_LONGEST_QUOTE = 200
+
 _compiler_fault = ""
 _uncompiled_work = 0.0
 
 
 @contextmanager
 def without_collecting() -> Iterator[None]:
-    """Loading Numba makes so many lasting objects that looking for garbage among them takes a fifth of the time."""
+    """Pause the garbage collector within the block.
+
+    Loading Numba makes so many lasting objects that looking for garbage among them takes a fifth of the time.
+    """
     was_collecting = gc.isenabled()
     gc.disable()
     try:
@@ -32,12 +39,13 @@ def numba_fault() -> str:
 
 
 def give_up_numba(error: Exception) -> None:
-    """For a Numba that can be imported, and then fails to compile."""
+    """Use the NumPy forms from now on, because Numba could be imported but raised this `error` when compiling."""
     global _compiler_fault
     _compiler_fault = f"does not work here ({_first_line(error)})"
 
 
 def count_uncompiled(work: float) -> None:
+    """Add `work`, in elementary operations, to the total that `uncompiled_work` gives."""
     global _uncompiled_work
     _uncompiled_work += work
 
@@ -58,10 +66,13 @@ def _import_fault() -> str:
     except Exception as error:  # one built for another NumPy or LLVM can raise almost anything
         is_absent = isinstance(error, ModuleNotFoundError) and error.name == "numba"
         return "is not installed" if is_absent else f"cannot be loaded ({_first_line(error)})"
-    if tuple(map(int, re.findall(r"\d+", version)[:2])) < OLDEST_NUMBA:
+
+    numbers = [int(digits) for digits in re.findall(r"\d+", version)]
+    if tuple(numbers[:2]) < OLDEST_NUMBA:
         return f"{version} is too old, as Drumhead can use {OLDEST_NUMBA[0]}.{OLDEST_NUMBA[1]} or later"
     return ""
 
 
 def _first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0][:200].rstrip(".") or type(error).__name__
+    line, _, _ = str(error).strip().partition("\n")
+    return line[:_LONGEST_QUOTE].rstrip(".") or type(error).__name__

@@ -17,19 +17,31 @@ from .arrays import Floats
 from .threads import in_parallel
 
 _Result = TypeVar("_Result")
+
+# Room for the handles of the libraries that a process has loaded on Windows.
+_MOST_LIBRARIES = 4096
+# Builds of OpenBLAS differ in what they put before and after the names of their functions.
+_PREFIXES = ("openblas", "scipy_openblas")
+_SUFFIXES = ("", "64_")
+
 _lock = threading.Lock()
 # The numbers of threads to go back to, once for each job that holds BLAS to one.
 _held: list[list[int]] = []
-_MOST_LIBRARIES = 4096
 
 
 def product(*matrices: Floats) -> Floats:
-    """Inside QGIS NumPy's `@` may bind to the slow BLAS that GSL brings, where SciPy's still finds the tuned one."""
+    """The product of two or more matrices, taken from left to right.
+
+    Inside QGIS NumPy's `@` may bind to the slow BLAS that GSL brings, where SciPy's still finds the tuned one.
+    """
     return reduce(_of_two, matrices)
 
 
 def side_by_side(calls: Sequence[Callable[[], _Result]]) -> list[_Result]:
-    """Calls that use LAPACK, one to a thread. If BLAS cannot be kept from starting threads of its own, in turn."""
+    """The results of some calls that use LAPACK, each made on a thread of the pool.
+
+    If BLAS cannot be kept from starting threads of its own, the calls are made in turn.
+    """
     if not _thread_controls():
         return [call() for call in calls]
     with one_thread():
@@ -38,10 +50,17 @@ def side_by_side(calls: Sequence[Callable[[], _Result]]) -> list[_Result]:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """On small matrices OpenBLAS gains nothing from threads, and they spin on the cores that others need."""
+    """Hold OpenBLAS to one thread, in the whole process, until the last such block has ended.
+
+    On small matrices it gains nothing from threads, and they spin on the cores that others need.
+    """
     controls = _thread_controls()
     with _lock:
-        _held.append(_held[0] if _held else [get() for get, _ in controls])
+        if _held:
+            original = _held[0]
+        else:
+            original = [get() for get, _ in controls]
+        _held.append(original)
         for _, put in controls:
             put(1)
     try:
@@ -56,17 +75,22 @@ def one_thread() -> Iterator[None]:
 def _thread_controls() -> list[tuple[Any, Any]]:
     """The functions that get and set the number of threads. NumPy and SciPy may each bring their own OpenBLAS."""
     found = {}
-    for library, prefix, suffix in itertools.product(_libraries(), ("openblas", "scipy_openblas"), ("", "64_")):
+    for library, prefix, suffix in itertools.product(_libraries(), _PREFIXES, _SUFFIXES):
         with suppress(AttributeError):
-            get, put = (library[f"{prefix}_{verb}_num_threads{suffix}"] for verb in ("get", "set"))
-            found[ctypes.cast(get, ctypes.c_void_p).value] = get, put
+            get = library[f"{prefix}_get_num_threads{suffix}"]
+            put = library[f"{prefix}_set_num_threads{suffix}"]
+            # Several libraries may lead to the same OpenBLAS.
+            address = ctypes.cast(get, ctypes.c_void_p).value
+            found[address] = (get, put)
     return list(found.values())
 
 
 def _libraries() -> list[ctypes.CDLL]:
+    """The loaded libraries through which OpenBLAS may be reached."""
     if sys.platform != "win32":
         users = (cython_lapack, sys.modules.get("numpy.linalg._umath_linalg"))
         return [ctypes.CDLL(module.__file__) for module in users if module]
+
     # Windows does not look for a name in the libraries that a library uses, so all that are loaded are asked.
     handles = (ctypes.c_void_p * _MOST_LIBRARIES)()
     used = ctypes.c_ulong()
@@ -78,6 +102,15 @@ def _libraries() -> list[ctypes.CDLL]:
 def _of_two(left: Floats, right: Floats) -> Floats:
     if not (left.size and right.size):
         return left @ right
-    # BLAS wants columns, so it is given whichever of a matrix and its transpose needs no copy.
-    (a, flip_a), (b, flip_b) = ((m, True) if m.flags.f_contiguous else (m.T, False) for m in (right, left))
+
+    # BLAS gives its result by columns, so it is asked for rightᵀ·leftᵀ, whose transpose is the product by rows.
+    a, flip_a = _transpose_for_blas(right)
+    b, flip_b = _transpose_for_blas(left)
     return blas.dgemm(1.0, a, b, trans_a=flip_a, trans_b=flip_b).T
+
+
+def _transpose_for_blas(matrix: Floats) -> tuple[Floats, bool]:
+    """An array, and whether BLAS must flip it to get the matrix's transpose. It is whichever needs no copy."""
+    if matrix.flags.f_contiguous:
+        return matrix, True
+    return matrix.T, False

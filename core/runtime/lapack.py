@@ -15,39 +15,57 @@ from scipy.linalg import LinAlgError, cython_lapack
 
 from .arrays import Floats
 
-_name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
-_address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
+# SciPy keeps each routine in a capsule, whose name is the routine's signature in C.
+_NameGetter = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
+_AddressGetter = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+_name_of = _NameGetter(("PyCapsule_GetName", ctypes.pythonapi))
+_address_of = _AddressGetter(("PyCapsule_GetPointer", ctypes.pythonapi))
+
+# The linear terms of the workspaces, in numbers for each row. They are more than the least that LAPACK accepts.
+_EIGEN_WORK_A_ROW = 70
+_SINGULAR_WORK_A_ROW = 140
 
 
 def cholesky(matrix: Floats) -> Floats:
-    """The lower factor in LAPACK's order, in the memory of a symmetric matrix."""
-    _call("dpotrf", b"L", len(matrix), matrix, len(matrix))
+    """Factorise a symmetric matrix (n, n) as LLᵀ in its own memory, and return a view whose lower triangle is L.
+
+    It raises `LinAlgError` if the matrix is not positive definite.
+    """
+    n = len(matrix)
+    _call("dpotrf", b"L", n, matrix, n)
     return matrix.T
 
 
 def banded_cholesky(band: Floats) -> Floats:
-    """The same for `cho_solve_banded`. Row j of `band` holds column j of the matrix, from the diagonal down."""
-    _call("dpbtrf", b"L", len(band), band.shape[1] - 1, band, band.shape[1])
+    """Factorise a symmetric banded matrix in its own memory, and return the lower factor for `cho_solve_banded`.
+
+    Row j of `band` holds column j of the matrix, from the diagonal down.
+    """
+    n, width = band.shape
+    _call("dpbtrf", b"L", n, width - 1, band, width)
     return band.T
 
 
 def substitute_back(factored: Floats, rows: Floats) -> None:
-    """Multiply `rows` on the right by L⁻¹, in place. `factored` is the matrix that `cholesky` was given."""
-    _call("dtrtrs", b"L", b"T", b"N", len(factored), len(rows), factored, len(factored), rows, len(factored))
+    """Multiply `rows` (m, n) on the right by L⁻¹, in place. `factored` is the matrix that `cholesky` was given."""
+    n = len(factored)
+    _call("dtrtrs", b"L", b"T", b"N", n, len(rows), factored, n, rows, n)
 
 
 def substitute_in_band(band: Floats, x: Floats) -> None:
-    """Solve a lower triangular system in place. Row i of `band` holds row i of the matrix, up to its diagonal."""
-    _call("dtbtrs", b"U", b"T", b"N", len(band), band.shape[1] - 1, 1, band, band.shape[1], x, len(band))
+    """Solve a lower triangular system, replacing its right side `x` (n,) by the solution.
+
+    Row i of `band` holds row i of the matrix, up to its diagonal.
+    """
+    n, width = band.shape
+    _call("dtbtrs", b"U", b"T", b"N", n, width - 1, 1, band, width, x, n)
 
 
 def eigenvectors(matrix: Floats) -> tuple[Floats, Floats]:
-    """The eigenvalues, and the eigenvectors as columns, in the memory of a symmetric matrix."""
+    """The eigenvalues of a symmetric matrix in rising order, and its eigenvectors as columns, which overwrite it."""
     n = len(matrix)
-    values = np.empty(len(matrix))
-    work = np.empty(1 + 70 * n + 2 * n * n)
+    values = np.empty(n)
+    work = np.empty(1 + _EIGEN_WORK_A_ROW * n + 2 * n * n)
     indexes = np.empty(3 + 5 * n, np.int32)
     _call("dsyevd", b"V", b"L", n, matrix, n, values, work, len(work), indexes, len(indexes))
     return values, matrix.T
@@ -56,16 +74,19 @@ def eigenvectors(matrix: Floats) -> tuple[Floats, Floats]:
 def singular_vectors(matrix: Floats) -> tuple[Floats, Floats, Floats]:
     """The left vectors as columns, the values, and the right vectors as columns. The square matrix is destroyed."""
     n = len(matrix)
-    values = np.empty(len(matrix))
+    values = np.empty(n)
     left = np.empty_like(matrix)
     right = np.empty_like(matrix)
-    work = np.empty(140 * n + 4 * n * n)
+    work = np.empty(_SINGULAR_WORK_A_ROW * n + 4 * n * n)
+    indexes = np.empty(8 * n, np.int32)
+
     # LAPACK sees the transpose, so the two sides change places.
-    _call("dgesdd", b"S", n, n, matrix, n, values, right, n, left, n, work, len(work), np.empty(8 * n, np.int32))
+    _call("dgesdd", b"S", n, n, matrix, n, values, right, n, left, n, work, len(work), indexes)
     return left, values, right.T
 
 
 def _call(name: str, *arguments: bytes | int | np.ndarray) -> None:
+    """Call a routine with all its arguments but the last, the status, which is checked here."""
     status = ctypes.c_int()
     _routine(name)(*map(_pointer_to, arguments), ctypes.byref(status))
     if status.value:
@@ -77,14 +98,19 @@ def _pointer_to(argument: bytes | int | np.ndarray) -> Any:
         return argument
     if not isinstance(argument, np.ndarray):
         return ctypes.byref(ctypes.c_int(argument))
+    if not argument.size:
+        return None
     # This refuses an array that is not contiguous.
-    return ctypes.byref(ctypes.c_char.from_buffer(argument.data)) if argument.size else None
+    return ctypes.byref(ctypes.c_char.from_buffer(argument.data))
 
 
 @cache
 def _routine(name: str) -> Any:
     capsule = cython_lapack.__pyx_capi__[name]
     signature = _name_of(capsule)
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * signature.count(b","), ctypes.c_void_p)(
-        _address_of(capsule, signature)
-    )
+
+    # Fortran takes every argument by its address.
+    argument_count = signature.count(b",") + 1
+    argument_types = [ctypes.c_void_p] * argument_count
+    prototype = ctypes.CFUNCTYPE(None, *argument_types)
+    return prototype(_address_of(capsule, signature))

@@ -13,18 +13,25 @@ def _ignore(_: object) -> None:
     return None
 
 
+def _never() -> bool:
+    return False
+
+
 def _python_warning(text: str) -> None:
     warnings.warn(text, DrumheadWarning, stacklevel=3)
 
 
 @dataclass(frozen=True)
 class Progress:
-    """Callbacks for one job. By default only warnings are shown, as Python warnings. `unit` is that of distance."""
+    """Callbacks for one job. By default only warnings are shown, as Python warnings.
+
+    `show_fraction` gets the share that is done, from 0 to 1. `unit` names the unit of distance, for messages.
+    """
 
     show_fraction: Callable[[float], None] = _ignore
     info: Callable[[str], None] = _ignore
     warn: Callable[[str], None] = _python_warning
-    is_cancelled: Callable[[], bool] = bool
+    is_cancelled: Callable[[], bool] = _never
     debug: Callable[[str], None] = _ignore
     unit: str = ""
 
@@ -44,7 +51,11 @@ class Progress:
 
     def part(self, start: float, stop: float) -> Progress:
         """The progress of a step that fills `start` to `stop` of this job."""
-        return replace(self, show_fraction=lambda done: self.show_fraction(start + done * (stop - start)))
+
+        def show_fraction(done: float) -> None:
+            self.show_fraction(start + done * (stop - start))
+
+        return replace(self, show_fraction=show_fraction)
 
     def without_bar(self) -> Progress:
         """The same messages and cancelling, for work whose share of the job is not known."""

@@ -23,10 +23,15 @@ _WORK_A_STEP = 5e7
 _WORK_A_NUMPY_STEP = 1e7
 # As much as Python gives its threads on macOS. Qt's have 512 KB there, and OpenBLAS needs several times that.
 _STACK_BYTES = 16 << 20
+# Seconds between checks for Cancel, while a long call runs on another thread.
+_CHECK_INTERVAL = 0.1
+# The names of our own threads start with this, which shows that they have a large stack.
 _NAME = "drumhead-"
-_starting = threading.Lock()
+
 _Result = TypeVar("_Result")
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_starting = threading.Lock()
 # Within work that is already shared among the threads, further work stays on its own.
 _is_shared = ContextVar("is_shared", default=False)
 
@@ -35,10 +40,16 @@ def thread_count() -> int:
     """`DRUMHEAD_THREADS` if set, otherwise the cores this process may use."""
     chosen = os.environ.get("DRUMHEAD_THREADS", "").strip()
     if not chosen:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return _usable_cores()
     if not chosen.isdecimal() or int(chosen) < 1:
         raise InputError(f"DRUMHEAD_THREADS is '{chosen}'. Set it to a whole number from 1 up, or unset it.")
     return int(chosen)
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @cache
@@ -49,7 +60,7 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 @contextmanager
 def _large_stacks() -> Iterator[None]:
-    """The size is a setting of the whole process, so it is put back."""
+    """Give large stacks to threads that start in the block. The size is the whole process's, so it is put back."""
     with _starting:
         before = threading.stack_size(_STACK_BYTES)
         try:
@@ -64,10 +75,13 @@ def _in_the_pool(call: Callable[[], _Result]) -> Future[_Result]:
 
 
 class OwnThreads(ThreadPoolExecutor):
-    """For tasks that each keep a core busy. With more than one thread, a task's own loops stay on its thread."""
+    """An executor with `count` threads, for tasks that each keep a core busy.
+
+    With more than one thread, a task's own loops stay on its thread.
+    """
 
     def __init__(self, count: int) -> None:
-        super().__init__(count, f"{_NAME}task", _is_shared.set, (count > 1,))
+        super().__init__(count, thread_name_prefix=f"{_NAME}task", initializer=_is_shared.set, initargs=(count > 1,))
 
     def submit(self, *arguments: Any, **options: Any) -> Future[Any]:
         with _large_stacks():
@@ -89,7 +103,10 @@ def _on_a_new_thread(call: Callable[[], _Result]) -> Future[_Result]:
 
 
 def with_large_stack(function: _Function) -> _Function:
-    """For a way into code that uses LAPACK. Called on someone else's worker thread, it runs on one of our own."""
+    """Decorate a way into code that uses LAPACK, which would overflow a small stack.
+
+    Called on someone else's worker thread, the function runs on one of our own while the caller waits.
+    """
 
     @wraps(function)
     def guarded(*arguments: Any, **options: Any) -> Any:
@@ -106,14 +123,24 @@ def meanwhile(call: Callable[[], _Result]) -> Callable[[], _Result]:
     if thread_count() == 1 or _is_shared.get():
         return call
     future = _in_the_pool(call)
-    return lambda: call() if future.cancel() else future.result()
+
+    def result() -> _Result:
+        # A call that no thread has yet taken up is made here, rather than waited for.
+        if future.cancel():
+            return call()
+        return future.result()
+
+    return result
 
 
 def interruptibly(call: Callable[[], _Result], progress: Progress) -> _Result:
-    """For one long call into a library that releases the GIL. If cancelled, it is left to finish unobserved."""
+    """The result of one long call into a library that releases the GIL, with checks for Cancel while it runs.
+
+    If the job is cancelled, the call is left to finish unobserved.
+    """
     progress.check()
     outcome = _on_a_new_thread(partial(copy_context().run, call))
-    while not wait([outcome], timeout=0.1).done:
+    while not wait([outcome], timeout=_CHECK_INTERVAL).done:
         progress.check()
     return outcome.result()
 
@@ -125,16 +152,22 @@ def in_ranges(
 
     `work` is the rough number of elementary operations in all. Between ranges `progress` is shown, and may cancel.
     """
-    threads = min(thread_count(), count, int(work // _WORTH_A_THREAD))
-    least = _WORTH_A_RANGE
-    most = _WORK_A_STEP
+    most_work = _WORK_A_STEP
+    gains_from_threads = True
+    # A plain function counts as compiled. Only a `Loop` can say that it is not.
     if not getattr(loop, "is_compiled", True):
-        threads = threads if getattr(loop, "numpy_gains_from_threads", False) else 1
-        most = _WORK_A_NUMPY_STEP
+        most_work = _WORK_A_NUMPY_STEP
+        gains_from_threads = getattr(loop, "numpy_gains_from_threads", False)
         count_uncompiled(work)
-    threads = 1 if _is_shared.get() else max(threads, 1)
-    items = count / max(work, 1)
-    pending = iter(_ranges(count, threads, min(least * items, count / threads), most * items))
+
+    threads = min(thread_count(), count, int(work // _WORTH_A_THREAD))
+    if threads < 1 or _is_shared.get() or not gains_from_threads:
+        threads = 1
+
+    items_per_operation = count / max(work, 1)
+    fewest_items = min(_WORTH_A_RANGE * items_per_operation, count / threads)
+    ranges = _ranges(count, threads, fewest_items, most_work * items_per_operation)
+    pending = iter(ranges)
 
     def take_ranges(shown: Progress | None) -> None:
         token = _is_shared.set(threads > 1 or _is_shared.get())
@@ -150,19 +183,30 @@ def in_ranges(
     try:
         take_ranges(progress)
     finally:
+        # After a failure or a cancel, using up the ranges keeps the other threads from starting more.
         list(pending)
         failures = [other.exception() for other in others if not other.cancel()]
-    for failure in filter(None, failures):
-        raise failure
+    for failure in failures:
+        if failure:
+            raise failure
 
 
 def _ranges(count: int, threads: int, least: float, most: float) -> list[tuple[int, int]]:
-    """They shrink towards the end, so that the threads finish together without many being needed."""
-    ends = [0]
-    while (left := count - ends[-1]) > 0:
-        size = left if threads == 1 else max(least, left / (2 * threads))
-        ends.append(ends[-1] + min(left, max(1, round(min(size, most)))))
-    return list(zip(ends, ends[1:]))
+    """The starts and stops of ranges that cover `count` items, each with about `least` to `most` of them.
+
+    They shrink towards the end, so that the threads finish together without many being needed.
+    """
+    ranges = []
+    start = 0
+    while start < count:
+        left = count - start
+        # Among several threads, a range is half of one thread's share of what is left.
+        wanted = left if threads == 1 else max(least, left / (2 * threads))
+        size = max(1, round(min(wanted, most)))
+        stop = start + min(left, size)
+        ranges.append((start, stop))
+        start = stop
+    return ranges
 
 
 def in_parallel(calls: Sequence[Callable[[], _Result]], progress: Progress | None = None) -> list[_Result]:
@@ -170,7 +214,9 @@ def in_parallel(calls: Sequence[Callable[[], _Result]], progress: Progress | Non
     results: dict[int, _Result] = {}
 
     def make(start: int, stop: int) -> None:
-        results.update((index, calls[index]()) for index in range(start, stop))
+        for index in range(start, stop):
+            results[index] = calls[index]()
 
+    # Each call counts as a whole step of work, so that it gets a range to itself.
     in_ranges(make, len(calls), work=len(calls) * _WORK_A_STEP, progress=progress)
     return [results[index] for index in range(len(calls))]
