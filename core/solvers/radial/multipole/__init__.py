@@ -15,10 +15,11 @@ from ..morton import Curve
 from ..sums import Field
 from ..trend import Trend
 from . import links, pairs, series
-from .boxes import build_boxes
-from .expansions import FarField, Transfers, degrees, term_numbers
+from .boxes import Targets, build_boxes
+from .expansions import FIRST_FAR_LEVEL, FarField, Transfers, degrees, term_numbers
 from .pairs import NearPairs
 
+# These three are given for two dimensions and for three.
 # The most points that a leaf sums directly, which balances that work against the expansions'.
 _MOST_NEAR = {2: 750, 3: 5000}
 # With fewer points than this most of the time goes on a grid's many pixels, and smaller leaves suit those.
@@ -26,31 +27,47 @@ _MOST_NEAR = {2: 750, 3: 5000}
 _MANY_POINTS = {2: 60_000, 3: 1}
 # The least order for a surface. Second derivatives need more terms than values do, to show no trace of the boxes.
 SURFACE_ORDER = {2: 20, 3: 12}
+
+# For points outside the root, a wider tree reaches this many times as far as the farthest of them.
+_WIDENING = 4
+# Rough costs, by which work is shared among threads: the operations to find a point's leaf, and how many terms of a
+# point's moments, or entries of a link's matrix, count as one operation.
+_WORK_TO_FIND_A_LEAF = 30
+_TERMS_AN_OPERATION = 4
+_ENTRIES_AN_OPERATION = 30
+
 LOOP_MODULES = (links, pairs, series)
 
 
 class Tree:
-    """The boxes around some points. Weights and sums are in the order of the curve."""
+    """The boxes around the points of a `curve`, for sums of a `kernel` whose values are in `table`.
+
+    Weights and sums have shape (n,), in the order of the curve. An expansion of some `order` has the terms whose
+    degrees sum to less than that.
+    """
 
     def __init__(self, kernel: Kernel, table: Floats, curve: Curve) -> None:
         self.kernel = kernel
         self.table = table
         self.curve = curve
-        most_near = _MOST_NEAR[curve.dimensions] * min(len(curve.points) / _MANY_POINTS[curve.dimensions], 1) ** 0.5
-        self._sources, self._targets = build_boxes(curve, round(most_near), kernel.break_radius)
-        self._near_counts = np.diff(self._sources.span)[self._targets.near, 0].sum(axis=1)
-        # From the keys, as the near pairs are. By position, a point between two leaves might fall in the other.
-        held = self._targets.held_leaves(self._sources)
-        self._leaves = np.repeat(held, np.diff(self._sources.span)[self._targets.own[held], 0])
-        self._ends = 1 + np.flatnonzero(~self._sources.children[1:].any(axis=1))
-        self._upward = links.upward(self._sources)
+
+        sources, targets = build_boxes(curve, _most_near(curve), kernel.break_radius)
+        self._sources = sources
+        self._targets = targets
+        self._childless_sources = 1 + np.flatnonzero(~sources.children[1:].any(axis=1))
+
+        counts = sources.span[:, 1] - sources.span[:, 0]
+        self._near_counts = counts[targets.near].sum(axis=1)
+        # Each point's leaf comes from the keys, as the near pairs do. By position, a point between two leaves might
+        # fall in the other.
+        held = targets.held_leaves(sources)
+        self._leaves = np.repeat(held, counts[targets.own[held]])
+
+        self._upward = links.upward(sources)
+        self._inward = self._links_to(_with_ancestors(targets, held), targets.splits(sources))
+
         self._far: FarField | None = None
         self._transfers: tuple[tuple[int, bool], Transfers] | None = None
-        self._occupied = np.zeros(len(self._near_counts), bool)
-        self._occupied[self._leaves] = True
-        for start, stop in zip(self._targets.levels[-2:0:-1], self._targets.levels[::-1]):
-            self._occupied[self._targets.parent[start:stop][self._occupied[start:stop]]] = True
-        self._inward = self._links_to(self._occupied, self._targets.splits(self._sources))
 
     @property
     def near_count(self) -> float:
@@ -58,11 +75,11 @@ class Tree:
         return float(self._near_counts[self._leaves].sum())
 
     def leaves_of(self, points: Floats) -> Integers:
-        leaves = np.empty(len(points), np.int64)
-        boxes = self._targets
-        in_ranges(
-            series.find_leaves, len(points), points, boxes.place, boxes.first_child, leaves, work=30 * len(points)
-        )
+        """The number of the leaf that holds each of the `points` (m, 3). One outside the root gets the nearest leaf."""
+        count = len(points)
+        leaves = np.empty(count, np.int64)
+        boxes = (self._targets.place, self._targets.first_child)
+        in_ranges(series.find_leaves, count, points, *boxes, leaves, work=_WORK_TO_FIND_A_LEAF * count)
         return leaves
 
     def near_pairs(self) -> NearPairs:
@@ -70,46 +87,47 @@ class Tree:
         return NearPairs(self._sources, self._targets, self.curve.points, self.table)
 
     def far_sums(self, weights: Floats, order: int, progress: Progress) -> Floats:
-        """The rest of that sum."""
-        return self._at_own_points(weights, order, self.expansions(weights, order, progress), progress)
+        """The part of the sum at the tree's own points that `near_pairs` leaves out."""
+        local = self.expansions(weights, order, progress)
+        return self._at_own_points(weights, order, local, progress)
 
     def truncation(self, weights: Floats, order: int, higher: int, progress: Progress) -> Floats:
-        """The product at the higher order less that at the lower. The near sums cancel, and are left out."""
-        coarse, local = (self.expansions(weights, each, progress) for each in (order, higher))
-        local[:, : coarse.shape[1]] -= coarse
-        return self._at_own_points(weights, higher, local, progress)
+        """The sums at the `higher` order less those at `order`. The near sums cancel, and are left out."""
+        coarse = self.expansions(weights, order, progress)
+        difference = self.expansions(weights, higher, progress)
+        difference[:, : coarse.shape[1]] -= coarse
+        return self._at_own_points(weights, higher, difference, progress)
 
     def far_field(self, order: int, progress: Progress) -> FarField:
-        """Good for at least this order, and kept."""
+        """The kernel's coefficients between far boxes, to at least this order. They are kept for later calls."""
         if self._far is None or self._far.order < order:
-            # On the first two levels every box touches every other.
-            halves = self.curve.half / 2.0 ** np.arange(2, len(self._targets.levels) - 1)
+            level_count = len(self._targets.levels) - 1
+            halves = self.curve.half / 2.0 ** np.arange(FIRST_FAR_LEVEL, level_count)
             dimensions = self.curve.dimensions
             self._far = FarField.of(self.kernel, dimensions, max(order, SURFACE_ORDER[dimensions]), halves, progress)
         return self._far
 
     def expansions(self, weights: Floats, order: int, progress: Progress, everywhere: bool = False) -> Floats:
-        """The field of the far points, in the boxes that hold points or in all."""
-        sources = self._sources
-        terms = degrees(self.curve.dimensions, order)
-        moments = np.zeros((len(sources.place), len(terms)))
-        local = np.zeros((len(self._occupied), len(terms)))
-        given = (self._ends, sources.place, sources.span, self.curve.points, weights, terms, moments)
-        in_ranges(series.take_moments, len(self._ends), *given, work=len(weights) * len(terms) / 4)
-        across, *downward = (
-            self._links_to(np.ones(len(local), bool), np.ones(len(moments), bool)) if everywhere else self._inward
-        )
-        passes = [(step, moments, moments) for step in self._upward] + [(across, moments, local)]
+        """The field of the far points in each target box, as Chebyshev coefficients of shape (targets, terms).
+
+        It is found only in the boxes that hold points, unless it is wanted `everywhere`.
+        """
+        moments = self._childless_moments(weights, order)
+        local = np.zeros((len(self._targets.place), moments.shape[1]))
+
+        if everywhere:
+            every_target = np.ones(len(local), bool)
+            every_source = np.ones(len(moments), bool)
+            across, downward = self._links_to(every_target, every_source)
+        else:
+            across, downward = self._inward
         transfers = self._transfers_of(order, not everywhere, progress)
-        for step, giver, receiver in passes + [(step, local, local) for step in downward]:
-            arrays = (step.rows, step.ends, *vars(transfers).values(), giver, receiver)
-            in_ranges(
-                links.transfer,
-                len(step.ends) - 1,
-                *arrays,
-                work=len(step.rows) * len(terms) ** 2 / 30,
-                progress=progress,
-            )
+
+        for level in self._upward:
+            _carry(level, transfers, moments, moments, progress)
+        _carry(across, transfers, moments, local, progress)
+        for level in downward:
+            _carry(level, transfers, local, local, progress)
         return local
 
     def add_sums(
@@ -123,35 +141,98 @@ class Tree:
         progress: Progress,
         with_near: bool = True,
     ) -> None:
-        near = self._near_counts[leaves] * with_near
-        around = self._targets.near if with_near else np.zeros_like(self._targets.near)
-        boxes = (self._targets.place, around, self._sources.span, int(near.max(initial=0)))
-        terms = degrees(self.curve.dimensions, order), term_numbers(self.curve.dimensions, order)
-        sources = (self.curve.points, weights, self.table, *terms, local)
-        work = float(near.sum()) + len(points) * local.shape[1]
-        in_ranges(series.sum_at, len(points), points, leaves, *boxes, *sources, jets, work=work, progress=progress)
+        """Add the sums at `points` (m, 3), which lie in these `leaves`, to their rows of `jets`.
+
+        The far part comes from `local`, as `expansions` gives it. The near part is summed directly, if `with_near`.
+        """
+        if with_near:
+            near = self._targets.near
+            near_counts = self._near_counts[leaves]
+        else:
+            near = np.zeros_like(self._targets.near)
+            near_counts = np.zeros(len(leaves), np.int64)
+
+        dimensions = self.curve.dimensions
+        most_near = int(near_counts.max(initial=0))
+        boxes = (self._targets.place, near, self._sources.span, most_near)
+        near_part = (self.curve.points, weights, self.table)
+        far_part = (degrees(dimensions, order), term_numbers(dimensions, order), local)
+        arguments = (points, leaves, *boxes, *near_part, *far_part, jets)
+
+        work = float(near_counts.sum()) + len(points) * local.shape[1]
+        in_ranges(series.sum_at, len(points), *arguments, work=work, progress=progress)
+
+    def _childless_moments(self, weights: Floats, order: int) -> Floats:
+        """Shape (sources, terms). The rows of the boxes that have children are left at 0."""
+        sources = self._sources
+        boxes = self._childless_sources
+        terms = degrees(self.curve.dimensions, order)
+        moments = np.zeros((len(sources.place), len(terms)))
+
+        arguments = (boxes, sources.place, sources.span, self.curve.points, weights, terms, moments)
+        work = len(weights) * len(terms) / _TERMS_AN_OPERATION
+        in_ranges(series.take_moments, len(boxes), *arguments, work=work)
+        return moments
 
     def _at_own_points(self, weights: Floats, order: int, local: Floats, progress: Progress) -> Floats:
         sums = np.zeros((len(weights), 1))
         self.add_sums(self.curve.points, self._leaves, weights, order, local, sums, progress, with_near=False)
         return sums[:, 0]
 
-    def _links_to(self, wanted: Flags, uncles: Flags) -> list[links.Links]:
+    def _links_to(self, wanted: Flags, uncles: Flags) -> tuple[links.Links, list[links.Links]]:
+        """The links that bring the far field across to the `wanted` targets, and those that pass it down to them."""
         dimensions = self.curve.dimensions
         across = links.across(self._sources, self._targets, wanted, uncles, dimensions)
-        return [across, *links.downward(self._targets, wanted, 1 << dimensions)]
+        downward = links.downward(self._targets, wanted, 1 << dimensions)
+        return across, downward
 
     def _transfers_of(self, order: int, for_values: bool, progress: Progress) -> Transfers:
+        """The matrices for this order. Only the last set is kept."""
         far = self.far_field(order, progress)
-        if self._transfers is None or self._transfers[0] != (order, for_values):
+        purpose = (order, for_values)
+        if self._transfers is None or self._transfers[0] != purpose:
+            # The old set is freed before the new one is made.
             self._transfers = None
-            self._transfers = (order, for_values), Transfers.of(far, order, for_values)
+            self._transfers = (purpose, Transfers.of(far, order, for_values))
         return self._transfers[1]
+
+
+def _most_near(curve: Curve) -> int:
+    """The most points that a leaf of this curve's tree should sum directly."""
+    share_of_many = min(len(curve.points) / _MANY_POINTS[curve.dimensions], 1)
+    return round(_MOST_NEAR[curve.dimensions] * share_of_many**0.5)
+
+
+def _with_ancestors(targets: Targets, leaves: Integers) -> Flags:
+    """Which targets are among the `leaves`, or contain one."""
+    flags = np.zeros(len(targets.place), bool)
+    flags[leaves] = True
+
+    below_root = list(zip(targets.levels[1:], targets.levels[2:]))
+    for start, stop in reversed(below_root):
+        parents = targets.parent[start:stop]
+        flags[parents[flags[start:stop]]] = True
+    return flags
+
+
+def _carry(along: links.Links, transfers: Transfers, given: Floats, received: Floats, progress: Progress) -> None:
+    """Pass the rows of `given` along some links, and add what arrives to the rows of `received`."""
+    matrices = (transfers.factors, transfers.starts, transfers.rows, transfers.shapes)
+    symmetries = (transfers.places, transfers.signs)
+    arguments = (along.rows, along.ends, *matrices, *symmetries, given, received)
+
+    batch_count = len(along.ends) - 1
+    term_count = given.shape[1]
+    work = len(along.rows) * term_count**2 / _ENTRIES_AN_OPERATION
+    in_ranges(links.transfer, batch_count, *arguments, work=work, progress=progress)
 
 
 @dataclass
 class TreeSum(Field):
-    """The fast counterpart of `KernelSum`."""
+    """The fast counterpart of `KernelSum`: a trend, plus a kernel at each of the tree's points.
+
+    The `weights` are in the order of the tree's curve, and the `coefficients` are the trend's.
+    """
 
     tree: Tree
     order: int
@@ -162,28 +243,39 @@ class TreeSum(Field):
     _wider: TreeSum | None = field(default=None, repr=False)
 
     def jets(self, points: Floats, derivatives: bool, progress: Progress = QUIET) -> Floats:
+        curve = self.tree.curve
+        offsets = (np.abs(points[:, axis] - curve.centre[axis]) for axis in range(3))
+        reach = reduce(np.maximum, offsets)
+        is_outside = (reach > curve.half) & np.isfinite(reach)
+
+        jets = self._jets_within_root(points, derivatives, progress)
+        if is_outside.any():
+            wider = self._reaching(float(reach[is_outside].max()))
+            jets[is_outside] = wider.jets(points[is_outside], derivatives, progress)
+        return jets
+
+    def _jets_within_root(self, points: Floats, derivatives: bool, progress: Progress) -> Floats:
+        """The jets by this tree alone. Those of points outside its root mean nothing."""
         tree = self.tree
-        reach = reduce(np.maximum, (np.abs(points[:, axis] - tree.curve.centre[axis]) for axis in range(3)))
-        outside = (reach > tree.curve.half) & np.isfinite(reach)
         if self._local is None:
             self._local = tree.expansions(self.weights, self.order, progress, everywhere=True)
+
         leaves = tree.leaves_of(np.ascontiguousarray(points))
-        order = np.argsort(leaves, kind="stable")
-        points_in_order = points.take(order, axis=0)
-        sums = self.trend.jets(points_in_order, self.coefficients, derivatives)
-        tree.add_sums(points_in_order, leaves[order], self.weights, self.order, self._local, sums, progress)
+        by_leaf = np.argsort(leaves, kind="stable")
+        points_by_leaf = points.take(by_leaf, axis=0)
+        sums = self.trend.jets(points_by_leaf, self.coefficients, derivatives)
+        tree.add_sums(points_by_leaf, leaves[by_leaf], self.weights, self.order, self._local, sums, progress)
+
         jets = np.empty_like(sums)
-        jets[order] = sums
-        if outside.any():
-            jets[outside] = self._reaching(float(reach[outside].max())).jets(points[outside], derivatives, progress)
+        jets[by_leaf] = sums
         return jets
 
     def _reaching(self, reach: float) -> TreeSum:
-        """The same sum on a tree with a wider root."""
+        """The same sum on a tree with a wider root. It is kept, and widens in its turn if a later point needs that."""
         if self._wider is None:
             kernel = self.tree.kernel
             own = self.tree.curve
-            curve = Curve.through(own.points, own.dimensions, 4 * reach, kernel.break_radius)
+            curve = Curve.through(own.points, own.dimensions, _WIDENING * reach, kernel.break_radius)
             tree = Tree(kernel, self.tree.table, curve)
             self._wider = TreeSum(tree, self.order, self.weights[curve.order], self.trend, self.coefficients)
         return self._wider

@@ -1,4 +1,8 @@
-"""The loops between points and their boxes: the points' moments, and the sum at any point of a leaf."""
+"""The loops between points and their boxes: the points' moments, and the sum at any point of a leaf.
+
+A box's place is its centre's x, y and z, and its half-width. `terms` has each term's degrees along x, y and z, and
+`numbers` has each term's number by its degrees. `t` holds Chebyshev polynomials at some points of a box.
+"""
 
 from __future__ import annotations
 
@@ -19,35 +23,49 @@ from .pairs import gather
 # How many points a compiled loop takes at a time, and how many NumPy does.
 _AT_ONCE = 64
 _AT_ONCE_IN_NUMPY = 4000
+# NumPy finds the leaves of more points at a time, as it holds only a few numbers for each.
+_LEAVES_AT_ONCE = 8 * _AT_ONCE_IN_NUMPY
 _TABLES = "f8[:, :, :, ::1]"
 
 
 @helper()
 def _recur(new: Floats, old: Floats, older: Floats, x: Floats, lower: Floats, share: float, count: int) -> None:
+    """One step of Chebyshev's recurrence. For a derivative it takes a `share` of the next `lower` derivative too."""
     for i in range(count):
         new[i] = 2 * x[i] * old[i] - older[i] + share * lower[i]
 
 
 @helper()
 def _chebyshev(points: Floats, first: int, count: int, place: Floats, terms: Integers, t: Floats) -> None:
-    """t[derivative, axis, degree, point], for points in a box. Derivatives are per unit of the points."""
-    for axis in range(2 + terms[1, 2]):
+    """Fill t[derivative, axis, degree, point] for `count` points of a box. Derivatives are per unit of the points."""
+    half_width = place[3]
+    # The second term is z itself in space, and y in the plane.
+    dimensions = 2 + terms[1, 2]
+    for axis in range(dimensions):
         x = t[0, axis, 1]
         for i in range(count):
-            x[i] = (points[first + i, axis] - place[axis]) / place[3]
+            x[i] = (points[first + i, axis] - place[axis]) / half_width
+
         for times in range(len(t)):
             own = t[times, axis]
             lower = t[max(times - 1, 0), axis]
+            share = 2 * times / half_width
             if times == 1:
-                fill(own[1], 1 / place[3], count)
+                fill(own[1], 1 / half_width, count)
             for k in range(2, t.shape[2]):
-                _recur(own[k], own[k - 1], own[k - 2], x, lower[k - 1], 2 * times / place[3], padded(count))
+                _recur(own[k], own[k - 1], own[k - 2], x, lower[k - 1], share, padded(count))
 
 
 def _tables(derivatives: int, terms: Integers) -> Floats:
+    """An array for `_chebyshev` to fill, with the polynomials of degree 0 already in it."""
     t = np.zeros((derivatives + 1, 3, terms.max() + 1, _AT_ONCE))
     t[0, :, 0] = 1
     return t
+
+
+def _highest_derivative(jets: Floats) -> int:
+    """A jet is either a value alone, or has the first and second derivatives too."""
+    return 2 if jets.shape[1] > 1 else 0
 
 
 @helper(reorder=True)
@@ -68,7 +86,10 @@ def _add_product(total: Floats, a: Floats, b: Floats, c: Floats, count: int) -> 
 def _expand(
     expansion: Floats, numbers: Integers, t: Floats, orders: Integers, count: int, starts: Integers, rows: Floats
 ) -> None:
-    """One derivative of an expansion at the points of `t`, into `rows[0]`. The sums along y come first."""
+    """Write to `rows[0]` an expansion at the points of `t`, differentiated `orders` times along x, y and z.
+
+    The sums along y come first. The other two rows are scratch, and `starts` says where each degree begins in flat y.
+    """
     x = t[orders[0], 0]
     y = t[orders[1], 1].reshape(-1)
     z = t[orders[2], 2]
@@ -76,46 +97,60 @@ def _expand(
     along_y = rows[1]
     factors = rows[2]
     order = len(numbers)
+
+    # a, b and c are the degrees along x, y and z. Those below the order of the derivative give nothing.
     fill(total, 0.0, _AT_ONCE)
     for c in range(numbers.shape[2] - 1, orders[2] - 1, -1):
         for a in range(order - c - 1, orders[0] - 1, -1):
-            for b in range(order - c - a):
+            terms_in_y = order - c - a
+            for b in range(terms_in_y):
                 factors[b] = expansion[numbers[a, b, c]]
             for first in range(0, count, LANES):
-                combine(order - c - a, factors, starts, y[first:], along_y[first:])
+                combine(terms_in_y, factors, starts, y[first:], along_y[first:])
             _add_product(total, x[a], along_y, z[c], padded(count))
 
 
-def _chebyshev_in_numpy(points: Floats, places: Floats, terms: Integers, derivatives: int) -> list[list[Floats]]:
-    """[axis][derivative][degree, point], for points that each have their own row of `places`."""
+def _chebyshev_in_numpy(points: Floats, places: Floats, terms: Integers, derivatives: int) -> list[Floats]:
+    """For each axis, t[derivative, degree, point], for points that each have their own row of `places`."""
+    half_widths = places[:, 3]
     tables = []
     for axis, degree in enumerate(terms.max(axis=0)):
+        twice_x = 2 * (points[:, axis] - places[:, axis]) / half_widths
         t = np.zeros((derivatives + 1, degree + 1, len(points)))
-        t[0, 0], twice = 1, 2 * (points[:, axis] - places[:, axis]) / places[:, 3]
-        t[0, 1:2], t[1:2, 1:2] = twice / 2, 1 / places[:, 3]
+        t[0, 0] = 1
+        # These slices are empty where there is no first degree, or no first derivative.
+        t[0, 1:2] = twice_x / 2
+        t[1:2, 1:2] = 1 / half_widths
+
         for k in range(2, degree + 1):
-            t[:, k] = twice * t[:, k - 1] - t[:, k - 2]
+            t[:, k] = twice_x * t[:, k - 1] - t[:, k - 2]
             for times in range(1, derivatives + 1):
-                t[times, k] += 2 * times / places[:, 3] * t[times - 1, k - 1]
-        tables.append(list(t))
+                t[times, k] += 2 * times / half_widths * t[times - 1, k - 1]
+        tables.append(t)
     return tables
 
 
 def _by_box(y: Floats, box: Integers, boxes: int) -> sparse.csr_matrix:
-    """A row for each point, with its polynomials in y among the columns of its own box."""
+    """A row for each point, with its polynomials `y` (degrees, points) among the columns of its own `box`."""
     columns = (len(y) * box[:, None] + np.arange(len(y))).astype(np.int32)
     starts = len(y) * np.arange(len(box) + 1, dtype=np.int32)
     return sparse.csr_matrix((y.T.ravel(), columns.ravel(), starts), (len(box), boxes * len(y)))
 
 
+def _moments_scratch(*arguments: Any) -> tuple[Floats, Floats]:
+    *_, terms, _moments = arguments
+    return _tables(0, terms), np.empty(_AT_ONCE)
+
+
 @compiled(
     f"void(i8, i8, i8[::1], {MATRIX}, {INDEXES}, {MATRIX}, f8[::1], {INDEXES}, {MATRIX}, {_TABLES}, f8[::1])",
-    scratch=lambda *given: (_tables(0, given[-2]), np.empty(_AT_ONCE)),
+    scratch=_moments_scratch,
 )
 def take_moments(
     start: int, stop: int, leaves: Integers, places: Floats, spans: Integers, points: Floats, weights: Floats,
     terms: Integers, moments: Floats, t: Floats, own: Floats,
 ) -> None:  # fmt: skip
+    """For each source in `leaves[start:stop]`, add Σ weight·T(position) over its points to its row of `moments`."""
     x = t[0, 0]
     y = t[0, 1]
     z = t[0, 2]
@@ -124,6 +159,7 @@ def take_moments(
             count = min(_AT_ONCE, spans[box, 1] - first)
             for i in range(padded(count)):
                 own[i] = weights[first + i] if i < count else 0.0
+
             _chebyshev(points, first, count, places[box], terms, t)
             for k in range(len(terms)):
                 moments[box, k] += _moment(own, x[terms[k, 0]], y[terms[k, 1]], z[terms[k, 2]], padded(count))
@@ -139,13 +175,21 @@ def _take_moments(
         boxes = leaves[batch]
         own = joined_ranges(spans[boxes, 0], counts[batch])
         box = np.repeat(np.arange(len(boxes)), counts[batch])
-        (x,), (y,), (z,) = _chebyshev_in_numpy(points.take(own, axis=0), places.take(boxes[box], axis=0), terms, 0)
-        sums = _by_box(y, box, len(boxes)).T @ (x[:, None] * (weights[own] * z)).reshape(-1, len(own)).T
-        moments[boxes] += sums.reshape(len(boxes), len(y), len(x), len(z))[:, terms[:, 1], terms[:, 0], terms[:, 2]]
+        own_places = places.take(boxes[box], axis=0)
+        x_table, y_table, z_table = _chebyshev_in_numpy(points.take(own, axis=0), own_places, terms, 0)
+        x = x_table[0]
+        y = y_table[0]
+        z = z_table[0]
+
+        weighted_xz = (x[:, None] * (weights[own] * z)).reshape(-1, len(own))
+        sums = _by_box(y, box, len(boxes)).T @ weighted_xz.T
+        by_degrees = sums.reshape(len(boxes), len(y), len(x), len(z))
+        moments[boxes] += by_degrees[:, terms[:, 1], terms[:, 0], terms[:, 2]]
 
 
 @compiled(f"void(i8, i8, {MATRIX}, {MATRIX}, i8[::1], i8[::1])", scratch=lambda *_: ())
 def find_leaves(start: int, stop: int, points: Floats, places: Floats, first_child: Integers, leaves: Integers) -> None:
+    """Write to `leaves` the target that each point reaches by descending from the root."""
     for i in range(start, stop):
         box = 0
         while first_child[box]:
@@ -160,21 +204,31 @@ def find_leaves(start: int, stop: int, points: Floats, places: Floats, first_chi
 def _find_leaves(
     start: int, stop: int, points: Floats, places: Floats, first_child: Integers, leaves: Integers
 ) -> None:
-    for batch in slices_of(start, stop, 8 * _AT_ONCE_IN_NUMPY):
-        leaves[batch], going = 0, np.r_[batch]
-        while len(going := going[first_child[leaves[going]] > 0]):
+    for batch in slices_of(start, stop, _LEAVES_AT_ONCE):
+        leaves[batch] = 0
+        going = np.arange(batch.start, batch.stop)
+        while True:
+            has_children = first_child[leaves[going]] > 0
+            going = going[has_children]
+            if not len(going):
+                break
+
             box = leaves[going]
-            is_beyond = points.take(going, axis=0) > places.take(box, axis=0)[:, :3]
+            centres = places.take(box, axis=0)[:, :3]
+            is_beyond = points.take(going, axis=0) > centres
             leaves[going] = first_child[box] + is_beyond[:, 0] + 2 * is_beyond[:, 1] + 4 * is_beyond[:, 2]
 
 
-def _sum_scratch(*given: Any) -> tuple[np.ndarray, ...]:
-    most_near = given[5]
-    terms = given[-4]
-    jets = given[-1]
-    tables = _tables(2 * (jets.shape[1] > 1), terms)
+def _sum_scratch(
+    targets: Floats, leaves: Integers, places: Floats, near: Integers, spans: Integers, most_near: int, points: Floats,
+    weights: Floats, table: Floats, terms: Integers, numbers: Integers, expansions: Floats, jets: Floats,
+) -> tuple[np.ndarray, ...]:  # fmt: skip
+    centres = np.empty((4, most_near))
+    scratch = np.empty((5, RUN))
+    rows = np.empty((3, _AT_ONCE))
+    t = _tables(_highest_derivative(jets), terms)
     starts = _AT_ONCE * np.arange(terms.max() + 1, dtype=np.int32)
-    return np.empty((4, most_near)), np.empty((5, RUN)), np.empty((3, _AT_ONCE)), tables, starts
+    return centres, scratch, rows, t, starts
 
 
 @compiled(
@@ -187,7 +241,11 @@ def sum_at(
     most_near: int, points: Floats, weights: Floats, table: Floats, terms: Integers, numbers: Integers,
     expansions: Floats, jets: Floats, centres: Floats, scratch: Floats, rows: Floats, t: Floats, starts: Integers,
 ) -> None:  # fmt: skip
-    """Add the near sums and the expansions to `jets`. It is quickest if targets in one leaf are together."""
+    """Add to `jets` the expansion of each target's leaf, and the kernels of the points in the sources `near` it.
+
+    Here `targets` are positions, shape (m, 3). It is quickest if those in one leaf are together. No leaf may have over
+    `most_near` points near it.
+    """
     top = highest_s(table)
     first = start
     box = -1
@@ -198,16 +256,20 @@ def sum_at(
             sources = 0
             for source in near[box]:
                 sources = gather(spans[source], points, weights, centres, sources)
+
         count = 1
         while count < _AT_ONCE and first + count < stop and leaves[first + count] == box:
             count += 1
+
         _chebyshev(targets, first, count, places[box], terms, t)
         for entry in range(jets.shape[1]):
             _expand(expansions[box], numbers, t, JET_ORDERS[entry], count, starts, rows)
             for i in range(count):
                 jets[first + i, entry] += rows[0, i]
-        for i in range(first, first + count if sources else 0):
-            add_sum(targets[i, 0], targets[i, 1], targets[i, 2], centres, sources, table, top, scratch, jets[i])
+
+        if sources:
+            for i in range(first, first + count):
+                add_sum(targets[i, 0], targets[i, 1], targets[i, 2], centres, sources, table, top, scratch, jets[i])
         first += count
 
 
@@ -218,24 +280,39 @@ def _sum_at(
     expansions: Floats, jets: Floats,
 ) -> None:  # fmt: skip
     for batch in slices_of(start, stop, _AT_ONCE_IN_NUMPY):
+        # Targets that follow each other in one leaf are a group, and `boxes` has each group's leaf.
         is_first = np.diff(leaves[batch], prepend=-1) != 0
         boxes = leaves[batch][is_first]
-        box = np.cumsum(is_first) - 1
-        x, y, z = _chebyshev_in_numpy(
-            targets[batch], places.take(leaves[batch], axis=0), terms, 2 * (jets.shape[1] > 1)
-        )
-        coefficients = np.zeros((len(boxes), len(y[0]), len(x[0]), len(z[0])))
-        coefficients[:, terms[:, 1], terms[:, 0], terms[:, 2]] = expansions[boxes]
-        along_y = [_by_box(each, box, len(boxes)) @ coefficients.reshape(len(boxes) * len(each), -1) for each in y]
-        for entry, (in_x, in_y, in_z) in enumerate(JET_ORDERS[: jets.shape[1]]):
-            along_x = np.einsum("nac,an->cn", along_y[in_y].reshape(len(box), len(x[0]), -1), x[in_x])
-            jets[batch, entry] += (along_x * z[in_z]).sum(axis=0)
+        group = np.cumsum(is_first) - 1
+        own_places = places.take(leaves[batch], axis=0)
+        tables = _chebyshev_in_numpy(targets[batch], own_places, terms, _highest_derivative(jets))
+        _add_expansions(expansions[boxes], group, terms, tables, jets[batch])
 
         runs = spans[near[boxes]]
         counts = runs[..., 1] - runs[..., 0]
         sources = joined_ranges(runs[..., 0].ravel(), counts.ravel())
-        ends = ends_of(counts.sum(axis=1))
         centres = np.vstack([points.take(sources, axis=0).T, weights[sources]])
-        firsts = np.append(batch.start + np.flatnonzero(is_first), batch.stop)
-        for k in np.flatnonzero(np.diff(ends)):
-            sum_kernels_in_numpy(firsts[k], firsts[k + 1], targets, centres[:, ends[k] : ends[k + 1]], table, jets)
+
+        source_ends = ends_of(counts.sum(axis=1))
+        target_ends = np.append(batch.start + np.flatnonzero(is_first), batch.stop)
+        for k in np.flatnonzero(np.diff(source_ends)):
+            own_centres = centres[:, source_ends[k] : source_ends[k + 1]]
+            sum_kernels_in_numpy(target_ends[k], target_ends[k + 1], targets, own_centres, table, jets)
+
+
+def _add_expansions(expansions: Floats, box: Integers, terms: Integers, tables: list[Floats], jets: Floats) -> None:
+    """Add to each point's jet the row of `expansions` for its `box`. `tables` are from `_chebyshev_in_numpy`."""
+    x, y, z = tables
+    box_count = len(expansions)
+    coefficients = np.zeros((box_count, y.shape[1], x.shape[1], z.shape[1]))
+    coefficients[:, terms[:, 1], terms[:, 0], terms[:, 2]] = expansions
+    coefficients_by_y = coefficients.reshape(box_count * y.shape[1], -1)
+
+    along_y = []
+    for derivative in y:
+        sums = _by_box(derivative, box, box_count) @ coefficients_by_y
+        along_y.append(sums.reshape(len(box), x.shape[1], -1))
+
+    for entry, (in_x, in_y, in_z) in enumerate(JET_ORDERS[: jets.shape[1]]):
+        along_x = np.einsum("nac,an->cn", along_y[in_y], x[in_x])
+        jets[:, entry] += (along_x * z[in_z]).sum(axis=0)
