@@ -217,7 +217,8 @@ def _relatives(dimensions: int) -> tuple[Integers, Integers]:
     """For each neighbour of each child: the parent's neighbour that holds it, and which child of that it is."""
     cell = corners(dimensions)[:, None] + around(dimensions)
     # Neighbours are numbered in base 3 with x as the highest digit, and children in base 2 with x as the lowest.
-    uncle = ((cell >> 1) + 1) @ (3 ** np.arange(dimensions)[::-1])
+    digits: Integers = (cell >> 1) + 1
+    uncle = digits @ (3 ** np.arange(dimensions)[::-1])
     cousin = (cell & 1) @ (1 << np.arange(dimensions))
     return uncle, cousin
 
