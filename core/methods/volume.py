@@ -22,13 +22,14 @@ from ..runtime.threads import with_large_stack
 from ..solvers.radial import dense, segments, solver
 from ..solvers.radial.charts import Chart, anisotropy
 from ..solvers.radial.green import KERNELS, Green
-from ..solvers.radial.sites import merge
+from ..solvers.radial.sites import Sites, merge
 from ..solvers.radial.slopes import place_slopes
 from ..solvers.radial.sums import Field
 from ..solvers.radial.trend import Trend
 from ..solvers.radial.variograms import VARIOGRAMS
 from .globalspline.scales import variogram
 
+_DIMENSIONS = 3
 # One level seldom comes alone, and that decides whether the compiled loops are worth loading.
 _USUAL_LEVELS = 10
 # A deposit or an aquifer is often a thousand times wider than it is deep, and still has a vertical trend.
@@ -55,7 +56,7 @@ class Volume:
 
     def at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Floats:
         """Values at points, in the shape that x, y and z broadcast to."""
-        return self._evaluate(x, y, z, False)[0]
+        return self._evaluate(x, y, z, derivatives=False)[0]
 
     def at_samples(self, samples: Samples) -> Floats:
         """Values at the samples' positions and heights."""
@@ -63,7 +64,7 @@ class Volume:
 
     def gradient_at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Floats:
         """The value, then its rates of change east, north and up, stacked first. For degrees they are per metre."""
-        return self._evaluate(x, y, z, True)
+        return self._evaluate(x, y, z, derivatives=True)
 
     @with_large_stack
     def on(self, grid: Grid, height: float, gradient: bool = False) -> Floats:
@@ -78,6 +79,7 @@ class Volume:
         known = np.isfinite(places).all(axis=0)
         east, north, up = places[:, known]
         jets = self._field.jets(self._chart.place(east, north, up), derivatives, self._progress)
+
         result = np.full((4 if derivatives else 1, *known.shape), np.nan)
         result[:, known] = self._layers(jets, east, north)
         return result
@@ -91,6 +93,7 @@ class Volume:
             for step, unit in zip(self._chart.tangents(east, north), units):
                 layers.append((gradient * step).sum(axis=1) / unit)
             layers.append(gradient @ self._chart.stretch[:, 2])
+
         if self._transform is None:
             return np.array(layers)
         return mapped(np.array(layers), self._transform.undone)
@@ -133,53 +136,33 @@ def fit(
     require_length(length_scale)
     if is_kriging and not green.side_conditions:
         raise InputError("Kriging estimates its own mean. Choose the fitted trend, or a spline's kernel.")
-    if gradients and (transform != "none" or gradients.slopes.z is None):
-        raise InputError(
-            "Slopes in a volume need heights, and no transform. Give them a Z, and set the transform to none."
-        )
-    if samples.z is None:
-        raise InputError("A volume needs the height of each sample. Give the samples a z.")
-    if not 0 < z_scale < math.inf:
-        raise InputError(f"The vertical scale is {z_scale:g}. Give a value above 0; 1 treats all directions alike.")
-    require_choice(transform, ("none", "log"), "transform")
-    samples.require_two_positions()
+    _require_sound_input(samples, gradients, z_scale, transform)
 
     logarithm = None
     if transform == "log":
         logarithm = transform_for("log", samples.value, progress)
         samples = logarithm.applied_to(samples)
+
     chart = Chart.flat(samples, progress).stretched(np.diag([1, 1, z_scale]))
     sites = merge(chart.place(samples.x, samples.y, samples.z), samples, progress, merge_distance)
     shape = anisotropy(angle, ratio, plunge, second_ratio, roll, z_scale)
-    length = length_scale or sites.spacing()
-    if is_kriging:
-        nugget = smoothing if length_scale else smoothing or None
-        length, smoothing = variogram(VARIOGRAMS[kernel], sites.transformed(shape), 0, length_scale, nugget, progress)
+    length, smoothing = _scales(kernel, sites, shape, length_scale, smoothing, progress)
     progress.info(f"Fitting {len(sites):,} points, with a length scale of {spelled(length, 6, progress.unit)}.")
     sites = sites.transformed(shape / length)
     chart = chart.stretched(shape / length)
 
-    slopes = None
-    if gradients:
-        dip = np.zeros(len(gradients.slopes)) if gradients.dip is None else gradients.dip
-        slopes = place_slopes(gradients.slopes, gradients.azimuth, dip, chart, sites, progress)
-    directions = slopes.directions if slopes else None
+    slopes = _placed_slopes(gradients, chart, sites, progress)
     function = VARIOGRAMS[kernel] if is_kriging else green.in_space()
-    polynomial = Trend.spanning(sites.points, 0 if is_kriging else green.degree, directions, narrow=_NARROW)
-    polynomial.warn_if_flat(3, progress)
+    degree = 0 if is_kriging else green.degree
+    polynomial = _trend(sites, degree, slopes, progress)
 
     if green.side_conditions and slopes is None and svd_cutoff is None:
-        field = solver.solve(function, sites, smoothing, polynomial, 3, progress, segment_sizes).field
-        return Volume(field, chart, samples.ellipsoid, logarithm, progress)
-    if not (green.side_conditions or segment_sizes.allow_one_segment(len(sites))):
-        raise InputError(
-            f"Segments need the fitted trend. Choose it, or raise MAX_POINTS to {len(sites)} for one system."
-        )
-    advice = "Slopes, the SVD and a removed trend need such a system. Do without them, or set MERGE_DISTANCE."
-    dense.require_room(len(sites), svd_cutoff is not None, advice)
-    table = dense.table_for(function, sites)
+        solution = solver.solve(function, sites, smoothing, polynomial, _DIMENSIONS, progress, segment_sizes)
+        return Volume(solution.field, chart, samples.ellipsoid, logarithm, progress)
+
+    _require_one_system(len(sites), green, segment_sizes, svd_cutoff)
     fitted = dense.solve(
-        table,
+        dense.table_for(function, sites),
         sites,
         smoothing,
         polynomial,
@@ -192,3 +175,54 @@ def fit(
     volume.spectrum = fitted.spectrum
     volume.kept = fitted.kept
     return volume
+
+
+def _require_sound_input(samples: Samples, gradients: Gradients | None, z_scale: float, transform: str) -> None:
+    if gradients and (transform != "none" or gradients.slopes.z is None):
+        raise InputError(
+            "Slopes in a volume need heights, and no transform. Give them a Z, and set the transform to none."
+        )
+    if samples.z is None:
+        raise InputError("A volume needs the height of each sample. Give the samples a z.")
+    if not 0 < z_scale < math.inf:
+        raise InputError(f"The vertical scale is {z_scale:g}. Give a value above 0; 1 treats all directions alike.")
+    require_choice(transform, ("none", "log"), "transform")
+    samples.require_two_positions()
+
+
+def _scales(
+    kernel: str, sites: Sites, shape: Floats, length_scale: float | None, smoothing: float, progress: Progress
+) -> tuple[float, float]:
+    """The length scale and the smoothing. For a variogram they are estimated after the anisotropy `shape`."""
+    if kernel not in VARIOGRAMS:
+        return length_scale or sites.spacing(), smoothing
+
+    # A smoothing of 0 is the default, so it is taken at its word only if the range is given too.
+    nugget = smoothing if length_scale or smoothing else None
+    return variogram(VARIOGRAMS[kernel], sites.transformed(shape), 0, length_scale, nugget, progress)
+
+
+def _placed_slopes(gradients: Gradients | None, chart: Chart, sites: Sites, progress: Progress) -> dense.Slopes | None:
+    """The measured slopes on the `chart`, if there are any. Those with no dip are horizontal."""
+    if not gradients:
+        return None
+    dip = np.zeros(len(gradients.slopes)) if gradients.dip is None else gradients.dip
+    return place_slopes(gradients.slopes, gradients.azimuth, dip, chart, sites, progress)
+
+
+def _trend(sites: Sites, degree: int, slopes: dense.Slopes | None, progress: Progress) -> Trend:
+    """The polynomials up to `degree` that the sites and the slopes determine. It warns if they do not fill space."""
+    directions = slopes.directions if slopes else None
+    trend = Trend.spanning(sites.points, degree, directions, narrow=_NARROW)
+    trend.warn_if_flat(_DIMENSIONS, progress)
+    return trend
+
+
+def _require_one_system(
+    count: int, green: Green, segment_sizes: segments.SegmentSizes, svd_cutoff: float | None
+) -> None:
+    """Refuse `count` sites if the options, or the memory, do not let them be solved as one dense system."""
+    if not (green.side_conditions or segment_sizes.allow_one_segment(count)):
+        raise InputError(f"Segments need the fitted trend. Choose it, or raise MAX_POINTS to {count} for one system.")
+    advice = "Slopes, the SVD and a removed trend need such a system. Do without them, or set MERGE_DISTANCE."
+    dense.require_room(count, svd_cutoff is not None, advice)
