@@ -8,11 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.grid import Extent, Grid
-from ...model.surface import DERIVATIVE_ORDERS, Surface
+from ...model.surface import DERIVATIVE_ORDERS, Surface, layer_count
 from ...runtime.arrays import Flags, Floats
 from .elements import Axis
 
+# So many points are evaluated at once, which bounds the memory for their elements' unknowns.
 _BATCH = 100_000
+# In elements. An extent that is a whole number of them, but for rounding, does not get one more.
+_SLACK = 1e-6
 
 
 @dataclass(frozen=True)
@@ -31,15 +34,21 @@ class Mesh:
 
     @classmethod
     def covering(cls, extent: Extent, size: float, continuity: int) -> Mesh:
-        down, across = (Axis(np.arange(count + 1.0), continuity + 1) for count in cls.shape_over(extent, size))
+        """Square elements of this `size` from the extent's top-left corner, with so many continuous derivatives."""
+        rows, columns = cls.shape_over(extent, size)
+        down = Axis(np.arange(rows + 1.0), continuity + 1)
+        across = Axis(np.arange(columns + 1.0), continuity + 1)
         return cls(extent.west, extent.north, size, size, down, across)
 
     @staticmethod
     def shape_over(extent: Extent, size: float) -> tuple[int, int]:
-        rows, columns = (max(1, math.ceil(side / size - 1e-6)) for side in (extent.height, extent.width))
+        """How many rows and columns of elements of this `size` it takes to cover the extent."""
+        rows = max(1, math.ceil(extent.height / size - _SLACK))
+        columns = max(1, math.ceil(extent.width / size - _SLACK))
         return rows, columns
 
     def place(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """How far down and how far across the mesh some points lie, in elements. These are called v and u."""
         return (self.north - y) / self.height, (x - self.west) / self.width
 
     def __str__(self) -> str:
@@ -47,7 +56,10 @@ class Mesh:
 
 
 class MeshSurface(Surface):
-    """The outer elements carry on for one more width. Beyond that, or off any `active` ones, it is undefined."""
+    """The surface that a matrix of `unknowns` gives on a `mesh`.
+
+    The outer elements carry on for one more width. Beyond that it is NaN, as it is on elements that are not `active`.
+    """
 
     def __init__(self, mesh: Mesh, unknowns: Floats, active: Flags | None = None) -> None:
         self.mesh = mesh
@@ -57,41 +69,44 @@ class MeshSurface(Surface):
     def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
         down = self.mesh.down
         across = self.mesh.across
-        orders = DERIVATIVE_ORDERS[: 6 if derivatives else 1]
-        windows = np.lib.stride_tricks.sliding_window_view(self.unknowns, (2 * down.unknowns,) * 2)
+        orders = DERIVATIVE_ORDERS[: layer_count(derivatives)]
+        windows = np.lib.stride_tricks.sliding_window_view(self.unknowns, (2 * down.unknowns, 2 * down.unknowns))
+        v, u = self.mesh.place(x, y)
+
         result = np.empty((len(orders), len(x)))
-        (v, u) = self.mesh.place(x, y)
         for start in range(0, len(x), _BATCH):
             rows = slice(start, start + _BATCH)
             j = down.element_at(v[rows])
             i = across.element_at(u[rows])
             patches = windows[j * down.unknowns, i * across.unknowns]
             for layer, (in_x, in_y) in enumerate(orders):
-                lines = np.einsum("nji,ni->nj", patches, across.shapes(i, u[rows], in_x))
-                result[layer, rows] = np.einsum("nj,nj->n", lines, down.shapes(j, v[rows], in_y)) * self._unit(
-                    in_x, in_y
-                )
+                summed_across = np.einsum("nji,ni->nj", patches, across.shapes(i, u[rows], in_x))
+                per_element = np.einsum("nj,nj->n", summed_across, down.shapes(j, v[rows], in_y))
+                result[layer, rows] = per_element * self._unit(in_x, in_y)
         return self._within(result, v, u)
 
     def evaluate_grid(self, grid: Grid, derivatives: bool) -> Floats:
         v, u = self.mesh.place(grid.x, grid.y)
-        layers = [
-            self.mesh.across.matrix(u, in_x)
-            @ (self.mesh.down.matrix(v, in_y) @ self.unknowns).T
-            * self._unit(in_x, in_y)
-            for in_x, in_y in DERIVATIVE_ORDERS[: 6 if derivatives else 1]
-        ]
-        return self._within(np.array([layer.T for layer in layers]), v[:, None], u)
+        orders = DERIVATIVE_ORDERS[: layer_count(derivatives)]
+        layers = np.array([self._on_lattice(v, u, in_x, in_y) for in_x, in_y in orders])
+        return self._within(layers, v[:, None], u)
+
+    def _on_lattice(self, v: Floats, u: Floats, in_x: int, in_y: int) -> Floats:
+        """One derivative, with a row for each of `v` and a column for each of `u`."""
+        on_rows = self.mesh.down.matrix(v, in_y) @ self.unknowns
+        transposed = self.mesh.across.matrix(u, in_x) @ on_rows.T * self._unit(in_x, in_y)
+        return transposed.T
 
     def _unit(self, in_x: int, in_y: int) -> float:
+        """The factor that takes a derivative per element to one per unit of the map, where y runs up."""
         return self.mesh.width**-in_x * (-self.mesh.height) ** -in_y
 
     def _within(self, layers: Floats, v: Floats, u: Floats) -> Floats:
-        np.copyto(
-            layers,
-            np.nan,
-            where=(v < -1) | (v > self.mesh.down.elements + 1) | (u < -1) | (u > self.mesh.across.elements + 1),
-        )
+        """The same `layers`, with NaN written wherever the surface is not defined."""
+        down = self.mesh.down
+        across = self.mesh.across
+        is_beyond = (v < -1) | (v > down.elements + 1) | (u < -1) | (u > across.elements + 1)
+        np.copyto(layers, np.nan, where=is_beyond)
         if self.active is not None:
-            np.copyto(layers, np.nan, where=~self.active[self.mesh.down.element_at(v), self.mesh.across.element_at(u)])
+            np.copyto(layers, np.nan, where=~self.active[down.element_at(v), across.element_at(u)])
         return layers

@@ -22,35 +22,60 @@ from .mesh import Mesh, MeshSurface
 from .solver import Problem, memory_needed
 
 _FOLDS = 5
+# A fold needs a line, or so many points.
 _POINTS_A_FOLD = 4
+# Any seed would do. A fixed one deals the points to the same folds in every run.
+_SEED = 2002
+# The held-out lines are compared at about so many points at most.
+_MOST_SAMPLES = 50_000
+
 # In elements: the shortest smoothing length that is tried, without tension and with it.
 _SHORTEST = 0.2
 _SHORTEST_IN_TENSION = 0.05
-_MOST_SAMPLES = 50_000
+# As multiples of the least error: one that has risen enough to end a search, and one that is as good.
+_RISEN = 1.02
+_AS_GOOD = 1.005
+# Tension is kept only if it brings the error below this share of that without.
+_WORTH_TENSION = 0.98
+# As a share of the data's range: errors that differ by less count as equal.
+_NOISE = 1e-6
+# The trials are solved to so many times that, which is half a percent of the range.
+_TRIAL_TOLERANCE = 5000
+
+# The lines are contours if more than this share of their vertices are on level ones.
+_MOSTLY_LEVEL = 0.9
 # A held-out contour is several times farther from the rest than any pixel is, which flatters smoothing.
 _CONTOUR_SHARE = 1 / 3
+# The number of trials is not known, so each leaves this share of what was left of the progress bar.
+_BAR_LEFT = 0.7
 
 
 def choose_energy(data: Data, mesh: Mesh, final_size: float, progress: Progress) -> Energy:
-    """By trials on `mesh`, for use on elements of `final_size`."""
+    """The energy that best predicts held-out data in trials on `mesh`, for use on elements of `final_size`."""
     lines = data.survey.lines
     least = Energy.over(_SHORTEST * min(final_size, data.spacing), data.order)
-    if len(lines.starts()) + len(data.survey.points) / _POINTS_A_FOLD < _FOLDS or np.ptp(data.samples.value) == 0:
+    possible_folds = len(lines.starts()) + len(data.survey.points) / _POINTS_A_FOLD
+    if possible_folds < _FOLDS or np.ptp(data.samples.value) == 0:
         progress.info("The data are too few or too plain to hold any out, so they are hardly smoothed.")
         return least
-    are_contours = lines.level().sum() > 0.9 * len(lines.vertices) > 0
+
+    are_contours = lines.level().sum() > _MOSTLY_LEVEL * len(lines.vertices)
+    tries_tension = data.order > 1 and not are_contours
     trials = _Trials(data, mesh, progress)
     plain = _Search(mesh, has_tension=False)
     tensioned = _Search(mesh, has_tension=True)
-    trials.run([plain, tensioned] if data.order > 1 and not are_contours else [plain], progress)
+    trials.run([plain, tensioned] if tries_tension else [plain], progress)
+
     length, error = plain.best(trials.noise)
-    if tensioned.errors:
-        other_length, other_error = tensioned.best(trials.noise)
-        if other_error < 0.98 * error - trials.noise:
-            return Energy.over(other_length, data.order, other_length)
+    if tries_tension:
+        tensioned_length, tensioned_error = tensioned.best(trials.noise)
+        if tensioned_error < _WORTH_TENSION * error - trials.noise:
+            return Energy.over(tensioned_length, data.order, tension_length=tensioned_length)
     if length == _SHORTEST * mesh.height:
         return least
-    return Energy.over(length * (_CONTOUR_SHARE if are_contours else 1), data.order)
+    if are_contours:
+        length *= _CONTOUR_SHARE
+    return Energy.over(length, data.order)
 
 
 class _Search:
@@ -69,72 +94,110 @@ class _Search:
         return Energy.over(length, order, length if self._has_tension else None)
 
     def is_over(self, noise: float) -> bool:
+        """Whether the error has risen, or is already within the `noise`, or no length is left to try."""
         least = min(self.errors)
-        return self.errors[-1] > 1.02 * least or least < noise or len(self.errors) == len(self._lengths)
+        return self.errors[-1] > _RISEN * least or least < noise or len(self.errors) == len(self._lengths)
 
     def best(self, noise: float) -> tuple[float, float]:
         """The least length that is all but the best, and its error."""
-        best = int(np.argmax(np.array(self.errors) <= 1.005 * min(self.errors) + noise))
-        return float(self._lengths[best]), self.errors[best]
+        is_as_good = np.array(self.errors) <= _AS_GOOD * min(self.errors) + noise
+        first = int(np.argmax(is_as_good))
+        return float(self._lengths[first]), self.errors[first]
 
     def __str__(self) -> str:
+        kind = "with tension" if self._has_tension else "without tension"
         shown = ", ".join(f"{length:.3g}: {error:.4g}" for length, error in zip(self._lengths, self.errors))
-        return f"Held-out RMS error by smoothing length, with{'' if self._has_tension else 'out'} tension: {shown}."
+        return f"Held-out RMS error by smoothing length, {kind}: {shown}."
 
 
 class _Trials:
+    """The folds of a survey, and the equations without each. Errors within `noise` of each other count as equal."""
+
     def __init__(self, data: Data, mesh: Mesh, progress: Progress) -> None:
         self._data = data
         self._mesh = mesh
-        self.noise = 1e-6 * float(np.ptp(data.samples.value))
-        lines = data.survey.lines
-        points = data.survey.points
-        step = data.survey.natural_step(_MOST_SAMPLES)
-        line_fold, point_fold = _folds(lines, len(points))
-        parts = [(lines[line_fold == k], points[point_fold == k]) for k in np.unique(np.append(line_fold, point_fold))]
-        hidden = [own_points.joined(own_lines.sampled(step)) for own_lines, own_points in parts]
-        known = reduce(Samples.joined, hidden)
-        self._fold = np.repeat(np.arange(len(parts)), list(map(len, hidden)))
-        is_point = np.concatenate([np.arange(len(each)) < len(part[1]) for each, part in zip(hidden, parts)])
-        self._hidden = known.replace(value=data.detrended(known.x, known.y, known.value))
-        self._weights = np.where(is_point, data.spacing, step) * (
-            1 if known.sigma is None else data.weight(known.sigma)
-        )
-        sums = side_by_side([partial(data.fidelity, mesh, *part, progress) for part in parts])
-
-        def without(fold: int) -> Problem:
-            return Problem(mesh.down, mesh.across, Fidelity.total(sums[:fold] + sums[fold + 1 :]), data.order, progress)
-
-        # The first is made here, in case it has to say that it is compiling.
-        self._problems = [without(0), *side_by_side([partial(without, fold) for fold in range(1, len(sums))])]
+        self.noise = _NOISE * float(np.ptp(data.samples.value))
+        parts = _split(data.survey.lines, data.survey.points)
+        self._hidden, self._fold, self._weights = _held_out(data, parts)
+        self._problems = _problems_without_each(data, mesh, parts, progress)
 
     def run(self, searches: list[_Search], progress: Progress) -> None:
-        """The searches go in step, which gives the threads more folds to share."""
+        """Carry the searches to their ends. They go in step, which gives the threads more folds to share."""
         live = searches
         while live:
-            progress.advance(1 - 0.7 ** len(live[0].errors))
+            progress.advance(1 - _BAR_LEFT ** len(live[0].errors))
             refits = [partial(self._without, search) for search in live]
-            errors = held_out_errors(refits, self._hidden, self._fold, progress.without_bar(), self._shared)
+            errors = held_out_errors(refits, self._hidden, self._fold, progress.without_bar(), self._share_out)
             for search, own in zip(live, errors):
                 search.errors.append(math.sqrt(np.average(own**2, weights=self._weights)))
             live = [search for search in live if not search.is_over(self.noise)]
+
         for search in searches:
             progress.info(str(search))
 
     def _without(self, search: _Search, fold: int, progress: Progress) -> MeshSurface:
         """A short cut for refitting: the folds' equations are assembled once, and each starts from its last answer."""
         terms = search.next_energy(self._data.order).terms(self._mesh, is_held=False)
-        search.guesses[fold] = self._problems[fold].solve(terms, 5000 * self.noise, progress, search.guesses.get(fold))
-        return MeshSurface(self._mesh, search.guesses[fold])
+        tolerance = _TRIAL_TOLERANCE * self.noise
+        unknowns = self._problems[fold].solve(terms, tolerance, progress, start=search.guesses.get(fold))
+        search.guesses[fold] = unknowns
+        return MeshSurface(self._mesh, unknowns)
 
-    def _shared(self, calls: list[Callable[[], None]]) -> list[None]:
-        # A fold that is left over has all the threads to itself.
-        shared = len(calls) // thread_count() * thread_count() or len(calls)
+    def _share_out(self, calls: list[Callable[[], None]]) -> list[None]:
+        """Make the calls side by side if there is memory for that. Those left over have all the threads in turn."""
+        threads = thread_count()
+        together = len(calls)
+        if together > threads:
+            together -= together % threads
+
         down = self._mesh.down
         across = self._mesh.across
         each = memory_needed(down.elements, across.elements, down.unknowns - 1, math.inf)
-        shared = shared if memory.fits(min(shared, thread_count()) * each) else 0
-        return side_by_side(calls[:shared]) + [call() for call in calls[shared:]]
+        if not memory.fits(min(together, threads) * each):
+            together = 0
+        return side_by_side(calls[:together]) + [call() for call in calls[together:]]
+
+
+def _held_out(data: Data, parts: list[tuple[Lines, Samples]]) -> tuple[Samples, Integers, Floats]:
+    """The samples that the folds are judged on, less the trend, with the fold and the weight of each."""
+    step = data.survey.natural_step(_MOST_SAMPLES)
+    by_fold = []
+    lengths = []
+    for lines, points in parts:
+        samples = points.joined(lines.sampled(step))
+        is_point = np.arange(len(samples)) < len(points)
+        by_fold.append(samples)
+        lengths.append(np.where(is_point, data.spacing, step))
+    known = reduce(Samples.joined, by_fold)
+    fold = np.repeat(np.arange(len(parts)), [len(samples) for samples in by_fold])
+
+    # Each counts for the length of line that it stands for, as it does in the fit.
+    weights = np.concatenate(lengths)
+    if known.sigma is not None:
+        weights = weights * data.weight(known.sigma)
+    return known.replace(value=data.detrended(known.x, known.y, known.value)), fold, weights
+
+
+def _problems_without_each(
+    data: Data, mesh: Mesh, parts: list[tuple[Lines, Samples]], progress: Progress
+) -> list[Problem]:
+    """For each fold, the problem of fitting all the others."""
+    sums = side_by_side([partial(data.fidelity, mesh, lines, points, progress) for lines, points in parts])
+
+    def without(fold: int) -> Problem:
+        others = Fidelity.total(sums[:fold] + sums[fold + 1 :])
+        return Problem(mesh.down, mesh.across, others, data.order, progress)
+
+    # The first is made on this thread, in case it has to say that it is compiling.
+    first = without(0)
+    return [first, *side_by_side([partial(without, fold) for fold in range(1, len(sums))])]
+
+
+def _split(lines: Lines, points: Samples) -> list[tuple[Lines, Samples]]:
+    """The lines and the points of each fold that has any."""
+    line_fold, point_fold = _folds(lines, len(points))
+    folds = np.unique(np.append(line_fold, point_fold))
+    return [(lines[line_fold == fold], points[point_fold == fold]) for fold in folds]
 
 
 def _folds(lines: Lines, points: int) -> tuple[Integers, Integers]:
@@ -143,5 +206,9 @@ def _folds(lines: Lines, points: int) -> tuple[Integers, Integers]:
     if len(np.unique(line)) < _FOLDS:
         line = lines.part
     names, number = np.unique(line, return_inverse=True)
+
     # In turn and not at random, so that neighbours, which are usually listed together, are not held out together.
-    return number % _FOLDS, (len(names) + np.random.default_rng(2002).permutation(points)) % _FOLDS
+    line_fold = number % _FOLDS
+    # The points are shuffled, and dealt on from where the lines stopped.
+    turn = len(names) + np.random.default_rng(_SEED).permutation(points)
+    return line_fold, turn % _FOLDS

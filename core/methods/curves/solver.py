@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -21,94 +22,139 @@ from .elements import Axis
 from .equations import Equations, Terms
 from .fidelity import Fidelity
 
-# Sizes are in unknowns.
+# In unknowns: a mesh up to the first size is factorised. A larger one is coarsened until it is within the second.
 DIRECT_SIZE = 30_000
 _COARSEST_SIZE = 3000
 _MOST_ITERATIONS = 600
 # The error is taken to be at most this many times the last step.
 _SAFETY = 5
+# The finest mesh gets so many sweeps each way. Each coarser one gets twice as many, up to `_MOST_SWEEPS`, because
+# coarse levels cost little and the data are stiffest there.
+_FINEST_SWEEPS = 2
+_MOST_SWEEPS = 8
+# The rough number of operations for each unknown, which decides how many threads share a loop.
+_RESIDUAL_WORK = 10
+_RELAXING_WORK = 5
+
+# What the estimate of memory allows for. Beside its band, a direct solve has so many bytes for each entry of a
+# node's own block. An iterative one holds so many vectors, and so many blocks for each node that is near data.
+_BYTES_BESIDE_BAND = 300
+_VECTORS = 14
+_BLOCKS_NEAR_DATA = 50
+
 # The interpolation from the next coarser mesh, down and across.
 _Transfer = tuple[sparse.csr_matrix, sparse.csr_matrix]
 
 
 def memory_needed(rows: int, columns: int, continuity: int, line_length: float) -> float:
-    """`line_length` is in elements, with one for each point."""
+    """About how many bytes it takes to solve a mesh of so many elements.
+
+    `line_length` is the length of the data in elements, with one for each point.
+    """
     block = (continuity + 1) ** 2
     nodes = (rows + 1) * (columns + 1)
     if block * nodes <= DIRECT_SIZE:
-        return (300 + 8.0 * (min(rows, columns) + 3)) * block**2 * nodes
-    return 8.0 * block * (14 * nodes + 50 * block * min(nodes, 2 * line_length))
+        nodes_across_band = min(rows, columns) + 3
+        return (_BYTES_BESIDE_BAND + 8.0 * nodes_across_band) * block**2 * nodes
+    nodes_near_data = min(nodes, 2 * line_length)
+    return 8.0 * block * (_VECTORS * nodes + _BLOCKS_NEAR_DATA * block * nodes_near_data)
 
 
 def require_room(rows: int, columns: int, continuity: int, line_length: float) -> None:
+    """Refuse a mesh that would not fit in memory. The arguments are those of `memory_needed`."""
     needed = memory_needed(rows, columns, continuity, line_length)
     advice = "Give a larger ELEMENT_SIZE or a lower continuity, or leave them empty."
     memory.require(needed, f"A mesh of {columns:,} × {rows:,} elements would", advice)
 
 
+class _Level(NamedTuple):
+    """One mesh of the multigrid, with the data on it."""
+
+    down: Axis
+    across: Axis
+    fidelity: Fidelity
+
+
 class Problem:
-    """The data on a mesh and on the coarser ones below it, to be solved with any smoothing."""
+    """The data on a mesh and on the coarser ones below it, to be solved with any smoothing of this `order`."""
 
     def __init__(self, down: Axis, across: Axis, fidelity: Fidelity, order: int, progress: Progress) -> None:
-        self._levels = [(down, across, fidelity)]
+        self._levels = [_Level(down, across, fidelity)]
         self._transfers: list[_Transfer] = []
-        if down.size * across.size > DIRECT_SIZE:
-            load_loops((loops,), progress)
-            while down.size * across.size > _COARSEST_SIZE:
-                progress.check()
-                # Coarse elements are always smooth enough for the energy.
-                coarse = [axis.coarser(max(axis.unknowns, order)) for axis in (down, across)]
-                fidelity = fidelity.coarsened((down, coarse[0]), (across, coarse[1]))
-                self._transfers.append((down.prolongation_from(coarse[0]), across.prolongation_from(coarse[1])))
-                down, across = coarse
-                self._levels.append((down, across, fidelity))
+        if down.size * across.size <= DIRECT_SIZE:
+            return
+
+        load_loops((loops,), progress)
+        while down.size * across.size > _COARSEST_SIZE:
+            progress.check()
+            # Coarse elements are always smooth enough for the energy.
+            coarse_down = down.coarser(max(down.unknowns, order))
+            coarse_across = across.coarser(max(across.unknowns, order))
+            fidelity = fidelity.coarsened((down, coarse_down), (across, coarse_across))
+            self._transfers.append((down.prolongation_from(coarse_down), across.prolongation_from(coarse_across)))
+            self._levels.append(_Level(coarse_down, coarse_across, fidelity))
+            down = coarse_down
+            across = coarse_across
 
     def solve(self, terms: Terms, tolerance: float, progress: Progress, start: Floats | None = None) -> Floats:
-        """The unknowns, to within about `tolerance` in value. `start` is a guess at them."""
-        cycle, *coarser = side_by_side(
-            [partial(self._level, depth, terms, progress) for depth in range(len(self._levels))]
-        )
-        for fine, coarse in zip([cycle, *coarser], coarser):
-            fine.coarse = coarse
-        equations = cycle.equations
-        load = equations.load(self._levels[0][2])
-        if len(self._levels) == 1:
-            return equations.to_matrix(cycle.apply(load))
-        x = equations.zeros() if start is None else equations.to_vector(start)
-        direction = equations.zeros()
-        energy = 1.0
-        residual = cycle.residual(load, x)
-        none = equations.zeros()
-        first = 0.0
-        for iteration in range(1, _MOST_ITERATIONS):
-            guess = cycle.apply(residual)
-            previous = energy
-            energy = _dot(guess, residual)
-            if energy == 0:
-                return equations.to_matrix(x)
-            direction = guess + energy / previous * direction
-            image = cycle.residual(none, direction)
-            step = -energy / _dot(direction, image)
-            x += step * direction
-            residual += step * image
-            error = _SAFETY * abs(step) * float(np.abs(direction[..., 0]).max())
-            if error <= tolerance:
-                progress.debug(f"Converged in {iteration} multigrid cycles.")
-                return equations.to_matrix(x)
-            if not (step > 0 and math.isfinite(error)):
-                break
-            first = max(first, error)
-            progress.advance(math.log(first / error) / math.log(first / tolerance))
-        raise ConvergenceError(
-            f"The finite elements could not be solved: after {iteration} cycles the surface was still uncertain by "
-            f"{error:.2g}. Raise the smoothing or the element size, or lower the order."
-        )
+        """The mesh's matrix of unknowns for an energy with these `terms`, to within about `tolerance` in value.
 
-    def _level(self, depth: int, terms: Terms, progress: Progress) -> _Cycle:
+        `start` is a guess at them.
+        """
+        cycles = side_by_side([partial(self._cycle, depth, terms, progress) for depth in range(len(self._levels))])
+        for fine, coarse in zip(cycles, cycles[1:]):
+            fine.coarse = coarse
+        finest = cycles[0]
+
+        equations = finest.equations
+        load = equations.load(self._levels[0].fidelity)
+        if finest.coarse is None:
+            return equations.to_matrix(finest.apply(load))
+        x = equations.zeros() if start is None else equations.to_vector(start)
+        _conjugate_gradients(finest, load, x, tolerance, progress)
+        return equations.to_matrix(x)
+
+    def _cycle(self, depth: int, terms: Terms, progress: Progress) -> _Cycle:
         progress.check()
         down, across, fidelity = self._levels[depth]
         transfer = self._transfers[depth] if depth < len(self._transfers) else None
         return _Cycle(Equations.of(down, across, terms, fidelity), transfer, progress)
+
+
+def _conjugate_gradients(cycle: _Cycle, load: Floats, x: Floats, tolerance: float, progress: Progress) -> None:
+    """Improve `x` in place until its values are within about `tolerance`, with the `cycle` as the preconditioner."""
+    residual = cycle.residual(load, x)
+    no_load = cycle.equations.zeros()
+    direction = cycle.equations.zeros()
+    energy = 1.0
+    largest_error = 0.0
+    for iteration in range(1, _MOST_ITERATIONS):
+        guess = cycle.apply(residual)
+        previous = energy
+        energy = _dot(guess, residual)
+        if energy == 0:
+            return
+
+        direction = guess + energy / previous * direction
+        # With no load, the residual is minus the product of the equations and the direction.
+        minus_image = cycle.residual(no_load, direction)
+        step = -energy / _dot(direction, minus_image)
+        x += step * direction
+        residual += step * minus_image
+
+        # A node's first unknown is its value.
+        error = _SAFETY * abs(step) * float(np.abs(direction[..., 0]).max())
+        if error <= tolerance:
+            progress.debug(f"Converged in {iteration} multigrid cycles.")
+            return
+        if not (step > 0 and math.isfinite(error)):
+            break
+        largest_error = max(largest_error, error)
+        progress.advance(math.log(largest_error / error) / math.log(largest_error / tolerance))
+    raise ConvergenceError(
+        f"The finite elements could not be solved: after {iteration} cycles the surface was still uncertain by "
+        f"{error:.2g}. Raise the smoothing or the element size, or lower the order."
+    )
 
 
 class _Cycle:
@@ -118,48 +164,62 @@ class _Cycle:
         self.equations = equations
         self._progress = progress
         self.coarse: _Cycle | None = None
+
         table = equations.table
-        self._arrays = equations.slot, table.reshape(len(table), table.shape[1], -1), table.shape[2]
+        slots, block, width = table.shape[:3]
+        self._for_loops = (equations.slot, table.reshape(slots, block, -1), width)
         if transfer is None:
             self._exact = DirectSolver(equations, progress)
         else:
-            self._inverses = np.linalg.inv(table[:, :, table.shape[2] // 2, table.shape[2] // 2])
+            own_blocks = table[:, :, width // 2, width // 2]
+            self._inverses = np.linalg.inv(own_blocks)
             self._down, self._across = transfer
 
     def apply(self, load: Floats) -> Floats:
+        """The unknowns that one V-cycle gives for this `load`. Both are vectors."""
         if self.coarse is None:
             return self._exact.solve(load)
-        equations = self.equations
+        fine = self.equations
         coarse = self.coarse.equations
-        x = self.equations.zeros()
+
+        x = fine.zeros()
         self._relax(load, x, backward=0)
-        left = self._down.T @ equations.to_matrix(self.residual(load, x))
-        change = coarse.to_matrix(self.coarse.apply(coarse.to_vector((self._across.T @ left.T).T)))
-        x += equations.to_vector(self._down @ (self._across @ change.T).T)
+
+        left = self._down.T @ fine.to_matrix(self.residual(load, x))
+        coarse_load = coarse.to_vector((self._across.T @ left.T).T)
+        change = coarse.to_matrix(self.coarse.apply(coarse_load))
+        x += fine.to_vector(self._down @ (self._across @ change.T).T)
+
         self._relax(load, x, backward=1)
         return x
 
     def residual(self, load: Floats, x: Floats) -> Floats:
+        """The `load` less the product of the equations and `x`, as a new vector."""
         out = self.equations.zeros()
-        in_ranges(
-            loops.residual, len(self.equations.slot), *self._arrays, *map(_rows, (load, x, out)), work=10 * x.size
-        )
+        given = (*self._for_loops, _rows(load), _rows(x), _rows(out))
+        in_ranges(loops.residual, len(self.equations.slot), *given, work=_RESIDUAL_WORK * x.size)
         return out
 
     def _relax(self, load: Floats, x: Floats, backward: int) -> None:
-        rows = len(self.equations.slot)
-        stride = self.equations.table.shape[2] // 2 + 1
-        # Coarse levels cost little, and the data are stiffest there.
-        sweeps = min(2 * int(max(self.equations.down.unit, self.equations.across.unit)), 8)
-        for first_row in [*range(stride)[:: -1 if backward else 1]] * sweeps:
-            self._progress.check()
-            given = (*self._arrays, self._inverses, first_row, backward, _rows(load), _rows(x))
-            in_ranges(loops.relax, len(range(first_row, rows, stride)), *given, work=5 * x.size)
+        """Sweep `x` in place. Sweeping `backward` on the way up keeps the cycle symmetric."""
+        equations = self.equations
+        stride = equations.table.shape[2] // 2 + 1
+        first_rows = range(stride - 1, -1, -1) if backward else range(stride)
+        coarseness = int(max(equations.down.unit, equations.across.unit))
+
+        for _ in range(min(_FINEST_SWEEPS * coarseness, _MOST_SWEEPS)):
+            for first_row in first_rows:
+                self._progress.check()
+                count = len(range(first_row, len(equations.slot), stride))
+                given = (*self._for_loops, self._inverses, first_row, backward, _rows(load), _rows(x))
+                in_ranges(loops.relax, count, *given, work=_RELAXING_WORK * x.size)
 
 
 def _rows(vector: Floats) -> Floats:
+    """A view of the vector with flat rows, as the loops take it."""
     return vector.reshape(len(vector), -1)
 
 
 def _dot(a: Floats, b: Floats) -> float:
+    """The dot product, without BLAS, whose idle threads would spin on the cores that the loops need."""
     return float(np.einsum("ijk,ijk", a, b))
