@@ -132,7 +132,7 @@ def steered_stencils(
 
     across = {(0, -1): 1.0, (0, 0): -2.0, (0, 1): 1.0}
     down = {(-1, 0): alpha**2, (0, 0): -2 * alpha**2, (1, 0): alpha**2}
-    total_bending = 0.0
+    total_bending: Floats | float = 0.0
     for j, i in _DIAGONALS:
         top = min(j, 0)
         left = min(i, 0)
