@@ -88,7 +88,7 @@ class _Energy:
             first = -step
             middle = first + along
             is_whole = self._is_linked(first, along) & self._is_linked(middle, along)
-            weight: Floats = self._rigidity([middle]) * scale**2 / area * is_whole
+            weight = np.where(is_whole, self._rigidity([middle]) * scale**2 / area, 0.0)
             self._add(weight, first, bend, own)
 
     def add_tension(self, along: Integers, across: Integers, scale: float, area: Floats) -> None:
