@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import IO
 
 PREFIX = ".drumhead-"
+# So many random hexadecimal digits follow the prefix.
+_DIGITS = 8
 _LOCK = ".lock"
 _OLDER = ".older"
 # In seconds. A lock may not reach across a network drive, so another computer's folder must also lie this long unused.
@@ -24,18 +26,21 @@ class DraftFolder:
 
     def __init__(self, parent: Path) -> None:
         # Not by tempfile: on Windows only the owner could open its folders, and the files moved out of them.
-        self.path = parent / f"{PREFIX}{secrets.token_hex(4)}"
+        self.path = parent / f"{PREFIX}{secrets.token_hex(_DIGITS // 2)}"
         self.path.mkdir()
         try:
             self._lock = (self.path / _LOCK).open("wb", buffering=0)
         except OSError:
             self.path.rmdir()
             raise
-        with suppress(OSError):  # not every file system has locks
+
+        # Not every file system has locks.
+        with suppress(OSError):
             _lock(self._lock)
             self._lock.write(_this_computer())
 
     def files(self) -> list[Path]:
+        """The new files that have been written here."""
         return _drafts_in(self.path)
 
     def set_aside(self, name: str) -> Path:
@@ -44,23 +49,31 @@ class DraftFolder:
         return self.path / _OLDER / name
 
     def leave(self) -> None:
-        """The next job that writes here clears it away."""
+        """Unlock the folder and keep it. The next job that writes beside it clears it away."""
         self._lock.close()
 
     def remove(self) -> None:
+        """Delete the folder, with whatever is still in it."""
         self.leave()
         shutil.rmtree(self.path, ignore_errors=True)
 
 
 def clear_abandoned(parent: Path) -> None:
-    for folder in parent.glob(f"{PREFIX}{'?' * 8}"):
+    """Delete the draft folders in `parent` that no running job is using. One that cannot be deleted is left."""
+    for folder in parent.glob(PREFIX + "?" * _DIGITS):
         with suppress(OSError):
             if _is_abandoned(folder):
                 # A job that stopped before it had moved its new files out may have set the older ones aside.
-                for older in list((folder / _OLDER).glob("*")) if _drafts_in(folder) else ():
-                    if not (parent / older.name).exists():
-                        os.replace(older, parent / older.name)
+                if _drafts_in(folder):
+                    _put_back_older(folder, parent)
                 shutil.rmtree(folder)
+
+
+def _put_back_older(folder: Path, parent: Path) -> None:
+    for older in list((folder / _OLDER).glob("*")):
+        home = parent / older.name
+        if not home.exists():
+            os.replace(older, home)
 
 
 def _drafts_in(folder: Path) -> list[Path]:
@@ -68,17 +81,19 @@ def _drafts_in(folder: Path) -> list[Path]:
 
 
 def _is_abandoned(folder: Path) -> bool:
-    """Raises `OSError` if a running job holds its lock."""
+    """Whether the job that made this folder is gone. Raises `OSError` if a running job holds its lock."""
     if (folder / _LOCK).exists():
         with (folder / _LOCK).open("r+b", buffering=0) as file:
             _lock(file)
             if file.read() == _this_computer():
                 return True
-    return time.time() - max(path.stat().st_mtime for path in (folder, *folder.iterdir())) > _FORGOTTEN
+
+    last_used = max(path.stat().st_mtime for path in (folder, *folder.iterdir()))
+    return time.time() - last_used > _FORGOTTEN
 
 
 def _lock(file: IO[bytes]) -> None:
-    """The system lets go when the file is closed, or its process dies."""
+    """Lock the file or raise `OSError`. The system lets go when the file is closed, or its process dies."""
     if sys.platform == "win32":
         import msvcrt
 

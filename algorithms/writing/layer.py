@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from osgeo import gdal
+from osgeo import gdal, ogr
 from qgis.core import (
     Qgis,
     QgsFeature,
@@ -20,6 +20,7 @@ from qgis.core import (
     QgsLineString,
     QgsPoint,
     QgsProcessingException,
+    QgsProcessingUtils,
     QgsWkbTypes,
 )
 from qgis.PyQt import sip
@@ -34,22 +35,34 @@ from .formulas import without_formulas
 from .geopackage import fill_with_points
 from .staging import Staging, write_failure
 
+# The values of each field, by its name. Each has one entry a feature.
 Columns = dict[str, np.ndarray]
+# From this many points on a GeoPackage is filled directly, which is faster but leaves it with no spatial index.
 FEWEST_IN_BULK = 100_000
-_BATCH = 5000
-# On a full disk these give back space as they close, and QGIS does not notice that they failed.
+# So many features are handled between one report of progress, which is also a chance to cancel, and the next.
+BATCH = 5000
+# From QGIS 3.38 on a field's type is a QMetaType, and no longer a QVariant's.
+_FIRST_WITH_META_TYPES = 33800
+# On a full disk these formats give back space as they close, and QGIS does not notice that they failed.
 _FAIL_UNSEEN = (".gpkg", ".sqlite", ".fgb")
 # A provider's prefix, as in memory: or postgres:. One letter is a Windows drive.
 _NOT_A_FILE = re.compile(r"\w{2,}:|TEMPORARY_OUTPUT$")
 
 
 class LayerOutput:
-    """Making one checks the destination. An optional output that was not asked for writes nothing."""
+    """The destination of the vector output called `name`, which is checked when this is made.
+
+    Each way of writing returns the run's result for the output: its file or its layer's id, under its name. An
+    optional output that was not asked for writes nothing, and returns no result.
+    """
 
     def __init__(self, arguments: Arguments, name: str, staging: Staging) -> None:
         self._arguments = arguments
         self._name = name
-        self._file = self._staged = ""
+        # The file that was asked for, and the one that is written in its stead. Other destinations have neither.
+        self._file = ""
+        self._staged = ""
+
         given = str(arguments.given(name))
         if arguments.has(name) and not _NOT_A_FILE.match(given) and "|" not in given:
             self._file = arguments.get("OutputLayer", name)
@@ -57,44 +70,78 @@ class LayerOutput:
 
     @property
     def is_wanted(self) -> bool:
+        """Whether the user asked for this output."""
         return self._arguments.has(self._name)
 
     def write_points(
         self, x: Floats, y: Floats, columns: Columns, crs: Crs, progress: Progress, heights: Floats | None = None
     ) -> Results:
+        """Write one point a row, with a Z if there are `heights`. A point that lacks a coordinate has no geometry."""
         axes = [x, y] if heights is None else [x, y, heights]
         kind = QgsWkbTypes.Type.Point if heights is None else QgsWkbTypes.Type.PointZ
-        if len(x) >= FEWEST_IN_BULK and self._staged.lower().endswith(".gpkg") and np.isfinite(x + y).all():
+
+        is_geopackage = self._staged.lower().endswith(".gpkg")
+        if is_geopackage and len(x) >= FEWEST_IN_BULK and np.isfinite(x + y).all():
             # GDAL would spend several times longer on the index than the whole import takes.
             results = self.write(iter(()), _fields(columns), kind, crs, ["SPATIAL_INDEX=NO"])
             rows_of = partial(_rows, progress=progress)
             fill_with_points(self._staged, np.column_stack(axes), list(columns.values()), rows_of, self._file)
             progress.info(f"{self._name} has no spatial index. 'Create spatial index' adds one, for quicker panning.")
             return results
+
         rows = _rows([*axes, *columns.values()], progress)
         count = len(axes)
         features = (feature_of(_point(row[:count]), row[count:]) for row in rows)
         return self.write(features, _fields(columns), kind, crs)
 
     def write_lines(self, lines: Lines, columns: Columns, crs: Crs, progress: Progress) -> Results:
-        """One feature a part, with the values for Z."""
+        """Write one feature for each part of the `lines`, with the values of its vertices as Z."""
         vertices = lines.vertices
-        parts = np.split(np.column_stack([vertices.x, vertices.y, vertices.value]), lines.starts()[1:])
+        xyz = np.column_stack([vertices.x, vertices.y, vertices.value])
+        parts = np.split(xyz, lines.starts()[1:])
         shapes = (QgsGeometry(QgsLineString(*part.T.tolist())) for part in parts)
-        features = (feature_of(shape, row) for row, shape in zip(_rows(list(columns.values()), progress), shapes))
+        rows = _rows(list(columns.values()), progress)
+        features = (feature_of(shape, row) for row, shape in zip(rows, shapes))
         return self.write(features, _fields(columns), QgsWkbTypes.Type.LineStringZ, crs)
 
     def write_table(self, columns: Columns, progress: Progress) -> Results:
-        features = (feature_of(QgsGeometry(), row) for row in _rows(list(columns.values()), progress))
+        """Write the columns as a table with no geometry."""
+        rows = _rows(list(columns.values()), progress)
+        features = (feature_of(QgsGeometry(), row) for row in rows)
         return self.write(features, _fields(columns), QgsWkbTypes.Type.NoGeometry, Crs())
 
     def write(
         self, features: Iterator[QgsFeature], fields: QgsFields, kind: Any, crs: Crs, options: Sequence[str] = ()
     ) -> Results:
+        """Write any features. `kind` is their WKB type, and `options` are GDAL's for a new layer, as NAME=VALUE."""
         if not self.is_wanted:
             return {}
         arguments = self._arguments.redirected(self._name, self._staged) if self._staged else self._arguments
-        fields, features = without_formulas(self._file or str(self._arguments.given(self._name)), fields, features)
+        destination = self._file or str(self._arguments.given(self._name))
+        fields, features = without_formulas(destination, fields, features)
+
+        sink, identifier = self._open_sink(arguments, fields, kind, crs, options)
+        try:
+            count = self._fill(sink, features)
+        finally:
+            # Only deleting a sink closes its file.
+            sip.delete(sink)
+
+        if not crs.isValid():
+            # QGIS gives a temporary layer with no CRS that of longitude and latitude.
+            in_memory = arguments.context.temporaryLayerStore().mapLayer(identifier)
+            if in_memory:
+                in_memory.setCrs(crs)
+
+        may_fail_unseen = self._staged.lower().endswith(_FAIL_UNSEEN)
+        if count and may_fail_unseen and not _holds(self._staged, count):
+            raise write_failure(self._file, "its features were not stored")
+        return {self._name: self._file or identifier}
+
+    def _open_sink(
+        self, arguments: Arguments, fields: QgsFields, kind: Any, crs: Crs, options: Sequence[str]
+    ) -> tuple[QgsFeatureSink, str]:
+        """A sink for the features, and the id of the layer that it fills."""
         # Copied features may repeat a GeoPackage's key.
         new_keys = QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
         try:
@@ -103,22 +150,17 @@ class LayerOutput:
             raise write_failure(self._file or self._name, str(error), ", and the format") from None
         if sink is None:
             raise DrumheadError(arguments.tool.invalidSinkError(self._arguments.values, self._name))
+        return sink, identifier
+
+    def _fill(self, sink: QgsFeatureSink, features: Iterator[QgsFeature]) -> int:
+        """Add all the features to the sink, and return their number."""
         count = 0
-        try:
-            while batch := list(itertools.islice(features, _BATCH)):
-                if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
-                    raise write_failure(self._file or self._name, sink.lastError())
-                count += len(batch)
-            sink.flushBuffer()
-        finally:
-            # Only deleting a sink closes its file.
-            sip.delete(sink)
-        if not crs.isValid() and (in_memory := arguments.context.temporaryLayerStore().mapLayer(identifier)):
-            # QGIS gives a temporary layer with no CRS that of longitude and latitude.
-            in_memory.setCrs(crs)
-        if count and self._staged.lower().endswith(_FAIL_UNSEEN) and not _holds(self._staged, count):
-            raise write_failure(self._file, "its features were not stored")
-        return {self._name: self._file or identifier}
+        while batch := list(itertools.islice(features, BATCH)):
+            if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
+                raise write_failure(self._file or self._name, sink.lastError())
+            count += len(batch)
+        sink.flushBuffer()
+        return count
 
 
 def _holds(path: str, count: int) -> bool:
@@ -126,7 +168,9 @@ def _holds(path: str, count: int) -> bool:
     try:
         dataset = gdal.OpenEx(path, gdal.OF_VECTOR)
         layer = dataset.GetLayer(0) if dataset else None
-        return layer is not None and layer.SetNextByIndex(count - 1) == 0 and layer.GetNextFeature() is not None
+        if layer is None or layer.SetNextByIndex(count - 1) != ogr.OGRERR_NONE:
+            return False
+        return layer.GetNextFeature() is not None
     except RuntimeError:
         return False
 
@@ -136,6 +180,7 @@ def _point(axes: Sequence[float | None]) -> QgsGeometry:
 
 
 def feature_of(geometry: QgsGeometry, attributes: Iterable[object]) -> QgsFeature:
+    """A feature with this geometry, and these attributes in the order of its fields."""
     feature = QgsFeature()
     feature.setGeometry(geometry)
     feature.setAttributes(list(attributes))
@@ -143,9 +188,22 @@ def feature_of(geometry: QgsGeometry, attributes: Iterable[object]) -> QgsFeatur
 
 
 def field_of(name: str, kind: str) -> QgsField:
-    """`kind` is NumPy's letter for the type."""
-    old, new = {"f": ("Double", "Double"), "i": ("LongLong", "LongLong")}.get(kind, ("String", "QString"))
-    return QgsField(name, getattr(QMetaType.Type, new) if Qgis.QGIS_VERSION_INT >= 33800 else getattr(QVariant, old))
+    """A field for values whose NumPy type has the letter `kind`: "f" is real, "i" is whole, and any other is text."""
+    if Qgis.QGIS_VERSION_INT >= _FIRST_WITH_META_TYPES:
+        numbers = {"f": QMetaType.Type.Double, "i": QMetaType.Type.LongLong}
+        text = QMetaType.Type.QString
+    else:
+        numbers = {"f": QVariant.Double, "i": QVariant.LongLong}
+        text = QVariant.String
+    return QgsField(name, numbers.get(kind, text))
+
+
+def with_added_fields(fields: QgsFields, kinds: dict[str, str]) -> QgsFields:
+    """The `fields`, and then a new one for each name in `kinds`, as from `field_of`. QGIS renames any that clash."""
+    added = QgsFields()
+    for name, kind in kinds.items():
+        added.append(field_of(name, kind))
+    return QgsProcessingUtils.combineFields(fields, added)
 
 
 def _fields(columns: Columns) -> QgsFields:
@@ -156,7 +214,15 @@ def _fields(columns: Columns) -> QgsFields:
 
 
 def _rows(columns: list[np.ndarray], progress: Progress) -> Iterator[tuple[Any, ...]]:
-    for start in range(0, len(columns[0]), _BATCH):
-        progress.advance(start / len(columns[0]))
-        parts = (column[start : start + _BATCH] for column in columns)
-        yield from zip(*((np.ma.masked_invalid(part) if part.dtype.kind == "f" else part).tolist() for part in parts))
+    """The columns' rows as Python values, with None for a number that is not finite."""
+    count = len(columns[0])
+    for start in range(0, count, BATCH):
+        progress.advance(start / count)
+        cells = [_as_cells(column[start : start + BATCH]) for column in columns]
+        yield from zip(*cells)
+
+
+def _as_cells(values: np.ndarray) -> list[Any]:
+    if values.dtype.kind == "f":
+        return np.ma.masked_invalid(values).tolist()
+    return values.tolist()

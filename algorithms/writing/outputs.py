@@ -15,7 +15,10 @@ from .staging import Staging
 
 
 class Outputs(NamedTuple):
-    """By parameter name. Only the rasters that were asked for are here; a layer that was not writes nothing."""
+    """A run's rasters and layers by parameter name, and the `staging` that holds their files until the end.
+
+    Only the rasters that were asked for are here. Every layer is, but one that was not asked for writes nothing.
+    """
 
     rasters: dict[str, RasterOutput]
     layers: dict[str, LayerOutput]
@@ -24,10 +27,15 @@ class Outputs(NamedTuple):
 
 @contextmanager
 def open_outputs(arguments: Arguments, sources: Sources) -> Iterator[Outputs]:
-    """Checks every destination at once. The files are put in place at the end, unless there is an exception."""
+    """Check every destination of the tool, before any work is done, and give the outputs to write to.
+
+    The files are put in place when the `with` block ends, unless it ends in an exception.
+    """
     with Staging(input_files(arguments, sources)) as staging:
         outputs = Outputs({}, {}, staging)
-        for name, kind in ((each.name(), each.type()) for each in arguments.tool.destinationParameterDefinitions()):
+        for definition in arguments.tool.destinationParameterDefinitions():
+            name = definition.name()
+            kind = definition.type()
             if kind == "sink":
                 outputs.layers[name] = LayerOutput(arguments, name, staging)
             elif kind == "rasterDestination" and (name == "OUTPUT" or arguments.has(name)):

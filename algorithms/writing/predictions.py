@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsFields, QgsGeometry, QgsProcessingUtils, QgsWkbTypes
+from qgis.core import QgsFeature, QgsGeometry, QgsWkbTypes
 
 from ...core import InputError, Progress
 from ...core.data.numbers import as_numbers
@@ -16,11 +17,14 @@ from ..framework.tool import Results
 from ..reading.crs import Reprojection, reproject
 from ..reading.geometry import read_vertices
 from ..reading.table import all_features, read_table
-from .layer import LayerOutput, feature_of, field_of
+from .layer import BATCH, LayerOutput, feature_of, with_added_fields
 
 
 class Predictions:
-    """Making one checks that TARGETS and PREDICTIONS come together. `height` names a field to use for Z."""
+    """The PREDICTIONS output: `add` the surface of each group, and then `write`.
+
+    Making one checks that the `targets` and the `output` come together. `height` names a field to use for Z.
+    """
 
     def __init__(
         self, output: LayerOutput | None, targets: Source | None, progress: Progress, height: str = ""
@@ -31,6 +35,7 @@ class Predictions:
         self._places: Floats | None = None
         self._values: dict[str, Floats] = {}
         self._is_wanted = _are_wanted(output, targets, progress)
+
         if targets and QgsWkbTypes.geometryType(targets.features.wkbType()) != QgsWkbTypes.GeometryType.PointGeometry:
             raise InputError(f"{targets.label} does not hold points. Make some with 'Extract vertices'.")
 
@@ -41,66 +46,75 @@ class Predictions:
         reprojection: Reprojection,
         progress: Progress,
     ) -> None:
-        """`predict` takes x, y and a height, which is NaN where there is none. A group of a series may lack it."""
+        """Predict at every target for one group of a series, or for the only surface if `group` is empty.
+
+        `predict` takes x and y in the output's CRS, and a height, which is NaN where there is none. It is None for a
+        group that has no surface, whose predictions are then blank.
+        """
         if self._targets is None or not self._is_wanted:
             return
         if self._places is None:
-            found = list(_single_points(self._targets, progress.without_bar()))
-            vertices = read_vertices([point.asWkb().data() for point, _ in found], progress)
-            self._places, label = np.full((3, len(found)), np.nan), self._targets.label
-            placed = np.isfinite(vertices.xyzm[:, :2]).all(axis=1)
-            x, y, z = vertices.xyzm[placed, :3].T
-            transform = reprojection.transform_from(self._targets.features.sourceCrs(), label, progress)
-            self._places[:, vertices.feature[placed]] = *(reproject(transform, x, y, label) if transform else (x, y)), z
-            if self._height:
-                column = read_table(self._targets, [self._height], progress.without_bar()).columns[self._height]
-                self._places[2] = as_numbers(column, f"The field '{self._height}'", progress)[_owners(self._targets)]
-        placed = ~np.isnan(self._places[0])
-        self._values[group] = np.full(len(placed), np.nan)
+            self._places = _read_places(self._targets, self._height, reprojection, progress)
+
+        is_placed = ~np.isnan(self._places[0])
+        values = np.full(len(is_placed), np.nan)
         if predict is not None:
-            self._values[group][placed] = predict(*self._places[:, placed])
+            x, y, z = self._places[:, is_placed]
+            values[is_placed] = predict(x, y, z)
+        self._values[group] = values
 
     def write(self, progress: Progress) -> Results:
-        """In a series each point is written once for each group."""
-        targets = self._targets
-        added = QgsFields()
-        if targets is None or self._output is None:
+        """Write the targets with the field 'predicted', and return the output's result.
+
+        In a series each point is written once for each group, which the field 'group' names.
+        """
+        if self._targets is None or self._output is None:
             return {}
-        added.append(field_of("predicted", "f"))
-        if any(self._values):
-            added.append(field_of("group", "O"))
-        features = (
-            feature_of(point, [*attributes, value if value == value else None, *[group] * bool(group)])
-            for group, values in self._values.items()
-            for (point, attributes), value in zip(_single_points(targets, progress), values.tolist())
-        )
-        source = targets.features
-        fields = QgsProcessingUtils.combineFields(source.fields(), added)
+        added = {"predicted": "f"}
+        is_series = any(group != "" for group in self._values)
+        if is_series:
+            added["group"] = "O"
+
+        source = self._targets.features
+        features = self._features(self._targets, progress)
+        fields = with_added_fields(source.fields(), added)
         return self._output.write(features, fields, QgsWkbTypes.singleType(source.wkbType()), source.sourceCrs())
+
+    def _features(self, targets: Source, progress: Progress) -> Iterator[QgsFeature]:
+        for group, values in self._values.items():
+            for (point, attributes), value in zip(_single_points(targets, progress), values.tolist()):
+                row = [*attributes, None if math.isnan(value) else value]
+                if group:
+                    row.append(group)
+                yield feature_of(point, row)
 
 
 def write_profile_predictions(
     profile: Any, output: LayerOutput, targets: Source | None, position: str, progress: Progress
 ) -> Results:
-    """A copy of the rows of `targets`, with the value and the slope at the `position` of each."""
+    """Write the rows of `targets` with the profile's value and slope, and return the output's result.
+
+    `position` names the field that says where each row lies along the profile.
+    """
     if not _are_wanted(output, targets, progress) or targets is None:
         return {}
-    x = as_numbers(read_table(targets, [position], progress).columns[position], f"The field '{position}'", progress)
+    column = read_table(targets, [position], progress).columns[position]
+    x = as_numbers(column, f"The field '{position}'", progress)
+
+    is_placed = np.isfinite(x)
     found = np.full((len(x), 2), None)
-    added = QgsFields()
-    found[np.isfinite(x)] = np.column_stack([each(x[np.isfinite(x)]) for each in (profile.at, profile.slope_at)])
-    for name in ("predicted", "slope"):
-        added.append(field_of(name, "f"))
+    found[is_placed] = np.column_stack([profile.at(x[is_placed]), profile.slope_at(x[is_placed])])
+
     source = targets.features
     features = (
         feature_of(each.geometry(), [*each.attributes(), *row]) for each, row in zip(all_features(source), found)
     )
-    return output.write(
-        features, QgsProcessingUtils.combineFields(source.fields(), added), source.wkbType(), source.sourceCrs()
-    )
+    fields = with_added_fields(source.fields(), {"predicted": "f", "slope": "f"})
+    return output.write(features, fields, source.wkbType(), source.sourceCrs())
 
 
 def _are_wanted(output: LayerOutput | None, targets: Source | None, progress: Progress) -> bool:
+    """Whether the output was asked for. It is an error with no targets, and targets without it get a warning."""
     is_wanted = output is not None and output.is_wanted
     if targets is None and is_wanted:
         raise InputError("PREDICTIONS needs points to predict at. Choose them in TARGETS, or skip the output.")
@@ -109,17 +123,42 @@ def _are_wanted(output: LayerOutput | None, targets: Source | None, progress: Pr
     return is_wanted
 
 
+def _read_places(targets: Source, height: str, reprojection: Reprojection, progress: Progress) -> Floats:
+    """The x, y and height of each single point, in the output's CRS: shape (3, n), with NaN for what it lacks."""
+    geometries = [point.asWkb().data() for point, _ in _single_points(targets, progress.without_bar())]
+    vertices = read_vertices(geometries, progress)
+    is_placed = np.isfinite(vertices.xyzm[:, :2]).all(axis=1)
+    x, y, z = vertices.xyzm[is_placed, :3].T
+
+    transform = reprojection.transform_from(targets.features.sourceCrs(), targets.label, progress)
+    if transform:
+        x, y = reproject(transform, x, y, targets.label)
+    places = np.full((3, len(geometries)), np.nan)
+    places[:, vertices.feature[is_placed]] = [x, y, z]
+
+    if height:
+        column = read_table(targets, [height], progress.without_bar()).columns[height]
+        heights = as_numbers(column, f"The field '{height}'", progress)
+        places[2] = heights[_owners(targets)]
+    return places
+
+
 def _single_points(source: Source, progress: Progress) -> Iterator[tuple[QgsGeometry, list[object]]]:
+    """Each point of each feature, with the feature's attributes. A feature with no geometry gives one empty point."""
     count = max(source.features.featureCount(), 1)
     for done, feature in enumerate(all_features(source.features)):
-        if done % 5000 == 0:
+        if done % BATCH == 0:
             progress.advance(done / count)
         shape = feature.geometry()
-        for point in [QgsGeometry()] if shape.isEmpty() else shape.asGeometryCollection():
+        points = [QgsGeometry()] if shape.isEmpty() else shape.asGeometryCollection()
+        for point in points:
             yield point, feature.attributes()
 
 
 def _owners(source: Source) -> list[int]:
-    """The feature that each of the single points comes from."""
-    parts = (max(len(feature.geometry().asGeometryCollection()), 1) for feature in all_features(source.features))
-    return [number for number, count in enumerate(parts) for _ in range(count)]
+    """The number of the feature that each of the single points comes from."""
+    owners = []
+    for number, feature in enumerate(all_features(source.features)):
+        count = max(len(feature.geometry().asGeometryCollection()), 1)
+        owners += [number] * count
+    return owners

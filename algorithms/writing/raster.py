@@ -21,19 +21,34 @@ from .provenance import provenance
 from .staging import DRAFT, Staging, write_failure
 from .style import style_when_loaded
 
+# The side of a GeoTIFF's tile in pixels, by GDAL's default. Strips of this height fill whole tiles.
 TILE = 256
+# The greatest signed 16-bit number. A raster with more bands is refused.
 _MOST_BANDS = 32_767
+# The compressions that can use a predictor, and the number of TIFF's predictor for floating-point values.
 _PREDICTING = ("DEFLATE", "LZW", "ZSTD")
+_FLOAT_PREDICTOR = "3"
+_FASTEST_DEFLATE = "1"
+# The drivers that keep several bands, and their names.
 _MANY_BANDS = ("GTiff", "COG", "HFA", "netCDF", "ENVI", "EHdr", "ERS", "PCIDSK", "KEA", "RRASTER")
+# GDAL takes values within a few units in the last place for NoData too, so a true value is moved by this many.
+_NODATA_CLEARANCE = 8
+# A NODATA may exceed its type's range by this share, as the limit does when it is rounded to a few digits.
+_NODATA_ROUNDING = 1e-5
 
 
 class Band(NamedTuple):
+    """The name of one band, and its metadata as pairs of a key and a value."""
+
     name: str = ""
     metadata: tuple[tuple[str, str], ...] = ()
 
 
 class RasterOutput:
-    """Making one checks the destination. Then `create`, `write` every strip, and `finish`."""
+    """The destination of the raster output called `name`, which is checked when this is made.
+
+    Call `create`, then `write` for every strip of every band, and then `finish`.
+    """
 
     def __init__(self, arguments: Arguments, name: str, staging: Staging) -> None:
         self.name = name
@@ -44,25 +59,33 @@ class RasterOutput:
         self._nodata = _storable(float(arguments.get("Double", "NODATA")), self._type)
         self._options = _creation_options(arguments)
         self._driver = _driver_for(arguments, self.destination, name, self._type_name)
+
         self._path = staging.path_for(self.destination, name)
         # Other formats are copied from a GeoTIFF, as many cannot be written piecemeal.
         self._tiff = self._path if self._driver.ShortName == "GTiff" else self._path + DRAFT
         self._dataset: gdal.Dataset = None
 
     def require_bands(self, count: int) -> None:
-        """Other formats would drop the bands' names, or all bands but the first."""
+        """Raise `InputError` unless the format can hold this many bands.
+
+        Most formats would silently drop the bands' names, or all bands but the first.
+        """
         if count > _MOST_BANDS:
             raise InputError(f"{self.name} would need {count:,} bands, and may have {_MOST_BANDS:,}. Use fewer groups.")
         if count > 1 and self._driver.ShortName not in _MANY_BANDS:
             raise InputError(f"{self.name} needs {count} bands, which '{self.destination}' cannot hold. Use .tif.")
 
     def create(self, grid: Grid, crs: Crs, progress: Progress, bands: Sequence[Band]) -> None:
+        """Start an empty raster on the `grid`, with metadata that records how it was made."""
+        # The user's options are for the final format, so a draft takes none of them.
         options = _tiff_options(self._options if self._tiff == self._path else {})
         with self._reporting(progress):
-            size = (grid.columns, grid.rows, len(bands), gdal.GetDataTypeByName(self._type_name))
-            self._dataset = gdal.GetDriverByName("GTiff").Create(self._tiff, *size, options)
+            data_type = gdal.GetDataTypeByName(self._type_name)
+            driver = gdal.GetDriverByName("GTiff")
+            self._dataset = driver.Create(self._tiff, grid.columns, grid.rows, len(bands), data_type, options)
             if self._dataset is None:
                 raise RuntimeError(gdal.GetLastErrorMsg())
+
             self._dataset.SetGeoTransform((grid.west, grid.pixel_width, 0, grid.north, 0, -grid.pixel_height))
             self._dataset.SetProjection(wkt_of(crs))
             self._dataset.SetMetadata(provenance(self._arguments, self.name, grid))
@@ -72,36 +95,29 @@ class RasterOutput:
                 self._dataset.GetRasterBand(number).SetMetadata(dict(band.metadata))
 
     def write(self, row: int, values: Floats, progress: Progress, band: int) -> None:
-        """Whole rows from `row` down. NaN means no value."""
-        with np.errstate(over="ignore"):
-            stored = values.astype(self._type, order="C")
-        if np.isinf(stored).any():
-            raise InputError(
-                f"{self.name} has values too large for {self._type_name}. Check the data for a number that means "
-                "'no data' and put it in MISSING_VALUES, or choose Float64."
-            )
-        if (stored == self._nodata).any():
-            # GDAL takes values within a few units in the last place for NoData too.
-            step = max(abs(self._nodata) * 8 * float(np.finfo(np.float32).eps), float(np.finfo(np.float32).tiny))
-            stored[stored == self._nodata] = self._nodata + (step if self._nodata <= 0 else -step)
-        stored[np.isnan(stored)] = self._nodata
+        """Store whole rows from `row` down, in the `band` of this number. The first row is 0, and the first band 1.
+
+        `values` has shape (rows, columns), with NaN where there is no value.
+        """
+        stored = self._as_stored(values)
+        rows, columns = stored.shape
         with self._reporting(progress):
-            self._dataset.GetRasterBand(band).WriteRaster(0, row, stored.shape[1], len(stored), stored.tobytes())
+            self._dataset.GetRasterBand(band).WriteRaster(0, row, columns, rows, stored.tobytes())
             # Otherwise GDAL would keep the strips in its cache, up to a twentieth of all memory.
             self._dataset.GetRasterBand(band).FlushCache()
 
     def finish(self, progress: Progress) -> None:
+        """Close the file in its final format, and have its layer styled if QGIS loads it."""
         with self._reporting(progress):
             self._dataset.FlushCache()
             if self._tiff != self._path:
-                options = [f"{key}={value}" for key, value in self._options.items()]
-                carry_on = lambda *_: not progress.is_cancelled()  # noqa: E731
-                if self._driver.CreateCopy(self._path, self._dataset, 0, options, callback=carry_on) is None:
-                    raise RuntimeError(gdal.GetLastErrorMsg())
+                self._copy_draft(progress)
             self._dataset = None
+
         tool = self._arguments.tool
-        title = f"{tool.parameterDefinition(self.name).description()} ({self._arguments.text('FIELD') or 'Z'})"
-        style_when_loaded(self._arguments.context, self.destination, self.name, tool.name(), title)
+        label = tool.parameterDefinition(self.name).description()
+        value_name = self._arguments.text("FIELD") or "Z"
+        style_when_loaded(self._arguments.context, self.destination, self.name, tool.name(), f"{label} ({value_name})")
 
     def abandon(self) -> None:
         """Let go of the file, so that it can be deleted."""
@@ -109,18 +125,52 @@ class RasterOutput:
         self._dataset = None
         gdal.PopErrorHandler()
 
+    def _as_stored(self, values: Floats) -> np.ndarray:
+        """The values in the file's type, with NoData for NaN and nowhere else."""
+        with np.errstate(over="ignore"):
+            stored = values.astype(self._type, order="C")
+        if np.isinf(stored).any():
+            raise InputError(
+                f"{self.name} has values too large for {self._type_name}. Check the data for a number that means "
+                "'no data' and put it in MISSING_VALUES, or choose Float64."
+            )
+
+        looks_missing = stored == self._nodata
+        if looks_missing.any():
+            stored[looks_missing] = _clear_of(self._nodata)
+        stored[np.isnan(stored)] = self._nodata
+        return stored
+
+    def _copy_draft(self, progress: Progress) -> None:
+        """Write the final format from the GeoTIFF."""
+
+        def carry_on(*_: object) -> bool:
+            return not progress.is_cancelled()
+
+        options = _as_words(self._options)
+        if self._driver.CreateCopy(self._path, self._dataset, strict=0, options=options, callback=carry_on) is None:
+            raise RuntimeError(gdal.GetLastErrorMsg())
+
     @contextmanager
     def _reporting(self, progress: Progress) -> Iterator[None]:
         """GDAL raises or only reports, as other plugins have set it. Either way a failure must stop the run."""
         failures: list[str] = []
         warnings: list[str] = []
-        gdal.PushErrorHandler(lambda level, _, text: (failures if level >= gdal.CE_Failure else warnings).append(text))
+
+        def note(level: int, _: int, text: str) -> None:
+            if level >= gdal.CE_Failure:
+                failures.append(text)
+            else:
+                warnings.append(text)
+
+        gdal.PushErrorHandler(note)
         try:
             yield
         except RuntimeError as error:
             failures.append(str(error))
         finally:
             gdal.PopErrorHandler()
+
         progress.check()
         if failures:
             raise write_failure(self.destination, failures[0], ", and the creation options")
@@ -129,17 +179,28 @@ class RasterOutput:
 
 
 def _storable(nodata: float, dtype: np.dtype) -> float:
+    """The number nearest to `nodata` that this type can hold."""
     largest = float(np.finfo(dtype).max)
-    if abs(nodata) > largest * (1 + 1e-5):
+    if abs(nodata) > largest * (1 + _NODATA_ROUNDING):
         raise InputError(
             f"NODATA is {nodata:g}, which {dtype.name.title()} cannot hold. Choose another, such as -99999."
         )
     return float(dtype.type(np.clip(nodata, -largest, largest)))
 
 
+def _clear_of(nodata: float) -> float:
+    """A number beside `nodata` that GDAL does not take for it. It lies towards 0, so it cannot overflow."""
+    single = np.finfo(np.float32)
+    step = max(abs(nodata) * _NODATA_CLEARANCE * float(single.eps), float(single.tiny))
+    return nodata + step if nodata <= 0 else nodata - step
+
+
 def _creation_options(arguments: Arguments) -> dict[str, str]:
+    """The user's options for GDAL, by name in upper case. Bars or spaces may separate them."""
+    text = arguments.text("CREATION_OPTIONS").strip()
+    items = re.split(r"\s*\|\s*|\s+(?=\w+=)", text)
     options = {}
-    for item in filter(None, re.split(r"\s*\|\s*|\s+(?=\w+=)", arguments.text("CREATION_OPTIONS").strip())):
+    for item in filter(None, items):
         key, _, value = item.partition("=")
         if not (key and value):
             raise InputError(f"CREATION_OPTIONS holds '{item}'. Write options as NAME=VALUE, separated by |.")
@@ -148,24 +209,44 @@ def _creation_options(arguments: Arguments) -> dict[str, str]:
 
 
 def _tiff_options(given: dict[str, str]) -> list[str]:
-    options = {"TILED": "YES", "COMPRESS": "DEFLATE", "BIGTIFF": "IF_SAFER", "INTERLEAVE": "BAND"}
+    """The `given` options for a GeoTIFF, with defaults for the rest."""
+    defaults = {"TILED": "YES", "COMPRESS": "DEFLATE", "BIGTIFF": "IF_SAFER", "INTERLEAVE": "BAND"}
     if "COMPRESS" not in given:
-        options["ZLEVEL"] = "1"
-    if (options | given)["COMPRESS"].upper() in _PREDICTING:
-        options |= {"PREDICTOR": "3", "NUM_THREADS": str(thread_count())}
-    return [f"{key}={value}" for key, value in (options | given).items()]
+        defaults["ZLEVEL"] = _FASTEST_DEFLATE
+    compression = given.get("COMPRESS", defaults["COMPRESS"])
+    if compression.upper() in _PREDICTING:
+        defaults["PREDICTOR"] = _FLOAT_PREDICTOR
+        defaults["NUM_THREADS"] = str(thread_count())
+    return _as_words(defaults | given)
+
+
+def _as_words(options: dict[str, str]) -> list[str]:
+    return [f"{key}={value}" for key, value in options.items()]
 
 
 def _driver_for(arguments: Arguments, destination: str, name: str, type_name: str) -> gdal.Driver:
+    """The driver that writes `destination`. Raises `InputError` if there is none for values of this type."""
     extension = Path(destination).suffix.lower()
-    known = "GTiff" if extension in ("", ".tif", ".tiff") else QgsRasterFileWriter.driverForExtension(extension)
+    if extension in ("", ".tif", ".tiff"):
+        format_name = "GTiff"
+    else:
+        format_name = QgsRasterFileWriter.driverForExtension(extension)
     if hasattr(arguments.tool, "parameterAsOutputRasterFormat"):
         # From QGIS 4 on the user may choose among the formats that share an extension.
-        known = arguments.redirected(name, destination).get("OutputRasterFormat", name) or known
-    driver = gdal.GetDriverByName(known) if known and known != "VRT" else None
-    abilities = driver.GetMetadata() if driver else {}
-    writes = gdal.DCAP_CREATE in abilities or gdal.DCAP_CREATECOPY in abilities
-    # An ASCII grid holds any number, though its driver does not say so.
-    if not writes or (type_name not in abilities.get(gdal.DMD_CREATIONDATATYPES, type_name) and known != "AAIGrid"):
+        format_name = arguments.redirected(name, destination).get("OutputRasterFormat", name) or format_name
+
+    if not _can_write(format_name, type_name):
         raise InputError(f"{name} is a '{extension}' file, which cannot be written with {type_name} values. Use .tif.")
-    return driver
+    return gdal.GetDriverByName(format_name)
+
+
+def _can_write(format_name: str, type_name: str) -> bool:
+    # A VRT would only point to the draft, which is deleted.
+    if not format_name or format_name == "VRT":
+        return False
+    driver = gdal.GetDriverByName(format_name)
+    abilities = driver.GetMetadata() if driver else {}
+    if gdal.DCAP_CREATE not in abilities and gdal.DCAP_CREATECOPY not in abilities:
+        return False
+    # An ASCII grid holds any number, though its driver does not say so.
+    return format_name == "AAIGrid" or type_name in abilities.get(gdal.DMD_CREATIONDATATYPES, type_name)

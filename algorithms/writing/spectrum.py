@@ -12,10 +12,18 @@ from .layer import LayerOutput
 
 
 def write_spectrum(fitted: Any, output: LayerOutput, progress: Progress) -> Results:
-    """`fitted` is a surface, a volume or a profile, with its `spectrum` and the number that was `kept`."""
+    """Write a table of the singular values, and return its result and the number of them that was kept.
+
+    `fitted` is a surface, a volume or a profile. If it was not solved by the SVD, nothing is written or returned.
+    """
     if fitted.spectrum is None:
         return {}
     rank = np.arange(1, len(fitted.spectrum) + 1)
-    share = fitted.spectrum / (fitted.spectrum.max(initial=0) or 1)
-    columns = {"rank": rank, "value": fitted.spectrum, "share": share, "kept": (rank <= fitted.kept).astype(int)}
+    largest = fitted.spectrum.max(initial=0) or 1
+    columns = {
+        "rank": rank,
+        "value": fitted.spectrum,
+        "share": fitted.spectrum / largest,
+        "kept": (rank <= fitted.kept).astype(int),
+    }
     return output.write_table(columns, progress) | {"SINGULAR_VALUES_KEPT": fitted.kept}

@@ -16,21 +16,32 @@ from .drafts import PREFIX, DraftFolder, clear_abandoned
 
 # The ending of a file that only serves to make an output.
 DRAFT = ".draft.tif"
-# Statistics, overviews, indexes and other parts of the older output, which would be believed of the new one.
+# Statistics, overviews, indexes and other parts of an older output, which readers would take for the new one's.
+# The first are added to its whole name. The others take the place of its extension.
 _STALE_ADDED = (".aux.xml", ".ovr", ".msk", "-wal", "-shm")
 _STALE_IN_PLACE = {".shp": (".qix", ".sbn", ".sbx", ".prj", ".qpj", ".shx", ".dbf", ".cpg"), ".asc": (".prj",)}
 _IN_USE = "Remove its layer from the project and close it in other programs, or choose another file."
+# So much is added to each finished file, and taken off again, to see whether its disk is full.
 _PROBE_BYTES = 1 << 16
-# In seconds.
+# The waits, in seconds, between attempts to move a file that another program holds.
 _PAUSES = (0.05, 0.2, 0.5)
+# A library's message is cut to so many characters.
+_LONGEST_CAUSE = 200
 
 
 def write_failure(destination: str, cause: str, also_check: str = "") -> DrumheadError:
-    """`cause` may come from a library, with line breaks and the hidden folder in it."""
-    cause = " ".join(re.sub(rf"{PREFIX}\w+[/\\]|{re.escape(DRAFT)}", "", cause).split())[:200].rstrip(".?")
-    return DrumheadError(
-        f"Cannot write '{destination}'{': ' * bool(cause)}{cause}. Check the free space on its disk{also_check}."
-    )
+    """The error to raise when `destination` could not be written. `also_check` continues its last sentence.
+
+    `cause` may come from a library, so line breaks and the hidden folder's name are taken out of it.
+    """
+    cause = re.sub(rf"{PREFIX}\w+[/\\]|{re.escape(DRAFT)}", "", cause)
+    cause = " ".join(cause.split())
+    cause = cause[:_LONGEST_CAUSE].rstrip(".?")
+
+    fault = f"Cannot write '{destination}'"
+    if cause:
+        fault += f": {cause}"
+    return DrumheadError(f"{fault}. Check the free space on its disk{also_check}.")
 
 
 class Staging:
@@ -44,20 +55,18 @@ class Staging:
         self._staged: dict[Path, DraftFolder] = {}
 
     def path_for(self, destination: str, name: str) -> str:
-        """Where to write the file that will become `destination`. Fails now if that cannot happen later."""
+        """The path to write to, for the file that will become `destination`. Messages call the output `name`.
+
+        It raises `InputError` now if the file could not be put in place later, so that no work is wasted.
+        """
         try:
             final = Path(os.path.realpath(destination))
             self._require_free(final, f"{name} '{destination}'")
             final.parent.mkdir(parents=True, exist_ok=True)
             clear_abandoned(final.parent)
-            folder = self._staged[final] = DraftFolder(final.parent)
-            # A name may be too long, or hold a character that this file system forbids.
-            probe = folder.path / (final.name + DRAFT)
-            probe.touch()
-            # Windows takes some names for devices, and what follows a colon for a hidden part of another file.
-            if not folder.files() or (os.name == "nt" and ":" in final.name):
-                raise OSError(errno.EINVAL, "The name is not allowed")
-            probe.unlink()
+            folder = DraftFolder(final.parent)
+            self._staged[final] = folder
+            _try_name(folder, final.name)
         except OSError as error:
             raise InputError(
                 f"Cannot write {name} '{destination}': {error.strerror}. Choose another folder, or another name."
@@ -77,15 +86,17 @@ class Staging:
                 folder.remove()
 
     def _require_free(self, final: Path, label: str) -> None:
+        """Raise `InputError` unless this run may write `final`, and replace whatever is there."""
         for other, folder in self._staged.items():
-            # Windows and macOS usually take names that differ only in case for the same.
             is_alike = str(other).casefold() == str(final).casefold()
-            if other == final or (is_alike and folder.path.with_name(folder.path.name.upper()).exists()):
+            if other == final or (is_alike and _ignores_case(folder)):
                 raise InputError(f"{label} is the file of another output too. Give each its own file.")
+
         if final.is_dir():
             raise InputError(f"{label} is a folder. Give the name of a file.")
         if final.exists() and any(final.samefile(path) for path in self._inputs):
             raise InputError(f"{label} is also an input, which would be lost. Choose another file.")
+
         for older in _older_files(final):
             if not os.access(older, os.W_OK):
                 raise InputError(f"Cannot replace '{older}', which is read-only. Unprotect it, or choose another.")
@@ -107,16 +118,25 @@ class Staging:
                 except OSError as error:
                     raise write_failure(str(final), str(error.strerror)) from None
 
-    def _put_in_place(self) -> None:
-        """All the older files are set aside first, and every move is undone if a later one fails."""
+    def _planned_moves(self) -> tuple[dict[Path, Path], dict[Path, Path]]:
+        """The moves that set the older files aside, and those that put the new ones in place, as source to target."""
         aside: dict[Path, Path] = {}
         into_place: dict[Path, Path] = {}
         for final, folder in self._staged.items():
-            (folder.path / (final.name + DRAFT)).unlink(missing_ok=True)
             made = {file: final.parent / file.name for file in folder.files()}
-            for older in filter(Path.is_file, (*_older_files(final), *made.values())):
-                aside[older] = folder.set_aside(older.name)
+            for older in (*_older_files(final), *made.values()):
+                if older.is_file():
+                    aside[older] = folder.set_aside(older.name)
             into_place |= made
+        return aside, into_place
+
+    def _put_in_place(self) -> None:
+        """All the older files are set aside first, and every move is undone if a later one fails."""
+        for final, folder in self._staged.items():
+            draft = folder.path / (final.name + DRAFT)
+            draft.unlink(missing_ok=True)
+        aside, into_place = self._planned_moves()
+
         done: list[tuple[Path, Path]] = []
         try:
             for source, target in (*aside.items(), *into_place.items()):
@@ -124,14 +144,16 @@ class Staging:
                 done.append((source, target))
         except OSError as error:
             held = source if source in aside else target
-            raise DrumheadError(f"Cannot replace '{held}': {error.strerror}. {self._undo(done)} {_IN_USE}") from None
+            outcome = self._undo(done)
+            raise DrumheadError(f"Cannot replace '{held}': {error.strerror}. {outcome} {_IN_USE}") from None
 
     def _undo(self, moves: list[tuple[Path, Path]]) -> str:
-        """Returns the sentence that says how that went."""
+        """Move the files back, and return a sentence that tells the user whether that worked."""
         try:
             for source, target in reversed(moves):
                 _move(target, source)
         except OSError:
+            # The folders now hold the only copies of older files, so they must outlast this run.
             folders = self._staged.values()
             self._staged = {}
             for folder in folders:
@@ -140,7 +162,23 @@ class Staging:
         return "No output was changed."
 
 
+def _try_name(folder: DraftFolder, name: str) -> None:
+    """Raise `OSError` if the name is too long, or holds a character that this file system forbids."""
+    probe = folder.path / (name + DRAFT)
+    probe.touch()
+    # Windows takes some names for devices, and what follows a colon for a hidden part of another file.
+    if not folder.files() or (os.name == "nt" and ":" in name):
+        raise OSError(errno.EINVAL, "The name is not allowed")
+    probe.unlink()
+
+
+def _ignores_case(folder: DraftFolder) -> bool:
+    """Whether its file system takes names that differ only in case for the same, as on Windows and macOS it may."""
+    return folder.path.with_name(folder.path.name.upper()).exists()
+
+
 def _older_files(final: Path) -> list[Path]:
+    """The files that make up an earlier output of this name."""
     names = [final.name, *(final.name + ending for ending in _STALE_ADDED)]
     names += [final.stem + ending for ending in _STALE_IN_PLACE.get(final.suffix.lower(), ())]
     return [final.parent / name for name in names if os.path.isfile(final.parent / name)]

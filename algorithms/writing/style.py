@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from qgis.core import (
@@ -25,10 +26,29 @@ _WATER = ("#0b2a5b", "#1f6aa5", "#6db3d6", "#e2f3f7")
 _STEEPNESS = ("#fffbe6", "#f9c66b", "#e0662f", "#7a1420")
 _COMPASS = ("#3b4d9b", "#4fb08a", "#f2e189", "#cf6058", "#3b4d9b")
 _DIVERGING = ("#1f5aa6", "#9cc4e0", "#f7f7f7", "#efa98a", "#b0202f")
+# A ramp spans these percentiles of the pixels, as a few spikes would otherwise take all of it.
+_PERCENTILES = (0.5, 99.5)
+# A diverging ramp reaches this percentile of the absolute values, on each side of 0.
+_DIVERGING_PERCENTILE = 95
+# A lake's values are taken for depths if they start between 0 and this share of the greatest.
+_SHALLOWEST_SHARE = 0.5
+# The percentiles come from at most so many rows, and as many columns.
+_SAMPLE_SIDE = 400
+
+
+class _Ramp(NamedTuple):
+    """`colours` are evenly spaced from the value `low` to the value `high`."""
+
+    low: float
+    high: float
+    colours: tuple[str, ...]
 
 
 def style_when_loaded(context: QgsProcessingContext, path: str, output: str, tool: str, name: str) -> None:
-    """A temporary layer is given `name`. A file keeps its own."""
+    """Have the raster at `path` styled, if Processing is going to load it.
+
+    `output` and `tool` are as for `apply_style`. A temporary layer is also given `name`, while a file keeps its own.
+    """
     if context.willLoadLayerOnCompletion(path):
         context.layerToLoadOnCompletionDetails(path).setPostProcessor(_styler(output, tool, name))
 
@@ -53,49 +73,64 @@ _in_use: list[_Styler] = []
 def _styler(output: str, tool: str, name: str) -> _Styler:
     # QGIS owns and deletes the C++ half, but the Python half must be kept alive until then.
     _in_use[:] = [styler for styler in _in_use if not sip.isdeleted(styler)]
-    _in_use.append(_Styler(output, tool, name))
-    return _in_use[-1]
+    styler = _Styler(output, tool, name)
+    _in_use.append(styler)
+    return styler
 
 
 def apply_style(layer: QgsRasterLayer, output: str, tool: str) -> None:
-    pixels = _sample(layer)
-    # A few spikes would otherwise take the whole ramp.
-    low, high = np.percentile(pixels, [0.5, 99.5]).tolist()
-    colours: tuple[str, ...] = _SEQUENTIAL
-    if output == "OUTPUT" and tool == "dem":
-        colours = _LAND
-    elif output == "OUTPUT" and tool == "lake":
-        # Depths start near 0 and grow downwards. Heights, negative depths among them, grow upwards.
-        colours = _WATER[::-1] if 0 <= low < 0.5 * high else _WATER
-    elif output == "ASPECT":
-        low = 0
-        high = 360
-        colours = _COMPASS
-    elif output in ("SLOPE", "GRADIENT", "UNCERTAINTY"):
-        low = 0
-        colours = _STEEPNESS
-    elif output.endswith(("CURVATURE", "DERIVATIVE")):
-        high = float(np.percentile(np.abs(pixels), 95))
-        low = -high
-        colours = _DIVERGING
+    """Colour the layer's first band, to suit the parameter called `output` of the tool with the id `tool`."""
+    low, high, colours = _ramp_for(_sample(layer), output, tool)
     if not high > low:
         high = low + 1
-    stops = [QgsGradientStop(i / (len(colours) - 1), QColor(colour)) for i, colour in enumerate(colours)]
-    ramp = QgsColorRampShader(low, high, QgsGradientColorRamp(stops[0].color, stops[-1].color, False, stops[1:-1]))
-    values = np.linspace(low, high, len(colours))
-    ramp.setColorRampItemList([QgsColorRampShader.ColorRampItem(v, s.color, f"{v:.4g}") for v, s in zip(values, stops)])
-    shader = QgsRasterShader(low, high)
-    shader.setRasterShaderFunction(ramp)
-    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, _shader(low, high, colours))
     renderer.setClassificationMin(low)
     renderer.setClassificationMax(high)
     layer.setRenderer(renderer)
     layer.triggerRepaint()
 
 
+def _ramp_for(pixels: np.ndarray, output: str, tool: str) -> _Ramp:
+    low, high = np.percentile(pixels, _PERCENTILES).tolist()
+    if output == "OUTPUT" and tool == "dem":
+        return _Ramp(low, high, _LAND)
+    if output == "OUTPUT" and tool == "lake":
+        # Depths start near 0 and grow downwards. Heights, negative depths among them, grow upwards.
+        are_depths = 0 <= low < _SHALLOWEST_SHARE * high
+        return _Ramp(low, high, _WATER[::-1] if are_depths else _WATER)
+    if output == "ASPECT":
+        return _Ramp(0, 360, _COMPASS)
+    if output in ("SLOPE", "GRADIENT", "UNCERTAINTY"):
+        return _Ramp(0, high, _STEEPNESS)
+    if output.endswith(("CURVATURE", "DERIVATIVE")):
+        reach = float(np.percentile(np.abs(pixels), _DIVERGING_PERCENTILE))
+        return _Ramp(-reach, reach, _DIVERGING)
+    return _Ramp(low, high, _SEQUENTIAL)
+
+
+def _shader(low: float, high: float, colours: tuple[str, ...]) -> QgsRasterShader:
+    stops = [QgsGradientStop(index / (len(colours) - 1), QColor(colour)) for index, colour in enumerate(colours)]
+    first, *between, last = stops
+    gradient = QgsGradientColorRamp(first.color, last.color, False, between)
+
+    values = np.linspace(low, high, len(colours))
+    items = [QgsColorRampShader.ColorRampItem(value, stop.color, f"{value:.4g}") for value, stop in zip(values, stops)]
+    function = QgsColorRampShader(low, high, gradient)
+    function.setColorRampItemList(items)
+
+    shader = QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(function)
+    return shader
+
+
 def _sample(layer: QgsRasterLayer) -> np.ndarray:
     """Values from all over the first band. QGIS's own percentiles come from a histogram too coarse for curvature."""
-    block = layer.dataProvider().block(1, layer.extent(), min(layer.width(), 400), min(layer.height(), 400))
-    values = np.frombuffer(block.data().data(), np.float64 if block.dataTypeSize() == 8 else np.float32)
+    columns = min(layer.width(), _SAMPLE_SIDE)
+    rows = min(layer.height(), _SAMPLE_SIDE)
+    block = layer.dataProvider().block(1, layer.extent(), columns, rows)
+
+    dtype = np.float64 if block.dataTypeSize() == 8 else np.float32
+    values = np.frombuffer(block.data().data(), dtype)
     values = values[np.isfinite(values) & (values != block.noDataValue())]
     return values if len(values) else np.zeros(1)
