@@ -16,9 +16,13 @@ td { overflow-wrap: break-word }
 td.number { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap }
 pre { white-space: pre-wrap; overflow-wrap: anywhere; background: #f3f4f7; padding: .7em }
 """
+# Numbers of a size between these are written whole. Five significant digits would give most of them an exponent.
+_LEAST_WHOLE = 1e4
+_MOST_WHOLE = 1e15
 
 
 def page(title: str, parts: Iterable[str]) -> str:
+    """A whole document, with the `title` as its heading. The `parts` are HTML already, and go in as they are."""
     head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{escape(title)}</title>'
     body = "\n".join([tag("h1", title), *parts])
     return (
@@ -27,24 +31,42 @@ def page(title: str, parts: Iterable[str]) -> str:
 
 
 def tag(name: str, text: str) -> str:
+    """An element of this name, with the text in it."""
     return f"<{name}>{escape(text)}</{name}>"
 
 
 def bullets(texts: Iterable[str]) -> str:
-    return f"<ul>{''.join(tag('li', text) for text in texts)}</ul>"
+    """A list with one item for each text."""
+    items = "".join(tag("li", text) for text in texts)
+    return f"<ul>{items}</ul>"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = ["".join(tag("th", name) for name in header), *("".join(map(_cell, row)) for row in rows)]
-    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines if line)}</table>"
+    """A table, whose `header` may be empty. Numbers are rounded and set to the right, and None is a blank."""
+    lines = ["".join(tag("th", name) for name in header)]
+    for row in rows:
+        lines.append("".join(map(_cell, row)))
+    body = "".join(f"<tr>{line}</tr>" for line in lines if line)
+    return f"<table>{body}</table>"
 
 
 def picture(png: bytes, description: str) -> str:
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    """An image that is held in the page itself, so that the report is one file."""
+    encoded = base64.b64encode(png).decode()
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{encoded}">'
 
 
 def _cell(value: object) -> str:
+    if value is None:
+        return tag("td", "")
     if isinstance(value, bool) or not isinstance(value, (int, float)):
-        return tag("td", "" if value is None else str(value))
-    text = f"{value:,}" if isinstance(value, int) else f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.5g}"
-    return f'<td class="number">{text}</td>'
+        return tag("td", str(value))
+    return f'<td class="number">{_spelled(value)}</td>'
+
+
+def _spelled(number: float) -> str:
+    if isinstance(number, int):
+        return f"{number:,}"
+    if _LEAST_WHOLE <= abs(number) < _MOST_WHOLE:
+        return f"{number:,.0f}"
+    return f"{number:.5g}"

@@ -1,4 +1,8 @@
-"""One synthetic survey for each job in the manual. They lie in a square whose positions are given in kilometres."""
+"""One synthetic survey for each job in the manual.
+
+They lie in a square, and `east` and `north` are kilometres from its south-west corner. The coefficients in the
+formulas are made up: they only shape the landscape and what is measured in it.
+"""
 
 from __future__ import annotations
 
@@ -13,127 +17,199 @@ from ..writing.contours import traced
 from . import trench
 from .files import raster_of, write_layer
 
-_CORNER = np.array([400_000.0, 1_200_000.0])
+# The corner and the pixel size are in metres, and the side is in kilometres.
+_WEST = 400_000.0
+_SOUTH = 1_200_000.0
 _SIDE = 4.0
 _PIXEL = 20.0
-_CELLS = Grid(_CORNER[0], _CORNER[1] + 1000 * _SIDE, _PIXEL, _PIXEL, 200, 200)
-_EAST, _NORTH = np.meshgrid((_CELLS.x - _CORNER[0]) / 1000, (_CELLS.y - _CORNER[1]) / 1000)
+_PIXELS_A_SIDE = round(1000 * _SIDE / _PIXEL)
+_CELLS = Grid(_WEST, _SOUTH + 1000 * _SIDE, _PIXEL, _PIXEL, _PIXELS_A_SIDE, _PIXELS_A_SIDE)
+_EAST, _NORTH = np.meshgrid((_CELLS.x - _WEST) / 1000, (_CELLS.y - _SOUTH) / 1000)
+# Samples and flight lines lie between these, a little inside the rasters.
+_INSIDE = (0.05, 3.95)
+
+# Each survey has a seed of its own, so that a change to one leaves the others as they are.
+_STATIONS_SEED = 1
+_SOIL_SEED = 2
+_LAKE_SEED = 3
+_FLIGHTS_SEED = 4
+_DRILLING_SEED = 5
+
+_STREAM_VERTICES = 60
+# For each side stream, the river's vertex at which it joins, and the east and north of its source.
+_SIDE_STREAMS = {8: (0.4, 1.5), 16: (3.7, 1.7), 26: (0.5, 2.8), 34: (3.6, 3.1), 44: (1.0, 3.8)}
+# The distance to a stream is measured to so many points on each of its segments.
+_POINTS_A_SEGMENT = 10
+# The standard atmosphere cools by so many degrees Celsius for each metre of height.
+_LAPSE_RATE = 0.0065
+# The slope of a sheet that dips 30°, in metres a kilometre.
+_ORE_DIP = 577
 
 
 def _placed(east: np.ndarray, north: np.ndarray) -> np.ndarray:
-    return _CORNER + 1000 * np.column_stack([east, north])
+    """Rows of x and y in the files' CRS."""
+    return np.column_stack([_WEST + 1000 * east, _SOUTH + 1000 * north])
 
 
-def _streams() -> list[np.ndarray]:
-    along = np.linspace(0, 1, 60)
+def _stream_courses() -> list[np.ndarray]:
+    """The river and then its side streams. Each has rows of east and north, from its mouth upstream."""
+    along = np.linspace(0, 1, _STREAM_VERTICES)
     river = np.column_stack([2 + 0.3 * np.sin(7 * along), _SIDE * along])
-    ends = {8: (0.4, 1.5), 16: (3.7, 1.7), 26: (0.5, 2.8), 34: (3.6, 3.1), 44: (1.0, 3.8)}
-    bends = 0.1 * np.sin(2 * np.pi * along)[:, None]
-    return [river, *(river[k] + along[:, None] * (end - river[k]) + bends * [0, 1] for k, end in ends.items())]
+
+    courses = [river]
+    for junction, source in _SIDE_STREAMS.items():
+        mouth = river[junction]
+        course = mouth + along[:, None] * (source - mouth)
+        course[:, 1] += 0.1 * np.sin(2 * np.pi * along)
+        courses.append(course)
+    return courses
 
 
 def ground(east: np.ndarray, north: np.ndarray) -> np.ndarray:
-    """Height in metres: a valley that falls to the south, with five side valleys."""
-    beds = np.vstack([np.linspace(each[:-1], each[1:], 10).reshape(-1, 2) for each in _streams()])
-    distance = cKDTree(beds).query(np.stack([east, north], axis=-1))[0]
-    return 300 + 45 * north + 70 * np.hypot(east - 2, 0.5) + 130 * np.tanh(np.hypot(distance, 0.04) / 0.45)
+    """The height in metres, in the shape of `east` and `north`: a valley that falls south, with five side valleys."""
+    beds = [np.linspace(course[:-1], course[1:], _POINTS_A_SEGMENT).reshape(-1, 2) for course in _stream_courses()]
+    to_stream, _ = cKDTree(np.vstack(beds)).query(np.stack([east, north], axis=-1))
+
+    main_valley = 300 + 45 * north + 70 * np.hypot(east - 2, 0.5)
+    banks = 130 * np.tanh(np.hypot(to_stream, 0.04) / 0.45)
+    return main_valley + banks
+
+
+def _elevation(path: Path) -> None:
+    raster_of(ground(_EAST, _NORTH), _CELLS.west, _CELLS.north, _PIXEL, path)
+
+
+def _streams(path: Path) -> None:
+    write_layer(path, "LineString", [_placed(*course.T) for course in _stream_courses()])
 
 
 def _contours(path: Path) -> None:
-    lines = traced(ground(_EAST, _NORTH), _CELLS, np.arange(300.0, 900, 40))
-    parts = np.split(np.column_stack([lines.vertices.x, lines.vertices.y]), lines.starts()[1:])
-    write_layer(path, "LineString", parts, height=lines.vertices.value[lines.starts()].tolist())
+    levels = np.arange(300.0, 900, 40)
+    lines = traced(ground(_EAST, _NORTH), _CELLS, levels)
+    vertices = lines.vertices
+    starts = lines.starts()
+    parts = np.split(np.column_stack([vertices.x, vertices.y]), starts[1:])
+    write_layer(path, "LineString", parts, height=vertices.value[starts].tolist())
 
 
 def _stations(path: Path) -> None:
-    random = np.random.default_rng(1)
-    east, north = random.uniform(0.05, 3.95, (2, 50))
-    temperature = 18 - 0.0065 * ground(east, north) + 0.3 * np.sin(east) + random.normal(0, 0.05, 50)
+    """Temperatures in degrees Celsius, which mostly follow the height of the ground."""
+    count = 50
+    random = np.random.default_rng(_STATIONS_SEED)
+    east, north = random.uniform(*_INSIDE, (2, count))
+    noise = random.normal(0, 0.05, count)
+    temperature = 18 - _LAPSE_RATE * ground(east, north) + 0.3 * np.sin(east) + noise
     write_layer(path, "Point", list(_placed(east, north)), temperature=temperature.round(2).tolist())
 
 
 def _rock(east: np.ndarray, north: np.ndarray) -> np.ndarray:
-    return 1.0 + np.digitize(east + 0.4 * np.sin(2 * north) - 0.3 * north, [0.6, 1.9])
+    """The class of the rock: 1, 2 or 3, in wavy bands from west to east."""
+    across_bands = east + 0.4 * np.sin(2 * north) - 0.3 * north
+    return 1.0 + np.digitize(across_bands, [0.6, 1.9])
+
+
+def _geology(path: Path) -> None:
+    raster_of(_rock(_EAST, _NORTH), _CELLS.west, _CELLS.north, _PIXEL, path)
 
 
 def _soil(path: Path) -> None:
-    random = np.random.default_rng(2)
-    east, north = random.uniform(0.05, 3.95, (2, 180))
+    """Zinc, which is log-normal, and higher in a plume and on the middle band of rock."""
+    count = 180
+    random = np.random.default_rng(_SOIL_SEED)
+    east, north = random.uniform(*_INSIDE, (2, count))
     plume = 2.2 * np.exp(-((east - 2.7) ** 2) / 0.3 - (north - 1.5) ** 2 / 0.8)
-    zinc = 60 * np.exp(plume + 0.9 * (_rock(east, north) == 2) + random.normal(0, 0.12, 180))
+    from_rock = np.where(_rock(east, north) == 2, 0.9, 0.0)
+    noise = random.normal(0, 0.12, count)
+    zinc = 60 * np.exp(plume + from_rock + noise)
     write_layer(path, "Point", list(_placed(east, north)), zinc=zinc.round().tolist())
 
 
 def _shore_radius(turn: np.ndarray) -> np.ndarray:
+    """Kilometres from the lake's middle, which is the square's corner, at `turn` radians anticlockwise from east."""
     return 0.4 + 0.1 * np.cos(2 * turn) + 0.06 * np.sin(3 * turn)
 
 
 def _shore(path: Path) -> None:
+    # The last angle wraps to 0, so that the ring closes exactly.
     turn = np.linspace(0, 2 * np.pi, 200) % (2 * np.pi)
-    write_layer(path, "Polygon", [_placed(_shore_radius(turn) * np.cos(turn), _shore_radius(turn) * np.sin(turn))])
+    radius = _shore_radius(turn)
+    write_layer(path, "Polygon", [_placed(radius * np.cos(turn), radius * np.sin(turn))])
 
 
 def _lake_soundings(path: Path) -> None:
-    north, east = (each.ravel() for each in np.meshgrid(np.arange(-0.5, 0.5, 0.008), np.arange(-0.55, 0.6, 0.07)))
+    """Depths in metres, on tracks that run north and stop short of the shore."""
+    along_tracks = np.arange(-0.5, 0.5, 0.008)
+    tracks = np.arange(-0.55, 0.6, 0.07)
+    north = np.tile(along_tracks, len(tracks))
+    east = np.repeat(tracks, len(along_tracks))
+
+    # This is 1 in the middle of the lake, and 0 on its shore.
     inward = 1 - (np.hypot(east, north) / _shore_radius(np.arctan2(north, east))) ** 2
-    depth = inward * (9 + 4 * np.sin(7 * east) + 2 * np.cos(9 * north)) + np.random.default_rng(3).normal(
-        0, 0.03, len(east)
-    )
-    write_layer(path, "Point", list(_placed(east, north)[inward > 0.1]), depth=depth[inward > 0.1].round(2).tolist())
+    noise = np.random.default_rng(_LAKE_SEED).normal(0, 0.03, len(east))
+    depth = inward * (9 + 4 * np.sin(7 * east) + 2 * np.cos(9 * north)) + noise
+
+    is_sounded = inward > 0.1
+    points = _placed(east[is_sounded], north[is_sounded])
+    write_layer(path, "Point", list(points), depth=depth[is_sounded].round(2).tolist())
+
+
+def _magnetic_field(east: np.ndarray, north: np.ndarray) -> np.ndarray:
+    """In nanoteslas, over two dykes of opposite sign."""
+    western = 300 / (1 + ((east - 0.5 * north - 0.6) / 0.2) ** 2)
+    eastern = 180 / (1 + ((east + 0.3 * north - 3.9) / 0.3) ** 2)
+    return western - eastern
 
 
 def _flights(path: Path) -> None:
-    """Twenty flight lines and three ties over two dykes, each with an offset of its own."""
-    along = np.linspace(0, _SIDE, 160)
-    random = np.random.default_rng(4)
-    lines = [(along, 0 * along + at) for at in np.linspace(0.05, 3.95, 20)] + [
-        (0 * along + at, along) for at in (0.3, 2.1, 3.7)
-    ]
+    """Twenty flight lines and three ties, each with an offset of its own."""
+    count = 160
+    along = np.linspace(0, _SIDE, count)
+    lines = [(along, np.full(count, north)) for north in np.linspace(*_INSIDE, 20)]
+    ties = [(np.full(count, east), along) for east in (0.3, 2.1, 3.7)]
+
+    random = np.random.default_rng(_FLIGHTS_SEED)
     rows = []
-    for number, (east, north) in enumerate(lines, 1):
-        field = 300 / (1 + ((east - 0.5 * north - 0.6) / 0.2) ** 2) - 180 / (
-            1 + ((east + 0.3 * north - 3.9) / 0.3) ** 2
-        )
-        rows.append(
-            np.column_stack(
-                [0 * along + number, _placed(east, north), field + random.normal(0, 20) + random.normal(0, 1, 160)]
-            )
-        )
+    for number, (east, north) in enumerate(lines + ties, 1):
+        offset = random.normal(0, 20)
+        noise = random.normal(0, 1, count)
+        measured = _magnetic_field(east, north) + offset + noise
+        rows.append(np.column_stack([np.full(count, number), _placed(east, north), measured]))
     np.savetxt(path, np.vstack(rows), "%d,%.1f,%.1f,%.1f", header="line,x,y,synthetic_nt", comments="")
 
 
 def _drill_holes(path: Path) -> None:
-    """Through a sheet of ore that strikes north, and dips 30° to the east."""
-    random = np.random.default_rng(5)
-    east, north = np.repeat(
-        np.mgrid[0:0.41:0.08, 0:0.41:0.1].reshape(2, -1) + random.normal(0, 0.005, (2, 30)), 30, axis=1
-    )
-    z = np.tile(np.arange(-5.0, -300, -10), 30)
-    grade = (
-        0.1
-        + 2 * np.exp(-(((z + 40 + 577 * east) / 25) ** 2)) * (1 + 0.3 * np.sin(12 * north))
-        + 0.05 * random.random(900)
-    )
-    write_layer(
-        path,
-        "Point",
-        list(np.column_stack([_placed(east, north), z])),
-        copper=grade.round(3).tolist(),
-        hole=(np.arange(900) // 30).tolist(),
-    )
+    """Copper in vertical holes, through a sheet of ore that strikes north, and dips 30° to the east."""
+    random = np.random.default_rng(_DRILLING_SEED)
+    planned = np.mgrid[0:0.41:0.08, 0:0.41:0.1].reshape(2, -1)
+    collars = planned + random.normal(0, 0.005, planned.shape)
+    levels = np.arange(-5.0, -300, -10)
+
+    hole_count = collars.shape[1]
+    hole = np.repeat(np.arange(hole_count), len(levels))
+    east, north = collars[:, hole]
+    z = np.tile(levels, hole_count)
+
+    above_sheet = z + 40 + _ORE_DIP * east
+    ore = 2 * np.exp(-((above_sheet / 25) ** 2)) * (1 + 0.3 * np.sin(12 * north))
+    noise = 0.05 * random.random(len(z))
+    grade = 0.1 + ore + noise
+
+    points = np.column_stack([_placed(east, north), z])
+    write_layer(path, "Point", list(points), copper=grade.round(3).tolist(), hole=hole.tolist())
 
 
+# For each file's name, the function that writes it to a path.
 WRITERS: dict[str, Callable[[Path], object]] = {
     "soundings.xyz": trench.write_soundings,
     "tracks.gpkg": trench.write_tracks,
     "contours.gpkg": _contours,
-    "streams.gpkg": lambda path: write_layer(path, "LineString", [_placed(*each.T) for each in _streams()]),
+    "streams.gpkg": _streams,
     "lake_soundings.gpkg": _lake_soundings,
     "shore.gpkg": _shore,
     "stations.gpkg": _stations,
-    "elevation.tif": lambda path: raster_of(ground(_EAST, _NORTH), _CELLS.west, _CELLS.north, _PIXEL, path),
+    "elevation.tif": _elevation,
     "soil.gpkg": _soil,
-    "geology.tif": lambda path: raster_of(_rock(_EAST, _NORTH), _CELLS.west, _CELLS.north, _PIXEL, path),
+    "geology.tif": _geology,
     "flights.csv": _flights,
     "drill_holes.gpkg": _drill_holes,
 }
