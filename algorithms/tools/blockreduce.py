@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 
 class BlockReduce(Tool):
+    """The tool that reduces a survey to one point for each cell of a grid."""
+
     ID = "blockreduce"
     TITLE = "Block reduce"
     GROUP = PREPARING
@@ -53,17 +55,18 @@ class BlockReduce(Tool):
         with open_outputs(arguments, sources) as outputs:
             inputs = read_inputs(arguments, sources, progress.part(0, 0.4))
             warn_of_codes(inputs.survey.measured.value, "The layer", progress)
+
             grid = inputs.frame.grid
             statistic = arguments.choice("BLOCK")
             samples = interruptibly(lambda: inputs.survey.samples_for(grid), progress)
             reduced = interruptibly(lambda: blocks.reduce(samples, grid, statistic), progress)
             used = int(reduced.count.sum())
             progress.info(f"{used:,} of {len(samples):,} samples are in the extent, in {len(reduced.count):,} cells.")
+
             columns = {"value": reduced.samples.value, "count": reduced.count, "spread": reduced.spread()}
             results = outputs.layers["OUTPUT"].write_points(
                 reduced.samples.x, reduced.samples.y, columns, inputs.crs, progress.part(0.5, 1)
             )
-            results |= Checks(outputs.layers, inputs.skipped, inputs.skipped_count, []).write(
-                inputs.crs, progress.part(1, 1)
-            )
+            checks = Checks(outputs.layers, inputs.skipped, inputs.skipped_count, line_names=[])
+            results |= checks.write(inputs.crs, progress.part(1, 1))
         return {**results, "POINTS_USED": used}

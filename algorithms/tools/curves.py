@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 
 class Curves(GriddingTool):
+    """The tool that fits finite elements to lines along their whole length."""
+
     ID = "curves"
     METHOD = "Curves"
     TITLE = "Surface from curves"
@@ -94,11 +96,16 @@ class Curves(GriddingTool):
         from ..reading.polygons import read_polygons
 
         method: Any = super().method(arguments, inputs, progress)
-        centre = inputs.frame.grid.extent.centre[0]
-        mask = read_polygons(inputs.mask, inputs.reprojection, centre, progress)[0] if inputs.mask else None
+        mask = None
+        if inputs.mask:
+            centre_x, _ = inputs.frame.grid.extent.centre
+            mask, _ = read_polygons(inputs.mask, inputs.reprojection, centre_x, progress)
         return replace(method, mask=mask)
 
     def method_results(self, run: Run, progress: Progress) -> Results:
         fitted: Any = run.result.surface.unwrapped()
-        used = {"ELEMENT_SIZE_USED": float(fitted.element_size), "SMOOTHING_USED": float(fitted.smoothing)}
-        return {"RELATIVE_ERROR": run.result.misfit.relative, **used}
+        return {
+            "RELATIVE_ERROR": run.result.misfit.relative,
+            "ELEMENT_SIZE_USED": float(fitted.element_size),
+            "SMOOTHING_USED": float(fitted.smoothing),
+        }

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 class Examples(Tool):
+    """The tool that writes the synthetic surveys to a folder."""
+
     ID = "examples"
     TITLE = "Make example surveys"
     GROUP = EXAMPLES
@@ -36,19 +38,22 @@ class Examples(Tool):
         from ..writing.staging import Staging, write_failure
 
         folder = Path(arguments.get("FileOutput", "OUTPUT"))
-        context = arguments.context
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise write_failure(str(folder), str(error.strerror)) from None
+
         missing = [name for name in WRITERS if not (folder / name).exists()]
         with Staging([]) as staging:
             for done, name in enumerate(missing):
                 progress.advance(done / len(missing))
-                WRITERS[name](Path(staging.path_for(str(folder / name), name)))
-        progress.info(
-            f"These synthetic surveys were written to {folder}: {', '.join(missing) or 'none, as all are there'}."
-        )
+                staged = staging.path_for(str(folder / name), name)
+                write = WRITERS[name]
+                write(Path(staged))
+        written = ", ".join(missing) or "none, as all are there"
+        progress.info(f"These synthetic surveys were written to {folder}: {written}.")
+
+        context = arguments.context
         if context.project() is not None:
             shown = QgsProcessingContext.LayerDetails("Synthetic ship tracks", context.project(), "OUTPUT")
             context.addLayerToLoadOnCompletion(str(folder / "tracks.gpkg"), shown)

@@ -15,11 +15,22 @@ if TYPE_CHECKING:
     from ...core.model.method import Method
     from ..reading.inputs import Inputs
 
-_SPLINES = "thin-plate triharmonic tension regularized multiquadric equivalent-source gaussian sinc"
-_VARIOGRAMS = "linear exponential spherical matern"
+_SPLINES = (
+    "thin-plate",
+    "triharmonic",
+    "tension",
+    "regularized",
+    "multiquadric",
+    "equivalent-source",
+    "gaussian",
+    "sinc",
+)
+_VARIOGRAMS = ("linear", "exponential", "spherical", "matern")
 
 
 class GlobalSpline(GriddingTool):
+    """The tool that grids with one radial spline, or by kriging, through all the data at once."""
+
     ID = "globalspline"
     METHOD = "GlobalSpline"
     TITLE = "Global spline and kriging"
@@ -47,7 +58,7 @@ class GlobalSpline(GriddingTool):
                 "overshoot less. 'multiquadric', 'equivalent-source' and 'gaussian' suit evenly spaced data. 'sinc' "
                 "holds no wavelength below twice the length scale, and only approaches the data. The last four are "
                 "the variograms of kriging.",
-                f"{_SPLINES} {_VARIOGRAMS}".split(),
+                (*_SPLINES, *_VARIOGRAMS),
             ),
             number(
                 "SMOOTHING",
@@ -109,16 +120,19 @@ class GlobalSpline(GriddingTool):
     def method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
         from ...core import InputError
 
-        if arguments.has("HEIGHT_FIELD") and (
-            arguments.choice("KERNEL") != "equivalent-source" or arguments.has("EXTRA")
-        ):
-            raise InputError(
-                "HEIGHT_FIELD is for the kernel 'equivalent-source', with no second layer. Choose that, or leave it "
-                "empty."
-            )
+        if arguments.has("HEIGHT_FIELD"):
+            can_use_heights = arguments.choice("KERNEL") == "equivalent-source" and not arguments.has("EXTRA")
+            if not can_use_heights:
+                raise InputError(
+                    "HEIGHT_FIELD is for the kernel 'equivalent-source', with no second layer. Choose that, or leave "
+                    "it empty."
+                )
         return super().method(arguments, inputs, progress)
 
     def method_results(self, run: Run, progress: Progress) -> Results:
         fitted: Any = run.result.surface.unwrapped()
-        used = {"LENGTH_SCALE_USED": float(fitted.length_scale), "SMOOTHING_USED": float(fitted.smoothing)}
-        return {"ITERATIONS": fitted.iterations, **used}
+        return {
+            "ITERATIONS": fitted.iterations,
+            "LENGTH_SCALE_USED": float(fitted.length_scale),
+            "SMOOTHING_USED": float(fitted.smoothing),
+        }

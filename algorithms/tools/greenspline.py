@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 
 class GreenSpline(GriddingTool):
+    """The tool that grids with one Green's function spline, on the plane or the sphere."""
+
     ID = "greenspline"
     METHOD = "GreenSpline"
     TITLE = "Green's function spline"
@@ -57,8 +59,10 @@ class GreenSpline(GriddingTool):
 
         method: Any = super().method(arguments, inputs, progress)
         if arguments.has("SPECTRUM") and method.svd_cutoff is None:
+            # Only the SVD gives a spectrum.
             method = replace(method, svd_cutoff=0.0)
-        return replace(method, projection=projection_of(inputs.reprojection) if method.geometry == "sphere" else None)
+        projection = projection_of(inputs.reprojection) if method.geometry == "sphere" else None
+        return replace(method, projection=projection)
 
     def method_results(self, run: Run, progress: Progress) -> Results:
         from ..writing.spectrum import write_spectrum

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ..framework import common
@@ -11,9 +12,15 @@ from ..framework.tool import COUNTS, PREPARING, Results, Sources, Tool
 
 if TYPE_CHECKING:
     from ...core import Progress
+    from ...core.runtime.arrays import Floats
+    from ...core.steps.levelling import Levelling
+    from ..reading.tracks import Tracks
+    from ..writing.layer import Columns
 
 
 class Level(Tool):
+    """The tool that shifts survey lines so that they agree where they cross."""
+
     ID = "level"
     TITLE = "Level survey lines"
     GROUP = PREPARING
@@ -75,8 +82,6 @@ class Level(Tool):
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
-        import numpy as np
-
         from ...core.steps.levelling import level
         from ..reading.tracks import read_tracks
         from ..reporting.levelling import levelling_parts
@@ -90,22 +95,48 @@ class Level(Tool):
             progress = report.listening_to(progress)
             tracks = read_tracks(arguments, source, progress.part(0, 0.3))
             found = level(tracks.samples, arguments.choice("MODEL"), tracks.time, tracks.part, progress.part(0.3, 0.5))
-            differences = {"before": found.crossings.value, "after": found.after, "held_out": found.held_out}
-            results: Results = {"POINTS_USED": len(tracks.samples), "POINTS_SKIPPED": int((~tracks.usable).sum())}
-            results["CROSSING_COUNT"] = len(found.crossings)
-            results |= {
-                f"RMS_{name.upper()}": float(np.sqrt(np.sum(each**2) / max(len(each), 1)))
-                for name, each in differences.items()
-            }
-            columns = dict(zip(("line_1", "line_2"), np.array(tracks.line_names, object)[found.lines])) | differences
+
+            results = _numbers(found, tracks)
+            crossings = found.crossings
+            columns = _crossing_columns(found, tracks)
             results |= outputs.layers["CROSSINGS"].write_points(
-                found.crossings.x, found.crossings.y, columns, source.features.sourceCrs(), progress.part(0.5, 0.55)
+                crossings.x, crossings.y, columns, source.features.sourceCrs(), progress.part(0.5, 0.55)
             )
             results |= write_levelled(
                 outputs.layers["OUTPUT"], source, tracks, found.correction, progress.part(0.55, 0.98)
             )
-            results |= report.write(
-                "Levelling", lambda figures: levelling_parts(found, tracks, figures), results, progress
-            )
+            results |= report.write("Levelling", partial(levelling_parts, found, tracks), results, progress)
             progress.advance(1)
         return results
+
+
+def _numbers(found: Levelling, tracks: Tracks) -> Results:
+    return {
+        "POINTS_USED": len(tracks.samples),
+        "POINTS_SKIPPED": int((~tracks.usable).sum()),
+        "CROSSING_COUNT": len(found.crossings),
+        "RMS_BEFORE": _rms(found.crossings.value),
+        "RMS_AFTER": _rms(found.after),
+        "RMS_HELD_OUT": _rms(found.held_out),
+    }
+
+
+def _rms(differences: Floats) -> float:
+    """The root mean square, which is 0 if there are no differences."""
+    import numpy as np
+
+    return float(np.sqrt(np.sum(differences**2) / max(len(differences), 1)))
+
+
+def _crossing_columns(found: Levelling, tracks: Tracks) -> Columns:
+    import numpy as np
+
+    names = np.array(tracks.line_names, object)
+    first, second = names[found.lines]
+    return {
+        "line_1": first,
+        "line_2": second,
+        "before": found.crossings.value,
+        "after": found.after,
+        "held_out": found.held_out,
+    }

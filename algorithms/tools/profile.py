@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..framework import common, splines
 from ..framework.arguments import Arguments
@@ -11,12 +11,19 @@ from ..framework.tool import HOLES, MISFITS, Results, Sources, Tool
 
 if TYPE_CHECKING:
     from ...core import Progress, Samples
+    from ...core.runtime.arrays import Floats
 
+# The parameters that go to the fit under their own names.
+_OPTIONS = ("KERNEL", "TENSION", "SMOOTHING", "LENGTH_SCALE", "TREND", "START_SLOPE", "END_SLOPE", "SVD_CUTOFF")
+# By default the output has at least so many steps, and at least one for each row of the data.
 _FEWEST_STEPS = 200
+# A step that gives more rows than this is refused.
 _MOST_ROWS = 10_000_000
 
 
 class Profile(Tool):
+    """The tool that fits a spline through two columns of a table."""
+
     ID = "profile"
     TITLE = "Profile spline"
     GROUP = HOLES
@@ -68,8 +75,7 @@ class Profile(Tool):
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
-        from ...core import InputError, Survey
-        from ...core.data.rounding import evenly_spaced, round_range
+        from ...core import Survey
         from ...core.methods import profile
         from ...core.validation.holes import hold_out_holes
         from ...core.validation.misfit import Misfit
@@ -80,42 +86,65 @@ class Profile(Tool):
         from ..writing.predictions import write_profile_predictions
         from ..writing.spectrum import write_spectrum
 
-        names = ("KERNEL", "TENSION", "SMOOTHING", "LENGTH_SCALE", "TREND", "START_SLOPE", "END_SLOPE", "SVD_CUTOFF")
         with open_outputs(arguments, sources) as outputs:
-            fields = [arguments.text(name) for name in ("X_FIELD", "FIELD", "SIGMA_FIELD")]
+            x_field = arguments.text("X_FIELD")
+            fields = [x_field, arguments.text("FIELD"), arguments.text("SIGMA_FIELD")]
             data, skipped = read_profile(sources["INPUT"], fields, Cleaning.of(arguments), progress.part(0, 0.2))
-            options = arguments.options(*names)
-            if arguments.has("SPECTRUM"):
-                options.setdefault("svd_cutoff", 0.0)
-            if "GRADIENTS" in sources:
-                own = [arguments.text("GRADIENT_X_FIELD") or fields[0], arguments.text("GRADIENT_FIELD"), ""]
-                if not own[1]:
-                    raise InputError("Slope data need their field. Choose GRADIENT_FIELD.")
-                slopes = read_profile(sources["GRADIENTS"], own, Cleaning.of(arguments), progress.part(0.2, 0.2))[0]
-                options["slopes"] = slopes.x, slopes.value
+            options = _fit_options(arguments, sources, progress.part(0.2, 0.2))
 
             def fit(rows: Samples, inner: Progress) -> profile.Profile:
                 return profile.fit(rows.x, rows.value, sigma=rows.sigma, **options, progress=inner)
 
             fitted = fit(data, progress.part(0.2, 0.4))
-            checks = Checks(outputs.layers, skipped, len(skipped), [])
-            validates = arguments.switch("VALIDATE")
-            survey = Survey.of_points(data)
-            held_out = hold_out_holes(fit, survey, progress.part(0.4, 0.7)) if validates else None
+            held_out = None
+            if arguments.switch("VALIDATE"):
+                held_out = hold_out_holes(fit, Survey.of_points(data), progress.part(0.4, 0.7))
+            checks = Checks(outputs.layers, skipped, len(skipped), line_names=[])
             checks.add(Misfit.between(data, fitted.at(data.x), progress), held_out)
 
-            limits = {"x_min": data.x.min(), "x_max": data.x.max()} | arguments.options("X_MIN", "X_MAX")
-            steps = round_range(
-                data.x, max(_FEWEST_STEPS, len(data)), limits["x_min"], limits["x_max"], arguments.positive("STEP")
-            )
-            x = evenly_spaced(*steps, _MOST_ROWS, "X_")
+            x = _output_positions(arguments, data)
             columns = {"x": x, "value": fitted.at(x), "slope": fitted.slope_at(x)}
             results = outputs.layers["OUTPUT"].write_table(columns, progress.part(0.7, 1))
-            results |= checks.write(None, progress.part(1, 1))
-            results |= write_spectrum(fitted, outputs.layers["SPECTRUM"], progress.part(1, 1))
-            position = arguments.text("TARGET_X_FIELD") or fields[0]
+
+            at_end = progress.part(1, 1)
+            results |= checks.write(None, at_end)
+            results |= write_spectrum(fitted, outputs.layers["SPECTRUM"], at_end)
+            position = arguments.text("TARGET_X_FIELD") or x_field
             results |= write_profile_predictions(
-                fitted, outputs.layers["PREDICTIONS"], sources.get("TARGETS"), position, progress.part(1, 1)
+                fitted, outputs.layers["PREDICTIONS"], sources.get("TARGETS"), position, at_end
             )
             progress.advance(1)
         return results
+
+
+def _fit_options(arguments: Arguments, sources: Sources, progress: Progress) -> dict[str, Any]:
+    """The keyword arguments of the fit, with any slope data read."""
+    from ...core import InputError
+    from ..reading.cleaning import Cleaning
+    from ..reading.profile import read_profile
+
+    options = arguments.options(*_OPTIONS)
+    if arguments.has("SPECTRUM"):
+        # Only the SVD gives a spectrum.
+        options.setdefault("svd_cutoff", 0.0)
+
+    if "GRADIENTS" in sources:
+        x_field = arguments.text("GRADIENT_X_FIELD") or arguments.text("X_FIELD")
+        slope_field = arguments.text("GRADIENT_FIELD")
+        if not slope_field:
+            raise InputError("Slope data need their field. Choose GRADIENT_FIELD.")
+        slopes, _ = read_profile(sources["GRADIENTS"], [x_field, slope_field], Cleaning.of(arguments), progress)
+        options["slopes"] = (slopes.x, slopes.value)
+    return options
+
+
+def _output_positions(arguments: Arguments, data: Samples) -> Floats:
+    """The evenly spaced positions at which the profile is written. By default they span the data."""
+    from ...core.data.rounding import evenly_spaced, round_range
+
+    given = arguments.options("X_MIN", "X_MAX")
+    least = given.get("x_min", data.x.min())
+    greatest = given.get("x_max", data.x.max())
+    steps = max(_FEWEST_STEPS, len(data))
+    first, last, step = round_range(data.x, steps, least, greatest, arguments.positive("STEP"))
+    return evenly_spaced(first, last, step, _MOST_ROWS, "X_")

@@ -8,6 +8,8 @@ from .gridding import GriddingTool
 
 
 class Rst(GriddingTool):
+    """The tool that grids with the regularized spline with tension."""
+
     ID = "rst"
     METHOD = "Rst"
     TITLE = "Regularized spline with tension"
@@ -29,14 +31,14 @@ class Rst(GriddingTool):
                 "that falls back to the mean away from each sample.",
                 default=40.0,
             ),
-            splines.smoothing_parameter(0.1),
+            splines.smoothing_parameter(default=0.1),
             *advanced(
                 splines.length_parameter(
                     "the side of a square that holds 300 points on average, as in GRASS; a line counts as points as "
                     "far apart as the lines are"
                 ),
                 *splines.anisotropy_parameters(),
-                *splines.segment_parameters(64, 96),
+                *splines.segment_parameters(fewest=64, most=96),
                 *splines.sampling_parameters(),
             ),
         ]

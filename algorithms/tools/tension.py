@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 
 class Tension(GriddingTool):
+    """The tool that grids with a continuous-curvature spline in tension."""
+
     ID = "tension"
     METHOD = "Tension"
     TITLE = "Spline in tension"

@@ -22,12 +22,34 @@ from ..framework.tool import HOLES, MISFITS, Results, Sources, Tool
 
 if TYPE_CHECKING:
     from ...core import Progress, Samples
+    from ...core.runtime.arrays import Floats
 
-_OPTIONS = "KERNEL TENSION SMOOTHING LENGTH_SCALE TREND Z_SCALE ANGLE RATIO PLUNGE MIN_POINTS MAX_POINTS MERGE_DISTANCE"
-_MORE_OPTIONS = "SECOND_RATIO ROLL SVD_CUTOFF TRANSFORM"
+# The parameters that go to the fit under their own names.
+_OPTIONS = (
+    "KERNEL",
+    "TENSION",
+    "SMOOTHING",
+    "LENGTH_SCALE",
+    "TREND",
+    "Z_SCALE",
+    "ANGLE",
+    "RATIO",
+    "PLUNGE",
+    "MIN_POINTS",
+    "MAX_POINTS",
+    "MERGE_DISTANCE",
+    "SECOND_RATIO",
+    "ROLL",
+    "SVD_CUTOFF",
+    "TRANSFORM",
+)
+# Unless LINE_STEP is given, lines are sampled at no more points than this.
+_MOST_LINE_SAMPLES = 50_000
 
 
 class Volume(Tool):
+    """The tool that interpolates in three dimensions, and writes levels or the values on a DEM."""
+
     ID = "volume"
     TITLE = "Volume spline"
     GROUP = HOLES
@@ -130,7 +152,7 @@ class Volume(Tool):
                     "Leave it empty to use their Z, or else the DEM.",
                     of="TARGETS",
                 ),
-                *splines.segment_parameters(96, 144),
+                *splines.segment_parameters(fewest=96, most=144),
                 *splines.sampling_parameters(),
                 common.transform_parameter(),
             ),
@@ -179,30 +201,35 @@ class Volume(Tool):
         from ..writing.strips import Strips
         from ..writing.volume import Heights, volume_layers
 
-        options = arguments.options(*_OPTIONS.split(), *_MORE_OPTIONS.split())
-        step = arguments.positive("LINE_STEP")
-        levels = {name: arguments.optional_number(name) for name in ("Z_MIN", "Z_MAX")}
-        levels["Z_STEP"] = arguments.positive("Z_STEP")
+        options = arguments.options(*_OPTIONS)
+        if arguments.has("SPECTRUM"):
+            # Only the SVD gives a spectrum.
+            options.setdefault("svd_cutoff", 0.0)
+        line_step = arguments.positive("LINE_STEP")
+        levels = {
+            "Z_MIN": arguments.optional_number("Z_MIN"),
+            "Z_MAX": arguments.optional_number("Z_MAX"),
+            "Z_STEP": arguments.positive("Z_STEP"),
+        }
+
         with open_outputs(arguments, sources) as outputs:
             inputs = read_inputs(arguments, sources, progress.part(0, 0.05))
-            rasters = list(outputs.rasters.values())
             grid = inputs.frame.grid
             measured = inputs.survey.measured
-            survey = sampled_by_spacing(inputs.survey, grid, step, 50_000, progress)
+            survey = sampled_by_spacing(inputs.survey, grid, line_step, _MOST_LINE_SAMPLES, progress)
             predictions = Predictions(
                 outputs.layers["PREDICTIONS"], sources.get("TARGETS"), progress, arguments.text("TARGET_Z_FIELD")
             )
-            if arguments.has("SPECTRUM"):
-                options.setdefault("svd_cutoff", 0.0)
             if "GRADIENTS" in sources:
                 options["gradients"] = read_gradients(
-                    arguments, sources["GRADIENTS"], inputs.reprojection, progress, True
+                    arguments, sources["GRADIENTS"], inputs.reprojection, progress, in_space=True
                 )
             warn_of_codes(measured.value, "The layer", progress)
-            heights = Heights(
-                RasterInput.of(arguments, "SURFACE", inputs.crs), levels, measured.numbers()["z"], progress
-            )
-            for raster in rasters:
+
+            # Where the volume is wanted is settled first, so that a fault in it costs no fit.
+            surface = RasterInput.of(arguments, "SURFACE", inputs.crs)
+            heights = Heights(surface, levels, measured.numbers()["z"], progress)
+            for raster in outputs.rasters.values():
                 raster.require_bands(len(heights.bands))
             coverage = Coverage(sources.get("MASK"), arguments.positive("MAX_DISTANCE"), inputs, progress)
             coverage.keep_near(survey, grid, progress)
@@ -212,23 +239,32 @@ class Volume(Tool):
 
             fitted = fit(survey.samples, progress.part(0.05, 0.25))
             misfit = Misfit.between(measured, fitted.at_samples(measured), progress)
-            held_out = hold_out_holes(fit, survey, progress.part(0.25, 0.6)) if arguments.switch("VALIDATE") else None
-            predictions.add(
-                "", lambda x, y, z: fitted.at(x, y, heights.of_targets(x, y, z)), inputs.reprojection, progress
-            )
+            held_out = None
+            if arguments.switch("VALIDATE"):
+                held_out = hold_out_holes(fit, survey, progress.part(0.25, 0.6))
+
+            def predict(x: Floats, y: Floats, z: Floats) -> Floats:
+                return fitted.at(x, y, heights.of_targets(x, y, z))
+
+            predictions.add("", predict, inputs.reprojection, progress)
+
             azimuth = arguments.number("DERIVATIVE_AZIMUTH")
             dip = arguments.number("DERIVATIVE_DIP")
-            at_level = partial(volume_layers, fitted, heights, list(outputs.rasters), azimuth, dip)
+            rasters = list(outputs.rasters.values())
+            extremes = []
             with Strips(rasters, grid, inputs.crs, heights.bands, progress.part(0.6, 0.97)) as strips:
-                layers = (partial(at_level, band) for band in range(len(heights.bands)))
-                extremes = np.array([strips.write_band(each, coverage) for each in layers])
-            if warning := overshoot_warning(extremes, misfit.samples):
+                for band in range(len(heights.bands)):
+                    layers = partial(volume_layers, fitted, heights, list(outputs.rasters), azimuth, dip, band)
+                    extremes.append(strips.write_band(layers, coverage))
+            warning = overshoot_warning(np.array(extremes), misfit.samples)
+            if warning:
                 progress.warn(warning)
+
             checks = Checks(outputs.layers, inputs.skipped, inputs.skipped_count, inputs.line_names)
             checks.add(misfit, held_out)
             results = strips.results | checks.write(inputs.crs, progress.part(0.97, 1))
-            results |= predictions.write(progress.part(1, 1)) | write_spectrum(
-                fitted, outputs.layers["SPECTRUM"], progress.part(1, 1)
-            )
+            at_end = progress.part(1, 1)
+            results |= predictions.write(at_end)
+            results |= write_spectrum(fitted, outputs.layers["SPECTRUM"], at_end)
             progress.advance(1)
         return results
