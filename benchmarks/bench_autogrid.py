@@ -53,8 +53,10 @@ def autogrid(split: holdout.Split, qgis: QgisProcess, folder: Path) -> tuple[dic
         "drumhead:autogrid", **layer, **place, OUTPUT=folder / "out.tif", UNCERTAINTY=folder / "doubt.tif"
     )
     taken = time.perf_counter() - started
-    surface, doubt = (gdal.Open(results[name]).ReadAsArray() for name in ("OUTPUT", "UNCERTAINTY"))
-    surface, doubt = (np.where(raster == -99999, np.nan, raster) for raster in (surface, doubt))
+    surface = gdal.Open(results["OUTPUT"]).ReadAsArray()
+    doubt = gdal.Open(results["UNCERTAINTY"]).ReadAsArray()
+    surface = np.where(surface == -99999, np.nan, surface)
+    doubt = np.where(doubt == -99999, np.nan, doubt)
     covered = np.abs(split.at_hidden(surface) - split.hidden[:, 2]) <= 2 * split.at_hidden(doubt)
     return results, split.error(surface), float(covered.mean()), taken
 

@@ -42,9 +42,8 @@ def beside_harmonica(scratch: Path) -> None:
     ):
         stations = projected(table(file)[:, columns], split.crs)
         tree = cKDTree(stations[:, :2])
-        given, hidden = (
-            np.insert(rows, 2, stations[tree.query(rows[:, :2])[1], 2], 1) for rows in (split.given, split.hidden)
-        )
+        given = np.insert(split.given, 2, stations[tree.query(split.given[:, :2])[1], 2], 1)
+        hidden = np.insert(split.hidden, 2, stations[tree.query(split.hidden[:, :2])[1], 2], 1)
         started = time.perf_counter()
         surface = SOURCES.fit(Samples(*given.T[[0, 1, 3]], line=split.line, z=given[:, 2]), progress=SILENT)
         error = surface.at_samples(Samples(*hidden.T[[0, 1, 3]], z=hidden[:, 2])) - hidden[:, 3]

@@ -34,9 +34,8 @@ def beside_untiled(scratch: Path) -> None:
         is_gap.ravel()[grid.cell_of(samples.x, samples.y)] = False
         is_near = ndimage.distance_transform_edt(is_gap) <= 4
         for pull in (0.25, 0):
-            whole, tiled = (
-                each.fit(samples, grid, progress=SILENT).on(grid) for each in (Tension(pull), Tiled(Tension(pull), 512))
-            )
+            whole = Tension(pull).fit(samples, grid, progress=SILENT).on(grid)
+            tiled = Tiled(Tension(pull), 512).fit(samples, grid, progress=SILENT).on(grid)
             worst = np.abs(tiled - whole)[is_near].max() / np.ptp(samples.value)
             report(
                 f"{name}, tension {pull}: largest difference within 4 pixels of data",
@@ -58,14 +57,12 @@ def _survey(path: Path, count: int) -> float:
             x = side * random.random(500_000)
             y = side * (swath + random.random(500_000)) / swaths
             shapes = np.zeros(len(x), _POINT)
-            shapes["magic"], shapes["crs"], shapes["order"], shapes["kind"], shapes["x"], shapes["y"] = (
-                b"GP\0\1",
-                32612,
-                1,
-                1,
-                x,
-                y,
-            )
+            shapes["magic"] = b"GP\x00\x01"
+            shapes["crs"] = 32612
+            shapes["order"] = 1
+            shapes["kind"] = 1
+            shapes["x"] = x
+            shapes["y"] = y
             value = np.sin(x / 20) * np.cos(y / 31) + 30 * np.sin((x + y) / 900)
             store.executemany(
                 "INSERT INTO points (geom, value) VALUES (?, ?)",

@@ -7,7 +7,8 @@ import time
 import harmonica
 import numpy as np
 
-given, hidden = (np.load(sys.argv[1])[name].T for name in ("given", "hidden"))
+given = np.load(sys.argv[1])["given"].T
+hidden = np.load(sys.argv[1])["hidden"].T
 depth = float(sys.argv[2])
 results = []
 harmonica.EquivalentSources(depth=depth).fit(tuple(given[:3, :50]), given[3, :50]).predict(tuple(hidden[:3, :5]))

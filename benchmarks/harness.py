@@ -100,6 +100,7 @@ def write_points(
         for x, y, _ in points[start:stop].tolist():
             shape.AddPoint_2D(x, y)
         feature.SetGeometry(shape)
-        feature["value"], feature["line"] = float(points[start, 2]), None if line is None else int(line[start])
+        feature["value"] = float(points[start, 2])
+        feature["line"] = None if line is None else int(line[start])
         layer.CreateFeature(feature)
     layer.CommitTransaction()

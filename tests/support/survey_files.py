@@ -44,7 +44,8 @@ def random_file(random):
 
 def damaged(content, random):
     """With a few bytes changed, added, dropped or repeated."""
-    content, pieces = bytearray(content), [*(bytes([b]) for b in b'",;\t \n\r\0*#/>.-e|\xff'), b"Line 1\n", b"1,234"]
+    content = bytearray(content)
+    pieces = [*(bytes([b]) for b in b'",;\t \n\r\x00*#/>.-e|\xff'), b"Line 1\n", b"1,234"]
     for _ in range(random.integers(1, 6)):
         at = int(random.integers(len(content) + 1))
         until = at + int(random.geometric(0.3)) - 1

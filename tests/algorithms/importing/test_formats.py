@@ -166,7 +166,8 @@ def test_a_real_cruise_is_the_same_once_gmt_has_made_it_fixed_width(tmp_path):
     if not shutil.which("gmt"):
         pytest.skip("GMT is not installed; 'make peers' installs it")
     subprocess.run(["gmt", "mgd77convert", "rc2107.m77t", "-Fm", "-Ta"], cwd=tmp_path, check=True, capture_output=True)
-    tabbed, fixed = (read(tmp_path / f"rc2107.{ending}", None)[0] for ending in ("m77t", "mgd77"))
+    tabbed = read(tmp_path / f"rc2107.{'m77t'}", None)[0]
+    fixed = read(tmp_path / f"rc2107.{'mgd77'}", None)[0]
     # GMT writes 0 for some depths that are missing.
     np.testing.assert_allclose(fixed[fixed[:, 2] != 0], tabbed, atol=1e-5)
 
@@ -189,7 +190,9 @@ def test_a_workbook_may_have_titles_units_notes_and_several_sheets(run, tmp_path
 def test_plain_stretches_of_a_long_file_are_read_like_the_rest(file, random):
     table = random.uniform(100, 999, (30_000, 3)).round(2)
     rows = [f"L{k // 5000},{x},{y},{z}" for k, (x, y, z) in enumerate(table.tolist())]
-    rows[15_000:15_000], rows[25_000:25_000], said = ["Total,1,2,3"], ["#L3,1,2,3"], []
+    rows[15000:15000] = ["Total,1,2,3"]
+    rows[25000:25000] = ["#L3,1,2,3"]
+    said = []
     found, names = read(file, "\n".join(["line,x,y,z", *rows]), said)
     assert found.tolist() == table.tolist()
     assert names[::5000] == [f"L{k}" for k in range(6)]

@@ -188,7 +188,8 @@ def test_the_density_of_a_contours_vertices_does_not_matter(run):
         shapes = [line_text(50 + radius * ring) for radius in (10, 25, 45)]
         return layer("LineString", [*shapes, "LineString(50 50,50 50)"], z=[30.0, 20, 10, 35])
 
-    few, many = (run("tension", contours(pieces), FIELD="z", DATA_TYPE="Float64") for pieces in (1, 100))
+    few = run("tension", contours(1), FIELD="z", DATA_TYPE="Float64")
+    many = run("tension", contours(100), FIELD="z", DATA_TYPE="Float64")
     np.testing.assert_allclose(few.z, many.z, atol=1e-6)
 
 
@@ -254,10 +255,8 @@ def test_both_ways_of_writing_longitude_give_one_small_grid(run, random):
     lon = random.uniform(179.5, 180.5, 50)
     lat = random.uniform(-1, 0, 50)
     z = random.normal(size=50)
-    east, split = (
-        run("tension", points(written, lat, "EPSG:4326", z=z), FIELD="z", PIXEL_SIZE=0.02).raster()
-        for written in (lon, (lon + 180) % 360 - 180)
-    )
+    east = run("tension", points(lon, lat, "EPSG:4326", z=z), FIELD="z", PIXEL_SIZE=0.02).raster()
+    split = run("tension", points((lon + 180) % 360 - 180, lat, "EPSG:4326", z=z), FIELD="z", PIXEL_SIZE=0.02).raster()
     assert east.z.shape[1] <= 50
     assert split.transform == pytest.approx(east.transform)
     np.testing.assert_allclose(split.z, east.z, atol=1e-5)

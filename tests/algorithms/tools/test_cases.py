@@ -140,7 +140,8 @@ def test_a_round_hill_at_sixty_north_is_round_and_has_the_projected_slopes(go, t
         0, 30, (2, 289)
     )
     z = 500 * np.exp(-(east**2 + north**2) / 1500**2)
-    (x, y) = (5e5 + east, 6651411 + north)
+    x = 500000.0 + east
+    y = 6651411 + north
     # A taut plate sags between the data by more than the differences that matter here.
     slack = {"TENSION": 0} if tool == "tension" else {}
     degrees = go(survey(*reprojected(x, y, UTM, "EPSG:4326"), z, "EPSG:4326"), PIXEL_SIZE=0.0005, SLOPE=True, **slack)
@@ -167,10 +168,8 @@ def test_mistakes_with_degrees_are_named(go):
 def test_both_ways_of_writing_longitude_give_one_small_grid(go, tool, random):
     lon = random.uniform(179.5, 180.5, 50).round(4)
     lat = random.uniform(-1, 0, 50)
-    east, split = (
-        go(survey(written, lat, hills(100 * lon, 100 * lat), "EPSG:4326"), PIXEL_SIZE=0.04)
-        for written in (lon, (lon + 180) % 360 - 180)
-    )
+    east = go(survey(lon, lat, hills(100 * lon, 100 * lat), "EPSG:4326"), PIXEL_SIZE=0.04)
+    split = go(survey((lon + 180) % 360 - 180, lat, hills(100 * lon, 100 * lat), "EPSG:4326"), PIXEL_SIZE=0.04)
     np.testing.assert_allclose(values_of(split), values_of(east), atol=1e-4)
     if tool != "blockreduce":
         assert east.z.shape[-1] <= 25
@@ -263,7 +262,8 @@ def test_vertices_that_add_no_shape_change_nothing_among_untidy_contours(go):
         shapes += ["LineString(50 50,50 50)", "LineString(75 50,85 61)", "LineString(11 31,41 35)"]
         return marks(shapes, [30.0, 20, 10, 35, 20, 15], "LineString")
 
-    few, many = (values_of(go(contours(pieces), PIXEL_SIZE=1.7)) for pieces in (1, 100))
+    few = values_of(go(contours(1), PIXEL_SIZE=1.7))
+    many = values_of(go(contours(100), PIXEL_SIZE=1.7))
     assert few.min() > -10
     assert few.max() < 45
     np.testing.assert_allclose(few, many, atol=1e-3)
@@ -318,7 +318,8 @@ def test_an_extent_far_from_the_data_or_a_mask_that_leaves_nothing_is_an_error(g
 def test_a_lower_limit_is_kept_smoothly_and_through_the_data(go):
     x, y = np.array([(10, 10), (90, 15), (30, 51), (51, 51), (71, 51), (45, 90)], float).T + 0.5
     source = survey(x, y, [0.0, 0, 0, 100, 0, 0])
-    free, held = (go(source, TENSION=0, EXTENT="0,100,0,100", PIXEL_SIZE=1, **limit) for limit in ({}, {"LOWER": 0}))
+    free = go(source, TENSION=0, EXTENT="0,100,0,100", PIXEL_SIZE=1, **{})
+    held = go(source, TENSION=0, EXTENT="0,100,0,100", PIXEL_SIZE=1, **{"LOWER": 0})
     assert free.z.min() < -5
     assert held.z.min() == 0
     assert held["MAX_MISFIT"] < 0.01

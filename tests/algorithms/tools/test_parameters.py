@@ -37,8 +37,10 @@ class Trials:
         self.tool = tool
         self.folder = folder
         x, y, z = np.random.default_rng(0).uniform(0, 100, (3, 90))
-        x[:20], y[:20] = x[20:40] + 0.5, y[20:40] + 0.5
-        x[:5], y[:5] = 51 + z[:5] / 100, 51 + z[5:10] / 100
+        x[:20] = x[20:40] + 0.5
+        y[:20] = y[20:40] + 0.5
+        x[:5] = 51 + z[:5] / 100
+        y[:5] = 51 + z[5:10] / 100
         value = 20 + 50 * franke(x / 100, y / 100) + z / 20
         value[60] = 500
         self.columns = {"v": value, "w": 1 + z / 10, "h": z, "d": x, "n": (y // 20).astype(int)}
@@ -54,9 +56,8 @@ class Trials:
         value = 50 + field + 9 * np.sin(line**2) + np.cos(line) * time / 1e4
         value[50] = self.columns["v"][50]
         columns = {"v": value, "w": -value, "n": line, "h": time, "t": [f"{'<' * (v < 50)}{v}" for v in value]}
-        self.tracks, self.lost_on_tracks = (
-            points((east + k) * ~(lost & bool(k)), (north + k) * ~(lost & bool(k)), **columns) for k in (0, 300)
-        )
+        self.tracks = points((east + 0) * ~(lost & bool(0)), (north + 0) * ~(lost & bool(0)), **columns)
+        self.lost_on_tracks = points((east + 300) * ~(lost & bool(300)), (north + 300) * ~(lost & bool(300)), **columns)
         self.base = {"INPUT": self.points, "FIELD": "v", "PIXEL_SIZE": 5} | {
             "volume": {"Z_FIELD": "h"},
             "level": {"INPUT": self.tracks, "LINE_FIELD": "n"},

@@ -114,9 +114,8 @@ def test_default_lengths_do_not_ring_on_uneven_gravity_stations(random, kernel):
     is_hidden = random.random(len(stations)) < 0.2
     given = stations[~is_hidden]
     hidden = stations[is_hidden]
-    ours, plate = (
-        np.std(globalspline.fit(given, name).at(hidden.x, hidden.y) - hidden.value) for name in (kernel, "thin-plate")
-    )
+    ours = np.std(globalspline.fit(given, kernel).at(hidden.x, hidden.y) - hidden.value)
+    plate = np.std(globalspline.fit(given, "thin-plate").at(hidden.x, hidden.y) - hidden.value)
     assert ours < 1.1 * plate
 
 

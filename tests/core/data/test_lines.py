@@ -90,7 +90,8 @@ def test_a_track_gives_the_surface_of_its_evenly_spaced_vertices(run, tool):
 
 @pytest.mark.parametrize("tool", GRIDDING)
 def test_neither_the_direction_nor_the_start_of_a_ring_matters(run, tool):
-    drawn, redrawn = (run(tool, as_layer(each), PIXEL_SIZE=2) for each in (rings(), rings((5, 40, 77, 149), -1)))
+    drawn = run(tool, as_layer(rings()), PIXEL_SIZE=2)
+    redrawn = run(tool, as_layer(rings((5, 40, 77, 149), -1)), PIXEL_SIZE=2)
     np.testing.assert_allclose(redrawn.z, drawn.z, atol=1e-4 * 30)
     assert redrawn["RMS_MISFIT"] == pytest.approx(drawn["RMS_MISFIT"], rel=1e-3)
 

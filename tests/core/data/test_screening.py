@@ -107,7 +107,8 @@ def test_values_beyond_a_limit_count_by_the_detection_factor(run, tmp_path, tool
     x = np.arange(8.0) * 10
     y = np.arange(8.0) ** 2 % 7 * 10
     options = {"FIELD": "v", "X_FIELD": "h", "Z_FIELD": "h", "PIXEL_SIZE": 5, "STEP": 5}
-    given, numbers = (points(x, y, v=v, h=x) for v in (texts, [0.1, 0.1, 0.4, 500, 0.8, 0.2, 3, None]))
+    given = points(x, y, v=texts, h=x)
+    numbers = points(x, y, v=[0.1, 0.1, 0.4, 500, 0.8, 0.2, 3, None], h=x)
     if tool == "importsurvey":
         given = as_text(tmp_path, v=texts, x=x, y=y)
     outcome = run(tool, given, DETECTION_FACTOR=0.2, **options)
@@ -181,9 +182,8 @@ def drawing(folder, levels, zeros):
 )
 def test_labels_at_zero_dig_no_pits_and_a_real_zero_contour_stays(run, tool, levels):
     labels = [f"PointZ({radius} 1 0)" for radius in range(30, 270, 30)]
-    clean, labelled = (
-        run(tool, drawing(run.folder, levels, each), PIXEL_SIZE=15, OUTLIERS=True) for each in ([], labels)
-    )
+    clean = run(tool, drawing(run.folder, levels, []), PIXEL_SIZE=15, OUTLIERS=True)
+    labelled = run(tool, drawing(run.folder, levels, labels), PIXEL_SIZE=15, OUTLIERS=True)
     np.testing.assert_allclose(values_of(labelled), values_of(clean), atol=1e-3)
     assert reasons(labelled) == ["zero for no height"] * 8
     assert "'no height'" in labelled.warnings
@@ -210,7 +210,8 @@ def test_contradicted_zeros_are_skipped_from_heights_and_only_named_in_other_fie
     values = np.where(np.arange(100) < 6, 0, 400 + x / 5)
     source = points(x, y, elevation=values, crop=values)
     zeros = np.count_nonzero(values == 0)
-    heights, others = (run("rst", source, FIELD=name) for name in ("elevation", "crop"))
+    heights = run("rst", source, FIELD="elevation")
+    others = run("rst", source, FIELD="crop")
     assert heights["POINTS_SKIPPED"] == zeros > 0 == others["POINTS_SKIPPED"]
     assert "MISSING_VALUES" in others.warnings
 

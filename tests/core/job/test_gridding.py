@@ -101,7 +101,8 @@ def test_lists_with_blanks_and_masked_arrays_are_taken_and_the_blanks_counted(st
     x = stations.x.tolist()
     y = np.ma.masked_array(stations.y, np.arange(150) == 1)
     z = stations.value.tolist()
-    x[0], z[2] = None, float("nan")
+    x[0] = None
+    z[2] = float("nan")
     with pytest.warns(DrumheadWarning, match="3 skipped"):
         np.testing.assert_array_equal(grid(x, y, z).values, grid(stations[3:]).values)
 
@@ -271,14 +272,14 @@ def test_the_logarithm_of_a_surface_stays_between_its_contours():
     rings = [ring * [1, 1, -1] + [0, 0, 50] for ring in rings]
     flat = np.abs(np.hypot(pixels.x, pixels.y[:, None]) - 24) < 14
     method = Logarithmic(Tension(0))
-    free, held = (each.fit(survey_of(rings), pixels).on(pixels)[flat] for each in (method, BetweenContours(method)))
+    free = method.fit(survey_of(rings), pixels).on(pixels)[flat]
+    held = BetweenContours(method).fit(survey_of(rings), pixels).on(pixels)[flat]
     assert 30 <= held.min() < held.max() <= 40 + 1e-9 < free.max()
 
 
 def test_a_held_out_contour_is_not_predicted_from_the_wrong_bands_of_the_others():
-    plain, between = (
-        grid(survey_of(contours()), method=method, pixel_size=2) for method in (Tension(0), BetweenContours(Tension(0)))
-    )
+    plain = grid(survey_of(contours()), method=Tension(0), pixel_size=2)
+    between = grid(survey_of(contours()), method=BetweenContours(Tension(0)), pixel_size=2)
     np.testing.assert_array_equal(between.validation.error, plain.validation.error)
 
 

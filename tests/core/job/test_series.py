@@ -24,7 +24,8 @@ def gauges(random, days):
 @pytest.mark.parametrize("tool", GRIDDING[1:])
 def test_each_band_of_each_raster_is_that_of_its_group_alone(run, random, tool):
     x, y, v, day = gauges(random, [10, 2, 1])
-    x[0], options = 500, BOX | {"SLOPE": True, "MAX_DISTANCE": 25, "VALIDATE": True, "RESIDUALS": True}
+    x[0] = 500
+    options = BOX | {"SLOPE": True, "MAX_DISTANCE": 25, "VALIDATE": True, "RESIDUALS": True}
     options |= {"ELEMENT_SIZE": 25, "SMOOTHING": 1} if tool == "curves" else {}
     series = run(tool, points(x, y, v=v, day=day * 1.0), GROUP_FIELD="day", **options)
     alone = [run(tool, points(x[day == k], y[day == k], v=v[day == k]), **options) for k in (1, 2, 10)]
@@ -69,7 +70,8 @@ def test_autogrid_chooses_once_and_its_command_repeats_every_band(run, qgis_proc
 def test_a_group_with_too_few_points_or_none_is_an_empty_band_and_a_dry_day_is_flat(run, random, tool):
     x, y, v, _ = gauges(random, [1, 2, 3])
     names = ["Zn"] * 40 + ["Cu"] * 40 + ["Pb"] * 2 + ["As"] * 37 + [None]
-    v[40:80], v[82:119] = 0, np.nan
+    v[40:80] = 0
+    v[82:119] = np.nan
     more = {"TARGETS": points([50], [50]), "PREDICTIONS": True} if tool == "globalspline" else {}
     series = run(tool, points(x, y, v=v, element=names), GROUP_FIELD="element", **BOX, **more)
     assert band_names(series.raster()) == ["Zn", "Cu", "Pb", "As"]

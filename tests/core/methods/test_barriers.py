@@ -59,12 +59,15 @@ def test_nothing_passes_a_barrier_however_the_other_side_changes(random):
     inside = np.abs(x - 100.5) + np.abs(y - 100.5) < 60
     # Through nodes and along diagonals, where a leak is likeliest.
     diamond = lines_of([(40.5, 100.5), (100.5, 40.5), (160.5, 100.5), (100.5, 160.5), (40.5, 100.5)])
-    calm, wild = (
-        tension.fit(
-            Samples(x, y, np.where(inside, np.sin(x / 9), noise)), grid, barriers=diamond, tolerance=1e-8
-        ).derivatives_on(grid)
-        for noise in (0, random.normal(0, 10, 600))
-    )
+    calm = tension.fit(
+        Samples(x, y, np.where(inside, np.sin(x / 9), 0)), grid, barriers=diamond, tolerance=1e-08
+    ).derivatives_on(grid)
+    wild = tension.fit(
+        Samples(x, y, np.where(inside, np.sin(x / 9), random.normal(0, 10, 600))),
+        grid,
+        barriers=diamond,
+        tolerance=1e-08,
+    ).derivatives_on(grid)
     within = np.abs(grid.x - 100.5) + np.abs(grid.y[:, None] - 100.5) < 59.9
     assert np.abs(np.subtract(calm, wild)[:, within]).max() < 1e-5
 

@@ -52,7 +52,9 @@ def least_energy(lines, continuity, order, margin=0, tension_length=np.inf):
     known = lines.vertices
     load = 0
     for segment in np.flatnonzero(lines.segment_lengths()):
-        x, y, z = (c[segment] + fine * (c[segment + 1] - c[segment]) for c in (known.x, known.y, known.value))
+        x = known.x[segment] + fine * (known.x[segment + 1] - known.x[segment])
+        y = known.y[segment] + fine * (known.y[segment + 1] - known.y[segment])
+        z = known.value[segment] + fine * (known.value[segment + 1] - known.value[segment])
         rows = (basis(y)[:, :, None] * basis(x)[:, None]).reshape(len(x), -1)
         step = np.hypot(x[1] - x[0], y[1] - y[0])
         matrix = matrix + step * rows.T @ rows
@@ -243,10 +245,8 @@ def test_a_mask_spends_no_elements_far_outside_it_and_changes_little_inside(rand
     survey = Survey.of_points(Samples(x, y, np.sin(x / 9) * np.cos(y / 7)))
     cells = Grid.covering((0, 100, 0, 100), 1)
     corridor = Polygons(Lines(Samples([0, 6, 100, 94, 0], [6, 0, 94, 100, 6], np.zeros(5)), np.zeros(5)))
-    whole, masked = (
-        curves.fit(survey, cells, continuity, element_size=2.5, smoothing=0.1, mask=each).on(cells)
-        for each in (None, corridor)
-    )
+    whole = curves.fit(survey, cells, continuity, element_size=2.5, smoothing=0.1, mask=None).on(cells)
+    masked = curves.fit(survey, cells, continuity, element_size=2.5, smoothing=0.1, mask=corridor).on(cells)
     inside = corridor.covers(cells)
     assert np.abs(masked - whole)[inside].max() < 0.005
     assert np.isfinite(masked).mean() < 3 * inside.mean()

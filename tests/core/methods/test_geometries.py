@@ -84,7 +84,8 @@ def test_slopes_and_derivatives_are_those_of_gmts_surface_through_the_slopes_pol
     poles = np.r_[measured + reach, measured - reach]
     rows = np.r_[np.c_[places, value], np.c_[poles, fitted.at(*poles.T)]]
     probes = np.r_[at, measured]
-    ahead, behind = (gmt_greenspline(flags, rows, probes + step * along, tmp_path) for step in (1e-4, -1e-4))
+    ahead = gmt_greenspline(flags, rows, probes + 0.0001 * along, tmp_path)
+    behind = gmt_greenspline(flags, rows, probes + -0.0001 * along, tmp_path)
     np.testing.assert_allclose((ahead + behind) / 2, fitted.at(*probes.T), atol=1e-5)
     np.testing.assert_allclose((ahead - behind) / 2e-4, [*derivative, 2, 2], atol=1e-4)
 

@@ -87,7 +87,8 @@ def test_the_sphere_can_be_drawn_on_a_projected_map(run, random):
 def test_slopes_in_any_direction_are_honoured_even_at_a_height(random, kernel, on_sphere):
     ellipsoid = Ellipsoid(60, 60) if on_sphere else None
     heights = FRANKE[::4].replace(ellipsoid=ellipsoid)
-    x, y = (np.append(random.uniform(0, 10, 10), [column[3]] * 2) for column in (heights.x, heights.y))
+    x = np.append(random.uniform(0, 10, 10), [heights.x[3]] * 2)
+    y = np.append(random.uniform(0, 10, 10), [heights.y[3]] * 2)
     azimuth = np.append(random.uniform(0, 360, 10), [20, 110])
     rise = random.normal(0, 0.1, 12)
     gradients = greenspline.Gradients(Samples(x, y, rise, ellipsoid=ellipsoid), azimuth)

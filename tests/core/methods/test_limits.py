@@ -140,7 +140,8 @@ def test_bands_follow_uneven_broken_and_touching_contours():
     bounds = contours.bands(survey_of(pieces, [0.0, 0.0, 10.0, 50.0, 50.0, 7.0]), grid)
     places = {(0, -38): (0, 10), (-20, 0): (10, 50), (10, 14): (50, 90), (10, 0): (10, 50), (48, 48): (-np.inf, 0)}
     for (x, y), (low, high) in places.items():
-        lower, upper = (limit.ravel()[grid.cell_of(np.array(x), np.array(y))] for limit in (bounds.lower, bounds.upper))
+        lower = bounds.lower.ravel()[grid.cell_of(np.array(x), np.array(y))]
+        upper = bounds.upper.ravel()[grid.cell_of(np.array(x), np.array(y))]
         assert (lower, upper) == pytest.approx((low, high), abs=0.2 * min(high - low, 40))
         assert low <= lower < upper <= high
 

@@ -73,7 +73,8 @@ def test_derivatives_are_right_under_anisotropy(random, count):
 def test_features_are_long_in_the_direction_given():
     spike = Samples([0, 9, 9, -9, -9], [0, 9, -9, 9, -9], [1, 0, 0, 0, 0])
     surface = rst.fit(spike, 3, 0, length_scale=1, angle=60, ratio=3)
-    along, across = (np.array([np.sin(np.radians(a)), np.cos(np.radians(a))]) for a in (60, 150))
+    along = np.array([np.sin(np.radians(60)), np.cos(np.radians(60))])
+    across = np.array([np.sin(np.radians(150)), np.cos(np.radians(150))])
     assert surface.at(*0.9 * along) == pytest.approx(surface.at(*0.3 * across), abs=2e-3)
     assert surface.at(*0.9 * along) > surface.at(*0.9 * across) + 0.1
 

@@ -80,9 +80,7 @@ def test_default_lengths_do_not_ring_where_noisy_stations_crowd(random, kernel):
     places = np.vstack([random.random((400, 2)), 0.5 + random.normal(0, 0.01, (100, 2))])
     value = franke(*places.T) + random.normal(0, 0.02, 500)
     cells = Grid.covering((0.1, 0.9, 0.1, 0.9), 0.005)
-    ours, plate = (
-        grid(*places.T, value, extent=cells, method=GlobalSpline(each), validate=False).values
-        for each in (kernel, "thin-plate")
-    )
+    ours = grid(*places.T, value, extent=cells, method=GlobalSpline(kernel), validate=False).values
+    plate = grid(*places.T, value, extent=cells, method=GlobalSpline("thin-plate"), validate=False).values
     truth = franke(cells.x, cells.y[:, None])
     assert np.std(ours - truth) < 1.1 * np.std(plate - truth)

@@ -49,7 +49,8 @@ def test_grain_joins_up_a_dyke_that_crosses_the_flight_lines():
     def dyke(x, y):
         return np.exp(-(((x - 0.5 * y - 25) / 4) ** 2))
 
-    even, steered = (Tension(0, edges="free", steering=kind) for kind in ("none", "grain"))
+    even = Tension(0, edges="free", steering="none")
+    steered = Tension(0, edges="free", steering="grain")
     assert error(steered, flight_lines(dyke), dyke) < 0.7 * error(even, flight_lines(dyke), dyke)
 
 
@@ -59,7 +60,8 @@ def test_downhill_carries_ridges_from_one_contour_to_the_next():
 
     x = np.tile(np.linspace(0, 100, 400), 9)
     y = np.repeat(np.linspace(5, 101, 9), 400) - ground(x, 0)
-    even, steered = (Tension(0.02, edges="free", steering=kind) for kind in ("none", "downhill"))
+    even = Tension(0.02, edges="free", steering="none")
+    steered = Tension(0.02, edges="free", steering="downhill")
     contours = Samples(x, y, ground(x, y))
     assert error(steered, contours, ground) < 0.9 * error(even, contours, ground)
 
@@ -93,7 +95,8 @@ def test_a_steered_plate_keeps_to_barriers_and_limits(random, steering):
 
 def test_far_from_the_data_tension_pulls_to_their_mean_or_their_plane(random):
     x, y = random.uniform(0, 30, (2, 80))
-    plane, mean = (Tension(0.5, trend=trend).fit(Samples(x, y, x), SQUARE).at(99, 15) for trend in ("plane", "mean"))
+    plane = Tension(0.5, trend="plane").fit(Samples(x, y, x), SQUARE).at(99, 15)
+    mean = Tension(0.5, trend="mean").fit(Samples(x, y, x), SQUARE).at(99, 15)
     assert plane == pytest.approx(99, abs=0.1)
     assert 10 < mean < 33
 

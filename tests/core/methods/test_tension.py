@@ -53,7 +53,8 @@ def test_boundary_tension_levels_the_edges_out_to_the_plane(random):
     grid = Grid.covering((-30, 30, -30, 30), 1)
     x, y = np.tile(random.uniform(1, 20, (2, 10)), 4) * np.repeat([[1, 1, -1, -1], [1, -1, 1, -1]], 10, axis=1)
     bowl = Samples(x, y, x**2 + y**2)
-    slack, taut = (tension.fit(bowl, grid, 0, boundary_tension=pull).on(grid) for pull in (0, 1))
+    slack = tension.fit(bowl, grid, 0, boundary_tension=0).on(grid)
+    taut = tension.fit(bowl, grid, 0, boundary_tension=1).on(grid)
     assert np.abs(np.diff(taut[:2], axis=0)).max() < 0.1 * np.abs(np.diff(slack[:2], axis=0)).mean()
 
 

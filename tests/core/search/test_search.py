@@ -69,9 +69,8 @@ def test_amounts_stay_above_zero_and_temperatures_are_free(run, random):
     x, y = random.uniform(0, 100, (2, 150))
     showers = 30 * np.maximum(np.sin(x / 9) * np.sin(y / 11) - 0.2, 0)
     source = points(x, y, v=showers, temperature=showers)
-    amounts, free = (
-        run("autogrid", source, FIELD=name, TRANSFORM="none", PIXEL_SIZE=2) for name in ("v", "temperature")
-    )
+    amounts = run("autogrid", source, FIELD="v", TRANSFORM="none", PIXEL_SIZE=2)
+    free = run("autogrid", source, FIELD="temperature", TRANSFORM="none", PIXEL_SIZE=2)
     assert amounts.z.min() == 0 > free.z.min()
     assert "kept from going negative" in "".join(amounts.log.infos)
     assert not grid(x, y, 0.5 + x / 10 + np.sin(y / 9) / 4).method.options().get("never_negative")
@@ -80,7 +79,8 @@ def test_amounts_stay_above_zero_and_temperatures_are_free(run, random):
 def test_a_transform_is_taken_for_values_that_vary_by_factors_and_not_for_others(random):
     x, y = random.uniform(0, 100, (2, 300))
     field = np.sin(x / 9) + np.cos(y / 7) + np.sin((x + y) / 5)
-    skewed, plain = (grid(x, y, value, extent=SQUARE).method.options() for value in (np.exp(1.5 * field), 9 + field))
+    skewed = grid(x, y, np.exp(1.5 * field), extent=SQUARE).method.options()
+    plain = grid(x, y, 9 + field, extent=SQUARE).method.options()
     assert skewed["transform"] in ("log", "root")
     assert "transform" not in plain
 
@@ -94,7 +94,8 @@ def test_the_root_of_a_squared_plane_is_followed_exactly(random):
 def test_far_from_the_data_the_surface_levels_off(random):
     x, y = random.uniform(0, 30, (2, 200))
     depth = -100 + 3 * x + 4 * np.sin(y / 3)
-    free, automatic = (grid(x, y, depth, extent=SQUARE, method=m).surface for m in (GlobalSpline(), Automatic()))
+    free = grid(x, y, depth, extent=SQUARE, method=GlobalSpline()).surface
+    automatic = grid(x, y, depth, extent=SQUARE, method=Automatic()).surface
     assert free.at(99, 15) > 100
     assert automatic.on(SQUARE).max() <= depth.max() + 0.1 * np.ptp(depth)
     np.testing.assert_allclose(LevelledOff(GlobalSpline()).fit(Samples(x, y, depth)).at(x, y), depth, atol=1e-6)

@@ -75,7 +75,8 @@ def test_a_table_holds_at_the_antipode_and_a_rounding_error_beyond(kernel):
 def test_derivatives_match_finite_differences(kernel):
     s = distances(kernel)[2:] ** 2
     here = kernel.terms(s)
-    (below, above) = (kernel.terms(s * factor) for factor in (1 - 3e-6, 1 + 3e-6))
+    below = kernel.terms(s * (1 - 3e-06))
+    above = kernel.terms(s * (1 + 3e-06))
     rounding = 1e-9 * np.abs(here[:2]) / s
     assert (np.abs((above - below)[:2] / (6e-6 * s) - here[1:]) <= 1e-6 * np.abs(here[1:]) + rounding + 1e-300).all()
     for row, exact in ((SLOPE, here[1]), (TWIST, here[2])):

@@ -69,10 +69,8 @@ def test_the_tolerance_bounds_the_distance_from_the_true_solution(random, monkey
     grid = Grid(0, 0, aspect, 1, 191, 173)
     notes = []
     samples = survey(random, grid, count, spread)
-    loose, usual = (
-        tension.fit(samples, grid, tolerance=tolerance, progress=Progress(debug=notes.append), **options).on(grid)
-        for tolerance in (1e-3, 1e-5)
-    )
+    loose = tension.fit(samples, grid, tolerance=0.001, progress=Progress(debug=notes.append), **options).on(grid)
+    usual = tension.fit(samples, grid, tolerance=1e-05, progress=Progress(debug=notes.append), **options).on(grid)
     assert int(notes[-1].split()[2]) <= 25, notes[-1]
     monkeypatch.setattr(multigrid, "DIRECT_CELLS", grid.cells)
     exact = tension.fit(samples, grid, **options).on(grid)

@@ -36,9 +36,8 @@ def stations(random):
 @pytest.mark.parametrize("name", ["Tension", "Rst", "GreenSpline", "GlobalSpline", "Curves"])
 def test_every_method_finds_the_lapse_rate_and_the_detail_between_stations(stations, name):
     plain = getattr(core, name)()
-    aided, alone = (
-        grid(stations, extent=SQUARE, method=m, validate=False) for m in (WithCovariates(plain, [ELEVATION]), plain)
-    )
+    aided = grid(stations, extent=SQUARE, method=WithCovariates(plain, [ELEVATION]), validate=False)
+    alone = grid(stations, extent=SQUARE, method=plain, validate=False)
     assert np.std(aided.values - temperature(X, Y)) < 0.15 * np.std(alone.values - temperature(X, Y))
     (effect,) = pickle.loads(pickle.dumps(aided)).effects
     assert effect.description.startswith("-0.006")
@@ -115,7 +114,8 @@ def test_a_raster_in_another_crs_is_read_in_blocks_and_its_gaps_are_named(run, s
 
 def test_rasters_that_cannot_serve_are_refused(run, stations, tmp_path):
     source = points(stations.x, stations.y, t=stations.value)
-    far, dem = (raster_file(tmp_path / f"{west}.tif", height(X, Y), west, 100, 1) for west in (5000, 0))
+    far = raster_file(tmp_path / f"{5000}.tif", height(X, Y), 5000, 100, 1)
+    dem = raster_file(tmp_path / f"{0}.tif", height(X, Y), 0, 100, 1)
     assert "Check its position" in run.refusal("autogrid", source, FIELD="t", COVARIATES=[far])
     assert "not a raster" in run.refusal("tension", source, FIELD="t", COVARIATES=[dem, str(tmp_path / "no.tif")])
     assert "give it in COVARIATES" in run.refusal("tension", source, FIELD="t", CLASSES=[dem])

@@ -90,7 +90,8 @@ def test_drift_is_found_where_there_is_some_and_level_lines_are_left_alone(rando
     x, y, z, line = crossing_tracks(smooth)
     noise = random.normal(0, 0.1, len(z))
     error = random.normal(0, 3, 18)[line] * (np.arange(len(z)) % 120 / 60 - 1)
-    drifting, clean = (level(Samples(x, y, z + noise + each, line=line)) for each in (error, 0))
+    drifting = level(Samples(x, y, z + noise + error, line=line))
+    clean = level(Samples(x, y, z + noise + 0, line=line))
     assert drifting.model == "drift"
     assert np.std(drifting.held_out) < 0.3 * np.std(drifting.crossings.value)
     assert clean.model == "none"

@@ -39,7 +39,8 @@ def survey(random):
     "method", [Tension(0), Tension(0.01), core.Rst(), core.GlobalSpline(), core.GreenSpline(), core.Curves()], ids=repr
 )
 def test_tiles_give_the_untiled_surface_with_no_seam_even_across_a_gap(survey, method):
-    whole, tiled = (each.fit(survey, SQUARE).derivatives_on(SQUARE) for each in (method, Tiled(method, 84)))
+    whole = method.fit(survey, SQUARE).derivatives_on(SQUARE)
+    tiled = Tiled(method, 84).fit(survey, SQUARE).derivatives_on(SQUARE)
     away = np.maximum(np.abs(SQUARE.x - 50), np.abs(SQUARE.y - 50)[:, None])
     error = np.abs(tiled.value - whole.value) / np.ptp(whole.value)
     assert error[(away > 22) & (away < 47)].max() < 1e-3
@@ -69,9 +70,8 @@ def test_barriers_limits_and_covariates_work_in_tiles(run, survey, tmp_path):
         "LOWER_RASTER": floor,
         "TENSION": 0.02,
     }
-    whole, tiled = (
-        run("tension", points(survey.x, survey.y, z=value), **options, TILE_SIZE=size) for size in (None, 70)
-    )
+    whole = run("tension", points(survey.x, survey.y, z=value), **options, TILE_SIZE=None)
+    tiled = run("tension", points(survey.x, survey.y, z=value), **options, TILE_SIZE=70)
     assert "9 tiles" in "".join(tiled.log.infos)
     assert tiled.z.max() <= 130
     assert tiled.z[:38, :38].min() >= 70 - 1e-4
@@ -126,7 +126,10 @@ def test_a_store_gives_back_the_points_of_any_box_in_their_order(random):
 def test_a_layer_that_is_streamed_to_disk_gives_the_same_map(run, random, tmp_path, monkeypatch, tool):
     x, y = random.uniform(500, 600, (2, 6000))
     z = np.exp(hills(x - 500, y - 500) / 50)
-    x[:30], y[:30], z[30], z[31:60] = 0, 0, np.nan, -9999
+    x[:30] = 0
+    y[:30] = 0
+    z[30] = np.nan
+    z[31:60] = -9999
     source = saved(points(x, y, z=z), tmp_path / "many.gpkg")
     options = {"FIELD": "z", "PIXEL_SIZE": 1, "EXTENT": "500,600,500,600", "TILE_SIZE": 50, "TRANSFORM": "log"}
     options |= {"REJECT_OUTLIERS": True, "MAX_DISTANCE": 1.5, "RESIDUALS": True, "VALIDATE": tool == "autogrid"}
@@ -233,9 +236,8 @@ def test_a_series_in_tiles_has_the_untiled_bands(run, random, tool):
     x, y = random.uniform(0, 100, (2, 400))
     day = np.arange(400) % 2
     source = points(x, y, z=100 * franke(x / 100, y / 100) + 50 * day, day=day.tolist())
-    whole, tiled = (
-        run(tool, source, FIELD="z", GROUP_FIELD="day", PIXEL_SIZE=1.5, **more).z for more in ({}, {"TILE_SIZE": 40})
-    )
+    whole = run(tool, source, FIELD="z", GROUP_FIELD="day", PIXEL_SIZE=1.5, **{}).z
+    tiled = run(tool, source, FIELD="z", GROUP_FIELD="day", PIXEL_SIZE=1.5, **{"TILE_SIZE": 40}).z
     assert whole.shape[0] == 2
     assert np.abs(tiled - whole).mean() < 0.1
 

@@ -43,7 +43,8 @@ def test_contours_of_one_level_are_held_out_together_and_never_with_the_next(ran
 def test_the_default_pixel_size_is_lowered_only_if_reading_between_pixels_would_add_error(random):
     (x, y) = random.uniform(0, 100, (2, 1000))
     wide = (-200, 300, -200, 300)
-    smooth, noisy = (grid(x, y, np.sin(x / 9) + random.normal(0, s, 1000), extent=wide).grid for s in (0, 0.3))
+    smooth = grid(x, y, np.sin(x / 9) + random.normal(0, 0, 1000), extent=wide).grid
+    noisy = grid(x, y, np.sin(x / 9) + random.normal(0, 0.3, 1000), extent=wide).grid
     assert smooth.pixel_width < noisy.pixel_width == 1
 
 

@@ -121,7 +121,8 @@ def test_sinks_that_are_only_noise_go_unless_they_are_wanted(run, random):
     source = points(
         x, y, z=np.hypot(x - 50, y) / 200 + np.sin(x / 3) * np.sin(y / 3) / 20 + random.normal(0, 0.03, 1500)
     )
-    kept, removed = (run("dem", source, **SHEET, REMOVE_SINKS=each) for each in (False, True))
+    kept = run("dem", source, **SHEET, REMOVE_SINKS=False)
+    removed = run("dem", source, **SHEET, REMOVE_SINKS=True)
     assert kept["SINK_COUNT"] > 10
     assert removed["SINK_COUNT"] == pits(removed.z).sum() == 0
     assert np.std(kept.z - removed.z) < 0.01
@@ -165,12 +166,13 @@ def test_the_slope_breaks_at_a_break_line_and_the_surface_does_not(random, steer
     crease = lines_of([(32, -10), (68, 110)])
     samples = Samples(x, y, bank(x, y))[bank(x, y) > 10]
     plate = Tension(0, edges="free", steering=steering)
-    smooth, creased = (
-        np.abs(
-            plate.fit(samples, cells, Constraints(breaklines=each)).on(cells) - bank(cells.x, cells.y[:, None])
-        ).max()
-        for each in (None, BreakLines(without_heights=crease))
-    )
+    smooth = np.abs(
+        plate.fit(samples, cells, Constraints(breaklines=None)).on(cells) - bank(cells.x, cells.y[:, None])
+    ).max()
+    creased = np.abs(
+        plate.fit(samples, cells, Constraints(breaklines=BreakLines(without_heights=crease))).on(cells)
+        - bank(cells.x, cells.y[:, None])
+    ).max()
     assert creased < 1.5
     assert smooth > 4
 

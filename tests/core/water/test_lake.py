@@ -91,7 +91,8 @@ def test_a_shore_in_pieces_is_one_lake_and_other_lakes_are_left_out(lake, random
     edge = circle(100)
     pieces = edge[:101], np.vstack([edge[100:], edge[:1]]) - [0, 1e-9], circle(30) + 500
     shore = layer("Polygon", [f"Polygon(({vertex_text([*each, each[0]])}))" for each in pieces], "EPSG:32632")
-    whole, cut = (lake(points(x, y, d=depth), each) for each in (polygon(edge), shore))
+    whole = lake(points(x, y, d=depth), polygon(edge))
+    cut = lake(points(x, y, d=depth), shore)
     assert [cut[name] for name in ("VOLUME", "AREA", "MAX_DEPTH")] == pytest.approx(
         [whole[name] for name in ("VOLUME", "AREA", "MAX_DEPTH")], rel=0.005
     )
@@ -132,7 +133,8 @@ def test_soundings_on_land_and_islands_are_left_out_and_a_quay_is_deep(lake, ran
 
 def test_five_soundings_are_kept_whatever_the_shores_vertices(lake, random):
     x, y, depth = bowl(random, 5)
-    few, many = (lake(points(x, y, d=depth), polygon(circle(100, count))) for count in (100, 8000))
+    few = lake(points(x, y, d=depth), polygon(circle(100, 100)))
+    many = lake(points(x, y, d=depth), polygon(circle(100, 8000)))
     assert many["MAX_MISFIT"] < 0.1
     assert many["VOLUME"] == pytest.approx(few["VOLUME"], rel=0.005)
 
