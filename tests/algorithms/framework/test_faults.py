@@ -56,6 +56,7 @@ def test_every_tool_is_cancelled_here(provider):
 def test_cancelling_in_any_phase_leaves_older_outputs_as_they_were(run, hills, tmp_path, monkeypatch, tool):
     # So that every run asks equally often.
     monkeypatch.setenv("DRUMHEAD_THREADS", "1")
+    monkeypatch.setattr("drumhead.core.runtime.threads._CHECK_INTERVAL", 600)
     monkeypatch.setattr("drumhead.core.solvers.radial.sums._WORTH_COMPILING", 0)
     values = {name: str(tmp_path / v) if "." in str(v) and isinstance(v, str) else v for name, v in JOBS[tool].items()}
     if tool == "lake":
