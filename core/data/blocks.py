@@ -19,6 +19,7 @@ from .grid import Grid
 from .samples import Samples
 
 STATISTICS = ("median", "mean", "mode")
+# The standard deviation of a normal distribution over its median absolute deviation.
 _MAD_TO_SIGMA = 1.482602218505602
 # As a share of a cell's weight: closer than this to an even split counts as one.
 _TIE = 1e-7
@@ -28,6 +29,7 @@ _TIE = 1e-7
 class Blocks:
     """One sample for each occupied cell, in the order of the flat cell index.
 
+    `cell` is that index, and `count` is the number of samples that each cell held.
     `spread()` gives the standard deviation about a mean, or otherwise the median absolute deviation scaled to match.
     """
 
@@ -44,19 +46,28 @@ def reduce(samples: Samples, grid: Grid, statistic: str = "median", cells: Integ
     `cells` may give each sample a cell other than the one that it lies in, or −1 for none.
     """
     require_choice(statistic, STATISTICS, "block statistic")
-    used = np.flatnonzero(grid.contains(samples.x, samples.y) & (True if cells is None else cells >= 0))
+    is_used = grid.contains(samples.x, samples.y)
+    if cells is not None:
+        is_used &= cells >= 0
+    used = np.flatnonzero(is_used)
     if not len(used):
         raise InputError(f"No data lie within the extent ({grid.extent}). Check the extent and its CRS.")
+
     cell = grid.cell_of(samples.x[used], samples.y[used]) if cells is None else cells[used]
     order = np.lexsort((samples.value[used], cell))
     used = used[order]
     cell = cell[order]
+
     # About the grid's corner, so that sums of large coordinates lose nothing.
     columns = np.stack([samples.x[used] - grid.west, samples.y[used] - grid.north, samples.value[used]])
     runs = _Cells(cell, samples.weight[used])
-    chosen = runs.mean(columns) if statistic == "mean" else _order_statistic(runs, columns, statistic)
-    reduced = Samples(chosen[0] + grid.west, chosen[1] + grid.north, chosen[2], ellipsoid=samples.ellipsoid)
-    spread = partial(_spread, runs, columns[2], chosen[2], statistic)
+    if statistic == "mean":
+        x, y, value = runs.mean(columns)
+    else:
+        x, y, value = _order_statistic(runs, columns, statistic)
+
+    reduced = Samples(x + grid.west, y + grid.north, value, ellipsoid=samples.ellipsoid)
+    spread = partial(_spread, runs, columns[2], value, statistic)
     return Blocks(reduced, cell[runs.first], runs.count, spread)
 
 
@@ -72,37 +83,54 @@ class _Cells:
         self.cumulative = np.append(0.0, np.cumsum(self.share))
 
     def mean(self, columns: Floats) -> Floats:
+        """The weighted mean of each run, along the last axis."""
         # Taken about each run's first entry, so that equal numbers come back exactly.
         base = columns[..., self.first]
-        return base + np.add.reduceat((columns - base[..., self.owner]) * self.share, self.first, axis=-1)
+        weighted = (columns - base[..., self.owner]) * self.share
+        return base + np.add.reduceat(weighted, self.first, axis=-1)
 
     def median(self, columns: Floats, first: Integers, last: Integers) -> Floats:
         """The entry that halves the weight from `first` to `last`, or the mean of the two that do."""
         half = (self.cumulative[first] + self.cumulative[last + 1]) / 2
-        low, high = (np.clip(np.searchsorted(self.cumulative, half + tie) - 1, first, last) for tie in (-_TIE, _TIE))
+        low = np.clip(self._entry_at(half - _TIE), first, last)
+        high = np.clip(self._entry_at(half + _TIE), first, last)
         return (columns[..., low] + columns[..., high]) / 2
 
     def narrowest_half(self, value: Floats) -> tuple[Integers, Integers]:
-        end = np.searchsorted(self.cumulative, self.cumulative[:-1] + 0.5 + _TIE) - 1
+        """For each run, the first and last entries of the narrowest range of values with over half its weight."""
+        end = self._entry_at(self.cumulative[:-1] + 0.5 + _TIE)
         fits = end <= self.last[self.owner]
-        width = np.where(fits, value[np.minimum(end, len(value) - 1)] - value, np.inf)
+        value_at_end = value[np.minimum(end, len(value) - 1)]
+        width = np.where(fits, value_at_end - value, np.inf)
         start = np.lexsort((width, self.owner))[self.first]
         return start, end[start]
 
+    def _entry_at(self, weight: Floats) -> Integers:
+        """The entry at which the cumulative weight reaches each of these."""
+        return np.searchsorted(self.cumulative, weight) - 1
+
 
 def _order_statistic(cells: _Cells, columns: Floats, statistic: str) -> Floats:
+    """The x, y and value of each cell's median or mode, with shape (3, cells). `columns` has the same three rows."""
     # Equal values in a cell, as along a contour, become one entry at their mean position.
-    ties = _Cells(np.append(0, np.cumsum((np.diff(cells.owner) != 0) | (np.diff(columns[2]) != 0))), cells.share)
+    is_new = (np.diff(cells.owner) != 0) | (np.diff(columns[2]) != 0)
+    ties = _Cells(np.append(0, np.cumsum(is_new)), cells.share)
     distinct = ties.mean(columns)
     merged = _Cells(cells.owner[ties.first], np.add.reduceat(cells.share, ties.first))
-    first, last = merged.narrowest_half(distinct[2]) if statistic == "mode" else (merged.first, merged.last)
-    return merged.median(distinct, first, last)
+
+    if statistic == "mode":
+        first, last = merged.narrowest_half(distinct[2])
+        return merged.median(distinct, first, last)
+    return merged.median(distinct, merged.first, merged.last)
 
 
 def _spread(cells: _Cells, value: Floats, centre: Floats, statistic: str) -> Floats:
     deviation = np.abs(value - centre[cells.owner])
     if statistic == "mean":
         freedom = 1 - np.add.reduceat(cells.share**2, cells.first)
-        return np.sqrt(np.divide(cells.mean(deviation**2), freedom, out=np.zeros_like(freedom), where=freedom > 0))
+        variance = np.divide(cells.mean(deviation**2), freedom, out=np.zeros_like(freedom), where=freedom > 0)
+        return np.sqrt(variance)
+
     order = np.lexsort((deviation, cells.owner))
-    return _MAD_TO_SIGMA * _Cells(cells.owner, cells.share[order]).median(deviation[order], cells.first, cells.last)
+    by_deviation = _Cells(cells.owner, cells.share[order])
+    return _MAD_TO_SIGMA * by_deviation.median(deviation[order], cells.first, cells.last)

@@ -16,7 +16,11 @@ from ..runtime.errors import InputError
 
 # In pixels. Rounding in a coordinate must neither add a column nor move a point across a cell's edge.
 _SLACK = 1e-6
+# The largest integer of 32 bits.
 _MOST_PIXELS_A_SIDE = 2**31 - 1
+# A pixel size that is suggested needs at most this share of the free memory. It is sought in steps of this factor.
+_SHARE_OF_MEMORY = 0.9
+_COARSENING = 1.02
 
 
 class Extent(NamedTuple):
@@ -29,31 +33,37 @@ class Extent(NamedTuple):
 
     @classmethod
     def of(cls, x: Floats, y: Floats) -> Extent:
+        """The smallest rectangle that holds these positions. There must be at least one."""
         return cls(float(x.min()), float(x.max()), float(y.min()), float(y.max()))
 
     @property
     def width(self) -> float:
+        """The distance from west to east, in map units."""
         return self.east - self.west
 
     @property
     def height(self) -> float:
+        """The distance from south to north, in map units."""
         return self.north - self.south
 
     @property
     def centre(self) -> tuple[float, float]:
+        """The x and y of the middle."""
         return (self.west + self.east) / 2, (self.south + self.north) / 2
 
     def contains(self, x: Floats, y: Floats) -> Flags:
+        """Which positions lie in the rectangle, its edge included."""
         return (x >= self.west) & (x <= self.east) & (y >= self.south) & (y <= self.north)
 
     def grown(self, distance: float) -> Extent:
-        """With each side moved outwards by this distance."""
+        """The rectangle with each side moved outwards by this distance, in map units."""
         return Extent(self.west - distance, self.east + distance, self.south - distance, self.north + distance)
 
     def distance_to(self, other: Extent) -> float:
         """The gap between two rectangles; 0 if they meet."""
         across = max(self.west - other.east, other.west - self.east, 0)
-        return math.hypot(across, max(self.south - other.north, other.south - self.north, 0))
+        up = max(self.south - other.north, other.south - self.north, 0)
+        return math.hypot(across, up)
 
     def __str__(self) -> str:
         return f"x {self.west:.8g} to {self.east:.8g}, y {self.south:.8g} to {self.north:.8g}"
@@ -81,7 +91,7 @@ class Grid:
 
     @classmethod
     def covering(cls, extent: tuple[float, float, float, float], pixel_size: float) -> Grid:
-        """Keep the top-left corner of (west, east, south, north), and grow to whole pixels."""
+        """A grid with the top-left corner of (west, east, south, north), grown to whole square pixels."""
         box = Extent(*map(float, extent))
         require_pixel_size(pixel_size)
         if not (np.isfinite(box).all() and box.width >= 0 and box.height >= 0):
@@ -91,26 +101,31 @@ class Grid:
                 f"A pixel size of {pixel_size:g} is far too small for an extent {box.width:g} by {box.height:g}. "
                 "Give a larger one, in the units of the output CRS."
             )
-        columns, rows = (max(1, math.ceil(side / pixel_size - _SLACK)) for side in (box.width, box.height))
+
+        columns = max(1, _whole_pixels(box.width, pixel_size))
+        rows = max(1, _whole_pixels(box.height, pixel_size))
         return cls(box.west, box.north, float(pixel_size), float(pixel_size), columns, rows)
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of rows and of columns."""
         return self.rows, self.columns
 
     @property
     def cells(self) -> int:
+        """The number of pixels."""
         return self.rows * self.columns
 
     @property
     def extent(self) -> Extent:
+        """The rectangle around the pixels' outer edges."""
         east = self.west + self.columns * self.pixel_width
         south = self.north - self.rows * self.pixel_height
         return Extent(self.west, east, south, self.north)
 
     @property
     def x(self) -> Floats:
-        """The centres of the columns."""
+        """The centres of the columns, from west to east."""
         return self.west + (np.arange(self.columns) + 0.5) * self.pixel_width
 
     @property
@@ -123,17 +138,16 @@ class Grid:
         return np.tile(self.x, self.rows), np.repeat(self.y, self.columns)
 
     def column_at(self, x: Floats) -> Floats:
-        """Fractional columns, whole at pixel centres."""
+        """The fractional column of each x, which is whole at pixel centres."""
         return (x - self.west) / self.pixel_width - 0.5
 
     def row_at(self, y: Floats) -> Floats:
-        """Fractional rows, whole at pixel centres."""
+        """The fractional row of each y, which is whole at pixel centres."""
         return (self.north - y) / self.pixel_height - 0.5
 
     def contains(self, x: Floats, y: Floats) -> Flags:
         """Which positions lie on the grid, its outer edge included."""
-        inside = np.abs(self.column_at(x) - (self.columns - 1) / 2) <= self.columns / 2 + 2 * _SLACK
-        return inside & (np.abs(self.row_at(y) - (self.rows - 1) / 2) <= self.rows / 2 + 2 * _SLACK)
+        return _is_within(self.column_at(x), self.columns) & _is_within(self.row_at(y), self.rows)
 
     def cell_of(self, x: Floats, y: Floats) -> Integers:
         """The flat index of the nearest pixel. A tie goes to the east and the north, as in GMT."""
@@ -142,7 +156,7 @@ class Grid:
         return row * self.columns + column
 
     def window(self, row: int, column: int, rows: int, columns: int) -> Grid:
-        """A block of the same lattice. It may reach beyond this grid."""
+        """A block of the same lattice, whose top-left pixel is at `row` and `column`. It may reach beyond this grid."""
         west = self.west + column * self.pixel_width
         north = self.north - row * self.pixel_height
         return replace(self, west=west, north=north, columns=columns, rows=rows)
@@ -152,7 +166,8 @@ class Grid:
         for row, column in itertools.product(range(0, self.rows, height), range(0, self.columns, width)):
             rows = min(height, self.rows - row)
             columns = min(width, self.columns - column)
-            yield slice(row, row + rows), slice(column, column + columns), self.window(row, column, rows, columns)
+            window = self.window(row, column, rows, columns)
+            yield slice(row, row + rows), slice(column, column + columns), window
 
     def grown(self, west: int, east: int, south: int, north: int) -> Grid:
         """This grid with so many more pixels on each side."""
@@ -171,18 +186,28 @@ class Grid:
     def shortfall(self, extent: Extent) -> list[int]:
         """The pixels to add to the west, east, south and north in order to cover `extent`."""
         own = self.extent
-        gaps = (own.west - extent.west, extent.east - own.east, own.south - extent.south, extent.north - own.north)
-        sizes = (self.pixel_width, self.pixel_width, self.pixel_height, self.pixel_height)
-        return [max(0, math.ceil(gap / size - _SLACK)) for gap, size in zip(gaps, sizes)]
+        pixels = [
+            _whole_pixels(own.west - extent.west, self.pixel_width),
+            _whole_pixels(extent.east - own.east, self.pixel_width),
+            _whole_pixels(own.south - extent.south, self.pixel_height),
+            _whole_pixels(extent.north - own.north, self.pixel_height),
+        ]
+        return [max(0, count) for count in pixels]
 
     def require_room(self, needed: Callable[[float, float], float]) -> None:
-        """Name a pixel size that fits, if this one does not. `needed` gives the bytes for so many rows and columns."""
+        """Refuse a grid that would not fit in memory, and name a pixel size that would.
+
+        `needed` gives the bytes for so many rows and columns.
+        """
 
         def remedy(free: float) -> str:
+            room = _SHARE_OF_MEMORY * free
             coarser = 1.0
-            while needed(self.rows / coarser, self.columns / coarser) > 0.9 * free and coarser < max(self.shape):
-                coarser *= 1.02
+            while needed(self.rows / coarser, self.columns / coarser) > room and coarser < max(self.shape):
+                coarser *= _COARSENING
             size = coarser * max(self.pixel_width, self.pixel_height)
+
+            # The size is rounded up to two significant digits.
             digit = 10.0 ** (math.floor(math.log10(size)) - 1)
             return f"Use a pixel size of {math.ceil(size / digit) * digit:g} or more, or a smaller extent."
 
@@ -193,5 +218,17 @@ class Grid:
 
 
 def require_pixel_size(size: float) -> None:
+    """Raise an `InputError` unless the size is finite and above 0."""
     if not 0 < size < math.inf:
         raise InputError(f"The pixel size is {size:g}. Give a size above 0, or leave it empty to have one chosen.")
+
+
+def _whole_pixels(length: float, pixel_size: float) -> int:
+    """The number of pixels that it takes to cover a length."""
+    return math.ceil(length / pixel_size - _SLACK)
+
+
+def _is_within(position: Floats, size: int) -> Flags:
+    """Which fractional rows, or columns, lie on so many of them."""
+    middle = (size - 1) / 2
+    return np.abs(position - middle) <= size / 2 + 2 * _SLACK

@@ -13,13 +13,19 @@ from ..runtime.arrays import Floats
 from ..runtime.errors import InputError
 from ..runtime.progress import Progress
 
+# Such as -1.5, .5e3 and Fortran's 1.5D+03.
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+|[dD][+-]\d+)?", re.ASCII)
+# Such as 1 234,5 and 1'234.5; then 1,234.5; then 1.234,5 and 1.234.567.
 _SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([ \u00a0\u2009\u202f'’]\d{3})+([.,]\d+)?")
 _COMMA_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _POINT_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}((\.\d{3})+,\d*|(\.\d{3}){2,})")
+# Such as 1,500, in which the comma may mark either the decimals or the thousands.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _MAY_BE_A_NUMBER = re.compile(r"[-+]?[.,]?[0-9]")
+# In characters. A longer text is not taken for a number.
 _LONGEST = 400
+# A warning quotes at most so many characters of a text.
+_LONGEST_QUOTE = 40
 # A true minus sign, and the full-width forms of East Asian keyboards.
 _WIDE = {0x2212: "-", **{0xFEE0 + ord(sign): sign for sign in "+-.0123456789"}}
 # A laboratory's '<0.5', 'ND (0.5)' and '0.5 U' are below its limit of detection, and '>500' is above its range.
@@ -28,17 +34,27 @@ _CENSORED = re.compile(
     re.IGNORECASE,
 )
 _NOT_DETECTED = re.compile(r"n\.?d\.?|b\.?d\.?l?\.?|not? ?-?detect\w*|<\s*[a-z][a-z. ]*|lo[dq]|trace", re.IGNORECASE)
+# By default, a value below a limit of detection counts as this share of the limit.
 DETECTION_FACTOR = 0.5
+# A missing value that has passed through Float32, or was printed to six digits, is still the same one. These are the
+# relative errors that are allowed in one with a fraction, and in one too large to be written out in full.
+_FLOAT32_ERROR = 1e-7
+_PRINTING_ERROR = 1e-5
+_TOO_LARGE_TO_WRITE_OUT = 1e15
 
 
 def is_blank(item: object) -> bool:
+    """Whether a cell is empty: None, NaN, a blank of pandas, or text with no characters."""
     # NaN is not equal to itself, and pandas's own blank will not say whether it is.
     return item is None or str(item == item) != "True" or item == ""
 
 
 @dataclass
 class DetectionLimits:
-    """Reads values that are only known to be beyond a limit, and counts them. One below it is `factor` times it."""
+    """Reads values that are only known to be beyond a limit. One below its limit counts as `factor` times that.
+
+    `below` and `above` count such values. `unlimited` is the first text, such as 'ND', that gave no limit.
+    """
 
     factor: float = DETECTION_FACTOR
     below: int = 0
@@ -50,19 +66,26 @@ class DetectionLimits:
             raise InputError(f"DETECTION_FACTOR is {self.factor:g}. Give a share of the limit, from 0 to 1.")
 
     def limit_in(self, text: str) -> tuple[str, bool]:
-        """The number in a cell, and whether the value lies below it. Call it once for each cell."""
+        """The text of a cell's number, and whether the value lies below it. This counts, so call it once a cell."""
         limit, is_below = split_limit(text)
-        if limit is not text:
-            self.below, self.above = self.below + is_below, self.above + (not is_below)
+        if is_below:
+            self.below += 1
+        elif limit is not text:
+            self.above += 1
         elif not self.unlimited and _NOT_DETECTED.fullmatch(text.strip()):
             self.unlimited = text.strip()
         return limit, is_below
 
     def shares_of(self, numbers: Floats, are_below: list[bool]) -> Floats:
-        """A limit that is not above 0 stays as it is, as a share of it would lie above it."""
-        return np.where(np.array(are_below, bool) & (numbers > 0), self.factor * numbers, numbers)
+        """The numbers, with `factor` times the limit for those that `are_below` it.
+
+        A limit that is not above 0 stays as it is, as a share of it would lie above it.
+        """
+        is_shared = np.array(are_below, bool) & (numbers > 0)
+        return np.where(is_shared, self.factor * numbers, numbers)
 
     def report(self, where: str, progress: Progress) -> None:
+        """Say how many values lay beyond a limit, and warn of any that gave none. `where` names the column."""
         if self.below:
             progress.info(
                 f"{where} has {self.below:,} values below a detection limit. "
@@ -78,16 +101,23 @@ class DetectionLimits:
 
 
 def split_limit(text: str) -> tuple[str, bool]:
-    """'0.5' and True for '<0.5', '500' and False for '>500', and otherwise the text itself and False."""
+    """The text of the limit in a cell, and whether the value lies below it.
+
+    '<0.5' gives '0.5' and True, and '>500' gives '500' and False. Any other text comes back itself, with False.
+    """
     found = _CENSORED.fullmatch(text.strip()) if len(text) < _LONGEST else None
-    limit = found and (found[2] or found[3] or found[4])
-    if not (found and limit and is_number(limit)):
+    if not found:
         return text, False
-    return limit, found[1] not in (">", "≥", "＞")
+
+    sign, after_sign, in_brackets, before_flag = found.groups()
+    limit = after_sign or in_brackets or before_flag
+    if not (limit and is_number(limit)):
+        return text, False
+    return limit, sign not in (">", "≥", "＞")
 
 
 def as_numbers(column: np.ndarray, where: str, progress: Progress, detection_factor: float | None = None) -> Floats:
-    """NaN for whatever is not a finite number. `where` names the column in messages.
+    """A column of any type as floats, with NaN for whatever is not a finite number. `where` names it in messages.
 
     With a `detection_factor`, values such as <0.5 are read too.
     """
@@ -95,17 +125,26 @@ def as_numbers(column: np.ndarray, where: str, progress: Progress, detection_fac
     if column.dtype.kind in "fiub" or set(map(type, column)) <= {float, int, bool, type(None)}:
         numbers = np.ma.filled(column.astype(float), np.nan)
     else:
-        texts = ["" if is_blank(item) else str(item) for item in column.astype(object).tolist()]
-        cells = [limits.limit_in(text) if limits else (text, False) for text in texts]
-        meaning = _read_texts(list(dict.fromkeys(text for text, _ in cells)), where, progress)
-        numbers = np.array([meaning[text] for text, _ in cells], float)
-        if limits:
-            numbers = limits.shares_of(numbers, [is_below for _, is_below in cells])
-            limits.report(where, progress)
+        numbers = _read_cells(column, limits, where, progress)
     return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
+def _read_cells(column: np.ndarray, limits: DetectionLimits | None, where: str, progress: Progress) -> Floats:
+    """The numbers in a column that holds text. Each distinct text is parsed once."""
+    texts = ["" if is_blank(item) else str(item) for item in column.astype(object).tolist()]
+    cells = [limits.limit_in(text) if limits else (text, False) for text in texts]
+    distinct = list(dict.fromkeys(text for text, _ in cells))
+    meaning = _read_texts(distinct, where, progress)
+
+    numbers = np.array([meaning[text] for text, _ in cells], float)
+    if limits:
+        numbers = limits.shares_of(numbers, [is_below for _, is_below in cells])
+        limits.report(where, progress)
+    return numbers
+
+
 def _read_texts(texts: list[str], where: str, progress: Progress) -> dict[str, float]:
+    """The number that each text spells, or NaN."""
     meaning = {}
     marks = set()
     ambiguous = []
@@ -115,64 +154,97 @@ def _read_texts(texts: list[str], where: str, progress: Progress) -> dict[str, f
         if _EITHER.fullmatch(text):
             ambiguous.append((original, text))
             continue
-        meaning[original], mark = spelled_number(text)
+        number, mark = spelled_number(text)
+        meaning[original] = number
         marks.add(mark)
-        if text and np.isnan(meaning[original]):
+        if text and np.isnan(number):
             unread.append(text)
+
     if unread:
-        progress.warn(f"{where} holds text that is not a number, such as '{unread[0][:40]}'. It is skipped.")
+        example = unread[0][:_LONGEST_QUOTE]
+        progress.warn(f"{where} holds text that is not a number, such as '{example}'. It is skipped.")
     if ambiguous:
-        example = ambiguous[0][1]
-        marks = marks - {""}
-        comma = {",": ".", ".": ""}[marks.pop()] if len(marks) == 1 else None
-        if comma is None:
-            progress.warn(
-                f"{where} holds '{example}', which may be {example.replace(',', '')} or {example.replace(',', '.')}. "
-                "Such values are skipped. Rewrite them with a decimal point and no thousands separator."
-            )
-        else:
-            progress.warn(
-                f"{where} holds '{example}'. Going by its other values, that is read as {example.replace(',', comma)}."
-            )
-        meaning |= {
-            original: np.nan if comma is None else float(text.replace(",", comma)) for original, text in ambiguous
-        }
+        _, example = ambiguous[0]
+        comma = _comma_replacement(marks - {""}, example, where, progress)
+        for original, text in ambiguous:
+            meaning[original] = np.nan if comma is None else float(text.replace(",", comma))
     return meaning
 
 
+def _comma_replacement(marks: set[str], example: str, where: str, progress: Progress) -> str | None:
+    """What to put for the comma in a text such as 1,500, going by the decimal `marks` of the column's other values.
+
+    It is None if they do not settle that. Either way there is a warning.
+    """
+    if len(marks) != 1:
+        progress.warn(
+            f"{where} holds '{example}', which may be {example.replace(',', '')} or {example.replace(',', '.')}. "
+            "Such values are skipped. Rewrite them with a decimal point and no thousands separator."
+        )
+        return None
+
+    comma = "." if marks == {","} else ""
+    progress.warn(
+        f"{where} holds '{example}'. Going by its other values, that is read as {example.replace(',', comma)}."
+    )
+    return comma
+
+
 def is_number(text: str) -> bool:
-    return not math.isnan(spelled_number(text)[0])
+    """Whether `spelled_number` can read the text."""
+    number, _ = spelled_number(text)
+    return not math.isnan(number)
 
 
 def spelled_number(text: str) -> tuple[float, str]:
-    """The number or NaN, and the decimal mark that its spelling shows to be in use."""
+    """The number that a text spells, or NaN, and the decimal mark that it shows to be in use: '.', ',' or ''."""
     text = text.strip().strip("\x00").translate(_WIDE)
     if len(text) > _LONGEST or not _MAY_BE_A_NUMBER.match(text):
         return np.nan, ""
+
     if _SPACED_THOUSANDS.fullmatch(text):
         text = re.sub(r"[^-+\d.,]", "", text)
     elif _COMMA_THOUSANDS.fullmatch(text):
         return float(text.replace(",", "")), "."
     elif _POINT_THOUSANDS.fullmatch(text):
         return float(text.replace(".", "").replace(",", ".")), ","
+
     pointed = text.replace(",", ".")
     if not _PLAIN.fullmatch(pointed):
         return np.nan, ""
-    return float(pointed.lower().replace("d", "e")), "," if "," in text else "." if "." in text else ""
+    number = float(pointed.lower().replace("d", "e"))
+    if "," in text:
+        return number, ","
+    if "." in text:
+        return number, "."
+    return number, ""
 
 
 def parse_missing_values(text: str) -> list[float]:
-    items = [item for item in re.split(r"[\s;]+", re.sub(r",(?=[\s+-])", " ", text)) if item]
+    """The numbers in the text of MISSING_VALUES.
+
+    Spaces and semicolons separate them. A comma does so only before a space or a sign, as it might be a decimal mark.
+    """
+    spaced = re.sub(r",(?=[\s+-])", " ", text)
+    items = [item for item in re.split(r"[\s;]+", spaced) if item]
+    numbers = []
     for item in items:
         if not _PLAIN.fullmatch(item):
             raise InputError(f"MISSING_VALUES holds '{item}'. Give numbers with decimal points, separated by spaces.")
-    return [spelled_number(item)[0] for item in items]
+        number, _ = spelled_number(item)
+        numbers.append(number)
+    return numbers
 
 
 def without_missing(values: Floats, missing: Sequence[float]) -> Floats:
-    """NaN in place of the `missing` numbers."""
+    """The values, with NaN in place of the `missing` numbers."""
     for number in missing:
-        # A stand-in that has passed through Float32, or was printed to six digits, is still the same one.
-        slack = 1e-5 if abs(number) > 1e15 else 1e-7 * (number % 1 != 0)
-        values = np.where(np.abs(values - number) <= slack * abs(number), np.nan, values)
+        if abs(number) > _TOO_LARGE_TO_WRITE_OUT:
+            slack = _PRINTING_ERROR
+        elif number % 1 != 0:
+            slack = _FLOAT32_ERROR
+        else:
+            slack = 0.0
+        is_missing = np.abs(values - number) <= slack * abs(number)
+        values = np.where(is_missing, np.nan, values)
     return values

@@ -12,6 +12,14 @@ from .lines import Lines, repeat_with_rank
 from .rounding import round_sizes
 from .survey import Survey
 
+# A hole may touch the outer ring, so it is judged by the majority of so many of its vertices.
+_VOTERS = 9
+# The default grid has at least so many pixels across the polygons' width, unless it would exceed so many in all.
+_PIXELS_ACROSS = 15
+_MOST_PIXELS = 1e6
+# The survey's own spacing makes a pixel no smaller than so many times the size that would give that many.
+_FINEST_FOR_SURVEY = 2.5
+
 
 @dataclass(frozen=True)
 class Polygons:
@@ -27,22 +35,27 @@ class Polygons:
         line = self.rings.vertices.line
         if line is None:
             return [(0, self)]
+
         order = np.argsort(line, kind="stable")
         numbers, first = np.unique(line[order], return_index=True)
-        return [(int(k), Polygons(self.rings[rows])) for k, rows in zip(numbers, np.split(order, first[1:]))]
+        rows_of_each = np.split(order, first[1:])
+        return [(int(number), Polygons(self.rings[rows])) for number, rows in zip(numbers, rows_of_each)]
 
     def contains(self, x: Floats, y: Floats) -> Flags:
+        """Which positions lie inside: those with an odd number of one polygon's edges to their west."""
         order = np.argsort(y)
-        inside = np.zeros(len(x), bool)
         sorted_y = y[order]
+        inside = np.zeros(len(x), bool)
         for _, polygon in self.each():
             row, crossing = polygon._crossings(sorted_y)
-            odd, times = np.unique(row[crossing < x[order[row]]], return_counts=True)
-            inside[order[odd[times % 2 == 1]]] = True
+            is_west = crossing < x[order[row]]
+            crossed, times = np.unique(row[is_west], return_counts=True)
+            is_odd = times % 2 == 1
+            inside[order[crossed[is_odd]]] = True
         return inside
 
     def covers(self, grid: Grid) -> Flags:
-        """Which pixels have their centres inside."""
+        """Which pixels have their centres inside, in the grid's shape."""
         covered = np.zeros(grid.shape, bool)
         for _, polygon in self.each():
             row, crossing = polygon._crossings(grid.y[::-1])
@@ -50,9 +63,13 @@ class Polygons:
             order = np.lexsort((column, row))
             row = grid.rows - 1 - row[order]
             column = column[order]
+
             # Along a row the crossings come in pairs, one entering and one leaving.
-            pair, rank = repeat_with_rank(column[1::2] - column[::2])
-            covered[row[::2][pair], column[::2][pair] + rank] = True
+            entering = column[::2]
+            leaving = column[1::2]
+            row_of_pair = row[::2]
+            pair, rank = repeat_with_rank(leaving - entering)
+            covered[row_of_pair[pair], entering[pair] + rank] = True
         return covered
 
     def _crossings(self, rising_y: Floats) -> tuple[np.ndarray, Floats]:
@@ -63,31 +80,48 @@ class Polygons:
         first, last = np.searchsorted(rising_y, np.sort([y[edge], y[edge + 1]], axis=0))
         owner, rank = repeat_with_rank(last - first)
         row = first[owner] + rank
+
         edge = edge[owner]
-        return row, x[edge] + (rising_y[row] - y[edge]) / (y[edge + 1] - y[edge]) * (x[edge + 1] - x[edge])
+        share = (rising_y[row] - y[edge]) / (y[edge + 1] - y[edge])
+        return row, x[edge] + share * (x[edge + 1] - x[edge])
 
     def area(self) -> float:
-        """In map units. Polygons that overlap are counted twice."""
+        """The area less the holes, in square map units. Polygons that overlap are counted twice."""
         total = 0.0
         for _, polygon in self.each():
-            rings = [polygon.rings[start : end + 1] for start, end in zip(polygon.rings.starts(), polygon.rings.ends())]
+            lines = polygon.rings
+            rings = [lines[start : end + 1] for start, end in zip(lines.starts(), lines.ends())]
             for ring in rings:
-                x = ring.vertices.x
-                y = ring.vertices.y
-                # A hole may touch the outer ring, so most of its vertices decide.
-                around = sum(
-                    Polygons(other).contains(x[:9], y[:9]).mean() > 0.5 for other in rings if other is not ring
-                )
-                total += (-1) ** int(around) * abs(np.diff(x) @ (y[1:] + y[:-1] - 2 * y[0])) / 2
+                depth = sum(_lies_within(ring, other) for other in rings if other is not ring)
+                if depth % 2 == 0:
+                    total += _area_within(ring)
+                else:
+                    total -= _area_within(ring)
         return float(total)
 
     def width(self) -> float:
-        """That of a strip with the same area and the same length of shore."""
+        """The width of a strip with the same area and the same length of shore, in map units."""
         return 2 * self.area() / float(self.rings.segment_lengths().sum())
 
     def default_pixel_size(self, survey: Survey) -> float:
         """A round size that resolves both the survey and the width of the polygons, in up to a million pixels."""
         box = self.rings.vertices.extent
-        finest = (box.width * box.height / 1e6) ** 0.5
-        size = min(max(survey.default_pixel_size(box), 2.5 * finest), self.width() / 15)
-        return max(round_sizes(size)[0], round_sizes(finest)[1])
+        finest = (box.width * box.height / _MOST_PIXELS) ** 0.5
+        for_survey = max(survey.default_pixel_size(box), _FINEST_FOR_SURVEY * finest)
+        for_width = self.width() / _PIXELS_ACROSS
+
+        size, _ = round_sizes(min(for_survey, for_width))
+        _, smallest = round_sizes(finest)
+        return max(size, smallest)
+
+
+def _lies_within(ring: Lines, other: Lines) -> bool:
+    is_inside = Polygons(other).contains(ring.vertices.x[:_VOTERS], ring.vertices.y[:_VOTERS])
+    return bool(is_inside.mean() > 0.5)
+
+
+def _area_within(ring: Lines) -> float:
+    """By the trapezoid rule, about the first vertex so that large coordinates lose no digits."""
+    x = ring.vertices.x
+    y = ring.vertices.y
+    return abs(np.diff(x) @ (y[1:] + y[:-1] - 2 * y[0])) / 2

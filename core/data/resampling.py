@@ -6,32 +6,44 @@ import itertools
 
 import numpy as np
 
-from ..runtime.arrays import Floats
+from ..runtime.arrays import TINY, Flags, Floats
+
+# In pixels. Rounding must not move a position on the array's outer edge off it.
+_SLACK = 1e-6
 
 
 def read_between(values: Floats, row: Floats, column: Floats, is_class: bool) -> Floats:
-    """At fractional rows and columns: the pixel's own class, or else bilinear among the pixels that have values.
+    """The two-dimensional `values` at flat arrays of fractional rows and columns, which are whole at pixel centres.
 
-    It is NaN off the array, and within a pixel that has no value.
+    Classes are read from the nearest pixel. Anything else is bilinear among those of the four pixels that have values.
+    The result is NaN off the array, and within a pixel that has no value.
     """
     rows, columns = values.shape
 
     def pixel(j: Floats, i: Floats) -> Floats:
         return values[j.clip(0, rows - 1).astype(np.int64), i.clip(0, columns - 1).astype(np.int64)]
 
-    inside = (np.abs(row - (rows - 1) / 2) <= rows / 2 + 1e-6) & (
-        np.abs(column - (columns - 1) / 2) <= columns / 2 + 1e-6
-    )
+    inside = _is_within(row, rows) & _is_within(column, columns)
     row = np.where(inside, row, 0)
     column = np.where(inside, column, 0)
     own = np.where(inside, pixel(np.floor(row + 0.5), np.floor(column + 0.5)), np.nan)
     own[np.isinf(own)] = np.nan
     if is_class:
         return own
-    total, weights = np.zeros((2, len(own)))
-    for j, i in itertools.product((np.floor(row), np.floor(row) + 1), (np.floor(column), np.floor(column) + 1)):
+
+    top = np.floor(row)
+    left = np.floor(column)
+    total = np.zeros(len(own))
+    weights = np.zeros(len(own))
+    for j, i in itertools.product((top, top + 1), (left, left + 1)):
         rise = pixel(j, i) - own
-        weight = (1 - np.abs(row - j)) * (1 - np.abs(column - i)) * np.isfinite(rise)
-        total = total + weight * np.where(np.isfinite(rise), rise, 0)
+        has_value = np.isfinite(rise)
+        weight = (1 - np.abs(row - j)) * (1 - np.abs(column - i)) * has_value
+        total = total + weight * np.where(has_value, rise, 0)
         weights = weights + weight
-    return own + total / np.maximum(weights, 1e-300)
+    return own + total / np.maximum(weights, TINY)
+
+
+def _is_within(position: Floats, size: int) -> Flags:
+    middle = (size - 1) / 2
+    return np.abs(position - middle) <= size / 2 + _SLACK

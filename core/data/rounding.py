@@ -11,38 +11,56 @@ from ..runtime.errors import InputError
 
 # In steps. Rounding must neither drop the last position nor add one.
 _SLACK = 1e-6
+# A round number is one of these times a power of ten. A size within this share of one is taken to be it.
+_ROUND_DIGITS = (1, 2, 2.5, 5)
+_SAME_SIZE = 1e-9
+# Positions keep so many significant digits, so that steps of 0.1 give 0.3 and 0, not 0.30000000000000004 and 1e-17.
+_KEPT_DIGITS = 14
 
 
 def round_sizes(size: float) -> tuple[float, float]:
-    """The round numbers next below and above `size`."""
+    """The round numbers next below and next above a positive `size`. If it is round, both are itself."""
     power = math.floor(math.log10(size))
-    ladder = [float(f"{digits}e{power + shift}") for shift in (-1, 0, 1) for digits in (1, 2, 2.5, 5)]
-    return max(r for r in ladder if r <= size * (1 + 1e-9)), min(r for r in ladder if r >= size * (1 - 1e-9))
+    ladder = [float(f"{digits}e{power + shift}") for shift in (-1, 0, 1) for digits in _ROUND_DIGITS]
+    below = max(rung for rung in ladder if rung <= size * (1 + _SAME_SIZE))
+    above = min(rung for rung in ladder if rung >= size * (1 - _SAME_SIZE))
+    return below, above
 
 
 def spelled(size: float, digits: int = 3, unit: str = "") -> str:
-    """As people write it: 12,900 and not 1.29e+04."""
-    return f"{float(f'{size:.{digits}g}'):,.12g} {unit}".rstrip()
+    """A size to so many significant `digits`, with its `unit`, as people write it: 12,900 and not 1.29e+04."""
+    rounded = float(f"{size:.{digits}g}")
+    return f"{rounded:,.12g} {unit}".rstrip()
 
 
 def round_range(
     data: Floats, steps: int, first: float | None, last: float | None, step: float | None
 ) -> tuple[float, float, float]:
-    """The first and last positions and the step, where not given: round, covering `data` in at least `steps`."""
+    """The first position, the last and the step. Any not given are round, and cover `data` in at least `steps`."""
     low = float(data.min()) if first is None else first
     high = float(data.max()) if last is None else last
-    step = step or round_sizes(abs(high - low) / steps or 1.0)[0]
+    if not step:
+        step, _ = round_sizes(abs(high - low) / steps or 1.0)
+
     if first is None:
-        first = step * math.floor(low / step + _SLACK)
-        if last is not None:
-            first = last - step * max(math.ceil((last - low) / step - _SLACK), 0)
+        if last is None:
+            first = step * math.floor(low / step + _SLACK)
+        else:
+            first = last - step * _steps_to_cover(last - low, step)
     if last is None:
-        last = first + step * max(math.ceil((high - first) / step - _SLACK), 0)
+        last = first + step * _steps_to_cover(high - first, step)
     return first, last, step
 
 
+def _steps_to_cover(length: float, step: float) -> int:
+    return max(math.ceil(length / step - _SLACK), 0)
+
+
 def evenly_spaced(first: float, last: float, step: float, most: int, prefix: str) -> Floats:
-    """From `first` by `step`, not beyond `last`. Messages name the limits `prefix` + MIN and MAX."""
+    """Positions from `first` by `step`, not beyond `last`. It is an error if there would be more than `most`.
+
+    Messages call the limits MIN and MAX, after the `prefix`.
+    """
     if last < first:
         raise InputError(f"{prefix}MIN ({first:g}) is above {prefix}MAX ({last:g}). Give both, in that order.")
     steps = (last - first) / step + _SLACK
@@ -50,6 +68,9 @@ def evenly_spaced(first: float, last: float, step: float, most: int, prefix: str
         raise InputError(
             f"A step of {step:g} from {first:g} to {last:g} gives over {most:,} positions. Give a larger step."
         )
+
     positions = first + step * np.arange(int(steps) + 1)
-    # So that steps of 0.1 give 0.3 and 0, not 0.30000000000000004 and 1e-17.
-    return np.round(positions, 14 - math.ceil(math.log10(max(abs(first), abs(last), step)))) + 0.0
+    largest = max(abs(first), abs(last), step)
+    decimals = _KEPT_DIGITS - math.ceil(math.log10(largest))
+    # Adding 0 turns −0 into 0.
+    return np.round(positions, decimals) + 0.0

@@ -10,11 +10,15 @@ from numpy.typing import ArrayLike
 
 from ..runtime.arrays import Flags, Floats, Integers
 from ..runtime.errors import InputError
-from .ellipsoid import Ellipsoid, places_of
+from .ellipsoid import MOST_LATITUDE, MOST_LONGITUDE, Ellipsoid, places_of
 from .grid import Extent
 from .numbers import is_blank
 
 NO_LINE = -1
+# The band of a sample that belongs to every surface of a series.
+EVERY_BAND = -1
+# For weighting, a standard error of 0 counts as this share of the smallest other, so that its weight is finite.
+_EXACT = 1e-6
 
 
 class Samples:
@@ -46,6 +50,7 @@ class Samples:
         self.ellipsoid = ellipsoid
         self.z: Floats | None = None if z is None else finite_column("z", z, count)
         self.band: Integers | None = None if band is None else finite_column("band", band, count).astype(np.int64)
+
         if self.sigma is not None and (self.sigma < 0).any():
             raise InputError(f"A standard error is negative ({self.sigma.min():g}). Correct or remove such values.")
         if ellipsoid is not None:
@@ -55,55 +60,81 @@ class Samples:
         return len(self.x)
 
     def __getitem__(self, chosen: Flags | Integers | slice) -> Samples:
-        return self.replace(**{name: column[chosen] for name, column in vars(self).items() if np.ndim(column)})
+        return self.replace(**{name: column[chosen] for name, column in columns_of(self).items()})
 
     def numbers(self) -> dict[str, Floats]:
         """The columns that can be averaged, by name, with x and y first."""
-        return {name: column for name, column in vars(self).items() if np.ndim(column) and column.dtype.kind == "f"}
+        return {name: column for name, column in columns_of(self).items() if column.dtype.kind == "f"}
 
     def replace(self, **changes: Any) -> Samples:
-        return Samples(**{**vars(self), **changes})
+        """New samples, with these of the constructor's arguments changed. They are checked again."""
+        arguments = {**columns_of(self), "ellipsoid": self.ellipsoid, **changes}
+        return Samples(**arguments)
 
     def joined(self, other: Samples) -> Samples:
-        """Both sets. Where only one has standard errors, the other takes their median."""
-        both = (self, other)
+        """These samples and then the other's. Where only one set has standard errors, the other takes their median."""
         sigma = None
-        known = [part.sigma for part in both if part.sigma is not None and len(part)]
+        known = [part.sigma for part in (self, other) if part.sigma is not None and len(part)]
         if known:
-            typical = np.median(known[0])
-            sigma = np.concatenate([np.full(len(part), typical) if part.sigma is None else part.sigma for part in both])
-        line, band = (self._joined_numbers(other, name) for name in ("line", "band"))
-        x, y, value = (np.concatenate([getattr(part, name) for part in both]) for name in ("x", "y", "value"))
+            sigma = self._joined_column(other, "sigma", np.median(known[0]))
+
+        line = self._joined_column(other, "line", NO_LINE)
+        band = self._joined_column(other, "band", EVERY_BAND)
+        x = np.concatenate([self.x, other.x])
+        y = np.concatenate([self.y, other.y])
+        value = np.concatenate([self.value, other.value])
         z = None if self.z is None or other.z is None else np.append(self.z, other.z)
         return Samples(x, y, value, sigma, line, self.ellipsoid, z, band)
 
-    def _joined_numbers(self, other: Samples, name: str) -> Integers | None:
-        columns = [(vars(part)[name], len(part)) for part in (self, other)]
-        if all(column is None for column, _ in columns):
+    def _joined_column(self, other: Samples, name: str, default: Any) -> np.ndarray | None:
+        """An optional column of both sets, with the `default` for a set that lacks it. It is None if both do."""
+        own = getattr(self, name)
+        others = getattr(other, name)
+        if own is None and others is None:
             return None
-        return np.concatenate([np.full(count, -1) if column is None else column for column, count in columns])
+        if own is None:
+            own = np.full(len(self), default)
+        if others is None:
+            others = np.full(len(other), default)
+        return np.concatenate([own, others])
 
     @property
     def extent(self) -> Extent:
+        """The smallest rectangle that holds the samples. There must be at least one."""
         return Extent.of(self.x, self.y)
 
     @property
     def weight(self) -> Floats:
-        """Relative weights 1/σ². A standard error of 0 outweighs all others."""
+        """Each sample's relative weight, 1/σ². A standard error of 0 outweighs all others."""
         if self.sigma is None or not self.sigma.any():
             return np.ones(len(self))
         smallest = self.sigma[self.sigma > 0].min()
-        return (smallest / np.maximum(self.sigma, 1e-6 * smallest)) ** 2
+        return (smallest / np.maximum(self.sigma, _EXACT * smallest)) ** 2
 
     def places(self) -> Floats:
+        """Positions between which distances are true: shape (n, 2) on a map, or (n, 3) in metres on an ellipsoid."""
         return places_of(self.x, self.y, self.ellipsoid)
 
     def require_two_positions(self) -> None:
-        """No method can say anything about a surface from a single place."""
+        """Raise an `InputError` if the samples are all at one place, from which no method can make a surface."""
         if not len(self):
             raise InputError("There are no samples to grid. Give values at two or more positions.")
         if np.ptp(self.x) == 0 and np.ptp(self.y) == 0 and (self.z is None or np.ptp(self.z) == 0):
             raise InputError("The data hold only one point, and a surface needs values at two or more positions.")
+
+
+def columns_of(samples: Samples) -> dict[str, Any]:
+    """The arrays that the samples have, by name, with x, y and value first."""
+    columns = {
+        "x": samples.x,
+        "y": samples.y,
+        "value": samples.value,
+        "sigma": samples.sigma,
+        "line": samples.line,
+        "z": samples.z,
+        "band": samples.band,
+    }
+    return {name: column for name, column in columns.items() if column is not None}
 
 
 def numbered_labels(labels: Iterable[object]) -> tuple[Integers, list[str]]:
@@ -130,14 +161,15 @@ def check_degrees(longitude: Floats, latitude: Floats) -> None:
     """Refuse coordinates that are said to be degrees and cannot be."""
     if not len(longitude):
         return
+
     widest = np.abs(longitude).max()
     highest = np.abs(latitude).max()
-    if highest > 90 + 1e-9 and widest <= 90 and highest <= 360:
+    if highest > MOST_LATITUDE and widest <= 90 and highest <= 360:
         raise InputError(
             f"A latitude is {highest:g}°, so latitude and longitude seem to be swapped. "
             "Put longitude in x and latitude in y; the tool 'Swap X and Y coordinates' does that."
         )
-    if highest > 90 + 1e-9 or widest > 720:
+    if highest > MOST_LATITUDE or widest > MOST_LONGITUDE:
         raise InputError(
             f"The CRS is in degrees, but the coordinates ({Extent.of(longitude, latitude)}) are not. "
             "Assign the layer its true CRS."

@@ -13,26 +13,35 @@ import numpy as np
 from ..runtime.arrays import Floats, Integers
 from ..runtime.errors import DrumheadError
 from .grid import Extent, Grid
-from .samples import Samples
+from .samples import Samples, columns_of
 
+# Each batch is sorted into square cells, so many along its longer side, so that an area can be read without the rest.
 _CELLS_A_SIDE = 128
+# About so many points stay in memory, to stand for them all.
 _SAMPLE_SIZE = 300_000
+# It is fixed, so that the same points always give the same sample.
+_SAMPLE_SEED = 2019
+_BYTES_A_NUMBER = 8
 
 
 class Scratch:
     """A temporary file of numbers, which threads may share. The system deletes it however the program ends."""
 
     def __init__(self) -> None:
-        self._file, self._lock = tempfile.TemporaryFile(buffering=0), threading.Lock()  # noqa: SIM115
+        self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        self._lock = threading.Lock()
         weakref.finalize(self, self._file.close)
 
     def write(self, start: int, numbers: Floats) -> None:
+        """Write an array of any shape, row by row. `start` counts numbers from the beginning of the file."""
         left = np.ascontiguousarray(numbers, np.float64).reshape(-1).view(np.uint8).data
         try:
             with self._lock:
-                self._file.seek(8 * start)
+                self._file.seek(_BYTES_A_NUMBER * start)
+                # An unbuffered file may take only a part at a time.
                 while left:
-                    left = left[self._file.write(left) :]
+                    written = self._file.write(left)
+                    left = left[written:]
         except OSError as error:
             raise DrumheadError(
                 f"The temporary folder {tempfile.gettempdir()} cannot be written: {error.strerror}. Free some space "
@@ -40,71 +49,105 @@ class Scratch:
             ) from None
 
     def read(self, start: int, count: int) -> Floats:
-        """What was never written is 0."""
+        """A flat array of `count` numbers, from number `start` on. What was never written is 0."""
         numbers = np.zeros(count)
         with self._lock:
-            self._file.seek(8 * start)
+            self._file.seek(_BYTES_A_NUMBER * start)
             self._file.readinto(numbers.view(np.uint8))  # type: ignore[arg-type]
         return numbers
 
 
+@dataclass(frozen=True)
+class _Batch:
+    """Points that were added together. They lie in the file from row `first` on, sorted by their `cells`.
+
+    `starts` holds the first row of each cell within the batch, and then the number of rows.
+    """
+
+    first: int
+    cells: Grid
+    starts: Integers
+
+
 class PointStore:
-    """`add` the points in batches, which are sorted by area on the way to the disk."""
+    """Points on disk. `add` them in batches, which are sorted by area on the way. `count` is their number so far."""
 
     def __init__(self) -> None:
         self._scratch = Scratch()
         self.count = 0
-        self._batches: list[tuple[int, Grid, Integers]] = []
-        self._random = np.random.default_rng(2019)
-        self._share = 1.0
+        self._batches: list[_Batch] = []
+        self._random = np.random.default_rng(_SAMPLE_SEED)
+        # For each batch, the rows that are in the sample, and the lots that they drew.
         self._kept: list[tuple[Floats, Floats]] = []
 
     def add(self, samples: Samples) -> None:
+        """Store one batch. Every batch must have the same columns."""
         if not samples:
             return
-        self._columns = {
-            name: column for name, column in vars(samples[:0]).items() if column is not None and name != "ellipsoid"
-        }
+
+        columns = columns_of(samples)
+        self._names = list(columns)
         self._ellipsoid = samples.ellipsoid
-        box = samples.extent
         # The last column is each point's place in the survey, which tracks are recognised by.
-        rows = np.column_stack(
-            [*(vars(samples)[name] for name in self._columns), self.count + np.arange(len(samples), dtype=float)]
-        )
+        rows = np.column_stack([*columns.values(), self.count + np.arange(len(samples), dtype=float)])
+
+        box = samples.extent
         cells = Grid.covering(box, max(box.width, box.height) / _CELLS_A_SIDE or 1.0)
         cell = cells.cell_of(samples.x, samples.y)
         order = np.argsort(cell, kind="stable")
         self._scratch.write(self.count * rows.shape[1], rows[order])
-        self._batches.append((self.count, cells, np.searchsorted(cell[order], np.arange(cells.cells + 1))))
+
+        starts = np.searchsorted(cell[order], np.arange(cells.cells + 1))
+        self._batches.append(_Batch(self.count, cells, starts))
         self.count += len(samples)
-        lots = self._random.random(len(samples))
-        lots[np.append(rows[:, :3].argmin(axis=0), rows[:, :3].argmax(axis=0))] = 0
-        self._share = min(_SAMPLE_SIZE / self.count, 1)
-        self._kept = [(own[lot <= self._share], lot[lot <= self._share]) for own, lot in (*self._kept, (rows, lots))]
+        self._add_to_sample(rows)
 
     def sample(self) -> Samples:
-        """A few hundred thousand at random, with the extremes of position and value."""
+        """A few hundred thousand of the points at random, with the extremes of position and value."""
         return self._samples([rows for rows, _ in self._kept])
 
     def within(self, box: Extent) -> Samples:
-        """In the order in which they were added."""
-        width = len(self._columns) + 1
+        """The points in a rectangle, in the order in which they were added."""
         parts = []
-        for first, cells, starts in self._batches:
-            if cells.extent.distance_to(box) == 0:
-                (top, bottom), (left, right) = np.divmod(
-                    cells.cell_of(np.array(box[:2]), np.array([box.north, box.south])), cells.columns
-                )
-                for row in range(top, bottom + 1):
-                    start = starts[row * cells.columns + left]
-                    stop = starts[row * cells.columns + right + 1]
-                    rows = self._scratch.read(int(first + start) * width, int(stop - start) * width).reshape(-1, width)
-                    parts.append(rows[box.contains(rows[:, 0], rows[:, 1])])
+        for batch in self._batches:
+            if batch.cells.extent.distance_to(box) == 0:
+                parts += self._read(batch, box)
         return self._samples(parts)
 
+    def _add_to_sample(self, rows: Floats) -> None:
+        """Each row draws a lot, and stays in the sample for as long as that is within the share which is kept."""
+        lots = self._random.random(len(rows))
+        position_and_value = rows[:, :3]
+        lots[position_and_value.argmin(axis=0)] = 0
+        lots[position_and_value.argmax(axis=0)] = 0
+
+        share = min(_SAMPLE_SIZE / self.count, 1)
+        candidates = [*self._kept, (rows, lots)]
+        self._kept = [(own[lot <= share], lot[lot <= share]) for own, lot in candidates]
+
+    def _read(self, batch: _Batch, box: Extent) -> list[Floats]:
+        """The batch's points in a rectangle, as one table for each row of its cells."""
+        columns = batch.cells.columns
+        top_left, bottom_right = batch.cells.cell_of(np.array([box.west, box.east]), np.array([box.north, box.south]))
+        top, left = divmod(top_left, columns)
+        bottom, right = divmod(bottom_right, columns)
+
+        width = len(self._names) + 1
+        parts = []
+        for row in range(top, bottom + 1):
+            start = batch.starts[row * columns + left]
+            stop = batch.starts[row * columns + right + 1]
+            numbers = self._scratch.read(int(batch.first + start) * width, int(stop - start) * width)
+            rows = numbers.reshape(-1, width)
+            parts.append(rows[box.contains(rows[:, 0], rows[:, 1])])
+        return parts
+
     def _samples(self, parts: list[Floats]) -> Samples:
-        rows = np.vstack([np.zeros((0, len(self._columns) + 1)), *parts])
-        return Samples(**dict(zip(self._columns, rows[np.argsort(rows[:, -1])].T)), ellipsoid=self._ellipsoid)
+        no_rows = np.zeros((0, len(self._names) + 1))
+        rows = np.vstack([no_rows, *parts])
+        rows = rows[np.argsort(rows[:, -1])]
+        columns = dict(zip(self._names, rows.T))
+        return Samples(**columns, ellipsoid=self._ellipsoid)
 
 
 @dataclass(frozen=True)
@@ -115,10 +158,13 @@ class Stored:
     changes: tuple[Callable[[Samples], Samples], ...] = ()
 
     def mapped(self, change: Callable[[Samples], Samples]) -> Stored:
+        """The same points, with one more change to make after the others."""
         return replace(self, changes=(*self.changes, change))
 
     def within(self, box: Extent) -> Samples:
+        """The points that were stored in a rectangle, with the changes made."""
         samples = self.store.within(box)
-        for change in self.changes if samples else ():
-            samples = change(samples)
+        if samples:
+            for change in self.changes:
+                samples = change(samples)
         return samples

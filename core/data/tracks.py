@@ -6,14 +6,35 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from ..runtime.arrays import Floats, Integers
+from ..runtime.arrays import Flags, Floats, Integers
 from ..runtime.progress import Progress
 from .lines import Lines
 from .samples import NO_LINE, Samples
 
-# In usual steps along a line.
+# In usual steps along a line: a step longer than this breaks it.
 LONG_JUMP = 10
+# Points are out of order if their usual step is so many times the usual distance between neighbours on a line.
+_OUT_OF_ORDER = 5
+# That distance is measured at about so many points.
+_PROBES = 2000
+# In widths of the survey: how far lines are moved apart, so that each point's nearest neighbour is on its own line.
+_LINES_APART = 4
+
+# Tracks are looked for only if there are so many steps, and the usual one is within this share of an even spacing.
 _FEWEST_ON_TRACKS = 200
+_LONGEST_STEP = 0.5
+# A leg, over which a heading is taken, has at least so many steps, and the survey has at least so many legs.
+_FEWEST_STEPS_A_LEG = 2
+_FEWEST_LEGS = 20
+# The ends of the usual leg of a track are at least this share of its steps' length apart.
+_LEAST_HEADWAY = 0.6
+# A leg starts a new track if the cosine of its angle with the heading is below this, which is about 107°.
+_TURN_COSINE = -0.3
+# The tracks are believed if over this share of the points are on long ones, which have at least so many points.
+_SHARE_ON_LONG_TRACKS = 0.8
+_LONG_TRACK = 20
+# Fewer points than this make no track.
+_SHORTEST_TRACK = 3
 
 
 def join(points: Samples, progress: Progress, max_gap: float | None = None) -> tuple[Samples, Lines]:
@@ -21,9 +42,10 @@ def join(points: Samples, progress: Progress, max_gap: float | None = None) -> t
 
     A line is broken at a step longer than `max_gap`, in map units or metres for degrees; by default at a long jump.
     """
-    unjoined = points, Lines(points[:0], np.zeros(0, np.int64))
+    no_lines = Lines(points[:0], np.zeros(0, np.int64))
     if points.line is None:
-        return unjoined
+        return points, no_lines
+
     numbered = np.flatnonzero(points.line != NO_LINE)
     rows = numbered[np.argsort(points.line[numbered], kind="stable")]
     track = points[rows]
@@ -33,26 +55,38 @@ def join(points: Samples, progress: Progress, max_gap: float | None = None) -> t
     on_line = np.diff(line) == 0
     moving = np.flatnonzero(on_line & (step > 0))
     if not len(moving):
-        return unjoined
+        return points, no_lines
+
     longest: Floats | float | None = max_gap
     if longest is None:
         typical = float(np.median(step[moving]))
-        usual = np.zeros(line.max() + 1)
-        if typical > 5 * step_along_lines(places, line):
+        if typical > _OUT_OF_ORDER * step_along_lines(places, line):
             progress.warn(
                 "The points of each line are not in order along it, so they are used as points. Sort them first."
             )
-            return unjoined
-        usual[np.unique(line[moving])] = ndimage.median(step[moving], line[moving], np.unique(line[moving]))
+            return points, no_lines
+        usual = _median_by_line(step[moving], line[moving], line.max() + 1)
         longest = LONG_JUMP * np.maximum(usual[line[1:]], typical)
-    part = np.append(0, np.cumsum(~on_line | (step > longest)))
-    has_length = np.bincount(part[1:], step * (np.diff(part) == 0), part[-1] + 1)[part] > 0
+
+    is_break = ~on_line | (step > longest)
+    part = np.append(0, np.cumsum(is_break))
+    part_length = np.bincount(part[1:], step * ~is_break, part[-1] + 1)
+    has_length = part_length[part] > 0
     progress.info(
         f"{np.count_nonzero(has_length):,} points were joined into {len(np.unique(part[has_length])):,} lines."
     )
+
     is_lone = np.ones(len(points), bool)
     is_lone[rows[has_length]] = False
     return points[is_lone], Lines(track[has_length], part[has_length])
+
+
+def _median_by_line(step: Floats, line: Integers, count: int) -> Floats:
+    """The median step of each of so many lines, or 0 for one that has no steps."""
+    median = np.zeros(count)
+    numbers = np.unique(line)
+    median[numbers] = ndimage.median(step, line, numbers)
+    return median
 
 
 def recognised(places: Floats, spacing: float) -> Integers:
@@ -62,32 +96,53 @@ def recognised(places: Floats, spacing: float) -> Integers:
     """
     none = np.full(len(places), NO_LINE, np.int64)
     step = np.linalg.norm(np.diff(places, axis=0), axis=1)
-    usual = float(np.median(step[step > 0])) if np.count_nonzero(step) >= _FEWEST_ON_TRACKS else np.inf
-    if usual > 0.5 * spacing:
+    moves = np.count_nonzero(step)
+    usual = float(np.median(step[step > 0])) if moves >= _FEWEST_ON_TRACKS else np.inf
+    if usual > _LONGEST_STEP * spacing:
         return none
+
     # Headings are taken over half the distance between the tracks, so that jitter is no turn.
-    reach = int(np.clip((spacing / usual) ** 2 / 2, 2, len(places) / 20))
-    is_jump = step > LONG_JUMP * usual
-    marks = np.arange(0, len(places), reach)
+    steps_between_tracks = (spacing / usual) ** 2
+    steps_a_leg = int(np.clip(steps_between_tracks / 2, _FEWEST_STEPS_A_LEG, len(places) / _FEWEST_LEGS))
+    marks = np.arange(0, len(places), steps_a_leg)
     legs = np.diff(places[marks], axis=0)
     lengths = np.linalg.norm(legs, axis=1)
     # Stations in clusters are listed together too, but do not get anywhere.
-    if np.median(lengths) < 0.6 * reach * usual * np.count_nonzero(step) / len(step):
+    if np.median(lengths) < _LEAST_HEADWAY * steps_a_leg * usual * moves / len(step):
         return none
+
+    is_jump = step > LONG_JUMP * usual
+    line = np.cumsum(_track_starts(is_jump, marks, legs, lengths), dtype=np.int64)
+    track_size = np.bincount(line)[line]
+    if np.mean(track_size >= _LONG_TRACK) > _SHARE_ON_LONG_TRACKS:
+        return np.where(track_size >= _SHORTEST_TRACK, line, none)
+    return none
+
+
+def _track_starts(is_jump: Flags, marks: Integers, legs: Floats, lengths: Floats) -> Flags:
+    """Which points follow a jump, or start a leg that turns back. The `legs` run from each of `marks` to the next."""
     is_start = np.append(False, is_jump)
+    jumps_in_legs = np.add.reduceat(np.append(is_jump, False), marks)
     heading = legs[0]
-    for mark, leg, length, jumps in zip(marks, legs, lengths, np.add.reduceat(np.append(is_jump, False), marks)):
-        if jumps or not heading.any():
-            heading = leg * (not jumps)
-        elif leg @ heading < -0.3 * length * np.linalg.norm(heading):
-            is_start[mark], heading = True, leg
-    line = np.cumsum(is_start, dtype=np.int64)
-    return np.where(np.bincount(line)[line] >= 3, line, none) if np.mean(np.bincount(line)[line] >= 20) > 0.8 else none
+    for mark, leg, length, jumps in zip(marks, legs, lengths, jumps_in_legs):
+        if jumps:
+            heading = np.zeros_like(leg)
+        elif not heading.any():
+            heading = leg
+        elif leg @ heading < _TURN_COSINE * length * np.linalg.norm(heading):
+            is_start[mark] = True
+            heading = leg
+    return is_start
 
 
 def step_along_lines(places: Floats, line: Integers) -> float:
     """The usual distance between neighbours on one line, in whatever order they are listed."""
-    apart = np.column_stack([places, line * 4 * np.ptp(places, axis=0).max()])
+    width = np.ptp(places, axis=0).max()
+    apart = np.column_stack([places, line * _LINES_APART * width])
     apart = apart[np.lexsort(apart.T)]
-    apart = apart[np.append(True, np.diff(apart, axis=0).any(axis=1))]
-    return float(np.median(cKDTree(apart, balanced_tree=False).query(apart[:: len(apart) // 2000 + 1], [2])[0]))
+    is_distinct = np.append(True, np.diff(apart, axis=0).any(axis=1))
+    apart = apart[is_distinct]
+
+    probes = apart[:: len(apart) // _PROBES + 1]
+    distance, _ = cKDTree(apart, balanced_tree=False).query(probes, [2])
+    return float(np.median(distance))
