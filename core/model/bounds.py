@@ -9,17 +9,22 @@ from typing import Union
 import numpy as np
 
 from ..data.grid import Grid
-from ..runtime.arrays import Flags, Floats
+from ..runtime.arrays import Flags, Floats, Integers
 from ..runtime.errors import InputError
 from .surface import Surface
 
 # A number, or a function that gives the limit at a grid's pixels, with NaN where there is none.
 Limit = Union[float, Callable[[Grid], Floats], None]
+# In pixels. A position this close to a pixel's centre is on it.
+_ON_PIXEL = 1e-5
 
 
 @dataclass(frozen=True)
 class Bounds:
-    """Arrays in the grid's shape, infinite where there is no limit. `summits` flags the inside of last contours."""
+    """The least and the most that a surface may be, as arrays in the grid's shape that are infinite for no limit.
+
+    `summits` flags the pixels inside closed contours that have no other level within them.
+    """
 
     lower: Floats
     upper: Floats
@@ -27,11 +32,8 @@ class Bounds:
 
     @classmethod
     def between(cls, lower: Limit, upper: Limit, grid: Grid) -> Bounds:
-        def on_grid(limit: Limit, none: float) -> Floats:
-            values = limit(grid) if callable(limit) else none if limit is None else limit
-            return np.broadcast_to(np.where(np.isnan(values), none, values), grid.shape)
-
-        bounds = cls(on_grid(lower, -np.inf), on_grid(upper, np.inf))
+        """The bounds that two limits make on a grid. It is an error if they cross."""
+        bounds = cls(_on_grid(lower, grid, -np.inf), _on_grid(upper, grid, np.inf))
         crossed = bounds.lower > bounds.upper
         if crossed.any():
             row, column = np.unravel_index(crossed.argmax(), grid.shape)
@@ -43,8 +45,17 @@ class Bounds:
 
     def narrowed_by(self, other: Bounds) -> Bounds:
         """The tighter of both at each pixel. Where they conflict, these bounds win."""
-        lower, upper = (np.clip(limit, self.lower, self.upper) for limit in (other.lower, other.upper))
+        lower = np.clip(other.lower, self.lower, self.upper)
+        upper = np.clip(other.upper, self.lower, self.upper)
         return Bounds(lower, upper, other.summits)
+
+
+def _on_grid(limit: Limit, grid: Grid, unlimited: float) -> Floats:
+    """The limit at each pixel, or `unlimited` where there is none."""
+    if limit is None:
+        limit = unlimited
+    values = limit(grid) if callable(limit) else limit
+    return np.broadcast_to(np.where(np.isnan(values), unlimited, values), grid.shape)
 
 
 class BoundedSurface(Surface):
@@ -62,12 +73,16 @@ class BoundedSurface(Surface):
         return self._clipped(self.unclipped.evaluate_grid(grid, derivatives), grid.x, grid.y[:, None])
 
     def _clipped(self, layers: Floats, x: Floats, y: Floats) -> Floats:
-        places = self._grid.row_at(y), self._grid.column_at(x)
-        row, column = (
-            np.clip(np.round(place), 0, size - 1).astype(int) for place, size in zip(places, self._grid.shape)
-        )
-        on_pixel = (np.abs(row - places[0]) < 1e-5) & (np.abs(column - places[1]) < 1e-5)
-        np.clip(
-            layers[0], self._bounds.lower[row, column], self._bounds.upper[row, column], out=layers[0], where=on_pixel
-        )
+        """The layers, with the values clipped in place at those positions that are centres of pixels."""
+        row, is_on_row = _nearest(self._grid.row_at(y), self._grid.rows)
+        column, is_on_column = _nearest(self._grid.column_at(x), self._grid.columns)
+        lower = self._bounds.lower[row, column]
+        upper = self._bounds.upper[row, column]
+        np.clip(layers[0], lower, upper, out=layers[0], where=is_on_row & is_on_column)
         return layers
+
+
+def _nearest(position: Floats, size: int) -> tuple[Integers, Flags]:
+    """The nearest of so many rows or columns to each fractional one, and whether it is that very one."""
+    index = np.clip(np.round(position), 0, size - 1).astype(int)
+    return index, np.abs(index - position) < _ON_PIXEL

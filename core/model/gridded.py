@@ -9,8 +9,13 @@ from ..data.grid import Grid
 from ..runtime.arrays import Floats, Integers
 from .surface import DERIVATIVE_ORDERS, Surface
 
+# A cubic reads so many nodes along each axis, and so at the grid's edge up to two that lie beyond it.
+_STENCIL = 4
 _PAD = 2
+# About so many positions are evaluated at a time, which bounds the memory.
 _BATCH = 100_000
+# In pixels. A position this close to a node is on it.
+_ON_NODE = 1e-7
 # Weights of four nodes as polynomials in the fraction between the middle two, lowest power first: the
 # Catmull-Rom cubic, its slope, and interpolated second differences. At a node they are the central differences.
 _WEIGHTS = (
@@ -21,11 +26,16 @@ _WEIGHTS = (
 
 
 class GriddedSurface(Surface):
-    """Bicubic between the nodes, and exact for quadratics. Off the grid it is `beyond`, or undefined."""
+    """The surface through `nodes`, which have the grid's shape. It is bicubic between them, and exact for quadratics.
+
+    Off the grid it is `beyond`, or undefined.
+    """
 
     def __init__(self, grid: Grid, nodes: Floats, beyond: Surface | None = None) -> None:
         self.grid = grid
         self._beyond = beyond
+
+        # Beyond each side, every line of nodes is carried on along the parabola through its last three.
         self._padded = np.pad(nodes, _PAD)
         for lines in (self._padded, self._padded[::-1], self._padded.T, self._padded.T[::-1]):
             for ghost in reversed(range(_PAD)):
@@ -38,13 +48,16 @@ class GriddedSurface(Surface):
         for batch in np.array_split(np.flatnonzero(inside), len(x) // _BATCH + 1):
             top, down = _locate(self.grid.row_at(y[batch]))
             left, across = _locate(self.grid.column_at(x[batch]))
-            patches = np.lib.stride_tricks.sliding_window_view(self._padded, (4, 4))[top, left]
+            patches = np.lib.stride_tricks.sliding_window_view(self._padded, (_STENCIL, _STENCIL))[top, left]
+
+            # Differences are taken about a level, so that a flat surface has no slope at all.
             level = patches[:, 1, 1].copy()
             patches -= level[:, None, None]
             for layer, (in_x, in_y) in enumerate(orders):
                 lines = np.einsum("nji,ni->nj", patches, across @ _WEIGHTS[in_x])
                 result[layer, batch] = np.einsum("nj,nj->n", lines, down @ _WEIGHTS[in_y]) * self._unit(in_x, in_y)
             result[0, batch] += level
+
         if self._beyond is not None and not inside.all():
             result[:, ~inside] = self._beyond.evaluate(x[~inside], y[~inside], derivatives)
         return result
@@ -52,14 +65,16 @@ class GriddedSurface(Surface):
     def evaluate_grid(self, grid: Grid, derivatives: bool) -> Floats:
         if not self.grid.contains(grid.x[[0, -1]], grid.y[[0, -1]]).all():
             return super().evaluate_grid(grid, derivatives)
+
         top, down = _locate(self.grid.row_at(grid.y))
         left, across = _locate(self.grid.column_at(grid.x))
         fractions = np.append(down[:, 1], across[:, 1])
         strides = np.append(np.diff(top), np.diff(left))
-        if not (derivatives or fractions.any() or (strides != 1).any()):
+        is_block_of_nodes = not fractions.any() and (strides == 1).all()
+        if is_block_of_nodes and not derivatives:
             return self._padded[None, top[0] + 1 : top[-1] + 2, left[0] + 1 : left[-1] + 2].copy()
-        block = self._padded[top[0] : top[-1] + 4, left[0] : left[-1] + 4]
-        # Differences are taken about a level, so that a flat surface has no slope at all.
+
+        block = self._padded[top[0] : top[-1] + _STENCIL, left[0] : left[-1] + _STENCIL]
         level = block[1, 1]
         block = block - level
         orders = DERIVATIVE_ORDERS if derivatives else DERIVATIVE_ORDERS[:1]
@@ -71,18 +86,22 @@ class GriddedSurface(Surface):
         return result
 
     def _unit(self, in_x: int, in_y: int) -> float:
+        """The factor that turns a derivative by columns and rows into one by x and y. Rows count southwards."""
         return self.grid.pixel_width**-in_x * (-self.grid.pixel_height) ** -in_y
 
 
 def _locate(position: Floats) -> tuple[Integers, Floats]:
     """The first of four padded nodes around each position, and the powers 0 to 3 of its fraction."""
-    node = np.floor(position + 1e-7)
-    fraction = np.where(position - node < 1e-7, 0.0, position - node)
-    return node.astype(np.int64) - 1 + _PAD, np.vander(fraction, 4, increasing=True)
+    node = np.floor(position + _ON_NODE)
+    fraction = np.where(position - node < _ON_NODE, 0.0, position - node)
+    first = node.astype(np.int64) - 1 + _PAD
+    return first, np.vander(fraction, _STENCIL, increasing=True)
 
 
 def _operator(first: Integers, weights: Floats) -> sparse.csr_matrix:
-    columns = (first - first[0])[:, None] + np.arange(4)
-    matrix = sparse.csr_matrix((weights.ravel(), columns.ravel(), np.arange(0, weights.size + 1, 4)))
+    """The matrix whose rows each apply four `weights` to the nodes from `first` on, counted from the very first."""
+    columns = (first - first[0])[:, None] + np.arange(_STENCIL)
+    row_starts = np.arange(0, weights.size + 1, _STENCIL)
+    matrix = sparse.csr_matrix((weights.ravel(), columns.ravel(), row_starts))
     matrix.eliminate_zeros()
     return matrix

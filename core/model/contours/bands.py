@@ -25,20 +25,30 @@ _LEAST_SLOPE = 0.2
 _DOME = 0.5
 # In cells. Contours this close may be drawn out of order.
 _TOUCHING = 0.05
+# Levels within this share of the range of all of them differ only by rounding, as after a conversion from feet.
+_SAME_LEVEL = 1e-6
+# A region with one contour learns its side from its neighbours, which is passed on so many times.
+_ROUNDS = 4
+# The memory that finding the bands is expected to need.
 BYTES_A_CELL = 110
 
 
 def require_room(grid: Grid) -> None:
+    """Refuse a grid whose bands would not fit in memory."""
     grid.require_room(lambda rows, columns: BYTES_A_CELL * rows * columns)
 
 
 def bands(survey: Survey, grid: Grid, progress: Progress = QUIET) -> Bounds:
-    """Contours are the survey's lines of constant value. Its other data widen a band that they contradict."""
+    """The lowest and the highest that the ground can be at each pixel, going by the contours.
+
+    Contours are the survey's lines of constant value. Its points widen a band that they contradict.
+    """
     require_room(grid)
-    # One more pixel all round, because a contour along the very edge would otherwise cut nothing.
     contours = _level_lines(survey.lines)
-    grid = grid.grown(1, 1, 1, 1)
     levels = np.unique(contours.vertices.value)
+    # One more pixel all round, because a contour along the very edge would otherwise cut nothing.
+    grid = grid.grown(1, 1, 1, 1)
+
     drawn = Cuts(contours, grid)
     progress.check()
     guesses = mend(contours, drawn)
@@ -46,131 +56,190 @@ def bands(survey: Survey, grid: Grid, progress: Progress = QUIET) -> Bounds:
     progress.check()
     region, count = cuts.regions()
     progress.check()
-    borders = _Borders(drawn, cuts, region, levels)
-    lower, upper, is_last = borders.bands(count)
 
-    outer = np.zeros(count, bool)
-    outer[np.concatenate([region[0], region[-1], region[:, 0], region[:, -1]])] = True
+    borders = _Borders(drawn, cuts, region, count, levels)
+    lower, upper, is_last = borders.bands()
+    is_outer = np.zeros(count, bool)
+    is_outer[np.concatenate([region[0], region[-1], region[:, 0], region[:, -1]])] = True
     if guesses.is_bridge.all():
         # Outside closed contours nothing says where the map ends, so the ground may fall or rise without limit.
-        is_open = outer & is_last
-        lower[is_open & (lower < borders.least(count))] = -np.inf
-        upper[is_open & (upper > borders.most(count))] = np.inf
-    is_summit = is_last & ~outer & ~_admit_other_data(survey, cuts, region, lower, upper, progress)
+        is_open = is_outer & is_last
+        lower[is_open & (lower < borders.least)] = -np.inf
+        upper[is_open & (upper > borders.most)] = np.inf
+    is_summit = is_last & ~is_outer
+    has_spots = _admit_other_data(survey, cuts, region, lower, upper, progress)
+
+    # From here on the limits are for pixels, and not for regions.
     low, high = _without_terraces(lower[region], upper[region], borders, region, progress)
     progress.check()
-    _round_summits(low, high, is_summit, borders, region)
+    _round_summits(low, high, is_summit & ~has_spots, borders, region)
     progress.check()
     _widen_near(guesses, levels, low, high)
-    gaps = f" Gaps in them were bridged, {np.count_nonzero(guesses.is_bridge):,} in all." * bool(
-        guesses.is_bridge.any()
-    )
-    progress.info(f"The contours have {len(levels)} levels and enclose {count:,} areas.{gaps}")
-    return Bounds(low[1:-1, 1:-1], high[1:-1, 1:-1], (is_last & ~outer)[region[1:-1, 1:-1]])
+
+    message = f"The contours have {len(levels)} levels and enclose {count:,} areas."
+    if guesses.is_bridge.any():
+        message += f" Gaps in them were bridged, {np.count_nonzero(guesses.is_bridge):,} in all."
+    progress.info(message)
+    return Bounds(low[1:-1, 1:-1], high[1:-1, 1:-1], is_summit[region[1:-1, 1:-1]])
 
 
 def _level_lines(lines: Lines) -> Lines:
+    """The lines of constant value, in which those of one level have exactly the same value."""
     lines = lines[lines.level()]
     first = lines.starts()
     value = np.repeat(lines.vertices.value[first], np.diff(first, append=len(lines.part)))
-    # Levels that differ by rounding, as after a conversion from feet, are one.
+
     levels, number = np.unique(value, return_inverse=True)
-    is_new = np.diff(levels, prepend=-np.inf) > 1e-6 * np.ptp(levels) if len(levels) else np.zeros(0, bool)
+    rounding = _SAME_LEVEL * np.ptp(levels) if len(levels) else 0.0
+    is_new = np.diff(levels, prepend=-np.inf) > rounding
     if is_new.sum() < 2:
         raise InputError(
             "STAY_BETWEEN_CONTOURS needs contours: lines of constant value, at two or more levels. Choose a line layer "
             "and its height field, group points with LINE_FIELD, or turn the option off."
         )
-    return Lines(lines.vertices.replace(value=levels[is_new][np.cumsum(is_new) - 1][number]), lines.part)
+    merged = levels[is_new][np.cumsum(is_new) - 1]
+    return Lines(lines.vertices.replace(value=merged[number]), lines.part)
 
 
 class _Borders:
-    """One entry for each end of each cut link: its node and region, the first level that it meets, and what follows."""
+    """What each of `count` regions meets at its borders. There is one entry for each end of each link that is cut.
 
-    def __init__(self, cuts: Cuts, with_guesses: Cuts, region: Integers, levels: Floats) -> None:
-        found = cuts.crossings
+    An entry has a `node`, its `region`, the `opposite` region at the link's other end, the first `level` that it meets,
+    and the `next_level` after that. It `is_single` if only one contour cuts the link.
+    `least` and `most` are each region's lowest and highest level, or +∞ and −∞ if it surely meets none.
+    """
+
+    def __init__(self, drawn: Cuts, with_guesses: Cuts, region: Integers, count: int, levels: Floats) -> None:
         self.levels = levels
+        self.count = count
+        self.node = drawn.links.T.ravel()
+        self.region = region.ravel()[self.node]
+        self.opposite = region.ravel()[drawn.links[:, ::-1].T.ravel()]
+
+        # The first and the last crossing of each link.
+        found = drawn.crossings
         first = np.flatnonzero(np.diff(found.step, prepend=-1))
         last = np.append(first[1:], len(found.step))[: len(first)] - 1
-        self.node = cuts.links.T.ravel()
-        self.region = region.ravel()[self.node]
-        self.opposite = region.ravel()[cuts.links[:, ::-1].T.ravel()]
-        self.level = found.value[np.append(first, last)]
-        self.is_single = np.tile(first == last, 2)
+        nearest = np.append(first, last)
         following = np.append(np.minimum(first + 1, last), np.maximum(last - 1, first))
+        self.level = found.value[nearest]
         self.next_level = found.value[following]
-        is_clear = np.abs(found.fraction[following] - found.fraction[np.append(first, last)]) > _TOUCHING
+        self.is_single = np.tile(first == last, 2)
+        is_clear = np.abs(found.fraction[following] - found.fraction[nearest]) > _TOUCHING
 
         # A single wrong entry would widen a whole region. So none is taken from a link that a guess crosses, nor
         # from one that several contours cross, which may touch and be out of order, if the others are enough.
-        keys, all_keys = (each.links @ np.array([region.size, 1]) for each in (cuts, with_guesses))
-        order = np.argsort(all_keys)
-        same = order[np.searchsorted(all_keys, keys, sorter=order)]
-        self._is_sure = np.tile(np.bincount(with_guesses.crossings.step)[same] == last - first + 1, 2)
-        count = int(region.max()) + 1
-        is_drawn = self._is_sure
-        self._is_sure = is_drawn & self.is_single
-        self._is_sure = is_drawn & (self.is_single | is_clear & ~(self.least(count) < self.most(count))[self.region])
+        is_drawn = np.tile(_crossing_counts(drawn.links, with_guesses) == last - first + 1, 2)
+        least, most = self._extremes(is_drawn & self.is_single)
+        has_two_levels = least < most
+        is_needed = is_clear & ~has_two_levels[self.region]
+        self._is_sure = is_drawn & (self.is_single | is_needed)
+        self.least, self.most = self._extremes(self._is_sure)
 
-    def least(self, count: int) -> Floats:
-        least = np.full(count, np.inf)
-        np.minimum.at(least, self.region[self._is_sure], self.level[self._is_sure])
-        return least
-
-    def most(self, count: int) -> Floats:
-        most = np.full(count, -np.inf)
-        np.maximum.at(most, self.region[self._is_sure], self.level[self._is_sure])
-        return most
-
-    def bands(self, count: int) -> tuple[Floats, Floats, Flags]:
-        """Each region's lower and upper level, and whether it has only one contour."""
-        least = self.least(count)
-        most = self.most(count)
-        own = self.region
-        level = self.level
-        # A contour with the same region on both sides is broken, and the ground passes it.
-        dangles = self._is_sure & self.is_single & (own == self.opposite)
-        rises, falls = (np.bincount(own[dangles & (level == end[own])], minlength=count) > 0 for end in (most, least))
+    def bands(self) -> tuple[Floats, Floats, Flags]:
+        """Each region's lower and upper limit, and whether it meets only one level."""
+        least = self.least
+        most = self.most
+        rises = self._is_broken_at(most)
+        falls = self._is_broken_at(least)
         is_last = least == most
         is_known = (least < most) & ~rises & ~falls
+
+        side, interval = self._sides(is_last, is_known)
+        rises = rises | (is_last & (side >= 0))
+        falls = falls | (is_last & (side <= 0))
+        below = np.minimum(neighbour(self.levels, least, -1), least - interval)
+        above = np.maximum(neighbour(self.levels, most, 1), most + interval)
+        lower = np.where(falls, below, least)
+        upper = np.where(rises, above, most)
+
+        meets_none = least > most
+        lower[meets_none] = -np.inf
+        upper[meets_none] = np.inf
+        return lower, upper, is_last
+
+    def _extremes(self, chosen: Flags) -> tuple[Floats, Floats]:
+        """Each region's lowest and highest level among the `chosen` entries."""
+        least = np.full(self.count, np.inf)
+        most = np.full(self.count, -np.inf)
+        np.minimum.at(least, self.region[chosen], self.level[chosen])
+        np.maximum.at(most, self.region[chosen], self.level[chosen])
+        return least, most
+
+    def _is_broken_at(self, level: Floats) -> Flags:
+        """Which regions lie on both sides of a contour at their `level`. It is broken, and the ground passes it."""
+        own = self.region
+        dangles = self._is_sure & self.is_single & (own == self.opposite)
+        is_at_level = self.level == level[own]
+        return np.bincount(own[dangles & is_at_level], minlength=self.count) > 0
+
+    def _sides(self, is_last: Flags, is_known: Flags) -> tuple[Floats, Floats]:
+        """For regions with one level: whether they lie above it (1), below it (−1) or either (0), and by how much.
+
+        Each lies on the other side from most of its neighbours, and goes as far from the level as they do.
+        """
+        own = self.region
         # How far the ground goes on the other side of the contour, which is the local interval, with its sign.
-        beyond = self.next_level - level
-        side = np.zeros(count)
-        interval = np.zeros(count)
-        for _ in range(4):
-            far = np.where(level == least[self.opposite], 1.0, -1.0 * (level == most[self.opposite]))
-            width = np.where(is_known, most - least, 0.0)[self.opposite]
-            evidence = np.where(self.is_single, far * width + (side * interval)[self.opposite], beyond)
-            evidence = evidence * self._is_sure * (is_last & (side == 0))[own]
-            side -= np.sign(np.bincount(own, np.sign(evidence), count))
+        direction = np.select(
+            [self.level == self.least[self.opposite], self.level == self.most[self.opposite]], [1.0, -1.0]
+        )
+        width = np.where(is_known, self.most - self.least, 0.0)
+        across_known_band = direction * width[self.opposite]
+        to_next_level = self.next_level - self.level
+
+        side = np.zeros(self.count)
+        interval = np.zeros(self.count)
+        for _ in range(_ROUNDS):
+            across_band = across_known_band + (side * interval)[self.opposite]
+            evidence = np.where(self.is_single, across_band, to_next_level)
+            is_undecided = is_last & (side == 0)
+            evidence = evidence * self._is_sure * is_undecided[own]
+
+            votes = np.bincount(own, np.sign(evidence), self.count)
+            side -= np.sign(votes)
             np.maximum.at(interval, own, np.abs(evidence))
-        rises = rises | is_last & (side >= 0)
-        falls = falls | is_last & (side <= 0)
-        lower = np.where(falls, np.minimum(neighbour(self.levels, least, -1), least - interval), least)
-        upper = np.where(rises, np.maximum(neighbour(self.levels, most, 1), most + interval), most)
-        return np.where(least > most, -np.inf, lower), np.where(least > most, np.inf, upper), is_last
+        return side, interval
+
+
+def _crossing_counts(links: Integers, cuts: Cuts) -> Integers:
+    """How often `cuts` crosses each of these links, all of which it must cut."""
+    to_key = np.array([cuts.grid.cells, 1])
+    keys = cuts.links @ to_key
+    order = np.argsort(keys)
+    same = order[np.searchsorted(keys, links @ to_key, sorter=order)]
+    return np.bincount(cuts.crossings.step)[same]
 
 
 def neighbour(levels: Floats, level: Floats, step: int) -> Floats:
-    """The next level up or down, carried on evenly past the last."""
-    ladder = np.concatenate([[2 * levels[0] - levels[1]], levels, [2 * levels[-1] - levels[-2]]])
-    return ladder[np.minimum(np.searchsorted(levels, level), len(levels) - 1) + 1 + step]
+    """The next of the sorted `levels` above each `level` if `step` is 1, or below it if that is −1.
+
+    They are carried on evenly past the first and the last.
+    """
+    below_first = 2 * levels[0] - levels[1]
+    above_last = 2 * levels[-1] - levels[-2]
+    ladder = np.concatenate([[below_first], levels, [above_last]])
+    rung = 1 + np.minimum(np.searchsorted(levels, level), len(levels) - 1)
+    return ladder[rung + step]
 
 
 def _admit_other_data(
     survey: Survey, cuts: Cuts, region: Integers, lower: Floats, upper: Floats, progress: Progress
 ) -> Flags:
-    """Widen the bands in place. Returns which regions hold such data."""
+    """Widen the regions' bands in place, to hold the survey's points. Returns which regions have any points."""
     spots = survey.points[cuts.grid.contains(survey.points.x, survey.points.y)]
     node = cuts.visible_node(spots.x, spots.y)
-    own = region.ravel()[node[node >= 0]]
-    value = spots.value[node >= 0]
+    seen = np.flatnonzero(node >= 0)
+    own = region.ravel()[node[seen]]
+    value = spots.value[seen]
+
     outside = (value < lower[own]) | (value > upper[own])
     if outside.any():
-        worst = spots[node >= 0][np.maximum(lower[own] - value, value - upper[own]).argsort()[-1:]]
+        excess = np.maximum(lower[own] - value, value - upper[own])
+        worst = seen[excess.argsort()[-1]]
         progress.warn(
             f"Some heights lie outside the levels of the contours around them, {np.count_nonzero(outside):,} in all, "
-            f"and the ground follows them. The worst is {worst.value[0]:.6g} at x {worst.x[0]:.8g}, y {worst.y[0]:.8g}."
+            f"and the ground follows them. The worst is {spots.value[worst]:.6g} "
+            f"at x {spots.x[worst]:.8g}, y {spots.y[worst]:.8g}."
         )
         np.minimum.at(lower, own, value)
         np.maximum.at(upper, own, value)
@@ -178,63 +247,103 @@ def _admit_other_data(
 
 
 def _round_summits(lower: Floats, upper: Floats, is_summit: Flags, borders: _Borders, region: Integers) -> None:
-    """Make the far limit within a last contour a dome, so that ground which presses on it is not a mesa."""
+    """In place, make the far limit within a last contour a dome, so that ground which presses on it is not a mesa."""
     inside = is_summit[region]
-    if inside.any():
-        away = inside.copy()
-        away.ravel()[borders.node] = False
-        depth = 1 + ndimage.distance_transform_edt(away)[inside]
-        own = region[inside]
-        deepest = np.zeros(len(is_summit))
-        np.maximum.at(deepest, own, depth)
-        level = borders.least(len(is_summit))[own]
-        kept = 1 - _DOME * (1 - depth / deepest[own]) ** 2
-        for limit in (lower, upper):
-            limit[inside] = level + kept * (limit[inside] - level)
+    if not inside.any():
+        return
+
+    away = inside.copy()
+    away.ravel()[borders.node] = False
+    depth = 1 + ndimage.distance_transform_edt(away)[inside]
+    own = region[inside]
+    deepest = np.zeros(len(is_summit))
+    np.maximum.at(deepest, own, depth)
+
+    level = borders.least[own]
+    kept = 1 - _DOME * (1 - depth / deepest[own]) ** 2
+    for limit in (lower, upper):
+        limit[inside] = level + kept * (limit[inside] - level)
 
 
 def _without_terraces(
     lower: Floats, upper: Floats, borders: _Borders, region: Integers, progress: Progress
 ) -> tuple[Floats, Floats]:
-    """Narrow each band away from its two contours. Distances to odd and to even levels tell the two apart."""
-    levels = borders.levels
-    is_odd = np.searchsorted(levels, borders.level) % 2 == 1
-    if is_odd.all() or not is_odd.any():
-        return lower, upper
-    distances = []
-    for chosen in (is_odd, ~is_odd):
+    """The pixels' bands, narrowed away from their two contours. Distances to odd and even levels tell those apart."""
+
+    def are_odd(level: Floats) -> Flags:
+        return np.searchsorted(borders.levels, level) % 2 == 1
+
+    def distance_to(nodes: Integers) -> Floats:
         progress.check()
         away = np.ones(region.shape, bool)
-        away.ravel()[borders.node[chosen]] = False
-        distances.append(ndimage.distance_transform_edt(away))
+        away.ravel()[nodes] = False
+        return ndimage.distance_transform_edt(away)
+
+    is_odd = are_odd(borders.level)
+    if is_odd.all() or not is_odd.any():
+        return lower, upper
+    from_odd = distance_to(borders.node[is_odd])
+    from_even = distance_to(borders.node[~is_odd])
     progress.check()
-    count = int(region.max()) + 1
-    least = borders.least(count)
-    most = borders.most(count)
-    odd_below, odd_above = (np.searchsorted(levels, end) % 2 == 1 for end in (least, most))
-    applies = (odd_below != odd_above)[region] & (lower == least[region]) & (upper == most[region])
-    slope = np.where(applies, upper - lower, 0) * _LEAST_SLOPE / (distances[0] + distances[1] + 2)
-    from_lower, from_upper = np.where(odd_below[region], distances, distances[::-1])
+
+    is_odd_below = are_odd(borders.least)
+    has_odd_and_even = is_odd_below != are_odd(borders.most)
+    is_as_drawn = (lower == borders.least[region]) & (upper == borders.most[region])
+    applies = has_odd_and_even[region] & is_as_drawn
+    # Each distance is to a node beside a contour, which lies up to one pixel farther.
+    slope = np.where(applies, upper - lower, 0) * _LEAST_SLOPE / (from_odd + from_even + 2)
+
+    starts_odd = is_odd_below[region]
+    from_lower = np.where(starts_odd, from_odd, from_even)
+    from_upper = np.where(starts_odd, from_even, from_odd)
     return lower + slope * from_lower, upper - slope * from_upper
 
 
 def _widen_near(guesses: Guesses, levels: Floats, lower: Floats, upper: Floats) -> None:
-    """A guess is the less certain the farther it is from a drawn end. Near it either side of its level is allowed."""
-    for start, end, level, is_bridge in zip(*vars(guesses).values()):
+    """In place, allow the ground near each guess to lie on either side of its level.
+
+    A guess is the less certain the farther it is from a drawn end.
+    """
+    for start, end, level, is_bridge in zip(guesses.starts, guesses.ends, guesses.level, guesses.is_bridge):
         length = float(np.linalg.norm(end - start))
-        if not is_bridge:
+        if is_bridge:
+            middle = (start + end) / 2
+            radius = length / 2
+        else:
             # It only has to reach the grid's edge.
-            ahead = np.where(end > start, np.array(lower.shape) - 1 - start, -start)
-            share = np.clip(np.divide(ahead, end - start, out=np.ones(2), where=end != start).min(), 0, 1)
-            end = start + share * (end - start)
+            share = _share_on_grid(start, end, lower.shape)
+            middle = start + share * (end - start)
             length = share * length
+            radius = length
         if length < 1:
             continue
-        middle, radius = ((start + end) / 2, length / 2) if is_bridge else (end, length)
-        box = tuple(slice(max(int(at - radius), 0), max(int(at + radius) + 2, 0)) for at in middle)
-        row, column = (np.arange(size)[part] - at for size, part, at in zip(lower.shape, box, middle))
-        below, above = (float(neighbour(levels, level, step)) for step in (-1, 1))
-        near = np.hypot(row[:, None], column) <= radius
-        near &= (upper[box] > below + 0.5 * (level - below)) & (lower[box] < above - 0.5 * (above - level))
+
+        box, near = _disc(middle, radius, lower.shape)
+        below = float(neighbour(levels, level, -1))
+        above = float(neighbour(levels, level, 1))
+        # Only bands that come within half an interval of the level are widened.
+        near &= upper[box] > below + 0.5 * (level - below)
+        near &= lower[box] < above - 0.5 * (above - level)
         np.minimum(lower[box], below, out=lower[box], where=near)
         np.maximum(upper[box], above, out=upper[box], where=near)
+
+
+def _share_on_grid(start: Floats, end: Floats, shape: tuple[int, ...]) -> float:
+    """How much of the way from `start` to `end`, which are (row, column), lies before the grid's edge."""
+    to_edge = np.where(end > start, np.array(shape) - 1 - start, -start)
+    shares = np.divide(to_edge, end - start, out=np.ones(2), where=end != start)
+    return np.clip(shares.min(), 0, 1)
+
+
+def _disc(middle: Floats, radius: float, shape: tuple[int, ...]) -> tuple[tuple[slice, slice], Flags]:
+    """The block of pixels around a disc, and which of those lie in it."""
+
+    def around(centre: float) -> slice:
+        return slice(max(int(centre - radius), 0), max(int(centre + radius) + 2, 0))
+
+    row, column = middle
+    rows = around(row)
+    columns = around(column)
+    down = np.arange(shape[0])[rows] - row
+    across = np.arange(shape[1])[columns] - column
+    return (rows, columns), np.hypot(down[:, None], across) <= radius

@@ -17,8 +17,9 @@ from ...runtime.errors import InputError
 
 @dataclass(frozen=True, repr=False)
 class Covariate:
-    """`read(x, y, is_class)` gives its values at flat arrays of positions, with NaN where it has none.
+    """A quantity that is known all over the map, such as the height of the ground, and may help to predict the data.
 
+    `read(x, y, is_class)` gives its values at flat arrays of positions, with NaN where it has none.
     `source` is the file that it is read from, if there is one.
     """
 
@@ -28,7 +29,7 @@ class Covariate:
 
     @classmethod
     def of(cls, name: str, values: ArrayLike, grid: Grid) -> Covariate:
-        """From an array on a grid, north first, in the coordinates of the data."""
+        """The covariate that has these values, north first, on a grid in the coordinates of the data."""
         array: Floats = np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
         if array.shape != grid.shape:
             raise InputError(f"The covariate '{name}' has shape {array.shape}. Give its grid's, {grid.shape}.")

@@ -18,27 +18,42 @@ from ...runtime.arrays import Floats, Integers
 _STEP = 0.25
 _TOUCHING = 0.3
 _GAP = 4.0
+# Places whose rows and columns agree to so many decimals are one.
+_DECIMALS = 5
+# In doubts: how far above a place the water must stand elsewhere before that place becomes an outlet. It is least for
+# an end at the grid's edge, and more for an end inland. Any other place waits for the whole range of heights as well.
+_WAIT_AT_EDGE = 1
+_WAIT_INLAND = 2
+_WAIT_IN_MIDDLE = 3
 
 
 @dataclass(frozen=True)
 class Network:
-    """Points along the streams, as fractional (row, column) `places`, and the pairs of them that are `links`."""
+    """Points along the streams, as fractional (row, column) `places`, and the pairs of them that are `links`.
+
+    Both have shape (n, 2).
+    """
 
     places: Floats
     links: Integers
 
     @classmethod
     def of(cls, streams: Lines, grid: Grid) -> Network:
-        """The parts that lie on the grid, joined where they touch and across short gaps."""
+        """The parts of the streams that lie on the grid, joined where they touch and across short gaps."""
         lines = streams.densified(_STEP * min(grid.pixel_width, grid.pixel_height))
         lines = lines.kept_where(lambda vertices: grid.contains(vertices.x, vertices.y))
         if not lines.segment_lengths().any():
             return cls(np.zeros((0, 2)), np.zeros((0, 2), np.int64))
+
         places = np.column_stack([grid.row_at(lines.vertices.y), grid.column_at(lines.vertices.x)])
         # Numbered by position, so that neither the order nor the direction of the lines matters.
-        places, node = np.unique(places.round(5), axis=0, return_inverse=True)
-        links = np.column_stack([node.ravel()[:-1], node.ravel()[1:]])[np.diff(lines.part) == 0]
-        links = np.unique(np.sort(links[links[:, 0] != links[:, 1]], axis=1), axis=0)
+        places, node = np.unique(places.round(_DECIMALS), axis=0, return_inverse=True)
+        node = node.ravel()
+
+        is_segment = np.diff(lines.part) == 0
+        links = np.column_stack([node[:-1], node[1:]])[is_segment]
+        links = links[links[:, 0] != links[:, 1]]
+        links = np.unique(np.sort(links, axis=1), axis=0)
         return cls(places, np.vstack([links, _bridges(places, links)]))
 
     def downstream(self, height: Floats, grid: Grid, doubt: float) -> Integers:
@@ -47,40 +62,71 @@ class Network:
         Water is let rise through the network from its lowest end. An end that it does not reach until it stands
         `doubt` higher is an outlet too.
         """
-        neighbours: list[list[int]] = [[] for _ in height]
-        for one, other in self.links.tolist():
-            neighbours[one].append(other)
-            neighbours[other].append(one)
         degree = np.bincount(self.links.ravel(), minlength=len(height))
-        is_at_edge = np.minimum(self.places, np.array(grid.shape) - 1 - self.places).min(axis=1) < _GAP
+        to_edge = np.minimum(self.places, np.array(grid.shape) - 1 - self.places).min(axis=1)
+        wait_at_end = np.where(to_edge < _GAP, _WAIT_AT_EDGE * doubt, _WAIT_INLAND * doubt)
         # Only a network with no ends, which is a ring, drains from its middle.
-        reluctance = np.where(degree > 1, np.ptp(height) + 3 * doubt, np.where(is_at_edge, doubt, 2 * doubt))
-        starts = height + reluctance
-        heights = height.tolist()
-        rank, parent, outlet = ([-1] * len(height) for _ in range(3))
-        rising: list[tuple[float, int, int, int]] = []
-        count = 0
-        for end in [*np.argsort(starts, kind="stable").tolist(), -1]:
-            while rising and (end < 0 or rising[0][0] <= starts[end]):
-                level, _, node, below = heapq.heappop(rising)
-                if rank[node] < 0:
-                    rank[node], parent[node], outlet[node] = count, below, outlet[below] if below >= 0 else node
-                    count += 1
-                    for other in neighbours[node]:
-                        if rank[other] < 0:
-                            heapq.heappush(rising, (max(level, heights[other]), count, other, node))
-            if end >= 0 and rank[end] < 0:
-                heapq.heappush(rising, (heights[end], count, end, -1))
+        wait = np.where(degree > 1, np.ptp(height) + _WAIT_IN_MIDDLE * doubt, wait_at_end)
+        rank, parent, outlet = _flood(self.links, height, height + wait)
+
         order = np.array(rank, float)
         parents = np.array(parent)
         outlets = np.array(outlet)
         one, other = self.links.T
+        # Between two outlets the waters meet at a divide, which does not flow.
+        has_one_outlet = outlets[one] == outlets[other]
         is_meeting = (parents[one] != other) & (parents[other] != one)
-        for heads in self.links[is_meeting & (outlets[one] == outlets[other])].tolist():
+        for heads in self.links[is_meeting & has_one_outlet].tolist():
             _let_arm_flow_through(heads, parent, degree, order)
-        flows = np.where((order[one] > order[other])[:, None], self.links, self.links[:, ::-1])
-        # Between two outlets the waters meet at a divide.
-        return flows[outlets[one] == outlets[other]]
+
+        is_first_upper = order[one] > order[other]
+        flows = np.where(is_first_upper[:, None], self.links, self.links[:, ::-1])
+        return flows[has_one_outlet]
+
+
+def _flood(links: Integers, height: Floats, opening: Floats) -> tuple[list[int], list[int], list[int]]:
+    """Let water rise through a network. A node that is still dry at its `opening` level becomes an outlet.
+
+    For each node, returns its rank in the order of flooding, the node that the water came from or −1, and its outlet.
+    """
+    neighbours: list[list[int]] = [[] for _ in height]
+    for one, other in links.tolist():
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+
+    heights = height.tolist()
+    rank = [-1] * len(height)
+    parent = [-1] * len(height)
+    outlet = [-1] * len(height)
+    # Each entry has the water's level, a count that breaks ties, a node, and the node that the water comes from.
+    rising: list[tuple[float, int, int, int]] = []
+    count = 0
+
+    def flood_next() -> None:
+        nonlocal count
+        level, _, node, below = heapq.heappop(rising)
+        if rank[node] >= 0:
+            return
+        rank[node] = count
+        parent[node] = below
+        outlet[node] = outlet[below] if below >= 0 else node
+        count += 1
+        for other in neighbours[node]:
+            if rank[other] < 0:
+                heapq.heappush(rising, (max(level, heights[other]), count, other, node))
+
+    def lowest_level() -> float:
+        level, _, _, _ = rising[0]
+        return level
+
+    for end in np.argsort(opening, kind="stable").tolist():
+        while rising and lowest_level() <= opening[end]:
+            flood_next()
+        if rank[end] < 0:
+            heapq.heappush(rising, (heights[end], count, end, -1))
+    while rising:
+        flood_next()
+    return rank, parent, outlet
 
 
 def _let_arm_flow_through(heads: list[int], parent: list[int], degree: Integers, order: Floats) -> None:
@@ -89,7 +135,9 @@ def _let_arm_flow_through(heads: list[int], parent: list[int], degree: Integers,
     for path in paths:
         while degree[path[-1]] == 2 and parent[path[-1]] >= 0:
             path.append(parent[path[-1]])
-    arm = [*paths[0][::-1], *paths[1]]
+
+    one_half, other_half = paths
+    arm = [*reversed(one_half), *other_half]
     if arm[0] != arm[-1]:
         order[arm] = np.linspace(order[arm[0]], order[arm[-1]], len(arm))
 
@@ -100,9 +148,11 @@ def _bridges(places: Floats, links: Integers) -> Integers:
     count, piece = connected_components(graph, directed=False)
     ends = np.flatnonzero(np.bincount(links.ravel(), minlength=len(places)) == 1)
     near = cKDTree(places[ends]).sparse_distance_matrix(cKDTree(places), _GAP, output_type="ndarray")
-    near = np.sort(near[piece[ends[near["i"]]] != piece[near["j"]]], order=["v", "i", "j"])
+    is_other_piece = piece[ends[near["i"]]] != piece[near["j"]]
+    near = np.sort(near[is_other_piece], order=["v", "i", "j"])
+
+    # Pieces that have been joined share a root.
     root = list(range(count))
-    found = dict[int, int]()
 
     def root_of(node: int) -> int:
         own = piece[node]
@@ -111,7 +161,11 @@ def _bridges(places: Floats, links: Integers) -> Integers:
             own = root[own]
         return int(own)
 
+    found: dict[int, int] = {}
     for end, other, distance in zip(ends[near["i"]].tolist(), near["j"].tolist(), near["v"].tolist()):
-        if end not in found and found.get(other) != end and (distance < _TOUCHING or root_of(end) != root_of(other)):
-            found[end], root[root_of(end)] = other, root_of(other)
+        if end in found or found.get(other) == end:
+            continue
+        if distance < _TOUCHING or root_of(end) != root_of(other):
+            found[end] = other
+            root[root_of(end)] = root_of(other)
     return np.array(list(found.items()), np.int64).reshape(-1, 2)
