@@ -57,7 +57,7 @@ class Cuts:
         self.south[-1] = False
         self.south.ravel()[self.links[is_southward, 0]] = False
 
-    def crossed_by(self, starts: Floats, ends: Floats) -> Crossings:
+    def crossed_by(self, starts: np.ndarray, ends: np.ndarray) -> Crossings:
         """Where short straight steps, of up to a cell and a half, cross the lines. Sorted by step, then along it.
 
         `starts` and `ends` have shape (n, 2).
