@@ -16,7 +16,8 @@ from ..runtime.progress import Progress
 class Fitted(Protocol):
     """A surface, a volume or a profile."""
 
-    def at_samples(self, samples: Samples) -> Floats: ...
+    def at_samples(self, samples: Samples) -> Floats:
+        """The fitted value at each sample."""
 
 
 # Takes a fold's number and a progress. Gives the surface made without that fold, or None if there is none.

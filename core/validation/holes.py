@@ -12,7 +12,13 @@ from ..data.survey import Survey
 from ..runtime.arrays import Floats, Integers
 from ..runtime.errors import CancelledError, DrumheadError
 from ..runtime.progress import Progress
+from ..runtime.seed import seeded_random
 from .holdout import Fitted, held_out_errors
+
+# Large surveys take longer, and lose less by having a larger share held out.
+_FOLDS = 10
+_FEWER_FOLDS = 5
+_MANY_SAMPLES = 2000
 
 
 @dataclass(frozen=True)
@@ -23,10 +29,12 @@ class HeldOut:
 
     @property
     def rmse(self) -> float:
+        """The root mean square of the errors."""
         return float(np.sqrt(np.nanmean(self.measured_error**2)))
 
     @property
     def held_out_rmse(self) -> float:
+        """The same, under the name that a surface's validation has for it."""
         return self.rmse
 
 
@@ -35,13 +43,11 @@ def hold_out_holes(fit: Callable[[Samples, Progress], Fitted], survey: Survey, p
     samples = survey.samples
     measured = survey.measured
     failures = ["There are too few data."]
-    both = samples.joined(measured)
-    line = np.full(len(both), NO_LINE) if both.line is None else both.line
-    place: Integers = np.unique(both.x + 1j * both.y, return_inverse=True)[1]
-    hole = np.unique(np.where(line == NO_LINE, place + line.max() + 1, line), return_inverse=True)[1]
+    # The samples are fitted and the measured values are scored, so both need their hole's fold.
+    hole = _holes(samples.joined(measured))
     count = int(hole.max()) + 1
-    folds = 5 if len(measured) > 2000 else 10
-    fold = np.random.default_rng(1993).permutation(count)[hole] % folds
+    folds = _FEWER_FOLDS if len(measured) > _MANY_SAMPLES else _FOLDS
+    fold = seeded_random().permutation(count)[hole] % folds
 
     def refit(number: int, inner: Progress) -> Fitted | None:
         try:
@@ -59,3 +65,11 @@ def hold_out_holes(fit: Callable[[Samples, Progress], Fitted], survey: Survey, p
     unit = "holes" if count < 0.5 * len(measured) else "points"
     progress.info(f"Holding out {min(count, folds)} folds of whole {unit} gives an RMS error of {found.rmse:.4g}.")
     return found
+
+
+def _holes(samples: Samples) -> Integers:
+    """Each sample's hole, numbered from 0."""
+    line = np.full(len(samples), NO_LINE) if samples.line is None else samples.line
+    _, place = np.unique(samples.x + 1j * samples.y, return_inverse=True)
+    _, hole = np.unique(np.where(line == NO_LINE, place + line.max() + 1, line), return_inverse=True)
+    return hole

@@ -12,6 +12,7 @@ from ..model.surface import Surface
 from ..runtime.arrays import Flags, Floats
 from ..runtime.progress import Progress
 
+# Cancel is heard between batches.
 _BATCH = 200_000
 # As shares of the data's range.
 _LARGE_OVERSHOOT = 0.5
@@ -28,6 +29,7 @@ class Misfit:
 
     @classmethod
     def of(cls, surface: Surface, samples: Samples, progress: Progress) -> Misfit:
+        """That of a surface at these samples. The log is told."""
         fitted = np.empty(len(samples))
         for start in range(0, len(samples), _BATCH):
             progress.advance(start / len(samples))
@@ -37,6 +39,7 @@ class Misfit:
 
     @classmethod
     def between(cls, samples: Samples, fitted: Floats, progress: Progress) -> Misfit:
+        """From the `fitted` value at each sample, which is NaN where there is none."""
         defined = ~np.isnan(fitted)
         if not defined.all():
             progress.info(f"{np.count_nonzero(~defined):,} samples lie beyond the surface and were not used.")
@@ -57,10 +60,12 @@ class Misfit:
 
     @property
     def residual(self) -> Floats:
+        """Each value less the surface."""
         return self.samples.value - self.fitted
 
     @property
     def rms(self) -> float:
+        """The root mean square residual."""
         return float(np.sqrt(np.mean(self.residual**2)))
 
     @property
@@ -70,6 +75,7 @@ class Misfit:
 
     @property
     def largest(self) -> float:
+        """The size of the largest residual."""
         return float(np.abs(self.residual).max())
 
 
@@ -80,8 +86,9 @@ def overshoot_warning(values: Floats, samples: Samples, water_levels: tuple[floa
     least = samples.value.min()
     most = samples.value.max()
     beyond = max(min((least, *water_levels)) - low, high - max((most, *water_levels)))
-    overshoots = beyond > _LARGE_OVERSHOOT * (most - least) + 1e-9 * max(abs(least), abs(most))
-    return bool(overshoots) * (
+    if not beyond > _LARGE_OVERSHOOT * (most - least) + _ROUNDING * max(abs(least), abs(most)):
+        return ""
+    return (
         f"The surface overshoots: it runs from {low:.6g} to {high:.6g}, and the data from {least:.6g} to "
         f"{most:.6g}. Unless a limit or a covariate takes it there, set MAX_DISTANCE, or if the tool has them use "
         "more tension, smoothing or LEVEL_OFF."

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...data.ellipsoid import ground_aspect
+from ...data.ellipsoid import METRES_A_DEGREE, ground_aspect
 from ...data.grid import Extent, Grid
 from ...data.polygons import Polygons
 from ...data.samples import Samples
@@ -20,7 +20,6 @@ _SPACINGS_ROUND_MASK = 3
 # Cropping to a mask must leave so many data, and is not worth it if it leaves more than this share of the area.
 _FEWEST_NEAR_MASK = 10
 _MOST_AREA_LEFT = 0.8
-_METRES_A_DEGREE = 111_000
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ class Ground:
         if element_size > max(2 * self.extent.width, 2 * self.extent.height, 1):
             raise InputError(
                 f"The element size is {element_size:g}, but the CRS is in degrees. "
-                f"For that many metres, give about {element_size / _METRES_A_DEGREE:.2g}."
+                f"For that many metres, give about {element_size / METRES_A_DEGREE:.2g}."
             )
 
 

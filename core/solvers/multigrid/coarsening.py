@@ -125,7 +125,7 @@ class AxisTransfer:
         return found
 
     def uneven(self) -> Flags:
-        """Flags for the coarse nodes whose stencil reaches off the grid, or to a node without the interior's weights."""
+        """Flags for the coarse nodes whose stencil reaches off the grid, or to a node with uneven weights."""
         even_weights = np.array([1, 0, 0, 0]) if self._is_identity else _EVEN_WEIGHTS
         is_uneven = (self.child_weights != even_weights).any(axis=1)
         padded = np.pad(is_uneven, REACH, constant_values=True)

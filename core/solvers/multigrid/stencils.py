@@ -90,7 +90,7 @@ class StencilMatrix:
         return sparse.csr_matrix((coefficients[present], columns, starts), shape=(len(nodes), self.slot.size))
 
     def residual(self, load: Floats, solution: Floats, out: Floats) -> Floats:
-        """`load` − A·`solution`, written to `out`. All have the grid's shape, but one row of `load` may serve for all."""
+        """`load` − A·`solution`, written to `out`. All have the grid's shape, but `load` may be one row for all."""
         in_ranges(residuals.residual, self.shape[0], *self.arrays, load, solution, out, work=out.size)
         return out
 
