@@ -11,11 +11,21 @@ from ..framework.arguments import Arguments
 
 @dataclass(frozen=True)
 class Cleaning:
+    """How a layer's numbers are screened as they are read.
+
+    The numbers in `missing` mean 'no data'. A value written as below a limit, such as <2, counts as `detection_factor`
+    times that limit. With `skip_dirty`, lost positions and zeros that stand for 'no height' are skipped.
+    """
+
     missing: Sequence[float] = ()
     detection_factor: float = DETECTION_FACTOR
     skip_dirty: bool = True
 
     @classmethod
     def of(cls, arguments: Arguments) -> Cleaning:
-        missing = parse_missing_values(arguments.text("MISSING_VALUES"))
-        return cls(missing, arguments.number("DETECTION_FACTOR"), arguments.switch("SKIP_DIRTY"))
+        """The settings in MISSING_VALUES, DETECTION_FACTOR and SKIP_DIRTY."""
+        return cls(
+            missing=parse_missing_values(arguments.text("MISSING_VALUES")),
+            detection_factor=arguments.number("DETECTION_FACTOR"),
+            skip_dirty=arguments.switch("SKIP_DIRTY"),
+        )

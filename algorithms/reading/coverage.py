@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 from osgeo import gdal, ogr, osr
-from qgis.core import QgsGeometry, QgsWkbTypes
+from qgis.core import QgsCoordinateTransform, QgsGeometry, QgsWkbTypes
 
-from ...core import Grid, InputError, Progress, Survey
+from ...core import Ellipsoid, Grid, InputError, Progress, Survey
 from ...core.data.proximity import Proximity
 from ...core.runtime.arrays import Flags
 from ..framework.source import Source
@@ -16,14 +16,24 @@ from .crs import Reprojection, reproject_geometry
 from .inputs import Inputs
 from .table import read_table
 
+# The search for a pixel that is left goes by strips of about so many cells, and stops at the first that has one.
 _STRIP_CELLS = 4_000_000
+# The strips are smaller where the distance to the data must be found too.
+_STRIP_CELLS_WITH_DISTANCE = 200_000
+# Each band asks for the same windows, so the answers for this many are remembered.
 _WINDOWS_KEPT = 64
+# On longitude and latitude, a MAX_DISTANCE under a pixel's height divided by this is taken to be in degrees by mistake.
+_PARTS_OF_A_PIXEL = 10
 # The mask is already reprojected, but GDAL complains unless it and the canvas have a CRS.
 _SAME_CRS = 'LOCAL_CS["map"]'
 
 
 class Coverage:
-    """`distance` is MAX_DISTANCE, which applies once `keep_near` has said what it is measured from."""
+    """Says which pixels get a value. `covers(grid)` gives a flag for each pixel, with shape (rows, columns).
+
+    A pixel's centre must lie inside the `mask`, if there is one. `distance` is MAX_DISTANCE, in map units or, for
+    longitude and latitude, in metres. It applies once `keep_near` has said what it is measured from.
+    """
 
     def __init__(self, mask: Source | None, distance: float | None, inputs: Inputs, progress: Progress) -> None:
         grid = inputs.frame.grid
@@ -31,24 +41,22 @@ class Coverage:
         self._mask = _Mask(mask, inputs.reprojection, ellipsoid is not None, progress) if mask else None
         self._distance = distance
         self._pixel = grid.pixel_height
-        # Each band asks for the same windows.
-        self.covers = lru_cache(_WINDOWS_KEPT)(self._covers)
         self._proximity: Proximity | None = None
-        pixel = grid.pixel_height * float(ellipsoid.metres_per_degree(0)[1]) if ellipsoid else 0
-        if distance is not None and distance < pixel / 10:
-            raise InputError(
-                f"MAX_DISTANCE is {distance:g}, which for longitude and latitude is in metres, and a pixel is "
-                f"{pixel:,.0f} m high. Give the distance in metres."
-            )
+        self.covers = lru_cache(_WINDOWS_KEPT)(self._covers)
+
+        if distance is not None and ellipsoid is not None:
+            _require_metres(distance, grid, ellipsoid)
         self._require_a_pixel(grid, progress)
 
     def keep_near(self, survey: Survey, grid: Grid | None, progress: Progress) -> None:
-        """With a `grid`, some pixel of it must be left."""
-        if self._distance is not None:
-            self._proximity = Proximity(survey, self._distance, self._pixel)
-            self.covers.cache_clear()
-            if grid is not None:
-                self._require_a_pixel(grid, progress)
+        """From now on, leave out the pixels that are too far from `survey`. Some pixel of any `grid` must be left."""
+        if self._distance is None:
+            return
+
+        self._proximity = Proximity(survey, self._distance, self._pixel)
+        self.covers.cache_clear()
+        if grid is not None:
+            self._require_a_pixel(grid, progress)
 
     def _covers(self, grid: Grid) -> Flags:
         covered = np.ones(grid.shape, bool) if self._mask is None else self._mask.covers(grid)
@@ -57,35 +65,52 @@ class Coverage:
         return covered
 
     def _require_a_pixel(self, grid: Grid, progress: Progress) -> None:
-        height = max(1, (_STRIP_CELLS if self._proximity is None else _STRIP_CELLS // 20) // grid.columns)
-        for *_, strip in grid.windows(height, grid.columns):
+        cells = _STRIP_CELLS if self._proximity is None else _STRIP_CELLS_WITH_DISTANCE
+        height = max(1, cells // grid.columns)
+        for _, _, strip in grid.windows(height, grid.columns):
             progress.check()
             if self._covers(strip).any():
                 return
-        causes = [name for name, used in (("the mask", self._mask), ("MAX_DISTANCE", self._proximity)) if used]
+
+        causes = []
+        if self._mask is not None:
+            causes.append("the mask")
+        if self._proximity is not None:
+            causes.append("MAX_DISTANCE")
+        pronoun = "them" if len(causes) > 1 else "it"
         raise InputError(
             f"No pixel is left by {' and '.join(causes)}, so the raster would be empty. "
-            f"Check {'them' if len(causes) > 1 else 'it'} against the extent ({grid.extent})."
+            f"Check {pronoun} against the extent ({grid.extent})."
+        )
+
+
+def _require_metres(distance: float, grid: Grid, ellipsoid: Ellipsoid) -> None:
+    """Refuse a distance so far below a pixel's size that it must have been given in degrees."""
+    _, degree_of_latitude = ellipsoid.metres_per_degree(0)
+    pixel = grid.pixel_height * float(degree_of_latitude)
+    if distance < pixel / _PARTS_OF_A_PIXEL:
+        raise InputError(
+            f"MAX_DISTANCE is {distance:g}, which for longitude and latitude is in metres, and a pixel is "
+            f"{pixel:,.0f} m high. Give the distance in metres."
         )
 
 
 class _Mask:
+    """A layer's polygons in the output's CRS, held in memory for GDAL to draw on any grid."""
+
     def __init__(self, source: Source, reprojection: Reprojection, in_degrees: bool, progress: Progress) -> None:
         transform = reprojection.transform_from(source.features.sourceCrs(), source.label, progress)
+        # The mask's longitudes may be a whole turn away from the grid's.
         self._turns = (-360, 0, 360) if in_degrees else (0,)
-        self._store = (gdal.GetDriverByName("Memory") or gdal.GetDriverByName("MEM")).Create(
-            "", 0, 0, 0, gdal.GDT_Unknown
-        )
+
+        driver = gdal.GetDriverByName("Memory") or gdal.GetDriverByName("MEM")
+        # A layer lives only as long as its dataset.
+        self._store = driver.Create("", 0, 0, 0, gdal.GDT_Unknown)
         self._layer = self._store.CreateLayer("mask", osr.SpatialReference(_SAME_CRS))
-        for wkb in filter(None, read_table(source, [], progress.part(0, 0)).geometries):
-            polygon = QgsGeometry()
-            polygon.fromWkb(wkb)
-            if polygon.type() != QgsWkbTypes.GeometryType.PolygonGeometry:
-                raise InputError(f"{source.label} is the mask, but does not hold polygons. Choose a polygon layer.")
-            polygon.convertToStraightSegment()
-            if transform:
-                reproject_geometry(transform, polygon, source.label)
-            shape = ogr.CreateGeometryFromWkb(polygon.asWkb().data())
+
+        table = read_table(source, [], progress.part(0, 0))
+        for wkb in filter(None, table.geometries):
+            shape = _mask_polygon(wkb, transform, source.label)
             if transform and in_degrees:
                 _rejoin_at_antimeridian(shape)
             feature = ogr.Feature(self._layer.GetLayerDefn())
@@ -93,6 +118,7 @@ class _Mask:
             self._layer.CreateFeature(feature)
 
     def covers(self, grid: Grid) -> Flags:
+        """Whether each pixel's centre is inside a polygon, with shape (rows, columns)."""
         canvas = gdal.GetDriverByName("MEM").Create("", grid.columns, grid.rows, 1, gdal.GDT_Byte)
         canvas.SetProjection(_SAME_CRS)
         for turn in self._turns:
@@ -101,12 +127,29 @@ class _Mask:
         return np.frombuffer(canvas.ReadRaster(), np.uint8).reshape(grid.shape) > 0
 
 
+def _mask_polygon(wkb: bytes, transform: QgsCoordinateTransform | None, label: str) -> ogr.Geometry:
+    """One of the mask's geometries, with straight edges and in the output's CRS."""
+    polygon = QgsGeometry()
+    polygon.fromWkb(wkb)
+    if polygon.type() != QgsWkbTypes.GeometryType.PolygonGeometry:
+        raise InputError(f"{label} is the mask, but does not hold polygons. Choose a polygon layer.")
+
+    polygon.convertToStraightSegment()
+    if transform:
+        reproject_geometry(transform, polygon, label)
+    return ogr.CreateGeometryFromWkb(polygon.asWkb().data())
+
+
 def _rejoin_at_antimeridian(shape: ogr.Geometry) -> None:
-    """A ring reprojected across 180° jumps to the other side of the map."""
+    """Give longitudes from 0 to 360, in place, to each ring that jumps across the map where it crosses 180°."""
     for index in range(shape.GetGeometryCount()):
         _rejoin_at_antimeridian(shape.GetGeometryRef(index))
-    if shape.GetPointCount():
-        x, y = np.array(shape.GetPoints())[:, :2].T
-        if np.abs(np.diff(x)).max(initial=0) > 180 > np.ptp(x % 360):
-            for index, position in enumerate(zip(x % 360, y)):
-                shape.SetPoint_2D(index, *position)
+    if not shape.GetPointCount():
+        return
+
+    x, y = np.array(shape.GetPoints())[:, :2].T
+    longest_jump = np.abs(np.diff(x)).max(initial=0)
+    eastward = x % 360
+    if longest_jump > 180 and np.ptp(eastward) < 180:
+        for index, position in enumerate(zip(eastward, y)):
+            shape.SetPoint_2D(index, *position)

@@ -8,7 +8,7 @@ import numpy as np
 from osgeo import gdal
 from qgis.core import QgsProcessingContext, QgsRasterLayer
 
-from ...core import Extent, Grid, InputError, Progress, Survey
+from ...core import Extent, Grid, InputError, Progress, Samples, Survey
 from ...core.data.frame import Frame
 from ...core.data.polygons import Polygons
 from ...core.data.screening import Skipped
@@ -25,6 +25,12 @@ from .survey import FieldNames, Reading, read_survey
 
 @dataclass(frozen=True)
 class Inputs(Reading):
+    """A run's measurements, with the `frame` of the map that is to be made of them.
+
+    The survey, the frame and the `shore` are in the output's CRS, to which `reprojection` takes any other layer.
+    The `mask` has not been read yet.
+    """
+
     frame: Frame
     reprojection: Reprojection
     shore: Polygons | None
@@ -32,43 +38,52 @@ class Inputs(Reading):
 
     @property
     def crs(self) -> Crs:
+        """The output's CRS."""
         return self.reprojection.target
 
     @property
     def groups(self) -> dict[str, Survey]:
-        """Without GROUP_FIELD there is one, with no name."""
-        return (
-            dict(zip(self.group_names, self.survey.split(len(self.group_names))))
-            if self.group_names
-            else {"": self.survey}
-        )
+        """The survey of each group of a series, by name. Without GROUP_FIELD there is one, whose name is empty."""
+        if not self.group_names:
+            return {"": self.survey}
+        surveys = self.survey.split(len(self.group_names))
+        return dict(zip(self.group_names, surveys))
 
 
 def read_inputs(arguments: Arguments, sources: Sources, progress: Progress) -> Inputs:
+    """Read the layers of measurements in the output's CRS, and settle the grid.
+
+    A template gives the grid exactly. Otherwise it comes from PIXEL_SIZE and EXTENT, and what those leave open is
+    chosen from any shore, or else from the data.
+    """
     pixel_size = arguments.positive("PIXEL_SIZE")
     template = _template(arguments, progress)
     reprojection = Reprojection(_output_crs(arguments, sources, template), arguments.context.transformContext())
     reading = _read_layers(arguments, sources, reprojection, progress)
     extent = _grid_of(template) if template else _given_extent(arguments, reprojection, progress)
-    points = reading.survey.points
-    lines = reading.survey.lines
-    values = reading.survey.measured.value
-    counts = [f"{count:,} {kind}" for count, kind in ((len(points), "points"), (len(lines.starts()), "lines")) if count]
     if not reading.survey.stored:
-        progress.info(f"Read {' and '.join(counts)}, with values from {values.min():,.6g} to {values.max():,.6g}.")
+        progress.info(_summary(reading.survey))
+
     shore = None
     if "SHORE" in sources:
         reading, shore = _within_shore(reading, sources["SHORE"], reprojection, progress)
         extent = extent or shore.rings.vertices.extent
         pixel_size = pixel_size or shore.default_pixel_size(reading.survey)
+
     if arguments.has("HEIGHT_FIELD") and not isinstance(extent, Grid):
         # The heights do not make it a volume, whose pixels are coarser.
         flat = reading.survey.mapped(lambda samples: samples.replace(z=None))
-        pixel_size = Frame.around(flat, pixel_size, extent, progress.muted())[1].grid.pixel_width
+        _, flat_frame = Frame.around(flat, pixel_size, extent, progress.muted())
+        pixel_size = flat_frame.grid.pixel_width
+
     progress = replace(progress, unit=distance_unit(reprojection.target))
     survey, frame = Frame.around(reading.survey, None if template else pixel_size, extent, progress)
     return Inputs(
-        **vars(replace(reading, survey=survey)),
+        survey=survey,
+        skipped=reading.skipped,
+        skipped_count=reading.skipped_count,
+        line_names=reading.line_names,
+        group_names=reading.group_names,
         frame=frame,
         reprojection=reprojection,
         shore=shore,
@@ -76,64 +91,126 @@ def read_inputs(arguments: Arguments, sources: Sources, progress: Progress) -> I
     )
 
 
+def _summary(survey: Survey) -> str:
+    """A sentence for the log on what was read."""
+    points = len(survey.points)
+    lines = len(survey.lines.starts())
+    counts = []
+    if points:
+        counts.append(f"{points:,} points")
+    if lines:
+        counts.append(f"{lines:,} lines")
+
+    values = survey.measured.value
+    return f"Read {' and '.join(counts)}, with values from {values.min():,.6g} to {values.max():,.6g}."
+
+
 def _within_shore(
     reading: Reading, source: Source, reprojection: Reprojection, progress: Progress
 ) -> tuple[Reading, Polygons]:
+    """The reading without its soundings on land, and the bodies of water that hold the others."""
     survey = reading.survey.around_longitude()
-    shore = read_polygons(source, reprojection, survey.extent.centre[0], progress)[0]
+    centre_x, _ = survey.extent.centre
+    shore, _ = read_polygons(source, reprojection, centre_x, progress)
     if shore is None:
         raise InputError(f"{source.label} has no polygons. Check its filter and selection.")
-    rows = survey.points.joined(survey.lines.vertices)
-    dry = rows[~shore.contains(rows.x, rows.y)]
-    if len(dry) == len(rows):
+
+    soundings = survey.points.joined(survey.lines.vertices)
+    dry = soundings[~shore.contains(soundings.x, soundings.y)]
+    if len(dry) == len(soundings):
         raise InputError("No sounding lies within the shore. Check both layers' positions and CRS.")
     if dry:
         progress.warn(f"Soundings that lie on land, and are left out: {len(dry):,}.")
+
+    water = _sounded_bodies(shore, soundings, progress)
+    lines = survey.lines.kept_where(lambda vertices: water.contains(vertices.x, vertices.y))
+    points = survey.points[water.contains(survey.points.x, survey.points.y)]
+    on_land = Skipped(dry.x, dry.y, dry.value, np.full(len(dry), "on land", object))
+    wet = replace(
+        reading,
+        survey=Survey(points, lines),
+        skipped=reading.skipped.joined(on_land),
+        skipped_count=reading.skipped_count + len(dry),
+    )
+    return wet, water
+
+
+def _sounded_bodies(shore: Polygons, soundings: Samples, progress: Progress) -> Polygons:
+    """The bodies of water that hold a sounding, with a warning if there are others."""
     bodies = shore.each()
-    sounded = [number for number, body in bodies if body.contains(rows.x, rows.y).any()]
-    if len(sounded) < len(bodies):
-        progress.warn(f"Bodies of water that hold no sounding are left out, {len(bodies) - len(sounded):,} in all.")
-        shore = Polygons(shore.rings[np.isin(np.asarray(shore.rings.vertices.line), sounded)])
-    lines = survey.lines.kept_where(lambda vertices: shore.contains(vertices.x, vertices.y))
-    survey = Survey(survey.points[shore.contains(survey.points.x, survey.points.y)], lines)
-    skipped = reading.skipped.joined(Skipped(dry.x, dry.y, dry.value, np.full(len(dry), "on land", object)))
-    return replace(reading, survey=survey, skipped=skipped, skipped_count=reading.skipped_count + len(dry)), shore
+    sounded = [number for number, body in bodies if body.contains(soundings.x, soundings.y).any()]
+    if len(sounded) == len(bodies):
+        return shore
+
+    progress.warn(f"Bodies of water that hold no sounding are left out, {len(bodies) - len(sounded):,} in all.")
+    body_of_vertex = np.asarray(shore.rings.vertices.line)
+    return Polygons(shore.rings[np.isin(body_of_vertex, sounded)])
 
 
 def _read_layers(arguments: Arguments, sources: Sources, reprojection: Reprojection, progress: Progress) -> Reading:
+    """The measurements of INPUT and of any second layer, as one survey."""
     cleaning = Cleaning.of(arguments)
-    columns = FieldNames(*map(arguments.text, ("FIELD", "SIGMA_FIELD", "LINE_FIELD", "WEIGHT_FIELD", "GROUP_FIELD")))
-    if arguments.tool.parameterDefinition("Z_FIELD") is not None:
-        columns = replace(columns, height=arguments.text("Z_FIELD"))
-    elif arguments.has("HEIGHT_FIELD"):
-        columns = replace(columns, height=arguments.text("HEIGHT_FIELD"))
-    is_plain = arguments.tool.parameterDefinition("TILE_SIZE") and not (
-        columns.group or columns.height or "EXTRA" in sources
-    )
-    if is_plain and is_too_large(sources["INPUT"], arguments.has("TILE_SIZE") or arguments.has("SCHEDULER")):
+    columns = _field_names(arguments)
+    if _is_kept_on_disk(arguments, sources, columns):
         if arguments.has("UNCERTAINTY"):
             raise InputError(NO_UNCERTAINTY)
         return stream_survey(sources["INPUT"], columns, cleaning, reprojection, progress)
+
     main = read_survey(sources["INPUT"], columns, cleaning, reprojection, progress)
     if "EXTRA" not in sources:
         return main
-    columns = FieldNames(arguments.text("EXTRA_FIELD"))
-    extra = read_survey(sources["EXTRA"], columns, cleaning, reprojection, progress.part(1, 1))
+
+    extra_columns = FieldNames(value=arguments.text("EXTRA_FIELD"))
+    extra = read_survey(sources["EXTRA"], extra_columns, cleaning, reprojection, progress.part(1, 1))
+    extra_line_names = [f"extra {name}" for name in extra.line_names]
     return Reading(
-        main.survey.joined(extra.survey, len(main.line_names)),
-        main.skipped.joined(extra.skipped),
-        main.skipped_count + extra.skipped_count,
-        [*main.line_names, *(f"extra {name}" for name in extra.line_names)],
-        main.group_names,
+        survey=main.survey.joined(extra.survey, len(main.line_names)),
+        skipped=main.skipped.joined(extra.skipped),
+        skipped_count=main.skipped_count + extra.skipped_count,
+        line_names=main.line_names + extra_line_names,
+        group_names=main.group_names,
     )
 
 
+def _field_names(arguments: Arguments) -> FieldNames:
+    """The fields that were chosen for INPUT."""
+    height = None
+    # A tool that has Z_FIELD makes volumes, and needs heights even if that is left empty.
+    if arguments.tool.parameterDefinition("Z_FIELD") is not None:
+        height = arguments.text("Z_FIELD")
+    elif arguments.has("HEIGHT_FIELD"):
+        height = arguments.text("HEIGHT_FIELD")
+
+    return FieldNames(
+        value=arguments.text("FIELD"),
+        sigma=arguments.text("SIGMA_FIELD"),
+        line=arguments.text("LINE_FIELD"),
+        weight=arguments.text("WEIGHT_FIELD"),
+        group=arguments.text("GROUP_FIELD"),
+        height=height,
+    )
+
+
+def _is_kept_on_disk(arguments: Arguments, sources: Sources, columns: FieldNames) -> bool:
+    """Whether INPUT is streamed. That needs a tool that can tile, and one layer with no groups and no heights."""
+    if arguments.tool.parameterDefinition("TILE_SIZE") is None:
+        return False
+    if columns.group or columns.height or "EXTRA" in sources:
+        return False
+    is_tiled = arguments.has("TILE_SIZE") or arguments.has("SCHEDULER")
+    return is_too_large(sources["INPUT"], is_tiled)
+
+
 def _template(arguments: Arguments, progress: Progress) -> QgsRasterLayer | None:
-    """The template, or else a volume's DEM when nothing says otherwise."""
+    """The raster whose grid the output takes, or None.
+
+    It is TEMPLATE. Failing that it is a volume's SURFACE, unless a pixel size, an extent or a CRS was given.
+    """
     ignored = [name for name in ("PIXEL_SIZE", "EXTENT", "TARGET_CRS") if arguments.has(name)]
     name = "TEMPLATE" if ignored or arguments.has("TEMPLATE") else "SURFACE"
     if not arguments.has(name):
         return None
+
     template = arguments.get("RasterLayer", name)
     if template is None or not template.width():
         raise InputError(f"The {name.lower()} is not a raster with a grid of its own. Check its name and path.")
@@ -143,46 +220,52 @@ def _template(arguments: Arguments, progress: Progress) -> QgsRasterLayer | None
 
 
 def _output_crs(arguments: Arguments, sources: Sources, template: QgsRasterLayer | None) -> Crs:
+    """The template's CRS if it has one, or else TARGET_CRS, or else the input's."""
     crs = sources["INPUT"].features.sourceCrs()
     if template and template.crs().isValid():
         crs = template.crs()
     elif arguments.has("TARGET_CRS"):
         crs = arguments.crs("TARGET_CRS")
+
     if crs.isValid() and crs.isGeographic() and ellipsoid_of(crs) is None:
         raise InputError(f"The angles of {name_of(crs)} are not degrees. Choose another output CRS.")
     return crs
 
 
 def _grid_of(template: QgsRasterLayer) -> Grid:
-    box = template.extent()
+    """The template's own grid. A rotated one is refused."""
     columns = template.width()
     rows = template.height()
-    west = box.xMinimum()
-    width = box.width() / columns
-    north = box.yMaximum()
-    height = box.height() / rows
+
     # The file's own numbers are exact, where QGIS's extent has been through a multiplication.
     dataset = gdal.Open(template.source()) if template.providerType() == "gdal" else None
     stored = dataset.GetGeoTransform(can_return_null=True) if dataset else None
-    if stored and (stored[2] or stored[4]):
-        raise InputError("The template is rotated, and Drumhead's rasters are north-up. Warp it first.")
-    if stored and stored[1] > 0 > stored[5]:
-        west = stored[0]
-        width = stored[1]
-        north = stored[3]
-        height = -stored[5]
-    return Grid(west, north, width, height, columns, rows)
+    if stored:
+        west, x_per_column, x_per_row, north, y_per_column, y_per_row = stored
+        if x_per_row or y_per_column:
+            raise InputError("The template is rotated, and Drumhead's rasters are north-up. Warp it first.")
+        if x_per_column > 0 and y_per_row < 0:
+            return Grid(west, north, x_per_column, -y_per_row, columns, rows)
+
+    box = template.extent()
+    return Grid(box.xMinimum(), box.yMaximum(), box.width() / columns, box.height() / rows, columns, rows)
 
 
 def _given_extent(arguments: Arguments, reprojection: Reprojection, progress: Progress) -> Extent | None:
+    """EXTENT in the output's CRS, or None if it was left empty."""
     if not arguments.has("EXTENT"):
         return None
+
     box = arguments.get("Extent", "EXTENT")
     extent = Extent(box.xMinimum(), box.xMaximum(), box.yMinimum(), box.yMaximum())
     crs = arguments.get("ExtentCrs", "EXTENT")
-    if box.isEmpty() or (crs == _project_crs(arguments.context) and _is_bare(arguments.values["EXTENT"])):
+    if box.isEmpty() or not crs.isValid():
         return extent
-    transform = reprojection.transform_from(crs, "The extent", progress) if crs.isValid() else None
+    # QGIS reports the project's CRS for a bare extent, but its own tools take that to be in the output's.
+    if crs == _project_crs(arguments.context) and _is_bare(arguments.values["EXTENT"]):
+        return extent
+
+    transform = reprojection.transform_from(crs, "The extent", progress)
     return reproject_extent(transform, extent) if transform else extent
 
 
@@ -191,5 +274,7 @@ def _project_crs(context: QgsProcessingContext) -> Crs:
 
 
 def _is_bare(extent: object) -> bool:
-    """Four numbers and no CRS. QGIS reports the project's for them, but its own tools use the output's."""
-    return extent.count(",") == 3 and "[" not in extent if isinstance(extent, str) else not hasattr(extent, "crs")
+    """Whether an extent was given as four numbers with no CRS, which in text would follow them in square brackets."""
+    if isinstance(extent, str):
+        return extent.count(",") == 3 and "[" not in extent
+    return not hasattr(extent, "crs")

@@ -14,22 +14,28 @@ if TYPE_CHECKING:
 
 
 def read_steps(arguments: Arguments, crs: Crs) -> UsualSteps:
-    """The steps that are asked for. Their rasters are read in this `crs`."""
-
-    def covariates(name: str) -> list[Covariate]:
-        if not arguments.has(name):
-            return []
-        from ...core.steps.covariates import Covariate
-
-        layers = arguments.rasters(name)
-        return [Covariate(each.name(), RasterInput.of_layer(each, name, crs).at, each.source()) for each in layers]
-
+    """The steps that are asked for. Their rasters are read at positions in `crs`, which is the output's."""
     return UsualSteps(
         never_negative=arguments.switch("NEVER_NEGATIVE"),
         stay_between_contours=arguments.switch("STAY_BETWEEN_CONTOURS"),
         transform=arguments.choice("TRANSFORM"),
         level_lines=arguments.switch("LEVEL_LINES"),
-        covariates=covariates("COVARIATES"),
-        classes=covariates("CLASSES"),
+        covariates=_covariates(arguments, "COVARIATES", crs),
+        classes=_covariates(arguments, "CLASSES", crs),
         level_off=arguments.switch("LEVEL_OFF"),
     )
+
+
+def _covariates(arguments: Arguments, name: str, crs: Crs) -> list[Covariate]:
+    """One for each raster in the parameter `name`."""
+    if not arguments.has(name):
+        return []
+
+    # Imported here, so that a run with no such rasters does not load it.
+    from ...core.steps.covariates import Covariate
+
+    covariates = []
+    for layer in arguments.rasters(name):
+        raster = RasterInput.of_layer(layer, name, crs)
+        covariates.append(Covariate(layer.name(), raster.at, layer.source()))
+    return covariates

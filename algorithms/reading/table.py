@@ -14,6 +14,8 @@ from qgis.core import QgsFeature, QgsFeatureRequest, QgsProcessingFeatureSource
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from ...core import InputError, Progress
+from ...core.data.numbers import as_numbers
+from ...core.runtime.arrays import Flags, Floats
 from ..framework.arguments import is_null
 from ..framework.source import Source
 
@@ -21,30 +23,46 @@ from ..framework.source import Source
 FEWEST_FOR_FAST_PATH = 2000
 _FAST_FORMATS = ("GPKG", "ESRI Shapefile", "FlatGeobuf")
 _NUMERIC = (ogr.OFTReal, ogr.OFTInteger, ogr.OFTInteger64)
+# How often the loop over QGIS's features shows its progress.
+_FEATURES_A_REPORT = 5000
 
 
 @dataclass(frozen=True)
 class Table:
-    """One entry a feature. Geometries are WKB; a missing one is empty. A missing value is None or NaN."""
+    """Some features' geometries, and their columns by field name, each with one entry for a feature.
+
+    A geometry is well-known binary, and a missing one is empty. A missing value is None or NaN.
+    """
 
     geometries: list[bytes]
     columns: dict[str, np.ndarray]
 
+    def numbers(self, name: str, progress: Progress, detection_factor: float | None = None) -> Floats:
+        """A column as numbers, with NaN for whatever is not one. With a `detection_factor`, <0.5 is read too."""
+        return as_numbers(self.columns[name], f"The field '{name}'", progress, detection_factor)
+
 
 def read_table(source: Source, names: Sequence[str], progress: Progress) -> Table:
+    """All of a layer's features, with the fields of these `names`. A field that it lacks is refused."""
     index, stored = _fields(source, names)
-    if (batches := _from_file(source, stored, progress)) is not None:
+    batches = _from_file(source, stored, progress)
+    if batches is not None:
         table = _joined(list(batches))
+        # The file's answer is trusted only if it has as many features as QGIS sees.
         if len(table.geometries) == source.features.featureCount():
             return table
     return next(_from_features(source.features, index, math.inf, progress))
 
 
 def read_batches(source: Source, names: Sequence[str], size: int, progress: Progress) -> Iterator[Table]:
-    """Tables of about so many features each."""
-    (index, stored) = _fields(source, names)
+    """A layer's features with the fields of these `names`, in tables of about `size` features each."""
+    index, stored = _fields(source, names)
+    batches = _from_file(source, stored, progress)
+    if batches is None:
+        batches = _from_features(source.features, index, size, progress)
+
     parts = []
-    for part in _from_file(source, stored, progress) or _from_features(source.features, index, size, progress):
+    for part in batches:
         parts.append(part)
         if sum(len(each.geometries) for each in parts) >= size:
             yield _joined(parts)
@@ -54,38 +72,53 @@ def read_batches(source: Source, names: Sequence[str], size: int, progress: Prog
 
 
 def _joined(parts: list[Table]) -> Table:
-    columns = (
-        {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns} if parts else {}
-    )
-    return Table(list(itertools.chain.from_iterable(part.geometries for part in parts)), columns)
+    if not parts:
+        return Table([], {})
+    geometries = list(itertools.chain.from_iterable(part.geometries for part in parts))
+    columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns}
+    return Table(geometries, columns)
 
 
 def _fields(source: Source, names: Sequence[str]) -> tuple[dict[str, int], dict[str, str]]:
-    """Each field's index, and its name as it is stored."""
+    """Each field's index, and its name as it is stored, which may differ in case from the one that was given."""
     fields = source.features.fields()
     index = {name: fields.lookupField(name) for name in names}
     for name, position in index.items():
         if position < 0:
             choices = f"Choose from: {', '.join(fields.names())}." if len(fields) else "It has no fields at all."
             raise InputError(f"{source.label} has no field '{name}'. {choices}")
-    return index, {name: fields.at(position).name() for name, position in index.items()}
+
+    stored = {name: fields.at(position).name() for name, position in index.items()}
+    return index, stored
+
+
+def rows_of(column: np.ndarray | None, chosen: Flags) -> np.ndarray | None:
+    """The `chosen` rows of an optional column, or None if there is no column."""
+    return None if column is None else column[chosen]
 
 
 def labels_in(column: np.ndarray) -> list[object]:
-    """Entries as names: dates and times in ISO's form, whole numbers with no decimals, and trimmed text."""
+    """A column's entries as names: dates and times in ISO's form, whole numbers with no decimals, and trimmed text."""
+    if column.dtype.kind == "i":
+        return column.tolist()
+    return list(map(_label, column.tolist()))
 
-    def label(item: Any) -> object:
-        if isinstance(item, (QDate, QDateTime, QTime)):
-            return item.toString(Qt.DateFormat.ISODate)
-        if isinstance(item, str):
-            return item.strip()
-        return int(item) if isinstance(item, float) and item.is_integer() else item
 
-    return column.tolist() if column.dtype.kind == "i" else list(map(label, column.tolist()))
+def _label(item: Any) -> object:
+    if isinstance(item, (QDate, QDateTime, QTime)):
+        return item.toString(Qt.DateFormat.ISODate)
+    if isinstance(item, str):
+        return item.strip()
+    if isinstance(item, float) and item.is_integer():
+        return int(item)
+    return item
 
 
 def all_features(source: QgsProcessingFeatureSource, request: QgsFeatureRequest = None) -> Iterator[QgsFeature]:
-    # Lines that cross themselves or have no length are invalid to GEOS, but are good data.
+    """The features that `request` asks for, by default all, whether or not their geometries are valid.
+
+    Lines that cross themselves or have no length are invalid to GEOS, but are good data.
+    """
     unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     return source.getFeatures(request or QgsFeatureRequest(), unchecked)
 
@@ -93,35 +126,49 @@ def all_features(source: QgsProcessingFeatureSource, request: QgsFeatureRequest 
 def _from_features(
     features: QgsProcessingFeatureSource, index: dict[str, int], size: float, progress: Progress
 ) -> Iterator[Table]:
+    """Tables of up to `size` features, read one at a time through QGIS. There is always at least one table."""
     request = QgsFeatureRequest().setSubsetOfAttributes(list(index.values()))
-    geometries: list[bytes] = []
-    values: list[tuple[int, list[Any]]] = [(position, []) for position in index.values()]
     count = max(features.featureCount(), 1)
+    geometries: list[bytes] = []
+    # Each field's position among the attributes, and its entries so far.
+    values: list[tuple[int, list[Any]]] = [(position, []) for position in index.values()]
+
+    def table() -> Table:
+        columns = {name: _objects(column) for name, (_, column) in zip(index, values)}
+        return Table(geometries, columns)
+
     for done, feature in enumerate(all_features(features, request)):
-        if done % 5000 == 0:
+        if done % _FEATURES_A_REPORT == 0:
             progress.advance(done / count)
         if len(geometries) >= size:
-            yield Table(geometries, {name: _objects(column) for name, (_, column) in zip(index, values)})
+            yield table()
             geometries = []
             values = [(position, []) for position in index.values()]
+
         geometries.append(feature.geometry().asWkb().data())
         for position, column in values:
             value = feature[position]
             column.append(None if is_null(value) else value)
-    yield Table(geometries, {name: _objects(column) for name, (_, column) in zip(index, values)})
+    yield table()
 
 
 def _objects(values: list[Any]) -> np.ndarray:
+    """The values as they are, in an array of objects."""
     column = np.empty(len(values), object)
     column[:] = values
     return column
 
 
 def _from_file(source: Source, stored: dict[str, str], progress: Progress) -> Iterator[Table] | None:
-    """None wherever the answer might differ from QGIS's own."""
+    """Tables read in bulk by GDAL, or None wherever they might differ from QGIS's own.
+
+    `stored` gives the file's name for each field that is wanted.
+    """
     plain = source.plain
-    if not plain or source.features.featureCount() < FEWEST_FOR_FAST_PATH or not plain.stored >= set(stored.values()):
+    wanted = set(stored.values())
+    if not plain or source.features.featureCount() < FEWEST_FOR_FAST_PATH or not wanted <= plain.stored:
         return None
+
     try:
         dataset = gdal.OpenEx(plain.path, gdal.OF_VECTOR, allowed_drivers=list(_FAST_FORMATS))
     except RuntimeError:
@@ -129,34 +176,49 @@ def _from_file(source: Source, stored: dict[str, str], progress: Progress) -> It
     layer = dataset.GetLayer(plain.layer) if dataset else None
     if layer is None or not hasattr(layer, "GetArrowStreamAsNumPy") or layer.GetGeomType() == ogr.wkbNone:
         return None
-    kinds = {field.GetName(): field for field in layer.schema}
-    # QGIS may decode a shapefile's text otherwise than GDAL, and GDAL 3.6 misreads flags and small integers.
-    readable = _NUMERIC if dataset.GetDriver().ShortName == "ESRI Shapefile" else (*_NUMERIC, ogr.OFTString)
-    if any(n not in kinds or kinds[n].GetType() not in readable or kinds[n].GetSubType() for n in stored.values()):
+
+    fields = {field.GetName(): field for field in layer.schema}
+    if not all(name in fields and _is_read_alike(fields[name], dataset) for name in wanted):
         return None
-    layer.SetIgnoredFields([name for name in kinds if name not in stored.values()])
+
+    layer.SetIgnoredFields([name for name in fields if name not in wanted])
     try:
         # The ids are not used, but GDAL 3.6 returns no geometry from a GeoPackage if it is asked for nothing else.
         stream = layer.GetArrowStreamAsNumPy(["INCLUDE_FID=YES"])
     except ImportError:  # GDAL's arrays were built for another NumPy
         return None
+    geometry_column = layer.GetGeometryColumn() or "wkb_geometry"
 
     def batches(kept_open: gdal.Dataset) -> Iterator[Table]:
+        """The stream's batches. Holding the dataset keeps it open for as long as they are read."""
         done = 0
         with stream:
             for batch in stream:
                 progress.advance(done / source.features.featureCount())
-                shapes = batch[column].tolist()
+                shapes = batch[geometry_column].tolist()
                 done += len(shapes)
                 geometries = [b"" if shape is None else bytes(shape) for shape in shapes]
                 yield Table(geometries, {name: _copied(batch[actual]) for name, actual in stored.items()})
 
-    column = layer.GetGeometryColumn() or "wkb_geometry"
     return batches(dataset)
 
 
+def _is_read_alike(field: ogr.FieldDefn, dataset: gdal.Dataset) -> bool:
+    """Whether GDAL's bulk reader is sure to give the same entries for this field as QGIS does."""
+    # GDAL 3.6 misreads flags and small integers, which are subtypes.
+    if field.GetSubType():
+        return False
+    # QGIS may decode a shapefile's text otherwise than GDAL.
+    if field.GetType() == ogr.OFTString:
+        return bool(dataset.GetDriver().ShortName != "ESRI Shapefile")
+    return field.GetType() in _NUMERIC
+
+
 def _copied(column: np.ndarray) -> np.ndarray:
-    """GDAL reuses its buffers, and marks NULLs with a mask that most NumPy calls would drop."""
+    """A copy of one of GDAL's columns, with NaN or None for each NULL.
+
+    GDAL reuses its buffers, and marks NULLs with a mask that most NumPy calls would drop.
+    """
     if column.dtype.kind == "f":
         return np.ma.filled(column.astype(float), np.nan)
     if column.dtype.kind == "i" and not np.ma.is_masked(column):
