@@ -5,7 +5,7 @@ Nothing is imported here, so that `drumhead.core` works without QGIS and QGIS st
 
 
 def classFactory(iface: object) -> object:
-    """The entry point that QGIS calls."""
+    """Make the plugin. QGIS calls this with its interface, which Drumhead does not need."""
     from .plugin import DrumheadPlugin
 
     return DrumheadPlugin()

@@ -40,6 +40,8 @@ TOOLS = (
 
 
 class DrumheadProvider(QgsProcessingProvider):
+    """Gives Processing the `TOOLS` and the ready-made models, with ids such as drumhead:tension."""
+
     def id(self) -> str:
         return "drumhead"
 
@@ -56,8 +58,10 @@ class DrumheadProvider(QgsProcessingProvider):
         return ICON
 
     def loadAlgorithms(self) -> None:
+        """Add every tool, and each model in the resources folder that this QGIS can read."""
         for tool in TOOLS:
             self.addAlgorithm(tool())
+
         for path in sorted(RESOURCES.glob("*.model3")):
             model = QgsProcessingModelAlgorithm()
             if model.fromFile(str(path)):

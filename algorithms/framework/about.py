@@ -9,6 +9,7 @@ ICON = str(RESOURCES / "icon.svg")
 
 
 def version() -> str:
+    """The plugin's version, as metadata.txt gives it."""
     metadata = ConfigParser(interpolation=None)
     metadata.read(_ROOT / "metadata.txt", encoding="utf-8")
     return metadata["general"]["version"]

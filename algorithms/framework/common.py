@@ -38,9 +38,16 @@ TERRAIN_RASTERS = {
     "TANGENTIAL_CURVATURE": ("Tangential curvature", "Curvature along the contour, positive where convex."),
     "MEAN_CURVATURE": ("Mean curvature", "The mean of the two principal curvatures, positive where convex."),
 }
+# The core's DETECTION_FACTOR. Importing that would load NumPy while QGIS starts.
+_DETECTION_FACTOR = 0.5
+# In pixels: the least that TILE_SIZE accepts.
+_SMALLEST_TILE = 32
+# What marks a pixel with no value, unless NODATA says otherwise.
+_NO_DATA = -99999.0
 
 
 def data_parameters() -> list[Parameter]:
+    """The layer of measurements, its value field, and the `quality_parameters`."""
     return [
         layer(
             "INPUT",
@@ -59,10 +66,12 @@ def data_parameters() -> list[Parameter]:
 
 
 def line_parameter() -> Parameter:
+    """The field that says which track each point is on."""
     return field("LINE_FIELD", "Line field", "For points: the track or flight line that each belongs to.")
 
 
 def group_parameter() -> Parameter:
+    """The field that splits the data into a series of surfaces."""
     return field(
         "GROUP_FIELD",
         "Group field, for a series",
@@ -72,6 +81,7 @@ def group_parameter() -> Parameter:
 
 
 def quality_parameters(has_positions: bool = True) -> list[Parameter]:
+    """The standard error field and the `cleaning_parameters`, all among the advanced ones."""
     return advanced(
         field(
             "SIGMA_FIELD",
@@ -83,12 +93,13 @@ def quality_parameters(has_positions: bool = True) -> list[Parameter]:
 
 
 def cleaning_parameters(has_positions: bool = True) -> list[Parameter]:
+    """The settings that `Cleaning` reads. SKIP_DIRTY is offered only if the input `has_positions` on a map."""
     detection_factor = number(
         "DETECTION_FACTOR",
         "Share of a detection limit",
         "A value written as below a limit counts as this share of it: at 0.5, 'less than 2' is 1. "
         "One written as above a limit counts as that limit.",
-        default=0.5,
+        default=_DETECTION_FACTOR,
         least=0,
         most=1,
     )
@@ -97,24 +108,27 @@ def cleaning_parameters(has_positions: bool = True) -> list[Parameter]:
         "Skip lost positions and false zeros",
         "Skips positions that cannot belong to the survey, such as 0, 0 from a lost fix, and heights of 0 that the "
         "data around them contradict. They are counted, and listed among the outliers.",
-        True,
+        default=True,
     )
-    return [
-        text(
-            "MISSING_VALUES",
-            "Values that mean 'no data'",
-            "Numbers to skip as missing, separated by spaces or semicolons, such as -9999; 1.70141e38.",
-        ),
-        optional(detection_factor),
-        *[optional(skip_dirty)] * has_positions,
-    ]
+    missing_values = text(
+        "MISSING_VALUES",
+        "Values that mean 'no data'",
+        "Numbers to skip as missing, separated by spaces or semicolons, such as -9999; 1.70141e38.",
+    )
+
+    parameters = [missing_values, optional(detection_factor)]
+    if has_positions:
+        parameters.append(optional(skip_dirty))
+    return parameters
 
 
 def outliers_output(kind: Any = POINTS) -> Parameter:
+    """The layer of all that was left out, with geometries of this `kind`."""
     return layer_output("OUTLIERS", "Outliers", "Everything that was skipped or left out, with its reason.", kind)
 
 
 def more_data_parameters() -> list[Parameter]:
+    """A second layer of measurements, and its value field."""
     return advanced(
         layer(
             "EXTRA",
@@ -126,18 +140,20 @@ def more_data_parameters() -> list[Parameter]:
 
 
 def transform_parameter(*options: str) -> Parameter:
-    return choice(
-        "TRANSFORM",
-        "Transform",
+    """The choice of a transform among `options`, whose first is the default. With none they are "none" and "log"."""
+    help_text = (
         "'log' grids the logarithm and converts back. Use it for quantities that are never negative and "
         "span orders of magnitude, such as concentrations."
-        + " 'root' grids the square root, which is milder, and suits amounts with many zeros." * ("root" in options)
-        + " 'auto' uses one of them if it clearly lowers the held-out error." * ("auto" in options),
-        options or ("none", "log"),
     )
+    if "root" in options:
+        help_text += " 'root' grids the square root, which is milder, and suits amounts with many zeros."
+    if "auto" in options:
+        help_text += " 'auto' uses one of them if it clearly lowers the held-out error."
+    return choice("TRANSFORM", "Transform", help_text, options or ("none", "log"))
 
 
 def covariate_parameters() -> list[Parameter]:
+    """The rasters of numbers and of classes that help to predict the value."""
     return [
         raster_list(
             "COVARIATES",
@@ -154,32 +170,29 @@ def covariate_parameters() -> list[Parameter]:
 
 
 def step_parameters(is_automatic: bool) -> list[Parameter]:
-    level_off = switch(
-        "LEVEL_OFF",
-        "Level off beyond the data's range",
-        "Where the surface leaves the range of the data, it levels off within a tenth of that range."
-        + " Contours, data that lie on a plane, and surfaces with limits are left free." * is_automatic,
-        is_automatic,
-    )
-    never_negative = switch(
-        "NEVER_NEGATIVE",
-        "Keep amounts from going negative",
-        "Gives 0 wherever the surface would be below it."
-        + " It acts only on what look like amounts, by their values or their field's name." * is_automatic,
-        is_automatic,
-    )
-    level_lines = switch(
-        "LEVEL_LINES",
-        "Level the lines first",
-        "Takes out offsets between tracks or flight lines that cross, as 'Level survey lines' does."
-        + " It is kept only if held-out lines are then predicted better." * is_automatic,
-        is_automatic,
-    )
-    transform = transform_parameter(*["auto"] * is_automatic, "none", "log", "root")
+    """The transform, and the switches of the other steps round a method.
+
+    In a tool that `is_automatic` they are all on by default, and their help says when each one acts.
+    """
+    transforms = ["none", "log", "root"]
+    level_off_help = "Where the surface leaves the range of the data, it levels off within a tenth of that range."
+    never_negative_help = "Gives 0 wherever the surface would be below it."
+    level_lines_help = "Takes out offsets between tracks or flight lines that cross, as 'Level survey lines' does."
+    if is_automatic:
+        transforms.insert(0, "auto")
+        level_off_help += " Contours, data that lie on a plane, and surfaces with limits are left free."
+        never_negative_help += " It acts only on what look like amounts, by their values or their field's name."
+        level_lines_help += " It is kept only if held-out lines are then predicted better."
+
+    level_off = switch("LEVEL_OFF", "Level off beyond the data's range", level_off_help, is_automatic)
+    never_negative = switch("NEVER_NEGATIVE", "Keep amounts from going negative", never_negative_help, is_automatic)
+    level_lines = switch("LEVEL_LINES", "Level the lines first", level_lines_help, is_automatic)
+    transform = transform_parameter(*transforms)
     return advanced(transform, optional(level_off), optional(never_negative), optional(level_lines))
 
 
 def breaklines_parameter() -> Parameter:
+    """The layer of lines along which the surface may crease."""
     return layer(
         "BREAKLINES",
         "Break lines",
@@ -190,6 +203,7 @@ def breaklines_parameter() -> Parameter:
 
 
 def barriers_parameter(label: str = "Barriers") -> Parameter:
+    """The layer of lines across which the surface may jump, under the `label` that suits the tool."""
     return layer(
         "BARRIERS",
         label,
@@ -200,6 +214,7 @@ def barriers_parameter(label: str = "Barriers") -> Parameter:
 
 
 def limit_parameters() -> list[Parameter]:
+    """The lower and the upper limit, each as a number and as a raster."""
     return advanced(
         number("LOWER", "Lower limit", "The surface rests on this limit, and bends smoothly away from it."),
         number("UPPER", "Upper limit", "The surface stays at or below this. Data beyond a limit get a warning."),
@@ -209,6 +224,7 @@ def limit_parameters() -> list[Parameter]:
 
 
 def grid_parameters() -> list[Parameter]:
+    """The output's pixel size, extent and CRS, and the template that can replace all three."""
     return [
         number(
             "PIXEL_SIZE",
@@ -236,6 +252,7 @@ def grid_parameters() -> list[Parameter]:
 
 
 def coverage_parameters() -> list[Parameter]:
+    """The mask and the greatest distance from the data, which say which pixels get a value."""
     return advanced(
         layer("MASK", "Mask", "Pixels whose centres are outside these polygons get no value.", POLYGONS),
         number(
@@ -248,6 +265,7 @@ def coverage_parameters() -> list[Parameter]:
 
 
 def raster_parameters() -> list[Parameter]:
+    """The `coverage_parameters`, the Z factor for slope and curvature, and the `file_parameters`."""
     return advanced(
         *coverage_parameters(),
         number(
@@ -262,13 +280,14 @@ def raster_parameters() -> list[Parameter]:
 
 
 def tile_parameters() -> list[Parameter]:
+    """The size of the tiles, and the scheduler whose workers may fit them."""
     return advanced(
         number(
             "TILE_SIZE",
             "Tile size, in pixels",
             "Splits the job into tiles, which are blended with no seams. By default only a job that would not fit "
             "in memory is split.",
-            least=32,
+            least=_SMALLEST_TILE,
             whole=True,
         ),
         text(
@@ -280,8 +299,9 @@ def tile_parameters() -> list[Parameter]:
 
 
 def file_parameters() -> list[Parameter]:
+    """How rasters are stored: their NoData value, their data type and GDAL's options."""
     return advanced(
-        number("NODATA", "NoData value", "The number that marks pixels with no value.", default=-99999.0),
+        number("NODATA", "NoData value", "The number that marks pixels with no value.", default=_NO_DATA),
         choice("DATA_TYPE", "Data type", "Float32 holds about 7 digits, and Float64 about 16.", ("Float32", "Float64")),
         text(
             "CREATION_OPTIONS",
@@ -293,6 +313,8 @@ def file_parameters() -> list[Parameter]:
 
 
 def surface_outputs(label: str = "Surface") -> list[Parameter]:
+    """The main raster under this `label`, and the optional terrain rasters and residuals."""
+    terrain = [raster_output(name, title, help_text) for name, (title, help_text) in TERRAIN_RASTERS.items()]
     return [
         raster_output(
             "OUTPUT",
@@ -300,7 +322,7 @@ def surface_outputs(label: str = "Surface") -> list[Parameter]:
             "A value at the centre of each pixel. The file's extension chooses the format.",
             optional=False,
         ),
-        *(raster_output(name, label, help_text) for name, (label, help_text) in TERRAIN_RASTERS.items()),
+        *terrain,
         layer_output(
             "RESIDUALS",
             "Residuals",
@@ -312,6 +334,7 @@ def surface_outputs(label: str = "Surface") -> list[Parameter]:
 
 
 def check_parameters(validates: bool, rejects: bool) -> list[Parameter]:
+    """The switches for validation and for leaving out outliers, whose defaults are `validates` and `rejects`."""
     return advanced(
         switch(
             "VALIDATE",
@@ -331,10 +354,12 @@ def check_parameters(validates: bool, rejects: bool) -> list[Parameter]:
 
 
 def check_outputs() -> list[Parameter]:
+    """The optional layer of outliers and the optional report."""
     return [outliers_output(), report_output("Maps, errors, the worst points and lines, and the parameters.")]
 
 
 def report_output(contents: str) -> Parameter:
+    """The optional HTML report. `contents` is a sentence for its help on what it holds."""
     report = QgsProcessingParameterFileDestination(
         "REPORT", "Report", "HTML files (*.html)", optional=True, createByDefault=False
     )
@@ -342,6 +367,7 @@ def report_output(contents: str) -> Parameter:
 
 
 def contours_parameter() -> Parameter:
+    """The switch that keeps the surface between the levels of the contours around it."""
     return switch(
         "STAY_BETWEEN_CONTOURS",
         "Stay between contours",
@@ -351,6 +377,7 @@ def contours_parameter() -> Parameter:
 
 
 def block_parameter(label: str) -> Parameter:
+    """The choice of how the samples in a cell become one, under the `label` that suits the tool."""
     return choice(
         "BLOCK",
         label,
@@ -361,10 +388,12 @@ def block_parameter(label: str) -> Parameter:
 
 
 def targets_parameter() -> Parameter:
+    """The layer of points at which the surface is evaluated, for the `predictions_output`."""
     return layer("TARGETS", "Points to predict at", "Points, in any CRS, at which to evaluate the surface.", POINTS)
 
 
 def predictions_output() -> Parameter:
+    """The optional copy of the points in the `targets_parameter`, with the surface's values."""
     return layer_output(
         "PREDICTIONS", "Predictions", "A copy of the points to predict at, with the surface's value in 'predicted'."
     )

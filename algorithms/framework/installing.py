@@ -10,7 +10,7 @@ _OS_RELEASE = Path("/etc/os-release")
 
 
 def how_to_install(package: str) -> str:
-    """A sentence for this user's own system. `package` is its name on PyPI, in lower case."""
+    """A sentence on how to add a package on this user's system. `package` is its name on PyPI, in lower case."""
     if Path(sys.prefix, "conda-meta").is_dir():
         step = f"run 'conda install -c conda-forge {package}' in QGIS's environment"
     elif sys.platform == "win32":
@@ -28,6 +28,7 @@ def how_to_install(package: str) -> str:
 
 def _is_like_debian() -> bool:
     try:
-        return bool(re.search(r"^ID(_LIKE)?=.*(debian|ubuntu)", _OS_RELEASE.read_text("utf-8"), re.MULTILINE))
+        release = _OS_RELEASE.read_text("utf-8")
     except OSError:
         return False
+    return bool(re.search(r"^ID(_LIKE)?=.*(debian|ubuntu)", release, re.MULTILINE))

@@ -16,10 +16,13 @@ from qgis.core import (
 
 from .arguments import Arguments
 
+# Anything else in a layer's address (a geometry type, open options, an archive) changes what the layer shows.
+_PLAIN_ADDRESS = ("path", "layerName", "layerId")
+
 
 @dataclass(frozen=True)
 class PlainFile:
-    """A layer that shows exactly what its file holds, in the `stored` fields."""
+    """A layer that shows exactly what its file holds, in the `stored` fields. `layer` is its name or index there."""
 
     path: str
     layer: str | int
@@ -28,7 +31,10 @@ class PlainFile:
 
 @dataclass(frozen=True)
 class Source:
-    """`path` is the layer's file, if it has one."""
+    """A vector input: its `features`, and the `label` with which messages about it start.
+
+    `path` is the layer's file, or is empty if it has none. `plain` is None unless that file may be read directly.
+    """
 
     features: QgsProcessingFeatureSource
     label: str
@@ -37,14 +43,20 @@ class Source:
 
     @classmethod
     def open(cls, arguments: Arguments, name: str) -> Any:
-        """The source, or None if QGIS cannot load it."""
+        """The source in the parameter `name`, or None if QGIS cannot load it. Call this on the layer's own thread."""
         features = arguments.get("Source", name)
         if features is None:
             return None
+
+        path = ""
+        plain = None
         layer = whole_layer(arguments, name)
-        place = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()) if layer else {}
-        plain = _plain_file(layer, place) if layer and not is_narrowed(arguments.values.get(name)) else None
-        return cls(features, f"The layer '{features.sourceName()}'", place.get("path") or "", plain)
+        if layer:
+            address = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+            path = address.get("path") or ""
+            if not is_narrowed(arguments.values.get(name)):
+                plain = _plain_file(layer, address)
+        return cls(features, f"The layer '{features.sourceName()}'", path, plain)
 
 
 def whole_layer(arguments: Arguments, name: str) -> Any:
@@ -57,31 +69,46 @@ def whole_layer(arguments: Arguments, name: str) -> Any:
 
 def is_narrowed(given: Any) -> bool:
     """Whether a parameter's value takes only some of its layer's features."""
-    return isinstance(given, QgsProcessingFeatureSourceDefinition) and bool(
-        given.selectedFeaturesOnly or given.featureLimit >= 0 or getattr(given, "filterExpression", "")
-    )
+    if not isinstance(given, QgsProcessingFeatureSourceDefinition):
+        return False
+    # Older versions of QGIS have no such filter.
+    expression = getattr(given, "filterExpression", "")
+    return bool(given.selectedFeaturesOnly or given.featureLimit >= 0 or expression)
 
 
-def _plain_file(layer: QgsVectorLayer, place: dict[str, Any]) -> PlainFile | None:
+def _plain_file(layer: QgsVectorLayer, address: dict[str, Any]) -> PlainFile | None:
+    """The layer's file, or None if the layer may show something else. `address` is its decoded source."""
     if layer.providerType() != "ogr" or layer.subsetString() or layer.isEditable():
         return None
-    # Anything else in the address (a geometry type, open options, an archive) changes what the layer shows.
-    if any(value for key, value in place.items() if key not in ("path", "layerName", "layerId")):
+    if any(value for key, value in address.items() if key not in _PLAIN_ADDRESS):
         return None
-    if not Path(place.get("path") or "").is_file():
+    if not Path(address.get("path") or "").is_file():
         return None
+
+    # Joined and virtual fields are not in the file.
     fields = layer.fields()
-    stored = (f.name() for i, f in enumerate(fields) if fields.fieldOrigin(i) == QgsFields.FieldOrigin.OriginProvider)
-    return PlainFile(place["path"], place.get("layerName") or place.get("layerId") or 0, frozenset(stored))
+    stored = frozenset(
+        field.name()
+        for index, field in enumerate(fields)
+        if fields.fieldOrigin(index) == QgsFields.FieldOrigin.OriginProvider
+    )
+    name_or_index = address.get("layerName") or address.get("layerId") or 0
+    return PlainFile(address["path"], name_or_index, stored)
 
 
 def input_files(arguments: Arguments, sources: dict[str, Source]) -> list[str]:
-    """The paths of all that a run reads: its vector layers, rasters and plain files."""
-    definitions = arguments.tool.parameterDefinitions()
-    rasters = (each.name() for each in definitions if each.type() == "raster")
-    layers = (arguments.get("RasterLayer", name) for name in rasters if arguments.has(name))
-    paths = [source.path for source in sources.values()] + [layer.source() for layer in layers if layer]
-    paths += [
-        own.source() for each in definitions if each.type() == "multilayer" for own in arguments.rasters(each.name())
-    ]
-    return paths + [arguments.get("File", each.name()) for each in definitions if each.type() == "file"]
+    """The paths of all that a run reads: its vector layers, rasters and plain files. Some may be empty."""
+
+    def names_of(kind: str) -> list[str]:
+        return [each.name() for each in arguments.tool.parameterDefinitions() if each.type() == kind]
+
+    paths = [source.path for source in sources.values()]
+    for name in names_of("raster"):
+        layer = arguments.get("RasterLayer", name) if arguments.has(name) else None
+        if layer:
+            paths.append(layer.source())
+    for name in names_of("multilayer"):
+        paths += [raster.source() for raster in arguments.rasters(name)]
+    for name in names_of("file"):
+        paths.append(arguments.get("File", name))
+    return paths

@@ -19,30 +19,36 @@ from .parameters import (
 )
 
 LENGTH_UNITS = "In the units of the output CRS, or in metres if that is longitude and latitude."
+# The labels of the numbers that validation and a solution by singular values report, by output name.
 CHECKED_NUMBERS = {
     "HELD_OUT_RMSE": "Root mean square error of held-out data",
     "VALIDATION_RMSE": "The same, as the error to expect",
     "SINGULAR_VALUES_KEPT": "Singular values kept",
 }
+# The least that MAX_POINTS accepts.
+_SMALLEST_SEGMENT = 20
 
 
 def validate_parameter(held_out: str) -> Parameter:
-    return optional(
-        switch("VALIDATE", "Estimate the error on held-out data", f"Fits again in folds, without {held_out}.")
-    )
+    """The switch for validation. `held_out` says in its help what each fold goes without."""
+    validate = switch("VALIDATE", "Estimate the error on held-out data", f"Fits again in folds, without {held_out}.")
+    return optional(validate)
 
 
 def green_parameters(kernels: Sequence[str]) -> list[Parameter]:
+    """The choice among `kernels`, whose first is the default, and the spline's tension and smoothing."""
     meanings = {
         "tension": "'tension' suits most data.",
         "minimum-curvature": "'minimum-curvature' is its limit with no tension, and may overshoot.",
         "regularized": "'regularized' has continuous derivatives of every order, and needs a high tension or some "
         "smoothing where samples are close together.",
+        # This one entry speaks for all the variograms.
         "linear": "The others are the variograms of kriging. With no length scale their range is estimated, and "
         "so is their nugget if the smoothing is 0.",
     }
+    help_text = " ".join(meanings[kernel] for kernel in kernels if kernel in meanings)
     return [
-        choice("KERNEL", "Kernel", " ".join(filter(None, map(meanings.get, kernels))), kernels),
+        choice("KERNEL", "Kernel", help_text, kernels),
         number(
             "TENSION",
             "Tension",
@@ -57,6 +63,7 @@ def green_parameters(kernels: Sequence[str]) -> list[Parameter]:
 
 
 def smoothing_parameter(default: float) -> Parameter:
+    """The smoothing, from 0 up, with this `default`."""
     return number(
         "SMOOTHING",
         "Smoothing",
@@ -68,12 +75,14 @@ def smoothing_parameter(default: float) -> Parameter:
 
 
 def length_parameter(default: str = "the data's mean spacing", units: str = LENGTH_UNITS) -> Parameter:
+    """The optional length scale. For its help, `default` is a phrase and `units` is a sentence."""
     return number(
         "LENGTH_SCALE", "Length scale", f"The distance that tension is measured against. By default {default}. {units}"
     )
 
 
 def trend_parameter() -> Parameter:
+    """The choice of how the data's trend is treated."""
     return choice(
         "TREND",
         "Trend",
@@ -84,6 +93,7 @@ def trend_parameter() -> Parameter:
 
 
 def anisotropy_parameters() -> list[Parameter]:
+    """The direction in which features are long, and how many times longer they are in it."""
     return [
         number(
             "ANGLE",
@@ -102,6 +112,7 @@ def anisotropy_parameters() -> list[Parameter]:
 
 
 def segment_parameters(fewest: int, most: int) -> list[Parameter]:
+    """The bounds on the points in a segment. `fewest` and `most` are the method's defaults, for the help alone."""
     return [
         number(
             "MIN_POINTS",
@@ -116,13 +127,14 @@ def segment_parameters(fewest: int, most: int) -> list[Parameter]:
             "Data that fit within this are solved as one system. More are split into segments, which are corrected "
             "together until they give that same surface, so their size affects only time and memory. "
             f"By default up to 3,000 points are one system, and a segment holds {most}.",
-            least=20,
+            least=_SMALLEST_SEGMENT,
             whole=True,
         ),
     ]
 
 
 def sampling_parameters() -> list[Parameter]:
+    """How close samples are merged, and how far apart those along lines are taken."""
     return [
         number(
             "MERGE_DISTANCE",
@@ -142,6 +154,7 @@ def sampling_parameters() -> list[Parameter]:
 
 
 def svd_parameter() -> Parameter:
+    """The optional cut-off, which asks for a solution by singular values."""
     return number(
         "SVD_CUTOFF",
         "SVD cut-off",
@@ -152,6 +165,7 @@ def svd_parameter() -> Parameter:
 
 
 def slope_parameters() -> list[Parameter]:
+    """The layer of measured slopes with its two fields, and the direction of the `derivative_output`."""
     return [
         layer("GRADIENTS", "Slope data", "Points, in any CRS, at which a slope was measured.", POINTS),
         field(
@@ -179,6 +193,7 @@ def slope_parameters() -> list[Parameter]:
 
 
 def derivative_output() -> Parameter:
+    """The optional raster of the surface's slope in one direction."""
     return raster_output(
         "DERIVATIVE",
         "Directional derivative",
@@ -187,6 +202,7 @@ def derivative_output() -> Parameter:
 
 
 def spectrum_output() -> Parameter:
+    """The optional table of singular values."""
     return layer_output(
         "SPECTRUM",
         "Spectrum",

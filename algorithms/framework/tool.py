@@ -27,26 +27,41 @@ from .source import Source
 if TYPE_CHECKING:
     from ...core import Progress
 
+# A run's outputs and its vector inputs, by their names.
 Results = dict[str, Any]
 Sources = dict[str, Source]
+
+# The labels of the numbers that tools report, by output name.
 COUNTS = {
     "POINTS_USED": "Points and vertices used",
     "POINTS_SKIPPED": "Samples skipped for a missing value or position",
 }
 MISFITS = {**COUNTS, "RMS_MISFIT": "Misfit at the samples (RMS)", "MAX_MISFIT": "Largest misfit at a sample"}
+
 # The Toolbox lists its groups in the order of the alphabet.
 COMMON_JOBS = "Common jobs"
 HOLES = "Drill holes and sections"
 METHODS = "Gridding by a chosen method"
 PREPARING = "Preparing surveys"
 EXAMPLES = "Try it on examples"
+
+# In bytes. No job starts with less than this free.
 _LEAST_MEMORY = 2e7
 # In elementary operations. NumPy takes a few seconds over so many, and Numba would have saved most of that.
 _WORTH_NUMBA = 1.5e8
+# The package to install when a module cannot be imported. Any other failure is put down to SciPy.
+_PACKAGE_OF_MODULE = {"numpy": "numpy", "osgeo": "gdal"}
 
 
 class Tool(QgsProcessingAlgorithm):
-    """A subclass sets the class attributes, and writes `parameters` and `execute`."""
+    """A Processing algorithm. A subclass sets the class attributes, and writes `parameters` and `execute`.
+
+    `ID` is its name in scripts, and `TITLE` and `GROUP` place it in the Toolbox. `HELP` holds paragraphs, of which the
+    first is the summary. `TAGS` holds words to search by, separated by commas. `NUMBERS` and `TEXTS` give the labels
+    of its outputs that are not files, by name.
+
+    The core is imported only when a tool runs, so QGIS starts without NumPy, and a missing package gets a message.
+    """
 
     ID: str
     TITLE: str
@@ -57,10 +72,11 @@ class Tool(QgsProcessingAlgorithm):
     TEXTS: dict[str, str] = {}  # noqa: RUF012
 
     def parameters(self) -> list[Parameter]:
+        """The tool's inputs and destinations, in the dialog's order."""
         raise NotImplementedError
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
-        """Do the job. `sources` holds the vector layers that were given, by parameter name."""
+        """Do the job, and give its outputs. `sources` holds the vector layers that were given, by parameter name."""
         raise NotImplementedError
 
     def name(self) -> str:
@@ -106,19 +122,26 @@ class Tool(QgsProcessingAlgorithm):
             self.addOutput(QgsProcessingOutputString(name, label))
 
     def prepareAlgorithm(self, values: dict[str, Any], context: QgsProcessingContext, feedback: Any) -> bool:
-        # Layers may only be inspected on their own thread, and this is the last step that runs on it.
+        """Open the vector inputs that were given or are required.
+
+        Layers may only be inspected on their own thread, and this is the last step that runs on it.
+        """
         arguments = Arguments(self, values, context)
-        self._sources = {
-            parameter.name(): Source.open(arguments, parameter.name())
-            for parameter in self.parameterDefinitions()
-            if isinstance(parameter, QgsProcessingParameterFeatureSource)
-            and (arguments.has(parameter.name()) or not parameter.flags() & Parameter.Flag.FlagOptional)
-        }
+        sources = {}
+        for parameter in self.parameterDefinitions():
+            if not isinstance(parameter, QgsProcessingParameterFeatureSource):
+                continue
+            name = parameter.name()
+            is_optional = parameter.flags() & Parameter.Flag.FlagOptional
+            if arguments.has(name) or not is_optional:
+                sources[name] = Source.open(arguments, name)
+        self._sources = sources
         return True
 
     def processAlgorithm(
         self, values: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
     ) -> Results:
+        """Run the tool. Bad input, a missing package and a lack of memory each end in a message for the user."""
         sources = self._sources
         self._sources = {}
         try:
@@ -129,9 +152,7 @@ class Tool(QgsProcessingAlgorithm):
             except DrumheadError as error:
                 message = str(error)
         except ImportError as error:
-            package = {"numpy": "numpy", "osgeo": "gdal"}.get((error.name or "").partition(".")[0], "scipy")
-            message = f"Drumhead needs NumPy, SciPy and GDAL, and one cannot be loaded ({error}). "
-            message += how_to_install(package)
+            message = _missing_package_message(error)
         except MemoryError:
             message = "Memory ran out. Close other programs, or use a larger pixel size or a smaller extent."
         # Raised out here, so that the failed job's arrays are freed and the log shows no traceback.
@@ -151,11 +172,22 @@ class Tool(QgsProcessingAlgorithm):
             log.setProgress(100 * done)
             mention_numba()
 
-        results = self.execute(
-            arguments, sources, Progress(show, log.pushInfo, cache(log.pushWarning), log.isCanceled, log.pushDebugInfo)
+        progress = Progress(
+            show_fraction=show,
+            info=log.pushInfo,
+            warn=cache(log.pushWarning),  # so that the same warning is given only once
+            is_cancelled=log.isCanceled,
+            debug=log.pushDebugInfo,
         )
+        results = self.execute(arguments, sources, progress)
         mention_numba()
         return results
+
+
+def _missing_package_message(error: ImportError) -> str:
+    module, _, _ = (error.name or "").partition(".")
+    package = _PACKAGE_OF_MODULE.get(module, "scipy")
+    return f"Drumhead needs NumPy, SciPy and GDAL, and one cannot be loaded ({error}). {how_to_install(package)}"
 
 
 class _NumbaNote:
@@ -169,10 +201,13 @@ class _NumbaNote:
         self._due = availability.uncompiled_work() + _WORTH_NUMBA
 
     def __call__(self) -> None:
-        if self._availability.uncompiled_work() > self._due:
-            self._due = math.inf
-            if fault := self._availability.numba_fault():
-                self._log.pushInfo(
-                    f"Numba {fault}. The result is the same without it, but a job this large is faster with it. "
-                    + how_to_install("numba")
-                )
+        if self._availability.uncompiled_work() <= self._due:
+            return
+
+        self._due = math.inf
+        fault = self._availability.numba_fault()
+        if fault:
+            self._log.pushInfo(
+                f"Numba {fault}. The result is the same without it, but a job this large is faster with it. "
+                + how_to_install("numba")
+            )
