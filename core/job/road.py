@@ -67,11 +67,11 @@ class Job:
             progress = progress.part(_share_of_search(method), 1)
             method = choice.best.ready
 
-        fitted = self._share_of_fit(survey)
+        fit_share = self._share_of_fit(survey)
         survey = method.sampled(survey, grid, progress)
-        surface = method.fit(survey, grid, self.constraints, progress.part(0, fitted))
+        surface = method.fit(survey, grid, self.constraints, progress.part(0, fit_share))
 
-        misfit, validation = self._assess(method, survey, surface, progress.part(fitted, 1))
+        misfit, validation = self._assess(method, survey, surface, progress.part(fit_share, 1))
         if choice is not None and validation is not None:
             grid = self._refined(Recipe.of(method), surface, validation, progress)
         return Result(surface, grid, method, survey, misfit, validation, outliers, choice)
@@ -93,13 +93,13 @@ class Job:
     ) -> tuple[Misfit, Validation | None]:
         """How closely the surface follows the data, and if it is to be validated, its errors on held-out ones."""
         grid = self.frame.grid
-        made_from_survey: Surface | None = surface
+        reusable_surface: Surface | None = surface
         if survey.stored:
             # A part of the survey fits in memory, and needs no tiles.
             survey, grid = pilot(survey, grid)
             recipe = Recipe.of(method)
             method = with_steps(recipe.steps, recipe.method)
-            made_from_survey = None
+            reusable_surface = None
             progress.info(
                 f"The misfit and any held-out errors are measured on {len(survey.points):,} points near the middle."
             )
@@ -107,7 +107,7 @@ class Job:
         misfit = Misfit.of(surface, survey.measured, progress.part(0, 0))
         if not self.validate:
             return misfit, None
-        found = validate(method, survey, grid, self.constraints, progress, surface=made_from_survey, misfit=misfit.rms)
+        found = validate(method, survey, grid, self.constraints, progress, surface=reusable_surface, misfit=misfit.rms)
         if found and found.rmse < _WORTH_MENTIONING * found.held_out_rmse:
             progress.info(f"The real gaps are narrower than those, so expect an error of about {spelled(found.rmse)}.")
         return misfit, found

@@ -20,7 +20,8 @@ _LEAST_GAIN = 0.002
 class Candidate:
     """A method that is `ready` to use, and the squares of its held-out errors.
 
-    `squares` has shape (n,), in the square of the values' unit. It is infinite where the method could not be fitted.
+    `method` is only that one's name. `squares` has shape (n,), in the square of the values' unit.
+    It is infinite where the method could not be fitted.
     """
 
     ready: Method

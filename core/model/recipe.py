@@ -43,7 +43,7 @@ class Recipe(Method):
         Recipe([TransformValues("log"), LevelOff()], Tension(0.5))
 
     With `tiles`, the method is fitted a tile at a time, while the steps still act on the whole survey. The method may
-    be a search, which then chooses once, on the prepared data. Validation fits all of a recipe again in each fold.
+    be a search, which then chooses once, on the prepared data.
     """
 
     steps: Sequence[Step]
@@ -59,7 +59,10 @@ class Recipe(Method):
             inner = Recipe.of(method)
             steps += tuple(inner.steps)
             method = inner.method
-            tiles = tiles.completed_by(inner.tiles) if tiles and inner.tiles else tiles or inner.tiles
+            if tiles is None:
+                tiles = inner.tiles
+            elif inner.tiles is not None:
+                tiles = tiles.completed_by(inner.tiles)
         object.__setattr__(self, "steps", steps)
         object.__setattr__(self, "method", method)
         object.__setattr__(self, "tiles", tiles)
@@ -88,7 +91,7 @@ class Recipe(Method):
         return surface
 
     def prepare(self, task: Task) -> tuple[Task, list[Finish]]:
-        """The task as the method will get it, and each step's finish. The survey that goes in is sampled."""
+        """The task as the method will get it, and each step's finish. The survey must already be sampled."""
         finishes = []
         for step in self.steps:
             task, finish = step.prepare(task)
@@ -101,7 +104,7 @@ class Recipe(Method):
         """If the method is a search: its candidates, each with these steps and tiles. Otherwise None."""
         if not isinstance(self.method, Search):
             return None
-        outer_steps, search = self.method.placing(self.steps)
+        outer_steps, search = self.method.split_steps(self.steps)
 
         # The steps will speak when the chosen recipe is fitted.
         quiet = progress.without_bar().muted()
@@ -149,6 +152,11 @@ class Recipe(Method):
     def needs_whole_grid(self) -> bool:
         """Whether the method or a step holds every pixel in memory, with tiles or without."""
         return self.method.NEEDS_WHOLE_GRID or any(step.NEEDS_WHOLE_GRID for step in self.steps)
+
+    @property
+    def keeps_closed_form(self) -> bool:
+        """Whether validation may leave out each point by the method's formula, and need not take the steps again."""
+        return all(step.IS_POINTWISE for step in self.steps)
 
     @property
     def name(self) -> str:

@@ -33,7 +33,7 @@ class Search(Method):
         """
         return self
 
-    def placing(self, steps: Sequence[Step]) -> tuple[Sequence[Step], Search]:
+    def split_steps(self, steps: Sequence[Step]) -> tuple[Sequence[Step], Search]:
         """Of the steps that go round it: those that can stay outside, and this search with the others taken inside.
 
         A search takes a step inside if that would otherwise undo its work, as a drift would a DEM's drainage.

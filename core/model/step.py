@@ -30,6 +30,7 @@ class Step(ABC):
     - `HONOURS` names the constraints that it takes care of, and does not pass on.
     - `KEEPS_UNITS` says that the values it passes on mean what they did, so that a water level still applies to them.
     - `KEEPS_ORDER` says that its finish never puts a lower place above a higher one, so that a DEM still drains.
+    - `IS_POINTWISE` says that it treats each value by itself, so that a formula for leaving out one point still holds.
     - `NEEDS_WHOLE_GRID` says that it holds every pixel in memory, even if the method is tiled.
     - `TOOL` is the id of the tool that runs recipes with this step, if that is not the method's own.
     """
@@ -37,6 +38,7 @@ class Step(ABC):
     HONOURS: ClassVar[frozenset[str]] = frozenset()
     KEEPS_UNITS: ClassVar[bool] = False
     KEEPS_ORDER: ClassVar[bool] = False
+    IS_POINTWISE: ClassVar[bool] = False
     NEEDS_WHOLE_GRID: ClassVar[bool] = False
     TOOL: ClassVar[str | None] = None
 

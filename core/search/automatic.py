@@ -18,6 +18,7 @@ from ..model.constraints import UNCONSTRAINED, Constraints
 from ..model.plane import Plane
 from ..model.recipe import Recipe
 from ..model.search import Search
+from ..model.step import Step
 from ..model.task import Task
 from ..model.transforms import TRANSFORMS
 from ..runtime.arrays import Floats
@@ -70,6 +71,12 @@ class Automatic(Search):
         if self.never_negative is None and look_like_amounts(values):
             return replace(search, never_negative=True)
         return search
+
+    def split_steps(self, steps: Sequence[Step]) -> tuple[Sequence[Step], Automatic]:
+        """All stay outside. If one is a transform, it adds no other."""
+        if any("transform" in step.options() for step in steps):
+            return steps, replace(self, transform=self._given_transform)
+        return steps, self
 
     @with_large_stack
     def choose(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Choice:

@@ -39,7 +39,7 @@ class StayBetweenContours(Step):
 
     def require_able(self, constraints: Constraints) -> None:
         if constraints.bands is not None:
-            raise InputError("BetweenContours makes its own bands. Leave it out, or those among the constraints.")
+            raise InputError("Staying between contours makes its own bands. Remove that step, or the constraint.")
 
     def require_room(self, grid: Grid) -> None:
         from ..model.contours import require_room

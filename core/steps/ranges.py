@@ -18,7 +18,7 @@ from ..runtime.errors import InputError
 
 # The data's range is so many times the margin beyond it. A summit between the samples is seldom higher than that.
 _MARGINS_IN_RANGE = 10
-# These say where the surface lies, and not how high. Water levels are made room for.
+# These say where the surface lies, and not how high. The range is widened to take in any water levels.
 _SAFE_TO_LEVEL_OFF = {"barriers", "streams", "lakes", "shore"}
 
 
@@ -26,6 +26,7 @@ _SAFE_TO_LEVEL_OFF = {"barriers", "streams", "lakes", "shore"}
 class ClipAtZero(Step):
     """Gives 0 wherever the surface would be below it, as rainfall is where it is dry."""
 
+    IS_POINTWISE = True
     KEEPS_UNITS = True
     KEEPS_ORDER = True
 
@@ -43,6 +44,8 @@ class ClipAtZero(Step):
 class LevelOff(Step):
     """Beyond the data's range the surface levels off, within a tenth of that range."""
 
+    # Only the least and the greatest value, when they are held out, are judged a little too kindly.
+    IS_POINTWISE = True
     KEEPS_UNITS = True
     KEEPS_ORDER = True
 

@@ -28,6 +28,7 @@ class TransformValues(Step):
     The root is the milder, and suits amounts with many zeros. Constraints stay in the data's units.
     """
 
+    IS_POINTWISE = True
     KEEPS_ORDER = True
 
     name: str

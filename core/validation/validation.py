@@ -16,6 +16,7 @@ from ..data.samples import Samples
 from ..data.survey import Survey
 from ..model.constraints import UNCONSTRAINED, Constraints
 from ..model.method import Method
+from ..model.recipe import Recipe
 from ..model.surface import Surface
 from ..runtime.arrays import Floats, Integers
 from ..runtime.errors import CancelledError, DrumheadError
@@ -102,7 +103,9 @@ def validate(
     failures = ["There are too few data."]
     beside = len(survey.points) + _nearest_on_its_line(vertices, survey.along, layout)
     fold = None
-    alone = surface.leave_one_out(samples.x, samples.y) if surface and layout.unit == "points" else None
+    alone = None
+    if surface and layout.unit == "points" and Recipe.of(method).keeps_closed_form:
+        alone = surface.leave_one_out(samples.x, samples.y)
     method = method.for_folds(surface) if surface else method
     folds = layout.folds()
 

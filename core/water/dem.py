@@ -52,7 +52,7 @@ class Dem(Search):
     def require_room(self, grid: Grid) -> None:
         Drain().require_room(grid)
 
-    def placing(self, steps: Sequence[Step]) -> tuple[Sequence[Step], Dem]:
+    def split_steps(self, steps: Sequence[Step]) -> tuple[Sequence[Step], Dem]:
         outer, inner = split_where(steps, lambda step: not step.KEEPS_ORDER)
         return outer, replace(self, steps=(*inner, *self.steps))
 
@@ -61,11 +61,15 @@ class Dem(Search):
         if constraints.lakes is not None and constraints.breaklines is None:
             # A lake's shore will be a break line, which only a plate can honour.
             on_the_ground = replace(on_the_ground, breaklines=BreakLines())
-        ground = Recipe(self.steps, Automatic("none", never_negative=False, level_lines=False))
+        interval = _contour_interval(survey, progress)
+        steps = list(self.steps)
+        if steps and interval is not None and not constraints.given & {"bands", "barriers"}:
+            # Once a drift is taken out the contours are no longer level, and the search would not know them.
+            steps.insert(0, StayBetweenContours())
+        ground = Recipe(steps, Automatic("none", never_negative=False, level_lines=False))
         choice = ground.choose(survey, grid, on_the_ground, progress)
         assert choice is not None
 
-        interval = _contour_interval(survey, progress)
         if interval is None:
             doubt = _USUAL_MISSES * usual_miss(survey.measured, progress)
         else:
@@ -77,9 +81,11 @@ class Dem(Search):
             # Contours hold the ground itself, so their bands are made before the valleys are taken out of it.
             between = [step for step in chosen.steps if step == StayBetweenContours()]
             shaping = [step for step in chosen.steps if step not in between]
-            lakes = HoldLakes(Recipe([Valleys(), *shaping], chosen.method), doubt)
+            # A lake's level is found on ground whose valleys are only as deep as the data show.
+            ground_for_lake_levels = Recipe([Valleys(), *shaping], chosen.method)
+            lakes = HoldLakes(ground_for_lake_levels, doubt)
             drain = Drain(doubt, has_own_bands or bool(between), self.remove_sinks)
-            return Recipe([lakes, drain, *between, Valleys(doubt), *shaping], chosen.method)
+            return Recipe([lakes, drain, *between, Valleys(least_depth=doubt), *shaping], chosen.method)
 
         return choice.wrapped(drained)
 

@@ -78,7 +78,7 @@ class Lake(Search):
     def require_room(self, grid: Grid) -> None:
         Tension(steering="banks").require_room(grid)
 
-    def placing(self, steps: Sequence[Step]) -> tuple[Sequence[Step], Lake]:
+    def split_steps(self, steps: Sequence[Step]) -> tuple[Sequence[Step], Lake]:
         outer, inner = split_where(steps, lambda step: not step.KEEPS_UNITS)
         return outer, replace(self, steps=(*inner, *self.steps))
 

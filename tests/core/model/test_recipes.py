@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from checkout import ROOT
 from scipy import ndimage
+from scipy.spatial import cKDTree
 from surfaces import Messages, crossing_tracks, franke
 
 from drumhead import core
@@ -174,21 +175,56 @@ def test_a_step_round_a_lake_keeps_its_water(step, tiles, random):
     assert result.rmse < 0.5
 
 
+IS_TERRACE = np.abs(np.hypot(SQUARE.x - 50, SQUARE.y[:, None] - 50) - 24) < 13
+
+
+def terraced_hill():
+    """Its steep foot makes a free plate bulge between the contours at 30 and 40."""
+    contours = circle(50, 50, 8, 40)
+    for radius, height in ((40, 30), (43, 20), (46, 10), (49, 5)):
+        contours = contours.joined(circle(50, 50, radius, height))
+    return Survey.of_lines(contours)
+
+
 @pytest.mark.parametrize("method", [Tension(0), Automatic(), Dem()], ids=repr)
 @pytest.mark.parametrize("other", ["clip", "level off", "log"])
 @pytest.mark.parametrize("is_first", [True, False])
 def test_the_ground_stays_between_its_contours_with_another_step_on_either_side(method, other, is_first):
-    rings = [circle(50, 50, radius, height) for radius, height in ((8, 40), (40, 30), (43, 20), (46, 10), (49, 5))]
-    contours = rings[0]
-    for ring in rings[1:]:
-        contours = contours.joined(ring)
     steps = [StayBetweenContours(), STEPS[other]]
-    result = quietly(Survey.of_lines(contours), Recipe(steps if is_first else steps[::-1], method))
-    terrace = result.values[np.abs(np.hypot(SQUARE.x - 50, SQUARE.y[:, None] - 50) - 24) < 13]
+    result = quietly(terraced_hill(), Recipe(steps if is_first else steps[::-1], method))
+    terrace = result.values[IS_TERRACE]
     assert terrace.min() >= 30 - 1e-6
     assert terrace.max() <= 40 + 1e-6
     if other == "level off":
         assert result.values.min() >= 5 - (40 - 5) / 10
+
+
+def test_a_dem_stays_between_its_contours_when_a_drift_is_taken_out():
+    result = quietly(terraced_hill(), Recipe([STEPS["drift"]], Dem()))
+    assert result.values[IS_TERRACE].min() >= 30 - 1e-6
+    assert result.values[IS_TERRACE].max() <= 40 + 1e-6
+    assert StayBetweenContours() in result.recipe.steps
+
+
+def test_the_search_adds_no_transform_to_one_that_is_round_it(random):
+    stations = scattered(random, lambda x, y: np.exp(1.5 * (ripples(0.6 * x, 0.7 * y) + 1) ** 2 + 0.01), 80)
+    logarithms = stations.replace(value=np.log(stations.value))
+    assert "transform" in quietly(logarithms, Automatic()).method.options()
+    steps = quietly(stations, Logarithmic(Automatic())).recipe.steps
+    assert [step for step in steps if isinstance(step, TransformValues)] == [TransformValues("log")]
+
+
+def test_a_step_that_mixes_values_is_taken_again_in_each_fold(random):
+    class MixedWithNeighbours(Step):
+        def prepare(self, task):
+            samples = task.survey.samples
+            _, near = cKDTree(samples.places()).query(samples.places(), 4)
+            mixed = Survey.of_points(samples.replace(value=samples.value[near].mean(axis=1)))
+            return replace(task, survey=mixed), lambda surface: surface
+
+    noise = scattered(random, lambda x, y: random.normal(size=len(x)))
+    result = quietly(noise, Recipe([MixedWithNeighbours()], GlobalSpline("linear")), validate=True)
+    assert result.validation.held_out_rmse > noise.value.std()
 
 
 def test_a_dem_and_a_lake_take_steps_of_their_own(random):
