@@ -133,7 +133,7 @@ def _fit_options(arguments: Arguments, sources: Sources, progress: Progress) -> 
         slope_field = arguments.text("GRADIENT_FIELD")
         if not slope_field:
             raise InputError("Slope data need their field. Choose GRADIENT_FIELD.")
-        slopes, _ = read_profile(sources["GRADIENTS"], [x_field, slope_field], Cleaning.of(arguments), progress)
+        slopes, _ = read_profile(sources["GRADIENTS"], [x_field, slope_field, ""], Cleaning.of(arguments), progress)
         options["slopes"] = (slopes.x, slopes.value)
     return options
 

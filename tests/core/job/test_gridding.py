@@ -166,6 +166,9 @@ def test_a_methods_defaults_are_its_functions_and_its_tools(provider, method):
     function = inspect.signature(getattr(core, method.name).fit).parameters
     tool = provider.algorithm(method.name)
     for name, default in vars(method).items():
+        if name == "footing":
+            # It is no option: only tiles set it.
+            continue
         assert name == "line_step" or function[name].default == default
         assert name == "projection" or tool.parameterDefinition(name.upper()).defaultValue() == default
 

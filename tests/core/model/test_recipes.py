@@ -207,7 +207,7 @@ def test_a_dem_stays_between_its_contours_when_a_drift_is_taken_out():
 
 
 def test_the_search_adds_no_transform_to_one_that_is_round_it(random):
-    stations = scattered(random, lambda x, y: np.exp(1.5 * (ripples(0.6 * x, 0.7 * y) + 1) ** 2 + 0.01), 80)
+    stations = scattered(random, lambda x, y: np.exp(np.exp(6 * franke(x / 100, y / 100) - 4)), 80)
     logarithms = stations.replace(value=np.log(stations.value))
     assert "transform" in quietly(logarithms, Automatic()).method.options()
     steps = quietly(stations, Logarithmic(Automatic())).recipe.steps
