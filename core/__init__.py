@@ -43,6 +43,7 @@ _HOMES = {
     "GreenSpline": "methods.greenspline",
     "GlobalSpline": "methods.globalspline",
     "Curves": "methods.curves",
+    "Simple": "methods.simple",
     "Automatic": "search",
     "Dem": "water.dem",
     "Lake": "water.lake.search",

@@ -8,7 +8,6 @@ from typing import Any
 from ..data.frame import Frame
 from ..data.grid import Grid
 from ..data.pilot import pilot
-from ..data.rounding import spelled
 from ..data.screening import warn_of_codes, warn_of_repeats
 from ..data.survey import Survey
 from ..model.constraints import Constraints
@@ -29,8 +28,6 @@ _FEWEST_SAMPLES_TILED = 100_000
 _PIXELS_A_LINE_SAMPLE = 10
 # More pixels than this for each sample are a mistake in the pixel size, which tiles would only hide.
 _MOST_PIXELS_A_SAMPLE = 3000
-# The error to expect is mentioned if it is below this share of the held-out error.
-_WORTH_MENTIONING = 0.99
 
 
 @dataclass(frozen=True)
@@ -107,10 +104,10 @@ class Job:
         misfit = Misfit.of(surface, survey.measured, progress.part(0, 0))
         if not self.validate:
             return misfit, None
-        found = validate(method, survey, grid, self.constraints, progress, surface=reusable_surface, misfit=misfit.rms)
-        if found and found.rmse < _WORTH_MENTIONING * found.held_out_rmse:
-            progress.info(f"The real gaps are narrower than those, so expect an error of about {spelled(found.rmse)}.")
-        return misfit, found
+        validation = validate(
+            method, survey, grid, self.constraints, progress, surface=reusable_surface, misfit=misfit.rms
+        )
+        return misfit, validation
 
     def _refined(self, recipe: Recipe, surface: Surface, validation: Validation, progress: Progress) -> Grid:
         """The grid, with finer pixels if none were asked for and the surface has reliable detail between them."""

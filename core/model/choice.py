@@ -53,7 +53,7 @@ class Candidate:
         """Whether it is better by `margin` standard errors. Errors with one `group` number count as one trial."""
         if self.has_failed or other.has_failed:
             return not self.has_failed
-        if not self.rmse < (1 - _LEAST_GAIN) * other.rmse:
+        if not len(group) or not self.rmse < (1 - _LEAST_GAIN) * other.rmse:
             return False
         trial = np.unique(group, return_inverse=True)[1]
         gains = np.bincount(trial, other.squares - self.squares)

@@ -12,6 +12,7 @@ from ..data.rounding import spelled
 from ..data.samples import Samples
 from ..data.survey import Survey
 from ..methods.greenspline import GreenSpline
+from ..methods.simple import Simple
 from ..methods.tension import Tension
 from ..model.choice import Choice
 from ..model.constraints import UNCONSTRAINED, Constraints
@@ -26,10 +27,13 @@ from ..runtime.options import require_choice
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import with_large_stack
 from ..steps.covariates import Covariate
+from ..steps.levelling import LevelLines
 from ..steps.order import UsualSteps
 from ..validation.folds import Layout
 from .amounts import choose_steps, look_like_amounts
-from .methods import choose_method
+from .contest import Contest
+from .floor import best_above_floor, simple_candidates, warn_if_no_better
+from .methods import MethodSearch
 from .offsets import levelling_helps
 from .words import announce
 
@@ -45,7 +49,8 @@ class Automatic(Search):
 
     `transform` is "auto", "none", "log" or "root". Of the `covariates` and `classes` it keeps those that help.
     `level_lines` lets it level crossing lines, and `level_off` level off beyond the data's range. `never_negative` is
-    by default on for what look like amounts.
+    by default on for what look like amounts. An `exact` surface passes through every value.
+    A TIN, inverse distance and the mean are always among the candidates.
     """
 
     REJECTS_OUTLIERS = True
@@ -56,6 +61,7 @@ class Automatic(Search):
     level_off: bool = True
     never_negative: bool | None = None
     level_lines: bool = True
+    exact: bool = False
 
     def __post_init__(self) -> None:
         require_choice(self.transform, ("auto", *TRANSFORMS), "transform")
@@ -96,26 +102,56 @@ class Automatic(Search):
         are_amounts = self._are_amounts(samples.value, are_contours) and constraints.lower is None
         if are_amounts:
             reasons.append("The values are taken to be amounts, so the surface is kept from going negative.")
-        if self.level_lines and is_free and levelling_helps(layout, progress):
+        if self.level_lines and is_free and not self.exact and levelling_helps(layout, progress):
             steps = replace(steps, level_lines=True)
             reasons.append("Levelling the lines helps to predict held-out ones.")
 
-        task, _ = Recipe(steps.in_order(), self).prepare(Task(survey, grid, constraints, progress.muted()))
-        prepared = task.survey.samples
-        layout = replace(layout, samples=prepared) if len(prepared) == len(samples) else Layout.of(prepared)
-        are_residuals = bool(steps.covariates or steps.classes)
-        choice = choose_method(replace(task, progress=progress), layout, are_contours, are_residuals)
-
-        # These steps leave the data as they are, so the methods were compared without them.
         steps = replace(
             steps,
             level_off=self.level_off and is_free and not _are_planar(samples),
-            stay_between_contours=are_contours and not constraints.given & {"bands", "barriers", "gradients"},
             never_negative=are_amounts and steps.transform == "none",
         )
-        choice = replace(choice.wrapped(steps.around), reason=" ".join([choice.reason, *reasons]))
+
+        choice = self._with_method(Task(survey, grid, constraints, progress), layout, steps, are_contours)
+        if not isinstance(Recipe.of(choice.best.ready).method, Simple):
+            choice = replace(choice, reason=" ".join([choice.reason, *reasons]))
         announce(choice, progress)
         return choice
+
+    def _with_method(self, task: Task, layout: Layout, steps: UsualSteps, are_contours: bool) -> Choice:
+        """The methods within these steps and the simple ones without them, as they do in one contest."""
+        # Lines are levelled once, as the thinned survey of the contest no longer has their crossings.
+        levelled, layout = self._prepared([LevelLines()] if steps.level_lines else [], task, layout)
+        other_steps = replace(steps, level_lines=False).in_order()
+        contest = Contest(levelled, layout, other_steps)
+        prepared, layout = self._prepared(other_steps, levelled, layout)
+        are_residuals = bool(steps.covariates or steps.classes)
+        found = MethodSearch(prepared, layout, contest, are_contours, are_residuals, self.exact).choose()
+
+        given = task.constraints.given
+        is_between = are_contours and not given & {"bands", "barriers", "gradients"}
+        found = found.wrapped(replace(steps, stay_between_contours=is_between).around)
+        simple = simple_candidates(contest)
+        eligible = [each for kind, each in simple.items() if not (self.exact and kind == "mean")]
+        best = best_above_floor(found.best, eligible if given <= Simple.HONOURS else [], contest)
+        warn_if_no_better(best, simple["mean"], task.progress)
+
+        candidates = [*found.candidates, *simple.values()]
+        if best is found.best:
+            return Choice(best, found.reason, candidates)
+        asked_for = UsualSteps(transform=self._given_transform, level_lines=steps.level_lines)
+        winner = replace(best, ready=asked_for.around(best.ready))
+        candidates[candidates.index(best)] = winner
+        return Choice(
+            winner, "It predicts held-out data clearly better than any smooth surface that was tried.", candidates
+        )
+
+    def _prepared(self, steps: Sequence[Step], task: Task, layout: Layout) -> tuple[Task, Layout]:
+        """The task as these steps leave it, which they do quietly, and how its samples lie."""
+        prepared, _ = Recipe(steps, self).prepare(replace(task, progress=task.progress.muted()))
+        samples = prepared.survey.samples
+        layout = replace(layout, samples=samples) if len(samples) == len(layout.samples) else Layout.of(samples)
+        return replace(prepared, progress=task.progress), layout
 
     @property
     def _given_transform(self) -> str:

@@ -13,8 +13,8 @@ from ..runtime.progress import Progress
 from ..steps.levelling import LevelLines, level
 from ..validation.folds import Layout
 from ..validation.validation import validate
+from .contest import TRIAL_TOLERANCE
 from .plates import FOR_SMOOTH_TRACKS
-from .trials import TRIAL_TOLERANCE
 
 # Fewer crossings cannot show an offset apart from noise.
 _FEWEST_CROSSINGS = 10

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..data.grid import Grid
@@ -10,8 +11,7 @@ from ..methods.tension import Tension
 from ..model.choice import Candidate
 from ..runtime.errors import TooLargeError
 from ..validation.folds import Layout
-from .comparison import safest_unless_beaten
-from .trials import TRIAL_TOLERANCE, Trials
+from .contest import TRIAL_TOLERANCE, Contest
 
 # Cells finer than this part of a spacing add nothing, and are not taken where they would be more than so many.
 _CELLS_A_SPACING = 16
@@ -63,26 +63,40 @@ FOR_TRACKS = (FOR_ROUGH_TRACKS, FOR_SMOOTH_TRACKS, Design(math.inf))
 FOR_PARALLEL_LINES = (Design(math.inf, 0, "grain", GRAIN_RATIO), Design(math.inf), Design(0.3))
 FOR_CONTOURS = (Design(0.9, 0, "downhill", 1.6), Design(0.9, 0, "downhill", 2.5), Design(0.9))
 FOR_STATIONS = (Design(0.5), Design(3), Design(0.1), Design(0.5, 3))
+# A void's plate bends over these shares of the widest void's radius, and is so much stiffer along the grain round it.
+_SHARES_OF_A_VOID = (0.6, 0.25, 2)
+_VOID_GRAIN_RATIO = 3
+
+
+def for_voids(radius: float) -> list[Design]:
+    """For dense data with voids, the widest of which has this radius in spacings of the data."""
+    return [Design(share * radius, 0, "grain", _VOID_GRAIN_RATIO) for share in _SHARES_OF_A_VOID]
 
 
 class PlateSearch:
-    """Tries designs on the coarse cells of `trials`, and gives them for cells of the size `cell`."""
+    """Tries designs on the contest's cells, and gives them for cells of the size `cell`. `tried` has them all.
 
-    def __init__(self, trials: Trials, grid: Grid, cell: float) -> None:
-        self._trials = trials
+    If the map `is_exact`, they have no smoothing.
+    """
+
+    def __init__(self, contest: Contest, grid: Grid, cell: float, is_exact: bool) -> None:
+        self._contest = contest
         self._grid = grid
         self._cell = cell
+        self._is_exact = is_exact
         self.tried: list[Candidate] = []
 
-    def best_of(self, designs: tuple[Design, ...], margin: float) -> tuple[Design, Candidate]:
+    def best_of(self, designs: Sequence[Design], margin: float) -> tuple[Design, Candidate]:
         """The first, unless another beats it by `margin` standard errors."""
         found = [self.run(design) for design in designs]
-        best = safest_unless_beaten(found, self._trials.group, margin)
+        best = self._contest.safest_unless_beaten(found, margin)
         return designs[found.index(best)], best
 
     def run(self, design: Design) -> Candidate:
-        """The design's plate for the real cells, with the errors of its trial. It is added to `tried`."""
-        layout = self._trials.layout
+        """The design's plate for the real cells, with the errors of its trial."""
+        if self._is_exact:
+            design = replace(design, smoothing=0)
+        layout = self._contest.layout
         plate = design.plate(layout, self._cell)
         if self._cell != self._grid.pixel_height:
             plate = replace(plate, cell_size=self._cell)
@@ -93,8 +107,8 @@ class PlateSearch:
             if design.steering == "none":
                 raise
             return self.run(Design(design.length, design.smoothing))
-        trial = replace(design.plate(layout, self._trials.cell), tolerance=TRIAL_TOLERANCE)
-        self.tried.append(replace(self._trials.run(trial), ready=plate))
+        trial = replace(design.plate(layout, self._contest.cell), tolerance=TRIAL_TOLERANCE)
+        self.tried.append(self._contest.run(plate, trial))
         return self.tried[-1]
 
 

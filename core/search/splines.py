@@ -26,6 +26,9 @@ _KERNELS = (
     ("linear", 1), ("thin-plate", 1), ("tension", 0.03), ("tension", 0.1), ("tension", 0.3), ("tension", 1),
     ("exponential", 3), ("exponential", 10), ("matern", 3), ("matern", 10), ("regularized", 0.3),
 )  # fmt: skip
+_WITH_A_RANGE = ("exponential", "matern", "regularized")
+# In spacings: about the widest gap among points that are placed at random.
+_WIDEST_SEEN = 2
 # The ones to beat. Where tracks cross and disagree, only tension stops overshoots in the gaps.
 _PLAIN = 0
 _TENSIONED = 2
@@ -43,15 +46,18 @@ _LEAST_ANISOTROPY_GAIN = 0.04
 _LOST = 1e100
 
 
-def choose_spline(layout: Layout, progress: Progress, are_residuals: bool = False) -> Choice:
+def choose_spline(
+    layout: Layout, progress: Progress, are_residuals: bool = False, widest_gap: float = 0, is_exact: bool = False
+) -> Choice:
     """The kernel, its length, the smoothing and then the anisotropy, for stations or tracks on a flat map.
 
     What covariates leave varies about 0, so for such residuals the safe choice is kriging with a range.
+    `widest_gap` is the greatest distance from the map to the data. If the map `is_exact`, nothing is smoothed.
     """
     # Lines are averaged into a few samples to a spacing, so that a patch spans several.
     sites, group = layout.thinned(layout.spacing / (1000 if layout.unit == "points" else 3))
     progress.check()
-    trials = across = _Trials(layout, sites, group, progress)
+    trials = across = _Trials(layout, sites, group, is_exact, progress)
     progress.check()
     unit = layout.unit
     safe = _TENSIONED if layout.kind == "tracks" else _PLAIN
@@ -60,7 +66,7 @@ def choose_spline(layout: Layout, progress: Progress, are_residuals: bool = Fals
         sites, group = layout.thinned(layout.spacing / 6)
         cells = np.floor((sites.points[:, :2] - sites.points[:, :2].min(axis=0)) / layout.spacing)
         pieces = np.unique(np.column_stack([group, cells]), axis=0, return_inverse=True)[1].ravel()
-        trials = _Trials(layout, sites, pieces, progress)
+        trials = _Trials(layout, sites, pieces, is_exact, progress)
         unit = "stretches of line"
         safe = _PLAIN
     if len(trials.group) < _FEWEST // 2:
@@ -73,9 +79,12 @@ def choose_spline(layout: Layout, progress: Progress, are_residuals: bool = Fals
         length, nugget = variogram(kernel_named("exponential", 1), sites, 0, None, None, progress.muted())
         kernels = [("exponential", length / layout.spacing)]
         safe = 0
-        found += trials.ladder(*kernels[0], smoothing=_rounded(nugget))
-    kernels += _KERNELS
-    for kernel, spacings in _KERNELS:
+        found += trials.ladder(*kernels[0], smoothing=0 if is_exact else _rounded(nugget))
+    # A kernel with a range returns to the mean in a gap that it does not span, and patches do not see such gaps.
+    has_unseen_gaps = trials.are_on_patches and widest_gap > _WIDEST_SEEN * layout.spacing
+    rivals = [each for each in _KERNELS if not (has_unseen_gaps and each[0] in _WITH_A_RANGE)]
+    kernels += rivals
+    for kernel, spacings in rivals:
         progress.advance(len(found) / (2 * len(kernels)))
         found.append(trials.pick(trials.ladder(kernel, spacings, rival=_least(found) if len(found) > safe else None)))
     best = _least(found)
@@ -137,13 +146,15 @@ def _least(candidates: Iterable[Candidate]) -> Candidate:
 class _Trials:
     """Tries kernels on patches of the survey. `group` has, for each error, the line or block that it belongs to."""
 
-    def __init__(self, layout: Layout, sites: Sites, group: Integers, progress: Progress) -> None:
+    def __init__(self, layout: Layout, sites: Sites, group: Integers, is_exact: bool, progress: Progress) -> None:
+        self._is_exact = is_exact
         self._layout = layout
         self._progress = progress
         self._noise = float(np.median(sites.variance))
         self._patches = cover(sites, group) if len(sites) >= _FEWEST and np.ptp(sites.value) > 0 else []
         rows = np.concatenate([np.zeros(0, np.int64), *(patch.rows for patch in self._patches)])
         self.group = group[rows]
+        self.are_on_patches = len(self._patches) > 1
         self._rounding = (1e-9 * np.ptp(sites.value)) ** 2
         is_weighted = layout.samples.sigma is not None and layout.unit == "points"
         self._weight = 1 / sites.variance[rows] if is_weighted else np.ones(len(rows))
@@ -167,6 +178,8 @@ class _Trials:
     ) -> list[Candidate]:
         """One kernel at every smoothing in rising order, or at the one given."""
         self._progress.check()
+        if self._is_exact:
+            smoothing = 0
         length = _rounded(spacings * self._layout.spacing)
         kernel = kernel_named(name, 1.0)
         size = 1.0 if name == "thin-plate" else abs(float(kernel.value(1 / spacings)))

@@ -12,6 +12,7 @@ _KERNELS = {
     "matern": "smooth kriging",
     "thin-plate": "a thin-plate spline",
 }
+_SIMPLE = {"tin": "flat triangles (a TIN)", "inverse-distance": "inverse distance", "mean": "the mean of the data"}
 _STEERINGS = {"downhill": "follows the slope", "grain": "follows ridges and valleys", "banks": "follows the banks"}
 _TRANSFORMS = {"log": "on the logarithm of the values", "root": "on the square root of the values"}
 # With less tension than this, a plate looks as it does with none.
@@ -27,7 +28,9 @@ def announce(choice: Choice, progress: Progress) -> None:
 def in_words(method: Method) -> str:
     """A phrase such as "kriging, with smoothing, helped by 'elevation'", for any method that a search returns."""
     options = method.options()
-    if "kernel" in options:
+    if "kind" in options:
+        kind = _SIMPLE[options["kind"]]
+    elif "kernel" in options:
         kind = _KERNELS.get(options["kernel"], "a spline in tension")
     elif options["tension"] > _SLIGHT_TENSION:
         kind = "a surface in tension"

@@ -1,22 +1,35 @@
-"""What kind of survey this is, and folds shaped like its gaps."""
+"""What kind of survey this is, and which of its samples are held out together."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..data.samples import NO_LINE, Samples
+from ..data.sections import sections_among
 from ..data.tracks import recognised, step_along_lines
 from ..runtime.arrays import Floats, Integers
 from ..runtime.progress import QUIET
+from ..runtime.seed import seeded_random
 from ..runtime.threads import with_large_stack
 from ..solvers.radial.charts import Chart
 from ..solvers.radial.sites import Sites
 
+# With fewer lines, holding out one would leave too little of the survey.
 _FEWEST_LINES = 4
+_FEWEST_SAMPLES_A_LINE = 3
+_FOLDS_OF_LINES = 5
+_FOLDS = 10
+# Lines are contours if this share of their samples is on lines that are level to this share of the range.
+_SHARE_ON_LEVEL_LINES = 0.9
+_LEVEL = 1e-7
+# Points in rows are nearer to their neighbours than this share of their spacing. Random ones are at 0.47 of it.
+_IN_ROWS = 0.4
 # Stations whose nearest neighbours are this much closer than their spacing would vouch for each other.
 _CLUSTERED = 0.1
+_FEWEST_IN_CLUSTERS = 51
 
 
 @dataclass(frozen=True)
@@ -38,71 +51,134 @@ class Layout:
     @classmethod
     @with_large_stack
     def of(cls, samples: Samples) -> Layout:
+        """That of these samples. Tracks that have no line numbers are recognised."""
         chart = Chart.flat(samples, QUIET.muted())
         places = chart.place(samples.x, samples.y)
         sites = Sites(places, samples.value, np.ones(len(samples)))
         spacing = sites.typical_spacing()
-        kind = "stations"
-        line = recognised(places[:, :2], spacing) if samples.line is None else samples.line
-        on_line = line != NO_LINE
-        names, first, number = np.unique(line[on_line], return_index=True, return_inverse=True)
-        if on_line.sum() >= max(len(samples) / 2, 3 * len(names)):
-            value = samples.value[on_line]
-            is_level = np.abs(value - value[first][number]) <= 1e-7 * np.ptp(value)
-            levels = np.bincount(number, ~is_level) == 0
-            kind = "contours" if levels[number].mean() > 0.9 and np.ptp(value[first][levels]) > 0 else "tracks"
-            # The samples' spacing is the geometric mean of their step and the lines' spacing.
-            spacing = max(spacing**2 / step_along_lines(places[on_line, :2], number), spacing)
-            spacing = min(spacing, float(np.ptp(places, axis=0).max()) / 4)
-            if len(names) >= _FEWEST_LINES:
-                group = np.empty(len(samples), np.int64)
-                group[on_line] = _in_order_across(places[on_line], value, number, kind)[number]
-                group[~on_line] = 5 * len(names) + np.arange(np.count_nonzero(~on_line))
-                return cls(samples, chart, places, spacing, kind, "lines", group)
-        if kind != "stations" or (len(samples) > 50 and sites.neighbour_distance() < _CLUSTERED * spacing):
-            cells = np.floor((places - places.min(axis=0)) / (spacing / 2 if kind != "stations" else 2 * spacing))
-            unit = "blocks"
-            keys = cells[:, 0] * (cells[:, 1].max() + 1) + cells[:, 1]
-        else:
-            unit = "points"
-            keys = places[:, 0] + 1j * places[:, 1]
-        group = np.unique(keys, return_inverse=True)[1]
-        return cls(
-            samples, chart, places, spacing, kind, unit, np.random.default_rng(1993).permutation(group.max() + 1)[group]
-        )
+
+        line = _found_lines(sites, spacing) if samples.line is None else samples.line
+        is_on_line = line != NO_LINE
+        names, number = np.unique(line[is_on_line], return_inverse=True)
+        if is_on_line.sum() < max(len(samples) / 2, _FEWEST_SAMPLES_A_LINE * len(names)):
+            if len(samples) >= _FEWEST_IN_CLUSTERS and sites.neighbour_distance() < _CLUSTERED * spacing:
+                return cls(samples, chart, places, spacing, "stations", "blocks", _blocks(places, 2 * spacing))
+            return cls(
+                samples, chart, places, spacing, "stations", "points", _shuffled(places[:, 0] + 1j * places[:, 1])
+            )
+
+        value = samples.value[is_on_line]
+        kind = "contours" if _are_contours(value, number) else "tracks"
+        # The samples' spacing is the geometric mean of their step and the lines' spacing.
+        spacing = max(spacing**2 / step_along_lines(places[is_on_line, :2], number), spacing)
+        spacing = min(spacing, float(np.ptp(places, axis=0).max()) / _FEWEST_LINES)
+        if len(names) < _FEWEST_LINES:
+            return cls(samples, chart, places, spacing, kind, "blocks", _blocks(places, spacing / 2))
+
+        group = np.empty(len(samples), np.int64)
+        group[is_on_line] = _in_order_across(places[is_on_line], value, number, kind)[number]
+        group[~is_on_line] = _FOLDS_OF_LINES * len(names) + np.arange(np.count_nonzero(~is_on_line))
+        return cls(samples, chart, places, spacing, kind, "lines", group)
+
+    @property
+    def are_whole_contours(self) -> bool:
+        """Whether it holds out contours, each as a whole."""
+        return self.kind == "contours" and self.unit == "lines"
+
+    @cached_property
+    def level_rank(self) -> Integers:
+        """For contours: the rank of each sample's level among them all. A spot height has that of the next above."""
+        value = self.samples.value
+        _, first, counts = np.unique(self.group, return_index=True, return_counts=True)
+        levels = np.sort(value[first[counts > 1]])
+        rounding = _LEVEL * np.ptp(value)
+        levels = levels[np.diff(levels, prepend=-np.inf) > 2 * rounding]
+        return np.searchsorted(levels, value - 2 * rounding)
 
     @property
     def metres_a_unit(self) -> float:
         """The chart's units in one of the map's y: 1, but for degrees."""
         ellipsoid = self.samples.ellipsoid
-        return 1.0 if ellipsoid is None else float(ellipsoid.metres_per_degree(self.samples.extent.centre[1])[1])
+        if ellipsoid is None:
+            return 1.0
+        _, latitude = self.samples.extent.centre
+        _, northwards = ellipsoid.metres_per_degree(latitude)
+        return float(northwards)
 
     @property
     def area_in_spacings(self) -> float:
+        """The area of the samples' bounding box, in squares of the spacing."""
         return float(np.prod(np.ptp(self.places[:, :2], axis=0) / self.spacing))
 
     def folds(self) -> Integers:
-        return self.group % (5 if self.unit == "lines" else 10)
+        """Each sample's fold."""
+        return self.group % (_FOLDS_OF_LINES if self.unit == "lines" else _FOLDS)
+
+    def cells(self, step: float) -> Integers:
+        """Numbers from 0 on, which the samples of one group share if they lie in one cell of this size."""
+        _, cell = np.unique(_cell_keys(self.places, step), return_inverse=True)
+        _, own = np.unique(cell.astype(np.int64) * (self.group.max() + 1) + self.group, return_inverse=True)
+        return own
 
     def thinned(self, step: float) -> tuple[Sites, Integers]:
         """The weighted means of each group's samples in cells of this size, and the group of each."""
-        cells = np.floor((self.places[:, :2] - self.places[:, :2].min(axis=0)) / step)
-        cell = np.unique(cells[:, 0] * (cells[:, 1].max() + 1) + cells[:, 1], return_inverse=True)[1]
-        _, first, own = np.unique(cell * (self.group.max() + 1) + self.group, return_index=True, return_inverse=True)
+        own = self.cells(step)
         weight = self.samples.weight / np.median(self.samples.weight)
         total = np.bincount(own, weight)
-        x, y, value = (np.bincount(own, weight * column) / total for column in (*self.places.T[:2], self.samples.value))
-        return Sites(np.column_stack([x, y, 0 * x]), value, 1 / total), self.group[first]
+        points = np.zeros((len(total), 3))
+        for axis in (0, 1):
+            points[:, axis] = np.bincount(own, weight * self.places[:, axis]) / total
+        value = np.bincount(own, weight * self.samples.value) / total
+        _, first = np.unique(own, return_index=True)
+        return Sites(points, value, 1 / total), self.group[first]
+
+
+def _found_lines(sites: Sites, spacing: float) -> Integers:
+    """Tracks by the order of their points, or else cross-sections by their shape."""
+    line = recognised(sites.points[:, :2], spacing)
+    if (line == NO_LINE).all() and len(sites) > 1 and sites.neighbour_distance() < _IN_ROWS * spacing:
+        return sections_among(sites.points[:, :2])
+    return line
+
+
+def _are_contours(value: Floats, line: Integers) -> bool:
+    """Whether nearly all the samples lie on level lines, of more than one level. Lines are numbered from 0."""
+    _, first = np.unique(line, return_index=True)
+    is_off_level = np.abs(value - value[first][line]) > _LEVEL * np.ptp(value)
+    is_level_line = np.bincount(line, is_off_level) == 0
+    return bool(is_level_line[line].mean() > _SHARE_ON_LEVEL_LINES and np.ptp(value[first][is_level_line]) > 0)
+
+
+def _cell_keys(places: Floats, size: float) -> Floats:
+    column, row = np.floor((places[:, :2] - places[:, :2].min(axis=0)) / size).T
+    return column * (row.max() + 1) + row
+
+
+def _blocks(places: Floats, size: float) -> Integers:
+    return _shuffled(_cell_keys(places, size))
+
+
+def _shuffled(keys: np.ndarray) -> Integers:
+    """A number for each distinct key, in a random order."""
+    distinct, number = np.unique(keys, return_inverse=True)
+    return seeded_random().permutation(len(distinct))[number]
 
 
 def _in_order_across(places: Floats, value: Floats, line: Integers, kind: str) -> Integers:
-    """Ranks that put neighbouring lines in turn, and so in different folds."""
-    middles = (
-        np.column_stack([np.bincount(line, column) for column in (*places.T[:2], value)]) / np.bincount(line)[:, None]
-    )
-    across = middles[:, :2] @ np.linalg.eigh(np.cov(middles[:, :2].T))[1][:, 1]
+    """For each line, a number that puts neighbouring lines in turn, and so in different folds."""
+    count = np.bincount(line)
+    middles = np.column_stack([np.bincount(line, places[:, axis]) / count for axis in (0, 1)])
+    _, axes = np.linalg.eigh(np.cov(middles.T))
+    across = (middles - middles.mean(axis=0)) @ axes[:, 1]
+    # The axis points the way in which the values rise, so that a mirrored survey has the same folds.
+    level = np.bincount(line, value) / count
+    if across @ level < 0:
+        across = -across
     rank = np.argsort(np.argsort(across, kind="stable"))
-    if kind == "contours":
-        levels = np.unique(middles[:, 2].round(6), return_inverse=True)[1]
-        return 5 * rank + levels % 5 if levels.max() >= _FEWEST_LINES else rank
-    return rank
+    if kind != "contours":
+        return rank
+    # The pieces of one contour would vouch for each other, so they share a fold.
+    levels, level_rank = np.unique(level.round(6), return_inverse=True)
+    if len(levels) <= _FEWEST_LINES:
+        return rank
+    return _FOLDS_OF_LINES * rank + level_rank % _FOLDS_OF_LINES

@@ -1,58 +1,90 @@
-"""Holding out a line doubles its gap. This works out how much that adds to the error."""
+"""How far the map's pixels lie from the data. Held-out data are to lie as far from the rest (Milà et al. 2022)."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
-from ..data.proximity import distances_in_gaps
-from ..runtime.arrays import Floats, Integers
+from ..data.grid import Grid
+from ..data.hull import Hull
+from ..data.polygons import Polygons
+from ..runtime.arrays import Floats
+from ..runtime.seed import seeded_random
 from .folds import Layout
+from .reach import Reach
 
-_PAIRS = 5000
-# A contour that is held out takes the bends of the ridges with it, so errors grow a little faster than the gap.
-_BETWEEN_CONTOURS = 1.15
+# So many random places find a gap that takes up a five-thousandth of the map.
+_PROBES = 20_000
+# A gap wider than this share of the survey cannot be copied, as too few data would be left round it. The map is
+# extrapolated there, as it is outside the hull, and such places would rule every comparison if they counted.
+_WIDEST_SHARE = 0.2
+# The middles of the gaps are sought among so many of the probes.
+_MOST_MIDDLES = 3000
 
 
-def gap_correction(layout: Layout, distance: Floats) -> tuple[float, float]:
-    """The power of distance by which errors grow, and the real gaps' width over that of the held-out ones.
+@dataclass(frozen=True)
+class Gaps:
+    """Random `places` (n, 3) of the map that lie among the data, on the layout's chart, and their `distance` to those.
 
-    `distance` is from each held-out sample to the data that were left.
+    There are none if the data enclose no part of the map. `hull` is the data's, and `share_beyond` is how much of the
+    map is far outside it or in a gap that is too wide to copy.
     """
-    random = np.random.default_rng(1993)
-    tree = cKDTree(layout.places[:, :2], balanced_tree=False)
-    wide = float(np.percentile(distance, 75))
-    narrowing = 1.0
-    value = layout.samples.value
-    if layout.unit == "lines" and wide > 0:
-        gaps = distances_in_gaps(tree, random)
-        if not len(gaps):
-            return 0.0, 1.0
-        narrowing = float(np.clip(np.percentile(gaps, 75 if layout.kind == "contours" else 85) / wide, 0.25, 1))
-        if layout.kind == "contours":
-            return _BETWEEN_CONTOURS, narrowing
 
-    def pairs(lag: float) -> tuple[Integers, Integers]:
-        own = random.integers(tree.n, size=_PAIRS)
-        turn = random.uniform(0, 2 * math.pi, _PAIRS)
-        other = tree.query(tree.data[own] + lag * np.column_stack([np.cos(turn), np.sin(turn)]))[1]
-        fits = np.abs(np.linalg.norm(tree.data[other] - tree.data[own], axis=1) - lag) < 0.3 * lag
-        return own[fits], other[fits]
+    places: Floats
+    distance: Floats
+    hull: Hull
+    share_beyond: float
 
-    def rise(lag: float) -> float:
-        own, other = pairs(lag)
-        return float(np.sqrt(np.mean((value[other] - value[own]) ** 2))) if len(own) else 0.0
+    @classmethod
+    def of(cls, layout: Layout, grid: Grid, within: Polygons | None = None) -> Gaps:
+        """Those of the grid, or of its part that is `within` some polygons."""
+        hull = Hull.of(layout.places[:, :2])
+        reach = Reach(layout)
+        box = grid.extent
+        data = layout.samples.extent
+        west, east = np.clip([data.west, data.east], box.west, box.east)
+        south, north = np.clip([data.south, data.north], box.south, box.north)
 
-    def bend(lag: float) -> float:
-        """The error of a straight line between two samples, at a third that lies half-way."""
-        own, ahead = pairs(lag)
-        miss, behind = tree.query(2 * tree.data[own] - tree.data[ahead])
-        errors = np.abs(value[ahead] + value[behind] - 2 * value[own])[miss < 0.15 * lag]
-        return float(errors.mean()) if len(errors) > 30 else 0.0
+        def probes(lowest: tuple[float, float], highest: tuple[float, float]) -> Floats:
+            x, y = seeded_random().uniform(lowest, highest, (_PROBES, 2)).T
+            is_mapped = np.ones(_PROBES, bool) if within is None else within.contains(x, y)
+            return layout.chart.place(x[is_mapped], y[is_mapped])
 
-    for measure, most in [(bend, 1.5)] * (layout.unit == "lines") + [(rise, 1.0)]:
-        if (far := measure(wide)) and (near := measure(wide / 2)):
-            return float(np.clip(math.log2(far / near), 0, most)), narrowing
-    return 1.0, narrowing
+        places = probes((west, south), (east, north))
+        places = places[hull.depth(places[:, :2]) > 0]
+        distance = reach.at(places)
+        is_near = distance <= widest_copied(hull, layout)
+
+        anywhere = probes((box.west, box.south), (box.east, box.north))
+        is_beyond = reach.to_nearest(anywhere) > max(widest_copied(hull, layout), 2 * layout.spacing)
+        is_beyond |= hull.depth(anywhere[:, :2]) < -2 * layout.spacing
+        return cls(places[is_near], distance[is_near], hull, float(is_beyond.mean()) if len(anywhere) else 0.0)
+
+    def __len__(self) -> int:
+        return len(self.distance)
+
+    @property
+    def widest(self) -> float:
+        """The greatest distance to the data."""
+        return float(self.distance.max(initial=0))
+
+    def middles(self, probes: np.ndarray) -> np.ndarray:
+        """For each of these indices, that of the middle of the largest empty disc that it lies in."""
+        candidates = np.union1d(self._some, probes)
+        is_within = cdist(self.places[probes], self.places[candidates]) <= self.distance[candidates]
+        return candidates[np.argmax(is_within * self.distance[candidates], axis=1)]
+
+    @cached_property
+    def _some(self) -> np.ndarray:
+        """The furthest probes from the data, and as many again from anywhere."""
+        furthest = np.argsort(-self.distance)[: _MOST_MIDDLES // 2]
+        return np.union1d(furthest, np.arange(min(len(self), _MOST_MIDDLES // 2)))
+
+
+def widest_copied(hull: Hull, layout: Layout) -> float:
+    """The radius of the widest gap that holding out data can copy."""
+    return max(_WIDEST_SHARE * math.sqrt(hull.area), layout.spacing)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,65 +16,51 @@ from ..data.rounding import spelled
 from ..data.samples import Samples
 from ..data.survey import Survey
 from ..model.constraints import UNCONSTRAINED, Constraints
-from ..model.method import Method
+from ..model.method import MOST_LINE_SAMPLES, Method
 from ..model.recipe import Recipe
 from ..model.surface import Surface
-from ..runtime.arrays import Floats, Integers
+from ..runtime.arrays import Flags, Floats, Integers
 from ..runtime.errors import CancelledError, DrumheadError
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import with_large_stack
 from .folds import Layout
-from .gaps import gap_correction
-from .holdout import held_out_errors
-
-# Folds are skipped once this many samples have been refitted in all.
-_BUDGET = 250_000
+from .plan import Plan
 
 
 @dataclass(frozen=True)
 class Validation:
     """Errors are values less the surface that was made without them, and NaN for what was not held out.
 
-    `error` is at the layout's samples, and `measured_error` at the survey's points and vertices. `fold` is each
-    sample's fold, or None if each was held out alone. `misfit` is the RMS error of a fit to all the data.
+    `trial_error` has one for each trial of the `plan`. Those of its folds are also given at the layout's samples, as
+    `error`, and at the survey's points and vertices, as `measured_error`. `misfit` is the RMS error of a fit to all.
     """
 
-    layout: Layout
+    plan: Plan
+    trial_error: Floats
     error: Floats
     measured_error: Floats
-    fold: Integers | None
     misfit: float = 0.0
 
     @property
+    def layout(self) -> Layout:
+        """How the samples lie."""
+        return self.plan.layout
+
+    @property
     def held_out_rmse(self) -> float:
-        """At the points and vertices, or along the lines if none of those was held out."""
+        """In the folds: at the points and vertices, or along the lines if none of those was held out."""
         error = self.error if np.isnan(self.measured_error).all() else self.measured_error
         return float(np.sqrt(np.nanmean(error**2)))
 
-    @property
+    @cached_property
     def rmse(self) -> float:
-        """The error to expect in the real gaps, which are narrower than those made by holding data out."""
-        fixed = min(self.misfit, self.held_out_rmse) ** 2
-        (growth, narrowing) = self.gap_correction
-        return math.sqrt(fixed + max(float(np.nanmean(self.error**2)) - fixed, 0) * narrowing ** (2 * growth))
-
-    @cached_property
-    def distance(self) -> Floats:
-        """From each sample that has an error to the data that were left."""
-        places = self.layout.places
-        known = ~np.isnan(self.error)
-        distance = np.full(len(self.error), np.nan)
-        if self.fold is None:
-            distance = cKDTree(np.unique(places, axis=0)).query(places, [2])[0][:, 0]
-        else:
-            for held in (self.fold == number for number in np.unique(self.fold[known])):
-                distance[held] = nearest(cKDTree(places[~held], balanced_tree=False), places[held])[0]
-        return np.where(known, distance, np.nan)
-
-    @cached_property
-    def gap_correction(self) -> tuple[float, float]:
-        """The power of distance by which errors grow, and the real gaps' width over that of the held-out ones."""
-        return gap_correction(self.layout, self.distance[~np.isnan(self.distance)])
+        """The error to expect on the map, from held-out data that lie as far from the rest as its pixels do."""
+        is_known = ~np.isnan(self.trial_error)
+        square = float(self.plan.weights(is_known) @ self.trial_error[is_known] ** 2)
+        if self.layout.are_whole_contours:
+            # A plate's law gives no error on the contours themselves, where the surface has its misfit.
+            square += min(self.misfit, self.held_out_rmse) ** 2
+        return math.sqrt(square)
 
 
 @with_large_stack
@@ -91,59 +78,121 @@ def validate(
 ) -> Validation | None:
     """The errors of `method` on data that it was not given. None, with a warning, if no fold can be fitted.
 
+    Points or whole lines are held out, and also discs if the map has gaps of other sizes than those leave.
     If the method has already made a `surface` from the whole survey, with this RMS `misfit`, its choices are reused,
     and so is its closed form for leaving out one point. `layout` saves working out again how the samples lie.
     """
     method.require_able(constraints)
-    survey = survey if isinstance(survey, Survey) else Survey.of_points(survey)
-    survey = method.sampled(survey, grid, progress.muted()) if survey.along is None else survey
+    if not isinstance(survey, Survey):
+        survey = Survey.of_points(survey)
+    if survey.along is None:
+        survey = method.sampled(survey, grid, progress.muted())
     samples = survey.samples
-    vertices = survey.measured[len(survey.points) :]
     layout = layout or Layout.of(samples)
-    failures = ["There are too few data."]
-    beside = len(survey.points) + _nearest_on_its_line(vertices, survey.along, layout)
-    fold = None
+
     alone = None
-    if surface and layout.unit == "points" and Recipe.of(method).keeps_closed_form:
-        alone = surface.leave_one_out(samples.x, samples.y)
-    method = method.for_folds(surface) if surface else method
-    folds = layout.folds()
+    if surface is not None:
+        if layout.unit == "points" and Recipe.of(method).keeps_closed_form:
+            alone = surface.leave_one_out(samples.x, samples.y)
+        method = method.for_folds(surface)
+    plan = Plan.of(layout, grid, most_folds if alone is None else 0, constraints.shore)
 
-    def refit(number: int, inner: Progress) -> Surface | None:
-        try:
-            return method.fit(survey.only(samples, folds != number), grid, constraints, inner)
-        except CancelledError:
-            raise
-        except DrumheadError as error:
-            failures.append(str(error))
-            return None
+    vertices = survey.measured[len(survey.points) :]
+    beside = len(survey.points) + _nearest_on_its_line(vertices, survey.along, layout)
+    error = np.full(len(samples), np.nan) if alone is None else samples.value - alone
+    vertex_error = np.full(len(vertices), np.nan) if alone is None else vertices.value - alone[beside]
+    trial_errors = [] if plan.fold_count else [error]
+    failures = ["There are too few data."]
+    for number, held in enumerate(plan.rounds):
+        inner = progress.part(number / len(plan.rounds), (number + 1) / len(plan.rounds)).muted()
+        rest = survey_without(survey, layout, held, is_fold=number < plan.fold_count)
+        refitted = attempted(lambda: method.fit(rest, grid, constraints, inner), failures)  # noqa: B023
+        trial_errors.append(errors_of(refitted, samples[held]))
+        if number < plan.fold_count:
+            error[held] = trial_errors[-1]
+            vertex_error[held[beside]] = errors_of(refitted, vertices[held[beside]])
 
-    if alone is not None:
-        errors = np.append(samples.value - alone, vertices.value - alone[beside])
-        how = "each point in turn"
-    else:
-        tried = np.unique(folds)[: min(max(_BUDGET // len(samples), 1), most_folds)]
-        fold = np.where(np.isin(folds, tried), folds, -1)
-        how = f"{len(tried)} folds of whole {layout.unit}"
-        errors = held_out_errors([refit], samples.joined(vertices), np.append(fold, fold[beside]), progress)[0]
-    if np.isnan(errors[: len(samples)]).all():
+    if np.isnan(error).all():
         progress.warn(f"The surface could not be validated. {failures[-1]}")
         return None
+    measured_error = np.append(error[: len(survey.points)], vertex_error)
+    found = Validation(plan, _plausible(plan, np.concatenate(trial_errors), error), error, measured_error, misfit)
+    _report(found, progress)
+    return found
+
+
+def survey_without(survey: Survey, layout: Layout, held: Flags, is_fold: bool) -> Survey:
+    """The sampled survey, less the samples that are `held` out in a fold or in discs. Discs cut lines into pieces."""
+    if is_fold or not survey.along:
+        return survey.only(survey.samples, ~held)
+    tree = cKDTree(layout.places, balanced_tree=False)
+
+    def is_kept(vertices: Samples) -> Flags:
+        _, sample = nearest(tree, layout.chart.place(vertices.x, vertices.y))
+        return ~held[sample]
+
+    lines = survey.lines.numbered().densified(survey.natural_step(MOST_LINE_SAMPLES)).kept_where(is_kept)
+    count = len(survey.points)
+    return Survey(survey.points[~held[:count]], lines, survey.along[~held[count:]])
+
+
+def attempted(fit: Callable[[], Surface], failures: list[str]) -> Surface | None:
+    """The surface, or None if it cannot be fitted. The reason is then added to `failures`."""
+    try:
+        return fit()
+    except CancelledError:
+        raise
+    except DrumheadError as error:
+        failures.append(str(error))
+        return None
+
+
+def errors_of(surface: Surface | None, samples: Samples) -> Floats:
+    """The samples' values less the surface. With no surface, they are all NaN."""
+    if surface is None or not samples:
+        return np.full(len(samples), np.nan)
+    return samples.value - surface.at_samples(samples)
+
+
+def _plausible(plan: Plan, trial_error: Floats, in_folds: Floats) -> Floats:
+    """With the errors of any stretches scaled down, if they would be larger on the map than those of whole lines.
+
+    That is so where features run across the lines, as a ditch does through its cross-sections.
+    """
+    if not plan.has_stretches:
+        return trial_error
+    is_known = ~np.isnan(trial_error)
+    on_the_map = plan.weights(is_known) @ trial_error[is_known] ** 2
+    of_whole_lines = np.nanmean(in_folds**2)
+    if on_the_map <= of_whole_lines:
+        return trial_error
+    is_stretch = plan.group > plan.layout.group.max()
+    return np.where(is_stretch, math.sqrt(of_whole_lines / on_the_map) * trial_error, trial_error)
+
+
+def _report(found: Validation, progress: Progress) -> None:
+    plan = found.plan
+    layout = found.layout
     if layout.unit == "blocks" and layout.kind != "stations":
         progress.warn(
-            "There are too few lines to hold out whole ones, so the error was measured along them. "
+            "There are too few lines to hold out whole ones, so the error was measured in gaps cut out of them. "
             "Between the lines it may be far larger."
         )
-    measured = np.delete(errors, np.s_[len(survey.points) : len(samples)])
-    result = Validation(layout, errors[: len(samples)], measured, fold, misfit)
-    progress.info(f"Holding out {how} gives an RMS error of {spelled(result.held_out_rmse)}.")
-    return result
+    if plan.fold_count:
+        how = f"{plan.fold_count} {'fold' if plan.fold_count == 1 else 'folds'} of whole {layout.unit}"
+    else:
+        how = "each point in turn"
+    progress.info(f"Holding out {how} gives an RMS error of {spelled(found.held_out_rmse)}.")
+    progress.info(f"In gaps as wide as the map's own, expect an error of about {spelled(found.rmse)}.")
 
 
 def _nearest_on_its_line(vertices: Samples, along: Samples | None, layout: Layout) -> Integers:
     """For each vertex, the index among `along` of the sample that it is held out with."""
     if not (vertices and along):
         return np.zeros(0, np.int64)
+    # Each line is lifted to a height of its own, further from the next than any two places are from each other.
     apart = 4 * float(np.ptp(layout.places, axis=0).max()) + layout.spacing
-    own, others = (layout.chart.place(each.x, each.y, apart * np.asarray(each.line)) for each in (vertices, along))
-    return nearest(cKDTree(others, balanced_tree=False), own)[1].astype(np.int64)
+    own = layout.chart.place(vertices.x, vertices.y, apart * np.asarray(vertices.line))
+    others = layout.chart.place(along.x, along.y, apart * np.asarray(along.line))
+    _, index = nearest(cKDTree(others, balanced_tree=False), own)
+    return index.astype(np.int64)

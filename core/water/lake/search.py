@@ -22,7 +22,7 @@ from ...model.task import Task
 from ...runtime.errors import InputError
 from ...runtime.options import require_choice
 from ...runtime.progress import Progress
-from ...search.comparison import by_validation
+from ...search.contest import Contest
 from ...search.plates import Design
 from ...search.words import announce
 from ...steps.levelling import level
@@ -43,8 +43,6 @@ _DISAGREEMENT = 0.02
 # Designs are compared on about so many cells, but on at least so many across the water.
 _TRIAL_CELLS = 40_000
 _FEWEST_CELLS_ACROSS = 12
-# Holding out a fold of a few soundings changes too little to be worth five fits of each design.
-_ENOUGH_FOR_FIVE_FOLDS = 500
 # Cells of two pixels, or this much finer than the gaps between soundings, hardly change the errors in those gaps.
 _FOLD_CELLS_A_SPACING = 6
 
@@ -102,11 +100,16 @@ class Lake(Search):
         def plate(design: Design, size: float) -> BedPlate:
             return BedPlate.designed(design, layout, size, self.fix_shore)
 
-        trials: list[Method] = [Recipe([within_shore.for_folds(), *self.steps], plate(each, cell)) for each in designs]
-        # Bands are for the pixels, and with part of the soundings held out they would be wrong.
-        task = Task(Survey.of_points(samples), Grid.covering(whole.extent, cell), Constraints(shore=shore), progress)
-        folds = 5 if len(samples) > _ENOUGH_FOR_FIVE_FOLDS else 2
-        choice = by_validation(trials, "It is the usual choice for such water", task, layout, folds)
+        task = Task(Survey.of_points(samples), whole, constraints, progress)
+        contest = Contest(task, layout, [within_shore.for_folds(), *self.steps], cell)
+        trials: list[Method] = [plate(design, cell) for design in designs]
+        tried = [contest.run(trial) for trial in trials]
+        best = contest.safest_unless_beaten(tried, margin=1)
+        if best is tried[0]:
+            reason = "It is the usual choice for such water, and no other setting is clearly better."
+        else:
+            reason = "It predicts held-out soundings best."
+        choice = Choice(best, reason, tried)
 
         fold_cell = min(cell, max(2 * pixel, layout.spacing / layout.metres_a_unit / _FOLD_CELLS_A_SPACING))
 

@@ -1,0 +1,75 @@
+"""Cross-sections among points that have no line numbers, and may be listed in any order."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.spatial import Delaunay
+
+from ..runtime.arrays import Floats, Integers
+from .samples import NO_LINE
+
+# Sections are at least so many times further apart than any two neighbours within one.
+_LEAST_JUMP = 1.6
+_FEWEST_SECTIONS = 4
+_FEWEST_POINTS = 4
+# A section's scatter across itself is at most this share of its scatter along itself.
+_STRAIGHT = 0.15
+# The share of the points that must lie on sections.
+_MOST_OF_THEM = 0.8
+# Triangulating more would take seconds. Such a survey comes from a logger, in order, and is recognised by that.
+_MOST_POINTS = 100_000
+# Only the longest links of the tree can be those between sections. So many of their largest jumps are tried.
+_JUMPS_TRIED = 3
+
+
+def sections_among(places: Floats) -> Integers:
+    """Line numbers for `places` (n, 2) that lie in straight rows well apart, and otherwise `NO_LINE` for all.
+
+    The shortest tree that joins the points is cut where the lengths of its links jump.
+    """
+    none = np.full(len(places), NO_LINE, np.int64)
+    distinct, own = np.unique(places, axis=0, return_inverse=True)
+    if not _FEWEST_SECTIONS * _FEWEST_POINTS <= len(distinct) <= _MOST_POINTS:
+        return none
+    try:
+        tree = _shortest_tree(distinct)
+    except RuntimeError:  # QhullError, which SciPy 1.5 does not export
+        return none
+
+    longest = np.sort(tree.data)[-(len(distinct) // _FEWEST_POINTS) :]
+    jumps = longest[1:] / longest[:-1]
+    for index in np.argsort(-jumps)[:_JUMPS_TRIED]:
+        if jumps[index] < _LEAST_JUMP:
+            break
+        is_short = tree.data <= longest[index]
+        links = sparse.coo_matrix((tree.data[is_short], (tree.row[is_short], tree.col[is_short])), tree.shape)
+        _, piece = connected_components(links, directed=False)
+        is_section = _are_straight(distinct, piece)
+        if np.count_nonzero(is_section) >= _FEWEST_SECTIONS and is_section[piece].mean() >= _MOST_OF_THEM:
+            return np.where(is_section[piece], piece, NO_LINE).astype(np.int64)[own.ravel()]
+    return none
+
+
+def _shortest_tree(places: Floats) -> sparse.coo_matrix:
+    """Its links are all sides of the Delaunay triangles."""
+    corners = Delaunay(places - places.mean(axis=0)).simplices
+    sides = np.sort(np.vstack([corners[:, [0, 1]], corners[:, [1, 2]], corners[:, [2, 0]]]), axis=1)
+    start, end = np.unique(sides, axis=0).T
+    length = np.linalg.norm(places[end] - places[start], axis=1)
+    return minimum_spanning_tree(sparse.coo_matrix((length, (start, end)), (len(places), len(places)))).tocoo()
+
+
+def _are_straight(places: Floats, piece: Integers) -> np.ndarray:
+    """For each piece, whether it has enough points and they lie along a straight line."""
+    count = np.bincount(piece)
+    x = places[:, 0] - (np.bincount(piece, places[:, 0]) / count)[piece]
+    y = places[:, 1] - (np.bincount(piece, places[:, 1]) / count)[piece]
+    xx = np.bincount(piece, x * x)
+    yy = np.bincount(piece, y * y)
+    # The eigenvalues of each piece's scatter are the mean of these two, plus and less this.
+    spread = np.hypot((xx - yy) / 2, np.bincount(piece, x * y))
+    along = (xx + yy) / 2 + spread
+    across = (xx + yy) / 2 - spread
+    return (count >= _FEWEST_POINTS) & (across <= _STRAIGHT**2 * along)

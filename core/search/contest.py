@@ -1,0 +1,171 @@
+"""The contest in which methods of every kind meet on the same held-out data, in gaps like the map's own."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..data.grid import Grid
+from ..data.samples import Samples
+from ..data.survey import Survey
+from ..methods.globalspline import GlobalSpline
+from ..methods.tension import Tension
+from ..model.choice import Candidate
+from ..model.method import Method
+from ..model.recipe import Recipe
+from ..model.step import Finish, Step
+from ..model.surface import Surface
+from ..model.task import Task
+from ..runtime.arrays import Flags, Floats, Integers
+from ..runtime.errors import CancelledError, DrumheadError
+from ..validation.folds import Layout
+from ..validation.plan import Plan
+from ..validation.validation import errors_of
+
+# The cells resolve the gaps between the data, but are few enough for some dozens of fits in a few seconds.
+_CELLS_A_SPACING = 4
+_MOST_CELLS_FOR_LINES = 50_000
+_MOST_CELLS_FOR_STATIONS = 20_000
+# A surveyor places each of so few shots on purpose, and averaging them would lose the shape.
+_MOST_UNTHINNED_ON_LINES = 1500
+# The errors of fewer samples cannot tell methods apart.
+_FEWEST_SAMPLES = 8
+# From so many stations on, one fold holds out enough of them. Contours are many, and their plates are slow.
+_ENOUGH_FOR_ONE_FOLD = 1500
+_FOLDS_OF_CONTOURS = 2
+_FOLDS = 10
+# As a share of the data's range. Held-out errors are far larger.
+TRIAL_TOLERANCE = 1e-3
+# These are slow to rest a surface on, hardly change its errors, and in the case of bands need all the data.
+_LIMITS = ("lower", "upper", "bands")
+
+
+class Contest:
+    """On the task's survey, thinned to about one sample in each `cell`, whose size is in the map's units.
+
+    Each method is fitted within the `steps`, which are prepared once for every round. Errors are in the values' own
+    unit, and weighted to be the map's. `group` has, for each, the point, line or disc that it was held out with.
+    """
+
+    def __init__(self, task: Task, layout: Layout, steps: Sequence[Step] = (), cell: float | None = None) -> None:
+        self.layout = layout
+        self.cell = cell or _cell_size(layout, task.grid)
+        thinned = _thinned(layout, self.cell * layout.metres_a_unit)
+        self._samples = thinned.samples
+        self._noise = len(thinned.samples) / len(layout.samples)
+        # A stretch is predicted from its own line, which says little about how to get from one line to the next.
+        self.plan = Plan.of(thinned, task.grid, _fold_count(thinned), task.constraints.shore, with_stretches=False)
+
+        grid = Grid.covering(self._samples.extent, self.cell)
+        progress = task.progress.without_bar().muted()
+        self._whole = Task(task.survey, grid, task.constraints.without(_LIMITS), progress)
+        self._steps = steps
+        self._prepared: dict[int, tuple[Task, list[Finish]]] = {}
+        self._first: Floats | None = None
+        self._is_known: Flags = np.full(len(self.plan.sample), len(self._samples) >= _FEWEST_SAMPLES)
+
+    def __len__(self) -> int:
+        """The number of samples after thinning."""
+        return len(self._samples)
+
+    @property
+    def group(self) -> Integers:
+        return self.plan.group[self._is_known]
+
+    def run(self, method: Method, trial: Method | None = None) -> Candidate:
+        """The method, with its errors or with those of a `trial` that stands for it on the contest's cells."""
+        trial = trial or method
+        if isinstance(trial, GlobalSpline):
+            # Smoothing is relative to the median weight, which averaging has raised.
+            trial = replace(trial, smoothing=(trial.smoothing or 0) * self._noise, tolerance=TRIAL_TOLERANCE)
+        return self._scored(method, trial, is_bare=False)
+
+    def run_bare(self, method: Method) -> Candidate:
+        """The method as a user would run it, with no steps and no constraints."""
+        return self._scored(method, method, is_bare=True)
+
+    def safest_unless_beaten(self, candidates: Sequence[Candidate], margin: float) -> Candidate:
+        """The first, or the best of those that beat it by `margin` standard errors."""
+        safest, *others = candidates
+        better = [each for each in others if each.beats(safest, self.group, margin)]
+        return min(better, key=lambda candidate: candidate.rmse, default=safest)
+
+    def _scored(self, method: Method, trial: Method, is_bare: bool) -> Candidate:
+        if not self._is_known.any():
+            return Candidate(method, np.zeros(0))
+        parts = []
+        for number, held in enumerate(self.plan.rounds):
+            try:
+                parts.append(errors_of(self._fit(trial, number, is_bare), self._samples[held]))
+            except CancelledError:
+                raise
+            except DrumheadError:
+                return Candidate(method, np.full(len(self.group), np.inf))
+        errors = np.concatenate(parts)
+
+        # Barriers and covariates leave some places with no value. The first method to run shows which.
+        if self._first is None:
+            self._first = errors
+            self._is_known = ~np.isnan(errors)
+            if not self._is_known.any():
+                return Candidate(method, np.zeros(0))
+        errors = np.where(np.isnan(errors), self._first, errors)[self._is_known]
+        return Candidate(method, len(errors) * self.plan.weights(self._is_known) * errors**2)
+
+    def _fit(self, method: Method, number: int, is_bare: bool) -> Surface:
+        whole = self._whole
+        whole.progress.check()
+        rest = Survey.of_points(self._samples[~self.plan.rounds[number]])
+        if is_bare:
+            return method.fit(rest, whole.grid, progress=whole.progress)
+        if number not in self._prepared:
+            self._prepared[number] = Recipe(self._steps, Tension()).prepare(replace(whole, survey=rest))
+        task, finishes = self._prepared[number]
+        surface = method.fit(task.survey, task.grid, task.constraints, task.progress)
+        for finish in reversed(finishes):
+            surface = finish(surface)
+        return surface
+
+
+def _cell_size(layout: Layout, grid: Grid) -> float:
+    most = _MOST_CELLS_FOR_STATIONS if layout.kind == "stations" else _MOST_CELLS_FOR_LINES
+    spacings = max(1 / _CELLS_A_SPACING, math.sqrt(layout.area_in_spacings / most))
+    return spacings * layout.spacing / layout.metres_a_unit
+
+
+def _fold_count(layout: Layout) -> int:
+    if layout.kind == "contours":
+        return _FOLDS_OF_CONTOURS
+    if layout.unit == "points" and len(layout.samples) >= _ENOUGH_FOR_ONE_FOLD:
+        return 1
+    return _FOLDS
+
+
+def _thinned(layout: Layout, step: float) -> Layout:
+    """With the weighted mean of each line's samples in each cell. Few samples are left as they are."""
+    samples = layout.samples
+    if len(samples) <= (_MOST_CELLS_FOR_STATIONS if layout.kind == "stations" else _MOST_UNTHINNED_ON_LINES):
+        return replace(layout, samples=samples.replace(line=None))
+    if layout.kind == "stations":
+        own = replace(layout, group=np.zeros(len(samples), np.int64)).cells(step)
+    else:
+        own = layout.cells(step)
+
+    weight = samples.weight / np.median(samples.weight)
+    total = np.bincount(own, weight)
+
+    def mean(column: Floats) -> Floats:
+        return np.bincount(own, weight * column) / total
+
+    # An error in the values' own unit lets a transform treat the means as it does the samples.
+    usual_error = 1e-3 * np.ptp(samples.value) or 1.0
+    if samples.sigma is not None:
+        usual_error = np.median(samples.sigma) or usual_error
+    means = Samples(
+        mean(samples.x), mean(samples.y), mean(samples.value), usual_error / np.sqrt(total), None, samples.ellipsoid
+    )
+    _, first = np.unique(own, return_index=True)
+    return replace(layout, samples=means, places=layout.chart.place(means.x, means.y), group=layout.group[first])

@@ -1,0 +1,34 @@
+"""The floor under the search: its choice is never clearly worse than what the user would otherwise have run."""
+
+from __future__ import annotations
+
+from ..data.rounding import spelled
+from ..methods.simple import KINDS, Simple
+from ..model.choice import Candidate
+from ..runtime.progress import Progress
+from .contest import Contest
+
+# In standard errors. A simple method's map has facets or bull's eyes, so it must win beyond chance.
+_MARGIN = 1.5
+# A map with more than this share of the mean's error shows nothing that could be trusted.
+_NO_BETTER = 0.97
+
+
+def simple_candidates(contest: Contest) -> dict[str, Candidate]:
+    """A TIN, inverse distance and the mean, by their kinds."""
+    return {kind: contest.run_bare(Simple(kind)) for kind in KINDS}
+
+
+def best_above_floor(best: Candidate, eligible: list[Candidate], contest: Contest) -> Candidate:
+    """`best`, unless one of the simple candidates clearly beats it."""
+    return contest.safest_unless_beaten([best, *eligible], _MARGIN)
+
+
+def warn_if_no_better(best: Candidate, mean: Candidate, progress: Progress) -> None:
+    """Warn if held-out values are predicted about as well by the mean of the others."""
+    if best.rmse > _NO_BETTER * mean.rmse > 0 and not best.has_failed:
+        progress.warn(
+            f"The map is no better than the mean of the data: it misses held-out values by {spelled(best.rmse)}, and "
+            f"the mean by {spelled(mean.rmse)}. Do not trust its pattern. Check FIELD, set GROUP_FIELD if several "
+            "dates are mixed, or add closer samples or COVARIATES."
+        )
