@@ -18,6 +18,7 @@ from .tools.lake import Lake
 from .tools.level import Level
 from .tools.profile import Profile
 from .tools.rst import Rst
+from .tools.simple import Simple
 from .tools.tension import Tension
 from .tools.volume import Volume
 
@@ -30,6 +31,7 @@ TOOLS = (
     GreenSpline,
     GlobalSpline,
     Curves,
+    Simple,
     Volume,
     Profile,
     ImportSurvey,

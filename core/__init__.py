@@ -45,6 +45,7 @@ _HOMES = {
     "Curves": "methods.curves",
     "Simple": "methods.simple",
     "Automatic": "search",
+    "Bearings": "search.bearings",
     "Dem": "water.dem",
     "Lake": "water.lake.search",
     "level": "steps.levelling",

@@ -261,6 +261,14 @@ def coverage_parameters() -> list[Parameter]:
             "Pixels farther than this from every sample get no value. "
             "In the units of the output CRS, or in metres if that is longitude and latitude.",
         ),
+        optional(
+            switch(
+                "CLIP_TO_HULL",
+                "Clip to the data's hull",
+                "Pixels outside the convex hull of the data get no value, as with a TIN.",
+                False,
+            )
+        ),
     )
 
 

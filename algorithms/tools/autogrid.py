@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..framework.arguments import Arguments
-from ..framework.common import barriers_parameter, limit_parameters
-from ..framework.parameters import Parameter, advanced, raster_output
+from ..framework.common import barriers_parameter, breaklines_parameter, limit_parameters
+from ..framework.parameters import Parameter, advanced, optional, raster_output, switch
 from ..framework.tool import COMMON_JOBS, Results
 from .gridding import GriddingTool, Run
 
@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from ...core import Progress
     from ...core.model.method import Method
     from ..reading.inputs import Inputs
+
+# A command for another tool does not copy these from the run. It has what the search chose in their place.
+_CHOSEN_ANEW = ("VALIDATE", "COVARIATES", "CLASSES", "TRANSFORM", "LEVEL_OFF", "NEVER_NEGATIVE", "LEVEL_LINES", "EXACT")
 
 
 class AutoGrid(GriddingTool):
@@ -29,20 +32,51 @@ class AutoGrid(GriddingTool):
         "Grids points, tracks or contours with the method that best predicts held-out data. Start here.",
         "A layer and a field are enough. It recognises tracks and contours, chooses the method, its settings and "
         "the pixel size, and says how large an error to expect. Rasters such as elevation are used if they help.",
-        "Values and tracks that disagree sharply with their neighbours are left out, and listed. The log and the "
-        "report say what was chosen and why, with a command that repeats it without the search.",
+        "Values and tracks that nothing explains or confirms are left out, and listed. The log and the report say "
+        "what was chosen, and how it compares with a TIN and inverse distance. They give a command that repeats it.",
     )
 
     def method_parameters(self) -> list[Parameter]:
-        return [*advanced(barriers_parameter()), *limit_parameters()]
+        exact = switch(
+            "EXACT",
+            "Pass through every value",
+            "Nothing is smoothed, and nothing is left out but codes for 'no data'. Use it where one extreme is real, "
+            "as at a pumped well.",
+            False,
+        )
+        bearings = switch(
+            "BEARINGS",
+            "The values are directions",
+            "In degrees, such as the wind's, so that 359 lies beside 1. The map runs from 0 to 360.",
+            False,
+        )
+        return [
+            optional(exact),
+            *advanced(optional(bearings), breaklines_parameter(), barriers_parameter()),
+            *limit_parameters(),
+        ]
 
     def whole_method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
+        from ...core import InputError
         from ...core.search import Automatic
         from ...core.search.amounts import names_amounts
+        from ...core.search.bearings import Bearings
         from ..reading.steps import read_steps
 
         steps = read_steps(arguments, inputs.crs)
-        never_negative = names_amounts(arguments.text("FIELD")) if steps.never_negative else False
+        exact = arguments.switch("EXACT")
+        if arguments.switch("BEARINGS"):
+            if steps.covariates or steps.classes or steps.transform in ("log", "root"):
+                raise InputError("Directions take no covariates and no transform. Leave those out, or BEARINGS.")
+            return Bearings(Automatic("none", never_negative=False, level_lines=False, exact=exact))
+
+        never_negative: bool | None = False
+        if steps.never_negative:
+            # Values that reach 0 and never pass it are amounts, whatever they are called.
+            reaches_zero = bool((inputs.survey.measured.value == 0).any())
+            never_negative = names_amounts(arguments.text("FIELD"))
+            if never_negative is False and reaches_zero:
+                never_negative = None
         return Automatic(
             transform=steps.transform,
             covariates=steps.covariates,
@@ -50,6 +84,7 @@ class AutoGrid(GriddingTool):
             level_off=steps.level_off,
             never_negative=never_negative,
             level_lines=steps.level_lines,
+            exact=exact,
         )
 
     def method_outputs(self) -> list[Parameter]:
@@ -64,11 +99,29 @@ class AutoGrid(GriddingTool):
     def method_results(self, run: Run, progress: Progress) -> Results:
         from ..writing.provenance import command_for
 
-        tool = f"drumhead:{run.result.method.name}"
-        chosen = {name.upper(): value for name, value in run.result.method.options().items()}
-        chosen["REJECT_OUTLIERS"] = run.arguments.switch("REJECT_OUTLIERS")
+        chosen: dict[str, Any] = {}
         if not run.arguments.has("TEMPLATE"):
             chosen["PIXEL_SIZE"] = run.result.grid.pixel_width
-        command = command_for(tool, run.arguments, chosen)
-        progress.info(f"To repeat this with no search: {command}")
+
+        # Each band of a series has its own method, and no other tool takes bearings.
+        if run.inputs.group_names or run.arguments.switch("BEARINGS"):
+            tool = f"drumhead:{self.ID}"
+            command = command_for(tool, run.arguments, chosen)
+            progress.info(f"To repeat this: {command}")
+        else:
+            tool = f"drumhead:{run.result.method.name}"
+            options = {name.upper(): value for name, value in run.result.method.options().items()}
+            command = command_for(tool, run.arguments, options | _screening(run) | chosen, _CHOSEN_ANEW)
+            progress.info(f"To repeat this with no search: {command}")
         return {"METHOD": tool, "COMMAND": command}
+
+
+def _screening(run: Run) -> dict[str, Any]:
+    """The parameters with which another tool leaves out what this run did."""
+    if not run.arguments.switch("EXACT"):
+        return {"REJECT_OUTLIERS": run.arguments.switch("REJECT_OUTLIERS")}
+    codes = [repr(code) for code in sorted(set(run.result.outliers.samples.value.tolist()))]
+    if not codes:
+        return {"REJECT_OUTLIERS": False}
+    missing = " ".join([run.arguments.text("MISSING_VALUES"), *codes]).strip()
+    return {"REJECT_OUTLIERS": False, "MISSING_VALUES": missing}

@@ -91,6 +91,7 @@ class GriddingTool(Tool):
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
+        from ...core.job.cautions import cautions
         from ...core.job.series import Series
         from ..reading.coverage import Coverage
         from ..reading.crs import distance_unit
@@ -112,7 +113,8 @@ class GriddingTool(Tool):
             for raster in outputs.rasters.values():
                 raster.require_bands(len(inputs.group_names))
             job = self._job(arguments, sources, inputs, client, progress)
-            coverage = Coverage(sources.get("MASK"), arguments.positive("MAX_DISTANCE"), inputs, progress)
+            distance = arguments.positive("MAX_DISTANCE")
+            coverage = Coverage(sources.get("MASK"), distance, inputs, progress, arguments.switch("CLIP_TO_HULL"))
 
             # The groups of a series are fitted one at a time as they are written, so that they need not all be held.
             planned = 0.15 if inputs.group_names else 0.7
@@ -124,6 +126,9 @@ class GriddingTool(Tool):
             with SurfaceWriter(layers, outputs, predictions, inputs, coverage, example.grid, writing) as writer:
                 for name, result in series.results(writing):
                     writer.add(name, result)
+                    if result is not None and name == series.example_name:
+                        for caution in cautions(result, coverage.covers):
+                            progress.warn(f"For '{name}': {caution}" if name else caution)
 
             results = writer.results
             if inputs.survey.stored:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
+from collections.abc import Collection
 from typing import Any
 
 from qgis.core import QgsApplication, QgsProcessingParameterDefinition
@@ -18,8 +19,6 @@ from .commands import qgis_process_command
 
 # A password or a key in a layer's source, or the user and password in a URL.
 _SECRETS = re.compile(r"""(?i)\b(password|pwd|token|api_?key)=('(\\.|[^'])*'|[^\s&;,'"]*)|(?<=://)[^/@\s]+@""")
-# A command does not copy these from the run. It has what the search chose in their place.
-_CHOSEN_ANEW = ("VALIDATE", "COVARIATES", "CLASSES", "TRANSFORM", "LEVEL_OFF", "NEVER_NEGATIVE", "LEVEL_LINES")
 
 
 def provenance(arguments: Arguments, output: str, grid: Grid) -> dict[str, str]:
@@ -46,18 +45,21 @@ def input_values(arguments: Arguments, grid: Grid | None) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def command_for(tool: str, arguments: Arguments, chosen: dict[str, Any]) -> str:
+def command_for(tool: str, arguments: Arguments, chosen: dict[str, Any], dropped: Collection[str] = ()) -> str:
     """A shell command that runs the `tool` of this id on the inputs of this run, and writes its surface.
 
-    `chosen` holds further parameters by name. A tuple among them holds covariates.
+    `chosen` holds further parameters by name. A tuple among them holds covariates. Those that are `dropped` are not
+    copied from the run.
     """
-    values = _changed_inputs(arguments) | chosen
+    values = _changed_inputs(arguments, dropped) | chosen
     values["OUTPUT"] = arguments.given("OUTPUT") or "TEMPORARY_OUTPUT"
 
     words = ["run", tool, "--"]
     for name, value in values.items():
         if isinstance(value, tuple):
             words += [f"{name}={_without_secrets(covariate.source)}" for covariate in value]
+        elif isinstance(value, list):
+            words += [f"{name}={each}" for each in value]
         elif isinstance(value, (bool, float)):
             words.append(f"{name}={json.dumps(value)}")
         else:
@@ -65,12 +67,12 @@ def command_for(tool: str, arguments: Arguments, chosen: dict[str, Any]) -> str:
     return qgis_process_command(words, QgsApplication.prefixPath())
 
 
-def _changed_inputs(arguments: Arguments) -> dict[str, Any]:
+def _changed_inputs(arguments: Arguments, dropped: Collection[str]) -> dict[str, Any]:
     """The inputs that a command must repeat: those that were given, and differ from their defaults."""
     values = {}
     for definition in arguments.tool.parameterDefinitions():
         name = definition.name()
-        if not arguments.has(name) or definition.isDestination() or name in _CHOSEN_ANEW:
+        if not arguments.has(name) or definition.isDestination() or name in dropped:
             continue
         address = _address(arguments, name) if _is_layer(definition) else ""
         value = address or _value(arguments, definition)

@@ -139,7 +139,8 @@ def step_along_lines(places: Floats, line: Integers) -> float:
     """The usual distance between neighbours on one line, in whatever order they are listed."""
     width = np.ptp(places, axis=0).max()
     apart = np.column_stack([places, line * _LINES_APART * width])
-    apart = apart[np.lexsort(apart.T)]
+    # By position first, so that the probes do not depend on how the lines are numbered.
+    apart = apart[np.lexsort(apart.T[::-1])]
     is_distinct = np.append(True, np.diff(apart, axis=0).any(axis=1))
     apart = apart[is_distinct]
 

@@ -21,6 +21,7 @@ from ..model.recipe import Recipe
 from ..runtime.arrays import Flags
 from ..runtime.errors import InputError
 from ..runtime.progress import QUIET, Progress
+from .cautions import cautions
 from .result import Result
 from .road import Job
 
@@ -79,7 +80,10 @@ def grid(
 
     survey, frame = Frame.around(survey, pixel_size, extent, progress)
     job = Job(frame, method, constraints, validate, reject_outliers, tile_size, executor)
-    return replace(job.run(survey, progress), skipped=skipped)
+    result = replace(job.run(survey, progress), skipped=skipped)
+    for caution in cautions(result):
+        progress.warn(caution)
+    return result
 
 
 def _read_columns(given: dict[str, Any], line: Any, detection_factor: float, progress: Progress) -> dict[str, Any]:

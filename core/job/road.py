@@ -13,9 +13,11 @@ from ..data.survey import Survey
 from ..model.constraints import Constraints
 from ..model.method import Method
 from ..model.recipe import Recipe, with_steps
+from ..model.search import Search
 from ..model.surface import Surface
 from ..runtime.errors import InputError, TooLargeError
 from ..runtime.progress import Progress
+from ..validation.doubts.spikes import Drift
 from ..validation.misfit import Misfit
 from ..validation.outliers import Outliers, screen
 from ..validation.validation import Validation, validate
@@ -28,6 +30,8 @@ _FEWEST_SAMPLES_TILED = 100_000
 _PIXELS_A_LINE_SAMPLE = 10
 # More pixels than this for each sample are a mistake in the pixel size, which tiles would only hide.
 _MOST_PIXELS_A_SAMPLE = 3000
+# Up to 4 GB of them are written all the same, if the method can.
+_MOST_PIXELS_UNQUESTIONED = 1_000_000_000
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,7 @@ class Job:
     def _run(self, method: Method, survey: Survey, progress: Progress) -> Result:
         grid = self.frame.grid
         method.require_room(grid)
+        self._require_sensible_pixels(survey)
         survey, outliers = self._screen(survey, progress)
 
         choice = Recipe.of(method).choose(survey, grid, self.constraints, progress.part(0, _share_of_search(method)))
@@ -75,8 +80,14 @@ class Job:
 
     def _screen(self, survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
         """The survey less any outliers, and those. What is only suspect gets a warning."""
+        options = self.method.options()
+        inner = Recipe.of(self.method).method
+        if isinstance(inner, Search) and not inner.NEEDS_WHOLE_GRID:
+            from ..search.bearings import warn_of_bearings
+
+            warn_of_bearings(survey.measured, progress)
         if self.reject_outliers:
-            survey, outliers = screen(survey, progress)
+            survey, outliers = screen(survey, progress, _drift_of(options), only_codes=inner.trusts_values)
         else:
             outliers = Outliers.none(survey)
         if not survey.measured:
@@ -133,17 +144,39 @@ class Job:
     def _is_worth_tiling(self, survey: Survey) -> bool:
         """Not if the job is small, for then its options need one system, nor if tiles would save no memory."""
         grid = self.frame.grid
-        pixels_along_lines = float(survey.lines.segment_lengths().sum()) / grid.pixel_height
-        count = len(survey.points) + pixels_along_lines / _PIXELS_A_LINE_SAMPLE
+        count = self._sample_count(survey)
         is_large = grid.cells >= _FEWEST_PIXELS_TILED or count >= _FEWEST_SAMPLES_TILED
         is_mistake = grid.cells > _MOST_PIXELS_A_SAMPLE * count
         return is_large and not is_mistake and not Recipe.of(self.method).needs_whole_grid
+
+    def _require_sensible_pixels(self, survey: Survey) -> None:
+        """Refuse a huge grid that is far finer than the data. Splines need no memory for it, and would write for days."""
+        grid = self.frame.grid
+        if grid.cells > max(_MOST_PIXELS_UNQUESTIONED, _MOST_PIXELS_A_SAMPLE * self._sample_count(survey)):
+            raise TooLargeError(
+                f"The grid would be {grid}, which is far more than these data can fill. Use a pixel size near "
+                f"{survey.default_pixel_size(grid.extent):g}, or a smaller extent."
+            )
+
+    def _sample_count(self, survey: Survey) -> float:
+        points = survey.stored.store.count if survey.stored else len(survey.points)
+        pixels_along_lines = float(survey.lines.segment_lengths().sum()) / self.frame.grid.pixel_height
+        return points + pixels_along_lines / _PIXELS_A_LINE_SAMPLE
 
     def _share_of_fit(self, survey: Survey) -> float:
         """Of the time after any search. Validation fits each fold again, but only a part of a stored survey."""
         if not self.validate:
             return 1.0
         return 0.95 if survey.stored else 0.2
+
+
+def _drift_of(options: dict[str, Any]) -> Drift | None:
+    """That of any covariates among a method's options, against which the values are to be judged."""
+    if not (options.get("covariates") or options.get("classes")):
+        return None
+    from ..steps.covariates import RemoveDrift
+
+    return RemoveDrift(options.get("covariates", ()), options.get("classes", ())).explained
 
 
 def _share_of_search(method: Method) -> float:

@@ -72,6 +72,12 @@ class Choice:
     reason: str
     candidates: list[Candidate]
 
+    @classmethod
+    def of(cls, method: Method, reason: str) -> Choice:
+        """The choice of a method that was compared with no other."""
+        untried = Candidate(method, np.zeros(0))
+        return cls(untried, reason, [untried])
+
     def wrapped(self, wrap: Callable[[Method], Method]) -> Choice:
         """The same choice, with each candidate's method replaced by `wrap` of it."""
         candidates = [replace(each, ready=wrap(each.ready)) for each in self.candidates]

@@ -89,6 +89,11 @@ class Method(ABC):
         """Refuse a grid that is too large, before any work is spent on it."""
 
     @property
+    def trusts_values(self) -> bool:
+        """Whether, of all outliers, only codes for 'no data' may be left out for it."""
+        return False
+
+    @property
     def name(self) -> str:
         """The id of the tool that runs it, which is also its module in the core."""
         return type(self).__name__.lower()

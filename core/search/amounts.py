@@ -50,11 +50,13 @@ def names_amounts(name: str) -> bool | None:
 
 
 def look_like_amounts(value: Floats) -> bool:
-    """Whether values come close to 0, and pile up there. Those that merely happen to be positive do not."""
+    """Whether values reach 0 and never pass it, or pile up near it. Those that merely happen to be positive do not."""
     least = value.min()
     most = value.max()
     if least < 0 or most == 0:
         return False
+    if least == 0:
+        return True
     is_piled_up = np.count_nonzero(value == least) >= max(2, _SHARE_ON_THE_FLOOR * len(value))
     if is_piled_up and least <= _FLOOR * most:
         return True

@@ -70,6 +70,10 @@ class Automatic(Search):
         ablest = Tension() if constraints.gradients is None else GreenSpline()
         ablest.require_able(constraints)
 
+    @property
+    def trusts_values(self) -> bool:
+        return self.exact
+
     def for_all_of(self, values: Floats, whole: bool = True) -> Automatic:
         search = replace(self, level_lines=self.level_lines and whole)
         if values.min() < 0:

@@ -98,6 +98,8 @@ def choose_spline(
         smoothing = None if across is trials and safe != _TENSIONED else best.options["smoothing"]
         stretched, gain = _stretched(across, kernel, spacings, smoothing, best if across is trials else None)
         if stretched is not None:
+            if layout.is_mirrored:
+                stretched = replace(stretched, ready=replace(stretched.ready, angle=-_angle(stretched) % 180))
             reason += f" Features are long at {_angle(stretched):g}°, which takes {gain:.0%} off the error."
             best = stretched if across is trials else replace(stretched, squares=best.squares * (1 - gain) ** 2)
             found.append(best)

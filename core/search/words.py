@@ -49,6 +49,8 @@ def in_words(method: Method) -> str:
     rasters = [*options.get("covariates", ()), *options.get("classes", ())]
     if rasters:
         words.append("helped by " + " and ".join(map(repr, rasters)))
+    if "bearings" in options:
+        words.append("on the eastward and northward parts of the bearings")
     if "stay_between_contours" in options:
         words.append("kept between the contours")
     return ", ".join(words)

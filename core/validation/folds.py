@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..data.samples import NO_LINE, Samples
-from ..data.sections import sections_among
+from ..data.shapes import lines_by_shape
 from ..data.tracks import recognised, step_along_lines
 from ..runtime.arrays import Floats, Integers
 from ..runtime.progress import QUIET
@@ -52,7 +52,7 @@ class Layout:
     @with_large_stack
     def of(cls, samples: Samples) -> Layout:
         """That of these samples. Tracks that have no line numbers are recognised."""
-        chart = Chart.flat(samples, QUIET.muted())
+        chart = _facing_uphill(Chart.flat(samples, QUIET.muted()), samples)
         places = chart.place(samples.x, samples.y)
         sites = Sites(places, samples.value, np.ones(len(samples)))
         spacing = sites.typical_spacing()
@@ -84,6 +84,11 @@ class Layout:
     def are_whole_contours(self) -> bool:
         """Whether it holds out contours, each as a whole."""
         return self.kind == "contours" and self.unit == "lines"
+
+    @property
+    def is_mirrored(self) -> bool:
+        """Whether bearings on its chart run anticlockwise on the map."""
+        return bool(np.linalg.det(self.chart.stretch) < 0)
 
     @cached_property
     def level_rank(self) -> Integers:
@@ -133,11 +138,17 @@ class Layout:
         return Sites(points, value, 1 / total), self.group[first]
 
 
+def _facing_uphill(chart: Chart, samples: Samples) -> Chart:
+    """With each axis pointing the way in which the values rise. A mirrored survey then has the same random choices."""
+    rise = (samples.value - samples.value.mean()) @ chart.place(samples.x, samples.y)
+    return chart.stretched(np.diag(np.where(rise < 0, -1.0, 1.0)))
+
+
 def _found_lines(sites: Sites, spacing: float) -> Integers:
-    """Tracks by the order of their points, or else cross-sections by their shape."""
+    """Tracks by the order of their points, or else cross-sections and tracks by their shape."""
     line = recognised(sites.points[:, :2], spacing)
     if (line == NO_LINE).all() and len(sites) > 1 and sites.neighbour_distance() < _IN_ROWS * spacing:
-        return sections_among(sites.points[:, :2])
+        return lines_by_shape(sites.points[:, :2], spacing)
     return line
 
 

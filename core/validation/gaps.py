@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from ..data.grid import Grid
 from ..data.hull import Hull
 from ..data.polygons import Polygons
-from ..runtime.arrays import Floats
+from ..runtime.arrays import Floats, Integers
 from ..runtime.seed import seeded_random
 from .folds import Layout
 from .reach import Reach
@@ -30,39 +30,36 @@ _MOST_MIDDLES = 3000
 class Gaps:
     """Random `places` (n, 3) of the map that lie among the data, on the layout's chart, and their `distance` to those.
 
-    There are none if the data enclose no part of the map. `hull` is the data's, and `share_beyond` is how much of the
-    map is far outside it or in a gap that is too wide to copy.
+    There are none if the data enclose no part of the map. `hull` is the data's.
     """
 
     places: Floats
     distance: Floats
     hull: Hull
-    share_beyond: float
 
     @classmethod
     def of(cls, layout: Layout, grid: Grid, within: Polygons | None = None) -> Gaps:
         """Those of the grid, or of its part that is `within` some polygons."""
         hull = Hull.of(layout.places[:, :2])
-        reach = Reach(layout)
         box = grid.extent
         data = layout.samples.extent
         west, east = np.clip([data.west, data.east], box.west, box.east)
         south, north = np.clip([data.south, data.north], box.south, box.north)
 
-        def probes(lowest: tuple[float, float], highest: tuple[float, float]) -> Floats:
-            x, y = seeded_random().uniform(lowest, highest, (_PROBES, 2)).T
-            is_mapped = np.ones(_PROBES, bool) if within is None else within.contains(x, y)
-            return layout.chart.place(x[is_mapped], y[is_mapped])
+        x, y = seeded_random().random((2, _PROBES))
+        # From the side that the layout's chart starts at, so that a mirrored survey has mirrored probes.
+        x = west + (x if layout.chart.stretch[0, 0] > 0 else 1 - x) * (east - west)
+        y = south + (y if layout.chart.stretch[1, 1] > 0 else 1 - y) * (north - south)
+        if within is not None:
+            is_mapped = within.contains(x, y)
+            x = x[is_mapped]
+            y = y[is_mapped]
 
-        places = probes((west, south), (east, north))
+        places = layout.chart.place(x, y)
         places = places[hull.depth(places[:, :2]) > 0]
-        distance = reach.at(places)
+        distance = Reach(layout).at(places)
         is_near = distance <= widest_copied(hull, layout)
-
-        anywhere = probes((box.west, box.south), (box.east, box.north))
-        is_beyond = reach.to_nearest(anywhere) > max(widest_copied(hull, layout), 2 * layout.spacing)
-        is_beyond |= hull.depth(anywhere[:, :2]) < -2 * layout.spacing
-        return cls(places[is_near], distance[is_near], hull, float(is_beyond.mean()) if len(anywhere) else 0.0)
+        return cls(places[is_near], distance[is_near], hull)
 
     def __len__(self) -> int:
         return len(self.distance)
@@ -72,14 +69,14 @@ class Gaps:
         """The greatest distance to the data."""
         return float(self.distance.max(initial=0))
 
-    def middles(self, probes: np.ndarray) -> np.ndarray:
+    def middles(self, probes: Integers) -> Integers:
         """For each of these indices, that of the middle of the largest empty disc that it lies in."""
         candidates = np.union1d(self._some, probes)
         is_within = cdist(self.places[probes], self.places[candidates]) <= self.distance[candidates]
         return candidates[np.argmax(is_within * self.distance[candidates], axis=1)]
 
     @cached_property
-    def _some(self) -> np.ndarray:
+    def _some(self) -> Integers:
         """The furthest probes from the data, and as many again from anywhere."""
         furthest = np.argsort(-self.distance)[: _MOST_MIDDLES // 2]
         return np.union1d(furthest, np.arange(min(len(self), _MOST_MIDDLES // 2)))

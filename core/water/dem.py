@@ -18,7 +18,7 @@ from ..model.step import Step
 from ..runtime.progress import Progress
 from ..search import Automatic
 from ..steps.between import StayBetweenContours
-from ..validation.outliers import usual_miss
+from ..validation.doubts.planes import usual_miss
 from .drainage.drain import Drain
 from .drainage.lakes import HoldLakes
 from .drainage.valleys import Valleys

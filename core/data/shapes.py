@@ -1,14 +1,15 @@
-"""Cross-sections among points that have no line numbers, and may be listed in any order."""
+"""Cross-sections and tracks among points that have no line numbers, and may be listed in any order."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.sparse.csgraph import connected_components, depth_first_order, minimum_spanning_tree
 from scipy.spatial import Delaunay
 
 from ..runtime.arrays import Floats, Integers
 from .samples import NO_LINE
+from .tracks import recognised
 
 # Sections are at least so many times further apart than any two neighbours within one.
 _LEAST_JUMP = 1.6
@@ -24,10 +25,10 @@ _MOST_POINTS = 100_000
 _JUMPS_TRIED = 3
 
 
-def sections_among(places: Floats) -> Integers:
-    """Line numbers for `places` (n, 2) that lie in straight rows well apart, and otherwise `NO_LINE` for all.
+def lines_by_shape(places: Floats, spacing: float) -> Integers:
+    """Line numbers for `places` (n, 2) that lie along lines, and otherwise `NO_LINE` for all.
 
-    The shortest tree that joins the points is cut where the lengths of its links jump.
+    `spacing` is the distance that they would be apart if they were spread evenly.
     """
     none = np.full(len(places), NO_LINE, np.int64)
     distinct, own = np.unique(places, axis=0, return_inverse=True)
@@ -38,7 +39,18 @@ def sections_among(places: Floats) -> Integers:
     except RuntimeError:  # QhullError, which SciPy 1.5 does not export
         return none
 
-    longest = np.sort(tree.data)[-(len(distinct) // _FEWEST_POINTS) :]
+    line = _sections(distinct, tree)
+    if line is None:
+        # A walk through the tree puts the points of tracks back in their order.
+        walk = depth_first_order(tree.tocsr(), 0, directed=False, return_predecessors=False)
+        line = np.full(len(distinct), NO_LINE, np.int64)
+        line[walk] = recognised(distinct[walk], spacing)
+    return line[own.ravel()]
+
+
+def _sections(places: Floats, tree: sparse.coo_matrix) -> Integers | None:
+    """Line numbers, if cutting the tree where the lengths of its links jump leaves straight rows."""
+    longest = np.sort(tree.data)[-(len(places) // _FEWEST_POINTS) :]
     jumps = longest[1:] / longest[:-1]
     for index in np.argsort(-jumps)[:_JUMPS_TRIED]:
         if jumps[index] < _LEAST_JUMP:
@@ -46,14 +58,14 @@ def sections_among(places: Floats) -> Integers:
         is_short = tree.data <= longest[index]
         links = sparse.coo_matrix((tree.data[is_short], (tree.row[is_short], tree.col[is_short])), tree.shape)
         _, piece = connected_components(links, directed=False)
-        is_section = _are_straight(distinct, piece)
+        is_section = _are_straight(places, piece)
         if np.count_nonzero(is_section) >= _FEWEST_SECTIONS and is_section[piece].mean() >= _MOST_OF_THEM:
-            return np.where(is_section[piece], piece, NO_LINE).astype(np.int64)[own.ravel()]
-    return none
+            return np.where(is_section[piece], piece, NO_LINE).astype(np.int64)
+    return None
 
 
 def _shortest_tree(places: Floats) -> sparse.coo_matrix:
-    """Its links are all sides of the Delaunay triangles."""
+    """The shortest tree that joins the places. Its links are all sides of the Delaunay triangles."""
     corners = Delaunay(places - places.mean(axis=0)).simplices
     sides = np.sort(np.vstack([corners[:, [0, 1]], corners[:, [1, 2]], corners[:, [2, 0]]]), axis=1)
     start, end = np.unique(sides, axis=0).T

@@ -1,0 +1,88 @@
+"""What a user must be told of a finished map: that it misses its own data, or that much of it is a guess."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..data.grid import Grid
+from ..data.hull import Hull
+from ..data.rounding import spelled
+from ..runtime.arrays import Flags, Floats
+from ..validation.folds import Layout
+from ..validation.gaps import widest_copied
+from ..validation.reach import Reach
+from .result import Result
+
+# Shares of the map are measured on about so many places.
+_PLACES = 10_000
+# A misfit of this share of the data's standard deviation leaves out a quarter of their variance.
+_LARGE_MISFIT = 0.5
+# In spacings: a place this far outside the data's hull is beyond them.
+_BEYOND = 2
+# The corners of a grid round an ordinary survey are less than this share of it.
+_MUCH_OF_THE_MAP = 0.25
+# What lies beyond a covariate's range, such as the summits, is often what the map is for.
+_SOME_OF_THE_MAP = 0.02
+
+
+def cautions(result: Result, covers: Callable[[Grid], Flags] | None = None) -> list[str]:
+    """The warnings on a result's map, or on the pixels of it that `covers` flags.
+
+    A method that the user chose is taken to be meant as it is, so it gets only those on covariates.
+    """
+    has_covariates = bool(result.surface.findings.regressions)
+    if result.choice is None and not has_covariates:
+        return []
+    overview = result.grid.coarsened(math.ceil(math.sqrt(result.grid.cells / _PLACES)))
+    is_shown = np.ones(overview.shape, bool) if covers is None else covers(overview).copy()
+    is_shown &= ~np.isnan(result.surface.on(overview))
+    x, y = (each[is_shown.ravel()] for each in overview.centres())
+    if not len(x):
+        return []
+
+    found = _beyond_covariates(result, x, y)
+    if result.choice is not None:
+        found += _misses_its_data(result) + _beyond_the_data(result, x, y)
+    return found
+
+
+def _misses_its_data(result: Result) -> list[str]:
+    misfit = result.misfit
+    spread = float(misfit.samples.value.std())
+    if misfit.is_exact or not misfit.rms > _LARGE_MISFIT * spread > 0:
+        return []
+    return [
+        f"The map misses its own data by {spelled(misfit.rms)}, which is {misfit.rms / spread:.0%} of their standard "
+        "deviation, because neighbours differ about as much as distant samples do. If every value is to show, use "
+        "drumhead:autogrid with EXACT."
+    ]
+
+
+def _beyond_the_data(result: Result, x: Floats, y: Floats) -> list[str]:
+    layout = result.validation.layout if result.validation else Layout.of(result.survey.samples)
+    if result.survey.stored or result.surface.findings.waterline:
+        # The first is validated on a part of its data, and a bed is held by its shore.
+        return []
+    hull = Hull.of(layout.places[:, :2])
+    places = layout.chart.place(x, y)
+    distance = Reach(layout).to_nearest(places)
+    is_far = distance > _BEYOND * layout.spacing
+    is_beyond = is_far & ((hull.depth(places[:, :2]) < 0) | (distance > widest_copied(hull, layout)))
+    if is_beyond.mean() <= _MUCH_OF_THE_MAP:
+        return []
+    return [
+        f"{is_beyond.mean():.0%} of the map lies far beyond the data. It is a guess there, and the error that is "
+        "stated does not cover it. To leave that out, turn on CLIP_TO_HULL, or set MAX_DISTANCE or MASK."
+    ]
+
+
+def _beyond_covariates(result: Result, x: Floats, y: Floats) -> list[str]:
+    return [
+        f"On {share:.0%} of the map '{name}' is far beyond what the samples saw, which is {least:,.6g} to "
+        f"{most:,.6g}. Its effect is capped there, so the map may be far off. Add samples there, or see UNCERTAINTY."
+        for name, share, least, most in result.shares_beyond_covariates(x, y)
+        if share >= _SOME_OF_THE_MAP
+    ]
