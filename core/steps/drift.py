@@ -44,10 +44,10 @@ def _survey_without(drift: Drift, survey: Survey) -> Survey:
     """Data that the drift does not cover are left out."""
 
     def is_covered(samples: Samples) -> Flags:
-        return ~np.isnan(_total(drift, samples.x, samples.y))
+        return ~np.isnan(drift_at(drift, samples.x, samples.y))
 
     def remainder(samples: Samples) -> Samples:
-        value = samples.value - _total(drift, samples.x, samples.y)
+        value = samples.value - drift_at(drift, samples.x, samples.y)
         is_known = ~np.isnan(value)
         return samples[is_known].replace(value=value[is_known])
 
@@ -58,10 +58,11 @@ def _survey_without(drift: Drift, survey: Survey) -> Survey:
 
 def _limit_without(drift: Drift, limit: Floats, grid: Grid) -> Floats:
     x, y = grid.centres()
-    return limit - _total(drift, x, y).reshape(grid.shape)
+    return limit - drift_at(drift, x, y).reshape(grid.shape)
 
 
-def _total(drift: Drift, x: Floats, y: Floats) -> Floats:
+def drift_at(drift: Drift, x: Floats, y: Floats) -> Floats:
+    """The sum of its parts at flat arrays of positions, with NaN where one has no value."""
     total = np.zeros(len(x))
     if len(x):
         for part in drift:
@@ -92,7 +93,7 @@ class DriftSurface(Surface):
         return self.inner.evaluate_grid(grid, derivatives) + own
 
     def at_samples(self, samples: Samples) -> Floats:
-        return self.inner.at_samples(samples) + _total(self._drift, samples.x, samples.y)
+        return self.inner.at_samples(samples) + drift_at(self._drift, samples.x, samples.y)
 
     @property
     def findings(self) -> Findings:
@@ -102,16 +103,16 @@ class DriftSurface(Surface):
         return replace(findings, regressions=(self._regression, *findings.regressions))
 
     def _layers(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
-        value = _total(self._drift, x, y)
+        value = drift_at(self._drift, x, y)
         if not derivatives:
             return value[None]
         smooth = [part for part in self._drift if part.is_smooth]
-        middle = _total(smooth, x, y)
+        middle = drift_at(smooth, x, y)
 
         def differences(east: float, north: float) -> tuple[Floats, Floats]:
             """The first and the second central difference over this step."""
-            ahead = _total(smooth, x + east, y + north) - middle
-            behind = middle - _total(smooth, x - east, y - north)
+            ahead = drift_at(smooth, x + east, y + north) - middle
+            behind = middle - drift_at(smooth, x - east, y - north)
             # Where the raster ends on one side, the other's slope carries on.
             ahead = np.nan_to_num(np.where(np.isnan(ahead), behind, ahead))
             behind = np.where(np.isnan(behind), ahead, behind)

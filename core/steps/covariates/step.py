@@ -15,8 +15,8 @@ from ...model.step import Finish, Step
 from ...model.task import Task
 from ...runtime.arrays import Floats
 from ...runtime.errors import InputError
-from ...runtime.progress import Progress
-from ..drift import DriftSurface, without_drift
+from ...runtime.progress import QUIET, Progress
+from ..drift import DriftSurface, drift_at, without_drift
 from .rasters import Covariate
 from .regression import Regression
 from .terms import FittedTerm, Term
@@ -47,6 +47,17 @@ class RemoveDrift(Step):
         drift = [FittedTerm(term, own) for term, own in zip(regression.terms, coefficients)]
         finish = partial(DriftSurface, drift=drift, grid=task.grid, regression=regression)
         return without_drift(task, drift), finish
+
+    def explained(self, known: Samples, wanted: Samples) -> Floats:
+        """The drift, fitted on `known`, at the positions of `wanted`. It is NaN where a raster has no value.
+
+        Slopes are followed however far beyond the range that `known` saw. The drift has no level: that is in what it
+        leaves of the values. This warns of nothing, but refuses the rasters that a fit would refuse.
+        """
+        regression = self.regression(known, QUIET.muted())
+        coefficients = regression.fit(regression.every_term).coefficients
+        drift = [FittedTerm(term.uncapped(), own) for term, own in zip(regression.terms, coefficients)]
+        return drift_at(drift, wanted.x, wanted.y)
 
     def regression(self, samples: Samples, progress: Progress) -> Regression:
         """The regression on the samples that every raster covers. The others get a warning."""

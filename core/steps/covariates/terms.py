@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,7 +26,8 @@ _MOST_CLASSES_DESCRIBED = 12
 class Term:
     """One raster's part. Numbers have a slope, and a bend at their median; each of some `classes` has an offset.
 
-    `least`, `median` and `most` are those of the raster's values at the samples.
+    `least`, `median` and `most` are those of the raster's values at the samples. It is followed beyond their range
+    by the share `beyond` of that range.
     """
 
     covariate: Covariate
@@ -33,6 +35,7 @@ class Term:
     least: float
     median: float
     most: float
+    beyond: float = _BEYOND
 
     @classmethod
     def of(cls, covariate: Covariate, is_class: bool, seen: Floats) -> Term:
@@ -46,12 +49,16 @@ class Term:
             )
         return cls(covariate, classes, float(seen.min()), float(np.median(seen)), float(seen.max()))
 
+    def uncapped(self) -> Term:
+        """The same term, followed however far the raster goes. One that was the same at every sample has no slope."""
+        return replace(self, beyond=math.inf) if self.most > self.least else self
+
     def columns(self, values: Floats) -> Floats:
         """The design matrix for the raster's `values`: shape (n, 2) for numbers, or (n, classes). NaN stays NaN."""
         if self.classes is not None:
             return np.where(np.isnan(values)[:, None], np.nan, values[:, None] == self.classes)
         span = self.most - self.least
-        followed = values.clip(self.least - _BEYOND * span, self.most + _BEYOND * span)
+        followed = values.clip(self.least - self.beyond * span, self.most + self.beyond * span)
         scaled = (followed - self.median) * _SCALED_RANGE / (span or 1)
         return np.column_stack([scaled, np.abs(scaled)])
 

@@ -10,6 +10,7 @@ from surfaces import Messages, differences
 
 from drumhead import core
 from drumhead.core import Automatic, Constraints, Covariate, Grid, Samples, WithCovariates, grid
+from drumhead.core.steps.covariates import RemoveDrift
 
 SQUARE = Grid.covering((0, 100, 0, 100), 1)
 X, Y = np.meshgrid(SQUARE.x, SQUARE.y)
@@ -131,3 +132,13 @@ def test_the_command_names_only_the_rasters_that_were_kept(qgis_process, run, st
     assert [word for word in words if word.startswith("COVARIATES")] == [f"COVARIATES={dem}"]
     assert qgis_process.call(*words[1:-1], f"OUTPUT={tmp_path / 'again.tif'}").returncode == 0
     np.testing.assert_allclose(Raster(tmp_path / "again.tif").z, result.z, atol=1e-5)
+
+
+def test_what_is_explained_follows_the_slope_far_beyond_what_the_samples_saw(stations):
+    peak = height(X, Y)
+    peak[0, :2] = 4000, np.nan
+    step = RemoveDrift([Covariate.of("peak", peak, SQUARE)])
+    level = np.mean(stations.value - step.explained(stations, stations))
+    summit, gap = level + step.explained(stations, Samples(X[0, :2], Y[0, :2], np.zeros(2)))
+    assert summit == pytest.approx(25 - 0.0065 * 4000 + 1, abs=0.5)
+    assert np.isnan(gap)
