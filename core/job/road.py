@@ -150,7 +150,7 @@ class Job:
         return is_large and not is_mistake and not Recipe.of(self.method).needs_whole_grid
 
     def _require_sensible_pixels(self, survey: Survey) -> None:
-        """Refuse a huge grid that is far finer than the data. Splines need no memory for it, and would write for days."""
+        """Refuse a huge grid that is far finer than the data. A spline would spend days writing it."""
         grid = self.frame.grid
         if grid.cells > max(_MOST_PIXELS_UNQUESTIONED, _MOST_PIXELS_A_SAMPLE * self._sample_count(survey)):
             raise TooLargeError(

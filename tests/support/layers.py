@@ -139,6 +139,9 @@ class Outcome:
     def warnings(self):
         return "\n".join(self.log.warnings)
 
+    def warned(self, words):
+        return any(words in text for text in self.log.warnings)
+
     def layer(self, name):
         return self.context.getMapLayer(self[name]) or QgsVectorLayer(self[name])
 
