@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from ...core.runtime.progress import QUIET, Progress
 from ...core.steps.order import UsualSteps
 from ..framework.arguments import Arguments
 from .crs import Crs
@@ -13,20 +14,20 @@ if TYPE_CHECKING:
     from ...core.steps.covariates import Covariate
 
 
-def read_steps(arguments: Arguments, crs: Crs) -> UsualSteps:
+def read_steps(arguments: Arguments, crs: Crs, progress: Progress = QUIET) -> UsualSteps:
     """The steps that are asked for. Their rasters are read at positions in `crs`, which is the output's."""
     return UsualSteps(
         never_negative=arguments.switch("NEVER_NEGATIVE"),
         stay_between_contours=arguments.switch("STAY_BETWEEN_CONTOURS"),
         transform=arguments.choice("TRANSFORM"),
         level_lines=arguments.switch("LEVEL_LINES"),
-        covariates=_covariates(arguments, "COVARIATES", crs),
-        classes=_covariates(arguments, "CLASSES", crs),
+        covariates=_covariates(arguments, "COVARIATES", crs, progress),
+        classes=_covariates(arguments, "CLASSES", crs, progress),
         level_off=arguments.switch("LEVEL_OFF"),
     )
 
 
-def _covariates(arguments: Arguments, name: str, crs: Crs) -> list[Covariate]:
+def _covariates(arguments: Arguments, name: str, crs: Crs, progress: Progress) -> list[Covariate]:
     """One for each raster in the parameter `name`."""
     if not arguments.has(name):
         return []
@@ -36,6 +37,6 @@ def _covariates(arguments: Arguments, name: str, crs: Crs) -> list[Covariate]:
 
     covariates = []
     for layer in arguments.rasters(name):
-        raster = RasterInput.of_layer(layer, name, crs)
-        covariates.append(Covariate(layer.name(), raster.at, layer.source()))
+        raster = RasterInput.of_layer(layer, name, crs, progress)
+        covariates.append(Covariate(layer.name(), raster.at, layer.source(), raster.beside))
     return covariates

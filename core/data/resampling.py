@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
-from ..runtime.arrays import TINY, Flags, Floats
+from ..runtime.arrays import TINY, Flags, Floats, Integers
 
 # In pixels. Rounding must not move a position on the array's outer edge off it.
 _SLACK = 1e-6
+
+# Either of the two functions below.
+Reading = Callable[[Floats, Floats, Floats, bool], Floats]
 
 
 def read_between(values: Floats, row: Floats, column: Floats, is_class: bool) -> Floats:
@@ -44,6 +48,33 @@ def read_between(values: Floats, row: Floats, column: Floats, is_class: bool) ->
     return own + total / np.maximum(weights, TINY)
 
 
-def _is_within(position: Floats, size: int) -> Flags:
+def read_beside(values: Floats, row: Floats, column: Floats, is_class: bool) -> Floats:
+    """As `read_between`, but within a pixel that has no value it reads those of the eight round it that have one.
+
+    Classes come from the nearest of them, and numbers are weighted by inverse squared distance.
+    """
+    rows, columns = values.shape
+    result = read_between(values, row, column, is_class)
+    in_gap = np.flatnonzero(np.isnan(result) & _is_within(row, rows) & _is_within(column, columns))
+    row = row[in_gap, None]
+    column = column[in_gap, None]
+
+    down, across = np.array(list(itertools.product((-1, 0, 1), repeat=2))).T
+    j = (np.floor(row + 0.5) + down).astype(np.int64)
+    i = (np.floor(column + 0.5) + across).astype(np.int64)
+    near = values[j.clip(0, rows - 1), i.clip(0, columns - 1)]
+    has_value = np.isfinite(near) & _is_within(j, rows) & _is_within(i, columns)
+    near = np.where(has_value, near, 0)
+    weights = has_value / np.maximum((row - j) ** 2 + (column - i) ** 2, _SLACK)
+
+    if is_class:
+        found = near[np.arange(len(near)), weights.argmax(axis=1)]
+    else:
+        found = (weights * near).sum(axis=1) / np.maximum(weights.sum(axis=1), TINY)
+    result[in_gap] = np.where(has_value.any(axis=1), found, np.nan)
+    return result
+
+
+def _is_within(position: Floats | Integers, size: int) -> Flags:
     middle = (size - 1) / 2
     return np.abs(position - middle) <= size / 2 + _SLACK

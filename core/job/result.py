@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..data.ellipsoid import Projection
 from ..data.grid import Grid
 from ..data.samples import Samples
@@ -74,6 +76,14 @@ class Result:
         """What each covariate that was used does. With a transform, it is in the transformed units."""
         return [effect for regression in self.surface.findings.regressions for effect in regression.effects()]
 
+    def shares_beyond_covariates(self, x: Floats, y: Floats) -> list[tuple[str, float, float, float]]:
+        """For each raster of numbers that is used: its name, a share, and the least and greatest value at the samples.
+
+        The share is that of the positions, given as flat arrays, at which the raster is beyond the range that is
+        followed. Those where it has no value are not counted.
+        """
+        return [share for regression in self.surface.findings.regressions for share in regression.shares_beyond(x, y)]
+
     @property
     def recipe(self) -> Recipe:
         """The `method` as its steps, the method within them, and any tiles."""
@@ -125,9 +135,13 @@ class Result:
         return local.value, terrain.on_the_ground(local, grid.y[:, None], self.survey.points.ellipsoid, z_factor)
 
     def uncertainty(self, window: Grid | None = None) -> Floats:
-        """The standard error to expect, from the held-out errors nearby and the distance to the data."""
+        """The standard error to expect, from the held-out errors nearby and the distance to the data.
+
+        It also grows where a covariate is beyond the range that the samples saw.
+        """
         grid = window or self.grid
-        return self._uncertainty.at(*grid.centres()).reshape(grid.shape)
+        x, y = grid.centres()
+        return np.hypot(self._uncertainty.at(x, y), self.surface.extrapolation_error(x, y)).reshape(grid.shape)
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:

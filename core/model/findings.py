@@ -26,11 +26,23 @@ class Effect(NamedTuple):
         return f"The effect of '{self.name}' is {self.description}. The held-out error is {errors}."
 
 
+class ShareBeyond(NamedTuple):
+    """The `share` of some positions at which a covariate's effect is capped, and the range that the samples saw."""
+
+    name: str
+    share: float
+    least: float
+    most: float
+
+
 class HasEffects(Protocol):
     """A regression on covariates. Its effects take further fits, so they are worked out only when asked for."""
 
     def effects(self) -> list[Effect]:
         """One for each covariate."""
+
+    def shares_beyond(self, x: Floats, y: Floats) -> list[ShareBeyond]:
+        """One for each covariate of numbers, at flat arrays of positions."""
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,19 @@ class MappedSurface(Surface):
         values = self.inner.leave_one_out(x, y)
         return None if values is None else self._converted(values)
 
+    def extrapolation_error(self, x: Floats, y: Floats) -> Floats:
+        error = self.inner.extrapolation_error(x, y)
+        doubted = np.flatnonzero(error > 0)
+        if not len(doubted):
+            return error
+
+        # A difference and not a slope, as the error may be large, and the function flat at the value itself.
+        value = self.inner.at(x[doubted], y[doubted])
+        spread = self._converted(value + error[doubted]) - self._converted(value - error[doubted])
+        converted = np.zeros(len(x))
+        converted[doubted] = np.where(np.isnan(spread), 0, spread / 2)
+        return converted
+
     @property
     def findings(self) -> Findings:
         return self.inner.findings.converted(self._converted)

@@ -70,6 +70,13 @@ class Surface(ABC):
         """For each sample that it was fitted to, the value there of a fit without it. None if that takes refitting."""
         return None
 
+    def extrapolation_error(self, x: Floats, y: Floats) -> Floats:
+        """The standard error that no held-out sample can show, in the values' unit, at flat arrays of positions.
+
+        It is 0 except where the surface rests on more than the samples saw, as on a peak far above every station.
+        """
+        return np.zeros(len(x)) if self.inner is None else self.inner.extrapolation_error(x, y)
+
     def nested(self) -> list[Surface]:
         """This surface, and each that a step has put within it."""
         if self.inner is None:

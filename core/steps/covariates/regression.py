@@ -9,6 +9,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...data.samples import Samples
-from ...model.findings import Effect
+from ...model.findings import Effect, ShareBeyond
 from ...runtime.arrays import TINY, Flags, Floats
 from ...runtime.blas import product, side_by_side
 from ...runtime.lapack import eigenvectors
@@ -24,7 +25,8 @@ from ...runtime.progress import QUIET
 from ...runtime.seed import seeded_random
 from ...solvers.radial.charts import Chart
 from ...solvers.radial.sites import Sites
-from .terms import Term
+from .bends import costs_of_bends, likeliest, places_to_try
+from .terms import FittedTerm, Term
 
 # Enough to fix a few coefficients, and few enough for six eigendecompositions in every fold.
 _MOST_SITES = 400
@@ -43,9 +45,10 @@ _GAIN_FOR_CLASSES = 0.25
 
 
 class Fit(NamedTuple):
-    """The `coefficients` of each term's columns, and the leave-one-out `errors` at the regression's sites."""
+    """The `coefficients` of each term's columns, their `covariances`, and the leave-one-out `errors` at the sites."""
 
     coefficients: list[Floats]
+    covariances: list[Floats]
     errors: Floats
 
     @property
@@ -61,19 +64,30 @@ class _Spectrum(NamedTuple):
     vectors: Floats
 
 
+class _Model(NamedTuple):
+    """A covariance and its nugget, the products of a table's columns weighted by its inverse, and its size."""
+
+    spectrum: _Spectrum
+    nugget: float
+    gram: Floats
+    log_determinant: float
+
+
 class Regression:
     """Up to some hundreds of the samples, on which any choice of the `terms` can be fitted quickly.
 
     `seen` has each term's raster at all the samples. `value` has the values at the sites that are used.
+    The terms' bends are moved to where those values put them.
     """
 
     def __init__(self, samples: Samples, terms: Sequence[Term], seen: Sequence[Floats]) -> None:
         sites = seeded_random().permutation(len(samples))[:_MOST_SITES]
-        self.terms = list(terms)
         self.value = samples.value[sites]
-        self._columns = [term.columns(values[sites]) for term, values in zip(terms, seen)]
+        self._first_terms = tuple(terms)
+        self._seen = [values[sites] for values in seen]
         self._places = Chart.flat(samples, QUIET.muted()).place(samples.x[sites], samples.y[sites])
         self._spectra: list[_Spectrum] | None = None
+        self._place_bends()
 
     def __getstate__(self) -> dict[str, object]:
         # The spectra are megabytes, and can be worked out again.
@@ -89,6 +103,7 @@ class Regression:
         other = copy.copy(self)
         other.value = value
         other._spectra = self._covariances()
+        other._place_bends()
         return other
 
     def fit(self, chosen: Sequence[int]) -> Fit:
@@ -96,18 +111,34 @@ class Regression:
         value = self.value - np.median(self.value)
         parts = [self._columns[index] for index in chosen]
         design = np.column_stack([np.ones(len(value)), *parts])
-        spectrum, nugget, ridge = self._most_likely(design, value, self._free_columns(chosen))
+        is_free = self._free_columns(chosen)
+        spectrum, nugget, ridge = self._most_likely(design, value, is_free)
 
         precision = product(spectrum.vectors / (spectrum.sizes + nugget), spectrum.vectors.T)
         weighted = precision @ design
-        gain = np.linalg.solve(design.T @ weighted + np.diag(ridge), weighted.T)
+        normal = design.T @ weighted + np.diag(ridge)
+        gain = np.linalg.solve(normal, weighted.T)
         ends = np.cumsum([1, *(part.shape[1] for part in parts)])
         coefficients = np.split(gain @ value, ends)[1:-1]
 
         # The closed form for leaving out one site (Dubrule 1983).
         precision -= weighted @ gain
         errors = precision @ value / np.maximum(precision.diagonal(), TINY)
-        return Fit(coefficients, errors)
+
+        sill = value @ precision @ value / _freedom(len(value), is_free)
+        covariance = sill * np.linalg.inv(normal)
+        covariances = [covariance[start:stop, start:stop] for start, stop in zip(ends, ends[1:])]
+        return Fit(coefficients, covariances, errors)
+
+    def drift(self) -> list[FittedTerm]:
+        """All the terms, fitted together."""
+        fit = self.fit(self.every_term)
+        return [FittedTerm(*own) for own in zip(self.terms, fit.coefficients, fit.covariances)]
+
+    def shares_beyond(self, x: Floats, y: Floats) -> list[ShareBeyond]:
+        """For each raster of numbers, the share of these positions at which it is beyond what is followed."""
+        numbers = [term for term in self.terms if term.classes is None]
+        return [ShareBeyond(term.covariate.name, term.share_beyond(x, y), term.least, term.most) for term in numbers]
 
     def effects(self) -> list[Effect]:
         """What each term does, and how much it helps."""
@@ -131,6 +162,49 @@ class Regression:
             del kept[int(np.argmin(merits))]
         return kept
 
+    def _place_bends(self) -> None:
+        """Set `terms` and their columns, with each bend in turn moved if another place is clearly better."""
+        self.terms = list(self._first_terms)
+        self._columns = [term.columns(seen) for term, seen in zip(self.terms, self._seen)]
+        for index, first in enumerate(self._first_terms):
+            if first.classes is not None:
+                continue
+            likelier = self._with_likeliest_bend(index)
+            if likelier is first:
+                continue
+            # One stray value can make a bend likely, but cannot make it predict the others.
+            error_before = self.fit(self.every_term).rms
+            self._set_term(index, likelier)
+            if self.fit(self.every_term).rms >= error_before:
+                self._set_term(index, first)
+
+    def _set_term(self, index: int, term: Term) -> None:
+        self.terms[index] = term
+        self._columns[index] = term.columns(self._seen[index])
+
+    def _with_likeliest_bend(self, index: int) -> Term:
+        """One term of numbers, with its bend where the likelihood, summed over all the covariances, puts it."""
+        term = self.terms[index]
+        seen = self._seen[index]
+        tried = [term, *(replace(term, bend=float(place)) for place in places_to_try(seen))]
+        if len(tried) == 1:
+            return term
+
+        others = [other for other in self.every_term if other != index]
+        slope = self._columns[index][:, 0]
+        fixed = np.column_stack([np.ones(len(seen)), *(self._columns[other] for other in others), slope])
+        is_free = np.append(self._free_columns(others), True)
+        bends = [each.columns(seen)[:, 1] for each in tried]
+        models = self._models(np.column_stack([fixed, *bends, self.value - np.median(self.value)]))
+
+        grams = np.array([model.gram for model in models])
+        ridges = [np.array([_ridge(gram, is_free, variance) for gram in grams]) for variance in _VARIANCES]
+        costs = costs_of_bends(grams, ridges, _VARIANCES, len(is_free), _freedom(len(seen), is_free))
+        shrunk = np.count_nonzero(~is_free) + 1
+        costs += shrunk * np.log(_VARIANCES)[:, None, None]
+        costs += np.array([model.log_determinant for model in models])[:, None]
+        return tried[likeliest(costs)]
+
     def _merit(self, index: int, kept: list[int], errors: Floats) -> float:
         """By how much one of the `kept` terms, whose fit has these `errors`, exceeds the gain that it must bring."""
         without = self.fit([other for other in kept if other != index]).errors
@@ -150,27 +224,32 @@ class Regression:
 
     def _most_likely(self, design: Floats, value: Floats, is_free: Flags) -> tuple[_Spectrum, float, Floats]:
         """The covariance, its nugget, and the ridge on each column that have the greatest restricted likelihood."""
-        table = np.column_stack([design, value])
-        freedom = max(len(table) - is_free.sum(), 1)
+        freedom = _freedom(len(value), is_free)
         shrunk = np.count_nonzero(~is_free)
         variances = _VARIANCES if shrunk else (1,)
 
-        models = []
+        choices = []
         costs = []
+        for spectrum, nugget, gram, log_determinant in self._models(np.column_stack([design, value])):
+            for variance in variances:
+                ridge = _ridge(gram, is_free, variance)
+                # The last pivot is the residual sum of squares, and the others give the design's determinant.
+                pivots = _log_pivots(gram + np.diag(np.append(ridge, 0)))
+                cost = log_determinant + pivots[:-1].sum() + freedom * pivots[-1] + shrunk * math.log(variance)
+                choices.append((spectrum, nugget, ridge))
+                costs.append(cost)
+        return choices[int(np.nanargmin(costs))]
+
+    def _models(self, table: Floats) -> list[_Model]:
+        """Each covariance with each nugget, applied to a table whose first column is ones and last is the values."""
+        models = []
         for spectrum in self._covariances():
             turned = spectrum.vectors.T @ table
             for nugget in _NUGGETS:
                 gram = (turned.T / (spectrum.sizes + nugget)) @ turned
                 gram[-1, -1] += _ROUNDING * gram[-1, -1] + TINY
-                log_determinant = np.log(spectrum.sizes + nugget).sum()
-                for variance in variances:
-                    ridge = np.where(is_free, _FREE_RIDGE * gram[0, 0], 1 / variance)
-                    # The last pivot is the residual sum of squares, and the others give the design's determinant.
-                    pivots = _log_pivots(gram + np.diag(np.append(ridge, 0)))
-                    cost = log_determinant + pivots[:-1].sum() + freedom * pivots[-1] + shrunk * math.log(variance)
-                    models.append((spectrum, nugget, ridge))
-                    costs.append(cost)
-        return models[int(np.nanargmin(costs))]
+                models.append(_Model(spectrum, nugget, gram, np.log(spectrum.sizes + nugget).sum()))
+        return models
 
     def _covariances(self) -> list[_Spectrum]:
         """At each range, the exponential covariance and the Matérn one of smoothness 3/2."""
@@ -183,6 +262,16 @@ class Regression:
             solved = side_by_side([partial(eigenvectors, matrix) for matrix in matrices])
             self._spectra = [_Spectrum(sizes, vectors) for sizes, vectors in solved]
         return self._spectra
+
+
+def _freedom(sites: int, is_free: Flags) -> int:
+    """The degrees of freedom that the free columns leave."""
+    return max(sites - int(is_free.sum()), 1)
+
+
+def _ridge(gram: Floats, is_free: Flags, variance: float) -> Floats:
+    """What is added to each column's own product, if the coefficients that are not free have this `variance`."""
+    return np.where(is_free, _FREE_RIDGE * gram[0, 0], 1 / variance)
 
 
 def _log_pivots(gram: Floats) -> Floats:

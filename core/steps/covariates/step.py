@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -16,10 +16,11 @@ from ...model.task import Task
 from ...runtime.arrays import Floats
 from ...runtime.errors import InputError
 from ...runtime.progress import QUIET, Progress
-from ..drift import DriftSurface, drift_at, without_drift
+from ..drift import drift_at, without_drift
 from .rasters import Covariate
 from .regression import Regression
-from .terms import FittedTerm, Term
+from .surface import CovariateSurface
+from .terms import Term
 
 # A level, a slope and a bend take three samples, and the covariance needs some more.
 _FEWEST_SAMPLES = 5
@@ -30,7 +31,7 @@ _MOST_PLACES_NAMED = 3
 class RemoveDrift(Step):
     """Grids what rasters of numbers, the `covariates`, and of `classes` leave unexplained, and adds their effects back.
 
-    The surface is NaN where one of them has no value.
+    The surface is NaN where one of them has no value. A sample just within such a gap takes the value beside it.
     """
 
     covariates: Sequence[Covariate] = ()
@@ -43,10 +44,9 @@ class RemoveDrift(Step):
 
     def prepare(self, task: Task) -> tuple[Task, Finish]:
         regression = self.regression(task.survey.samples, task.progress)
-        coefficients = regression.fit(regression.every_term).coefficients
-        drift = [FittedTerm(term, own) for term, own in zip(regression.terms, coefficients)]
-        finish = partial(DriftSurface, drift=drift, grid=task.grid, regression=regression)
-        return without_drift(task, drift), finish
+        terms = regression.drift()
+        finish = partial(CovariateSurface, terms=terms, grid=task.grid, regression=regression)
+        return without_drift(task, [term.for_samples() for term in terms]), finish
 
     def explained(self, known: Samples, wanted: Samples) -> Floats:
         """The drift, fitted on `known`, at the positions of `wanted`. It is NaN where a raster has no value.
@@ -55,14 +55,13 @@ class RemoveDrift(Step):
         leaves of the values. This warns of nothing, but refuses the rasters that a fit would refuse.
         """
         regression = self.regression(known, QUIET.muted())
-        coefficients = regression.fit(regression.every_term).coefficients
-        drift = [FittedTerm(term.uncapped(), own) for term, own in zip(regression.terms, coefficients)]
+        drift = [replace(term.for_samples(), is_capped=False) for term in regression.drift()]
         return drift_at(drift, wanted.x, wanted.y)
 
     def regression(self, samples: Samples, progress: Progress) -> Regression:
         """The regression on the samples that every raster covers. The others get a warning."""
         rasters = [(each, False) for each in self.covariates] + [(each, True) for each in self.classes]
-        readings = [raster.read(samples.x, samples.y, is_class) for raster, is_class in rasters]
+        readings = [raster.for_samples().read(samples.x, samples.y, is_class) for raster, is_class in rasters]
 
         is_covered = np.ones(len(samples), bool)
         for (raster, _), values in zip(rasters, readings):
