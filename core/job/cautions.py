@@ -12,7 +12,7 @@ from ..data.hull import Hull
 from ..data.rounding import spelled
 from ..runtime.arrays import Flags, Floats
 from ..validation.folds import Layout
-from ..validation.gaps import widest_copied
+from ..validation.gaps import are_among_data
 from ..validation.reach import Reach
 from .result import Result
 
@@ -20,7 +20,7 @@ from .result import Result
 _PLACES = 10_000
 # A misfit of this share of the data's standard deviation leaves out a quarter of their variance.
 _LARGE_MISFIT = 0.5
-# In spacings: a place this far outside the data's hull is beyond them.
+# In spacings: a place this far from the data is beyond them, unless they lie all round it.
 _BEYOND = 2
 # The corners of a grid round an ordinary survey are less than this share of it.
 _MUCH_OF_THE_MAP = 0.25
@@ -69,8 +69,7 @@ def _beyond_the_data(result: Result, x: Floats, y: Floats) -> list[str]:
     hull = Hull.of(layout.places[:, :2])
     places = layout.chart.place(x, y)
     distance = Reach(layout).to_nearest(places)
-    is_far = distance > _BEYOND * layout.spacing
-    is_beyond = is_far & ((hull.depth(places[:, :2]) < 0) | (distance > widest_copied(hull, layout)))
+    is_beyond = (distance > _BEYOND * layout.spacing) & ~are_among_data(places, distance, hull, layout)
     if is_beyond.mean() <= _MUCH_OF_THE_MAP:
         return []
     return [

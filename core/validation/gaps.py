@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from ..data.grid import Grid
 from ..data.hull import Hull
 from ..data.polygons import Polygons
-from ..runtime.arrays import Floats, Integers
+from ..runtime.arrays import Flags, Floats, Integers
 from ..runtime.seed import seeded_random
 from .folds import Layout
 from .reach import Reach
@@ -22,6 +22,9 @@ _PROBES = 20_000
 # A gap wider than this share of the survey cannot be copied, as too few data would be left round it. The map is
 # extrapolated there, as it is outside the hull, and such places would rule every comparison if they counted.
 _WIDEST_SHARE = 0.2
+# In its own radii: how far inside the hull the middle of a disc in a bay may lie. So many such discs fill any bay.
+_DEPTH_OF_A_MOUTH = 0.5
+_MOST_MOUTHS = 200
 # The middles of the gaps are sought among so many of the probes.
 _MOST_MIDDLES = 3000
 
@@ -56,10 +59,9 @@ class Gaps:
             y = y[is_mapped]
 
         places = layout.chart.place(x, y)
-        places = places[hull.depth(places[:, :2]) > 0]
-        distance = Reach(layout).at(places)
-        is_near = distance <= widest_copied(hull, layout)
-        return cls(places[is_near], distance[is_near], hull)
+        reach = Reach(layout)
+        places = places[are_among_data(places, reach.to_nearest(places), hull, layout)]
+        return cls(places, reach.at(places), hull)
 
     def __len__(self) -> int:
         return len(self.distance)
@@ -80,6 +82,21 @@ class Gaps:
         """The furthest probes from the data, and as many again from anywhere."""
         furthest = np.argsort(-self.distance)[: _MOST_MIDDLES // 2]
         return np.union1d(furthest, np.arange(min(len(self), _MOST_MIDDLES // 2)))
+
+
+def are_among_data(places: Floats, distance: Floats, hull: Hull, layout: Layout) -> Flags:
+    """Which places, at these distances from the data, have data all round them and near enough.
+
+    The others are outside the hull, in a bay that opens on its edge, or in a gap that is too wide to copy.
+    """
+    depth = hull.depth(places[:, :2])
+    is_among = (depth > 0) & (distance <= widest_copied(hull, layout))
+    # An empty disc that lies largely outside the hull is in a bay, and so is all that it holds.
+    mouths = np.flatnonzero((depth > 0) & (depth < _DEPTH_OF_A_MOUTH * distance))
+    mouths = mouths[:: len(mouths) // _MOST_MOUTHS + 1]
+    is_in_a_bay = (cdist(places[is_among], places[mouths]) < distance[mouths]).any(axis=1)
+    is_among[is_among] = ~is_in_a_bay
+    return is_among
 
 
 def widest_copied(hull: Hull, layout: Layout) -> float:

@@ -62,8 +62,9 @@ def screen(
         is_drawn_level = np.append(np.zeros(len(survey.points), bool), survey.lines.level())
         rest = np.flatnonzero(reason == "")
         reason[rest[_are_negative_amounts(samples.value[rest], is_drawn_level[rest], progress)]] = NEGATIVE
-        rest = np.flatnonzero(reason == "")
-        reason[rest], expected[rest] = _judged(samples[rest], is_drawn_level[rest], drift, progress)
+        is_left = reason == ""
+        reason[is_left], expected[is_left] = _judged(samples[is_left], is_drawn_level[is_left], drift, progress)
+        _report(reason, samples, progress)
 
     is_left_out = reason != ""
     kept = survey.without(is_left_out)
@@ -105,8 +106,23 @@ def _are_negative_amounts(value: Floats, is_sure: Flags, progress: Progress) -> 
     return is_negative
 
 
-def _judged(samples: Samples, is_sure: Flags, drift: Drift | None, progress: Progress) -> tuple[np.ndarray, Floats]:
-    """For each sample, the reason to leave it out or an empty one, and the value that was expected there."""
+def _judged(
+    samples: Samples, is_drawn_level: Flags, drift: Drift | None, progress: Progress
+) -> tuple[np.ndarray, Floats]:
+    """For each sample, the reason to leave it out or an empty one, and the value that was expected there.
+
+    A drawn contour or shore is no blunder, and the ground may be too steep for it to show that a value beside it is one.
+    But it can explain one. So a blunder must be one both with such lines and without them.
+    """
+    reason, expected = _blunders(samples, drift, progress)
+    reason[is_drawn_level] = ""
+    if is_drawn_level.any() and (reason != "").any():
+        without_them, _ = _blunders(samples[~is_drawn_level], drift, progress)
+        reason[np.flatnonzero(~is_drawn_level)[without_them == ""]] = ""
+    return reason, expected
+
+
+def _blunders(samples: Samples, drift: Drift | None, progress: Progress) -> tuple[np.ndarray, Floats]:
     reason = np.full(len(samples), "", object)
     expected = np.full(len(samples), np.nan)
     if len(samples) < _FEWEST or not np.ptp(samples.value):
@@ -116,21 +132,22 @@ def _judged(samples: Samples, is_sure: Flags, drift: Drift | None, progress: Pro
         return reason, expected
 
     if layout.unit == "lines":
-        is_bad, expected = bad_stretches(layout, is_sure, progress)
+        is_bad, expected = bad_stretches(layout, progress)
         reason[is_bad] = LINE
         reason[is_bad & np.isin(layout.group, layout.group[~is_bad])] = STRETCH
     rest = np.flatnonzero(reason == "")
     of_rest = replace(layout, samples=samples[rest], places=layout.places[rest], group=layout.group[rest])
     is_spike, expected[rest] = Spikes(of_rest, drift, progress).find()
-    reason[rest[is_spike & ~is_sure[rest]]] = SINGLE
-
-    if (reason != "").any():
-        lines = len(np.unique(layout.group[reason == LINE]))
-        where = {
-            SINGLE: "at single points",
-            LINE: "along one whole line" if lines == 1 else f"along {lines:,} whole lines",
-            STRETCH: "on stretches of line",
-        }
-        counts = [f"{np.count_nonzero(reason == kind):,} {words}" for kind, words in where.items() if kind in reason]
-        progress.warn(f"Values that disagree sharply with their neighbours are left out: {' and '.join(counts)}.")
+    reason[rest[is_spike]] = SINGLE
     return reason, expected
+
+
+def _report(reason: np.ndarray, samples: Samples, progress: Progress) -> None:
+    on_whole_lines = "along whole lines"
+    if samples.line is not None:
+        lines = len(np.unique(samples.line[reason == LINE]))
+        on_whole_lines = "along one whole line" if lines == 1 else f"along {lines:,} whole lines"
+    where = {SINGLE: "at single points", LINE: on_whole_lines, STRETCH: "on stretches of line"}
+    counts = [f"{np.count_nonzero(reason == kind):,} {words}" for kind, words in where.items() if kind in reason]
+    if counts:
+        progress.warn(f"Values that disagree sharply with their neighbours are left out: {' and '.join(counts)}.")

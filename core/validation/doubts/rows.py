@@ -11,8 +11,8 @@ from scipy.spatial import cKDTree
 
 from ...runtime.arrays import Flags, Floats, Integers
 
-# In spacings of the lines: how far apart two crossings of one wall may be, if it runs obliquely.
-_REACH = 2.5
+# In spacings of the lines: how far apart two crossings of one wall may be, if it runs obliquely or one is missed.
+_REACH = 3.5
 _MOST_NEIGHBOURS = 8
 # The misses along one wall differ by less than this factor.
 _ALIKE = 2

@@ -34,14 +34,11 @@ _WITNESS = 0.125
 _AGREES = 0.5
 
 
-def bad_stretches(layout: Layout, is_sure: Flags, progress: Progress) -> tuple[Flags, Floats]:
-    """Which samples lie on a bad track or stretch, and what the other tracks say that those should be, or NaN.
-
-    Samples that are `is_sure`, such as those of a drawn shore, can only be witnesses.
-    """
+def bad_stretches(layout: Layout, progress: Progress) -> tuple[Flags, Floats]:
+    """Which samples lie on a bad track or stretch, and what the other tracks say that those should be, or NaN."""
     rows, original = np.unique(_originals(layout), return_inverse=True)
     distinct = replace(layout, samples=layout.samples[rows], places=layout.places[rows], group=layout.group[rows])
-    is_bad, expected = _Stretches(distinct, _stretch_numbers(distinct), progress).judged(is_sure[rows])
+    is_bad, expected = _Stretches(distinct, _stretch_numbers(distinct), progress).judged()
     return is_bad[original], expected[original]
 
 
@@ -79,13 +76,13 @@ class _Stretches:
     stretch: Integers
     progress: Progress
 
-    def judged(self, is_sure: Flags) -> tuple[Flags, Floats]:
+    def judged(self) -> tuple[Flags, Floats]:
         """A bad stretch throws doubt on its neighbours too, so the worst is taken out and the rest are judged again."""
         sites, of_site = replace(self.layout, group=self.stretch).thinned(self.layout.spacing / 2)
         places = sites.points[:, :2]
         names, counts = np.unique(of_site, return_counts=True)
         is_long = counts >= _FEWEST_SITES
-        is_open = is_long & ~np.isin(names, self.stretch[is_sure])
+        is_open = is_long.copy()
         _, candidates = nearest(cKDTree(places), places, range(1, min(4 * NEIGHBOURS, len(sites)) + 1))
 
         is_bad = np.zeros(len(self.stretch), bool)
