@@ -13,6 +13,7 @@ from types import TracebackType
 
 from ...core import DrumheadError, InputError
 from .drafts import PREFIX, DraftFolder, clear_abandoned
+from .turns import turn_in
 
 # The ending of a file that only serves to make an output.
 DRAFT = ".draft.tif"
@@ -61,10 +62,11 @@ class Staging:
         """
         try:
             final = Path(os.path.realpath(destination))
-            self._require_free(final, f"{name} '{destination}'")
             final.parent.mkdir(parents=True, exist_ok=True)
-            clear_abandoned(final.parent)
-            folder = DraftFolder(final.parent)
+            with turn_in([final.parent]):
+                self._require_free(final, f"{name} '{destination}'")
+                clear_abandoned(final.parent)
+                folder = DraftFolder(final.parent)
             self._staged[final] = folder
             _try_name(folder, final.name)
         except OSError as error:
@@ -80,7 +82,8 @@ class Staging:
         try:
             if kind is None:
                 self._require_whole()
-                self._put_in_place()
+                with turn_in(final.parent for final in self._staged):
+                    self._put_in_place()
         finally:
             for folder in self._staged.values():
                 folder.remove()
