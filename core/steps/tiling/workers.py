@@ -8,7 +8,7 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple, TypeVar
 
 from ...runtime import memory
@@ -26,6 +26,10 @@ _SECONDS_BETWEEN_ASKING = 0.25
 _SECONDS_BETWEEN_CHECKS = 0.1
 # Enough are sent ahead to keep every worker busy, and no more, as each holds its tile's data.
 _PENDING_A_WORKER = 2
+# How often a cluster's workers are counted while a result is awaited.
+_SECONDS_BETWEEN_COUNTS = 1.0
+# Dask restarts a worker that has died in a few seconds. A cluster that has none for this long has lost them for good.
+_SECONDS_WITHOUT_WORKERS = 30.0
 
 
 def connect(address: str) -> Any:
@@ -61,12 +65,13 @@ def results_of(work: Iterable[Work[_Result]], runner: Any, bytes_each: float, pr
     with ExitStack() as stack:
         workers = _workers(runner, bytes_each, stack)
         stack.callback(_cancel, pending)
+        check = _ClusterWatch(runner, progress).check if _is_cluster(runner) else progress.check
         for piece in work:
             pending.append(workers.executor.submit(_run, piece, workers.is_cancelled))
             if len(pending) > _PENDING_A_WORKER * workers.number:
-                yield _oldest_result(pending, runner is None, progress)
+                yield _oldest_result(pending, runner is None, check)
         while pending:
-            yield _oldest_result(pending, runner is None, progress)
+            yield _oldest_result(pending, runner is None, check)
 
 
 class _Workers(NamedTuple):
@@ -85,11 +90,25 @@ def _workers(runner: Any, bytes_each: float, stack: ExitStack) -> _Workers:
         stop = threading.Event()
         stack.callback(stop.set)
         return _Workers(threads, number, stop.is_set)
-    if hasattr(runner, "get_executor"):
+    if _is_cluster(runner):
         cluster_stop = _ClusterStop()
         stack.callback(cluster_stop.set, runner)
-        return _Workers(runner.get_executor(pure=False), sum(runner.nthreads().values()), cluster_stop)
+        return _Workers(runner.get_executor(pure=False), max(_threads_of(runner), 1), cluster_stop)
     return _Workers(runner, thread_count(), _never)
+
+
+def _is_cluster(runner: Any) -> bool:
+    return hasattr(runner, "get_executor")
+
+
+def _threads_of(client: Any) -> int:
+    """How many pieces a cluster can run at once. That is 0 if its scheduler does not answer."""
+    if client.status != "running":
+        return 0
+    try:
+        return int(sum(client.nthreads().values()))
+    except OSError:
+        return 0
 
 
 def _never() -> bool:
@@ -101,9 +120,10 @@ def _cancel(pending: Iterable[Future[_Result]]) -> None:
         future.cancel()
 
 
-def _oldest_result(pending: deque[Future[_Result]], is_local: bool, progress: Progress) -> _Result:
+def _oldest_result(pending: deque[Future[_Result]], is_local: bool, check: Callable[[], None]) -> _Result:
+    """Wait for the first of the `pending`, and take it off. `check` is called meanwhile, and raises to give up."""
     while not wait([pending[0]], timeout=_SECONDS_BETWEEN_CHECKS).done:
-        progress.check()
+        check()
     try:
         return pending.popleft().result()
     except (DrumheadError, MemoryError):
@@ -119,6 +139,40 @@ def _oldest_result(pending: deque[Future[_Result]], is_local: bool, progress: Pr
 
 def _run(piece: Work[_Result], is_cancelled: Callable[[], bool]) -> _Result:
     return piece(Progress(is_cancelled=is_cancelled).muted())
+
+
+class _ClusterWatch:
+    """Dask keeps a task waiting for ever if no worker is left to run it, so the workers are counted now and then."""
+
+    def __init__(self, client: Any, progress: Progress) -> None:
+        self._client = client
+        self._progress = progress
+        self._address = client.scheduler.address
+        self._counted = time.monotonic()
+        self._empty_since: float | None = None
+
+    def check(self) -> None:
+        """Hear Cancel. Warn once the cluster has no workers, and raise `DrumheadError` if none comes in time."""
+        self._progress.check()
+        if time.monotonic() - self._counted < _SECONDS_BETWEEN_COUNTS:
+            return
+        has_workers = _threads_of(self._client) > 0
+        self._counted = time.monotonic()
+
+        advice = f"Start some with 'dask worker {self._address}'"
+        if has_workers:
+            self._empty_since = None
+        elif self._empty_since is None:
+            self._empty_since = self._counted
+            self._progress.warn(
+                f"The scheduler at {self._address} has no workers left. "
+                f"{advice} within {_SECONDS_WITHOUT_WORKERS:g} seconds, and the job will go on."
+            )
+        elif self._counted - self._empty_since > _SECONDS_WITHOUT_WORKERS:
+            raise DrumheadError(
+                f"The scheduler at {self._address} has had no workers for {_SECONDS_WITHOUT_WORKERS:g} seconds. "
+                f"{advice}, or leave SCHEDULER empty. If they ran out of memory, a smaller TILE_SIZE needs less."
+            )
 
 
 class _ClusterStop:
@@ -144,4 +198,6 @@ class _ClusterStop:
         import distributed
 
         if client.status == "running":
-            distributed.Event(self._name, client).set()
+            # If the scheduler has gone, so have the tasks.
+            with suppress(OSError):
+                distributed.Event(self._name, client).set()
