@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..runtime.arrays import Floats
 from ..runtime.errors import InputError
 from ..runtime.progress import Progress
+from .traces import doubt_about, is_trace
 
 # Such as -1.5, .5e3 and Fortran's 1.5D+03.
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+|[dD][+-]\d+)?", re.ASCII)
@@ -33,7 +35,7 @@ _CENSORED = re.compile(
     r"(?:n\.?d\.?\s*)?([<>≤≥＜＞])=?\s*(.+?)(?:\s*[a-zµμ%][a-zµμ/%]*(?:m3)?)?|n\.?d\.?\s*\(<?\s*(.+)\)|(.*\d)\s*UJ?",
     re.IGNORECASE,
 )
-_NOT_DETECTED = re.compile(r"n\.?d\.?|b\.?d\.?l?\.?|not? ?-?detect\w*|<\s*[a-z][a-z. ]*|lo[dq]|trace", re.IGNORECASE)
+_NOT_DETECTED = re.compile(r"n\.?d\.?|b\.?d\.?l?\.?|not? ?-?detect\w*|<\s*[a-z][a-z. ]*|lo[dq]", re.IGNORECASE)
 # By default, a value below a limit of detection counts as this share of the limit.
 DETECTION_FACTOR = 0.5
 # A missing value that has passed through Float32, or was printed to six digits, is still the same one. These are the
@@ -54,16 +56,38 @@ class DetectionLimits:
     """Reads values that are only known to be beyond a limit. One below its limit counts as `factor` times that.
 
     `below` and `above` count such values. `unlimited` is the first text, such as 'ND', that gave no limit.
+    `traces` counts the cells that were read as a trace, by their text. `doubts` says why any such text was not.
     """
 
     factor: float = DETECTION_FACTOR
     below: int = 0
     above: int = 0
     unlimited: str = ""
+    traces: Counter[str] = field(default_factory=Counter)
+    doubts: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not 0 <= self.factor <= 1:
             raise InputError(f"DETECTION_FACTOR is {self.factor:g}. Give a share of the limit, from 0 to 1.")
+
+    def without_traces(self, cells: Sequence[str]) -> Sequence[str]:
+        """A column's cells with '0' for each trace, unless the others show that it is none. This counts them."""
+        counts = Counter(cells)
+        found = [text for text in counts if is_trace(text)]
+        if not found:
+            return cells
+
+        words, numbers = _words_and_numbers(counts)
+        zeros = {}
+        for text in found:
+            spelling = text.strip()
+            doubt = self.doubts.get(spelling) or doubt_about(text, words, numbers)
+            if doubt:
+                self.doubts[spelling] = doubt
+            else:
+                self.traces[spelling] += counts[text]
+                zeros[text] = "0"
+        return [zeros.get(text, text) for text in cells]
 
     def limit_in(self, text: str) -> tuple[str, bool]:
         """The text of a cell's number, and whether the value lies below it. This counts, so call it once a cell."""
@@ -85,7 +109,15 @@ class DetectionLimits:
         return np.where(is_shared, self.factor * numbers, numbers)
 
     def report(self, where: str, progress: Progress) -> None:
-        """Say how many values lay beyond a limit, and warn of any that gave none. `where` names the column."""
+        """Say how many values lay beyond a limit, and warn of traces and missing limits. `where` names the column."""
+        if self.traces:
+            spellings = " or ".join(f"'{text}'" for text in self.traces)
+            progress.warn(
+                f"{where} has {sum(self.traces.values()):,} values written as {spellings}. Each is read as a trace, "
+                "too little to measure, and counts as 0. If they mean something else, leave those cells empty."
+            )
+        for text, doubt in self.doubts.items():
+            progress.warn(f"{where} holds '{text}', which is not read as a trace, as {doubt}. If it is one, write 0.")
         if self.below:
             progress.info(
                 f"{where} has {self.below:,} values below a detection limit. "
@@ -98,6 +130,20 @@ class DetectionLimits:
                 f"{where} holds '{self.unlimited}', which gives no detection limit. Such values are skipped, so the "
                 "surface will be too high there. Write them with their limit, as in <0.5."
             )
+
+
+def _words_and_numbers(counts: Counter[str]) -> tuple[Counter[str], Counter[float]]:
+    """From the number of cells with each text: those with each text that is no number, and those with each number."""
+    words: Counter[str] = Counter()
+    numbers: Counter[float] = Counter()
+    for text, count in counts.items():
+        limit, _ = split_limit(text)
+        number, _ = spelled_number(limit)
+        if math.isnan(number):
+            words[text] += count
+        else:
+            numbers[number] += count
+    return words, numbers
 
 
 def split_limit(text: str) -> tuple[str, bool]:
@@ -119,7 +165,7 @@ def split_limit(text: str) -> tuple[str, bool]:
 def as_numbers(column: np.ndarray, where: str, progress: Progress, detection_factor: float | None = None) -> Floats:
     """A column of any type as floats, with NaN for whatever is not a finite number. `where` names it in messages.
 
-    With a `detection_factor`, values such as <0.5 are read too.
+    With a `detection_factor`, values such as <0.5 are read too, and a trace is 0.
     """
     limits = None if detection_factor is None else DetectionLimits(detection_factor)
     if column.dtype.kind in "fiub" or set(map(type, column)) <= {float, int, bool, type(None)}:
@@ -131,7 +177,9 @@ def as_numbers(column: np.ndarray, where: str, progress: Progress, detection_fac
 
 def _read_cells(column: np.ndarray, limits: DetectionLimits | None, where: str, progress: Progress) -> Floats:
     """The numbers in a column that holds text. Each distinct text is parsed once."""
-    texts = ["" if is_blank(item) else str(item) for item in column.astype(object).tolist()]
+    texts: Sequence[str] = ["" if is_blank(item) else str(item) for item in column.astype(object).tolist()]
+    if limits:
+        texts = limits.without_traces(texts)
     cells = [limits.limit_in(text) if limits else (text, False) for text in texts]
     distinct = list(dict.fromkeys(text for text, _ in cells))
     meaning = _read_texts(distinct, where, progress)
