@@ -55,7 +55,7 @@ class Notation:
             return plain
         if limits is None:
             return self._one_by_one(cells, line_numbers)
-        read = [limits.limit_in(cell) for cell in cells]
+        read = [limits.limit_in(cell) for cell in limits.without_traces(cells)]
         numbers = self._one_by_one((text for text, _ in read), line_numbers)
         return limits.shares_of(numbers, [is_below for _, is_below in read])
 

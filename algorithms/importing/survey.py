@@ -35,7 +35,8 @@ class ImportedSurvey:
     """The usable samples of a survey file, and the rows that were skipped.
 
     `line_names` is indexed by the samples' line numbers. `kept` holds further columns by name, with an entry for each
-    sample. `are_degrees` if the file shows that its positions are longitudes and latitudes. Lines that `are_drawn`
+    sample, and `kept_of_skipped` the same for each skipped row.
+    `are_degrees` if the file shows that its positions are longitudes and latitudes. Lines that `are_drawn`
     have no gaps to be split at.
     """
 
@@ -45,6 +46,7 @@ class ImportedSurvey:
     skipped: Skipped
     are_degrees: bool
     are_drawn: bool
+    kept_of_skipped: dict[str, np.ndarray]
 
 
 def read_file(
@@ -99,14 +101,16 @@ def read_file(
         progress.warn(f"{label}: {blanks:,} skipped for a missing value or position.{cells.unread}")
     warn_of_codes(value[usable], where, progress)
 
-    kept = {layout.name(index): _typed(text, dialect.decimal, label)[usable] for index, text in texts.items()}
+    whole = {layout.name(index): _typed(text, dialect.decimal, label) for index, text in texts.items()}
+    kept = {name: column[usable] for name, column in whole.items()}
+    kept_of_skipped = {name: column[~usable] for name, column in whole.items()}
     if file and file.is_encoding_guessed and (kept or not "".join(names.known).isascii()):
         progress.warn(f"{label} is not UTF-8, so it is read as Windows-1252. If names look wrong, give ENCODING.")
     samples = Samples(x[usable], y[usable], value[usable], line=None if line is None else line[usable])
     is_order_known = layout.names or request.x or request.y or cells.has_hemispheres
     if not is_order_known and request.in_degrees is not False:
         _warn_of_order(samples, bool(request.in_degrees), label, progress)
-    return ImportedSurvey(samples, list(names.known), kept, skipped, are_degrees, rows.are_drawn)
+    return ImportedSurvey(samples, list(names.known), kept, skipped, are_degrees, rows.are_drawn, kept_of_skipped)
 
 
 def _read_columns(

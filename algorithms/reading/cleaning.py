@@ -15,17 +15,24 @@ class Cleaning:
 
     The numbers in `missing` mean 'no data'. A value written as below a limit, such as <2, counts as `detection_factor`
     times that limit. With `skip_dirty`, lost positions and zeros that stand for 'no height' are skipped.
+
+    A layer that is kept on disk remembers its points' features only if an output `names_features`, and the rows that
+    lack a number only if one `lists_skipped`.
     """
 
     missing: Sequence[float] = ()
     detection_factor: float = DETECTION_FACTOR
     skip_dirty: bool = True
+    names_features: bool = False
+    lists_skipped: bool = False
 
     @classmethod
     def of(cls, arguments: Arguments) -> Cleaning:
-        """The settings in MISSING_VALUES, DETECTION_FACTOR and SKIP_DIRTY."""
+        """The settings in MISSING_VALUES, DETECTION_FACTOR and SKIP_DIRTY, and what the outputs need."""
         return cls(
             missing=parse_missing_values(arguments.text("MISSING_VALUES")),
             detection_factor=arguments.number("DETECTION_FACTOR"),
             skip_dirty=arguments.switch("SKIP_DIRTY"),
+            names_features=any(map(arguments.has, ("RESIDUALS", "OUTLIERS", "REPORT"))),
+            lists_skipped=arguments.has("OUTLIERS"),
         )

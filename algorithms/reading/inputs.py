@@ -84,6 +84,7 @@ def read_inputs(arguments: Arguments, sources: Sources, progress: Progress) -> I
         skipped_count=reading.skipped_count,
         line_names=reading.line_names,
         group_names=reading.group_names,
+        features=reading.features,
         frame=frame,
         reprojection=reprojection,
         shore=shore,
@@ -125,7 +126,7 @@ def _within_shore(
     water = _sounded_bodies(shore, soundings, progress)
     lines = survey.lines.kept_where(lambda vertices: water.contains(vertices.x, vertices.y))
     points = survey.points[water.contains(survey.points.x, survey.points.y)]
-    on_land = Skipped(dry.x, dry.y, dry.value, np.full(len(dry), "on land", object))
+    on_land = Skipped(dry.x, dry.y, dry.value, np.full(len(dry), "on land", object), dry.feature)
     wet = replace(
         reading,
         survey=Survey(points, lines),
@@ -162,14 +163,7 @@ def _read_layers(arguments: Arguments, sources: Sources, reprojection: Reproject
 
     extra_columns = FieldNames(value=arguments.text("EXTRA_FIELD"))
     extra = read_survey(sources["EXTRA"], extra_columns, cleaning, reprojection, progress.part(1, 1))
-    extra_line_names = [f"extra {name}" for name in extra.line_names]
-    return Reading(
-        survey=main.survey.joined(extra.survey, len(main.line_names)),
-        skipped=main.skipped.joined(extra.skipped),
-        skipped_count=main.skipped_count + extra.skipped_count,
-        line_names=main.line_names + extra_line_names,
-        group_names=main.group_names,
-    )
+    return main.joined(extra)
 
 
 def _field_names(arguments: Arguments) -> FieldNames:

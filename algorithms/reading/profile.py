@@ -9,11 +9,14 @@ from ...core.data.numbers import without_missing
 from ...core.data.screening import Skipped, screen_rows, warn_of_codes
 from ..framework.source import Source
 from .cleaning import Cleaning
+from .features import Features
 from .table import read_table, rows_of
 
 
-def read_profile(source: Source, names: list[str], cleaning: Cleaning, progress: Progress) -> tuple[Samples, Skipped]:
-    """Samples on the x axis, and the rows that were skipped.
+def read_profile(
+    source: Source, names: list[str], cleaning: Cleaning, progress: Progress
+) -> tuple[Samples, Skipped, Features]:
+    """Samples on the x axis, the rows that were skipped, and the way back to the fields of both.
 
     `names` are the three fields of the position, the value and its standard error. The last may be empty.
     """
@@ -32,7 +35,8 @@ def read_profile(source: Source, names: list[str], cleaning: Cleaning, progress:
         value = np.where(np.isnan(sigma), np.nan, value)
 
     # A series may well have long gaps, so no position is taken to be lost.
-    usable, skipped = screen_rows(x, np.zeros(len(x)), value, source.label, progress, skip_dirty=False)
+    row = np.arange(len(x), dtype=np.int64)
+    usable, skipped = screen_rows(x, np.zeros(len(x)), value, source.label, progress, skip_dirty=False, feature=row)
     if not usable.any():
         raise InputError(
             f"{source.label} has no row with numbers in {' and '.join(map(repr, given))}. "
@@ -43,5 +47,5 @@ def read_profile(source: Source, names: list[str], cleaning: Cleaning, progress:
     warn_of_codes(x[usable], f"The field '{x_field}'", progress)
     warn_of_codes(value[usable], f"The field '{value_field}'", progress)
 
-    samples = Samples(x[usable], 0 * x[usable], value[usable], rows_of(sigma, usable))
-    return samples, skipped
+    samples = Samples(x[usable], 0 * x[usable], value[usable], rows_of(sigma, usable), feature=row[usable])
+    return samples, skipped, Features.of(source, table.ids)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 from qgis.core import QgsCoordinateTransform, QgsWkbTypes
@@ -17,8 +17,9 @@ from ...core.runtime.arrays import Floats, Integers
 from ..framework.source import Source
 from .cleaning import Cleaning
 from .crs import Reprojection, ellipsoid_of, reproject, reproject_where_possible
+from .features import Features, LayerFeatures
 from .geometry import read_vertices
-from .survey import FieldNames, Reading, numbers_at
+from .survey import FieldNames, Reading, numbers_at, without_vertices
 from .table import labels_in, read_batches, rows_of
 
 # About so many features are in memory at a time.
@@ -49,7 +50,8 @@ def stream_survey(
     The survey's own points are a sample. Lost positions and false zeros are judged on that.
     """
     progress.info(f"{source.label} has {source.features.featureCount():,} points, which are kept on disk.")
-    store, line_names, blanks = _store_points(source, columns, cleaning, reprojection, progress)
+    features = LayerFeatures(source)
+    store, line_names, blanks, incomplete = _store_points(features, columns, cleaning, reprojection, progress)
     if not store.count:
         raise InputError(f"{source.label} has no feature with both a position and a number. Choose another field.")
     if blanks:
@@ -66,20 +68,26 @@ def stream_survey(
         in_degrees=sample.ellipsoid is not None,
         are_heights=not columns.value or names_heights(columns.value),
         skip_dirty=cleaning.skip_dirty,
+        feature=sample.feature,
     )
     clean = sample[usable]
     if not usable.all():
         stored = _screened_alike(stored, clean, skipped)
 
     survey = replace(Survey.of_points(clean), stored=stored)
-    return Reading(survey, skipped, blanks + len(skipped), line_names, group_names=[])
+    return Reading(survey, incomplete.joined(skipped), blanks + len(skipped), line_names, [], Features((features,)))
 
 
 def _store_points(
-    source: Source, columns: FieldNames, cleaning: Cleaning, reprojection: Reprojection, progress: Progress
-) -> tuple[PointStore, list[str], int]:
-    """The store of the points that have all their numbers, their lines' names, and how many features gave none."""
+    features: LayerFeatures, columns: FieldNames, cleaning: Cleaning, reprojection: Reprojection, progress: Progress
+) -> tuple[PointStore, list[str], int, Skipped]:
+    """The store of the points that have all their numbers, their lines' names, and how many features gave none.
+
+    Last come the rows that lack a number, if an output lists them. If one names the `features`, they get their ids.
+    """
+    source = features.source
     store = PointStore()
+    incomplete = []
     number_of_line: dict[str, int] = {}
     blanks = 0
     transform = reprojection.transform_from(source.features.sourceCrs(), source.label, progress)
@@ -95,11 +103,28 @@ def _store_points(
         if columns.line:
             line = _lasting_numbers(table.columns[columns.line], number_of_line)[vertices.feature]
 
-        usable = np.isfinite(x + y + value + (0 if sigma is None else sigma))
+        feature = features.count + vertices.feature if cleaning.names_features else None
+        if sigma is not None:
+            value = np.where(np.isfinite(sigma), value, np.nan)
+        usable, skipped = screen_rows(x, y, value, source.label, progress, skip_dirty=False, feature=feature)
+        if cleaning.lists_skipped:
+            empty = without_vertices(vertices, len(table.ids))
+            incomplete.append(skipped.joined(replace(empty, feature=features.count + empty.features)))
+        if cleaning.names_features:
+            features.add(table.ids)
+
         blanks += len(table.geometries) - len(np.unique(vertices.feature[usable]))
-        batch = Samples(x[usable], y[usable], value[usable], rows_of(sigma, usable), rows_of(line, usable), ellipsoid)
+        batch = Samples(
+            x[usable],
+            y[usable],
+            value[usable],
+            sigma=rows_of(sigma, usable),
+            line=rows_of(line, usable),
+            ellipsoid=ellipsoid,
+            feature=rows_of(feature, usable),
+        )
         store.add(batch)
-    return store, list(number_of_line), blanks
+    return store, list(number_of_line), blanks, reduce(Skipped.joined, incomplete, Skipped())
 
 
 def _reprojected(transform: QgsCoordinateTransform, x: Floats, y: Floats) -> tuple[Floats, Floats]:

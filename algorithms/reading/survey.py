@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from qgis.core import QgsWkbTypes
 
 from ...core import InputError, Lines, Progress, Samples
 from ...core.data.numbers import is_number, spelled_number, without_missing
-from ...core.data.samples import NO_LINE, numbered_labels
+from ...core.data.samples import NO_LINE, features_of, numbered_labels
 from ...core.data.screening import NO_POSITION, Skipped, names_heights, screen_rows, warn_of_codes
 from ...core.data.survey import Survey
 from ...core.runtime.arrays import Flags, Floats, Integers
 from ..framework.source import Source
 from .cleaning import Cleaning
 from .crs import Reprojection, ellipsoid_of, reproject, reproject_where_possible
+from .features import Features
 from .geometry import LONE_POINT, Vertices, read_vertices
 from .table import Table, labels_in, read_table, rows_of
 
@@ -53,6 +54,7 @@ class Reading:
 
     `skipped_count` counts a feature with nothing usable once, and otherwise each of its skipped vertices.
     `line_names` and `group_names` give the text for each line number and each band of a series.
+    `features` leads from the `feature` of a sample or a skipped row to its own fields.
     """
 
     survey: Survey
@@ -60,6 +62,21 @@ class Reading:
     skipped_count: int
     line_names: list[str]
     group_names: list[str]
+    features: Features
+
+    def joined(self, extra: Reading) -> Reading:
+        """This and a second layer's as one. The second's lines and features are numbered after these."""
+        first = self.features.count
+        survey = extra.survey.mapped(lambda samples: samples.replace(feature=features_of(samples) + first))
+        skipped = replace(extra.skipped, feature=extra.skipped.features + first)
+        return Reading(
+            survey=self.survey.joined(survey, len(self.line_names)),
+            skipped=self.skipped.joined(skipped),
+            skipped_count=self.skipped_count + extra.skipped_count,
+            line_names=self.line_names + [f"extra {name}" for name in extra.line_names],
+            group_names=self.group_names,
+            features=self.features.joined(extra.features),
+        )
 
 
 def read_survey(
@@ -98,13 +115,14 @@ def read_survey(
         are_heights=is_one_surface and (not columns.value or names_heights(columns.value)),
         part=vertices.part,
         skip_dirty=cleaning.skip_dirty,
+        feature=vertices.feature,
     )
     if not usable.any():
         raise _nothing_usable(source, columns)
     blanks = _count_skipped(vertices, np.isfinite(x + y + value), features)
     if blanks:
         progress.warn(f"{source.label}: {blanks:,} skipped for a missing value or position.")
-    skipped = skipped.joined(_without_vertices(vertices, features))
+    skipped = skipped.joined(without_vertices(vertices, features))
 
     line, line_names = line_numbers(vertices, table.columns.get(columns.line))
     samples = Samples(
@@ -116,10 +134,12 @@ def read_survey(
         ellipsoid=ellipsoid,
         z=rows_of(z, usable),
         band=rows_of(band, usable),
+        feature=vertices.feature[usable],
     )
     survey = _reprojected(_points_and_lines(samples, vertices, usable), source, reprojection, progress)
     skipped = _reprojected_skipped(skipped, source, reprojection, progress)
-    return Reading(survey, skipped, _count_skipped(vertices, usable, features), line_names, group_names)
+    skipped_count = _count_skipped(vertices, usable, features)
+    return Reading(survey, skipped, skipped_count, line_names, group_names, Features.of(source, table.ids))
 
 
 def _where_complete(value: Floats, sigma: Floats | None, z: Floats | None, band: Integers | None) -> Floats:
@@ -142,12 +162,12 @@ def _nothing_usable(source: Source, columns: FieldNames) -> InputError:
     )
 
 
-def _without_vertices(vertices: Vertices, features: int) -> Skipped:
+def without_vertices(vertices: Vertices, features: int) -> Skipped:
     """A skipped row for each feature that has no vertex at all."""
     vertex_counts = np.bincount(vertices.feature, minlength=features)
-    count = np.count_nonzero(vertex_counts == 0)
-    unknown = np.full(count, np.nan)
-    return Skipped(unknown, unknown, unknown, np.full(count, NO_POSITION, object))
+    empty = np.flatnonzero(vertex_counts == 0)
+    unknown = np.full(len(empty), np.nan)
+    return Skipped(unknown, unknown, unknown, np.full(len(empty), NO_POSITION, object), empty)
 
 
 def _points_and_lines(samples: Samples, vertices: Vertices, usable: Flags) -> Survey:
@@ -326,4 +346,4 @@ def _reprojected_skipped(skipped: Skipped, source: Source, reprojection: Reproje
     if not transform:
         return skipped
     x, y = reproject_where_possible(transform, skipped.x, skipped.y)
-    return Skipped(x, y, skipped.value, skipped.reason)
+    return replace(skipped, x=x, y=y)

@@ -15,7 +15,8 @@ from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from ...core import InputError, Progress
 from ...core.data.numbers import as_numbers
-from ...core.runtime.arrays import Flags, Floats
+from ...core.runtime.arrays import Flags, Floats, Integers
+from ...core.runtime.progress import QUIET
 from ..framework.arguments import is_null
 from ..framework.source import Source
 
@@ -25,6 +26,8 @@ _FAST_FORMATS = ("GPKG", "ESRI Shapefile", "FlatGeobuf")
 _NUMERIC = (ogr.OFTReal, ogr.OFTInteger, ogr.OFTInteger64)
 # How often the loop over QGIS's features shows its progress.
 _FEATURES_A_REPORT = 5000
+# GDAL's bulk reader calls the ids this if the format has no name for them.
+DEFAULT_KEY = "OGC_FID"
 
 
 @dataclass(frozen=True)
@@ -32,10 +35,12 @@ class Table:
     """Some features' geometries, and their columns by field name, each with one entry for a feature.
 
     A geometry is well-known binary, and a missing one is empty. A missing value is None or NaN.
+    `ids` are those by which QGIS knows the features.
     """
 
     geometries: list[bytes]
     columns: dict[str, np.ndarray]
+    ids: Integers
 
     def numbers(self, name: str, progress: Progress, detection_factor: float | None = None) -> Floats:
         """A column as numbers, with NaN for whatever is not one. With a `detection_factor`, <0.5 is read too."""
@@ -71,12 +76,18 @@ def read_batches(source: Source, names: Sequence[str], size: int, progress: Prog
         yield _joined(parts)
 
 
+def first_features(source: Source, names: Sequence[str], count: int) -> Table:
+    """Up to so many of a layer's first features, with the fields of these `names`."""
+    index, _ = _fields(source, names)
+    return next(_from_features(source.features, index, count, QUIET))
+
+
 def _joined(parts: list[Table]) -> Table:
     if not parts:
-        return Table([], {})
+        return Table([], {}, np.zeros(0, np.int64))
     geometries = list(itertools.chain.from_iterable(part.geometries for part in parts))
     columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns}
-    return Table(geometries, columns)
+    return Table(geometries, columns, np.concatenate([part.ids for part in parts]))
 
 
 def _fields(source: Source, names: Sequence[str]) -> tuple[dict[str, int], dict[str, str]]:
@@ -130,12 +141,13 @@ def _from_features(
     request = QgsFeatureRequest().setSubsetOfAttributes(list(index.values()))
     count = max(features.featureCount(), 1)
     geometries: list[bytes] = []
+    ids: list[int] = []
     # Each field's position among the attributes, and its entries so far.
     values: list[tuple[int, list[Any]]] = [(position, []) for position in index.values()]
 
     def table() -> Table:
         columns = {name: _objects(column) for name, (_, column) in zip(index, values)}
-        return Table(geometries, columns)
+        return Table(geometries, columns, np.array(ids, np.int64))
 
     for done, feature in enumerate(all_features(features, request)):
         if done % _FEATURES_A_REPORT == 0:
@@ -143,9 +155,11 @@ def _from_features(
         if len(geometries) >= size:
             yield table()
             geometries = []
+            ids = []
             values = [(position, []) for position in index.values()]
 
         geometries.append(feature.geometry().asWkb().data())
+        ids.append(feature.id())
         for position, column in values:
             value = feature[position]
             column.append(None if is_null(value) else value)
@@ -159,31 +173,47 @@ def _objects(values: list[Any]) -> np.ndarray:
     return column
 
 
-def _from_file(source: Source, stored: dict[str, str], progress: Progress) -> Iterator[Table] | None:
-    """Tables read in bulk by GDAL, or None wherever they might differ from QGIS's own.
+def open_in_bulk(
+    source: Source, wanted: set[str], options: dict[str, list[str]] | None = None
+) -> tuple[gdal.Dataset, ogr.Layer] | None:
+    """The source's file and its layer there, or None unless it stores the `wanted` fields and is worth reading in bulk.
 
-    `stored` gives the file's name for each field that is wanted.
+    `options` are GDAL's for opening a file, by the name of its format.
     """
     plain = source.plain
-    wanted = set(stored.values())
     if not plain or source.features.featureCount() < FEWEST_FOR_FAST_PATH or not wanted <= plain.stored:
         return None
 
     try:
         dataset = gdal.OpenEx(plain.path, gdal.OF_VECTOR, allowed_drivers=list(_FAST_FORMATS))
+        if dataset and options and dataset.GetDriver().ShortName in options:
+            dataset = gdal.OpenEx(plain.path, gdal.OF_VECTOR, open_options=options[dataset.GetDriver().ShortName])
     except RuntimeError:
         return None
     layer = dataset.GetLayer(plain.layer) if dataset else None
     if layer is None or not hasattr(layer, "GetArrowStreamAsNumPy") or layer.GetGeomType() == ogr.wkbNone:
         return None
+    return dataset, layer
 
+
+def _from_file(source: Source, stored: dict[str, str], progress: Progress) -> Iterator[Table] | None:
+    """Tables read in bulk by GDAL, or None wherever they might differ from QGIS's own.
+
+    `stored` gives the file's name for each field that is wanted.
+    """
+    wanted = set(stored.values())
+    opened = open_in_bulk(source, wanted)
+    if opened is None:
+        return None
+
+    dataset, layer = opened
     fields = {field.GetName(): field for field in layer.schema}
-    if not all(name in fields and _is_read_alike(fields[name], dataset) for name in wanted):
+    id_column = layer.GetFIDColumn() or DEFAULT_KEY
+    if id_column in wanted or not all(name in fields and _is_read_alike(fields[name], dataset) for name in wanted):
         return None
 
     layer.SetIgnoredFields([name for name in fields if name not in wanted])
     try:
-        # The ids are not used, but GDAL 3.6 returns no geometry from a GeoPackage if it is asked for nothing else.
         stream = layer.GetArrowStreamAsNumPy(["INCLUDE_FID=YES"])
     except ImportError:  # GDAL's arrays were built for another NumPy
         return None
@@ -195,10 +225,11 @@ def _from_file(source: Source, stored: dict[str, str], progress: Progress) -> It
         with stream:
             for batch in stream:
                 progress.advance(done / source.features.featureCount())
+                ids = np.array(batch[id_column], np.int64)
+                done += len(ids)
                 shapes = batch[geometry_column].tolist()
-                done += len(shapes)
                 geometries = [b"" if shape is None else bytes(shape) for shape in shapes]
-                yield Table(geometries, {name: _copied(batch[actual]) for name, actual in stored.items()})
+                yield Table(geometries, {name: copied(batch[actual]) for name, actual in stored.items()}, ids)
 
     return batches(dataset)
 
@@ -214,7 +245,7 @@ def _is_read_alike(field: ogr.FieldDefn, dataset: gdal.Dataset) -> bool:
     return field.GetType() in _NUMERIC
 
 
-def _copied(column: np.ndarray) -> np.ndarray:
+def copied(column: np.ndarray) -> np.ndarray:
     """A copy of one of GDAL's columns, with NaN or None for each NULL.
 
     GDAL reuses its buffers, and marks NULLs with a mask that most NumPy calls would drop.

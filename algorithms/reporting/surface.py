@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core import Samples
 from ...core.data.rounding import spelled
-from ...core.data.samples import NO_LINE
+from ...core.data.samples import NO_LINE, features_of
 from ...core.job.result import Result
 from ...core.job.series import Series
 from ...core.model.choice import Candidate, Choice
@@ -48,7 +48,7 @@ class SurfaceReport:
         yield self._opening(figures)
         if self.series.example_name:
             yield tag("h2", "Groups") + self._groups()
-        yield from _error_parts(found, self.inputs.line_names, figures)
+        yield from _error_parts(found, self.inputs, figures)
         if found.effects:
             note = "Errors are of single samples left out in turn. With a transform, all is in its units."
             yield tag("h2", "Covariates") + tag("p", note)
@@ -98,7 +98,7 @@ def _verdict(found: Result, name: str, group: str) -> str:
     return f"{made}Between them, expect an error of about {spelled(found.rmse)}{share}."
 
 
-def _error_parts(found: Result, line_names: list[str], figures: ModuleType | None) -> Iterator[str]:
+def _error_parts(found: Result, inputs: Inputs, figures: ModuleType | None) -> Iterator[str]:
     """On the held-out errors, or with no validation on the residuals."""
     if found.validation is None:
         samples = found.misfit.samples
@@ -121,22 +121,44 @@ def _error_parts(found: Result, line_names: list[str], figures: ModuleType | Non
         picture = figures.errors(samples, error, found.grid, kind)
         yield markup.picture(picture, f"Map and histogram of the {kind.lower()}s")
 
-    line = samples.line if samples.line is not None and (samples.line != NO_LINE).any() else None
-    yield tag("h2", "Worst points") + _worst_points(samples, error, kind, line, line_names)
+    yield tag("h2", "Worst points") + _worst_points(*_as_measured(found, samples, error), kind, inputs)
+    line = _lines_of(samples)
     if line is not None:
         note = tag("p", "By their share of the squared error.")
-        yield tag("h2", "Worst lines") + note + _worst_lines(error, line, line_names)
+        yield tag("h2", "Worst lines") + note + _worst_lines(error, line, inputs.line_names)
 
 
-def _worst_points(samples: Samples, error: Floats, kind: str, line: Integers | None, line_names: list[str]) -> str:
-    heads = ["x", "y", "Value", kind]
+def _lines_of(samples: Samples) -> Integers | None:
+    """Each sample's line, or None if none is on one."""
+    return samples.line if samples.line is not None and (samples.line != NO_LINE).any() else None
+
+
+def _as_measured(found: Result, samples: Samples, error: Floats) -> tuple[Samples, Floats]:
+    """The points and vertices with their held-out errors, as in RESIDUALS, or failing those the arguments.
+
+    Validation's own samples may lie between the points of a track, and then belong to no one feature.
+    """
+    if found.validation is None:
+        return samples, error
+    measured_error = found.validation.measured_error[found.misfit.is_used]
+    is_known = ~np.isnan(measured_error)
+    if not is_known.any():
+        return samples, error
+    return found.misfit.samples[is_known], measured_error[is_known]
+
+
+def _worst_points(samples: Samples, error: Floats, kind: str, inputs: Inputs) -> str:
+    line = _lines_of(samples)
+    worst = np.argsort(-np.abs(error))[:_WORST]
+    names = inputs.features.names_of(features_of(samples)[worst], QUIET)
+    heads = ["Feature", "x", "y", "Value", kind]
     if line is not None:
         heads.append("Line")
     rows = []
-    for index in np.argsort(-np.abs(error))[:_WORST]:
-        row = [f"{samples.x[index]:.9g}", f"{samples.y[index]:.9g}", samples.value[index], error[index]]
+    for index, name in zip(worst, names):
+        row = [name, f"{samples.x[index]:.9g}", f"{samples.y[index]:.9g}", samples.value[index], error[index]]
         if line is not None:
-            row.append(None if line[index] == NO_LINE else line_names[line[index]])
+            row.append(None if line[index] == NO_LINE else inputs.line_names[line[index]])
         rows.append(row)
     return table(heads, rows)
 

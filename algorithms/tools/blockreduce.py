@@ -67,6 +67,6 @@ class BlockReduce(Tool):
             results = outputs.layers["OUTPUT"].write_points(
                 reduced.samples.x, reduced.samples.y, columns, inputs.crs, progress.part(0.5, 1)
             )
-            checks = Checks(outputs.layers, inputs.skipped, inputs.skipped_count, line_names=[])
+            checks = Checks(outputs.layers, inputs.skipped, inputs.skipped_count, [], inputs.features)
             results |= checks.write(inputs.crs, progress.part(1, 1))
         return {**results, "POINTS_USED": used}

@@ -77,7 +77,7 @@ class ImportSurvey(Tool):
             results = write_tracks(outputs.layers["TRACKS"], survey, crs, max_gap, progress.part(0.5, 0.6))
             results |= write_points(outputs.layers["OUTPUT"], survey, crs, progress.part(0.6, 1))
             checks = Checks(outputs.layers, survey.skipped, len(survey.skipped), [])
-            results |= checks.write(crs, progress.part(1, 1))
+            results |= checks.write(crs, progress.part(1, 1), survey.kept_of_skipped)
             progress.advance(1)
         return {**results, "POINTS_USED": len(survey.samples)}
 

@@ -89,7 +89,8 @@ class Profile(Tool):
         with open_outputs(arguments, sources) as outputs:
             x_field = arguments.text("X_FIELD")
             fields = [x_field, arguments.text("FIELD"), arguments.text("SIGMA_FIELD")]
-            data, skipped = read_profile(sources["INPUT"], fields, Cleaning.of(arguments), progress.part(0, 0.2))
+            cleaning = Cleaning.of(arguments)
+            data, skipped, features = read_profile(sources["INPUT"], fields, cleaning, progress.part(0, 0.2))
             options = _fit_options(arguments, sources, progress.part(0.2, 0.2))
 
             def fit(rows: Samples, inner: Progress) -> profile.Profile:
@@ -99,7 +100,7 @@ class Profile(Tool):
             held_out = None
             if arguments.switch("VALIDATE"):
                 held_out = hold_out_holes(fit, Survey.of_points(data), progress.part(0.4, 0.7))
-            checks = Checks(outputs.layers, skipped, len(skipped), line_names=[])
+            checks = Checks(outputs.layers, skipped, len(skipped), line_names=[], features=features)
             checks.add(Misfit.between(data, fitted.at(data.x), progress), held_out)
 
             x = _output_positions(arguments, data)
@@ -133,7 +134,7 @@ def _fit_options(arguments: Arguments, sources: Sources, progress: Progress) -> 
         slope_field = arguments.text("GRADIENT_FIELD")
         if not slope_field:
             raise InputError("Slope data need their field. Choose GRADIENT_FIELD.")
-        slopes, _ = read_profile(sources["GRADIENTS"], [x_field, slope_field, ""], Cleaning.of(arguments), progress)
+        slopes, _, _ = read_profile(sources["GRADIENTS"], [x_field, slope_field, ""], Cleaning.of(arguments), progress)
         options["slopes"] = (slopes.x, slopes.value)
     return options
 

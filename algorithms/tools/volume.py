@@ -260,7 +260,7 @@ class Volume(Tool):
             if warning:
                 progress.warn(warning)
 
-            checks = Checks(outputs.layers, inputs.skipped, inputs.skipped_count, inputs.line_names)
+            checks = Checks(outputs.layers, inputs.skipped, inputs.skipped_count, inputs.line_names, inputs.features)
             checks.add(misfit, held_out)
             results = strips.results | checks.write(inputs.crs, progress.part(0.97, 1))
             at_end = progress.part(1, 1)

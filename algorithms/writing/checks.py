@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...core import Progress, Samples
+from ...core.data.samples import features_of
 from ...core.data.screening import Skipped
 from ...core.validation.holes import HeldOut
 from ...core.validation.misfit import Misfit
@@ -12,6 +13,7 @@ from ...core.validation.outliers import Outliers
 from ...core.validation.validation import Validation
 from ..framework.tool import Results
 from ..reading.crs import Crs
+from ..reading.features import Features, OwnFields
 from .layer import Columns, LayerOutput
 
 
@@ -20,11 +22,18 @@ class Checks:
 
     `layers` are the run's outputs by name. `skipped` holds the samples that could not be read, and `skipped_count` is
     their number, in which a line with nothing usable counts only once. `numbers` has each group's own results.
+    With `features`, each row ends with the fields of the feature that it came from.
     """
 
     def __init__(
-        self, layers: dict[str, LayerOutput], skipped: Skipped, skipped_count: int, line_names: list[str]
+        self,
+        layers: dict[str, LayerOutput],
+        skipped: Skipped,
+        skipped_count: int,
+        line_names: list[str],
+        features: Features | None = None,
     ) -> None:
+        self._features = features
         self._layers = layers
         self._skipped_count = skipped_count
         # A sample on no line has the line number -1, which picks the last name.
@@ -36,6 +45,7 @@ class Checks:
             "value": skipped.value,
             "expected": np.full(len(skipped), np.nan),
             "reason": skipped.reason,
+            "feature": skipped.features,
         }
         self._tables: dict[str, list[Columns]] = {"RESIDUALS": [], "OUTLIERS": [left_out]}
         self._held_out_counts: dict[str, int] = {}
@@ -67,15 +77,16 @@ class Checks:
         self._add_rows("RESIDUALS", misfit.samples, columns, group)
         self.numbers[group] = numbers
 
-    def write(self, crs: Crs | None, progress: Progress) -> Results:
+    def write(self, crs: Crs | None, progress: Progress, kept: Columns | None = None) -> Results:
         """Write the layers that were asked for. Return their results, and the numbers for all the groups together.
 
-        With no `crs` the layers are tables, with a column x.
+        With no `crs` the layers are tables, with a column x. A file's rows have no features, and the columns that
+        were `kept` of its skipped ones stand for their fields.
         """
         results: Results = {"POINTS_SKIPPED": self._skipped_count}
         for name in self._tables:
             if self._is_wanted(name):
-                results |= self._write_layer(name, crs, progress)
+                results |= self._write_layer(name, crs, kept or {}, progress)
 
         names = dict.fromkeys(name for numbers in self.numbers.values() for name in numbers)
         for name in names:
@@ -85,18 +96,25 @@ class Checks:
     def _is_wanted(self, name: str) -> bool:
         return name in self._layers and self._layers[name].is_wanted
 
-    def _write_layer(self, name: str, crs: Crs | None, progress: Progress) -> Results:
+    def _write_layer(self, name: str, crs: Crs | None, kept: Columns, progress: Progress) -> Results:
         output = self._layers[name]
         columns = _stacked(self._tables[name])
+        feature = columns.pop("feature")
+        if self._features is None:
+            own = OwnFields(kept, {field: column.dtype.kind for field, column in kept.items()})
+        else:
+            own = self._features.fields_of(feature, progress.part(0, 0.5))
+            progress = progress.part(0.5, 1)
+
         y = columns.pop("y")
         if crs is None:
-            return output.write_table(columns, progress)
+            return output.write_table(columns, progress, own)
 
         x = columns.pop("x")
         if name == "OUTLIERS":
             # A CSV has no geometry, and what was left out must still be found.
             columns |= {"x": x, "y": y}
-        return output.write_points(x, y, columns, crs, progress)
+        return output.write_points(x, y, columns, crs, progress, own=own)
 
     def _over_all_groups(self, name: str) -> float:
         """One number for the groups that have it: the largest misfit, a pooled root mean square, or a total."""
@@ -117,7 +135,7 @@ class Checks:
         """Keep the samples, with these further `columns`, for the layer called `name`."""
         if not self._is_wanted(name):
             return
-        rows = {"x": samples.x, "y": samples.y, "value": samples.value, **columns}
+        rows = {"x": samples.x, "y": samples.y, "value": samples.value, "feature": features_of(samples), **columns}
         if samples.z is not None:
             rows["height"] = samples.z
         if samples.line is not None:

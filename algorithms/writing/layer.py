@@ -31,6 +31,7 @@ from ...core.runtime.arrays import Floats
 from ..framework.arguments import Arguments
 from ..framework.tool import Results
 from ..reading.crs import Crs
+from ..reading.features import DATE, FLAG, MOMENT, OwnFields
 from .formulas import without_formulas
 from .geopackage import fill_with_points
 from .staging import Staging, write_failure
@@ -47,6 +48,8 @@ _FIRST_WITH_META_TYPES = 33800
 _FAIL_UNSEEN = (".gpkg", ".sqlite", ".fgb")
 # A provider's prefix, as in memory: or postgres:. One letter is a Windows drive.
 _NOT_A_FILE = re.compile(r"\w{2,}:|TEMPORARY_OUTPUT$")
+# GeoPackage and SQLite keep these names for a feature's key and its shape.
+_RESERVED = ("fid", "ogc_fid", "geom", "geometry")
 
 
 class LayerOutput:
@@ -74,16 +77,27 @@ class LayerOutput:
         return self._arguments.has(self._name)
 
     def write_points(
-        self, x: Floats, y: Floats, columns: Columns, crs: Crs, progress: Progress, heights: Floats | None = None
+        self,
+        x: Floats,
+        y: Floats,
+        columns: Columns,
+        crs: Crs,
+        progress: Progress,
+        heights: Floats | None = None,
+        own: OwnFields | None = None,
     ) -> Results:
-        """Write one point a row, with a Z if there are `heights`. A point that lacks a coordinate has no geometry."""
+        """Write one point a row, with a Z if there are `heights`. A point that lacks a coordinate has no geometry.
+
+        The rows' `own` fields follow the `columns`.
+        """
+        columns, fields = _with_own(columns, own)
         axes = [x, y] if heights is None else [x, y, heights]
         kind = QgsWkbTypes.Type.Point if heights is None else QgsWkbTypes.Type.PointZ
 
         is_geopackage = self._staged.lower().endswith(".gpkg")
         if is_geopackage and len(x) >= FEWEST_IN_BULK and np.isfinite(x + y).all():
             # GDAL would spend several times longer on the index than the whole import takes.
-            results = self.write(iter(()), _fields(columns), kind, crs, ["SPATIAL_INDEX=NO"])
+            results = self.write(iter(()), fields, kind, crs, ["SPATIAL_INDEX=NO"])
             rows_of = partial(_rows, progress=progress)
             fill_with_points(self._staged, np.column_stack(axes), list(columns.values()), rows_of, self._file)
             progress.info(f"{self._name} has no spatial index. 'Create spatial index' adds one, for quicker panning.")
@@ -92,7 +106,7 @@ class LayerOutput:
         rows = _rows([*axes, *columns.values()], progress)
         count = len(axes)
         features = (feature_of(_point(row[:count]), row[count:]) for row in rows)
-        return self.write(features, _fields(columns), kind, crs)
+        return self.write(features, fields, kind, crs)
 
     def write_lines(self, lines: Lines, columns: Columns, crs: Crs, progress: Progress) -> Results:
         """Write one feature for each part of the `lines`, with the values of its vertices as Z."""
@@ -104,11 +118,12 @@ class LayerOutput:
         features = (feature_of(shape, row) for row, shape in zip(rows, shapes))
         return self.write(features, _fields(columns), QgsWkbTypes.Type.LineStringZ, crs)
 
-    def write_table(self, columns: Columns, progress: Progress) -> Results:
-        """Write the columns as a table with no geometry."""
+    def write_table(self, columns: Columns, progress: Progress, own: OwnFields | None = None) -> Results:
+        """Write the columns, and then the rows' `own` fields, as a table with no geometry."""
+        columns, fields = _with_own(columns, own)
         rows = _rows(list(columns.values()), progress)
         features = (feature_of(QgsGeometry(), row) for row in rows)
-        return self.write(features, _fields(columns), QgsWkbTypes.Type.NoGeometry, Crs())
+        return self.write(features, fields, QgsWkbTypes.Type.NoGeometry, Crs())
 
     def write(
         self, features: Iterator[QgsFeature], fields: QgsFields, kind: Any, crs: Crs, options: Sequence[str] = ()
@@ -188,14 +203,19 @@ def feature_of(geometry: QgsGeometry, attributes: Iterable[object]) -> QgsFeatur
 
 
 def field_of(name: str, kind: str) -> QgsField:
-    """A field for values whose NumPy type has the letter `kind`: "f" is real, "i" is whole, and any other is text."""
+    """A field for values whose NumPy type has the letter `kind`: "f" is real, "i" is whole, and any other is text.
+
+    The kinds of `OwnFields` are known too.
+    """
     if Qgis.QGIS_VERSION_INT >= _FIRST_WITH_META_TYPES:
-        numbers = {"f": QMetaType.Type.Double, "i": QMetaType.Type.LongLong}
+        types = {"f": QMetaType.Type.Double, "i": QMetaType.Type.LongLong}
+        types |= {FLAG: QMetaType.Type.Bool, DATE: QMetaType.Type.QDate, MOMENT: QMetaType.Type.QDateTime}
         text = QMetaType.Type.QString
     else:
-        numbers = {"f": QVariant.Double, "i": QVariant.LongLong}
+        types = {"f": QVariant.Double, "i": QVariant.LongLong}
+        types |= {FLAG: QVariant.Bool, DATE: QVariant.Date, MOMENT: QVariant.DateTime}
         text = QVariant.String
-    return QgsField(name, numbers.get(kind, text))
+    return QgsField(name, types.get(kind, text))
 
 
 def with_added_fields(fields: QgsFields, kinds: dict[str, str]) -> QgsFields:
@@ -204,6 +224,32 @@ def with_added_fields(fields: QgsFields, kinds: dict[str, str]) -> QgsFields:
     for name, kind in kinds.items():
         added.append(field_of(name, kind))
     return QgsProcessingUtils.combineFields(fields, added)
+
+
+def _with_own(columns: Columns, own: OwnFields | None) -> tuple[Columns, QgsFields]:
+    """The columns and then the `own` ones, and a field for each."""
+    fields = _fields(columns)
+    if own is None:
+        return columns, fields
+    columns = dict(columns)
+    for name, new_name in _free_names(list(own.columns), [*columns, *_RESERVED]).items():
+        columns[new_name] = own.columns[name]
+        fields.append(field_of(new_name, own.kinds[name]))
+    return columns, fields
+
+
+def _free_names(names: list[str], taken: list[str]) -> dict[str, str]:
+    """Each name, or if that is `taken` the same with a number, as in value_2. No format tells capitals apart."""
+    used = set(map(str.casefold, taken))
+    wanted = set(map(str.casefold, names))
+    free = {}
+    for name in names:
+        free[name] = name
+        if name.casefold() in used:
+            numbered = (f"{name}_{number}" for number in itertools.count(2))
+            free[name] = next(each for each in numbered if each.casefold() not in used | wanted)
+        used.add(free[name].casefold())
+    return free
 
 
 def _fields(columns: Columns) -> QgsFields:

@@ -18,11 +18,13 @@ class Outputs(NamedTuple):
     """A run's rasters and layers by parameter name, and the `staging` that holds their files until the end.
 
     Only the rasters that were asked for are here. Every layer is, but one that was not asked for writes nothing.
+    `arguments` are those of the run.
     """
 
     rasters: dict[str, RasterOutput]
     layers: dict[str, LayerOutput]
     staging: Staging
+    arguments: Arguments
 
 
 @contextmanager
@@ -32,7 +34,7 @@ def open_outputs(arguments: Arguments, sources: Sources) -> Iterator[Outputs]:
     The files are put in place when the `with` block ends, unless it ends in an exception.
     """
     with Staging(input_files(arguments, sources)) as staging:
-        outputs = Outputs({}, {}, staging)
+        outputs = Outputs({}, {}, staging, arguments)
         for definition in arguments.tool.destinationParameterDefinitions():
             name = definition.name()
             kind = definition.type()

@@ -21,6 +21,7 @@ from .checks import Checks
 from .outputs import Outputs
 from .predictions import Predictions
 from .raster import Band
+from .rejected import RejectedValues
 from .strips import Strips
 
 
@@ -84,7 +85,8 @@ class SurfaceWriter:
         self._coverage = coverage
         self._grid = grid
         self._progress = progress
-        self._checks = Checks(outputs.layers, inputs.skipped, inputs.skipped_count, inputs.line_names)
+        self._checks = Checks(outputs.layers, inputs.skipped, inputs.skipped_count, inputs.line_names, inputs.features)
+        self._rejected = RejectedValues(inputs.features, outputs.arguments)
         self._overshoots: dict[str, str] = {}
 
         bands = [Band(name, (("GROUP", name),) if name else ()) for name in inputs.groups]
@@ -107,6 +109,7 @@ class SurfaceWriter:
 
         self._coverage.keep_near(result.survey, None if name else self._grid, self._progress)
         self._checks.add(result.misfit, result.validation, result.outliers, name)
+        self._rejected.add(result.outliers, name)
         extremes = self._strips.write_band(partial(self._layers.of, result, bool(name)), self._coverage)
         self._predictions.add(name, partial(_predicted, result.surface), reprojection, self._progress)
         warning = overshoot_warning(extremes, result.misfit.samples, result.surface.water_levels)
@@ -117,6 +120,7 @@ class SurfaceWriter:
         self._strips.close(is_complete=error is None)
         if error is not None:
             return
+        self._rejected.warn(self._progress)
         if self._overshoots:
             name, warning = next(iter(self._overshoots.items()))
             lead = f"In {len(self._overshoots):,} groups, such as '{name}': " if name else ""

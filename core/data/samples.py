@@ -15,6 +15,7 @@ from .grid import Extent
 from .numbers import is_blank
 
 NO_LINE = -1
+NO_FEATURE = -1
 # The band of a sample that belongs to every surface of a series.
 EVERY_BAND = -1
 # For weighting, a standard error of 0 counts as this share of the smallest other, so that its weight is finite.
@@ -27,7 +28,8 @@ class Samples:
     `sigma` is each value's standard error. `line` numbers the track or contour that each sample is on, with
     `NO_LINE` for the others. With an `ellipsoid`, x and y are longitude and latitude in degrees.
     `z` is the height at which a value was measured, for volumes. In a series, `band` numbers the surface that each
-    sample belongs to, and is negative for one that belongs to them all.
+    sample belongs to, and is negative for one that belongs to them all. `feature` numbers what each sample was read
+    from, or is `NO_FEATURE`. It only travels with the sample, so that results can be traced back.
     """
 
     def __init__(
@@ -40,6 +42,7 @@ class Samples:
         ellipsoid: Ellipsoid | None = None,
         z: ArrayLike | None = None,
         band: ArrayLike | None = None,
+        feature: ArrayLike | None = None,
     ) -> None:
         count = np.size(x)
         self.x: Floats = finite_column("x", x, count)
@@ -50,6 +53,7 @@ class Samples:
         self.ellipsoid = ellipsoid
         self.z: Floats | None = None if z is None else finite_column("z", z, count)
         self.band: Integers | None = None if band is None else finite_column("band", band, count).astype(np.int64)
+        self.feature: Integers | None = None if feature is None else _whole_column("feature", feature, count)
 
         if self.sigma is not None and (self.sigma < 0).any():
             raise InputError(f"A standard error is negative ({self.sigma.min():g}). Correct or remove such values.")
@@ -80,11 +84,12 @@ class Samples:
 
         line = self._joined_column(other, "line", NO_LINE)
         band = self._joined_column(other, "band", EVERY_BAND)
+        feature = self._joined_column(other, "feature", NO_FEATURE)
         x = np.concatenate([self.x, other.x])
         y = np.concatenate([self.y, other.y])
         value = np.concatenate([self.value, other.value])
         z = None if self.z is None or other.z is None else np.append(self.z, other.z)
-        return Samples(x, y, value, sigma, line, self.ellipsoid, z, band)
+        return Samples(x, y, value, sigma, line, self.ellipsoid, z, band, feature)
 
     def _joined_column(self, other: Samples, name: str, default: Any) -> np.ndarray | None:
         """An optional column of both sets, with the `default` for a set that lacks it. It is None if both do."""
@@ -133,8 +138,14 @@ def columns_of(samples: Samples) -> dict[str, Any]:
         "line": samples.line,
         "z": samples.z,
         "band": samples.band,
+        "feature": samples.feature,
     }
     return {name: column for name, column in columns.items() if column is not None}
+
+
+def features_of(samples: Samples) -> Integers:
+    """Each sample's feature, which is `NO_FEATURE` if the samples have none."""
+    return np.full(len(samples), NO_FEATURE, np.int64) if samples.feature is None else samples.feature
 
 
 def numbered_labels(labels: Iterable[object]) -> tuple[Integers, list[str]]:
@@ -155,6 +166,13 @@ def finite_column(name: str, numbers: ArrayLike, count: int) -> Floats:
         row = int(np.argmin(np.isfinite(column)))
         raise InputError(f"'{name}' is {column[row]} in row {row}. Remove the rows that are not finite first.")
     return column
+
+
+def _whole_column(name: str, numbers: ArrayLike, count: int) -> Integers:
+    """`count` whole numbers. An array that is already right is neither copied nor searched."""
+    if type(numbers) is np.ndarray and numbers.dtype == np.int64 and numbers.shape == (count,):
+        return numbers
+    return finite_column(name, numbers, count).astype(np.int64)
 
 
 def check_degrees(longitude: Floats, latitude: Floats) -> None:

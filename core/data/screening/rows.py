@@ -8,7 +8,7 @@ import numpy as np
 
 from ...runtime.arrays import Flags, Floats, Integers
 from ...runtime.progress import Progress
-from ..samples import NO_LINE, Samples
+from ..samples import NO_FEATURE, NO_LINE, Samples
 from .positions import lost_positions
 from .zeros import false_zeros
 
@@ -32,12 +32,21 @@ _TIMES_THE_USUAL = 5
 
 @dataclass(frozen=True)
 class Skipped:
-    """Rows that were left out as they were read, each with its reason. Any of their numbers may be NaN."""
+    """Rows that were left out as they were read, each with its reason. Any of their numbers may be NaN.
+
+    `feature` is as in `Samples`.
+    """
 
     x: Floats = field(default_factory=lambda: np.zeros(0))
     y: Floats = field(default_factory=lambda: np.zeros(0))
     value: Floats = field(default_factory=lambda: np.zeros(0))
     reason: np.ndarray = field(default_factory=lambda: np.zeros(0, object))
+    feature: Integers | None = None
+
+    @property
+    def features(self) -> Integers:
+        """Each row's feature, which is `NO_FEATURE` if the rows have none."""
+        return np.full(len(self), NO_FEATURE, np.int64) if self.feature is None else self.feature
 
     def __len__(self) -> int:
         return len(self.x)
@@ -49,6 +58,7 @@ class Skipped:
             np.append(self.y, other.y),
             np.append(self.value, other.value),
             np.append(self.reason, other.reason),
+            np.append(self.features, other.features),
         )
 
 
@@ -63,10 +73,12 @@ def screen_rows(
     are_heights: bool = False,
     part: Integers | None = None,
     skip_dirty: bool = True,
+    feature: Integers | None = None,
 ) -> tuple[Flags, Skipped]:
     """Which rows can be used, and the others. A missing number is NaN. `label` names the data in warnings.
 
     Zeros are left out only if the values `are_heights`. `part` numbers the line of each row, or is negative.
+    The skipped rows keep their `feature`.
     """
     reason = np.where(np.isfinite(value), _USABLE, _LACKS_VALUE)
     reason[~(np.isfinite(x) & np.isfinite(y))] = _LACKS_POSITION
@@ -89,7 +101,7 @@ def screen_rows(
             progress.warn(f"{found} If 0 means 'no data', put it in MISSING_VALUES.")
 
     bad = reason != _USABLE
-    return ~bad, Skipped(x[bad], y[bad], value[bad], _REASONS[reason[bad]])
+    return ~bad, Skipped(x[bad], y[bad], value[bad], _REASONS[reason[bad]], None if feature is None else feature[bad])
 
 
 def _warn_of_far(x: Floats, y: Floats, far: Integers, label: str, fate: str, progress: Progress) -> None:
