@@ -213,8 +213,9 @@ def test_text_that_looks_like_a_formula_stays_text(run, file, tmp_path, ending):
     for path in (imported, residuals):
         if ending == "csv":
             rows = list(csv.reader(path.read_text("utf-8-sig").splitlines()))
-            assert [row[-1] for row in rows[1:]] == [f"'{text}" for text in texts[:4]] + texts[4:]
-            assert rows[0][-1] in ("'=B1", "line")
+            for name in ["'=B1"] if path == imported else ["line", "n"]:
+                column = rows[0].index(name)
+                assert [row[column] for row in rows[1:]] == [f"'{text}" for text in texts[:4]] + texts[4:]
             assert "'" not in rows[1][0]
         elif ending == "gpkg":
             assert b"'=" not in path.read_bytes()
