@@ -11,6 +11,8 @@ from .screening.codes import HUGE, THREE_NINES, looks_like_code, no_data_codes
 
 # Tables seldom use these: the ends of Byte, Int8 and UInt32, and the fill values of climate models.
 _RASTER_CODES = np.array([255, -128, 2.0**32, 1e20, -1e20, 1e10, -1e10], np.float32)
+# In Float32 these equal runs of nines such as 99,999.999, but they are far likelier to be round amounts.
+_ROUND_AMOUNTS = (1e5, 1e6, 1e7)
 # A raster with fewer distinct values may hold classes or zones, among which 99 or 255 is as good as any other.
 _FEWEST_OF_A_FIELD = 20
 # A field passes through all of its range, so no real value is parted from the rest by this share of that range.
@@ -27,11 +29,12 @@ def undeclared_codes(pixels: Floats) -> tuple[float, ...]:
     """
     values, counts = np.unique(pixels[np.isfinite(pixels)], return_counts=True)
     is_usual = looks_like_code(values) | np.isin(values.clip(-HUGE, HUGE).astype(np.float32), _RASTER_CODES)
+    is_usual &= ~np.isin(values, _ROUND_AMOUNTS)
     others = values[~is_usual]
 
     if len(others) < _FEWEST_OF_A_FIELD:
         is_sure, _ = no_data_codes(values)
-        is_code = is_sure & ((values < 0) | (values > THREE_NINES))
+        is_code = is_usual & is_sure & ((values < 0) | (values > THREE_NINES))
         is_code |= is_usual & (np.abs(values) >= np.iinfo(np.int32).max)
     else:
         is_code = is_usual & _are_apart(values, others)

@@ -42,6 +42,8 @@ _NEGLIGIBLE_GAIN = 0.02
 # The gain that a term must bring. The effects of classes are shrunk, so one that helps little can do little harm.
 _GAIN_FOR_NUMBERS = 0.7
 _GAIN_FOR_CLASSES = 0.25
+# A gain at one site alone is one standard error, however large it is. This is the usual one-sided test at 5%.
+_GAIN_TO_MOVE_A_BEND = 1.645
 
 
 class Fit(NamedTuple):
@@ -172,10 +174,10 @@ class Regression:
             likelier = self._with_likeliest_bend(index)
             if likelier is first:
                 continue
-            # One stray value can make a bend likely, but cannot make it predict the others.
-            error_before = self.fit(self.every_term).rms
+            # One stray value can make a bend likely, but cannot make it predict several better.
+            before = self.fit(self.every_term).errors
             self._set_term(index, likelier)
-            if self.fit(self.every_term).rms >= error_before:
+            if _gain(self.fit(self.every_term).errors, before) < _GAIN_TO_MOVE_A_BEND:
                 self._set_term(index, first)
 
     def _set_term(self, index: int, term: Term) -> None:
@@ -208,10 +210,8 @@ class Regression:
     def _merit(self, index: int, kept: list[int], errors: Floats) -> float:
         """By how much one of the `kept` terms, whose fit has these `errors`, exceeds the gain that it must bring."""
         without = self.fit([other for other in kept if other != index]).errors
-        gain = without**2 - errors**2
-        doubt = gain.std() / len(gain) ** 0.5 + _NEGLIGIBLE_GAIN * np.mean(errors**2) + TINY
         needed = _GAIN_FOR_NUMBERS if self.terms[index].classes is None else _GAIN_FOR_CLASSES
-        return float(gain.mean() / doubt) - needed
+        return _gain(errors, without) - needed
 
     def _free_columns(self, chosen: Sequence[int]) -> Flags:
         """The level and the slopes are free. Bends and classes are shrunk, as they are many and have few samples."""
@@ -262,6 +262,13 @@ class Regression:
             solved = side_by_side([partial(eigenvectors, matrix) for matrix in matrices])
             self._spectra = [_Spectrum(sizes, vectors) for sizes, vectors in solved]
         return self._spectra
+
+
+def _gain(errors: Floats, others: Floats) -> float:
+    """By how much the squares of these leave-one-out `errors` are below those of the `others`, in standard errors."""
+    gain = others**2 - errors**2
+    doubt = gain.std() / len(gain) ** 0.5 + _NEGLIGIBLE_GAIN * np.mean(errors**2) + TINY
+    return float(gain.mean() / doubt)
 
 
 def _freedom(sites: int, is_free: Flags) -> int:

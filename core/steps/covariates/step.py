@@ -51,8 +51,9 @@ class RemoveDrift(Step):
     def explained(self, known: Samples, wanted: Samples) -> Floats:
         """The drift, fitted on `known`, at the positions of `wanted`. It is NaN where a raster has no value.
 
-        Slopes are followed however far beyond the range that `known` saw. The drift has no level: that is in what it
-        leaves of the values. This warns of nothing, but refuses the rasters that a fit would refuse.
+        They are samples, so just within a gap they take the value beside it. Slopes are followed however far beyond
+        the range that `known` saw. The drift has no level: that is in what it leaves of the values. This warns of
+        nothing, but refuses the rasters that a fit would refuse.
         """
         regression = self.regression(known, QUIET.muted())
         drift = [replace(term.for_samples(), is_capped=False) for term in regression.drift()]

@@ -19,9 +19,9 @@ _BEYOND = 0.25
 # A range is about four standard deviations. Scaled to this, every column suits the same prior variances.
 _SCALED_RANGE = 4
 _MOST_CLASSES_DESCRIBED = 12
-# As a share of a slope: the standard error of its change where no sample can show one. Lapse rates of temperature,
-# from about 4.5 to 8 °C a kilometre, differ by so much.
-_UNSEEN_CHANGE = 0.25
+# As a share of a slope: the standard error of its change where no sample can show one. An effect that stops, or that
+# doubles, is then two standard errors off: rare, but not unheard of.
+_UNSEEN_CHANGE = 0.5
 
 
 @dataclass(frozen=True)

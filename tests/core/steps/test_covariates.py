@@ -10,7 +10,9 @@ from surfaces import Messages, differences
 
 from drumhead import core
 from drumhead.core import Automatic, Constraints, Covariate, Grid, Samples, WithCovariates, grid
+from drumhead.core.runtime.errors import DrumheadWarning
 from drumhead.core.steps.covariates import RemoveDrift
+from drumhead.core.steps.covariates.bends import costs_of_bends
 
 SQUARE = Grid.covering((0, 100, 0, 100), 1)
 X, Y = np.meshgrid(SQUARE.x, SQUARE.y)
@@ -136,9 +138,96 @@ def test_the_command_names_only_the_rasters_that_were_kept(qgis_process, run, st
 
 def test_what_is_explained_follows_the_slope_far_beyond_what_the_samples_saw(stations):
     peak = height(X, Y)
-    peak[0, :2] = 4000, np.nan
+    peak[0, 0] = 4000
+    peak[:2, 1:4] = np.nan
     step = RemoveDrift([Covariate.of("peak", peak, SQUARE)])
     level = np.mean(stations.value - step.explained(stations, stations))
-    summit, gap = level + step.explained(stations, Samples(X[0, :2], Y[0, :2], np.zeros(2)))
+    summit, gap = level + step.explained(stations, Samples(X[0, [0, 2]], Y[0, [0, 2]], np.zeros(2)))
     assert summit == pytest.approx(25 - 0.0065 * 4000 + 1, abs=0.5)
     assert np.isnan(gap)
+
+
+def bend_of(samples):
+    (term,) = RemoveDrift([ELEVATION]).regression(samples, Messages().progress).terms
+    return term.bend
+
+
+def heights_at(samples):
+    return ELEVATION.read(samples.x, samples.y, False)
+
+
+@pytest.mark.parametrize("top", [1000, 1500])
+def test_the_bend_is_found_at_the_top_of_an_inversion(stations, random, top):
+    inverted = stations.value - 0.02 * np.maximum(top - heights_at(stations), 0)
+    assert bend_of(stations.replace(value=inverted + random.normal(0, 0.1, 120))) == pytest.approx(top, abs=20)
+
+
+@pytest.mark.parametrize("blunder", [0, 5])
+def test_neither_noise_nor_a_blunder_at_the_top_moves_the_bend(stations, random, blunder):
+    heights = heights_at(stations)
+    value = stations.value + random.normal(0, 0.3, 120) + blunder * (heights == heights.max())
+    assert bend_of(stations.replace(value=value)) == np.median(heights)
+
+
+def test_the_cost_of_each_bend_is_that_of_its_own_whole_model(random):
+    table = random.normal(size=(30, 6))
+    gram = table.T @ table
+    costs = costs_of_bends(gram[None], [np.array([[0, 0.5]])], [2], fixed=2, freedom=29)
+    for bend in range(3):
+        design = table[:, [0, 1, 2 + bend]]
+        normal = design.T @ design + np.diag([0, 0.5, 0.5])
+        residual = table[:, -1] @ (table[:, -1] - design @ np.linalg.solve(normal, design.T @ table[:, -1]))
+        assert costs[0, 0, bend] == pytest.approx(np.log(np.linalg.det(normal)) + 29 * np.log(residual))
+
+
+def from_the_lowlands(stations, wrap=lambda method: method):
+    """The result from the stations below 1,100 m, and the greatest height that they saw."""
+    low = stations[heights_at(stations) < 1100]
+    method = wrap(WithCovariates(core.GlobalSpline(), [ELEVATION]))
+    return grid(low, extent=SQUARE, method=method), heights_at(low).max()
+
+
+@pytest.mark.parametrize("wrap", [lambda method: method, core.Logarithmic, core.NeverNegative])
+def test_the_uncertainty_is_the_size_of_the_error_far_above_the_stations(stations, wrap):
+    result, _ = from_the_lowlands(stations, wrap)
+    ratio = np.abs(result.values - temperature(X, Y)) / result.uncertainty()
+    assert np.quantile(ratio[height(X, Y) > 1500], 0.9) < 1.645
+    assert np.median(ratio[height(X, Y) > 1500]) > 0.4
+
+
+def test_there_is_no_extrapolation_error_within_the_range_that_the_samples_saw(stations):
+    result, highest = from_the_lowlands(stations)
+    error = result.surface.extrapolation_error(X.ravel(), Y.ravel()).reshape(X.shape)
+    assert not error[(height(X, Y) > 1000) & (height(X, Y) < highest)].any()
+    assert error[height(X, Y) > highest + 1].all()
+
+
+def test_a_class_that_no_sample_has_is_as_doubtful_as_the_others_differ(stations):
+    rock = (X // 7 + Y // 9) % 2
+    rock[0, 0] = 7
+    classes = Covariate.of("rock", rock, SQUARE)
+    value = 6 * classes.read(stations.x, stations.y, True) + stations.x / 100
+    surface = WithCovariates(core.GlobalSpline(), classes=[classes]).fit(stations.replace(value=value), SQUARE)
+    np.testing.assert_allclose(surface.extrapolation_error(X[0, :2], Y[0, :2]), [3, 0], atol=0.1)
+
+
+def test_the_share_beyond_a_covariate_counts_only_positions_with_a_value(stations):
+    result, highest = from_the_lowlands(stations)
+    lowest = heights_at(stations).min()
+    ((name, share, least, most),) = result.shares_beyond_covariates(np.append(X, X + 500), np.append(Y, Y))
+    assert name == "elevation"
+    assert (least, most) == (lowest, highest)
+    assert share == pytest.approx(np.mean(np.abs(height(X, Y) - (least + most) / 2) > 0.75 * (most - least)))
+
+
+def test_stations_on_the_shore_of_an_undeclared_sea_take_the_height_of_the_land(stations):
+    with pytest.warns(DrumheadWarning, match="'coast' holds -32768"):
+        coast = Covariate.of("coast", np.where(X < 10, -32768, height(X, Y)), SQUARE)
+    inland = stations[stations.x > 11]
+    shore_y = np.array([20.5, 50.5])
+    shore = np.column_stack([[9.3, 10.1], shore_y, temperature(10.5, shore_y)])
+    rows = np.vstack([np.column_stack([inland.x, inland.y, inland.value]), shore])
+    result = grid(*rows.T, extent=SQUARE, method=WithCovariates(core.GlobalSpline(), [coast]), validate=False)
+    assert len(result.misfit.samples) == len(rows)
+    assert np.isnan(result.values[X < 10]).all()
+    assert np.std((result.values - temperature(X, Y))[X > 10]) < 0.05
