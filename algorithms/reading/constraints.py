@@ -33,8 +33,8 @@ def read_constraints(arguments: Arguments, sources: Sources, inputs: Inputs, pro
         gradients = read_gradients(arguments, sources["GRADIENTS"], inputs.reprojection, progress)
 
     return Constraints(
-        lower=_limit(arguments, "LOWER", np.fmax, inputs),
-        upper=_limit(arguments, "UPPER", np.fmin, inputs),
+        lower=_limit(arguments, "LOWER", np.fmax, inputs, progress),
+        upper=_limit(arguments, "UPPER", np.fmin, inputs, progress),
         barriers=_lines(sources, "BARRIERS", inputs, progress),
         gradients=gradients,
         breaklines=_breaklines(sources, inputs, progress),
@@ -44,10 +44,10 @@ def read_constraints(arguments: Arguments, sources: Sources, inputs: Inputs, pro
     )
 
 
-def _limit(arguments: Arguments, name: str, tighter: np.ufunc, inputs: Inputs) -> Limit:
+def _limit(arguments: Arguments, name: str, tighter: np.ufunc, inputs: Inputs, progress: Progress) -> Limit:
     """The limit that a number, a raster or both give. `tighter` chooses between the two, and passes over NaN."""
     number = arguments.optional_number(name)
-    raster = RasterInput.of(arguments, f"{name}_RASTER", inputs.crs)
+    raster = RasterInput.of(arguments, f"{name}_RASTER", inputs.crs, progress)
     if raster is None:
         return number
     return _RasterLimit(raster, np.nan if number is None else number, tighter)

@@ -63,7 +63,7 @@ class AutoGrid(GriddingTool):
         from ...core.search.bearings import Bearings
         from ..reading.steps import read_steps
 
-        steps = read_steps(arguments, inputs.crs)
+        steps = read_steps(arguments, inputs.crs, progress)
         exact = arguments.switch("EXACT")
         if arguments.switch("BEARINGS"):
             if steps.covariates or steps.classes or steps.transform in ("log", "root"):

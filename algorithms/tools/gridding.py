@@ -64,7 +64,7 @@ class GriddingTool(Tool):
         """The `method`, with the steps that the parameters put round it."""
         from ..reading.steps import read_steps
 
-        return read_steps(arguments, inputs.crs).around(self.method(arguments, inputs, progress))
+        return read_steps(arguments, inputs.crs, progress).around(self.method(arguments, inputs, progress))
 
     def method_results(self, run: Run, progress: Progress) -> Results:
         """Write and return whatever only this tool gives."""

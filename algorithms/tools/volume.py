@@ -227,7 +227,7 @@ class Volume(Tool):
             warn_of_codes(measured.value, "The layer", progress)
 
             # Where the volume is wanted is settled first, so that a fault in it costs no fit.
-            surface = RasterInput.of(arguments, "SURFACE", inputs.crs)
+            surface = RasterInput.of(arguments, "SURFACE", inputs.crs, progress)
             heights = Heights(surface, levels, measured.numbers()["z"], progress)
             for raster in outputs.rasters.values():
                 raster.require_bands(len(heights.bands))

@@ -86,7 +86,9 @@ class Plan:
                 samples.append(np.flatnonzero(held))
                 distances.append(Reach(layout, ~held).at(layout.places[held]))
                 groups.append(layout.group.max() + 1 + disc[held])
-        sample, distance, group = map(np.concatenate, (samples, distances, groups))
+        sample = np.concatenate(samples)
+        distance = np.concatenate(distances)
+        group = np.concatenate(groups)
         return cls(
             layout, gaps, rounds, fold_count, sample, distance, group, bool(share_in_wide_gaps > 0.5), has_stretches
         )

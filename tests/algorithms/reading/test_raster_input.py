@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from layers import raster_file
+from layers import points, raster_file
 from qgis.core import QgsRasterLayer
 from surfaces import Messages
 
@@ -44,3 +44,15 @@ def test_a_limit_is_not_blended_with_a_code(opened):
 def test_a_sample_on_the_shore_is_read_from_the_land(opened, is_class, x, expected):
     raster, _ = opened(np.where(np.abs(X - 20) > 10, -32768, 3))
     np.testing.assert_allclose(raster.beside(np.array([x]), np.array([20.0]), is_class), expected)
+
+
+@pytest.mark.parametrize(
+    ("tool", "name"),
+    [("autogrid", "COVARIATES"), ("tension", "COVARIATES"), ("tension", "CLASSES"), ("tension", "UPPER_RASTER")],
+)
+def test_the_tools_warn_of_a_code(run, random, tmp_path, tool, name):
+    x, y = random.uniform(11, 39, (2, 30))
+    path = raster_file(tmp_path / "dem.tif", np.where(X < 10, -32768, 50 + Y // 10), 0, 40, 1)
+    given = path if name == "UPPER_RASTER" else [path]
+    result = run(tool, points(x, y, t=x), FIELD="t", PIXEL_SIZE=1, **{name: given})
+    assert f"'dem' in {name} holds -32768" in result.warnings
