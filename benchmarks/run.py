@@ -16,6 +16,7 @@ BENCHMARKS = (
     "greenspline",
     "globalspline",
     "curves",
+    "league",
     "autogrid",
     "dem",
     "lake",

@@ -124,7 +124,9 @@ def cleaning_parameters(has_positions: bool = True) -> list[Parameter]:
 
 def outliers_output(kind: Any = POINTS) -> Parameter:
     """The layer of all that was left out, with geometries of this `kind`."""
-    return layer_output("OUTLIERS", "Outliers", "Everything that was skipped or left out, with its reason.", kind)
+    return layer_output(
+        "OUTLIERS", "Outliers", "Everything that was skipped or left out, with its reason and its own fields.", kind
+    )
 
 
 def more_data_parameters() -> list[Parameter]:
@@ -334,7 +336,7 @@ def surface_outputs(label: str = "Surface") -> list[Parameter]:
         layer_output(
             "RESIDUALS",
             "Residuals",
-            "Each point and vertex, with its value, the surface there, and the value less the surface. "
+            "Each point and vertex, with its value, the surface there, the value less the surface, and its own fields. "
             "With validation, 'held_out' is the value less the surface made without it. "
             "A pixel's value differs from that, because it belongs to the pixel's centre.",
         ),

@@ -19,6 +19,7 @@ JOBS = {
     "rst": {**EXTRAS, "MAX_POINTS": 40},
     "greenspline": EXTRAS,
     "globalspline": EXTRAS,
+    "simple": EXTRAS,
     "curves": {**EXTRAS, "ELEMENT_SIZE": 10},
     "volume": {**BOX, "Z_FIELD": "h", "OUTPUT": "z.tif"},
     "profile": {"FIELD": "z", "X_FIELD": "h", "OUTPUT": "p.csv"},

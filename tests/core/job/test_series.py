@@ -46,7 +46,7 @@ def test_a_series_with_no_group_field_gets_a_warning_that_names_it(run, random, 
 
 
 @pytest.mark.slow
-def test_autogrid_chooses_once_and_its_command_repeats_every_band(run, qgis_process, random, tmp_path):
+def test_autogrids_command_repeats_every_band(run, qgis_process, random, tmp_path):
     x, y, v, day = gauges(random, range(12, 0, -1))
     v[45] = -9999
     saved(points(x / 100, y / 100, "EPSG:4326", v=v, day=[f"2021-06-{k:02}" for k in day]), tmp_path / "rain.geojson")
@@ -55,7 +55,6 @@ def test_autogrid_chooses_once_and_its_command_repeats_every_band(run, qgis_proc
     raster = series.raster()
     dates = [f"2021-06-{k:02}" for k in range(1, 13)]
     assert band_names(raster) == band_names(series.raster("UNCERTAINTY")) == dates
-    assert sum(text.startswith("Chosen") for text in series.log.infos) == 1
     assert "GROUP_FIELD" not in series.warnings
     truth = [np.sin(100 * raster.x / 30 + k) * k + 2 * raster.y for k in range(1, 13)]
     assert (np.std(raster.z - truth, axis=(1, 2)) < 0.1 * np.arange(1, 13)).all()
@@ -122,3 +121,14 @@ def test_a_day_of_nothing_but_codes_is_an_empty_band(run, random):
     series = run("autogrid", points(x, y, v=np.where(day == 2, -9999, v), day=day), GROUP_FIELD="day", **BOX)
     assert np.isnan(series.z).all(axis=(1, 2)).tolist() == [False, True, False]
     assert "empty for '2'" in series.warnings
+
+
+def test_one_storm_among_quiet_days_gets_the_map_that_it_would_alone(run, random):
+    x, y = random.uniform(0, 100, (2, 60))
+    days = [1 + random.gamma(2, 0.3, 60) for _ in range(8)]
+    days[2] = 80 * np.exp(-((x - 40) ** 2 + (y - 60) ** 2) / 400)
+    source = points(np.tile(x, 8), np.tile(y, 8), v=np.concatenate(days), day=np.repeat(range(8), 60).tolist())
+    series = run("autogrid", source, GROUP_FIELD="day", **BOX)
+    alone = run("autogrid", points(x, y, v=days[2]), **BOX)
+    np.testing.assert_allclose(series.raster().z[2], alone.raster().z, atol=1e-4)
+    assert series["METHOD"] == "drumhead:autogrid"

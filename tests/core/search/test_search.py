@@ -23,7 +23,7 @@ from drumhead.core import (
     Tension,
     grid,
 )
-from drumhead.core.search.comparison import by_validation
+from drumhead.core.search.contest import Contest
 from drumhead.core.validation.folds import Layout
 from drumhead.core.validation.outliers import screen
 
@@ -130,11 +130,12 @@ def test_a_method_that_fails_in_a_fold_loses_and_has_an_infinite_error(random):
     samples = Samples(x, y, franke(x / 100, y / 100))
     task = Task(Survey.of_points(samples), Grid.covering((0, 100, 0, 100), 4), Constraints(), Progress())
     layout = Layout.of(samples)
-    choice = by_validation([Fragile(x[layout.folds() == 0][0]), Tension(1)], "Why", task, layout, 5)
-    fragile, membrane = choice.candidates
+    contest = Contest(task, layout)
+    fragile = contest.run(Fragile(x[0]))
+    membrane = contest.run(Tension(1))
     assert fragile.rmse == np.inf
-    assert len(membrane.squares) == 50
-    assert choice.best is membrane
+    assert len(membrane.squares) >= 100
+    assert contest.safest_unless_beaten([fragile, membrane], margin=1) is membrane
 
 
 def test_one_negative_value_that_the_search_does_not_see_rules_out_a_transform_and_a_floor(random):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from surfaces import Messages, franke, rough_ground
 
-from drumhead.core import GlobalSpline, Grid, Samples, Survey, Tension, grid, validate
+from drumhead.core import Constraints, GlobalSpline, Grid, Samples, Survey, Task, Tension, grid, validate
+from drumhead.core.search.contest import Contest
 from drumhead.core.search.splines import choose_spline
-from drumhead.core.search.trials import Trials
 from drumhead.core.validation.folds import Layout
 from drumhead.core.validation.outliers import screen
 
@@ -49,13 +49,16 @@ def test_the_default_pixel_size_is_lowered_only_if_reading_between_pixels_would_
 
 
 def test_trials_on_a_thinned_survey_smooth_as_much_as_the_fit_to_all_of_it_will(random):
-    x, y = np.repeat(np.mgrid[0:100:10, 0:100:10].reshape(2, -1) + random.random((2, 100)), 4, axis=1)
+    x, y = np.repeat(np.mgrid[0:100:10, 0:100:10].reshape(2, -1) + random.random((2, 100)), 16, axis=1)
     samples = Samples(x, y, np.sin(x / 9) + np.cos(y / 7), line=y // 10)
     method = GlobalSpline("linear", 10, smoothing=2)
     layout = replace(Layout.of(samples), spacing=4.0)
-    thinned = Trials(layout, Messages().progress).run(method)
+    contest = Contest(Task(Survey.of_points(samples), SQUARE, Constraints(), Messages().progress), layout)
+    assert len(contest) == 100
     whole = validate(method, Survey.of_points(samples), SQUARE, layout=layout)
-    np.testing.assert_allclose(thinned.rmse, whole.held_out_rmse, rtol=1e-6)
+    weights = contest.plan.weights(np.ones(100, bool))
+    errors = whole.error[::16][np.argsort(layout.cells(1.0)[::16])][contest.plan.sample]
+    np.testing.assert_allclose(contest.run(method).rmse, np.sqrt(weights @ errors**2), rtol=1e-6)
 
 
 def test_parallel_lines_are_judged_on_gaps_as_wide_as_their_own():
