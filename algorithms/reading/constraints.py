@@ -41,6 +41,7 @@ def read_constraints(arguments: Arguments, sources: Sources, inputs: Inputs, pro
         streams=_lines(sources, "STREAMS", inputs, progress),
         lakes=lakes,
         shore=inputs.shore,
+        walls=_lines(sources, "WALLS", inputs, progress),
     )
 
 
@@ -112,7 +113,8 @@ def _lakes(source: Source, field: str, cleaning: Cleaning, inputs: Inputs, progr
             progress.warn(f"A level of {code:g} in '{field}' is far from all the heights, and is taken as empty.")
         return np.where(is_code, np.nan, levels)
 
-    polygons, levels = read_polygons(source, inputs.reprojection, _centre_x(inputs), progress, field, cleaned)
+    pixel = inputs.frame.grid.pixel_height
+    polygons, levels = read_polygons(source, inputs.reprojection, _centre_x(inputs), progress, field, cleaned, pixel)
     if polygons is None:
         progress.warn(f"{source.label} has no polygons, so there are no lakes.")
         return None

@@ -4,21 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import numpy as np
 from osgeo import gdal
 from qgis.core import QgsProcessingContext, QgsRasterLayer
 
-from ...core import Extent, Grid, InputError, Progress, Samples, Survey
+from ...core import Extent, Grid, InputError, Progress, Survey
 from ...core.data.frame import Frame
 from ...core.data.polygons import Polygons
-from ...core.data.screening import Skipped
 from ...core.job.result import NO_UNCERTAINTY
 from ..framework.arguments import Arguments
 from ..framework.source import Source
 from ..framework.tool import Sources
 from .cleaning import Cleaning
 from .crs import Crs, Reprojection, distance_unit, ellipsoid_of, name_of, reproject_extent
-from .polygons import read_polygons
+from .mask import extent_to_fill, read_mask, warn_of_mask_left_out
 from .streaming import is_too_large, stream_survey
 from .survey import FieldNames, Reading, read_survey
 
@@ -28,13 +26,14 @@ class Inputs(Reading):
     """A run's measurements, with the `frame` of the map that is to be made of them.
 
     The survey, the frame and the `shore` are in the output's CRS, to which `reprojection` takes any other layer.
-    The `mask` has not been read yet.
+    The `mask` has not been applied yet. If the map was widened to fill it, `mask_extent` is the EXTENT that does so.
     """
 
     frame: Frame
     reprojection: Reprojection
     shore: Polygons | None
     mask: Source | None
+    mask_extent: Extent | None = None
 
     @property
     def crs(self) -> Crs:
@@ -50,25 +49,40 @@ class Inputs(Reading):
         return dict(zip(self.group_names, surveys))
 
 
-def read_inputs(arguments: Arguments, sources: Sources, progress: Progress) -> Inputs:
+def read_inputs(arguments: Arguments, sources: Sources, progress: Progress, fills_mask: bool = False) -> Inputs:
     """Read the layers of measurements in the output's CRS, and settle the grid.
 
     A template gives the grid exactly. Otherwise it comes from PIXEL_SIZE and EXTENT, and what those leave open is
-    chosen from any shore, or else from the data.
+    chosen from any shore, or else from the data. A tool that `fills_mask` widens their extent to hold MASK.
     """
     pixel_size = arguments.positive("PIXEL_SIZE")
     template = _template(arguments, progress)
     reprojection = Reprojection(_output_crs(arguments, sources, template), arguments.context.transformContext())
-    reading = _read_layers(arguments, sources, reprojection, progress)
+    readings = _read_layers(arguments, sources, reprojection, progress)
+    reading = _as_one(readings)
     extent = _grid_of(template) if template else _given_extent(arguments, reprojection, progress)
     if not reading.survey.stored:
         progress.info(_summary(reading.survey))
 
     shore = None
     if "SHORE" in sources:
-        reading, shore = _within_shore(reading, sources["SHORE"], reprojection, progress)
+        # The lake's code is loaded only when it is needed, as that takes longer than a small job.
+        from .soundings import read_shore, usable_soundings
+
+        pixel = extent.pixel_height if isinstance(extent, Grid) else pixel_size
+        shore = read_shore(sources["SHORE"], reading.survey, pixel, reprojection, progress)
+        reading = _as_one(usable_soundings(readings, shore, arguments, sources, progress))
         extent = extent or shore.rings.vertices.extent
         pixel_size = pixel_size or shore.default_pixel_size(reading.survey)
+
+    mask = None
+    mask_extent = None
+    if "MASK" in sources and extent is None:
+        data = reading.survey.around_longitude().extent
+        mask = read_mask(sources["MASK"], reprojection, data, progress)
+        if mask is not None and fills_mask:
+            mask_extent = extent_to_fill(mask, data, progress)
+            extent = mask_extent
 
     if arguments.has("HEIGHT_FIELD") and not isinstance(extent, Grid):
         # The heights do not make it a volume, whose pixels are coarser.
@@ -78,6 +92,8 @@ def read_inputs(arguments: Arguments, sources: Sources, progress: Progress) -> I
 
     progress = replace(progress, unit=distance_unit(reprojection.target))
     survey, frame = Frame.around(reading.survey, None if template else pixel_size, extent, progress)
+    if mask is not None:
+        warn_of_mask_left_out(mask, frame.grid, progress)
     return Inputs(
         survey=survey,
         skipped=reading.skipped,
@@ -89,6 +105,7 @@ def read_inputs(arguments: Arguments, sources: Sources, progress: Progress) -> I
         reprojection=reprojection,
         shore=shore,
         mask=sources.get("MASK"),
+        mask_extent=mask_extent,
     )
 
 
@@ -106,64 +123,33 @@ def _summary(survey: Survey) -> str:
     return f"Read {' and '.join(counts)}, with values from {values.min():,.6g} to {values.max():,.6g}."
 
 
-def _within_shore(
-    reading: Reading, source: Source, reprojection: Reprojection, progress: Progress
-) -> tuple[Reading, Polygons]:
-    """The reading without its soundings on land, and the bodies of water that hold the others."""
-    survey = reading.survey.around_longitude()
-    centre_x, _ = survey.extent.centre
-    shore, _ = read_polygons(source, reprojection, centre_x, progress)
-    if shore is None:
-        raise InputError(f"{source.label} has no polygons. Check its filter and selection.")
-
-    soundings = survey.points.joined(survey.lines.vertices)
-    dry = soundings[~shore.contains(soundings.x, soundings.y)]
-    if len(dry) == len(soundings):
-        raise InputError("No sounding lies within the shore. Check both layers' positions and CRS.")
-    if dry:
-        progress.warn(f"Soundings that lie on land, and are left out: {len(dry):,}.")
-
-    water = _sounded_bodies(shore, soundings, progress)
-    lines = survey.lines.kept_where(lambda vertices: water.contains(vertices.x, vertices.y))
-    points = survey.points[water.contains(survey.points.x, survey.points.y)]
-    on_land = Skipped(dry.x, dry.y, dry.value, np.full(len(dry), "on land", object), dry.feature)
-    wet = replace(
-        reading,
-        survey=Survey(points, lines),
-        skipped=reading.skipped.joined(on_land),
-        skipped_count=reading.skipped_count + len(dry),
-    )
-    return wet, water
-
-
-def _sounded_bodies(shore: Polygons, soundings: Samples, progress: Progress) -> Polygons:
-    """The bodies of water that hold a sounding, with a warning if there are others."""
-    bodies = shore.each()
-    sounded = [number for number, body in bodies if body.contains(soundings.x, soundings.y).any()]
-    if len(sounded) == len(bodies):
-        return shore
-
-    progress.warn(f"Bodies of water that hold no sounding are left out, {len(bodies) - len(sounded):,} in all.")
-    body_of_vertex = np.asarray(shore.rings.vertices.line)
-    return Polygons(shore.rings[np.isin(body_of_vertex, sounded)])
-
-
-def _read_layers(arguments: Arguments, sources: Sources, reprojection: Reprojection, progress: Progress) -> Reading:
-    """The measurements of INPUT and of any second layer, as one survey."""
+def _read_layers(
+    arguments: Arguments, sources: Sources, reprojection: Reprojection, progress: Progress
+) -> dict[str, Reading]:
+    """The measurements of INPUT and of any EXTRA, by those names."""
     cleaning = Cleaning.of(arguments)
     columns = _field_names(arguments)
     if _is_kept_on_disk(arguments, sources, columns):
         if arguments.has("UNCERTAINTY"):
             raise InputError(NO_UNCERTAINTY)
-        return stream_survey(sources["INPUT"], columns, cleaning, reprojection, progress)
+        return {"INPUT": stream_survey(sources["INPUT"], columns, cleaning, reprojection, progress)}
 
     main = read_survey(sources["INPUT"], columns, cleaning, reprojection, progress)
     if "EXTRA" not in sources:
-        return main
+        return {"INPUT": main}
 
     extra_columns = FieldNames(value=arguments.text("EXTRA_FIELD"))
     extra = read_survey(sources["EXTRA"], extra_columns, cleaning, reprojection, progress.part(1, 1))
-    return main.joined(extra)
+    return {"INPUT": main, "EXTRA": extra}
+
+
+def _as_one(readings: dict[str, Reading]) -> Reading:
+    """The measurements of INPUT and of any EXTRA, as one survey."""
+    main = readings["INPUT"]
+    if "EXTRA" not in readings:
+        return main
+
+    return main.joined(readings["EXTRA"])
 
 
 def _field_names(arguments: Arguments) -> FieldNames:

@@ -45,14 +45,27 @@ class Lake(GriddingTool):
         "Soundings may be depths, positive or negative, or heights of the bed under a water level. The log says which "
         "they were taken to be, and the raster is in the same sense.",
         "Nothing leaks across a spit or an island, and no bed stands above the water. In a river the channel follows "
-        "the banks from one cross-section to the next. Soundings on land are counted and left out.",
+        "the banks from one cross-section to the next. Soundings on land are left out and listed, and so are "
+        "the zeros and repeated depths of a sounder that has lost the bottom.",
     )
 
     def parameters(self) -> list[Parameter]:
         return [
-            layer("INPUT", "Soundings", "Points or tracks.", optional=False),
+            layer("INPUT", "Soundings", "Points, tracks, depth contours, or polygons of depth ranges.", optional=False),
             field("FIELD", "Depth field (empty for Z)", "Depths, or heights of the bed. Leave it empty to use Z."),
-            layer("SHORE", "Shore", "Polygons of the water, in any CRS. Holes are islands.", POLYGONS, optional=False),
+            layer(
+                "SHORE",
+                "Shore",
+                "Polygons of the water, or lines that close round it, in any CRS. Holes are islands.",
+                [POLYGONS, LINES],
+                optional=False,
+            ),
+            layer(
+                "WALLS",
+                "Walls",
+                "Lines along which the bed need not rise to the shore: a dam, a quay, or the cut end of a reach.",
+                [LINES, POLYGONS],
+            ),
             number(
                 "SHORE_VALUE",
                 "Water level",
@@ -62,7 +75,7 @@ class Lake(GriddingTool):
             switch(
                 "FIX_SHORE",
                 "The bed meets the water at the shore",
-                "Turn it off for a quay, or for a reach that is clipped out of a river.",
+                "Turn it off if the whole outline is a quay, or is clipped out of wider water.",
                 True,
             ),
             number(
@@ -78,6 +91,8 @@ class Lake(GriddingTool):
                     "'depths' are measured from the water, and may be positive or negative. 'heights' are the bed's.",
                     ("auto", "depths", "heights"),
                 ),
+                layer("EXTRA", "More soundings", "A second layer, in any CRS and in the same sense as the first."),
+                field("EXTRA_FIELD", "More soundings' field", "Leave it empty to use that layer's Z.", of="EXTRA"),
                 common.line_parameter(),
                 common.targets_parameter(),
                 *common.quality_parameters(),
@@ -103,7 +118,8 @@ class Lake(GriddingTool):
 
         # A bad interval is refused now, and not after the fit.
         arguments.positive("INTERVAL")
-        return Lake(fix_shore=arguments.switch("FIX_SHORE"), **arguments.options("SHORE_VALUE", "SOUNDINGS"))
+        options = arguments.options("SHORE_VALUE", "FIX_SHORE", "SOUNDINGS")
+        return Lake(is_screened=arguments.switch("REJECT_OUTLIERS"), **options)
 
     def method_results(self, run: Run, progress: Progress) -> Results:
         from ...core.data.rounding import spelled

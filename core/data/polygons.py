@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..runtime.arrays import Flags, Floats
+from ..runtime.arrays import Flags, Floats, Integers
+from ..runtime.errors import InputError
 from .grid import Grid
 from .lines import Lines, repeat_with_rank
 from .rounding import round_sizes
@@ -14,6 +16,8 @@ from .survey import Survey
 
 # A hole may touch the outer ring, so it is judged by the majority of so many of its vertices.
 _VOTERS = 9
+# An open ring is closed if that takes an edge up to so many times its longest, as any triangle's last edge is.
+_LONGEST_CLOSURE = 2
 # The default grid has at least so many pixels across the polygons' width, unless it would exceed so many in all.
 _PIXELS_ACROSS = 15
 _MOST_PIXELS = 1e6
@@ -25,21 +29,29 @@ _FINEST_FOR_SURVEY = 2.5
 class Polygons:
     """Closed `rings`. Those with one line number make one polygon, and a ring within another is a hole.
 
-    Every edge counts as a shore, so the pieces of one lake must be joined first.
+    Every edge counts as a shore, so the pieces of one lake must be joined first. A ring that only lacks its last
+    edge is closed, and a line that is further from closing is refused. `holes` has the part numbers of the rings that
+    are holes, if they are known.
     """
 
     rings: Lines
+    holes: Integers | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rings", _closed(self.rings))
 
     def each(self) -> list[tuple[int, Polygons]]:
         """Every polygon, with its number."""
         line = self.rings.vertices.line
         if line is None:
             return [(0, self)]
+        if len(line) and (line == line[0]).all():
+            return [(int(line[0]), self)]
 
         order = np.argsort(line, kind="stable")
         numbers, first = np.unique(line[order], return_index=True)
         rows_of_each = np.split(order, first[1:])
-        return [(int(number), Polygons(self.rings[rows])) for number, rows in zip(numbers, rows_of_each)]
+        return [(int(number), Polygons(self.rings[rows], self.holes)) for number, rows in zip(numbers, rows_of_each)]
 
     def contains(self, x: Floats, y: Floats) -> Flags:
         """Which positions lie inside: those with an odd number of one polygon's edges to their west."""
@@ -47,7 +59,7 @@ class Polygons:
         sorted_y = y[order]
         inside = np.zeros(len(x), bool)
         for _, polygon in self.each():
-            row, crossing = polygon._crossings(sorted_y)
+            row, crossing, _ = polygon._crossings(sorted_y)
             is_west = crossing < x[order[row]]
             crossed, times = np.unique(row[is_west], return_counts=True)
             is_odd = times % 2 == 1
@@ -58,7 +70,7 @@ class Polygons:
         """Which pixels have their centres inside, in the grid's shape."""
         covered = np.zeros(grid.shape, bool)
         for _, polygon in self.each():
-            row, crossing = polygon._crossings(grid.y[::-1])
+            row, crossing, _ = polygon._crossings(grid.y[::-1])
             column = np.ceil(grid.column_at(crossing)).clip(0, grid.columns).astype(np.int64)
             order = np.lexsort((column, row))
             row = grid.rows - 1 - row[order]
@@ -72,8 +84,8 @@ class Polygons:
             covered[row_of_pair[pair], entering[pair] + rank] = True
         return covered
 
-    def _crossings(self, rising_y: Floats) -> tuple[np.ndarray, Floats]:
-        """Where the rings cross each of these parallels: its index, and the x."""
+    def _crossings(self, rising_y: Floats) -> tuple[Integers, Floats, Integers]:
+        """Where the rings cross each of these parallels: its index, the x, and the first vertex of the edge."""
         x = self.rings.vertices.x
         y = self.rings.vertices.y
         edge = np.flatnonzero(np.diff(self.rings.part) == 0)
@@ -83,21 +95,34 @@ class Polygons:
 
         edge = edge[owner]
         share = (rising_y[row] - y[edge]) / (y[edge + 1] - y[edge])
-        return row, x[edge] + share * (x[edge + 1] - x[edge])
+        return row, x[edge] + share * (x[edge + 1] - x[edge]), edge
 
     def area(self) -> float:
         """The area less the holes, in square map units. Polygons that overlap are counted twice."""
-        total = 0.0
-        for _, polygon in self.each():
-            lines = polygon.rings
-            rings = [lines[start : end + 1] for start, end in zip(lines.starts(), lines.ends())]
-            for ring in rings:
-                depth = sum(_lies_within(ring, other) for other in rings if other is not ring)
-                if depth % 2 == 0:
-                    total += _area_within(ring)
-                else:
-                    total -= _area_within(ring)
-        return float(total)
+        return self._area
+
+    @cached_property
+    def _area(self) -> float:
+        if not self.rings.vertices:
+            return 0.0
+        if self.holes is None:
+            return sum(_net_area(polygon.rings, polygon._nested_rings()) for _, polygon in self.each())
+        return _net_area(self.rings, np.isin(self.rings.part[self.rings.starts()], self.holes))
+
+    def _nested_rings(self) -> Flags:
+        """Which rings of one polygon lie within an odd number of its others. One sweep serves them all."""
+        starts = self.rings.starts()
+        counts = self.rings.ends() + 1 - starts
+        ring_of_vertex, _ = repeat_with_rank(counts)
+        ring, rank = repeat_with_rank(np.minimum(counts, _VOTERS))
+        voters = self.rings.vertices[starts[ring] + rank]
+        order = np.argsort(voters.y)
+
+        row, crossing, edge = self._crossings(voters.y[order])
+        voter = order[row]
+        is_counted = (crossing < voters.x[voter]) & (ring_of_vertex[edge] != ring[voter])
+        is_inside = np.bincount(voter[is_counted], minlength=len(voters)) % 2
+        return np.bincount(ring, is_inside) > np.bincount(ring) / 2
 
     def width(self) -> float:
         """The width of a strip with the same area and the same length of shore, in map units."""
@@ -115,13 +140,36 @@ class Polygons:
         return max(size, smallest)
 
 
-def _lies_within(ring: Lines, other: Lines) -> bool:
-    is_inside = Polygons(other).contains(ring.vertices.x[:_VOTERS], ring.vertices.y[:_VOTERS])
-    return bool(is_inside.mean() > 0.5)
+def _closed(rings: Lines) -> Lines:
+    """The rings, with the first vertex repeated at the end of each that is open."""
+    known = rings.vertices
+    first = rings.starts()
+    last = rings.ends()
+    across = known.x[last] - known.x[first]
+    if known.ellipsoid is not None:
+        # A ring round a pole ends a whole turn from where it starts.
+        across -= 360 * np.round(across / 360)
+    gap = np.hypot(across, known.y[last] - known.y[first])
+    if not gap.any():
+        return rings
+
+    longest = np.maximum.reduceat(np.append(rings.segment_lengths(), 0), first)
+    is_line = (gap > _LONGEST_CLOSURE * longest) | ((gap > 0) & (last - first == 1))
+    if is_line.any():
+        end = last[is_line][0]
+        raise InputError(
+            f"A ring of the polygons is open: it ends at {known.x[end]:.9g}, {known.y[end]:.9g}, far from its start. "
+            "Join its pieces into one part, and end that on its first vertex."
+        )
+    is_open = gap > 0
+    return rings[np.insert(np.arange(len(known)), last[is_open] + 1, first[is_open])]
 
 
-def _area_within(ring: Lines) -> float:
-    """By the trapezoid rule, about the first vertex so that large coordinates lose no digits."""
-    x = ring.vertices.x
-    y = ring.vertices.y
-    return abs(np.diff(x) @ (y[1:] + y[:-1] - 2 * y[0])) / 2
+def _net_area(rings: Lines, is_hole: Flags) -> float:
+    """By the trapezoid rule, about each ring's first vertex so that large coordinates lose no digits."""
+    starts = rings.starts()
+    ring, _ = repeat_with_rank(rings.ends() + 1 - starts)
+    y = rings.vertices.y - rings.vertices.y[starts][ring]
+    strips = np.diff(rings.vertices.x) * (y[1:] + y[:-1]) / 2 * (np.diff(ring) == 0)
+    areas = np.abs(np.bincount(ring[1:], strips, len(starts)))
+    return float(areas[~is_hole].sum() - areas[is_hole].sum())

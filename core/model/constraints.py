@@ -74,7 +74,7 @@ class Constraints:
     `lower` and `upper` are limits: numbers, or functions that give them on a grid, with NaN for no limit.
     `bands` gives further limits on a grid, such as those between contours. Nothing passes across `barriers`, whose
     values are ignored. The surface has the slopes in `gradients`, and may crease along `breaklines`. It falls along
-    `streams`, and is flat on `lakes`. A bed lies within its `shore`.
+    `streams`, and is flat on `lakes`. A bed lies within its `shore`, and need not rise to it along `walls`.
     """
 
     lower: Limit = None
@@ -86,6 +86,7 @@ class Constraints:
     streams: Lines | None = None
     lakes: Lakes | None = None
     shore: Polygons | None = None
+    walls: Lines | None = None
 
     @property
     def given(self) -> frozenset[str]:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...data.grid import Grid
 from ...data.polygons import Polygons
+from ...data.rounding import round_sizes
 from ...data.survey import Survey
 from ...methods.tension import Tension
 from ...model.choice import Choice
@@ -19,7 +20,7 @@ from ...model.recipe import Recipe
 from ...model.search import Search, split_where
 from ...model.step import Step
 from ...model.task import Task
-from ...runtime.errors import InputError
+from ...runtime.errors import InputError, TooLargeError
 from ...runtime.options import require_choice
 from ...runtime.progress import Progress
 from ...search.contest import Contest
@@ -27,9 +28,11 @@ from ...search.plates import Design
 from ...search.words import announce
 from ...steps.levelling import level
 from ...validation.folds import Layout
+from .dropouts import warn_of_dropouts
 from .plate import BedPlate
-from .sense import SOUNDINGS, sense_of
+from .sense import SOUNDINGS, sense_of, warn_of_unlikely_sense
 from .shore import Shore, grid_over, require_shore
+from .walls import distance_to_beach, warn_of_stray_walls
 
 # In each list the safest comes first.
 _FOR_LAKES = (Design(2, 0.01), Design(0.25, 5), Design(2, 10), Design(2, 0.01, "banks", 3))
@@ -45,6 +48,8 @@ _TRIAL_CELLS = 40_000
 _FEWEST_CELLS_ACROSS = 12
 # Cells of two pixels, or this much finer than the gaps between soundings, hardly change the errors in those gaps.
 _FOLD_CELLS_A_SPACING = 6
+# A pixel size that fits in memory is sought among the round ones, each at least so many times the last.
+_COARSENING = 1.1
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,11 +57,12 @@ class Lake(Search):
     """A bed within the constraint `shore`, under water that stands at `shore_value`. It has the soundings' own sense.
 
     `soundings` says whether they are "depths" below the water, of either sign, or "heights" of the bed.
-    With `fix_shore` the bed meets the water at the shore.
+    With `fix_shore` the bed meets the water at the shore, except along the constraint `walls`.
+    It warns of soundings that were logged with the bottom lost, unless the survey `is_screened` by `without_dropouts`.
     Its own `steps` act on the soundings and the shore together. A recipe puts any there that change the values' unit.
     """
 
-    HONOURS = frozenset({"shore", "bands"})
+    HONOURS = frozenset({"shore", "walls", "bands"})
     REJECTS_OUTLIERS = True
     NEEDS_WHOLE_GRID = True
 
@@ -64,6 +70,7 @@ class Lake(Search):
     fix_shore: bool = True
     soundings: str = "auto"
     steps: Sequence[Step] = ()
+    is_screened: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         require_choice(self.soundings, SOUNDINGS, "kind of sounding")
@@ -73,9 +80,6 @@ class Lake(Search):
     def require_able(self, constraints: Constraints) -> None:
         require_shore(constraints)
 
-    def require_room(self, grid: Grid) -> None:
-        Tension(steering="banks").require_room(grid)
-
     def split_steps(self, steps: Sequence[Step]) -> tuple[Sequence[Step], Lake]:
         outer, inner = split_where(steps, lambda step: not step.KEEPS_UNITS)
         return outer, replace(self, steps=(*inner, *self.steps))
@@ -83,6 +87,8 @@ class Lake(Search):
     def choose(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Choice:
         shore = constraints.shore
         assert shore is not None
+        whole = grid_over(shore, grid)
+        _require_room(whole, grid)
         samples = survey.samples_for(grid)
         samples = samples[shore.contains(samples.x, samples.y)]
         if not samples:
@@ -90,7 +96,14 @@ class Lake(Search):
         sense = sense_of(samples, shore, self.shore_value, self.soundings, progress)
         within_shore = Shore(sense.zero, sense.down, self.fix_shore)
 
-        whole = grid_over(shore, grid)
+        from_shore = distance_to_beach(shore, constraints.walls, samples.x, samples.y)
+        is_guess = self.soundings == "auto" and self.shore_value == 0
+        warn_of_unlikely_sense(samples.value, from_shore, sense, is_guess, progress)
+        if constraints.walls is not None:
+            warn_of_stray_walls(shore, constraints.walls, progress)
+        if not self.is_screened:
+            warn_of_dropouts(survey, shore, self.shore_value, self.soundings, progress)
+
         layout = Layout.of(samples)
         designs = _designs_for(shore, layout, progress)
         layout = _spaced_over_water(layout, shore, whole)
@@ -123,6 +136,28 @@ class Lake(Search):
         choice = choice.wrapped(in_full)
         announce(choice, progress)
         return choice
+
+
+def _require_room(whole: Grid, asked: Grid) -> None:
+    """Refuse pixels that are too many for memory, over the `whole` water or on the grid that was `asked` for."""
+    plate = Tension(steering="banks")
+
+    def fits(cells: Grid) -> bool:
+        try:
+            plate.require_room(cells)
+        except TooLargeError:
+            return False
+        return True
+
+    if not fits(whole):
+        size = max(whole.pixel_width, whole.pixel_height)
+        while size < whole.extent.width and not fits(Grid.covering(whole.extent, size)):
+            _, size = round_sizes(_COARSENING * size)
+        raise TooLargeError(
+            f"All the water is solved, whatever the extent, and its {whole} do not fit in memory. Use a pixel size of "
+            f"{size:g} or more, or clip SHORE to the part that you need and give the cut as WALLS."
+        )
+    plate.require_room(asked)
 
 
 def _designs_for(shore: Polygons, layout: Layout, progress: Progress) -> Sequence[Design]:

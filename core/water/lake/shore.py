@@ -21,6 +21,7 @@ from ...model.surface import Surface
 from ...model.task import Task
 from ...runtime.arrays import Flags, Floats
 from ...runtime.errors import InputError
+from .walls import marked_shore
 
 # In pixels: the land round the water, which the plate's stencils reach into.
 _LAND = 2
@@ -33,13 +34,14 @@ class Shore(Step):
     """Turns the shore into barriers, and the water's level into a limit. The surface is NaN on land.
 
     Depth is `down` times the value less `zero`. With `fix_shore`, samples along the shore are added at the water's
-    level, with a standard error of 0. The bed is fitted on the pixels, or on cells of `cell_size`.
+    level, with a standard error of 0, but none along walls. The bed is fitted on the pixels, or on cells of
+    `cell_size`.
 
     A fit that `is_trial` is cut off at the water's level, which is far quicker than resting it there and scores much
     the same. Validation makes such trials, on cells of `fold_cell_size`.
     """
 
-    HONOURS = frozenset({"shore"})
+    HONOURS = frozenset({"shore", "walls"})
     KEEPS_UNITS = True
     NEEDS_WHOLE_GRID = True
     TOOL = "lake"
@@ -58,7 +60,7 @@ class Shore(Step):
         grid = grid_over(shore, cells)
         samples = self._samples(replace(task, grid=grid), shore)
 
-        constraints = replace(task.constraints, shore=None, barriers=shore.rings)
+        constraints = replace(task.constraints, shore=None, walls=None, barriers=shore.rings)
         if not self.is_trial:
             limit: dict[str, Any] = {"lower" if self.down > 0 else "upper": self.zero}
             constraints = replace(constraints, **limit)
@@ -82,7 +84,7 @@ class Shore(Step):
             )
 
         # A sounding in a creek narrower than a pixel sees only land.
-        cuts = Cuts(shore.rings, task.grid)
+        cuts = Cuts(marked_shore(shore, task.constraints.walls), task.grid)
         node = cuts.visible_node(soundings.x, soundings.y)
         is_seen = (node >= 0) & is_wet.ravel()[node]
         soundings = soundings[is_seen]
@@ -110,7 +112,7 @@ def require_shore(constraints: Constraints) -> None:
     """Refuse constraints that have no shore, or that have others which the shore would replace."""
     if constraints.shore is None:
         raise InputError("A bed needs a shore. Give polygons as the constraint 'shore'.")
-    others = constraints.given - {"shore", "bands"}
+    others = constraints.given - {"shore", "walls", "bands"}
     if others:
         raise InputError(
             f"Lake cannot honour {' or '.join(sorted(others))}. Leave that out, or use Tension with the shore as "
@@ -131,7 +133,10 @@ def grid_over(shore: Polygons, grid: Grid) -> Grid:
 
 
 def _nearest_on_shore(cuts: Cuts, is_wanted: Flags) -> tuple[Floats, Floats]:
-    """The x and y of the shore's nearest point to each wanted pixel beside it, however many vertices the shore has."""
+    """The x and y of the shore's nearest point to each wanted pixel beside it, however many vertices the shore has.
+
+    The cuts are those of a `marked_shore`, and points on its walls are left out.
+    """
     crossings = cuts.crossings
     # Each link between two pixels that the shore crosses, seen from either end.
     links = np.vstack([cuts.links[crossings.step], cuts.links[crossings.step, ::-1]])
@@ -141,6 +146,8 @@ def _nearest_on_shore(cuts: Cuts, is_wanted: Flags) -> tuple[Floats, Floats]:
     nearest_first = wanted[np.argsort(share[wanted], kind="stable")]
     _, first_of_pixel = np.unique(links[nearest_first, 0], return_index=True)
     nearest = nearest_first[first_of_pixel]
+    is_wall = np.tile(crossings.value, 2) > 0
+    nearest = nearest[~is_wall[nearest]]
 
     row, column = np.divmod(links[nearest].T, cuts.grid.columns)
     x_from, x_to = cuts.grid.x[column]

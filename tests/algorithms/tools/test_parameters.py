@@ -142,6 +142,7 @@ class Trials:
             "LAKES": (pond,),
             "LAKE_FIELD": ("a", {"LAKES": pond}),
             "SHORE": (pond,),
+            "WALLS": (layer("LineString", ["LineString(-9 -9,109 -9)"]),),
             "SHORE_VALUE": (3,),
             "SOUNDINGS": (None, {"SHORE_VALUE": 600}),
             "INTERVAL": (7,),
