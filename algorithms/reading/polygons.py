@@ -56,7 +56,9 @@ def read_polygons(
     kinds = QgsWkbTypes.GeometryType
     kind = QgsWkbTypes.geometryType(source.features.wkbType())
     if kind == kinds.PointGeometry or (kind == kinds.LineGeometry and not takes_lines):
-        raise InputError(f"{source.label} does not hold polygons. Choose a polygon layer, or make one with 'Polygonize'.")
+        raise InputError(
+            f"{source.label} does not hold polygons. Choose a polygon layer, or make one with 'Polygonize'."
+        )
 
     if level_field:
         table = read_table(source, [level_field], progress)

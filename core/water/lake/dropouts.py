@@ -37,7 +37,9 @@ def without_dropouts(
     """
     rows = survey.points.joined(survey.lines.vertices)
     reason = _reasons(survey, shore, shore_value, soundings, progress)
-    _warn(rows, reason, "They are left out, and listed in OUTLIERS. If they are real, turn off REJECT_OUTLIERS.", progress)
+    _warn(
+        rows, reason, "They are left out, and listed in OUTLIERS. If they are real, turn off REJECT_OUTLIERS.", progress
+    )
 
     is_lost = reason != ""
     count = len(survey.points)

@@ -53,7 +53,7 @@ def held_depths(runs: Runs, down: int, area: float) -> tuple[Flags, Flags]:
 
     deeper = _deeper_around(runs, is_suspect, down)
     # One that lasts to the end of its track has no jump to show, and may as well be too deep.
-    is_open = smooth_ends + jumps == 1
+    is_open = np.bincount(runs.ends()[0], minlength=len(sizes)) == 1
     is_missed = runs.most(np.where(is_open[runs.run], np.abs(deeper), deeper)) > tolerance
     is_contradicted = is_suspect & ((jumps > 0) | is_missed)
     is_frozen = is_suspect & (sizes >= _NEVER_BY_CHANCE) & _jitters(runs, is_long, digit)
@@ -62,7 +62,16 @@ def held_depths(runs: Runs, down: int, area: float) -> tuple[Flags, Flags]:
     is_confirmed = _read_again(runs, is_contradicted | is_frozen, is_long, reach)
     is_held = (is_contradicted | is_frozen) & ~is_confirmed
     is_doubtful = is_suspect & (jumps > 0) & is_confirmed
-    return is_held[runs.run], is_doubtful[runs.run]
+    return is_held[runs.run] & ~_are_first(runs), is_doubtful[runs.run]
+
+
+def _are_first(runs: Runs) -> Flags:
+    """Which soundings start a run, at its smoothest end. That reading is real, and the rest only repeat it."""
+    own, other = np.vstack([runs.links, runs.links[:, ::-1]]).T
+    step = np.abs(runs.value[own] - runs.value[other])
+    at_ends = own[step > 0][np.argsort(step[step > 0], kind="stable")]
+    _, smoothest = np.unique(runs.run[at_ends], return_index=True)
+    return np.isin(np.arange(len(runs.value)), at_ends[smoothest])
 
 
 def _ends(runs: Runs, is_long: Flags, tolerance: float) -> tuple[Floats, Floats]:
@@ -76,7 +85,10 @@ def _ends(runs: Runs, is_long: Flags, tolerance: float) -> tuple[Floats, Floats]
     usual = np.median(step) if len(step) else 0.0
 
     is_jump = step > np.maximum(_JUMP * np.maximum(beside, usual), tolerance)
-    is_smooth = ~is_jump & ~is_long[other]
+    # As a bed levels out its runs grow little by little, while a hold starts at once.
+    sizes = runs.sizes
+    is_sudden = ~is_long[other] & (sizes[own] >= _TIMES_THE_USUAL * sizes[other])
+    is_smooth = ~is_jump & is_sudden
     return np.bincount(own, is_smooth, len(levels)), np.bincount(own, is_jump, len(levels))
 
 

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...data.cuts import Cuts
 from ...data.grid import Grid
+from ...data.samples import Samples
 from ...data.survey import Survey
 from ...methods.tension import Tension
 from ...model.constraints import Constraints
@@ -25,7 +27,7 @@ _TOLERANCE = 1e-3
 class BedPlate(Tension):
     """If it `holds_shore`, samples with a standard error of 0 get the least smoothing, and the others `smoothing`.
 
-    `coarser` is the same plate for the larger cells that validation uses.
+    `coarser` is the same plate for the larger cells that validation uses. Its barriers are a `marked_shore`.
     """
 
     REJECTS_OUTLIERS = True
@@ -45,9 +47,20 @@ class BedPlate(Tension):
         return self.coarser or self
 
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
-        samples = survey.samples
+        plate, samples = self._holding_shore(survey.samples)
+        barriers = constraints.barriers
+        if self.steering == "banks" and barriers is not None and barriers.vertices.value.any():
+            # Steering takes a wall for a bank, and would draw the bed there up towards the beaches at its ends.
+            even = replace(plate, steering="none")
+            bed = Tension._fit(even, Survey.of_points(samples), grid, constraints, progress.part(0, 0.5).muted())
+            samples = samples.joined(_at_walls(bed, Cuts(barriers, grid), samples))
+            progress = progress.part(0.5, 1)
+        return Tension._fit(plate, Survey.of_points(samples), grid, constraints, progress)
+
+    def _holding_shore(self, samples: Samples) -> tuple[BedPlate, Samples]:
+        """The plate and the standard errors that give each sample its own smoothing."""
         if not self.holds_shore or samples.sigma is None:
-            return super()._fit(survey, grid, constraints, progress)
+            return self, samples
 
         smoothing = np.full(len(samples), _LEAST_SMOOTHING)
         is_sounding = samples.sigma > 0
@@ -57,5 +70,20 @@ class BedPlate(Tension):
 
         # A plate smooths each sample by the square of its error over the median error.
         sigma = np.sqrt(smoothing)
-        plate = replace(self, smoothing=float(np.median(sigma) ** 2), holds_shore=False)
-        return plate._fit(Survey.of_points(samples.replace(sigma=sigma)), grid, constraints, progress)
+        return replace(self, smoothing=float(np.median(sigma) ** 2)), samples.replace(sigma=sigma)
+
+
+def _at_walls(bed: Surface, cuts: Cuts, samples: Samples) -> Samples:
+    """The `bed` at the pixels beside a wall that are on the side of the `samples`, and have none of their own."""
+    beside = cuts.links[cuts.crossings.step[cuts.crossings.value > 0]]
+    node = cuts.visible_node(samples.x, samples.y)
+    node = node[node >= 0]
+    region = cuts.regions()[0].ravel()
+    beside = np.setdiff1d(beside[np.isin(region[beside], region[node])], node)
+
+    row, column = np.divmod(beside, cuts.grid.columns)
+    value = bed.on(cuts.grid)[row, column]
+    is_known = np.isfinite(value)
+    x = cuts.grid.x[column[is_known]]
+    y = cuts.grid.y[row[is_known]]
+    return Samples(x, y, value[is_known], ellipsoid=samples.ellipsoid)

@@ -58,9 +58,10 @@ class Shore(Step):
         assert shore is not None
         cells = task.grid if self.cell_size is None else Grid.covering(task.grid.extent, self.cell_size)
         grid = grid_over(shore, cells)
-        samples = self._samples(replace(task, grid=grid), shore)
+        barriers = marked_shore(shore, task.constraints.walls)
+        samples = self._samples(task, shore, Cuts(barriers, grid))
 
-        constraints = replace(task.constraints, shore=None, walls=None, barriers=shore.rings)
+        constraints = replace(task.constraints, shore=None, walls=None, barriers=barriers)
         if not self.is_trial:
             limit: dict[str, Any] = {"lower" if self.down > 0 else "upper": self.zero}
             constraints = replace(constraints, **limit)
@@ -73,18 +74,17 @@ class Shore(Step):
     def require_able(self, constraints: Constraints) -> None:
         require_shore(constraints)
 
-    def _samples(self, task: Task, shore: Polygons) -> Samples:
+    def _samples(self, task: Task, shore: Polygons, cuts: Cuts) -> Samples:
         """The soundings that a pixel of water can see, and then any samples of the shore."""
         soundings = task.survey.samples
         soundings = soundings[shore.contains(soundings.x, soundings.y)]
-        is_wet = shore.covers(task.grid)
+        is_wet = shore.covers(cuts.grid)
         if not soundings or not is_wet.any():
             raise InputError(
                 "No sounding or no pixel lies within the shore. Check the shore's CRS, and the pixel size."
             )
 
         # A sounding in a creek narrower than a pixel sees only land.
-        cuts = Cuts(marked_shore(shore, task.constraints.walls), task.grid)
         node = cuts.visible_node(soundings.x, soundings.y)
         is_seen = (node >= 0) & is_wet.ravel()[node]
         soundings = soundings[is_seen]

@@ -5,11 +5,15 @@ from functools import partial
 
 import numpy as np
 import pytest
-from layers import layer, points, reprojected, vertex_text
+from layers import layer, line_text, points, reprojected, vertex_text
 
-from drumhead.core import Constraints, Grid, Lake, Lines, Polygons, Recipe, Samples, Tension, grid
+from drumhead.core import Constraints, Grid, Lake, Lines, Polygons, Recipe, Samples, Tension, TooLargeError, grid
+from drumhead.core.runtime import memory
 from drumhead.core.water.lake.plate import BedPlate
+from drumhead.core.runtime.progress import QUIET
+from drumhead.core.water.lake.sense import Sense, warn_of_unlikely_sense
 from drumhead.core.water.lake.shore import Shore
+from drumhead.core.water.lake.walls import marked_shore, warn_of_stray_walls
 
 EAST = 500_000
 NORTH = 6_600_000
@@ -205,3 +209,173 @@ def test_a_bed_rests_on_the_waters_level_and_is_not_just_cut_off_there():
     assert np.nanmin(bed(Shore()).inner.on(pixels)) == 0
     chosen = grid(soundings, method=Lake(), extent=pixels, constraints=Constraints(shore=shore), validate=False)
     assert np.nanmin(chosen.surface.inner.on(pixels)) >= 0
+
+
+def closed(ring):
+    return np.vstack([ring, ring[:1]])
+
+
+def lines_of(vertices):
+    zeros = np.zeros(len(vertices))
+    return Lines(Samples(*np.array(vertices, float).T, zeros), zeros)
+
+
+def read(provider, **values):
+    """What the tool reads, with no fit, and its warnings."""
+    from qgis.core import QgsProcessingContext
+
+    from drumhead.algorithms.framework.arguments import Arguments
+    from drumhead.algorithms.framework.source import Source
+    from drumhead.algorithms.reading.inputs import read_inputs
+
+    arguments = Arguments(provider.algorithm("lake"), {"FIELD": "d", **values}, QgsProcessingContext())
+    sources = {name: Source.open(arguments, name) for name in ("INPUT", "SHORE", "EXTRA") if name in values}
+    warnings = []
+    return read_inputs(arguments, sources, replace(QUIET, warn=warnings.append)), "\n".join(warnings)
+
+
+@pytest.fixture
+def soundings(random):
+    x, y, depth = bowl(random)
+    return points(x, y, d=depth)
+
+
+@pytest.mark.parametrize("crs", ["EPSG:32632", "EPSG:4326"])
+@pytest.mark.parametrize(("gap", "bodies"), [(0.01, 1), (0.15, 1), (1, 2)])
+def test_only_gaps_far_below_a_pixel_are_closed(provider, soundings, crs, gap, bodies):
+    edge = circle(100)
+    halves = edge[:101], np.vstack([edge[100:], edge[:1]]) - [0, gap]
+    halves = [np.column_stack(reprojected(*closed(half).T, "EPSG:32632", crs)) for half in halves]
+    shore = layer("Polygon", [f"Polygon(({vertex_text(half)}))" for half in halves], crs)
+    inputs, _ = read(provider, INPUT=soundings, SHORE=shore, PIXEL_SIZE=2.5)
+    assert len(inputs.shore.each()) == bodies
+    assert inputs.shore.area() == pytest.approx(np.pi * 1e4, rel=0.002)
+
+
+def test_a_sliver_within_one_polygon_is_no_island(provider, soundings):
+    sliver = np.array([(-80, 0), (80, 0), (80, 0.01), (-80, 0.01)]) + np.array([EAST, NORTH])
+    inputs, _ = read(provider, INPUT=soundings, SHORE=polygon(circle(100), sliver))
+    assert len(inputs.shore.rings.starts()) == 1
+
+
+def test_lines_that_close_are_a_shore_with_its_islands(provider, soundings):
+    edge = closed(circle(100))
+    pieces = edge[120:], edge[:61][::-1], edge[60:121] + np.array([0.2, 0.1]), closed(circle(30)), closed(circle(10))
+    inputs, warnings = read(provider, INPUT=soundings, SHORE=layer("LineString", list(map(line_text, pieces))))
+    assert inputs.shore.contains(EAST + np.array([20.0, 60]), np.full(2, NORTH)).tolist() == [False, True]
+    assert inputs.shore.area() == pytest.approx(np.pi * 9150, rel=0.01)
+    assert "do not close" not in warnings
+
+
+def test_lines_that_do_not_close_are_refused_with_the_place(run, soundings):
+    shore = layer("LineString", [line_text(circle(100)[:150])])
+    assert "One ends at 500" in run.refusal("lake", soundings, FIELD="d", SHORE=shore)
+
+
+def test_an_island_that_does_not_close_gets_a_warning(provider, soundings):
+    shore = layer("LineString", [line_text(closed(circle(100))), line_text(circle(30)[:150])])
+    _, warnings = read(provider, INPUT=soundings, SHORE=shore)
+    assert "do not close" in warnings
+
+
+@pytest.mark.parametrize("is_stacked", [False, True])
+@pytest.mark.parametrize("held", [0, 1, 2])
+@pytest.mark.parametrize(("zero", "sign"), [(0, 1), (0, -1), (250, -1)])
+def test_each_edge_of_a_depth_range_has_its_own_level(provider, is_stacked, held, zero, sign):
+    shallow_ends = np.arange(0.0, 10, 2)
+    rings = [f"({vertex_text(closed(circle(100 * np.sqrt(1 - depth / 10))))})" for depth in shallow_ends]
+    shapes = [f"Polygon({','.join(rings[first : first + (1 if is_stacked else 2)])})" for first in range(5)]
+    ranges = layer("Polygon", shapes, d=zero + sign * (shallow_ends + held))
+    inputs, _ = read(provider, INPUT=ranges, SHORE=polygon(circle(100)), SHORE_VALUE=zero)
+    edges = inputs.survey.lines.vertices
+    depth = 10 - ((edges.x - EAST) ** 2 + (edges.y - NORTH) ** 2) / 1e3
+    np.testing.assert_allclose(edges.value, zero + sign * depth, atol=0.01)
+    assert len(inputs.survey.lines.starts()) == 4
+
+
+def test_dropouts_are_listed_and_extra_soundings_are_used(lake):
+    y, x = (each.ravel() for each in np.mgrid[-80.0:81:20, -95:96:3])
+    is_wet = np.hypot(x, y) < 97
+    x = x[is_wet]
+    y = y[is_wet]
+    depth = 10 - (x**2 + y**2) / 1e3
+    is_held = (y == 0) & (x > -70) & (x < 0)
+    depth[is_held] = depth[is_held.argmax() - 1]
+    is_zero = (y == 40) & (np.abs(x) < 30)
+    depth[is_zero] = 0
+    south = y < 0
+    result = lake(
+        points(EAST + x[south], NORTH + y[south], d=depth[south]),
+        polygon(circle(100)),
+        EXTRA=points(EAST + x[~south], NORTH + y[~south], e=depth[~south]),
+        EXTRA_FIELD="e",
+        OUTLIERS=True,
+    )
+    reason = result.table("OUTLIERS")["reason"]
+    assert (reason == "held depth").sum() == is_held.sum()
+    assert (reason == "zero for no depth").sum() == is_zero.sum()
+    assert result["VOLUME"] == pytest.approx(np.pi * 5e4, rel=0.01)
+
+
+def test_extra_soundings_of_the_other_sign_get_a_warning(provider, soundings, random):
+    x, y, depth = bowl(random)
+    given = {"INPUT": soundings, "SHORE": polygon(circle(100)), "EXTRA": points(x, y, same=depth, other=-depth)}
+    assert "EXTRA_FIELD" in read(provider, **given, EXTRA_FIELD="other")[1]
+    assert "EXTRA_FIELD" not in read(provider, **given, EXTRA_FIELD="same")[1]
+
+
+@pytest.mark.parametrize(("turn", "off_the_shore"), [(0, 0), (0.6, 6)])
+def test_the_bed_keeps_its_depth_at_a_wall(turn, off_the_shore):
+    def place(along, across):
+        return along * np.cos(turn) - across * np.sin(turn), along * np.sin(turn) + across * np.cos(turn)
+
+    def ring(*corners):
+        return lines_of(np.column_stack(place(*np.array(corners, float).T)))
+
+    # A valley that widens from 40 to 200 m and deepens to 20 m, with a parabola for its section.
+    along, share = (each.ravel() for each in np.meshgrid(np.arange(40.0, 600, 75), np.linspace(-0.95, 0.95, 40)))
+    order = np.argsort(along, kind="stable")
+    valley = Samples(*place(along, share * (20 + along * 80 / 600)), along / 30 * (1 - share**2))[order]
+    shore = Polygons(ring((0, -20), (600, -100), (600, 100), (0, 20), (0, -20)))
+    dam = ring((600 + off_the_shore, -120), (600 + off_the_shore, 120))
+    pixels = Grid.covering(shore.rings.vertices.extent, 5)
+    result = grid(valley, method=Lake(), extent=pixels, constraints=Constraints(shore=shore, walls=dam), validate=False)
+    assert result.surface.at(*place(597.0, 0.0)) == pytest.approx(20, rel=0.05)
+    assert result.storage(None).volume == pytest.approx(4 / 3 * (120_000 + 320_000), rel=0.015)
+
+
+def test_a_wall_marks_only_its_own_side_of_the_water():
+    shore = Polygons(lines_of([(0, 0), (100, 0), (100, 20), (0, 20), (0, 0)]))
+    marked = marked_shore(shore, lines_of([(0, -1), (50, -1)])).vertices
+    wall = marked[marked.value > 0]
+    assert wall.extent == pytest.approx((0, 50, 0, 0), abs=1.5)
+
+
+def test_a_wall_that_follows_no_shore_gets_a_warning():
+    warnings = []
+    shore = Polygons(lines_of(closed(circle(100))))
+    warn_of_stray_walls(shore, lines_of(circle(10)[:50]), replace(QUIET, warn=warnings.append))
+    assert "WALLS" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("level", "sign", "is_wrong"),
+    [(0, 1, False), (0, -1, False), (12, -1, True), (40, -1, True), (-30, -1, True), (4, -1, True)],
+)
+def test_heights_that_are_taken_for_depths_get_a_warning(random, level, sign, is_wrong):
+    x, y, depth = bowl(random)
+    value = level + sign * depth
+    warnings = []
+    sense = Sense(0.0, int(np.sign(np.median(value))))
+    from_shore = 100 - np.hypot(x - EAST, y - NORTH)
+    warn_of_unlikely_sense(value, from_shore, sense, True, replace(QUIET, warn=warnings.append))
+    assert ("SHORE_VALUE" in "".join(warnings)) == is_wrong
+
+
+def test_a_lake_too_large_for_memory_is_refused_however_small_the_extent(random, monkeypatch):
+    monkeypatch.setattr(memory, "free_memory", lambda: 1e9)
+    corner = Grid.covering((EAST, EAST + 1, NORTH, NORTH + 1), 0.02)
+    shore = Constraints(shore=Polygons(lines_of(closed(circle(100)))))
+    with pytest.raises(TooLargeError, match=r"whatever the extent.*pixel size of 0\.\d+ or more") as refusal:
+        grid(*bowl(random), method=Lake(), extent=corner, constraints=shore)
+    assert "smaller extent" not in str(refusal.value)
