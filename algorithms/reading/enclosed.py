@@ -48,7 +48,7 @@ def _line(path: np.ndarray) -> QgsGeometry:
 
 
 def _bridges(lines: list[QgsGeometry], gap: float, progress: Progress) -> tuple[list[QgsGeometry], list[QgsPointXY]]:
-    """Short lines from the loose ends to the nearest other line or their own other end, and the ends that stay loose."""
+    """Short lines from loose ends to the nearest other line or their own other end, and the ends that stay loose."""
     index = _index_of(lines)
     bridges = []
     loose_ends = []

@@ -30,7 +30,7 @@ _HABIT = 1 / 3
 def false_blanks(runs: Runs, water: float, are_offshore: Callable[[Floats], Flags]) -> Flags:
     """Which soundings read 0, or the level of the `water`, where those round them show that it is deep.
 
-    Points along the shore stay, and so does a shoal that the bed rises to. `are_offshore` takes places, of shape (n, 2).
+    Points along the shore stay, and so does a shoal that the bed rises to. `are_offshore` takes places of shape (n, 2).
     """
     value = runs.value
     blanks = {0.0, water}

@@ -112,7 +112,8 @@ def _warn(rows: Samples, reason: np.ndarray, fate: str, progress: Progress) -> N
         lost = rows[reason == kind]
         if lost:
             progress.warn(
-                f"{len(lost):,} soundings {symptom}, as when a sounder loses the bottom, such as {_example(lost)}. {fate}"
+                f"{len(lost):,} soundings {symptom}, as when a sounder loses the bottom, such as "
+                f"{_example(lost)}. {fate}"
             )
 
 

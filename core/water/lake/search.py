@@ -13,7 +13,7 @@ from ...data.polygons import Polygons
 from ...data.rounding import round_sizes
 from ...data.survey import Survey
 from ...methods.tension import Tension
-from ...model.choice import Choice
+from ...model.choice import Candidate, Choice
 from ...model.constraints import Constraints
 from ...model.method import Method
 from ...model.recipe import Recipe
@@ -48,6 +48,9 @@ _TRIAL_CELLS = 40_000
 _FEWEST_CELLS_ACROSS = 12
 # Cells of two pixels, or this much finer than the gaps between soundings, hardly change the errors in those gaps.
 _FOLD_CELLS_A_SPACING = 6
+# In standard errors: a gain that is likely to be real, and one that is all but sure.
+_LIKELY = 1
+_SURE = 2
 # A pixel size that fits in memory is sought among the round ones, each at least so many times the last.
 _COARSENING = 1.1
 
@@ -117,7 +120,7 @@ class Lake(Search):
         contest = Contest(task, layout, [within_shore.for_folds(), *self.steps], cell)
         trials: list[Method] = [plate(design, cell) for design in designs]
         tried = [contest.run(trial) for trial in trials]
-        best = contest.safest_unless_beaten(tried, margin=1)
+        best = _surest(contest, tried)
         if best is tried[0]:
             reason = "It is the usual choice for such water, and no other setting is clearly better."
         else:
@@ -136,6 +139,13 @@ class Lake(Search):
         choice = choice.wrapped(in_full)
         announce(choice, progress)
         return choice
+
+
+def _surest(contest: Contest, tried: Sequence[Candidate]) -> Candidate:
+    """The first, unless it is beaten. Of two that beat it and cannot be told apart, the one whose gain is sure."""
+    best = contest.safest_unless_beaten(tried, _LIKELY)
+    sure = contest.safest_unless_beaten(tried, _SURE)
+    return best if best.beats(sure, contest.group, _LIKELY) else sure
 
 
 def _require_room(whole: Grid, asked: Grid) -> None:

@@ -9,8 +9,8 @@ from layers import layer, line_text, points, reprojected, vertex_text
 
 from drumhead.core import Constraints, Grid, Lake, Lines, Polygons, Recipe, Samples, Tension, TooLargeError, grid
 from drumhead.core.runtime import memory
-from drumhead.core.water.lake.plate import BedPlate
 from drumhead.core.runtime.progress import QUIET
+from drumhead.core.water.lake.plate import BedPlate
 from drumhead.core.water.lake.sense import Sense, warn_of_unlikely_sense
 from drumhead.core.water.lake.shore import Shore
 from drumhead.core.water.lake.walls import marked_shore, warn_of_stray_walls
