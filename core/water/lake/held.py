@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import cKDTree
 
-from ...runtime.arrays import Flags, Floats
+from ...runtime.arrays import Flags, Floats, Integers
 from ...runtime.threads import with_large_stack
 from .runs import Runs
 
@@ -39,7 +39,7 @@ def held_depths(runs: Runs, down: int, area: float) -> tuple[Flags, Flags]:
     sizes = runs.sizes
     x, y = runs.places.T
     span = np.hypot(runs.most(x) + runs.most(-x), runs.most(y) + runs.most(-y))
-    is_long = sizes >= max(_FEWEST, _TIMES_THE_USUAL * np.median(sizes))
+    is_long = sizes >= max(_FEWEST, _TIMES_THE_USUAL * float(np.median(sizes)))
     # A boat at rest reads one depth for as long as it likes.
     is_suspect = is_long & (span > (_FEWEST - 2) * runs.step)
     if not is_suspect.any():
@@ -74,7 +74,7 @@ def _are_first(runs: Runs) -> Flags:
     return np.isin(np.arange(len(runs.value)), at_ends[smoothest])
 
 
-def _ends(runs: Runs, is_long: Flags, tolerance: float) -> tuple[Floats, Floats]:
+def _ends(runs: Runs, is_long: Flags, tolerance: float) -> tuple[Integers, Integers]:
     """For each run, how many of its ends carry on from ordinary readings, and how many are jumps."""
     own, other = runs.ends()
     levels = runs.levels
@@ -89,7 +89,7 @@ def _ends(runs: Runs, is_long: Flags, tolerance: float) -> tuple[Floats, Floats]
     sizes = runs.sizes
     is_sudden = ~is_long[other] & (sizes[own] >= _TIMES_THE_USUAL * sizes[other])
     is_smooth = ~is_jump & is_sudden
-    return np.bincount(own, is_smooth, len(levels)), np.bincount(own, is_jump, len(levels))
+    return np.bincount(own[is_smooth], minlength=len(levels)), np.bincount(own[is_jump], minlength=len(levels))
 
 
 @with_large_stack

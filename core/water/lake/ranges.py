@@ -124,7 +124,7 @@ def _polygon_at(polygons: list[Polygons], places: Floats, progress: Progress) ->
 def _chained(edges: Lines, segment: Integers, level: Floats) -> Lines:
     """Lines of these segments, each named by its first vertex. Those that follow each other at one level are joined."""
     is_last: Flags = np.append((np.diff(segment) != 1) | (np.diff(level) != 0), True)
-    contour = np.cumsum(is_last) - is_last
+    contour: Integers = np.cumsum(is_last) - is_last
     # The last segment of each contour gives its far end too.
     source = np.repeat(np.arange(len(segment)), 1 + is_last)
     is_far_end = np.diff(source, prepend=-1) == 0

@@ -94,3 +94,18 @@ def test_dropouts_that_are_kept_get_a_warning():
     survey = Survey.of_points(Samples(X, Y, np.where((Y == 0) & (np.abs(X) < 50), 0, BED)))
     warn_of_dropouts(survey, SHORE, 0, "auto", replace(QUIET, warn=warnings.append))
     assert "REJECT_OUTLIERS" in warnings[0]
+
+
+def test_zeros_among_scattered_soundings_are_left_out(random):
+    x, y = random.uniform(-190, 190, (2, 200))
+    is_zero = np.arange(200) % 10 == 0
+    depth = np.where(is_zero, 0, 12 * (1 - (x**2 + y**2) / 300**2))
+    np.testing.assert_array_equal(lost(depth, x=x, y=y), is_zero)
+
+
+def test_points_along_contours_stay(random):
+    depth = np.repeat([2.0, 4, 6, 8, 10], len(TURN))
+    radius = 300 * np.sqrt(1 - depth / 12)
+    x = np.append(X, radius * np.tile(np.cos(TURN), 5))
+    y = np.append(Y, radius * np.tile(np.sin(TURN), 5))
+    assert not lost(np.append(logged(BED, 0.04, 2, random), depth), x=x, y=y).any()
