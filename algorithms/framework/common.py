@@ -256,7 +256,13 @@ def grid_parameters() -> list[Parameter]:
 def coverage_parameters() -> list[Parameter]:
     """The mask and the greatest distance from the data, which say which pixels get a value."""
     return advanced(
-        layer("MASK", "Mask", "Pixels whose centres are outside these polygons get no value.", POLYGONS),
+        layer(
+            "MASK",
+            "Mask",
+            "Pixels whose centres are outside these polygons get no value. With no extent or template, 'autogrid' and "
+            "'dem' fill the mask, while the other tools stop at the data's extent.",
+            POLYGONS,
+        ),
         number(
             "MAX_DISTANCE",
             "Maximum distance from the data",

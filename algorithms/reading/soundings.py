@@ -97,7 +97,7 @@ def _in_the_water(survey: Survey, shore: Polygons, water: float, progress: Progr
     dry = soundings[~is_wet & np.append(np.ones(count, bool), ~is_shoreline)]
     if dry:
         progress.warn(f"Soundings that lie on land, and are left out: {len(dry):,}.")
-    return wet, Skipped(dry.x, dry.y, dry.value, np.full(len(dry), "on land", object))
+    return wet, Skipped(dry.x, dry.y, dry.value, np.full(len(dry), "on land", object), dry.feature)
 
 
 def _sounded_bodies(shore: Polygons, soundings: Samples, progress: Progress) -> Polygons:

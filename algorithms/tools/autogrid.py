@@ -28,6 +28,7 @@ class AutoGrid(GriddingTool):
     )
     TEXTS = {"METHOD": "The tool that was chosen", "COMMAND": "A command that makes the same surface"}  # noqa: RUF012
     IS_AUTOMATIC = True
+    FILLS_MASK = True
     HELP = (
         "Grids points, tracks or contours with the method that best predicts held-out data. Start here.",
         "A layer and a field are enough. It recognises tracks and contours, chooses the method, its settings and "
@@ -102,6 +103,8 @@ class AutoGrid(GriddingTool):
         chosen: dict[str, Any] = {}
         if not run.arguments.has("TEMPLATE"):
             chosen["PIXEL_SIZE"] = run.result.grid.pixel_width
+        if run.inputs.mask_extent:
+            chosen["EXTENT"] = ",".join(map(repr, run.inputs.mask_extent))
 
         # Each band of a series has its own method, and no other tool takes bearings.
         if run.inputs.group_names or run.arguments.switch("BEARINGS"):

@@ -22,6 +22,7 @@ class Dem(GriddingTool):
     GROUP = COMMON_JOBS
     TAGS = "interpolate,interpolation,dem,dtm,terrain,elevation,contours,topo to raster,anudem,hydrology,streams,sinks"
     NUMBERS = {**GriddingTool.NUMBERS, "SINK_COUNT": "Sinks that remain"}  # noqa: RUF012
+    FILLS_MASK = True
     HELP = (
         "Makes a DEM that drains, from contours or points, with any of spot heights, streams, lakes and cliffs.",
         "Streams lie in valleys and fall all the way, whichever way they were drawn. Lakes are flat. The ground stays "

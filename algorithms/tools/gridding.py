@@ -43,6 +43,8 @@ class GriddingTool(Tool):
         "VALIDATION_RMSE": "Root mean square error to expect between the data",
     }
     IS_AUTOMATIC = False
+    # Whether the grid grows to cover a MASK, if no extent is given.
+    FILLS_MASK = False
 
     def method_parameters(self) -> list[Parameter]:
         """The inputs that only this tool has."""
@@ -108,7 +110,7 @@ class GriddingTool(Tool):
             report = Report(arguments, outputs.staging)
             progress = report.listening_to(progress)
 
-            inputs = read_inputs(arguments, sources, progress.part(0, 0.05))
+            inputs = read_inputs(arguments, sources, progress.part(0, 0.05), self.FILLS_MASK)
             progress = replace(progress, unit=distance_unit(inputs.crs))
             for raster in outputs.rasters.values():
                 raster.require_bands(len(inputs.group_names))

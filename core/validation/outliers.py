@@ -111,8 +111,8 @@ def _judged(
 ) -> tuple[np.ndarray, Floats]:
     """For each sample, the reason to leave it out or an empty one, and the value that was expected there.
 
-    A drawn contour or shore is no blunder, and the ground may be too steep for it to show that a value beside it is one.
-    But it can explain one. So a blunder must be one both with such lines and without them.
+    A drawn contour or shore is no blunder. It can explain a value beside it, but the ground may be too steep for it to
+    refute one. So a blunder must be one both with such lines and without them.
     """
     reason, expected = _blunders(samples, drift, progress)
     reason[is_drawn_level] = ""

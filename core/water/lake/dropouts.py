@@ -45,7 +45,7 @@ def without_dropouts(
     count = len(survey.points)
     kept = Survey(survey.points[~is_lost[:count]], survey.lines.kept_where(lambda _: ~is_lost[count:]))
     lost = rows[is_lost]
-    return kept, Skipped(lost.x, lost.y, lost.value, reason[is_lost])
+    return kept, Skipped(lost.x, lost.y, lost.value, reason[is_lost], lost.feature)
 
 
 def warn_of_dropouts(survey: Survey, shore: Polygons, shore_value: float, soundings: str, progress: Progress) -> None:

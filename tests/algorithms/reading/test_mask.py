@@ -61,3 +61,12 @@ def test_a_given_extent_is_kept(read):
     inputs, warnings = read([FIELD], True, EXTENT="20,80,20,80")
     assert inputs.frame.grid.extent == (20, 80, 20, 80)
     assert not warnings
+
+
+@pytest.mark.parametrize("tool", ["autogrid", "dem"])
+def test_the_automatic_tools_give_every_pixel_of_a_field_a_value(run, random, tool):
+    x, y = random.uniform(20, 80, (2, 30))
+    field = layer("Polygon", ["Polygon((0 0,100 0,100 100,0 100,0 0))"])
+    found = run(tool, points(x, y, v=x / 9 + np.sin(y / 20)), FIELD="v", MASK=field, PIXEL_SIZE=2, VALIDATE=False)
+    assert np.count_nonzero(~np.isnan(found.z)) == 50 * 50
+    assert tool == "dem" or "EXTENT=0.0,100.0,0.0,100.0" in found["COMMAND"]
