@@ -28,7 +28,7 @@ KINDS = ("tin", "inverse-distance", "mean")
 # The usual default of GIS programs.
 _NEIGHBOURS = 12
 # Beyond its hull a TIN has the value of the nearest of so many places along that.
-_PLACES_ON_THE_HULL = 20_000
+_PLACES_ON_THE_HULL = 5000
 # Their neighbours then take some tens of megabytes.
 _BATCH = 200_000
 

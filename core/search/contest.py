@@ -47,7 +47,7 @@ class Contest:
     """On the task's survey, thinned to about one sample in each `cell`, whose size is in the map's units.
 
     Each method is fitted within the `steps`, which are prepared once for every round. Errors are in the values' own
-    unit, and weighted to be the map's. `group` has, for each, the point, line or disc that it was held out with.
+    unit, and weighted to be the map's.
     """
 
     def __init__(self, task: Task, layout: Layout, steps: Sequence[Step] = (), cell: float | None = None) -> None:
@@ -73,6 +73,7 @@ class Contest:
 
     @property
     def group(self) -> Integers:
+        """For each error, the number of the point, line or disc that it was held out with."""
         return self.plan.group[self._is_known]
 
     def run(self, method: Method, trial: Method | None = None) -> Candidate:
@@ -92,6 +93,12 @@ class Contest:
         safest, *others = candidates
         better = [each for each in others if each.beats(safest, self.group, margin)]
         return min(better, key=lambda candidate: candidate.rmse, default=safest)
+
+    def error_in_folds(self, candidate: Candidate) -> float:
+        """A candidate's RMS error near the data: in the folds alone, with no weights."""
+        weights = len(candidate.squares) * self.plan.weights(self._is_known)
+        is_counted = ~self.plan.is_in_disc[self._is_known] & (weights > 0)
+        return math.sqrt(np.mean(candidate.squares[is_counted] / weights[is_counted])) if is_counted.any() else math.nan
 
     def _scored(self, method: Method, trial: Method, is_bare: bool) -> Candidate:
         if not self._is_known.any():

@@ -26,8 +26,10 @@ _MOST_ON_THE_SPHERE = 6000
 _FEWEST_FOR_PLATES = 200
 # Steering needs the ground round a void to be seen in detail.
 _FEWEST_ROUND_VOIDS = 1000
-# A spline whose error is below this share of the plate's wins however uneven its gain is.
+# A rival whose error is below this share of the safe method's wins however uneven its gain is.
 _FAR_BETTER = 0.8
+# In standard errors.
+_MARGIN_OVER_NOISE = 2
 # Steering helps between tracks more than held-out tracks show, so it is taken unless its error is this much larger.
 _STEERING_ALLOWANCE = 1.02
 
@@ -94,7 +96,9 @@ class MethodSearch:
         designs = plates.for_voids(self.contest.plan.gaps.widest / self.layout.spacing)
         _, plate = search.best_of(designs, margin=1)
         tried = [*spline.candidates, *search.tried]
-        if plate.rmse < spline.best.rmse:
+        # The plate passes through its data. If those need smoothing, it must be clearly better in the voids.
+        margin = _MARGIN_OVER_NOISE if spline.best.options.get("smoothing") else 0
+        if plate.beats(spline.best, self.contest.group, margin):
             return Choice(plate, "It fills held-out gaps as wide as the data's own best.", tried)
         return replace(spline, candidates=tried)
 
@@ -120,6 +124,12 @@ class MethodSearch:
     def _for_crossing_tracks(self) -> Choice:
         search = self._plates()
         design, best = search.best_of(plates.FOR_TRACKS, margin=1)
+        safest = search.tried[0]
+        # Most of a map's use is near the tracks. Accuracy there is not given up for a modest gain in the widest gaps.
+        loses_near_tracks = self.contest.error_in_folds(best) > self.contest.error_in_folds(safest)
+        if loses_near_tracks and best.rmse > _FAR_BETTER * safest.rmse:
+            design = plates.FOR_ROUGH_TRACKS
+            best = safest
         if design != plates.FOR_ROUGH_TRACKS and not self.task.constraints.given:
             spline = self._spline()
             return replace(spline, candidates=[*search.tried, spline.best])

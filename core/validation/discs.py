@@ -11,8 +11,6 @@ from .folds import Layout
 from .gaps import Gaps, widest_copied
 
 NOT_HELD = -1
-# Only the very middle of a disc is as far from the data as its radius, so a copy is this much wider than its gap.
-_ENLARGEMENT = 1.3
 # The data that are left between two discs are at least this share of the smaller one's radius wide.
 _RIM = 0.7
 # A round ends when it holds this share of the samples, or after so many throws.
@@ -24,8 +22,11 @@ _ENOUGH = 40
 _TRIES = 8
 
 
-def cut_discs(layout: Layout, gaps: Gaps, is_wanted: Flags, most_rounds: int) -> list[Integers]:
-    """For each round, every sample's disc or `NOT_HELD`. The discs are as wide as the gaps of the wanted probes."""
+def cut_discs(layout: Layout, gaps: Gaps, is_wanted: Flags, enlargement: float, most_rounds: int) -> list[Integers]:
+    """For each round, every sample's disc or `NOT_HELD`.
+
+    The discs are `enlargement` times as wide as the gaps of the wanted probes, and are numbered from 0.
+    """
     random = seeded_random()
     # A sample is chosen by its position, and not by its row, so that the order of the rows does not matter.
     in_order = np.lexsort(layout.places.T)
@@ -36,7 +37,7 @@ def cut_discs(layout: Layout, gaps: Gaps, is_wanted: Flags, most_rounds: int) ->
     count = 0
     while count < _ENOUGH and len(rounds) < most_rounds:
         middles = gaps.middles(random.choice(wanted, _THROWS))
-        radii = np.minimum(_ENLARGEMENT * gaps.distance[middles], widest_copied(gaps.hull, layout))
+        radii = np.minimum(enlargement * gaps.distance[middles], widest_copied(gaps.hull, layout))
         depths = np.minimum(gaps.hull.depth(gaps.places[middles, :2]), radii)
         tried = in_order[random.integers(len(in_order), size=(_THROWS, _TRIES))]
         depth_of_tried = gaps.hull.depth(layout.places[tried.ravel(), :2]).reshape(tried.shape)

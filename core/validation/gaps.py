@@ -17,8 +17,10 @@ from ..runtime.seed import seeded_random
 from .folds import Layout
 from .reach import Reach
 
-# So many random places find a gap that takes up a five-thousandth of the map.
-_PROBES = 20_000
+# So many random places find any gap that would hold a few samples, in a survey of up to some tens of thousands.
+_PROBES_A_SAMPLE = 5
+_FEWEST_PROBES = 2000
+_MOST_PROBES = 20_000
 # A gap wider than this share of the survey cannot be copied, as too few data would be left round it. The map is
 # extrapolated there, as it is outside the hull, and such places would rule every comparison if they counted.
 _WIDEST_SHARE = 0.2
@@ -49,7 +51,8 @@ class Gaps:
         west, east = np.clip([data.west, data.east], box.west, box.east)
         south, north = np.clip([data.south, data.north], box.south, box.north)
 
-        x, y = seeded_random().random((2, _PROBES))
+        count = int(np.clip(_PROBES_A_SAMPLE * len(layout.places), _FEWEST_PROBES, _MOST_PROBES))
+        x, y = seeded_random().random((2, _MOST_PROBES if within else count))
         # From the side that the layout's chart starts at, so that a mirrored survey has mirrored probes.
         x = west + (x if layout.chart.stretch[0, 0] > 0 else 1 - x) * (east - west)
         y = south + (y if layout.chart.stretch[1, 1] > 0 else 1 - y) * (north - south)

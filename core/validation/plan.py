@@ -19,6 +19,10 @@ from .reach import Reach
 # Folds, and rounds of discs, are each skipped once this many samples have been refitted in all.
 _BUDGET = 250_000
 _MOST_ROUNDS_OF_DISCS = 4
+# Only the very middle of a disc is as far from the data as its radius, so a copy is this much wider than its gap.
+_ENLARGEMENT = 1.3
+# Holding out a whole line doubles its gap.
+_AS_WIDE_AS_A_FOLD = 2
 # A gap is wider than the folds show if it is so many times what all but a twentieth of their samples are from the rest.
 _WIDER = 1.5
 # Errors grow about as the distance does. Wider gaps are copied if that puts this share of the squared error in them.
@@ -37,7 +41,7 @@ class Plan:
     A trial is one sample in one round. For each, in that order, `sample` is its index, `distance` its distance to the
     data that are left, and `group` the number of the point, line, block or disc that it is held out with.
     The map `has_wide_gaps` if most of its error would lie in gaps that are wider than the folds leave.
-    If it `has_stretches`, the discs stand for gaps that are narrower.
+    It `has_narrow_gaps` between parallel tracks, and `has_stretches` if the discs stand for those.
     """
 
     layout: Layout
@@ -48,6 +52,7 @@ class Plan:
     distance: Floats
     group: Integers
     has_wide_gaps: bool
+    has_narrow_gaps: bool
     has_stretches: bool
 
     @classmethod
@@ -75,28 +80,44 @@ class Plan:
         in_folds = np.concatenate(distances)
         is_wide = _are_wider(layout, gaps, in_folds)
         share_in_wide_gaps = np.sum(gaps.distance[is_wide] ** 2) / max(np.sum(gaps.distance**2), TINY)
-        is_unmatched = is_wide & (share_in_wide_gaps > _WORTH_DISCS)
-        has_stretches = with_stretches and _are_narrower(layout, gaps, in_folds)
+        has_narrow_gaps = _are_narrower(layout, gaps, in_folds)
+        has_stretches = with_stretches and has_narrow_gaps
+        discs = []
         if has_stretches:
-            is_unmatched = np.ones(len(gaps), bool)
-        if is_unmatched.any():
-            for disc in cut_discs(layout, gaps, is_unmatched, min(_MOST_ROUNDS_OF_DISCS, affordable)):
-                held = disc != NOT_HELD
-                rounds.append(held)
-                samples.append(np.flatnonzero(held))
-                distances.append(Reach(layout, ~held).at(layout.places[held]))
-                groups.append(layout.group.max() + 1 + disc[held])
+            everywhere = np.ones(len(gaps), bool)
+            discs += cut_discs(layout, gaps, everywhere, _ENLARGEMENT, min(_MOST_ROUNDS_OF_DISCS // 2, affordable))
+            discs += cut_discs(
+                layout, gaps, everywhere, _AS_WIDE_AS_A_FOLD, min(_MOST_ROUNDS_OF_DISCS // 2, affordable)
+            )
+        elif share_in_wide_gaps > _WORTH_DISCS:
+            discs += cut_discs(layout, gaps, is_wide, _ENLARGEMENT, min(_MOST_ROUNDS_OF_DISCS, affordable))
+
+        last_group = layout.group.max()
+        for disc in discs:
+            held = disc != NOT_HELD
+            rounds.append(held)
+            samples.append(np.flatnonzero(held))
+            distances.append(Reach(layout, ~held).at(layout.places[held]))
+            groups.append(last_group + 1 + disc[held] - disc[held].min())
+            last_group = groups[-1].max()
         sample = np.concatenate(samples)
         distance = np.concatenate(distances)
         group = np.concatenate(groups)
+        has_wide_gaps = bool(share_in_wide_gaps > 0.5)
         return cls(
-            layout, gaps, rounds, fold_count, sample, distance, group, bool(share_in_wide_gaps > 0.5), has_stretches
+            layout, gaps, rounds, fold_count, sample, distance, group, has_wide_gaps, has_narrow_gaps, has_stretches
         )
+
+    @property
+    def is_in_disc(self) -> Flags:
+        """Which trials are of discs, and not of the layout's own points, lines or blocks."""
+        return self.group > self.layout.group.max()
 
     def weights(self, is_known: Flags) -> Floats:
         """For the trials that are known: the weights under which their squared errors add up to the map's mean one."""
         distance = self.distance[is_known]
-        if not len(self.gaps):
+        # With no stretches, the few trials near crossings would have to stand for all the gaps between parallel tracks.
+        if not len(self.gaps) or (self.has_narrow_gaps and not self.has_stretches):
             return np.full(len(distance), 1 / len(distance))
         if self.layout.are_whole_contours:
             # No contour can be held out as near to the rest as the pixels are, so a plate's own law bridges the two:

@@ -19,8 +19,6 @@ _POOLED = 0.1
 # This share of a normal distribution lies within so many standard errors.
 _COVERED = 0.9
 _STANDARD_ERRORS = 1.645
-# A neighbour whose distance to the data differs by one unit is as far off as one that lies so many units away.
-_WEIGHT_OF_DISTANCE = 3
 # More errors than this add nothing but time.
 _MOST_ERRORS = 50_000
 # Errors are scaled by those of the other groups, which are dealt into so many sets.
@@ -68,7 +66,7 @@ class Uncertainty:
 
 def _lifted(places: Floats, distance: Floats) -> Floats:
     """With the distance to the data as a height, so that the errors in a wide gap are judged by those of wide gaps."""
-    return np.column_stack([places[:, :2], _WEIGHT_OF_DISTANCE * distance])
+    return np.column_stack([places[:, :2], distance])
 
 
 def _one_a_patch(places: Floats, distance: Floats) -> Integers:

@@ -26,6 +26,9 @@ from ..runtime.threads import with_large_stack
 from .folds import Layout
 from .plan import Plan
 
+# The samples of stretches that are furthest from the data, as a percentile, are compared with whole lines.
+_MIDDLES_OF_STRETCHES = 85
+
 
 @dataclass(frozen=True)
 class Validation:
@@ -116,7 +119,9 @@ def validate(
         progress.warn(f"The surface could not be validated. {failures[-1]}")
         return None
     measured_error = np.append(error[: len(survey.points)], vertex_error)
-    found = Validation(plan, _plausible(plan, np.concatenate(trial_errors), error), error, measured_error, misfit)
+    found = Validation(
+        plan, _matched_to_whole_lines(plan, np.concatenate(trial_errors), error), error, measured_error, misfit
+    )
     _report(found, progress)
     return found
 
@@ -154,20 +159,23 @@ def errors_of(surface: Surface | None, samples: Samples) -> Floats:
     return samples.value - surface.at_samples(samples)
 
 
-def _plausible(plan: Plan, trial_error: Floats, in_folds: Floats) -> Floats:
-    """With the errors of any stretches scaled down, if they would be larger on the map than those of whole lines.
+def _matched_to_whole_lines(plan: Plan, trial_error: Floats, in_folds: Floats) -> Floats:
+    """With the errors of any stretches scaled, so that in the widest they equal those of the whole lines there.
 
-    That is so where features run across the lines, as a ditch does through its cross-sections.
+    Stretches show how errors grow with the gap. But the way along a line may be far easier or harder than the way
+    across to the next, as it is through the cross-sections of a ditch, and only whole lines show that.
     """
     if not plan.has_stretches:
         return trial_error
-    is_known = ~np.isnan(trial_error)
-    on_the_map = plan.weights(is_known) @ trial_error[is_known] ** 2
-    of_whole_lines = np.nanmean(in_folds**2)
-    if on_the_map <= of_whole_lines:
+    is_stretch = plan.is_in_disc
+    of_whole_line = in_folds[plan.sample]
+    has_both = is_stretch & ~np.isnan(trial_error + of_whole_line)
+    if not has_both.any():
         return trial_error
-    is_stretch = plan.group > plan.layout.group.max()
-    return np.where(is_stretch, math.sqrt(of_whole_lines / on_the_map) * trial_error, trial_error)
+    is_middle = has_both & (plan.distance >= np.percentile(plan.distance[has_both], _MIDDLES_OF_STRETCHES))
+    along = np.abs(trial_error[is_middle]).sum()
+    across = np.abs(of_whole_line[is_middle]).sum()
+    return np.where(is_stretch, trial_error * (across / along if along else 1), trial_error)
 
 
 def _report(found: Validation, progress: Progress) -> None:
