@@ -1,4 +1,4 @@
-"""What a user must be told of a finished map: that it misses its own data, or that much of it is a guess."""
+"""What a user must be told of a finished map: that much of it is a guess."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from ..data.grid import Grid
 from ..data.hull import Hull
-from ..data.rounding import spelled
 from ..runtime.arrays import Flags, Floats
 from ..validation.folds import Layout
 from ..validation.gaps import are_among_data
@@ -18,8 +17,6 @@ from .result import Result
 
 # Shares of the map are measured on about so many places.
 _PLACES = 10_000
-# A misfit of this share of the data's standard deviation leaves out a quarter of their variance.
-_LARGE_MISFIT = 0.5
 # In spacings: a place this far from the data is beyond them, unless they lie all round it.
 _BEYOND = 2
 # The corners of a grid round an ordinary survey are less than this share of it.
@@ -45,20 +42,8 @@ def cautions(result: Result, covers: Callable[[Grid], Flags] | None = None) -> l
 
     found = _beyond_covariates(result, x, y)
     if result.choice is not None:
-        found += _misses_its_data(result) + _beyond_the_data(result, x, y)
+        found += _beyond_the_data(result, x, y)
     return found
-
-
-def _misses_its_data(result: Result) -> list[str]:
-    misfit = result.misfit
-    spread = float(misfit.samples.value.std())
-    if misfit.is_exact or not misfit.rms > _LARGE_MISFIT * spread > 0:
-        return []
-    return [
-        f"The map misses its own data by {spelled(misfit.rms)}, which is {misfit.rms / spread:.0%} of their standard "
-        "deviation, because neighbours differ about as much as distant samples do. If every value is to show, use "
-        "drumhead:autogrid with EXACT."
-    ]
 
 
 def _beyond_the_data(result: Result, x: Floats, y: Floats) -> list[str]:

@@ -18,7 +18,7 @@ from ..model.surface import Surface
 from ..runtime.errors import InputError, TooLargeError
 from ..runtime.progress import Progress
 from ..validation.doubts.spikes import Drift
-from ..validation.misfit import Misfit
+from ..validation.misfit import Misfit, warn_of_smoothing
 from ..validation.outliers import Outliers, screen
 from ..validation.validation import Validation, validate
 from .result import Result
@@ -74,6 +74,8 @@ class Job:
         surface = method.fit(survey, grid, self.constraints, progress.part(0, fit_share))
 
         misfit, validation = self._assess(method, survey, surface, progress.part(fit_share, 1))
+        if choice is not None:
+            warn_of_smoothing(misfit, progress)
         if choice is not None and validation is not None:
             grid = self._refined(Recipe.of(method), surface, validation, progress)
         return Result(surface, grid, method, survey, misfit, validation, outliers, choice)

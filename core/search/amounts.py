@@ -25,6 +25,8 @@ _SHARE_ON_THE_FLOOR = 0.03
 _FLOOR = 0.02
 # Skewed amounts need only come within this share of their greatest.
 _NEAR_ZERO = 0.1
+# With this share of zeros, each of the other values is likely to have none but zeros round it.
+_NEARLY_ALL = 0.85
 # A transform must take at least this share off the mean squared error.
 _LEAST_GAIN = 0.05
 _AMOUNT = (
@@ -61,6 +63,11 @@ def look_like_amounts(value: Floats) -> bool:
     if is_piled_up and least <= _FLOOR * most:
         return True
     return bool(least <= _NEAR_ZERO * most and _skewness(value) > _CLEARLY_SKEWED)
+
+
+def are_nearly_all_zero(value: Floats) -> bool:
+    """Whether so few values are not 0 that holding them out cannot tell a shower from noise."""
+    return bool(np.mean(value == 0) >= _NEARLY_ALL and value.min() == 0)
 
 
 def choose_steps(samples: Samples, given: UsualSteps, progress: Progress) -> tuple[UsualSteps, list[str]]:

@@ -30,7 +30,7 @@ from ..steps.covariates import Covariate
 from ..steps.levelling import LevelLines
 from ..steps.order import UsualSteps
 from ..validation.folds import Layout
-from .amounts import choose_steps, look_like_amounts
+from .amounts import are_nearly_all_zero, choose_steps, look_like_amounts
 from .contest import Contest
 from .floor import best_above_floor, simple_candidates, warn_if_no_better
 from .methods import MethodSearch
@@ -129,14 +129,15 @@ class Automatic(Search):
         other_steps = replace(steps, level_lines=False).in_order()
         contest = Contest(levelled, layout, other_steps)
         prepared, layout = self._prepared(other_steps, levelled, layout)
+        is_exact = self.exact or (layout.kind == "stations" and are_nearly_all_zero(task.survey.measured.value))
         are_residuals = bool(steps.covariates or steps.classes)
-        found = MethodSearch(prepared, layout, contest, are_contours, are_residuals, self.exact).choose()
+        found = MethodSearch(prepared, layout, contest, are_contours, are_residuals, is_exact).choose()
 
         given = task.constraints.given
         is_between = are_contours and not given & {"bands", "barriers", "gradients"}
         found = found.wrapped(replace(steps, stay_between_contours=is_between).around)
         simple = simple_candidates(contest)
-        eligible = [each for kind, each in simple.items() if not (self.exact and kind == "mean")]
+        eligible = [each for kind, each in simple.items() if not (is_exact and kind == "mean")]
         best = best_above_floor(found.best, eligible if given <= Simple.HONOURS else [], contest)
         warn_if_no_better(best, simple["mean"], task.progress)
 

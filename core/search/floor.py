@@ -27,8 +27,8 @@ def best_above_floor(best: Candidate, eligible: list[Candidate], contest: Contes
 def warn_if_no_better(best: Candidate, mean: Candidate, progress: Progress) -> None:
     """Warn if held-out values are predicted about as well by the mean of the others."""
     if best.rmse > _NO_BETTER * mean.rmse > 0 and not best.has_failed:
+        progress.info(f"It misses held-out values by {spelled(best.rmse)}, and the mean by {spelled(mean.rmse)}.")
         progress.warn(
-            f"The map is no better than the mean of the data: it misses held-out values by {spelled(best.rmse)}, and "
-            f"the mean by {spelled(mean.rmse)}. Do not trust its pattern. Check FIELD, set GROUP_FIELD if several "
-            "dates are mixed, or add closer samples or COVARIATES."
+            "The map is no better than the mean of the data at predicting held-out values, so do not trust its "
+            "pattern. Check FIELD, set GROUP_FIELD if several dates are mixed, or add closer samples or COVARIATES."
         )

@@ -99,6 +99,7 @@ def choose_spline(
         stretched, gain = _stretched(across, kernel, spacings, smoothing, best if across is trials else None)
         if stretched is not None:
             if layout.is_mirrored:
+                assert isinstance(stretched.ready, GlobalSpline)
                 stretched = replace(stretched, ready=replace(stretched.ready, angle=-_angle(stretched) % 180))
             reason += f" Features are long at {_angle(stretched):g}°, which takes {gain:.0%} off the error."
             best = stretched if across is trials else replace(stretched, squares=best.squares * (1 - gain) ** 2)

@@ -14,6 +14,8 @@ from ..runtime.progress import Progress
 
 # Cancel is heard between batches.
 _BATCH = 200_000
+# A misfit of this share of the data's standard deviation leaves out a quarter of their variance.
+_LARGE_MISFIT = 0.5
 # As shares of the data's range.
 _LARGE_OVERSHOOT = 0.5
 _ROUNDING = 1e-8
@@ -77,6 +79,15 @@ class Misfit:
     def largest(self) -> float:
         """The size of the largest residual."""
         return float(np.abs(self.residual).max())
+
+
+def warn_of_smoothing(misfit: Misfit, progress: Progress) -> None:
+    """Warn if a surface that was chosen for the user misses its own data by much of their spread."""
+    if not misfit.is_exact and misfit.rms > _LARGE_MISFIT * misfit.samples.value.std() > 0:
+        progress.warn(
+            "The map misses its own data by over half of their standard deviation, because neighbours differ about "
+            "as much as distant samples do. If every value is to show, use drumhead:autogrid with EXACT."
+        )
 
 
 def overshoot_warning(values: Floats, samples: Samples, water_levels: tuple[float, ...] = ()) -> str:

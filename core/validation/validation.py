@@ -175,7 +175,14 @@ def _matched_to_whole_lines(plan: Plan, trial_error: Floats, in_folds: Floats) -
     is_middle = has_both & (plan.distance >= np.percentile(plan.distance[has_both], _MIDDLES_OF_STRETCHES))
     along = np.abs(trial_error[is_middle]).sum()
     across = np.abs(of_whole_line[is_middle]).sum()
-    return np.where(is_stretch, trial_error * (across / along if along else 1), trial_error)
+    factor = across / along if along else 1.0
+
+    # In any case a narrower gap is no harder than a wider one.
+    is_known = ~np.isnan(trial_error)
+    on_the_map = math.sqrt(plan.weights(is_known) @ trial_error[is_known] ** 2)
+    if on_the_map:
+        factor = min(factor, math.sqrt(np.nanmean(in_folds**2)) / on_the_map)
+    return np.where(is_stretch, factor * trial_error, trial_error)
 
 
 def _report(found: Validation, progress: Progress) -> None:

@@ -180,3 +180,9 @@ def test_values_that_reach_zero_and_never_pass_it_stay_at_or_above_it(run, rando
 def test_ten_billion_pixels_for_a_few_points_are_refused_at_once(stations, method):
     with pytest.raises(TooLargeError, match="pixel size"):
         grid(stations, pixel_size=0.001, method=method)
+
+
+def test_a_lone_shower_keeps_its_peak_and_the_dry_gauges_stay_dry(stations):
+    rain = np.where(np.arange(80) == 3, 38.0, 0)
+    result = grid(stations.replace(value=rain), progress=Messages().progress)
+    np.testing.assert_allclose(result.surface.at(stations.x, stations.y), rain, atol=0.01)

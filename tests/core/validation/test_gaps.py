@@ -79,7 +79,7 @@ def test_the_uncertainty_grows_into_a_void_and_stays_within_the_datas_spread(ran
     assert result.uncertainty().max() <= np.ptp(value) / 2
 
 
-@pytest.mark.parametrize("line_count", [3, 9])
+@pytest.mark.parametrize("line_count", [3, pytest.param(9, marks=pytest.mark.slow)])
 def test_a_survey_that_is_mirrored_or_shuffled_gets_nearly_the_same_map_and_error(random, line_count):
     along = np.linspace(0, 100, 300)
     line = np.repeat(np.arange(line_count), 300)
