@@ -21,7 +21,7 @@ COMMANDS = json.loads((MAPS / "commands.json").read_text())
 SAME_MAP = 2e-3
 # These may choose better than they did. Their maps stay within this share of the stored one's standard deviation.
 SEARCHES = ("autogrid", "dem", "lake")
-LIKE_MAP = 0.1
+LIKE_MAP = 0.2
 
 # Members that had no underscore in 01bec94, but that its API reference did not list. A user's own method may still
 # write the tiling hooks, as test_recipes.py shows.

@@ -13,7 +13,9 @@ from ...core.data.hull import Hull
 from ...core.data.polygons import Polygons
 from ...core.data.proximity import Proximity
 from ...core.runtime.arrays import Flags, Floats
+from ..framework.arguments import Arguments
 from ..framework.source import Source
+from ..framework.tool import Sources
 from .crs import Reprojection, reproject_geometry
 from .inputs import Inputs
 from .table import read_table
@@ -63,6 +65,12 @@ class Coverage:
         if distance is not None and ellipsoid is not None:
             _require_metres(distance, grid, ellipsoid)
         self._require_a_pixel(grid, progress)
+
+    @classmethod
+    def of(cls, arguments: Arguments, sources: Sources, inputs: Inputs, progress: Progress) -> Coverage:
+        """The one that a run's MASK, MAX_DISTANCE and CLIP_TO_HULL describe."""
+        distance = arguments.positive("MAX_DISTANCE")
+        return cls(sources.get("MASK"), distance, inputs, progress, arguments.switch("CLIP_TO_HULL"))
 
     def keep_near(self, survey: Survey, grid: Grid | None, progress: Progress) -> None:
         """From now on, leave out the pixels that are too far from `survey`. Some pixel of any `grid` must be left."""

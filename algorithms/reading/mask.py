@@ -29,10 +29,13 @@ def read_mask(source: Source, reprojection: Reprojection, data: Extent, progress
 def extent_to_fill(mask: Polygons, data: Extent, progress: Progress) -> Extent | None:
     """The extent that holds the data and the mask, or None if the data's own does.
 
-    Polygons that are farther from the data than the data's own size are other sites, and do not count.
+    Polygons that are farther from the data than the data's own size are other sites, and do not count. A mask that
+    nowhere meets the data is likely to be the wrong layer, and is not filled.
     """
     size = max(data.width, data.height)
     boxes = [polygon.rings.vertices.extent for _, polygon in mask.each()]
+    if min(box.distance_to(data) for box in boxes) > 0:
+        return None
     west, east, south, north = np.array([data, *(box for box in boxes if box.distance_to(data) <= size)]).T
     extent = Extent.of(np.append(west, east), np.append(south, north))
     if extent == data:

@@ -52,8 +52,7 @@ class AutoGrid(GriddingTool):
             False,
         )
         return [
-            optional(exact),
-            *advanced(optional(bearings), breaklines_parameter(), barriers_parameter()),
+            *advanced(optional(exact), optional(bearings), breaklines_parameter(), barriers_parameter()),
             *limit_parameters(),
         ]
 

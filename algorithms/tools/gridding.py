@@ -115,8 +115,7 @@ class GriddingTool(Tool):
             for raster in outputs.rasters.values():
                 raster.require_bands(len(inputs.group_names))
             job = self._job(arguments, sources, inputs, client, progress)
-            distance = arguments.positive("MAX_DISTANCE")
-            coverage = Coverage(sources.get("MASK"), distance, inputs, progress, arguments.switch("CLIP_TO_HULL"))
+            coverage = Coverage.of(arguments, sources, inputs, progress)
 
             # The groups of a series are fitted one at a time as they are written, so that they need not all be held.
             planned = 0.15 if inputs.group_names else 0.7

@@ -21,10 +21,19 @@ class Simple(GriddingTool):
         "'Automatic gridding' always tries these too, and takes one if it is clearly the best.",
     )
 
+    def parameters(self) -> list[Parameter]:
+        # None of these methods leaves the range of the data.
+        return [each for each in super().parameters() if each.name() != "LEVEL_OFF"]
+
     def method_parameters(self) -> list[Parameter]:
         line_step = [each for each in splines.sampling_parameters() if each.name() == "LINE_STEP"]
         return [
-            choice("KIND", "Method", "None of them leaves the range of the data.", ("tin", "inverse-distance", "mean")),
+            choice(
+                "KIND",
+                "Method",
+                "Flat triangles between the samples, a weighted mean of the nearest, or one level.",
+                ("tin", "inverse-distance", "mean"),
+            ),
             *common.limit_parameters(),
             *advanced(*line_step),
         ]

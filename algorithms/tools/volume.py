@@ -231,7 +231,7 @@ class Volume(Tool):
             heights = Heights(surface, levels, measured.numbers()["z"], progress)
             for raster in outputs.rasters.values():
                 raster.require_bands(len(heights.bands))
-            coverage = Coverage(sources.get("MASK"), arguments.positive("MAX_DISTANCE"), inputs, progress)
+            coverage = Coverage.of(arguments, sources, inputs, progress)
             coverage.keep_near(survey, grid, progress)
 
             def fit(samples: Samples, inner: Progress) -> volume.Volume:

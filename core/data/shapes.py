@@ -21,6 +21,8 @@ _STRAIGHT = 0.15
 _MOST_OF_THEM = 0.8
 # Triangulating more would take seconds. Such a survey comes from a logger, in order, and is recognised by that.
 _MOST_POINTS = 100_000
+# The tree of points along tracks has few loose ends. That of scattered points has one in five.
+_MOST_LEAVES = 0.1
 # Only the longest links of the tree can be those between sections. So many of their largest jumps are tried.
 _JUMPS_TRIED = 3
 
@@ -41,6 +43,9 @@ def lines_by_shape(places: Floats, spacing: float) -> Integers:
 
     line = _sections(distinct, tree)
     if line is None:
+        links = np.bincount(np.append(tree.row, tree.col), minlength=len(distinct))
+        if np.mean(links == 1) > _MOST_LEAVES:
+            return none
         # A walk through the tree puts the points of tracks back in their order.
         walk = depth_first_order(tree.tocsr(), 0, directed=False, return_predecessors=False)
         line = np.full(len(distinct), NO_LINE, np.int64)

@@ -156,8 +156,8 @@ class Job:
         grid = self.frame.grid
         if grid.cells > max(_MOST_PIXELS_UNQUESTIONED, _MOST_PIXELS_A_SAMPLE * self._sample_count(survey)):
             raise TooLargeError(
-                f"The grid would be {grid}, which is far more than these data can fill. Use a pixel size near "
-                f"{survey.default_pixel_size(grid.extent):g}, or a smaller extent."
+                f"The grid would be {grid}, which is far more than these data can fill. Use a pixel size of "
+                f"about {survey.default_pixel_size(grid.extent):g}, or a smaller extent."
             )
 
     def _sample_count(self, survey: Survey) -> float:

@@ -137,8 +137,10 @@ class Automatic(Search):
         is_between = are_contours and not given & {"bands", "barriers", "gradients"}
         found = found.wrapped(replace(steps, stay_between_contours=is_between).around)
         simple = simple_candidates(contest)
-        eligible = [each for kind, each in simple.items() if not (is_exact and kind == "mean")]
-        best = best_above_floor(found.best, eligible if given <= Simple.HONOURS else [], contest)
+        # Between contours a TIN has flat summits and terraces, which no held-out contour can show.
+        can_be_simple = given <= Simple.HONOURS and not are_contours
+        eligible = {kind: each for kind, each in simple.items() if can_be_simple and not (is_exact and kind == "mean")}
+        best = best_above_floor(found.best, eligible, contest)
         warn_if_no_better(best, simple["mean"], task.progress)
 
         candidates = [*found.candidates, *simple.values()]
@@ -147,9 +149,7 @@ class Automatic(Search):
         asked_for = UsualSteps(transform=self._given_transform, level_lines=steps.level_lines)
         winner = replace(best, ready=asked_for.around(best.ready))
         candidates[candidates.index(best)] = winner
-        return Choice(
-            winner, "It predicts held-out data clearly better than any smooth surface that was tried.", candidates
-        )
+        return Choice(winner, "No smooth surface that was tried predicts held-out data as surely.", candidates)
 
     def _prepared(self, steps: Sequence[Step], task: Task, layout: Layout) -> tuple[Task, Layout]:
         """The task as these steps leave it, which they do quietly, and how its samples lie."""

@@ -29,7 +29,7 @@ from ..validation.validation import errors_of
 _CELLS_A_SPACING = 4
 _MOST_CELLS_FOR_LINES = 50_000
 _MOST_CELLS_FOR_STATIONS = 20_000
-# A surveyor places each of so few shots on purpose, and averaging them would lose the shape.
+# Thinning so few would save no time.
 _MOST_UNTHINNED_ON_LINES = 1500
 # The errors of fewer samples cannot tell methods apart.
 _FEWEST_SAMPLES = 8
@@ -154,7 +154,9 @@ def _fold_count(layout: Layout) -> int:
 def _thinned(layout: Layout, step: float) -> Layout:
     """With the weighted mean of each line's samples in each cell. Few samples are left as they are."""
     samples = layout.samples
-    if len(samples) <= (_MOST_CELLS_FOR_STATIONS if layout.kind == "stations" else _MOST_UNTHINNED_ON_LINES):
+    # A surveyor places each shot on purpose, and averaging them would lose the shape.
+    is_shot_by_shot = layout.kind == "stations" or layout.has_short_lines
+    if len(samples) <= (_MOST_CELLS_FOR_STATIONS if is_shot_by_shot else _MOST_UNTHINNED_ON_LINES):
         return replace(layout, samples=samples.replace(line=None))
     if layout.kind == "stations":
         own = replace(layout, group=np.zeros(len(samples), np.int64)).cells(step)

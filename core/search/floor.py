@@ -19,9 +19,15 @@ def simple_candidates(contest: Contest) -> dict[str, Candidate]:
     return {kind: contest.run_bare(Simple(kind)) for kind in KINDS}
 
 
-def best_above_floor(best: Candidate, eligible: list[Candidate], contest: Contest) -> Candidate:
-    """`best`, unless one of the simple candidates clearly beats it."""
-    return contest.safest_unless_beaten([best, *eligible], _MARGIN)
+def best_above_floor(best: Candidate, simple: dict[str, Candidate], contest: Contest) -> Candidate:
+    """`best`, unless one of these simple candidates clearly beats it.
+
+    Between cross-sections it is the TIN that must be clearly beaten. Holding one out doubles the gap, which on a bend
+    makes a TIN's error four times what it is on the map, while that of the others hardly changes.
+    """
+    if contest.plan.has_narrow_gaps and contest.layout.has_short_lines and "tin" in simple:
+        return contest.safest_unless_beaten([simple["tin"], best], _MARGIN)
+    return contest.safest_unless_beaten([best, *simple.values()], _MARGIN)
 
 
 def warn_if_no_better(best: Candidate, mean: Candidate, progress: Progress) -> None:

@@ -25,6 +25,8 @@ _FOLDS = 10
 # Lines are contours if this share of their samples is on lines that are level to this share of the range.
 _SHARE_ON_LEVEL_LINES = 0.9
 _LEVEL = 1e-7
+# A cross-section seldom has more shots than this, and a logger's track seldom has fewer.
+_MOST_SHOTS = 40
 # Points in rows are nearer to their neighbours than this share of their spacing. Random ones are at 0.47 of it.
 _IN_ROWS = 0.4
 # Stations whose nearest neighbours are this much closer than their spacing would vouch for each other.
@@ -84,6 +86,14 @@ class Layout:
     def are_whole_contours(self) -> bool:
         """Whether it holds out contours, each as a whole."""
         return self.kind == "contours" and self.unit == "lines"
+
+    @property
+    def has_short_lines(self) -> bool:
+        """Whether its tracks have as few samples as a surveyor's cross-sections do."""
+        if self.kind != "tracks" or self.unit != "lines":
+            return False
+        _, counts = np.unique(self.group, return_counts=True)
+        return bool(np.median(counts[counts > 1]) <= _MOST_SHOTS)
 
     @property
     def is_mirrored(self) -> bool:

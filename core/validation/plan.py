@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -40,8 +40,9 @@ class Plan:
 
     A trial is one sample in one round. For each, in that order, `sample` is its index, `distance` its distance to the
     data that are left, and `group` the number of the point, line, block or disc that it is held out with.
-    The map `has_wide_gaps` if most of its error would lie in gaps that are wider than the folds leave.
-    It `has_narrow_gaps` between parallel tracks, and `has_stretches` if the discs stand for those.
+    The map `has_wide_gaps` if most of its error would lie in gaps that are wider than the folds leave, and
+    `has_narrow_gaps` if it lies between parallel tracks. Stretches of those may be held out, and the groups from
+    `first_yardstick` on are then stretches as wide as a fold's gap, which only serve to compare the others with folds.
     """
 
     layout: Layout
@@ -51,9 +52,9 @@ class Plan:
     sample: Integers
     distance: Floats
     group: Integers
-    has_wide_gaps: bool
-    has_narrow_gaps: bool
-    has_stretches: bool
+    has_wide_gaps: bool = False
+    has_narrow_gaps: bool = False
+    first_yardstick: int | None = None
 
     @classmethod
     def of(
@@ -65,48 +66,55 @@ class Plan:
         """
         gaps = Gaps.of(layout, grid, within)
         affordable = max(_BUDGET // len(layout.places), 1)
-        fold = layout.folds()
-        rounds = [fold == number for number in np.unique(fold)[: min(most_folds, affordable)]]
-        rounds = [held for held in rounds if not held.all()]
-        fold_count = len(rounds)
+        plan = cls._of_folds(layout, gaps, min(most_folds, affordable))
 
-        samples = [np.flatnonzero(held) for held in rounds]
-        distances = [Reach(layout, ~held).at(layout.places[held]) for held in rounds]
-        if not rounds:
-            samples.append(np.arange(len(fold)))
-            distances.append(_to_the_next(layout.places))
-        groups = [layout.group[own] for own in samples]
+        is_wide = _are_wider(layout, gaps, plan.distance)
+        share_in_wide_gaps = float(np.sum(gaps.distance[is_wide] ** 2) / max(np.sum(gaps.distance**2), TINY))
+        has_narrow_gaps = _are_narrower(layout, gaps, plan.distance)
+        plan = replace(plan, has_wide_gaps=share_in_wide_gaps > 0.5, has_narrow_gaps=has_narrow_gaps)
 
-        in_folds = np.concatenate(distances)
-        is_wide = _are_wider(layout, gaps, in_folds)
-        share_in_wide_gaps = np.sum(gaps.distance[is_wide] ** 2) / max(np.sum(gaps.distance**2), TINY)
-        has_narrow_gaps = _are_narrower(layout, gaps, in_folds)
-        has_stretches = with_stretches and has_narrow_gaps
-        discs = []
-        if has_stretches:
+        if has_narrow_gaps and with_stretches:
             everywhere = np.ones(len(gaps), bool)
-            discs += cut_discs(layout, gaps, everywhere, _ENLARGEMENT, min(_MOST_ROUNDS_OF_DISCS // 2, affordable))
-            discs += cut_discs(
-                layout, gaps, everywhere, _AS_WIDE_AS_A_FOLD, min(_MOST_ROUNDS_OF_DISCS // 2, affordable)
-            )
-        elif share_in_wide_gaps > _WORTH_DISCS:
-            discs += cut_discs(layout, gaps, is_wide, _ENLARGEMENT, min(_MOST_ROUNDS_OF_DISCS, affordable))
+            most_rounds = min(_MOST_ROUNDS_OF_DISCS // 2, affordable)
+            plan = plan._with_discs(cut_discs(layout, gaps, everywhere, _ENLARGEMENT, most_rounds))
+            plan = replace(plan, first_yardstick=plan._next_group)
+            return plan._with_discs(cut_discs(layout, gaps, everywhere, _AS_WIDE_AS_A_FOLD, most_rounds))
+        if share_in_wide_gaps > _WORTH_DISCS:
+            most_rounds = min(_MOST_ROUNDS_OF_DISCS, affordable)
+            return plan._with_discs(cut_discs(layout, gaps, is_wide, _ENLARGEMENT, most_rounds))
+        return plan
 
-        last_group = layout.group.max()
-        for disc in discs:
-            held = disc != NOT_HELD
-            rounds.append(held)
-            samples.append(np.flatnonzero(held))
-            distances.append(Reach(layout, ~held).at(layout.places[held]))
-            groups.append(last_group + 1 + disc[held] - disc[held].min())
-            last_group = groups[-1].max()
-        sample = np.concatenate(samples)
-        distance = np.concatenate(distances)
-        group = np.concatenate(groups)
-        has_wide_gaps = bool(share_in_wide_gaps > 0.5)
-        return cls(
-            layout, gaps, rounds, fold_count, sample, distance, group, has_wide_gaps, has_narrow_gaps, has_stretches
+    @classmethod
+    def _of_folds(cls, layout: Layout, gaps: Gaps, most_folds: int) -> Plan:
+        fold = layout.folds()
+        numbers = np.unique(fold)
+        if not most_folds or len(numbers) == 1:
+            return cls(layout, gaps, [], 0, np.arange(len(fold)), _to_the_next(layout.places), layout.group)
+        nothing = np.zeros(0, np.int64)
+        plan = cls(layout, gaps, [], 0, nothing, np.zeros(0), nothing)
+        for number in numbers[:most_folds]:
+            plan = plan._with_round(fold == number, layout.group)
+        return replace(plan, fold_count=len(plan.rounds))
+
+    def _with_discs(self, rounds: list[Integers]) -> Plan:
+        plan = self
+        for disc in rounds:
+            plan = plan._with_round(disc != NOT_HELD, self._next_group + disc)
+        return plan
+
+    def _with_round(self, held: Flags, group: Integers) -> Plan:
+        distance = Reach(self.layout, ~held).at(self.layout.places[held])
+        return replace(
+            self,
+            rounds=[*self.rounds, held],
+            sample=np.append(self.sample, np.flatnonzero(held)),
+            distance=np.append(self.distance, distance),
+            group=np.append(self.group, group[held]),
         )
+
+    @property
+    def _next_group(self) -> int:
+        return int(max(self.layout.group.max(), self.group.max())) + 1
 
     @property
     def is_in_disc(self) -> Flags:
@@ -117,7 +125,7 @@ class Plan:
         """For the trials that are known: the weights under which their squared errors add up to the map's mean one."""
         distance = self.distance[is_known]
         # With no stretches, the few trials near crossings would have to stand for all the gaps between parallel tracks.
-        if not len(self.gaps) or (self.has_narrow_gaps and not self.has_stretches):
+        if not len(self.gaps) or (self.has_narrow_gaps and self.first_yardstick is None):
             return np.full(len(distance), 1 / len(distance))
         if self.layout.are_whole_contours:
             # No contour can be held out as near to the rest as the pixels are, so a plate's own law bridges the two:

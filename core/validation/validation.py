@@ -27,7 +27,7 @@ from .folds import Layout
 from .plan import Plan
 
 # The samples of stretches that are furthest from the data, as a percentile, are compared with whole lines.
-_MIDDLES_OF_STRETCHES = 85
+_MIDDLES_OF_STRETCHES = 75
 
 
 @dataclass(frozen=True)
@@ -160,29 +160,29 @@ def errors_of(surface: Surface | None, samples: Samples) -> Floats:
 
 
 def _matched_to_whole_lines(plan: Plan, trial_error: Floats, in_folds: Floats) -> Floats:
-    """With the errors of any stretches scaled, so that in the widest they equal those of the whole lines there.
+    """With the errors of any stretches scaled, so that the yardsticks' equal those of whole lines, and without those.
 
     Stretches show how errors grow with the gap. But the way along a line may be far easier or harder than the way
     across to the next, as it is through the cross-sections of a ditch, and only whole lines show that.
     """
-    if not plan.has_stretches:
+    if plan.first_yardstick is None:
         return trial_error
-    is_stretch = plan.is_in_disc
+    is_yardstick = plan.group >= plan.first_yardstick
     of_whole_line = in_folds[plan.sample]
-    has_both = is_stretch & ~np.isnan(trial_error + of_whole_line)
-    if not has_both.any():
-        return trial_error
-    is_middle = has_both & (plan.distance >= np.percentile(plan.distance[has_both], _MIDDLES_OF_STRETCHES))
-    along = np.abs(trial_error[is_middle]).sum()
-    across = np.abs(of_whole_line[is_middle]).sum()
-    factor = across / along if along else 1.0
+    has_both = is_yardstick & ~np.isnan(trial_error + of_whole_line)
+    factor = 1.0
+    if has_both.any():
+        is_middle = has_both & (plan.distance >= np.percentile(plan.distance[has_both], _MIDDLES_OF_STRETCHES))
+        along = np.abs(trial_error[is_middle]).sum()
+        factor = np.abs(of_whole_line[is_middle]).sum() / along if along else 1.0
+    trial_error = np.where(is_yardstick, np.nan, trial_error)
 
     # In any case a narrower gap is no harder than a wider one.
     is_known = ~np.isnan(trial_error)
     on_the_map = math.sqrt(plan.weights(is_known) @ trial_error[is_known] ** 2)
     if on_the_map:
         factor = min(factor, math.sqrt(np.nanmean(in_folds**2)) / on_the_map)
-    return np.where(is_stretch, factor * trial_error, trial_error)
+    return np.where(plan.is_in_disc, factor * trial_error, trial_error)
 
 
 def _report(found: Validation, progress: Progress) -> None:

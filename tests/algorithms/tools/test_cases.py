@@ -297,9 +297,9 @@ def test_very_low_tension_with_no_smoothing_is_refused_or_warned_of(go, random, 
 def test_a_grid_that_must_be_held_and_cannot_be_is_refused_with_a_size_that_fits(go, values, monkeypatch):
     ring = np.c_[np.cos(np.linspace(0, 2 * np.pi, 25)), np.sin(np.linspace(0, 2 * np.pi, 25))] * (11e3, 22.5e3)
     source = marks([line_text(share * ring) for share in (0.2, 0.4, 0.6, 0.8, 1)], [10.0, 8, 6, 4, 2], "LineString")
-    for method in ("curves", "tension"):
+    for work in ("curves.solver.Problem", "tension.spline.solve_nodes"):
         monkeypatch.setattr(
-            f"drumhead.core.methods.{method}.fit", lambda *_, **__: pytest.fail("work began before the refusal")
+            f"drumhead.core.methods.{work}", lambda *_, **__: pytest.fail("work began before the refusal")
         )
     message = go(source, True, PIXEL_SIZE=0.5, **values)
     assert "44,000 × 90,000 cells" in message

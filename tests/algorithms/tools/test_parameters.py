@@ -186,6 +186,9 @@ class Trials:
             **dict.fromkeys(("LOWER", "UPPER", "X_MIN", "X_MAX", "Z_MIN", "Z_MAX", "Z_STEP"), (40,)),
             **dict.fromkeys(("ELEMENT_SIZE", "TENSION_LENGTH"), (10,)),
         }
+        if self.tool == "simple":
+            below_zero = {"INPUT": self.tracks, "FIELD": "w"}
+            on_layers |= {"SIGMA_FIELD": ("w", {"KIND": "mean"}), "NEVER_NEGATIVE": (None, below_zero)}
         if self.tool == "level":
             on_layers |= {"INPUT": (self.lost_on_tracks,), "SKIP_DIRTY": (None, {"INPUT": self.lost_on_tracks})}
             on_layers |= {"TIME_FIELD": ("h", {"MODEL": "drift"}), "LINE_FIELD": ("h",)}

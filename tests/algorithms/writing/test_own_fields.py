@@ -202,7 +202,8 @@ def test_a_tool_with_exact_advises_that(run, provider, wells, monkeypatch):
 def test_only_the_worst_few_are_named_from_the_worst_down(run, random):
     x, y = np.mgrid[:30, :30].reshape(2, -1) * 3 + random.uniform(0, 2, (2, 900))
     head = 50 + random.normal(0, 0.01, 900)
-    spikes = random.permutation(900)[:7]
+    # Well apart, as two side by side would confirm each other.
+    spikes = random.permutation(np.arange(33, 870, 124))
     head[spikes] += np.arange(20, 13, -1)
     log = run("tension", points(x, y, head=head), **OPTIONS, REJECT_OUTLIERS=True).warnings
     assert [int(text.split()[0]) - 1 for text in log.split("feature ")[1:]] == spikes[:5].tolist()

@@ -68,7 +68,8 @@ def test_a_bad_track_that_was_filed_again_does_not_vouch_for_itself(random, copi
 def test_amounts_stay_above_zero_and_temperatures_are_free(run, random):
     x, y = random.uniform(0, 100, (2, 150))
     showers = 30 * np.maximum(np.sin(x / 9) * np.sin(y / 11) - 0.2, 0)
-    source = points(x, y, v=showers, temperature=showers)
+    # Values that reach 0 itself would be amounts under any name.
+    source = points(x, y, v=showers, temperature=showers + 0.01)
     amounts = run("autogrid", source, FIELD="v", TRANSFORM="none", PIXEL_SIZE=2)
     free = run("autogrid", source, FIELD="temperature", TRANSFORM="none", PIXEL_SIZE=2)
     assert amounts.z.min() == 0 > free.z.min()
