@@ -72,12 +72,6 @@ class Lake(GriddingTool):
                 "Needed for heights of the bed. It also sets the levels in the table.",
                 default=0.0,
             ),
-            switch(
-                "FIX_SHORE",
-                "The bed meets the water at the shore",
-                "Turn it off if the whole outline is a quay, or is clipped out of wider water.",
-                True,
-            ),
             number(
                 "INTERVAL",
                 "Contour interval",
@@ -85,6 +79,12 @@ class Lake(GriddingTool):
             ),
             *common.grid_parameters(),
             *advanced(
+                switch(
+                    "FIX_SHORE",
+                    "The bed meets the water at the shore",
+                    "Turn it off if the whole outline is a quay, or is clipped out of wider water.",
+                    True,
+                ),
                 choice(
                     "SOUNDINGS",
                     "The soundings are",

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..data.grid import Grid
 from ..data.samples import Samples
 from ..model.transforms import Transform, transform_for
 from ..runtime.arrays import Floats
@@ -25,8 +27,11 @@ _SHARE_ON_THE_FLOOR = 0.03
 _FLOOR = 0.02
 # Skewed amounts need only come within this share of their greatest.
 _NEAR_ZERO = 0.1
-# With this share of zeros, each of the other values is likely to have none but zeros round it.
-_NEARLY_ALL = 0.85
+# With this share on the floor, each of the other values is likely to have none but those round it.
+_NEARLY_ALL = 0.9
+# The share of the map that lies beyond a covariate's range is measured at about so many places.
+_PLACES = 10_000
+_MUCH_OF_THE_MAP = 0.1
 # A transform must take at least this share off the mean squared error.
 _LEAST_GAIN = 0.05
 _AMOUNT = (
@@ -66,11 +71,11 @@ def look_like_amounts(value: Floats) -> bool:
 
 
 def are_nearly_all_zero(value: Floats) -> bool:
-    """Whether so few values are not 0 that holding them out cannot tell a shower from noise."""
-    return bool(np.mean(value == 0) >= _NEARLY_ALL and value.min() == 0)
+    """Whether so few amounts stand out from 0 that holding them out cannot tell a shower from noise."""
+    return bool(value.min() == 0 and np.mean(value <= _FLOOR * value.max()) >= _NEARLY_ALL)
 
 
-def choose_steps(samples: Samples, given: UsualSteps, progress: Progress) -> tuple[UsualSteps, list[str]]:
+def choose_steps(samples: Samples, grid: Grid, given: UsualSteps, progress: Progress) -> tuple[UsualSteps, list[str]]:
     """The transform and the covariates that help, and sentences on what was done.
 
     `given` has the covariates to try, and may have the transform "auto".
@@ -94,7 +99,8 @@ def choose_steps(samples: Samples, given: UsualSteps, progress: Progress) -> tup
     if gain.mean() <= max(_LEAST_GAIN * trials[safest].squares.mean(), standard_error):
         best = safest
 
-    kept = [rasters[index] for index in trials[best].helpful]
+    needed = {*trials[best].helpful, *_seen_too_little(regression, grid)}
+    kept = [raster for index, raster in enumerate(rasters) if index in needed]
     dropped = [repr(each) for each in rasters if each not in kept]
     reasons = []
     if best != safest:
@@ -104,6 +110,16 @@ def choose_steps(samples: Samples, given: UsualSteps, progress: Progress) -> tup
     covariates = [each for each in given.covariates if each in kept]
     classes = [each for each in given.classes if each in kept]
     return replace(given, transform=best, covariates=covariates, classes=classes), reasons
+
+
+def _seen_too_little(regression: Regression, grid: Grid) -> list[int]:
+    """The terms whose rasters go far beyond what the samples saw on much of the map, as hills do round valley stations.
+
+    Held-out samples cannot show that such a one is needless, and leaving it out would hide the doubt that it brings.
+    """
+    x, y = grid.coarsened(math.ceil(math.sqrt(grid.cells / _PLACES))).centres()
+    numbers = [index for index, term in enumerate(regression.terms) if term.classes is None]
+    return [index for index in numbers if regression.terms[index].share_beyond(x, y) > _MUCH_OF_THE_MAP]
 
 
 def _tried(regression: Regression, transform: Transform) -> _Trial:

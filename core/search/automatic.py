@@ -102,7 +102,7 @@ class Automatic(Search):
 
         transform = self.transform if is_free else self._given_transform
         given = UsualSteps(transform=transform, covariates=self.covariates, classes=self.classes)
-        steps, reasons = choose_steps(samples, given, progress)
+        steps, reasons = choose_steps(samples, grid, given, progress)
         are_amounts = self._are_amounts(samples.value, are_contours) and constraints.lower is None
         if are_amounts:
             reasons.append("The values are taken to be amounts, so the surface is kept from going negative.")

@@ -123,9 +123,7 @@ class MethodSearch:
 
     def _for_crossing_tracks(self) -> Choice:
         search = self._plates()
-        # Under constraints a surface is not levelled off, and one with no tension at all would overshoot.
-        designs = plates.FOR_TRACKS[:-1] if self.task.constraints.given else plates.FOR_TRACKS
-        design, best = search.best_of(designs, margin=1)
+        design, best = search.best_of(plates.FOR_TRACKS, margin=1)
         safest = search.tried[0]
         # Most of a map's use is near the tracks. Accuracy there is not given up for a modest gain in the widest gaps.
         loses_near_tracks = self.contest.error_in_folds(best) > self.contest.error_in_folds(safest)

@@ -21,6 +21,8 @@ _BUDGET = 250_000
 _MOST_ROUNDS_OF_DISCS = 4
 # Only the very middle of a disc is as far from the data as its radius, so a copy is this much wider than its gap.
 _ENLARGEMENT = 1.3
+# Along a stretch of track, distances are spread as they are across a gap. It is enlarged only to err on the safe side.
+_ENLARGEMENT_OF_STRETCHES = 1.1
 # Holding out a whole line doubles its gap.
 _AS_WIDE_AS_A_FOLD = 2
 # A gap is wider than the folds show if it is so many times what all but a twentieth of their samples are from the rest.
@@ -76,7 +78,7 @@ class Plan:
         if has_narrow_gaps and with_stretches:
             everywhere = np.ones(len(gaps), bool)
             most_rounds = min(_MOST_ROUNDS_OF_DISCS // 2, affordable)
-            plan = plan._with_discs(cut_discs(layout, gaps, everywhere, _ENLARGEMENT, most_rounds))
+            plan = plan._with_discs(cut_discs(layout, gaps, everywhere, _ENLARGEMENT_OF_STRETCHES, most_rounds))
             plan = replace(plan, first_yardstick=plan._next_group)
             return plan._with_discs(cut_discs(layout, gaps, everywhere, _AS_WIDE_AS_A_FOLD, most_rounds))
         if share_in_wide_gaps > _WORTH_DISCS:

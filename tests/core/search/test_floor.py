@@ -8,7 +8,7 @@ from layers import Raster, layer, points, saved
 from scipy.interpolate import griddata
 from surfaces import Messages, franke, rough_ground
 
-from drumhead.core import Automatic, Grid, Samples, Simple, TooLargeError, grid
+from drumhead.core import Automatic, Covariate, Grid, Samples, Simple, TooLargeError, grid
 from drumhead.core.data.hull import Hull
 
 SQUARE = Grid.covering((0, 100, 0, 100), 1)
@@ -182,7 +182,24 @@ def test_ten_billion_pixels_for_a_few_points_are_refused_at_once(stations, metho
         grid(stations, pixel_size=0.001, method=method)
 
 
-def test_a_lone_shower_keeps_its_peak_and_the_dry_gauges_stay_dry(stations):
-    rain = np.where(np.arange(80) == 3, 38.0, 0)
+@pytest.mark.parametrize("drizzle", [0, 0.3])
+def test_a_lone_shower_keeps_its_peak_and_the_dry_gauges_stay_dry(stations, drizzle):
+    rain = np.where(np.arange(80) == 3, 38.0, drizzle * (np.arange(80) % 4 == 0))
     result = grid(stations.replace(value=rain), progress=Messages().progress)
     np.testing.assert_allclose(result.surface.at(stations.x, stations.y), rain, atol=0.01)
+
+
+def test_a_dem_that_the_stations_see_too_little_of_is_kept_with_a_warning_and_an_uncertainty(random):
+    def height(x, y):
+        return 100 + 10 * np.sin(x / 7) * np.cos(y / 9) + 2000 * np.exp(-(((x - 50) / 8) ** 4))
+
+    x, y = random.uniform(0, 100, (2, 120))
+    is_low = np.abs(x - 50) > 15
+    temperature = 10 - 0.0065 * height(x, y) + random.normal(0, 0.3, 120)
+    dem = Covariate.of("dem", height(SQUARE.x, SQUARE.y[:, None]), SQUARE)
+    messages = Messages()
+    search = Automatic(covariates=[dem])
+    result = grid(x[is_low], y[is_low], temperature[is_low], extent=SQUARE, method=search, progress=messages.progress)
+    assert "% of the map 'dem' is far beyond" in messages
+    on_the_ridge = result.uncertainty()[:, 50]
+    assert on_the_ridge.min() > 10 * result.uncertainty()[:, 10].max()

@@ -105,6 +105,9 @@ def test_far_from_the_data_the_surface_levels_off(random):
 @pytest.mark.parametrize("on_tracks", [False, True])
 def test_limits_and_barriers_are_honoured_and_are_in_the_command(run, random, on_tracks):
     x, y = crossing_tracks(np.add)[:2] if on_tracks else random.uniform(0, 100, (2, 200))
+    # One track starts on the wall itself, where a sample belongs to neither side.
+    y = y[x != 50]
+    x = x[x != 50]
     source = points(x, y, v=np.where(x < 50, np.minimum(3 * np.sin(y / 6), 1), -10))
     wall = layer("LineString", ["LineString(50 -9,50 109)"])
     result = run("autogrid", source, FIELD="v", PIXEL_SIZE=2, EXTENT="0,100,0,100", UPPER=1, BARRIERS=wall)
