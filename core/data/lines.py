@@ -189,7 +189,7 @@ class Lines:
         median = sorted_steps[(self.starts() + self.ends() + 1) // 2]
 
         is_uneven = (segments >= _FEWEST_SEGMENTS) & (median < _UNEVEN * mean)
-        shortest = length / (_MOST_SAMPLES_A_SOUNDING * soundings)
+        shortest = length / (_MOST_SAMPLES_A_SOUNDING * np.maximum(soundings, 1))
         return mean, np.where(is_uneven, np.maximum(median, shortest), mean)
 
     def _averaged(self, stretches: Integers) -> Samples:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,11 +13,14 @@ from scipy.spatial import Delaunay, cKDTree
 from ..data.grid import Grid
 from ..data.hull import Hull
 from ..data.proximity import nearest
+from ..data.samples import Samples
 from ..data.survey import Survey
 from ..model.bounds import BoundedSurface, Bounds
 from ..model.constraints import Constraints
 from ..model.method import Method
 from ..model.surface import Derivatives, Surface
+from ..model.task import Task
+from ..model.tiling import Tiling
 from ..runtime.arrays import TINY, Floats, slices_of
 from ..runtime.options import require_choice
 from ..runtime.progress import Progress
@@ -56,12 +59,16 @@ class Simple(Method):
     def options(self) -> dict[str, object]:
         return {"kind": self.kind} | super().options()
 
+    def tiling(self, survey: Survey, grid: Grid, progress: Progress) -> Tiling:
+        """The mean is that of the whole survey."""
+        return _AtOneLevel(self, _mean_of(survey.samples)) if self.kind == "mean" else Tiling(self)
+
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
         samples = survey.samples
         samples.require_two_positions()
         chart = Chart.flat(samples, progress)
         if self.kind == "mean":
-            interpolator: _Interpolator = partial(_level, float(np.average(samples.value, weights=samples.weight)))
+            interpolator: _Interpolator = partial(_level, _mean_of(samples))
         else:
             sites = merge(chart.place(samples.x, samples.y), samples, progress, 0.0)
             progress.check()
@@ -71,6 +78,22 @@ class Simple(Method):
         if constraints.given:
             return BoundedSurface(surface, grid, Bounds.between(constraints.lower, constraints.upper, grid))
         return surface
+
+
+def _mean_of(samples: Samples) -> float:
+    return float(np.average(samples.value, weights=samples.weight))
+
+
+@dataclass(frozen=True)
+class _AtOneLevel(Tiling):
+    level: float
+
+    def fit_coarse(self, task: Task, factor: int) -> Surface:
+        return self.fit_tile(task)
+
+    def fit_tile(self, task: Task) -> Surface:
+        survey = task.survey.mapped(lambda samples: samples.replace(value=np.full(len(samples), self.level)))
+        return super().fit_tile(replace(task, survey=survey))
 
 
 def _level(mean: float, places: Floats) -> Floats:

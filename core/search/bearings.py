@@ -82,6 +82,13 @@ class InTwoParts(Method):
     def require_room(self, grid: Grid) -> None:
         self.method.require_room(grid)
 
+    def sampled(self, survey: Survey, grid: Grid, progress: Progress) -> Survey:
+        """Between two vertices, the samples take the short way round."""
+        east = self.method.sampled(_part(survey, np.sin), grid, progress).along
+        north = self.method.sampled(_part(survey, np.cos), grid, progress.muted()).along
+        assert east is not None and north is not None
+        return replace(survey, along=east.replace(value=_bearing(east.value[None], north.value[None])[0]))
+
     def tiling(self, survey: Survey, grid: Grid, progress: Progress) -> Tiling:
         raise InputError("Tiles of bearings cannot be blended. Leave TILE_SIZE and SCHEDULER empty.")
 
@@ -114,7 +121,7 @@ def _the_short_way(difference: Floats) -> Floats:
 
 
 def _part(survey: Survey, function: Callable[[Floats], Floats]) -> Survey:
-    """Lines are sampled again, as between two vertices a bearing may have taken the long way round."""
+    """The sines or the cosines. Lines are left to be sampled again."""
     unsampled = replace(survey, along=None)
     return unsampled.mapped(lambda samples: samples.replace(value=function(np.radians(samples.value))))
 

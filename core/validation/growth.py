@@ -33,6 +33,8 @@ class Growth:
         lags = np.geomspace(furthest, max(np.ptp(layout.places, axis=0).max() / 2, 2 * furthest), _LAGS)
         difference = _never_falling(_mean_differences(layout, lags), np.ones(_LAGS))
         beyond = size[-1] * difference[1:] / difference[0] if difference[0] else np.full(_LAGS - 1, size[-1])
+        # However well a method does among the data, far from them it knows no more than the nearest value tells.
+        beyond = np.maximum(beyond, difference[1:] * (1 - furthest / lags[1:]) ** 2)
         return cls(np.append(bands.distance, lags[1:]), np.append(size, beyond))
 
     @classmethod

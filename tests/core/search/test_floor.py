@@ -8,7 +8,7 @@ from layers import Raster, layer, points, saved
 from scipy.interpolate import griddata
 from surfaces import Messages, franke, rough_ground
 
-from drumhead.core import Automatic, Covariate, Grid, Samples, Simple, TooLargeError, grid
+from drumhead.core import Automatic, Bearings, Covariate, Grid, Lines, Samples, Simple, Survey, TooLargeError, grid
 from drumhead.core.data.hull import Hull
 
 SQUARE = Grid.covering((0, 100, 0, 100), 1)
@@ -203,3 +203,17 @@ def test_a_dem_that_the_stations_see_too_little_of_is_kept_with_a_warning_and_an
     assert "% of the map 'dem' is far beyond" in messages
     on_the_ridge = result.uncertainty()[:, 50]
     assert on_the_ridge.min() > 10 * result.uncertainty()[:, 10].max()
+
+
+def test_bearings_along_lines_pass_north_the_short_way():
+    line = np.repeat(np.arange(6), 30)
+    x = np.tile(np.linspace(0, 100, 30), 6)
+    y = 20.0 * line
+    survey = Survey.of_lines(Lines(Samples(x, y, (x - 50 + 9 * np.sin(y / 30)) % 360), line))
+    result = grid(survey, pixel_size=5, method=Bearings(Automatic("none")))
+    assert result.rmse < 2
+
+
+def test_the_mean_in_tiles_is_that_of_the_whole_survey(stations):
+    result = grid(stations, extent=SQUARE, method=Simple("mean"), tile_size=32, validate=False)
+    np.testing.assert_allclose(result.values, stations.value.mean())

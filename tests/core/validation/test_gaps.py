@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial import cKDTree
 from surfaces import Messages, rough_ground
 
-from drumhead.core import GlobalSpline, Grid, Samples, Tension, grid
+from drumhead.core import GlobalSpline, Grid, Lines, Rst, Samples, Survey, Tension, grid
 from drumhead.core.data.hull import Hull
 from drumhead.core.validation.folds import Layout
 from drumhead.core.validation.plan import Plan
@@ -101,3 +101,17 @@ def test_the_hull_of_a_square_has_its_area_and_depths():
     hull = Hull.of(np.array([[0, 0], [4, 0], [4, 4], [0, 4], [1, 2]]) + 5e6)
     assert hull.area == pytest.approx(16)
     np.testing.assert_allclose(hull.depth(np.array([[1, 2], [2, 2], [7, 2]]) + 5e6), [1, 2, -3])
+
+
+def test_far_from_a_single_transect_the_uncertainty_is_about_the_spread_of_its_values():
+    x = np.linspace(0, 100, 30)
+    value = 10 * np.sin(x / 20)
+    result = grid(x, np.full(30, 50), value, extent=SQUARE, method=GlobalSpline(), progress=Messages().progress)
+    assert np.median(result.uncertainty()[0]) > 0.5 * value.std()
+
+
+def test_lines_with_few_vertices_can_be_cut_into_stretches():
+    line = np.repeat(np.arange(4), 5)
+    x = np.tile(np.linspace(0, 100, 5), 4)
+    survey = Survey.of_lines(Lines(Samples(x, 25.0 * line, np.sin(x / 30) + line), line))
+    assert grid(survey, pixel_size=8, method=Rst()).rmse < 1
