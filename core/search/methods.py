@@ -145,4 +145,6 @@ class MethodSearch:
             cell = grid.pixel_height
         else:
             cell = plates.cell_size_for(self.layout, grid)
-        return PlateSearch(self.contest, grid, cell, self.is_exact)
+        has_limits = self.task.constraints.given & {"lower", "upper", "bands"}
+        fold_cell = None if has_limits else plates.fold_cell_for(self.layout, grid)
+        return PlateSearch(self.contest, grid, cell, self.is_exact, fold_cell)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ..data.grid import Grid
 from ..methods.tension import Tension
 from ..model.choice import Candidate
+from ..model.surface import Surface
 from ..runtime.errors import TooLargeError
 from ..validation.folds import Layout
 from .contest import TRIAL_TOLERANCE, Contest
@@ -16,6 +17,8 @@ from .contest import TRIAL_TOLERANCE, Contest
 # Cells finer than this part of a spacing add nothing, and are not taken where they would be more than so many.
 _CELLS_A_SPACING = 16
 _MOST_CELLS = 600_000
+# The errors between stations hardly change on cells finer than this part of their spacing.
+_FOLD_CELLS_A_SPACING = 6
 # A design's smoothing is given for so many cells in a spacing.
 _DESIGN_CELLS = 8
 # As a share of the data's range: far below any error between the data.
@@ -73,17 +76,35 @@ def for_voids(radius: float) -> list[Design]:
     return [Design(share * radius, 0, "grain", _VOID_GRAIN_RATIO) for share in _SHARES_OF_A_VOID]
 
 
+@dataclass(frozen=True, repr=False)
+class QuickToValidate(Tension):
+    """A plate that has the same one on `coarser` cells stand in for it when data are held out."""
+
+    coarser: Tension | None = field(default=None, repr=False)
+
+    def for_folds(self, surface: Surface) -> Tension:
+        return self.coarser or self
+
+    @property
+    def name(self) -> str:
+        return "tension"
+
+    def __repr__(self) -> str:
+        return repr(Tension(**self.options()))
+
+
 class PlateSearch:
     """Tries designs on the contest's cells, and gives them for cells of the size `cell`. `tried` has them all.
 
-    If the map `is_exact`, they have no smoothing.
+    If the map `is_exact`, they have no smoothing. They are validated on cells of any `fold_cell`.
     """
 
-    def __init__(self, contest: Contest, grid: Grid, cell: float, is_exact: bool) -> None:
+    def __init__(self, contest: Contest, grid: Grid, cell: float, is_exact: bool, fold_cell: float | None) -> None:
         self._contest = contest
         self._grid = grid
         self._cell = cell
         self._is_exact = is_exact
+        self._fold_cell = fold_cell
         self.tried: list[Candidate] = []
 
     def best_of(self, designs: Sequence[Design], margin: float) -> tuple[Design, Candidate]:
@@ -107,9 +128,18 @@ class PlateSearch:
             if design.steering == "none":
                 raise
             return self.run(Design(design.length, design.smoothing))
+        if self._fold_cell is not None:
+            coarser = replace(design.plate(layout, self._fold_cell), cell_size=self._fold_cell)
+            plate = QuickToValidate(**plate.options(), coarser=coarser)
         trial = replace(design.plate(layout, self._contest.cell), tolerance=TRIAL_TOLERANCE)
         self.tried.append(self._contest.run(plate, trial))
         return self.tried[-1]
+
+
+def fold_cell_for(layout: Layout, grid: Grid) -> float | None:
+    """For stations many pixels apart: larger cells, which hardly change the errors between them. Otherwise None."""
+    pixels = math.floor(layout.spacing / layout.metres_a_unit / grid.pixel_height / _FOLD_CELLS_A_SPACING)
+    return pixels * grid.pixel_height if layout.kind == "stations" and pixels > 1 else None
 
 
 def cell_size_for(layout: Layout, grid: Grid) -> float:

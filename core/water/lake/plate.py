@@ -14,7 +14,7 @@ from ...methods.tension import Tension
 from ...model.constraints import Constraints
 from ...model.surface import Surface
 from ...runtime.progress import Progress
-from ...search.plates import Design
+from ...search.plates import Design, QuickToValidate
 from ...validation.folds import Layout
 
 # In cells. Rigid springs on a sounding and on the shore right beside it can leave the equations all but singular.
@@ -24,7 +24,7 @@ _TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, repr=False)
-class BedPlate(Tension):
+class BedPlate(QuickToValidate):
     """If it `holds_shore`, samples with a standard error of 0 get the least smoothing, and the others `smoothing`.
 
     `coarser` is the same plate for the larger cells that validation uses. Its barriers are a `marked_shore`.
@@ -34,7 +34,6 @@ class BedPlate(Tension):
     _WARNS_OF_CUT_OFF = False
 
     holds_shore: bool = field(default=True, repr=False)
-    coarser: BedPlate | None = field(default=None, repr=False)
 
     @classmethod
     def designed(cls, design: Design, layout: Layout, cell: float, holds_shore: bool) -> BedPlate:
@@ -42,9 +41,6 @@ class BedPlate(Tension):
         options = design.plate(layout, cell).options()
         smoothing = max(options.get("smoothing", 0.0), _LEAST_SMOOTHING)
         return replace(cls(**options), smoothing=smoothing, tolerance=_TOLERANCE, holds_shore=holds_shore)
-
-    def for_folds(self, surface: Surface) -> BedPlate:
-        return self.coarser or self
 
     def _fit(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Surface:
         plate, samples = self._holding_shore(survey.samples)

@@ -8,7 +8,22 @@ from layers import Raster, layer, points, saved
 from scipy.interpolate import griddata
 from surfaces import Messages, franke, rough_ground
 
-from drumhead.core import Automatic, Bearings, Covariate, Grid, Lines, Samples, Simple, Survey, TooLargeError, grid
+from drumhead.core import (
+    Automatic,
+    Bearings,
+    BreakLines,
+    Constraints,
+    Covariate,
+    Grid,
+    Lines,
+    Samples,
+    Simple,
+    Survey,
+    Tension,
+    TooLargeError,
+    grid,
+    validate,
+)
 from drumhead.core.data.hull import Hull
 
 SQUARE = Grid.covering((0, 100, 0, 100), 1)
@@ -217,3 +232,11 @@ def test_bearings_along_lines_pass_north_the_short_way():
 def test_the_mean_in_tiles_is_that_of_the_whole_survey(stations):
     result = grid(stations, extent=SQUARE, method=Simple("mean"), tile_size=32, validate=False)
     np.testing.assert_allclose(result.values, stations.value.mean())
+
+
+def test_a_plate_among_sparse_stations_is_validated_on_larger_cells_with_nearly_the_same_error(stations):
+    ridge = Constraints(breaklines=BreakLines(None, Lines(Samples([50, 52], [0, 100], [0, 0]), [0, 0])))
+    result = grid(stations, pixel_size=0.7, constraints=ridge)
+    assert result.recipe.method.for_folds(result.surface).cell_size > 1
+    on_the_pixels = Tension(**result.recipe.method.options())
+    assert result.rmse == pytest.approx(validate(on_the_pixels, stations, result.grid, ridge).rmse, rel=0.1)
