@@ -50,14 +50,23 @@ class Contest:
     unit, and weighted to be the map's.
     """
 
-    def __init__(self, task: Task, layout: Layout, steps: Sequence[Step] = (), cell: float | None = None) -> None:
+    def __init__(
+        self,
+        task: Task,
+        layout: Layout,
+        steps: Sequence[Step] = (),
+        cell: float | None = None,
+        most_folds: int = _FOLDS,
+    ) -> None:
         self.layout = layout
         self.cell = cell or _cell_size(layout, task.grid)
         thinned = _thinned(layout, self.cell * layout.metres_a_unit)
         self._samples = thinned.samples
         self._noise = len(thinned.samples) / len(layout.samples)
         # A stretch is predicted from its own line, which says little about how to get from one line to the next.
-        self.plan = Plan.of(thinned, task.grid, _fold_count(thinned), task.constraints.shore, with_stretches=False)
+        self.plan = Plan.of(
+            thinned, task.grid, min(_fold_count(thinned), most_folds), task.constraints.shore, with_stretches=False
+        )
 
         grid = Grid.covering(self._samples.extent, self.cell)
         progress = task.progress.without_bar().muted()

@@ -46,6 +46,8 @@ _DISAGREEMENT = 0.02
 # Designs are compared on about so many cells, but on at least so many across the water.
 _TRIAL_CELLS = 40_000
 _FEWEST_CELLS_ACROSS = 12
+# Holding out a fold of a few soundings changes too little to be worth five fits of each design.
+_ENOUGH_FOR_FIVE_FOLDS = 500
 # Cells of two pixels, or this much finer than the gaps between soundings, hardly change the errors in those gaps.
 _FOLD_CELLS_A_SPACING = 6
 # In standard errors: a gain that is likely to be real, and one that is all but sure.
@@ -117,7 +119,8 @@ class Lake(Search):
             return BedPlate.designed(design, layout, size, self.fix_shore)
 
         task = Task(Survey.of_points(samples), whole, constraints, progress)
-        contest = Contest(task, layout, [within_shore.for_folds(), *self.steps], cell)
+        folds = 5 if len(samples) > _ENOUGH_FOR_FIVE_FOLDS else 2
+        contest = Contest(task, layout, [within_shore.for_folds(), *self.steps], cell, folds)
         trials: list[Method] = [plate(design, cell) for design in designs]
         tried = [contest.run(trial) for trial in trials]
         best = _surest(contest, tried)
