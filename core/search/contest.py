@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,32 +44,35 @@ TRIAL_TOLERANCE = 1e-3
 _LIMITS = ("lower", "upper", "bands")
 
 
+class PlainFolds(NamedTuple):
+    """Asks for a contest on cells of this size, in so many folds of the survey as it is, with no discs or weights."""
+
+    cell: float
+    count: int
+
+
 class Contest:
     """On the task's survey, thinned to about one sample in each `cell`, whose size is in the map's units.
 
     Each method is fitted within the `steps`, which are prepared once for every round. Errors are in the values' own
-    unit, and weighted to be the map's.
+    unit, and weighted to be the map's, unless the folds are `plain`.
     """
 
-    def __init__(
-        self,
-        task: Task,
-        layout: Layout,
-        steps: Sequence[Step] = (),
-        cell: float | None = None,
-        most_folds: int = _FOLDS,
-    ) -> None:
+    def __init__(self, task: Task, layout: Layout, steps: Sequence[Step] = (), plain: PlainFolds | None = None) -> None:
         self.layout = layout
-        self.cell = cell or _cell_size(layout, task.grid)
-        thinned = _thinned(layout, self.cell * layout.metres_a_unit)
-        self._samples = thinned.samples
-        self._noise = len(thinned.samples) / len(layout.samples)
-        # A stretch is predicted from its own line, which says little about how to get from one line to the next.
-        self.plan = Plan.of(
-            thinned, task.grid, min(_fold_count(thinned), most_folds), task.constraints.shore, with_stretches=False
-        )
+        if plain is None:
+            self.cell = _cell_size(layout, task.grid)
+            thinned = _thinned(layout, self.cell * layout.metres_a_unit)
+            # A stretch is predicted from its own line, which says little about how to get from one line to the next.
+            self.plan = Plan.of(thinned, task.grid, _fold_count(thinned), with_stretches=False)
+            grid = Grid.covering(thinned.samples.extent, self.cell)
+        else:
+            self.cell = plain.cell
+            self.plan = Plan.of_folds_alone(layout, plain.count)
+            grid = Grid.covering(task.grid.extent, self.cell)
+        self._samples = self.plan.layout.samples
+        self._noise = len(self._samples) / len(layout.samples)
 
-        grid = Grid.covering(self._samples.extent, self.cell)
         progress = task.progress.without_bar().muted()
         self._whole = Task(task.survey, grid, task.constraints.without(_LIMITS), progress)
         self._steps = steps

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..data.grid import Grid
+from ..data.hull import Hull
 from ..data.polygons import Polygons
 from ..runtime.arrays import TINY, Flags, Floats, Integers
 from .bands import Bands
@@ -85,6 +86,12 @@ class Plan:
             most_rounds = min(_MOST_ROUNDS_OF_DISCS, affordable)
             return plan._with_discs(cut_discs(layout, gaps, is_wide, _ENLARGEMENT, most_rounds))
         return plan
+
+    @classmethod
+    def of_folds_alone(cls, layout: Layout, most_folds: int) -> Plan:
+        """With no regard to any map, so that all trials count alike."""
+        no_gaps = Gaps(np.zeros((0, 3)), np.zeros(0), Hull(np.zeros((0, 2))))
+        return cls._of_folds(layout, no_gaps, min(most_folds, max(_BUDGET // len(layout.places), 1)))
 
     @classmethod
     def _of_folds(cls, layout: Layout, gaps: Gaps, most_folds: int) -> Plan:

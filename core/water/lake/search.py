@@ -23,7 +23,7 @@ from ...model.task import Task
 from ...runtime.errors import InputError, TooLargeError
 from ...runtime.options import require_choice
 from ...runtime.progress import Progress
-from ...search.contest import Contest
+from ...search.contest import Contest, PlainFolds
 from ...search.plates import Design
 from ...search.words import announce
 from ...steps.levelling import level
@@ -119,8 +119,9 @@ class Lake(Search):
             return BedPlate.designed(design, layout, size, self.fix_shore)
 
         task = Task(Survey.of_points(samples), whole, constraints, progress)
+        # The designs differ mainly in how they smooth the soundings, which thinning would have done for them.
         folds = 5 if len(samples) > _ENOUGH_FOR_FIVE_FOLDS else 2
-        contest = Contest(task, layout, [within_shore.for_folds(), *self.steps], cell, folds)
+        contest = Contest(task, layout, [within_shore.for_folds(), *self.steps], PlainFolds(cell, folds))
         trials: list[Method] = [plate(design, cell) for design in designs]
         tried = [contest.run(trial) for trial in trials]
         best = _surest(contest, tried)
