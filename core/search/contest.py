@@ -48,7 +48,7 @@ class PlainFolds(NamedTuple):
     """Asks for a contest on cells of this size, in so many folds of the survey as it is, with no discs or weights."""
 
     cell: float
-    count: int
+    fold_count: int
 
 
 class Contest:
@@ -68,7 +68,7 @@ class Contest:
             grid = Grid.covering(thinned.samples.extent, self.cell)
         else:
             self.cell = plain.cell
-            self.plan = Plan.of_folds_alone(layout, plain.count)
+            self.plan = Plan.of_folds_alone(layout, plain.fold_count)
             grid = Grid.covering(task.grid.extent, self.cell)
         self._samples = self.plan.layout.samples
         self._noise = len(self._samples) / len(layout.samples)
