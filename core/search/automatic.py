@@ -127,6 +127,7 @@ class Automatic(Search):
         # Lines are levelled once, as the thinned survey of the contest no longer has their crossings.
         levelled, layout = self._prepared([LevelLines()] if steps.level_lines else [], task, layout)
         other_steps = replace(steps, level_lines=False).in_order()
+        layout = layout.whatever_the_order()
         contest = Contest(levelled, layout, other_steps)
         prepared, layout = self._prepared(other_steps, levelled, layout)
         is_exact = self.exact or (layout.kind == "stations" and are_nearly_all_zero(task.survey.measured.value))

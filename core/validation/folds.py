@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +32,8 @@ _IN_ROWS = 0.4
 # Stations whose nearest neighbours are this much closer than their spacing would vouch for each other.
 _CLUSTERED = 0.1
 _FEWEST_IN_CLUSTERS = 51
+# Among more tracks than this, it hardly matters to a comparison just where each is taken to end.
+_FEW_TRACKS = 20
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,23 @@ class Layout:
         group[is_on_line] = _in_order_across(places[is_on_line], value, number, kind)[number]
         group[~is_on_line] = _FOLDS_OF_LINES * len(names) + np.arange(np.count_nonzero(~is_on_line))
         return cls(samples, chart, places, spacing, kind, "lines", group)
+
+    def whatever_the_order(self) -> Layout:
+        """With a few tracks that were recognised by the order of their rows found by their shape, if that can be done.
+
+        Where such tracks are cut sways a choice and its error, which should not change when a table is sorted.
+        """
+        if self.samples.line is not None or self.kind != "tracks":
+            return self
+        _, counts = np.unique(self.group, return_counts=True)
+        if self.unit == "lines" and np.count_nonzero(counts > 1) > _FEW_TRACKS:
+            return self
+        shuffled = seeded_random().permutation(len(self.samples))
+        other = Layout.of(self.samples[shuffled])
+        if other.kind != "tracks":
+            return self
+        back = np.argsort(shuffled)
+        return replace(other, samples=self.samples, places=other.places[back], group=other.group[back])
 
     @property
     def are_whole_contours(self) -> bool:
@@ -199,7 +218,5 @@ def _in_order_across(places: Floats, value: Floats, line: Integers, kind: str) -
     if kind != "contours":
         return rank
     # The pieces of one contour would vouch for each other, so they share a fold.
-    levels, level_rank = np.unique(level.round(6), return_inverse=True)
-    if len(levels) <= _FEWEST_LINES:
-        return rank
+    _, level_rank = np.unique(level.round(6), return_inverse=True)
     return _FOLDS_OF_LINES * rank + level_rank % _FOLDS_OF_LINES

@@ -91,7 +91,7 @@ def validate(
     if survey.along is None:
         survey = method.sampled(survey, grid, progress.muted())
     samples = survey.samples
-    layout = layout or Layout.of(samples)
+    layout = layout or Layout.of(samples).whatever_the_order()
 
     alone = None
     if surface is not None:

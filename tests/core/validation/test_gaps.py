@@ -97,6 +97,34 @@ def test_a_survey_that_is_mirrored_or_shuffled_gets_nearly_the_same_map_and_erro
         assert rms(other.surface.at(east, Y) - plain.surface.at(X, Y)) < 0.2 * plain.rmse
 
 
+def test_a_few_tracks_with_no_line_numbers_get_the_same_map_in_any_order(random):
+    along = np.linspace(0, 100, 300)
+    line = np.repeat(np.arange(4), 300)
+    x = np.tile(along, 4)
+    y = 50 + 45 * np.sin(x / (19 + 5 * line) + 2 * line)
+    value = rough_ground(random)(x, y) + random.normal(0, 0.3, len(x))
+    order = random.permutation(len(x))
+
+    quiet = Messages().progress
+    plain = grid(x, y, value, progress=quiet)
+    shuffled = grid(x[order], y[order], value[order], progress=quiet)
+    assert plain.validation.layout.kind == "tracks"
+    np.testing.assert_allclose(shuffled.choice.best.rmse, plain.choice.best.rmse, rtol=1e-3)
+    assert shuffled.rmse == pytest.approx(plain.rmse, rel=0.01)
+    assert rms(shuffled.values - plain.values) < 0.01 * plain.rmse
+
+
+def test_the_pieces_of_one_contour_are_held_out_together_however_few_the_levels():
+    turn = np.linspace(0, 2 * np.pi, 40)
+    rings = [(east, radius) for east in (0, 30, 60, 90) for radius in (4, 8, 12)]
+    x = np.concatenate([east + radius * np.cos(turn) for east, radius in rings])
+    y = np.concatenate([radius * np.sin(turn) for _, radius in rings])
+    level = np.repeat([100.0 - radius for _, radius in rings], 40)
+    fold = Layout.of(Samples(x, y, level, line=np.repeat(np.arange(12), 40))).folds()
+    assert len(set(zip(level, fold))) == 3
+    assert len(set(fold)) == 3
+
+
 def test_the_hull_of_a_square_has_its_area_and_depths():
     hull = Hull.of(np.array([[0, 0], [4, 0], [4, 4], [0, 4], [1, 2]]) + 5e6)
     assert hull.area == pytest.approx(16)
