@@ -19,6 +19,7 @@ nav:
       - jobs/dem.md
       - jobs/stations.md
       - jobs/soil.md
+      - jobs/plume.md
       - jobs/airborne.md
       - jobs/holes.md
       - jobs/huge.md
@@ -26,6 +27,7 @@ nav:
   - Methods:
       - methods/compared.md
       - methods/autogrid.md
+      - methods/kriging.md
       - methods/tension.md
       - methods/limits.md
       - methods/rst.md

@@ -14,6 +14,7 @@ from .tools.examples import Examples
 from .tools.globalspline import GlobalSpline
 from .tools.greenspline import GreenSpline
 from .tools.importsurvey import ImportSurvey
+from .tools.kriging import Kriging
 from .tools.lake import Lake
 from .tools.level import Level
 from .tools.profile import Profile
@@ -26,6 +27,7 @@ TOOLS = (
     AutoGrid,
     Dem,
     Lake,
+    Kriging,
     Tension,
     Rst,
     GreenSpline,

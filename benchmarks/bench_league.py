@@ -26,7 +26,7 @@ def _league() -> ModuleType:
     return sys.modules["league"]
 
 
-def _report(kind: str, scores: list[dict[str, float]], target: float | None) -> None:
+def _report(kind: str, scores: list[dict[str, float]], target: float) -> None:
     ratios = [each["over best"] for each in scores]
     inside = [each["inside"] for each in scores]
     report(f"{kind}: error over the best peer's", float(np.exp(np.log(ratios).mean())), "", most=target)
@@ -42,7 +42,10 @@ def terrain(scratch: Path) -> None:
 
 
 def stations(scratch: Path) -> None:
-    _report("Stations", list(_league().play("stations", root=ROOT).values()), None)
+    scores = list(_league().play("stations", root=ROOT).values())
+    _report("Stations", scores, 0.98)
+    ratios = [each["crps over usual"] for each in scores]
+    report("  CRPS over that of gstat's kriging", float(np.exp(np.log(ratios).mean())), "", most=0.83)
 
 
 MEASUREMENTS = (terrain, stations)

@@ -18,6 +18,7 @@ BENCHMARKS = (
     "curves",
     "league",
     "autogrid",
+    "kriging",
     "dem",
     "lake",
     "level",

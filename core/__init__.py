@@ -44,6 +44,7 @@ _HOMES = {
     "GlobalSpline": "methods.globalspline",
     "Curves": "methods.curves",
     "Simple": "methods.simple",
+    "Kriging": "kriging",
     "Automatic": "search",
     "Bearings": "search.bearings",
     "Dem": "water.dem",

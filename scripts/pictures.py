@@ -18,7 +18,7 @@ from checkout import ROOT, QgisProcess, import_as_drumhead
 from osgeo import gdal, ogr
 
 FOLDER = ROOT / "docs" / "pictures"
-JOBS = ("ship", "lake", "dem", "stations", "soil", "airborne", "holes", "huge", "report")
+JOBS = ("ship", "lake", "dem", "stations", "soil", "plume", "airborne", "holes", "huge", "report")
 
 
 def commands(page: str) -> Iterator[tuple[str, dict[str, str]]]:
@@ -126,6 +126,13 @@ def draw_job(name: str, first: Any, second: Any) -> None:
         shade(first, *read("geology.tif"), "Three synthetic rocks, and the samples", "summer", 0)
         overlay(first, "soil.gpkg")
         shade(second, *read("zinc.tif"), "Zinc (mg/kg)", "magma_r", 0)
+    elif name == "plume":
+        values, extent = read("benzene.tif")
+        exponents = np.log10(np.maximum(values, 0.1))
+        shade(first, exponents, extent, "Synthetic benzene (log₁₀ µg/l), and the wells", "magma_r", 0)
+        overlay(first, "wells.gpkg")
+        shade(second, *read("chance.tif"), "Chance of exceeding 5 µg/l", "YlOrBr", 0, vmin=0, vmax=1)
+        overlay(second, "wells.gpkg")
     elif name == "airborne":
         shade(first, *read("striped.tif"), "Synthetic survey as flown (nT)", "Spectral_r")
         shade(second, *read("magnetics.tif"), "Levelled and steered", "Spectral_r")

@@ -86,3 +86,10 @@ def examples(provider, tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
     Runner(provider, folder)("examples", None, OUTPUT=str(folder))
     return folder
+
+
+@pytest.fixture
+def few_draws(monkeypatch):
+    """Kriging weighs a fifth of its usual models, for tests of what is done with them."""
+    monkeypatch.setattr("drumhead.core.kriging.sampling._ROUNDS", 3)
+    monkeypatch.setattr("drumhead.core.kriging.sampling._DRAWS_A_ROUND", 30)

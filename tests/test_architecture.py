@@ -16,6 +16,7 @@ LAYERS = {
         "validation",
         "methods",
         "steps",
+        "kriging",
         "search",
         "water",
         "job",

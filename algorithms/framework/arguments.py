@@ -144,6 +144,22 @@ class Arguments:
             raise QgsProcessingException(f"{name} is '{chosen}'. Choose from {', '.join(definition.options())}.")
         return chosen
 
+    @property
+    def insists_on_detection_factor(self) -> bool:
+        """Whether the caller chose DETECTION_FACTOR. A dialog gives the default too, but beside INEQUALITIES."""
+        if not self.has("DETECTION_FACTOR"):
+            return False
+        default = self.tool.parameterDefinition("DETECTION_FACTOR").defaultValue()
+        return self.number("DETECTION_FACTOR") != default or not self.has("INEQUALITIES")
+
+    def fields(self, name: str) -> list[str]:
+        """The names in a parameter that takes several fields."""
+        if not self.has(name):
+            return []
+        # QGIS renamed this method in 3.32.
+        kind = "Strings" if hasattr(self.tool, "parameterAsStrings") else "Fields"
+        return [each for each in self.get(kind, name) if each]
+
     def options(self, *names: str) -> dict[str, Any]:
         """The numbers, switches and choices of these names, as keyword arguments in lower case.
 

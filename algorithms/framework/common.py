@@ -259,8 +259,8 @@ def coverage_parameters() -> list[Parameter]:
         layer(
             "MASK",
             "Mask",
-            "Pixels whose centres are outside these polygons get no value. With no extent or template, 'autogrid' and "
-            "'dem' fill the mask, while the other tools stop at the data's extent.",
+            "Pixels whose centres are outside these polygons get no value. With no extent or template, 'autogrid', "
+            "'kriging' and 'dem' fill the mask, while the other tools stop at the data's extent.",
             POLYGONS,
         ),
         number(

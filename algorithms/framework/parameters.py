@@ -80,6 +80,14 @@ def field(name: str, label: str, help_text: str, of: str = "INPUT", optional: bo
     return helped(QgsProcessingParameterField(name, label, parentLayerParameterName=of, optional=optional), help_text)
 
 
+def fields(name: str, label: str, help_text: str) -> Parameter:
+    """Any number of the fields of INPUT."""
+    parameter = QgsProcessingParameterField(
+        name, label, parentLayerParameterName="INPUT", allowMultiple=True, optional=True
+    )
+    return helped(parameter, help_text)
+
+
 def number(
     name: str,
     label: str,

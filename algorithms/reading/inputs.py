@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from osgeo import gdal
@@ -12,10 +13,12 @@ from ...core.data.frame import Frame
 from ...core.data.polygons import Polygons
 from ...core.job.result import NO_UNCERTAINTY
 from ..framework.arguments import Arguments
+from ..framework.forecasts import FORECASTS
 from ..framework.source import Source
 from ..framework.tool import Sources
 from .cleaning import Cleaning
 from .crs import Crs, Reprojection, distance_unit, ellipsoid_of, name_of, reproject_extent
+from .fields import field_of_each_group, read_fields_as_series, value_fields
 from .mask import extent_to_fill, read_mask, warn_of_mask_left_out
 from .streaming import is_too_large, stream_survey
 from .survey import FieldNames, Reading, read_survey
@@ -27,6 +30,7 @@ class Inputs(Reading):
 
     The survey, the frame and the `shore` are in the output's CRS, to which `reprojection` takes any other layer.
     The `mask` has not been applied yet. If the map was widened to fill it, `mask_extent` is the EXTENT that does so.
+    With MORE_FIELDS, `group_fields` names the field that each group has its values from.
     """
 
     frame: Frame
@@ -34,6 +38,7 @@ class Inputs(Reading):
     shore: Polygons | None
     mask: Source | None
     mask_extent: Extent | None = None
+    group_fields: Sequence[str] = ()
 
     @property
     def crs(self) -> Crs:
@@ -106,6 +111,7 @@ def read_inputs(arguments: Arguments, sources: Sources, progress: Progress, fill
         shore=shore,
         mask=sources.get("MASK"),
         mask_extent=mask_extent,
+        group_fields=field_of_each_group(value_fields(arguments), reading.group_names),
     )
 
 
@@ -130,9 +136,15 @@ def _read_layers(
     cleaning = Cleaning.of(arguments)
     columns = _field_names(arguments)
     if _is_kept_on_disk(arguments, sources, columns):
-        if arguments.has("UNCERTAINTY"):
+        if any(map(arguments.has, FORECASTS)):
             raise InputError(NO_UNCERTAINTY)
         return {"INPUT": stream_survey(sources["INPUT"], columns, cleaning, reprojection, progress)}
+
+    if len(value_fields(arguments)) > 1:
+        if "EXTRA" in sources:
+            raise InputError("A second layer has only one value field. Leave out EXTRA, or MORE_FIELDS.")
+        fields = value_fields(arguments)
+        return {"INPUT": read_fields_as_series(sources["INPUT"], columns, fields, cleaning, reprojection, progress)}
 
     main = read_survey(sources["INPUT"], columns, cleaning, reprojection, progress)
     if "EXTRA" not in sources:
@@ -175,7 +187,7 @@ def _is_kept_on_disk(arguments: Arguments, sources: Sources, columns: FieldNames
     """Whether INPUT is streamed. That needs a tool that can tile, and one layer with no groups and no heights."""
     if arguments.tool.parameterDefinition("TILE_SIZE") is None:
         return False
-    if columns.group or columns.height or "EXTRA" in sources:
+    if columns.group or columns.height or "EXTRA" in sources or arguments.has("MORE_FIELDS"):
         return False
     is_tiled = arguments.has("TILE_SIZE") or arguments.has("SCHEDULER")
     return is_too_large(sources["INPUT"], is_tiled)

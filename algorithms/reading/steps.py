@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from ...core.data.amounts import names_amounts
+from ...core.data.survey import Survey
 from ...core.runtime.progress import QUIET, Progress
 from ...core.steps.order import UsualSteps
 from ..framework.arguments import Arguments
@@ -25,6 +27,17 @@ def read_steps(arguments: Arguments, crs: Crs, progress: Progress = QUIET) -> Us
         classes=_covariates(arguments, "CLASSES", crs, progress),
         level_off=arguments.switch("LEVEL_OFF"),
     )
+
+
+def are_amounts(arguments: Arguments, survey: Survey) -> bool | None:
+    """Whether NEVER_NEGATIVE and the field's name say that the values cannot be negative. None leaves it to them."""
+    if not arguments.switch("NEVER_NEGATIVE"):
+        return False
+    by_name = names_amounts(arguments.text("FIELD"))
+    # Values that reach 0 and never pass it are amounts, whatever they are called.
+    if by_name is False and (survey.measured.value == 0).any():
+        return None
+    return by_name
 
 
 def _covariates(arguments: Arguments, name: str, crs: Crs, progress: Progress) -> list[Covariate]:

@@ -9,7 +9,7 @@ import numpy as np
 from qgis.core import QgsWkbTypes
 
 from ...core import InputError, Lines, Progress, Samples
-from ...core.data.numbers import is_number, spelled_number, without_missing
+from ...core.data.numbers import DetectionLimits, is_number, spelled_number, without_missing
 from ...core.data.samples import NO_LINE, features_of, numbered_labels
 from ...core.data.screening import NO_POSITION, Skipped, names_heights, screen_rows, warn_of_codes
 from ...core.data.survey import Survey
@@ -95,7 +95,8 @@ def read_survey(
 
     vertices = read_vertices(table.geometries, progress)
     x, y = vertices.xyzm[:, :2].T
-    value, sigma, z = numbers_at(source, table, vertices, columns, cleaning, progress)
+    limits = cleaning.detection_limits()
+    value, sigma, z = numbers_at(source, table, vertices, columns, cleaning, progress, limits)
     band = None
     group_names: list[str] = []
     if columns.group:
@@ -135,6 +136,7 @@ def read_survey(
         z=rows_of(z, usable),
         band=rows_of(band, usable),
         feature=vertices.feature[usable],
+        limit=rows_of(limits.limits, vertices.feature[usable]),
     )
     survey = _reprojected(_points_and_lines(samples, vertices, usable), source, reprojection, progress)
     skipped = _reprojected_skipped(skipped, source, reprojection, progress)
@@ -178,16 +180,22 @@ def _points_and_lines(samples: Samples, vertices: Vertices, usable: Flags) -> Su
 
 
 def numbers_at(
-    source: Source, table: Table, vertices: Vertices, columns: FieldNames, cleaning: Cleaning, progress: Progress
+    source: Source,
+    table: Table,
+    vertices: Vertices,
+    columns: FieldNames,
+    cleaning: Cleaning,
+    progress: Progress,
+    limits: DetectionLimits | None = None,
 ) -> tuple[Floats, Floats | None, Floats | None]:
     """The value, its standard error and its height at each vertex, with shape (n,) and NaN where one is missing.
 
     The last two are None unless `columns` asks for them. With no field, the values are the geometry's Z, or its M in
-    a volume or where there is no Z.
+    a volume or where there is no Z. Any `limits` read the values, and keep their inequalities.
     """
 
-    def field(name: str, detection_factor: float | None = None) -> Floats:
-        return table.numbers(name, progress, detection_factor)[vertices.feature]
+    def field(name: str, limits: DetectionLimits | None = None) -> Floats:
+        return table.numbers(name, progress, limits)[vertices.feature]
 
     z = None
     if columns.height is not None:
@@ -201,7 +209,7 @@ def numbers_at(
         warn_of_codes(z, where, progress)
 
     if columns.value:
-        value = field(columns.value, cleaning.detection_factor)
+        value = field(columns.value, limits or DetectionLimits(cleaning.detection_factor))
     elif z is None:
         value = _heights(vertices, source, progress)
     else:

@@ -14,7 +14,7 @@ from qgis.core import QgsFeature, QgsFeatureRequest, QgsProcessingFeatureSource
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from ...core import InputError, Progress
-from ...core.data.numbers import as_numbers
+from ...core.data.numbers import DetectionLimits, as_numbers
 from ...core.runtime.arrays import Flags, Floats, Integers
 from ...core.runtime.progress import QUIET
 from ..framework.arguments import is_null
@@ -42,9 +42,9 @@ class Table:
     columns: dict[str, np.ndarray]
     ids: Integers
 
-    def numbers(self, name: str, progress: Progress, detection_factor: float | None = None) -> Floats:
-        """A column as numbers, with NaN for whatever is not one. With a `detection_factor`, <0.5 is read too."""
-        return as_numbers(self.columns[name], f"The field '{name}'", progress, detection_factor)
+    def numbers(self, name: str, progress: Progress, limits: DetectionLimits | None = None) -> Floats:
+        """A column as numbers, with NaN for whatever is not one. With `limits`, <0.5 is read too."""
+        return as_numbers(self.columns[name], f"The field '{name}'", progress, limits)
 
 
 def read_table(source: Source, names: Sequence[str], progress: Progress) -> Table:
@@ -103,7 +103,7 @@ def _fields(source: Source, names: Sequence[str]) -> tuple[dict[str, int], dict[
     return index, stored
 
 
-def rows_of(column: np.ndarray | None, chosen: Flags) -> np.ndarray | None:
+def rows_of(column: np.ndarray | None, chosen: Flags | Integers) -> np.ndarray | None:
     """The `chosen` rows of an optional column, or None if there is no column."""
     return None if column is None else column[chosen]
 

@@ -4,15 +4,21 @@ from __future__ import annotations
 
 import io
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from ...core import Grid, Samples, Surface
+from ...core.data.amounts import span_orders_of_magnitude
 from ...core.runtime.arrays import Floats
 from ...core.runtime.threads import with_large_stack
 from ..reading.coverage import Coverage
+
+if TYPE_CHECKING:
+    from ...core.kriging.checks import Variograms
 
 # The surface is drawn with at most so many pixels along a side, and a map with at most so many dots.
 _MOST_PIXELS = 800
@@ -24,6 +30,7 @@ _RELIEF_MAP_WIDTH = 7.4
 _ERRORS_WIDTH = 10
 _ERRORS_MAP_WIDTH = 5.2
 _ERRORS_LEAST_HEIGHT = 3
+_VARIOGRAM_SIZE = (6.5, 3.4)
 _LEAST_HEIGHT = 2
 _MOST_HEIGHT_OVER_WIDTH = 1.1
 _DOTS_AN_INCH = 105
@@ -71,8 +78,7 @@ def relief(surface: Surface, grid: Grid, coverage: Coverage, samples: Samples, o
 
     colours = "viridis_r" if surface.grows_down else "viridis"
     image = axes.imshow(values, cmap=colours, vmin=low, vmax=high, extent=grid.extent, aspect=aspect)
-    # Matplotlib would read what lies between dollar signs as mathematics.
-    figure.colorbar(image, label=name.replace("$", r"\$"), shrink=_COLOUR_BAR_SHARE)
+    figure.colorbar(image, label=_as_plain_text(name), shrink=_COLOUR_BAR_SHARE)
     if min(values.shape) > 1:
         heights = -values if surface.grows_down else values
         axes.imshow(_shading(heights, high - low), extent=grid.extent, aspect=aspect)
@@ -82,6 +88,45 @@ def relief(surface: Surface, grid: Grid, coverage: Coverage, samples: Samples, o
     outlier_area = min(_LARGEST_OUTLIER_DOT, _dot_area(len(outliers)))
     axes.scatter(some.x, some.y, s=sample_area, c="black", alpha=_SAMPLE_OPACITY, linewidths=0)
     axes.scatter(outliers.x, outliers.y, s=outlier_area, c="red", linewidths=0)
+    return _png(figure)
+
+
+@with_large_stack
+def amounts(surface: Surface, grid: Grid, coverage: Coverage, samples: Samples, outliers: Samples, name: str) -> bytes:
+    """Like `relief`, but unshaded, with the samples in the map's colours, and by factors if they span many."""
+    shown = _coarsened(grid)
+    values = np.where(coverage.covers(shown), surface.on(shown), np.nan)
+    least = samples.value.min()
+    scale = Normalize(least, samples.value.max())
+    if span_orders_of_magnitude(samples.value):
+        least = samples.value[samples.value > 0].min()
+        scale = LogNorm(least, samples.value.max())
+
+    figure = Figure(figsize=(_RELIEF_WIDTH, _height(grid, samples, _RELIEF_MAP_WIDTH)), constrained_layout=True)
+    axes = figure.subplots()
+    _frame(axes, grid, samples)
+    image = axes.imshow(np.maximum(values, least), norm=scale, extent=grid.extent, aspect=axes.get_aspect())
+    figure.colorbar(image, label=_as_plain_text(name), shrink=_COLOUR_BAR_SHARE)
+
+    some = samples[:: _dot_stride(len(samples))]
+    side = np.zeros(len(some)) if some.limit is None else np.sign(some.value - some.limit)
+    style = {"s": _dot_area(len(some)), "norm": scale, "edgecolors": "white", "linewidths": 0.7, "clip_on": False}
+    for own_side, marker in ((-1, "v"), (1, "^"), (0, "o")):
+        own = some[(side == own_side) & grid.contains(some.x, some.y)]
+        axes.scatter(own.x, own.y, c=np.maximum(own.value, least), marker=marker, **style)
+    axes.scatter(outliers.x, outliers.y, s=min(_LARGEST_OUTLIER_DOT, _dot_area(len(outliers))), c="red", linewidths=0)
+    return _png(figure)
+
+
+@with_large_stack
+def variogram(variograms: Variograms, unit: str) -> bytes:
+    """The data's semivariances over the band of the models', against distances in this `unit`."""
+    figure = Figure(figsize=_VARIOGRAM_SIZE, constrained_layout=True)
+    axes = figure.subplots()
+    axes.fill_between(variograms.lag, variograms.low, variograms.high, color="#9cc4e0", label="Likely models")
+    axes.plot(variograms.lag, variograms.empirical, "o", color="#1c2530", label="The data")
+    axes.set(xlabel=f"Distance ({unit})" if unit else "Distance", ylabel="Semivariance", xlim=(0, None), ylim=(0, None))
+    axes.legend(loc="lower right")
     return _png(figure)
 
 
@@ -116,6 +161,11 @@ def errors(samples: Samples, error: Floats, grid: Grid, label: str, reach: float
     histogram.hist(np.clip(error, -limit, limit), bins=bins, color="#2f5f96")
     histogram.set(xlabel=label, ylabel="Samples")
     return _png(figure)
+
+
+def _as_plain_text(name: str) -> str:
+    """Matplotlib would read what lies between dollar signs as mathematics."""
+    return name.replace("$", r"\$")
 
 
 def _coarsened(grid: Grid) -> Grid:

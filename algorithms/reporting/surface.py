@@ -48,6 +48,10 @@ class SurfaceReport:
         yield self._opening(figures)
         if self.series.example_name:
             yield tag("h2", "Groups") + self._groups()
+        if found.kriged is not None:
+            from .kriging import kriging_parts
+
+            yield from kriging_parts(found.kriged, distance_unit(self.inputs.crs), figures)
         yield from _error_parts(found, self.inputs, figures)
         if found.effects:
             note = "Errors are of single samples left out in turn. With a transform, all is in its units."
@@ -62,19 +66,25 @@ class SurfaceReport:
         opening = tag("p", _verdict(found, self.value_name, self.series.example_name))
         if self.series.example_name:
             self.coverage.keep_near(found.survey, None, QUIET)
+        samples = found.survey.samples
+        # Shading would pass amounts off as hills, and hide how they compare with their samples.
+        are_amounts = found.kriged is not None and (found.kriged.reading.floor >= 0 or found.kriged.reading.is_median)
         if figures is not None:
-            samples = found.survey.samples
-            relief = figures.relief(
-                found.surface, grid, self.coverage, samples, found.outliers.samples, self.value_name
-            )
-            opening += markup.picture(relief, "Hillshade of the surface, with the data")
+            draw = figures.amounts if are_amounts else figures.relief
+            picture = draw(found.surface, grid, self.coverage, samples, found.outliers.samples, self.value_name)
+            description = "The surface, with the data" if are_amounts else "Hillshade of the surface, with the data"
+            opening += markup.picture(picture, description)
 
         crs = self.inputs.crs
         crs_name = name_of(crs) if crs.isValid() else "no CRS"
         unit = "degrees" if crs.isGeographic() else distance_unit(crs)
         pixel = f"{grid.pixel_width:g} {unit}".strip()
         caption = f"The map has {grid} of {pixel} in {crs_name}, and covers {grid.extent}. "
-        caption += "Samples are black, and any that were left out are red."
+        if are_amounts:
+            caption += "Samples have the map's colours. A triangle points down for a value below a limit, and up for "
+            caption += "one above. Any that were left out are red."
+        else:
+            caption += "Samples are black, and any that were left out are red."
         return opening + tag("p", caption)
 
     def _groups(self) -> str:

@@ -18,7 +18,7 @@ def _reference() -> osr.SpatialReference:
     return reference
 
 
-def write_layer(path: Path, kind: str, shapes: Sequence[np.ndarray], **fields: Sequence[float]) -> None:
+def write_layer(path: Path, kind: str, shapes: Sequence[np.ndarray], **fields: Sequence[float | str]) -> None:
     """Write a GeoPackage with one feature for each of the `shapes`, and a value for it in each of the `fields`.
 
     `kind` is "Point", "LineString" or "Polygon". Each shape has rows of x, y and perhaps z.
@@ -29,8 +29,8 @@ def write_layer(path: Path, kind: str, shapes: Sequence[np.ndarray], **fields: S
     type_name = f"wkb{kind}25D" if has_z else f"wkb{kind}"
     layer = store.CreateLayer(f"synthetic_{path.stem}", _reference(), getattr(ogr, type_name))
     for name, column in fields.items():
-        is_whole = np.asarray(column).dtype.kind == "i"
-        layer.CreateField(ogr.FieldDefn(name, ogr.OFTInteger if is_whole else ogr.OFTReal))
+        field_type = {"i": ogr.OFTInteger, "U": ogr.OFTString}.get(np.asarray(column).dtype.kind, ogr.OFTReal)
+        layer.CreateField(ogr.FieldDefn(name, field_type))
 
     layer.StartTransaction()
     for number, shape in enumerate(shapes):

@@ -34,6 +34,7 @@ _SOIL_SEED = 2
 _LAKE_SEED = 3
 _FLIGHTS_SEED = 4
 _DRILLING_SEED = 5
+_WELLS_SEED = 6
 
 _STREAM_VERTICES = 60
 # For each side stream, the river's vertex at which it joins, and the east and north of its source.
@@ -124,6 +125,26 @@ def _soil(path: Path) -> None:
     write_layer(path, "Point", list(_placed(east, north)), zinc=zinc.round().tolist())
 
 
+def benzene(east: np.ndarray, north: np.ndarray) -> np.ndarray:
+    """In µg/l: a plume that widens and fades as it drifts to the north-east, on a site 400 m wide."""
+    along = (east - 0.1) * 0.85 + (north - 0.11) * 0.53
+    across = (north - 0.11) * 0.85 - (east - 0.1) * 0.53 - 0.012 * np.sin(22 * along)
+    downstream = np.maximum(along, 0)
+    fading = downstream / 0.033 + (np.minimum(along, 0) / 0.018) ** 2
+    return 9000 * np.exp(-fading - (across / (0.02 + 0.09 * downstream)) ** 2)
+
+
+def _wells(path: Path) -> None:
+    """Monitoring wells on a rough lattice, as a laboratory reports them, with a detection limit of 0.5."""
+    random = np.random.default_rng(_WELLS_SEED)
+    planned = np.mgrid[0.02:0.4:0.05, 0.04:0.35:0.05].reshape(2, -1)
+    east, north = planned + random.normal(0, 0.011, planned.shape)
+    measured = benzene(east, north) * np.exp(random.normal(0, 0.25, len(east)))
+    written = [f"{float(f'{each:.2g}'):g}" if each >= 0.5 else "<0.5" for each in measured]
+    names = [f"MW-{number:02}" for number in range(1, len(east) + 1)]
+    write_layer(path, "Point", list(_placed(east, north)), well=names, benzene=written)
+
+
 def _shore_radius(turn: np.ndarray) -> np.ndarray:
     """Kilometres from the lake's middle, which is the square's corner, at `turn` radians anticlockwise from east."""
     return 0.4 + 0.1 * np.cos(2 * turn) + 0.06 * np.sin(3 * turn)
@@ -209,6 +230,7 @@ WRITERS: dict[str, Callable[[Path], object]] = {
     "stations.gpkg": _stations,
     "elevation.tif": _elevation,
     "soil.gpkg": _soil,
+    "wells.gpkg": _wells,
     "geology.tif": _geology,
     "flights.csv": _flights,
     "drill_holes.gpkg": _drill_holes,

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from ..framework import forecasts
 from ..framework.arguments import Arguments
 from ..framework.common import barriers_parameter, breaklines_parameter, limit_parameters
-from ..framework.parameters import Parameter, advanced, optional, raster_output, switch
+from ..framework.parameters import Parameter, advanced, optional, switch
 from ..framework.tool import COMMON_JOBS, Results
 from .gridding import GriddingTool, Run
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 # A command for another tool does not copy these from the run. It has what the search chose in their place.
 _CHOSEN_ANEW = ("VALIDATE", "COVARIATES", "CLASSES", "TRANSFORM", "LEVEL_OFF", "NEVER_NEGATIVE", "LEVEL_LINES", "EXACT")
+_ONLY_FOR_KRIGING = ("THRESHOLD", "CONFIDENCE", "INEQUALITIES", "MORE_FIELDS")
 
 
 class AutoGrid(GriddingTool):
@@ -27,6 +29,7 @@ class AutoGrid(GriddingTool):
         "interpolate,interpolation,grid,surface,automatic,best,cross validation,uncertainty,kriging,spline,bathymetry"
     )
     TEXTS = {"METHOD": "The tool that was chosen", "COMMAND": "A command that makes the same surface"}  # noqa: RUF012
+    NUMBERS = {**GriddingTool.NUMBERS, **forecasts.AREAS}  # noqa: RUF012
     IS_AUTOMATIC = True
     FILLS_MASK = True
     HELP = (
@@ -38,13 +41,6 @@ class AutoGrid(GriddingTool):
     )
 
     def method_parameters(self) -> list[Parameter]:
-        exact = switch(
-            "EXACT",
-            "Pass through every value",
-            "Nothing is smoothed, and nothing is left out but codes for 'no data'. Use it where one extreme is real, "
-            "as at a pumped well.",
-            False,
-        )
         bearings = switch(
             "BEARINGS",
             "The values are directions",
@@ -52,49 +48,38 @@ class AutoGrid(GriddingTool):
             False,
         )
         return [
-            *advanced(optional(exact), optional(bearings), breaklines_parameter(), barriers_parameter()),
+            *advanced(*forecasts.threshold_parameters(), *forecasts.station_parameters()),
+            *advanced(optional(bearings), breaklines_parameter(), barriers_parameter()),
             *limit_parameters(),
         ]
 
     def whole_method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
         from ...core import InputError
         from ...core.search import Automatic
-        from ...core.search.amounts import names_amounts
         from ...core.search.bearings import Bearings
-        from ..reading.steps import read_steps
+        from ..reading.steps import are_amounts, read_steps
 
         steps = read_steps(arguments, inputs.crs, progress)
         exact = arguments.switch("EXACT")
         if arguments.switch("BEARINGS"):
             if steps.covariates or steps.classes or steps.transform in ("log", "root"):
                 raise InputError("Directions take no covariates and no transform. Leave those out, or BEARINGS.")
+            if any(map(arguments.has, ("INTERVAL_LOW", "INTERVAL_HIGH", "THRESHOLD"))):
+                raise InputError("Directions have no low and high. Leave out the intervals and THRESHOLD, or BEARINGS.")
             return Bearings(Automatic("none", never_negative=False, level_lines=False, exact=exact))
 
-        never_negative: bool | None = False
-        if steps.never_negative:
-            # Values that reach 0 and never pass it are amounts, whatever they are called.
-            reaches_zero = bool((inputs.survey.measured.value == 0).any())
-            never_negative = names_amounts(arguments.text("FIELD"))
-            if never_negative is False and reaches_zero:
-                never_negative = None
         return Automatic(
             transform=steps.transform,
             covariates=steps.covariates,
             classes=steps.classes,
             level_off=steps.level_off,
-            never_negative=never_negative,
+            never_negative=are_amounts(arguments, inputs.survey),
             level_lines=steps.level_lines,
             exact=exact,
         )
 
     def method_outputs(self) -> list[Parameter]:
-        return [
-            raster_output(
-                "UNCERTAINTY",
-                "Uncertainty",
-                "The standard error to expect, from the held-out errors nearby and the distance to the data.",
-            )
-        ]
+        return forecasts.forecast_outputs()
 
     def method_results(self, run: Run, progress: Progress) -> Results:
         from ..writing.provenance import command_for
@@ -113,7 +98,8 @@ class AutoGrid(GriddingTool):
         else:
             tool = f"drumhead:{run.result.method.name}"
             options = {name.upper(): value for name, value in run.result.method.options().items()}
-            command = command_for(tool, run.arguments, options | _screening(run) | chosen, _CHOSEN_ANEW)
+            dropped = _CHOSEN_ANEW + (() if run.result.kriged else _ONLY_FOR_KRIGING)
+            command = command_for(tool, run.arguments, options | _screening(run) | chosen, dropped)
             progress.info(f"To repeat this with no search: {command}")
         return {"METHOD": tool, "COMMAND": command}
 

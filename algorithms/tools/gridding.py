@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..framework import common
 from ..framework.arguments import Arguments
+from ..framework.forecasts import FORECASTS
 from ..framework.parameters import Parameter, advanced
 from ..framework.tool import METHODS, MISFITS, Results, Sources, Tool
 
@@ -45,6 +46,8 @@ class GriddingTool(Tool):
     IS_AUTOMATIC = False
     # Whether the grid grows to cover a MASK, if no extent is given.
     FILLS_MASK = False
+    # The raster outputs that `method_results` writes.
+    OWN_RASTERS: tuple[str, ...] = ()
 
     def method_parameters(self) -> list[Parameter]:
         """The inputs that only this tool has."""
@@ -100,12 +103,18 @@ class GriddingTool(Tool):
         from ..reading.inputs import read_inputs
         from ..reporting.page import Report
         from ..reporting.surface import SurfaceReport
+        from ..writing.exceedance import Exceedance
         from ..writing.outputs import open_outputs
         from ..writing.predictions import Predictions
         from ..writing.surface import SurfaceLayers, SurfaceWriter
 
         with open_outputs(arguments, sources) as outputs, _cluster(arguments.text("SCHEDULER").strip()) as client:
-            layers = SurfaceLayers(list(outputs.rasters), **arguments.options("Z_FACTOR", "DERIVATIVE_AZIMUTH"))
+            exceedance = Exceedance(arguments)
+            layers = SurfaceLayers(
+                [name for name in outputs.rasters if name not in self.OWN_RASTERS],
+                confidence=exceedance.confidence,
+                **arguments.options("Z_FACTOR", "DERIVATIVE_AZIMUTH", "THRESHOLD"),
+            )
             predictions = Predictions(outputs.layers.get("PREDICTIONS"), sources.get("TARGETS"), progress)
             report = Report(arguments, outputs.staging)
             progress = report.listening_to(progress)
@@ -119,7 +128,7 @@ class GriddingTool(Tool):
 
             # The groups of a series are fitted one at a time as they are written, so that they need not all be held.
             planned = 0.15 if inputs.group_names else 0.7
-            series = Series.plan(job, inputs.groups, progress.part(0.05, planned))
+            series = Series.plan(job, inputs.groups, progress.part(0.05, planned), self._methods(arguments, inputs))
             example = series.example
             for effect in example.effects:
                 progress.info(str(effect))
@@ -127,18 +136,21 @@ class GriddingTool(Tool):
             with SurfaceWriter(layers, outputs, predictions, inputs, coverage, example.grid, writing) as writer:
                 for name, result in series.results(writing):
                     writer.add(name, result)
+                    if result is not None:
+                        exceedance.add(name, result, inputs, coverage, progress)
                     if result is not None and name == series.example_name:
                         for caution in cautions(result, coverage.covers):
                             progress.warn(f"For '{name}': {caution}" if name else caution)
 
-            results = writer.results
+            results = writer.results | exceedance.results
+            by_group = {name: own | exceedance.by_group.get(name, {}) for name, own in writer.by_group.items()}
             if inputs.survey.stored:
                 results["POINTS_USED"] = inputs.survey.stored.store.count
             run = Run(example, arguments, inputs, coverage, outputs)
             results |= self.method_results(run, progress.part(0.98, 0.98))
 
             command = results.get("COMMAND", "")
-            page = SurfaceReport(series, writer.by_group, self.NUMBERS, report.value_name, command, inputs, coverage)
+            page = SurfaceReport(series, by_group, self.NUMBERS, report.value_name, command, inputs, coverage)
             shown = dict(results)
             if example.misfit.is_exact and not series.example_name:
                 # Rounding is no misfit.
@@ -146,6 +158,16 @@ class GriddingTool(Tool):
             results |= report.write("Surface", page.parts, shown, progress, example.grid)
             progress.advance(1)
         return results
+
+    def _methods(self, arguments: Arguments, inputs: Inputs) -> dict[str, Method]:
+        """With MORE_FIELDS, each group's method: the one that its field would get as FIELD."""
+        from ...core.runtime.progress import QUIET
+
+        methods = {}
+        for (name, survey), field in zip(inputs.groups.items(), inputs.group_fields):
+            alone = replace(arguments, values={**arguments.values, "FIELD": field})
+            methods[name] = self.whole_method(alone, replace(inputs, survey=survey), QUIET.muted())
+        return methods
 
     def _job(self, arguments: Arguments, sources: Sources, inputs: Inputs, executor: Any, progress: Progress) -> Job:
         from ...core.job.road import Job
@@ -155,7 +177,7 @@ class GriddingTool(Tool):
             inputs.frame,
             self.whole_method(arguments, inputs, progress),
             read_constraints(arguments, sources, inputs, progress.part(0.05, 0.05)),
-            validate=arguments.switch("VALIDATE") or arguments.has("UNCERTAINTY"),
+            validate=arguments.switch("VALIDATE") or any(map(arguments.has, (*FORECASTS, "THRESHOLD"))),
             reject_outliers=arguments.switch("REJECT_OUTLIERS"),
             executor=executor,
             **arguments.options("TILE_SIZE"),

@@ -42,6 +42,9 @@ def input_values(arguments: Arguments, grid: Grid | None) -> dict[str, Any]:
             values[definition.name()] = _value(arguments, definition)
     if grid and values.get("PIXEL_SIZE") is None and not arguments.has("TEMPLATE"):
         values["PIXEL_SIZE"] = grid.pixel_width
+    if values.get("INEQUALITIES") and arguments.insists_on_detection_factor:
+        # Beside this switch, the factor would pass for a dialog's default.
+        del values["INEQUALITIES"]
     return {name: value for name, value in values.items() if value is not None}
 
 
@@ -52,6 +55,8 @@ def command_for(tool: str, arguments: Arguments, chosen: dict[str, Any], dropped
     copied from the run.
     """
     values = _changed_inputs(arguments, dropped) | chosen
+    if arguments.insists_on_detection_factor:
+        values["DETECTION_FACTOR"] = arguments.number("DETECTION_FACTOR")
     values["OUTPUT"] = arguments.given("OUTPUT") or "TEMPORARY_OUTPUT"
 
     words = ["run", tool, "--"]
@@ -110,6 +115,8 @@ def _value(arguments: Arguments, definition: QgsProcessingParameterDefinition) -
         return "nan" if math.isnan(value) else value
     if kind == "boolean":
         return arguments.switch(name)
+    if kind == "field" and definition.allowMultiple():
+        return arguments.fields(name)
     if kind in ("enum", "field", "string"):
         return arguments.text(name)
     if kind == "multilayer":

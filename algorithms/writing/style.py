@@ -20,6 +20,8 @@ from qgis.core import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QColor
 
+from ...core.data.amounts import span_orders_of_magnitude
+
 _SEQUENTIAL = ("#2b1b5e", "#2f5f96", "#23938f", "#6fc36b", "#f4e76e")
 _LAND = ("#3f7d4e", "#a9c47f", "#e9dda0", "#b5875a", "#f5f2ee")
 _WATER = ("#0b2a5b", "#1f6aa5", "#6db3d6", "#e2f3f7")
@@ -32,16 +34,21 @@ _PERCENTILES = (0.5, 99.5)
 _DIVERGING_PERCENTILE = 95
 # A lake's values are taken for depths if they start between 0 and this share of the greatest.
 _SHALLOWEST_SHARE = 0.5
+# These get a logarithmic ramp if they span orders of magnitude. It spans at most this factor, in so many items.
+_IN_THE_VALUES_UNIT = ("OUTPUT", "INTERVAL_LOW", "INTERVAL_HIGH", "SIMULATIONS")
+_WIDEST_SPAN = 1e6
+_LOGARITHMIC_ITEMS = 13
 # The percentiles come from at most so many rows, and as many columns.
 _SAMPLE_SIDE = 400
 
 
 class _Ramp(NamedTuple):
-    """`colours` are evenly spaced from the value `low` to the value `high`."""
+    """`colours` run from the value `low` to the value `high`, in even steps or, if it `is_logarithmic`, by factors."""
 
     low: float
     high: float
     colours: tuple[str, ...]
+    is_logarithmic: bool = False
 
 
 def style_when_loaded(context: QgsProcessingContext, path: str, output: str, tool: str, name: str) -> None:
@@ -80,13 +87,13 @@ def _styler(output: str, tool: str, name: str) -> _Styler:
 
 def apply_style(layer: QgsRasterLayer, output: str, tool: str) -> None:
     """Colour the layer's first band, to suit the parameter called `output` of the tool with the id `tool`."""
-    low, high, colours = _ramp_for(_sample(layer), output, tool)
-    if not high > low:
-        high = low + 1
+    ramp = _ramp_for(_sample(layer), output, tool)
+    if not ramp.high > ramp.low:
+        ramp = ramp._replace(high=ramp.low + 1)
 
-    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, _shader(low, high, colours))
-    renderer.setClassificationMin(low)
-    renderer.setClassificationMax(high)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, _shader(ramp))
+    renderer.setClassificationMin(ramp.low)
+    renderer.setClassificationMax(ramp.high)
     layer.setRenderer(renderer)
     layer.triggerRepaint()
 
@@ -99,6 +106,11 @@ def _ramp_for(pixels: np.ndarray, output: str, tool: str) -> _Ramp:
         # Depths start near 0 and grow downwards. Heights, negative depths among them, grow upwards.
         are_depths = 0 <= low < _SHALLOWEST_SHARE * high
         return _Ramp(low, high, _WATER[::-1] if are_depths else _WATER)
+    if output == "PROBABILITY":
+        return _Ramp(0, 1, _STEEPNESS)
+    if output in _IN_THE_VALUES_UNIT and tool in ("autogrid", "kriging") and span_orders_of_magnitude(pixels):
+        low, high = np.percentile(pixels[pixels > 0], (_PERCENTILES[0], 100)).tolist()
+        return _Ramp(max(low, high / _WIDEST_SPAN), high, _SEQUENTIAL, is_logarithmic=True)
     if output == "ASPECT":
         return _Ramp(0, 360, _COMPASS)
     if output in ("SLOPE", "GRADIENT", "UNCERTAINTY"):
@@ -109,13 +121,19 @@ def _ramp_for(pixels: np.ndarray, output: str, tool: str) -> _Ramp:
     return _Ramp(low, high, _SEQUENTIAL)
 
 
-def _shader(low: float, high: float, colours: tuple[str, ...]) -> QgsRasterShader:
+def _shader(ramp: _Ramp) -> QgsRasterShader:
+    low, high, colours, is_logarithmic = ramp
     stops = [QgsGradientStop(index / (len(colours) - 1), QColor(colour)) for index, colour in enumerate(colours)]
     first, *between, last = stops
     gradient = QgsGradientColorRamp(first.color, last.color, False, between)
 
-    values = np.linspace(low, high, len(colours))
-    items = [QgsColorRampShader.ColorRampItem(value, stop.color, f"{value:.4g}") for value, stop in zip(values, stops)]
+    # Colours are blended linearly between the items, so a logarithmic ramp needs more of those.
+    shares = np.linspace(0, 1, _LOGARITHMIC_ITEMS if is_logarithmic else len(colours))
+    values = low * (high / low) ** shares if is_logarithmic else np.linspace(low, high, len(colours))
+    items = [
+        QgsColorRampShader.ColorRampItem(value, gradient.color(share), f"{value:.4g}")
+        for value, share in zip(values, shares)
+    ]
     function = QgsColorRampShader(low, high, gradient)
     function.setColorRampItemList(items)
 

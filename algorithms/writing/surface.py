@@ -11,8 +11,10 @@ import numpy as np
 from ...core import Derivatives, Grid, InputError, Progress, Surface
 from ...core.job.result import Result
 from ...core.model import terrain
+from ...core.model.forecast import Forecast
 from ...core.runtime.arrays import Flags, Floats
 from ...core.validation.misfit import overshoot_warning
+from ..framework.forecasts import FORECASTS
 from ..framework.tool import Results
 from ..reading.coverage import Coverage
 from ..reading.crs import warn_of_map_scale
@@ -27,11 +29,16 @@ from .strips import Strips
 
 @dataclass(frozen=True)
 class SurfaceLayers:
-    """`names` starts with OUTPUT. A raster of slope or curvature is named after its function in `terrain`."""
+    """`names` starts with OUTPUT. A raster of slope or curvature is named after its function in `terrain`.
+
+    The intervals hold the truth with the chance `confidence`, and PROBABILITY is that of exceeding `threshold`.
+    """
 
     names: list[str]
     z_factor: float
     derivative_azimuth: float = 0.0
+    confidence: float = 0.9
+    threshold: float = 0.0
 
     def __post_init__(self) -> None:
         if self.z_factor == 0:
@@ -40,21 +47,39 @@ class SurfaceLayers:
     @property
     def has_slopes(self) -> bool:
         """Whether any of the rasters needs the surface's derivatives."""
-        return bool(set(self.names) - {"OUTPUT", "UNCERTAINTY"})
+        return bool(self._slope_names)
+
+    @property
+    def _slope_names(self) -> set[str]:
+        return set(self.names) - {"OUTPUT", *FORECASTS}
 
     def of(self, result: Result, is_in_series: bool, window: Grid, covered: Flags) -> list[Floats]:
         """Each raster's values on the window, in the order of `names`."""
         layers = {}
         if self.has_slopes:
             layers["OUTPUT"], ground = result.derivatives(self.z_factor, window)
-            layers |= {name: self._of_slopes(name, ground) for name in set(self.names) - {"OUTPUT", "UNCERTAINTY"}}
+            layers |= {name: self._of_slopes(name, ground) for name in self._slope_names}
         else:
             layers["OUTPUT"] = result.surface.on(window)
-        if "UNCERTAINTY" in self.names:
+
+        names = [name for name in self.names if name in FORECASTS]
+        if is_in_series and not result.has_forecast:
             # In a series, a band that could not be validated only lacks its uncertainty.
-            is_lacking = is_in_series and result.validation is None
-            layers["UNCERTAINTY"] = np.full(window.shape, np.nan) if is_lacking else result.uncertainty(window)
+            layers |= {name: np.full(window.shape, np.nan) for name in names}
+        elif names:
+            found = result.read_forecast(lambda forecast: [self._of_forecast(name, forecast) for name in names], window)
+            layers |= dict(zip(names, found))
+        if "PROBABILITY" in layers:
+            layers["PROBABILITY"] = np.minimum(layers["PROBABILITY"], 1)
         return [layers[name] for name in self.names]
+
+    def _of_forecast(self, name: str, forecast: Forecast) -> Floats:
+        if name == "UNCERTAINTY":
+            return forecast.standard_error()
+        if name == "PROBABILITY":
+            return forecast.exceeding(self.threshold)
+        side = -1 if name == "INTERVAL_LOW" else 1
+        return forecast.quantile((1 + side * self.confidence) / 2)
 
     def _of_slopes(self, name: str, ground: Derivatives) -> Floats:
         if name == "DERIVATIVE":
@@ -90,7 +115,9 @@ class SurfaceWriter:
         self._overshoots: dict[str, str] = {}
 
         bands = [Band(name, (("GROUP", name),) if name else ()) for name in inputs.groups]
-        self._strips = Strips(list(outputs.rasters.values()), grid, inputs.crs, bands, progress.part(0, 0.9))
+        self._strips = Strips(
+            [outputs.rasters[name] for name in layers.names], grid, inputs.crs, bands, progress.part(0, 0.9)
+        )
         self.results: Results = {}
         self.by_group = self._checks.numbers
 

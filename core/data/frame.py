@@ -5,17 +5,22 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..runtime.errors import InputError
 from ..runtime.progress import QUIET, Progress
 from .ellipsoid import METRES_A_DEGREE, MOST_LONGITUDE
 from .grid import Extent, Grid, require_pixel_size
-from .rounding import spelled
+from .rounding import round_sizes, spelled
 from .survey import Survey
 
 # Data lie along one grid line if their extent is narrower than this share of its length.
 _NARROW = 1e-6
 # Such an extent is widened on each side by one part in so many of its length.
 _LENGTHS_A_MARGIN = 20
+# Data that are so many times as long as wide get only a few rows of pixels. Fewer samples cannot show a section.
+_THIN = 50
+_FEWEST_IN_A_SECTION = 20
 # In degrees. A pixel size from the first up may have been meant in metres, and one above the second must have been.
 _LARGE_PIXEL = 1
 _LARGEST_PIXEL = 90
@@ -58,6 +63,7 @@ class Frame:
         longitude, _ = grid.extent.centre
         survey = survey.around_longitude(longitude)
         _require_near(grid.extent, survey.extent, progress)
+        _warn_of_unequal_axes(survey, progress)
 
         unit = progress.unit if survey.points.ellipsoid is None else "degrees"
         pixel = spelled(grid.pixel_width, digits=6, unit=unit)
@@ -99,6 +105,29 @@ def _require_near(extent: Extent, data: Extent, progress: Progress) -> None:
         raise InputError(f"The extent ({extent}) is far from the data ({data}). Check the extent and its CRS.")
     if gap > 0:
         progress.warn(f"The extent lies outside the data ({data}), so the whole surface is extrapolated.")
+
+
+def _warn_of_unequal_axes(survey: Survey, progress: Progress) -> None:
+    """Warn if the data are a thin strip along one axis and yet vary across it, as those of a vertical section do."""
+    points = survey.measured
+    if len(points) < _FEWEST_IN_A_SECTION or points.ellipsoid is not None or points.z is not None:
+        return
+    is_wide = np.ptp(points.x) > np.ptp(points.y)
+    along, across = (points.x, points.y) if is_wide else (points.y, points.x)
+    if not _NARROW * np.ptp(along) < np.ptp(across) < np.ptp(along) / _THIN:
+        return
+
+    # A straight transect wanders slowly from side to side, but the samples of a section lie one above another.
+    steps_across = np.abs(np.diff(across[np.argsort(along, kind="stable")]))
+    steps_along = np.diff(np.sort(along))
+    if np.mean(steps_across > steps_along) > 0.5:
+        factor, _ = round_sizes(np.ptp(along) / np.ptp(across) / 2)
+        progress.warn(
+            f"The data are {np.ptp(along) / np.ptp(across):,.0f} times as long in {'x' if is_wide else 'y'} as in "
+            f"{'y' if is_wide else 'x'}, so the map has next to no detail across them. If the axes differ in scale, "
+            "as distance and depth do in a section, stretch one first: run 'Affine transform' with a scale factor of "
+            f"about {factor:g} for {'y' if is_wide else 'x'}. For a true corridor, give a PIXEL_SIZE."
+        )
 
 
 def _refuse_metres(size: float, longer: float) -> None:

@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..runtime.arrays import Floats
+from ..runtime.arrays import Flags, Floats
 from ..runtime.errors import InputError
 from ..runtime.progress import Progress
+from .thousands import without_dotted_thousands
 from .traces import doubt_about, is_trace
 
 # Such as -1.5, .5e3 and Fortran's 1.5D+03.
@@ -38,6 +39,7 @@ _CENSORED = re.compile(
 _NOT_DETECTED = re.compile(r"n\.?d\.?|b\.?d\.?l?\.?|not? ?-?detect\w*|<\s*[a-z][a-z. ]*|lo[dq]", re.IGNORECASE)
 # By default, a value below a limit of detection counts as this share of the limit.
 DETECTION_FACTOR = 0.5
+_UNLESS_KRIGED = "Kriging takes them as inequalities. For any other method each"
 # A missing value that has passed through Float32, or was printed to six digits, is still the same one. These are the
 # relative errors that are allowed in one with a fraction, and in one too large to be written out in full.
 _FLOAT32_ERROR = 1e-7
@@ -57,9 +59,15 @@ class DetectionLimits:
 
     `below` and `above` count such values. `unlimited` is the first text, such as 'ND', that gave no limit.
     `traces` counts the cells that were read as a trace, by their text. `doubts` says why any such text was not.
+
+    If it `keeps_below` or `keeps_above`, such values are inequalities too. Once a column that has any is read,
+    `limits` is as the `limit` of `Samples`.
     """
 
     factor: float = DETECTION_FACTOR
+    keeps_below: bool = False
+    keeps_above: bool = False
+    limits: Floats | None = None
     below: int = 0
     above: int = 0
     unlimited: str = ""
@@ -100,13 +108,21 @@ class DetectionLimits:
             self.unlimited = text.strip()
         return limit, is_below
 
-    def shares_of(self, numbers: Floats, are_below: list[bool]) -> Floats:
+    def shares_of(self, numbers: Floats, are_below: Flags) -> Floats:
         """The numbers, with `factor` times the limit for those that `are_below` it.
 
         A limit that is not above 0 stays as it is, as a share of it would lie above it.
         """
-        is_shared = np.array(are_below, bool) & (numbers > 0)
+        is_shared = are_below & (numbers > 0)
         return np.where(is_shared, self.factor * numbers, numbers)
+
+    def keep(self, written: Floats, stand_ins: Floats, are_below: Flags, are_above: Flags) -> None:
+        """Set `limits` from the numbers as they were `written`. Each limit must differ from its stand-in."""
+        is_below = are_below & self.keeps_below
+        is_above = are_above & self.keeps_above
+        if (is_below | is_above).any():
+            limits = np.where(is_below, np.maximum(written, np.nextafter(stand_ins, np.inf)), stand_ins)
+            self.limits = np.where(is_above, np.nextafter(stand_ins, -np.inf), limits)
 
     def report(self, where: str, progress: Progress) -> None:
         """Say how many values lay beyond a limit, and warn of traces and missing limits. `where` names the column."""
@@ -119,12 +135,14 @@ class DetectionLimits:
         for text, doubt in self.doubts.items():
             progress.warn(f"{where} holds '{text}', which is not read as a trace, as {doubt}. If it is one, write 0.")
         if self.below:
+            lead = _UNLESS_KRIGED if self.keeps_below else "Each"
             progress.info(
                 f"{where} has {self.below:,} values below a detection limit. "
-                f"Each counts as {self.factor:g} times its limit, which is DETECTION_FACTOR."
+                f"{lead} counts as {self.factor:g} times its limit, which is DETECTION_FACTOR."
             )
         if self.above:
-            progress.info(f"{where} has {self.above:,} values above a limit. Each counts as that limit.")
+            lead = _UNLESS_KRIGED if self.keeps_above else "Each"
+            progress.info(f"{where} has {self.above:,} values above a limit. {lead} counts as that limit.")
         if self.unlimited:
             progress.warn(
                 f"{where} holds '{self.unlimited}', which gives no detection limit. Such values are skipped, so the "
@@ -162,17 +180,16 @@ def split_limit(text: str) -> tuple[str, bool]:
     return limit, sign not in (">", "≥", "＞")
 
 
-def as_numbers(column: np.ndarray, where: str, progress: Progress, detection_factor: float | None = None) -> Floats:
+def as_numbers(column: np.ndarray, where: str, progress: Progress, limits: DetectionLimits | None = None) -> Floats:
     """A column of any type as floats, with NaN for whatever is not a finite number. `where` names it in messages.
 
-    With a `detection_factor`, values such as <0.5 are read too, and a trace is 0.
+    With `limits`, values such as <0.5 are read too, and a trace is 0.
     """
-    limits = None if detection_factor is None else DetectionLimits(detection_factor)
     if column.dtype.kind in "fiub" or set(map(type, column)) <= {float, int, bool, type(None)}:
         numbers = np.ma.filled(column.astype(float), np.nan)
     else:
         numbers = _read_cells(column, limits, where, progress)
-    return np.where(np.isfinite(numbers), numbers, np.nan)
+    return without_dotted_thousands(np.where(np.isfinite(numbers), numbers, np.nan), column, where, progress)
 
 
 def _read_cells(column: np.ndarray, limits: DetectionLimits | None, where: str, progress: Progress) -> Floats:
@@ -186,7 +203,11 @@ def _read_cells(column: np.ndarray, limits: DetectionLimits | None, where: str, 
 
     numbers = np.array([meaning[text] for text, _ in cells], float)
     if limits:
-        numbers = limits.shares_of(numbers, [is_below for _, is_below in cells])
+        written = numbers
+        are_below = np.array([is_below for _, is_below in cells], bool)
+        are_limits = np.array([limit is not text for (limit, _), text in zip(cells, texts)], bool)
+        numbers = limits.shares_of(written, are_below)
+        limits.keep(written, numbers, are_below, are_limits & ~are_below)
         limits.report(where, progress)
     return numbers
 

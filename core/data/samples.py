@@ -30,6 +30,9 @@ class Samples:
     `z` is the height at which a value was measured, for volumes. In a series, `band` numbers the surface that each
     sample belongs to, and is negative for one that belongs to them all. `feature` numbers what each sample was read
     from, or is `NO_FEATURE`. It only travels with the sample, so that results can be traced back.
+
+    Where `limit` differs from `value`, all that is known is that the truth lies on the same side of it as the value,
+    which only stands in for it: '<2' is a value of 1 with a limit of 2. Only `Kriging` makes use of that.
     """
 
     def __init__(
@@ -43,6 +46,7 @@ class Samples:
         z: ArrayLike | None = None,
         band: ArrayLike | None = None,
         feature: ArrayLike | None = None,
+        limit: ArrayLike | None = None,
     ) -> None:
         count = np.size(x)
         self.x: Floats = finite_column("x", x, count)
@@ -54,6 +58,7 @@ class Samples:
         self.z: Floats | None = None if z is None else finite_column("z", z, count)
         self.band: Integers | None = None if band is None else finite_column("band", band, count).astype(np.int64)
         self.feature: Integers | None = None if feature is None else _whole_column("feature", feature, count)
+        self.limit: Floats | None = None if limit is None else finite_column("limit", limit, count)
 
         if self.sigma is not None and (self.sigma < 0).any():
             raise InputError(f"A standard error is negative ({self.sigma.min():g}). Correct or remove such values.")
@@ -68,10 +73,17 @@ class Samples:
 
     def numbers(self) -> dict[str, Floats]:
         """The columns that can be averaged, by name, with x and y first."""
-        return {name: column for name, column in columns_of(self).items() if column.dtype.kind == "f"}
+        return {
+            name: column for name, column in columns_of(self).items() if column.dtype.kind == "f" and name != "limit"
+        }
 
     def replace(self, **changes: Any) -> Samples:
-        """New samples, with these of the constructor's arguments changed. They are checked again."""
+        """New samples, with these of the constructor's arguments changed. They are checked again.
+
+        New values lose the old ones' limits.
+        """
+        if "value" in changes:
+            changes.setdefault("limit", None)
         arguments = {**columns_of(self), "ellipsoid": self.ellipsoid, **changes}
         return Samples(**arguments)
 
@@ -89,7 +101,17 @@ class Samples:
         y = np.concatenate([self.y, other.y])
         value = np.concatenate([self.value, other.value])
         z = None if self.z is None or other.z is None else np.append(self.z, other.z)
-        return Samples(x, y, value, sigma, line, self.ellipsoid, z, band, feature)
+        limit = None
+        if self.limit is not None or other.limit is not None:
+            limit = np.concatenate([part.value if part.limit is None else part.limit for part in (self, other)])
+        return Samples(x, y, value, sigma, line, self.ellipsoid, z, band, feature, limit)
+
+    def less(self, fitted: Floats) -> Floats:
+        """Each value less the `fitted` one. For an inequality that is 0 where it holds, and else from its limit."""
+        if self.limit is None:
+            return self.value - fitted
+        beyond = self.limit - fitted
+        return np.where((self.value - self.limit) * beyond < 0, 0.0, beyond)
 
     def _joined_column(self, other: Samples, name: str, default: Any) -> np.ndarray | None:
         """An optional column of both sets, with the `default` for a set that lacks it. It is None if both do."""
@@ -139,6 +161,7 @@ def columns_of(samples: Samples) -> dict[str, Any]:
         "z": samples.z,
         "band": samples.band,
         "feature": samples.feature,
+        "limit": samples.limit,
     }
     return {name: column for name, column in columns.items() if column is not None}
 

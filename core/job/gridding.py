@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..data.ellipsoid import Ellipsoid
 from ..data.frame import Frame
 from ..data.grid import Grid
-from ..data.numbers import DETECTION_FACTOR, as_numbers
+from ..data.numbers import DETECTION_FACTOR, DetectionLimits, as_numbers
 from ..data.samples import Samples, numbered_labels
 from ..data.screening import NO_POSITION, NO_VALUE, Skipped, screen_rows
 from ..data.survey import Survey
@@ -42,6 +42,7 @@ def grid(
     reject_outliers: bool | None = None,
     skip_dirty: bool = True,
     detection_factor: float = DETECTION_FACTOR,
+    inequalities: bool = True,
     tile_size: int | None = None,
     executor: Any = None,
     progress: Progress = QUIET,
@@ -52,11 +53,14 @@ def grid(
     skipped, with a warning. `line` labels each row's track, `sigma` is its standard error, and with an `ellipsoid`
     x and y are degrees. `extent` is (west, east, south, north), or a `Grid` to be taken exactly.
     By default outliers are left out only if the method is chosen automatically, as in the tools.
-    `skip_dirty` skips lost positions, and text such as <2 is read as `detection_factor` times 2.
+    `skip_dirty` skips lost positions, and text such as <2 is read as `detection_factor` times 2. With `inequalities`,
+    kriging takes >5 as just that, and <2 too unless the factor was changed.
     A job that would not fit in memory is tiled, and so is one that is given a `tile_size` or an `executor`.
     """
     if not isinstance(x, (Survey, Samples)):
-        columns = _read_columns({"x": x, "y": y, "value": value, "sigma": sigma}, line, detection_factor, progress)
+        keeps_limits = inequalities and (method is None or getattr(method, "TAKES_INEQUALITIES", False))
+        limits = DetectionLimits(detection_factor, keeps_limits and detection_factor == DETECTION_FACTOR, keeps_limits)
+        columns = _read_columns({"x": x, "y": y, "value": value, "sigma": sigma}, line, limits, progress)
         is_usable, skipped = _screened(columns, ellipsoid, skip_dirty, progress)
         usable = {name: column[is_usable] for name, column in columns.items()}
         survey = Survey.of_points(Samples(**usable, ellipsoid=ellipsoid))
@@ -86,15 +90,17 @@ def grid(
     return result
 
 
-def _read_columns(given: dict[str, Any], line: Any, detection_factor: float, progress: Progress) -> dict[str, Any]:
+def _read_columns(given: dict[str, Any], line: Any, limits: DetectionLimits, progress: Progress) -> dict[str, Any]:
     """Flat arrays of one length, with NaN for whatever is not a number."""
     if given["y"] is None or given["value"] is None:
         raise InputError("The data are incomplete. Give x, y and value, or a Survey.")
     columns: dict[str, Any] = {}
     for name, column in given.items():
         if column is not None:
-            factor = detection_factor if name == "value" else None
-            columns[name] = as_numbers(np.ravel(np.ma.asarray(column)), f"'{name}'", progress, factor)
+            own_limits = limits if name == "value" else None
+            columns[name] = as_numbers(np.ravel(np.ma.asarray(column)), f"'{name}'", progress, own_limits)
+    if limits.limits is not None:
+        columns["limit"] = limits.limits
     if line is not None:
         columns["line"], _ = numbered_labels(np.ravel(np.ma.asarray(line, object)).tolist())
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..data.ellipsoid import Projection
 from ..data.grid import Grid
@@ -17,10 +19,11 @@ from ..data.survey import Survey
 from ..model import terrain
 from ..model.choice import Choice
 from ..model.findings import Effect
+from ..model.forecast import Forecast, NormalForecast
 from ..model.method import Method
 from ..model.recipe import Recipe
 from ..model.surface import Derivatives, Surface
-from ..runtime.arrays import Floats
+from ..runtime.arrays import Flags, Floats, slices_of
 from ..runtime.errors import InputError
 from ..runtime.options import require_choice
 from ..runtime.progress import QUIET
@@ -30,9 +33,17 @@ from ..validation.uncertainty import Uncertainty
 from ..validation.validation import Validation
 
 if TYPE_CHECKING:
+    from ..kriging import KrigedSurface
     from ..water.lake.storage import Storage
+    from .area import Area
 
-NO_UNCERTAINTY = "UNCERTAINTY needs all the points in memory, and these are too many. Skip it, or thin them first."
+NO_UNCERTAINTY = (
+    "UNCERTAINTY, intervals and probabilities need all the points in memory, and these are too many. "
+    "Skip those, or thin the points first."
+)
+# A forecast holds up to some kilobytes for each place.
+_PIXELS_AT_ONCE = 100_000
+_BYTES_A_SIMULATED_PIXEL = 200
 _CURVATURES = {
     "mean": terrain.mean_curvature,
     "profile": terrain.profile_curvature,
@@ -135,20 +146,109 @@ class Result:
         return local.value, terrain.on_the_ground(local, grid.y[:, None], self.survey.points.ellipsoid, z_factor)
 
     def uncertainty(self, window: Grid | None = None) -> Floats:
-        """The standard error to expect, from the held-out errors nearby and the distance to the data.
+        """The standard error to expect. Nine values in ten lie in an interval that is 3.29 times as wide.
 
-        It also grows where a covariate is beyond the range that the samples saw.
+        Kriging has its own. Otherwise it comes from the held-out errors nearby and the distance to the data. It also
+        grows where a covariate is beyond the range that the samples saw.
         """
+        if self.kriged is None:
+            grid = window or self.grid
+            return self._held_out_error(*grid.centres()).reshape(grid.shape)
+        return self.read_forecast(lambda forecast: [forecast.standard_error()], window)[0]
+
+    def quantiles_at(self, x: ArrayLike, y: ArrayLike, shares: ArrayLike) -> Floats:
+        """Shape (places, shares): the value that the truth at each position lies below, with each chance."""
+        chances = np.ravel(np.asarray(shares, float))
+        for share in chances:
+            _require_chance(share)
+        east, north = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
+        forecast = self.forecast(east.flatten(), north.flatten())
+        return np.array([forecast.quantile(share) for share in chances]).reshape(len(chances), east.size).T
+
+    def interval(self, confidence: float = 0.9, window: Grid | None = None) -> tuple[Floats, Floats]:
+        """The low and the high end of the interval that holds the truth with this chance."""
+        _require_chance(confidence)
+        low, high = self.read_forecast(lambda forecast: forecast.interval(confidence), window)
+        return low, high
+
+    def probability_above(self, threshold: float, window: Grid | None = None) -> Floats:
+        """The chance, from 0 to 1, that the truth exceeds the threshold."""
+        return np.minimum(self.read_forecast(lambda forecast: [forecast.exceeding(threshold)], window)[0], 1)
+
+    def area_above(
+        self,
+        threshold: float,
+        confidence: float = 0.9,
+        seed: int = 1,
+        covers: Callable[[Grid], Flags] | None = None,
+        projection: Projection | None = None,
+    ) -> Area:
+        """The `expected` area in which the truth exceeds the threshold, with the `low` and `high` end of its interval.
+
+        Those come from simulations with this `seed`, so only kriging has them; otherwise they are NaN. Only the pixels
+        that `covers` flags count. Areas are as in `storage`.
+        """
+        from ..data.areas import ground_areas
+        from .area import area_above, lattice_for
+
+        _require_chance(confidence)
+        lattice = lattice_for(self.grid)
+        chance = np.nan_to_num(self.probability_above(threshold, lattice))
+        areas = ground_areas(lattice, self.survey.points.ellipsoid, projection)
+        if covers is not None:
+            areas = areas * covers(lattice)
+        return area_above(threshold, lattice, chance.ravel(), areas.ravel(), self.kriged, confidence, seed)
+
+    def simulations(self, count: int, seed: int = 1) -> Iterator[Floats]:
+        """So many equally likely maps, one at a time. Each is as rough as the data show the truth to be."""
+        if self.kriged is None:
+            raise InputError("Only kriging can be simulated. Grid the data with Kriging, and no steps round it.")
+        self.grid.require_room(lambda columns, rows: _BYTES_A_SIMULATED_PIXEL * columns * rows)
+        x, y = self.grid.centres()
+        return (values.reshape(self.grid.shape) for values in self.kriged.simulations(x, y, count, seed, self.grid))
+
+    def forecast(self, x: Floats, y: Floats) -> Forecast:
+        """The distribution of the truth at flat arrays of positions. But for kriging's, it is Gaussian."""
+        if self.kriged is not None:
+            return self.kriged.forecast(x, y)
+        options = self.method.options()
+        are_amounts = "never_negative" in options or options.get("transform") in ("log", "root")
+        return NormalForecast(self.surface.at(x, y), self._held_out_error(x, y), 0.0 if are_amounts else -math.inf)
+
+    def read_forecast(self, read: Callable[[Forecast], Sequence[Floats]], window: Grid | None = None) -> Floats:
+        """Shape (layers, rows, columns): the layers that `read` takes from the `forecast`, at the pixels' centres."""
         grid = window or self.grid
-        x, y = grid.centres()
-        return np.hypot(self._uncertainty.at(x, y), self.surface.extrapolation_error(x, y)).reshape(grid.shape)
+
+        def layers(x: Floats, y: Floats) -> Floats:
+            batches = slices_of(0, len(x), _PIXELS_AT_ONCE)
+            return np.hstack([np.array(read(self.forecast(x[batch], y[batch]))) for batch in batches])
+
+        if self.kriged is not None:
+            return self.kriged.read_on(grid, layers)
+        return layers(*grid.centres()).reshape(-1, *grid.shape)
+
+    @property
+    def has_forecast(self) -> bool:
+        """Whether it has an uncertainty, intervals and probabilities."""
+        return self.kriged is not None or (self.validation is not None and not self.survey.stored)
+
+    @property
+    def kriged(self) -> KrigedSurface | None:
+        """The surface, if it is kriging's own and so has a model of its errors."""
+        return cast("KrigedSurface", self.surface) if self.surface.MODELS_ITS_ERRORS else None
+
+    def _held_out_error(self, x: Floats, y: Floats) -> Floats:
+        return np.hypot(self._uncertainty.at(x, y), self.surface.extrapolation_error(x, y))
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
         if self.survey.stored:
             raise InputError(NO_UNCERTAINTY)
         if self.validation is None:
-            raise InputError("UNCERTAINTY needs validation, and enough data to hold some out. Add data, or skip it.")
+            raise InputError(
+                "UNCERTAINTY, intervals and probabilities need validation, and enough data to hold some out. "
+                "Add data, or skip them."
+            )
         return Uncertainty(self.validation)
 
     def to_xarray(self) -> Any:
@@ -162,3 +262,10 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result of {self.method!r} on {self.grid}, RMSE {self.rmse:.4g}>"
+
+
+def _require_chance(share: float) -> None:
+    if not 0 < share < 1:
+        raise InputError(
+            f"A chance of {share:g} has no interval or quantile. Give a share between 0 and 1, such as 0.9."
+        )

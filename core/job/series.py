@@ -10,6 +10,7 @@ import numpy as np
 
 from ..data.frame import Frame
 from ..data.survey import Survey
+from ..model.method import Method
 from ..runtime.errors import ConvergenceError, InputError, UnstableError
 from ..runtime.progress import Progress
 from .result import Result
@@ -26,19 +27,26 @@ _FAILURES = (InputError, UnstableError, ConvergenceError)
 
 @dataclass(frozen=True)
 class Series:
-    """`job` has the method and the grid for all the `groups`. `example` is the result for `example_name`."""
+    """`job` has the method and the grid for all the `groups`. `example` is the result for `example_name`.
+
+    A group that is named in `methods` has that method in place of the job's.
+    """
 
     job: Job
     groups: dict[str, Survey]
     example: Result
     example_name: str
+    methods: dict[str, Method]
 
     @classmethod
-    def plan(cls, job: Job, groups: dict[str, Survey], progress: Progress) -> Series:
+    def plan(
+        cls, job: Job, groups: dict[str, Survey], progress: Progress, methods: dict[str, Method] | None = None
+    ) -> Series:
         """The example settles the grid. A survey that is not a series is one group, with no name."""
+        methods = methods or {}
         if list(groups) == [""]:
             result = job.run(groups[""], progress)
-            return cls(replace(job, frame=Frame(result.grid)), groups, result, "")
+            return cls(replace(job, frame=Frame(result.grid)), groups, result, "", methods)
         usable = [name for name, survey in groups.items() if _has_enough(survey)]
         if not usable:
             raise InputError(
@@ -46,8 +54,8 @@ class Series:
                 "Choose a GROUP_FIELD that many points share, such as a date."
             )
         name = _typical({name: groups[name] for name in usable})
-        example = job.run(groups[name], progress.muted())
-        return cls(replace(job, frame=Frame(example.grid)), groups, example, name)
+        example = replace(job, method=methods.get(name, job.method)).run(groups[name], progress.muted())
+        return cls(replace(job, frame=Frame(example.grid)), groups, example, name, methods)
 
     def results(self, progress: Progress) -> Iterator[tuple[str, Result | None]]:
         """One group at a time, so that they need not all be held. One that fails gives None and a warning."""
@@ -63,7 +71,8 @@ class Series:
             result = None
             try:
                 _require_enough(survey)
-                result = self.job.run(survey, replace(progress.without_bar().muted(), warn=said.append))
+                job = replace(self.job, method=self.methods.get(name, self.job.method))
+                result = job.run(survey, replace(progress.without_bar().muted(), warn=said.append))
             except _FAILURES as error:
                 failures[str(error)].append(name)
             for text in said:

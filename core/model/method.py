@@ -35,12 +35,14 @@ class Method(ABC):
     - `REJECTS_OUTLIERS` says that `grid` leaves out outliers for it, unless told otherwise.
     - `REFINES_PIXELS` says that a search which chooses it may then read it on finer pixels, with no new fit.
     - `NEEDS_WHOLE_GRID` says that it holds every pixel in memory, so that tiles would not let a larger job fit.
+    - `TAKES_INEQUALITIES` says that it may use the samples' limits, so that text such as <2 is to be read as one.
     """
 
     HONOURS: ClassVar[frozenset[str]] = frozenset()
     REJECTS_OUTLIERS: ClassVar[bool] = False
     REFINES_PIXELS: ClassVar[bool] = False
     NEEDS_WHOLE_GRID: ClassVar[bool] = False
+    TAKES_INEQUALITIES: ClassVar[bool] = False
 
     @with_large_stack
     def fit(

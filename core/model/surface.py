@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,6 +41,9 @@ class Surface(ABC):
 
     A subclass writes `evaluate`. If it is made from another surface, it keeps that as `inner`.
     """
+
+    # Whether it is kriging's own, and gives intervals and simulations. One that a step has changed does not.
+    MODELS_ITS_ERRORS: ClassVar[bool] = False
 
     inner: Surface | None = None
 

@@ -7,13 +7,13 @@ they are called through the table of LAPACK routines that SciPy publishes for Cy
 from __future__ import annotations
 
 import ctypes
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg import LinAlgError, cython_lapack
+from scipy.linalg import LinAlgError, cython_blas, cython_lapack
 
-from .arrays import Floats
+from .arrays import Flags, Floats
 
 # SciPy keeps each routine in a capsule, whose name is the routine's signature in C.
 _NameGetter = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
@@ -50,6 +50,32 @@ def substitute_back(factored: Floats, rows: Floats) -> None:
     """Multiply `rows` (m, n) on the right by L⁻¹, in place. `factored` is the matrix that `cholesky` was given."""
     n = len(factored)
     _call("dtrtrs", b"L", b"T", b"N", n, len(rows), factored, n, rows, n)
+
+
+def substitute_forward(factored: Floats, rows: Floats) -> None:
+    """Replace each of the `rows` (m, n) by L⁻¹ times it. `factored` is the matrix that `cholesky` was given."""
+    n = len(factored)
+    _call("dtrtrs", b"L", b"N", b"N", n, len(rows), factored, n, rows, n)
+
+
+def invert_factor(factored: Floats) -> Floats:
+    """L⁻¹, as a view of the matrix that `cholesky` was given, which it overwrites."""
+    n = len(factored)
+    _call("dtrtri", b"L", b"N", n, factored, n)
+    factored[_lower_triangle(n)] = 0
+    return factored.T
+
+
+def multiply_by_triangle(triangle: Floats, rows: Floats) -> None:
+    """Replace each of the `rows` (m, n) by the `triangle` times it. That is one which `invert_factor` returned."""
+    n = len(triangle)
+    arguments = (b"L", b"L", b"N", b"N", n, len(rows), np.ones(1), triangle.T, n, rows, n)
+    _routine("dtrmm")(*map(_pointer_to, arguments))
+
+
+@lru_cache(maxsize=8)
+def _lower_triangle(n: int) -> Flags:
+    return np.tri(n, k=-1, dtype=bool)
 
 
 def substitute_in_band(band: Floats, x: Floats) -> None:
@@ -106,7 +132,7 @@ def _pointer_to(argument: bytes | int | np.ndarray) -> Any:
 
 @cache
 def _routine(name: str) -> Any:
-    capsule = cython_lapack.__pyx_capi__[name]
+    capsule = cython_lapack.__pyx_capi__.get(name) or cython_blas.__pyx_capi__[name]
     signature = _name_of(capsule)
 
     # Fortran takes every argument by its address.

@@ -1,14 +1,12 @@
-"""What is done to the values before any method is compared: a transform, the covariates that help, and a floor at 0."""
+"""What is done to the values before any method is compared: a transform, and the covariates that help."""
 
 from __future__ import annotations
 
 import math
-import re
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
+from ..data.amounts import skewness
 from ..data.grid import Grid
 from ..data.samples import Samples
 from ..model.transforms import Transform, transform_for
@@ -18,26 +16,14 @@ from ..steps.covariates import RemoveDrift
 from ..steps.covariates.regression import Regression
 from ..steps.order import UsualSteps
 
-# Fewer values than this cannot show their skew. Transforms are tried above the first skewness.
+# Fewer values than this cannot show their skew. Transforms are tried above this skewness.
 _FEWEST = 20
 _SKEWED = 0.8
-_CLEARLY_SKEWED = 1
-# Amounts pile up on a floor if this share of them lies on it, and it is within this share of their greatest.
-_SHARE_ON_THE_FLOOR = 0.03
-_FLOOR = 0.02
-# Skewed amounts need only come within this share of their greatest.
-_NEAR_ZERO = 0.1
-# With this share on the floor, each of the other values is likely to have none but those round it.
-_NEARLY_ALL = 0.9
 # The share of the map that lies beyond a covariate's range is measured at about so many places.
 _PLACES = 10_000
 _MUCH_OF_THE_MAP = 0.1
 # A transform must take at least this share off the mean squared error.
 _LEAST_GAIN = 0.05
-_AMOUNT = (
-    r"rain|pr[eé]?c[ip]|ppt|snow|swe|yield|conc|grade|assay|pp[mb]|[mµu]g\W?(kg|l|m3)|count|density|thick|biomass|pm\d"
-)
-_SIGNED = r"temp|elev|height|alti|level|anomal|tm(in|ax|ean)|tavg"
 
 
 class _Trial(NamedTuple):
@@ -45,34 +31,6 @@ class _Trial(NamedTuple):
 
     helpful: list[int]
     squares: Floats
-
-
-def names_amounts(name: str) -> bool | None:
-    """Whether a field is named like something that cannot be negative. None if its name does not tell."""
-    if re.search(_SIGNED, name.lower()):
-        return False
-    if re.search(_AMOUNT, name.lower()):
-        return True
-    return None
-
-
-def look_like_amounts(value: Floats) -> bool:
-    """Whether values reach 0 and never pass it, or pile up near it. Those that merely happen to be positive do not."""
-    least = value.min()
-    most = value.max()
-    if least < 0 or most == 0:
-        return False
-    if least == 0:
-        return True
-    is_piled_up = np.count_nonzero(value == least) >= max(2, _SHARE_ON_THE_FLOOR * len(value))
-    if is_piled_up and least <= _FLOOR * most:
-        return True
-    return bool(least <= _NEAR_ZERO * most and _skewness(value) > _CLEARLY_SKEWED)
-
-
-def are_nearly_all_zero(value: Floats) -> bool:
-    """Whether so few amounts stand out from 0 that holding them out cannot tell a shower from noise."""
-    return bool(value.min() == 0 and np.mean(value <= _FLOOR * value.max()) >= _NEARLY_ALL)
 
 
 def choose_steps(samples: Samples, grid: Grid, given: UsualSteps, progress: Progress) -> tuple[UsualSteps, list[str]]:
@@ -83,7 +41,7 @@ def choose_steps(samples: Samples, grid: Grid, given: UsualSteps, progress: Prog
     value = samples.value
     names = [given.transform]
     if given.transform == "auto":
-        is_skewed = len(value) >= _FEWEST and value.min() >= 0 and _skewness(value) > _SKEWED
+        is_skewed = len(value) >= _FEWEST and value.min() >= 0 and skewness(value) > _SKEWED
         names = ["none", "root", "log"] if is_skewed else ["none"]
     safest = names[0]
     rasters = [*given.covariates, *given.classes]
@@ -101,15 +59,18 @@ def choose_steps(samples: Samples, grid: Grid, given: UsualSteps, progress: Prog
 
     needed = {*trials[best].helpful, *_seen_too_little(regression, grid)}
     kept = [raster for index, raster in enumerate(rasters) if index in needed]
-    dropped = [repr(each) for each in rasters if each not in kept]
-    reasons = []
-    if best != safest:
-        reasons.append(f"The {best} transform lowers the error.")
-    if dropped:
-        reasons.append(f"Left out, as no clear help to the prediction: {', '.join(dropped)}.")
     covariates = [each for each in given.covariates if each in kept]
     classes = [each for each in given.classes if each in kept]
-    return replace(given, transform=best, covariates=covariates, classes=classes), reasons
+    chosen = replace(given, transform=best, covariates=covariates, classes=classes)
+    reasons = [] if best == safest else [f"The {best} transform lowers the error."]
+    return chosen, reasons + rasters_left_out(given, chosen)
+
+
+def rasters_left_out(given: UsualSteps, chosen: UsualSteps) -> list[str]:
+    """A sentence on the rasters that were `given` and not `chosen`, if there are any."""
+    kept = [*chosen.covariates, *chosen.classes]
+    dropped = [repr(each) for each in (*given.covariates, *given.classes) if each not in kept]
+    return [f"Left out, as no clear help to the prediction: {', '.join(dropped)}."] if dropped else []
 
 
 def _seen_too_little(regression: Regression, grid: Grid) -> list[int]:
@@ -127,7 +88,3 @@ def _tried(regression: Regression, transform: Transform) -> _Trial:
     helpful = transformed.helpful()
     predicted = transform.backward(transformed.value - transformed.fit(helpful).errors)
     return _Trial(helpful, (regression.value - predicted) ** 2)
-
-
-def _skewness(value: Floats) -> float:
-    return float(np.mean((value - value.mean()) ** 3) / (value.std() ** 3 or 1))

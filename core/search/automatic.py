@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..data.amounts import look_like_amounts
 from ..data.grid import Grid
 from ..data.rounding import spelled
 from ..data.samples import Samples
 from ..data.survey import Survey
+from ..kriging import Kriging
 from ..methods.greenspline import GreenSpline
 from ..methods.simple import Simple
 from ..methods.tension import Tension
@@ -30,11 +32,12 @@ from ..steps.covariates import Covariate
 from ..steps.levelling import LevelLines
 from ..steps.order import UsualSteps
 from ..validation.folds import Layout
-from .amounts import are_nearly_all_zero, choose_steps, look_like_amounts
+from .amounts import choose_steps, rasters_left_out
 from .contest import Contest
-from .floor import best_above_floor, simple_candidates, warn_if_no_better
+from .floor import SIMPLE_WINS, best_above_floor, simple_candidates, warn_if_no_better
 from .methods import MethodSearch
 from .offsets import levelling_helps
+from .stations import choose_for_stations, suit_kriging
 from .words import announce
 
 # Twice the three points that any plane goes through.
@@ -50,10 +53,12 @@ class Automatic(Search):
     `transform` is "auto", "none", "log" or "root". Of the `covariates` and `classes` it keeps those that help.
     `level_lines` lets it level crossing lines, and `level_off` level off beyond the data's range. `never_negative` is
     by default on for what look like amounts. An `exact` surface passes through every value.
-    A TIN, inverse distance and the mean are always among the candidates.
+    A TIN, inverse distance and the mean are always among the candidates. Unless `krige` is off, scattered stations are
+    left to `Kriging`.
     """
 
     REJECTS_OUTLIERS = True
+    TAKES_INEQUALITIES = True
 
     transform: str = "auto"
     covariates: Sequence[Covariate] = ()
@@ -62,6 +67,7 @@ class Automatic(Search):
     never_negative: bool | None = None
     level_lines: bool = True
     exact: bool = False
+    krige: bool = True
 
     def __post_init__(self) -> None:
         require_choice(self.transform, ("auto", *TRANSFORMS), "transform")
@@ -75,7 +81,7 @@ class Automatic(Search):
         return self.exact
 
     def for_all_of(self, values: Floats, whole: bool = True) -> Automatic:
-        search = replace(self, level_lines=self.level_lines and whole)
+        search = replace(self, level_lines=self.level_lines and whole, krige=False)
         if values.min() < 0:
             return replace(search, transform=self._given_transform, never_negative=False)
         if self.never_negative is None and look_like_amounts(values):
@@ -96,13 +102,47 @@ class Automatic(Search):
         samples.require_two_positions()
         layout = Layout.of(samples)
         progress.info(f"The data are {layout.kind}, about {spelled(layout.spacing, unit=progress.unit)} apart.")
+        task = Task(survey, grid, constraints, progress)
+        if self.krige and suit_kriging(task, layout):
+            choice = self._for_stations(task, layout)
+        else:
+            choice = self._by_contest(task, layout)
+        announce(choice, progress)
+        return choice
+
+    def _for_stations(self, task: Task, layout: Layout) -> Choice:
+        """Kriging infers its own transform, so only the covariates that help are chosen for it."""
+        samples = layout.samples
+        steps = UsualSteps(transform=self.transform, covariates=self.covariates, classes=self.classes)
+        reasons: list[str] = []
+        if steps.covariates or steps.classes:
+            helpful, _ = choose_steps(samples, task.grid, steps, task.progress)
+            reasons = rasters_left_out(steps, helpful)
+            steps = helpful
+        kriging = Kriging(
+            transform=self.transform,
+            exact=self.exact,
+            never_negative=self.never_negative,
+            level_off=self.level_off and not _are_planar(samples),
+            covariates=steps.covariates,
+            classes=steps.classes,
+        )
+        choice = choose_for_stations(kriging, task, layout)
+        return replace(choice, reason=" ".join([choice.reason, *reasons]))
+
+    def _by_contest(self, task: Task, layout: Layout) -> Choice:
+        """The steps that help, and then the spline or the plate that does best within them."""
+        survey = task.survey
+        samples = layout.samples
+        progress = task.progress
+        constraints = task.constraints
         are_contours = layout.kind == "contours" and _has_level_lines(survey, progress)
         # Contours and limits hold the values as they are, so only a survey without them gets steps unasked.
         is_free = not (are_contours or constraints.given - {"barriers"})
 
         transform = self.transform if is_free else self._given_transform
         given = UsualSteps(transform=transform, covariates=self.covariates, classes=self.classes)
-        steps, reasons = choose_steps(samples, grid, given, progress)
+        steps, reasons = choose_steps(samples, task.grid, given, progress)
         are_amounts = self._are_amounts(samples.value, are_contours) and constraints.lower is None
         if are_amounts:
             reasons.append("The values are taken to be amounts, so the surface is kept from going negative.")
@@ -116,10 +156,9 @@ class Automatic(Search):
             never_negative=are_amounts and steps.transform == "none",
         )
 
-        choice = self._with_method(Task(survey, grid, constraints, progress), layout, steps, are_contours)
+        choice = self._with_method(task, layout, steps, are_contours)
         if not isinstance(Recipe.of(choice.best.ready).method, Simple):
             choice = replace(choice, reason=" ".join([choice.reason, *reasons]))
-        announce(choice, progress)
         return choice
 
     def _with_method(self, task: Task, layout: Layout, steps: UsualSteps, are_contours: bool) -> Choice:
@@ -130,9 +169,7 @@ class Automatic(Search):
         layout = layout.whatever_the_order()
         contest = Contest(levelled, layout, other_steps)
         prepared, layout = self._prepared(other_steps, levelled, layout)
-        is_exact = self.exact or (layout.kind == "stations" and are_nearly_all_zero(task.survey.measured.value))
-        are_residuals = bool(steps.covariates or steps.classes)
-        found = MethodSearch(prepared, layout, contest, are_contours, are_residuals, is_exact).choose()
+        found = MethodSearch(prepared, layout, contest, are_contours, self.exact).choose()
 
         given = task.constraints.given
         is_between = are_contours and not given & {"bands", "barriers", "gradients"}
@@ -140,7 +177,9 @@ class Automatic(Search):
         simple = simple_candidates(contest)
         # Between contours a TIN has flat summits and terraces, which no held-out contour can show.
         can_be_simple = given <= Simple.HONOURS and not are_contours
-        eligible = {kind: each for kind, each in simple.items() if can_be_simple and not (is_exact and kind == "mean")}
+        eligible = {
+            kind: each for kind, each in simple.items() if can_be_simple and not (self.exact and kind == "mean")
+        }
         best = best_above_floor(found.best, eligible, contest)
         warn_if_no_better(best, simple["mean"], task.progress)
 
@@ -150,7 +189,7 @@ class Automatic(Search):
         asked_for = UsualSteps(transform=self._given_transform, level_lines=steps.level_lines)
         winner = replace(best, ready=asked_for.around(best.ready))
         candidates[candidates.index(best)] = winner
-        return Choice(winner, "No smooth surface that was tried predicts held-out data as surely.", candidates)
+        return Choice(winner, SIMPLE_WINS, candidates)
 
     def _prepared(self, steps: Sequence[Step], task: Task, layout: Layout) -> tuple[Task, Layout]:
         """The task as these steps leave it, which they do quietly, and how its samples lie."""
@@ -170,10 +209,10 @@ class Automatic(Search):
 
 
 def choose(survey: Survey, samples: Samples, grid: Grid, progress: Progress = QUIET) -> Choice:
-    """The search among the methods alone, with no transform. `samples` are the points, then samples along the lines."""
+    """The search among splines and plates, with no transform. `samples` are the points, then those along the lines."""
     count = len(survey.points)
     sampled = Survey(samples[:count], survey.lines, samples[count:])
-    search = Automatic("none", level_off=False, never_negative=False, level_lines=False)
+    search = Automatic("none", level_off=False, never_negative=False, level_lines=False, krige=False)
     return search.choose(sampled, grid, UNCONSTRAINED, progress)
 
 

@@ -55,16 +55,26 @@ class Contest:
     """On the task's survey, thinned to about one sample in each `cell`, whose size is in the map's units.
 
     Each method is fitted within the `steps`, which are prepared once for every round. Errors are in the values' own
-    unit, and weighted to be the map's, unless the folds are `plain`.
+    unit, and weighted to be the map's, unless the folds are `plain`. With a `log_offset` they are those of the
+    logarithms to base 10 of the values plus that.
     """
 
-    def __init__(self, task: Task, layout: Layout, steps: Sequence[Step] = (), plain: PlainFolds | None = None) -> None:
+    def __init__(
+        self,
+        task: Task,
+        layout: Layout,
+        steps: Sequence[Step] = (),
+        plain: PlainFolds | None = None,
+        log_offset: float | None = None,
+        most_folds: int = _FOLDS,
+    ) -> None:
         self.layout = layout
+        self._log_offset = log_offset
         if plain is None:
             self.cell = _cell_size(layout, task.grid)
             thinned = _thinned(layout, self.cell * layout.metres_a_unit)
             # A stretch is predicted from its own line, which says little about how to get from one line to the next.
-            self.plan = Plan.of(thinned, task.grid, _fold_count(thinned), with_stretches=False)
+            self.plan = Plan.of(thinned, task.grid, min(_fold_count(thinned), most_folds), with_stretches=False)
             grid = Grid.covering(thinned.samples.extent, self.cell)
         else:
             self.cell = plain.cell
@@ -125,6 +135,9 @@ class Contest:
             except DrumheadError:
                 return Candidate(method, np.full(len(self.group), np.inf))
         errors = np.concatenate(parts)
+        if self._log_offset is not None:
+            shifted = self._samples.value[self.plan.sample] + self._log_offset
+            errors = np.log10(shifted / np.maximum(shifted - errors, self._log_offset))
 
         # Barriers and covariates leave some places with no value. The first method to run shows which.
         if self._first is None:

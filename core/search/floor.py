@@ -13,6 +13,8 @@ _MARGIN = 1.5
 # A map with more than this share of the mean's error shows nothing that could be trusted.
 _NO_BETTER = 0.97
 
+SIMPLE_WINS = "No smooth surface that was tried predicts held-out data as surely."
+
 
 def simple_candidates(contest: Contest) -> dict[str, Candidate]:
     """A TIN, inverse distance and the mean, by their kinds."""

@@ -38,14 +38,13 @@ _STEERING_ALLOWANCE = 1.02
 class MethodSearch:
     """For a `task` that the steps have prepared, whose samples lie as `layout` says.
 
-    They `are_residuals` if a drift was taken out. If the map `is_exact`, nothing is smoothed.
+    If the map `is_exact`, nothing is smoothed.
     """
 
     task: Task
     layout: Layout
     contest: Contest
     are_contours: bool
-    are_residuals: bool
     is_exact: bool
 
     def choose(self) -> Choice:
@@ -87,7 +86,7 @@ class MethodSearch:
     def _spline(self) -> Choice:
         """The spline that does best on patches of the survey, with its errors in the contest."""
         widest_gap = self.contest.plan.gaps.widest
-        found = choose_spline(self.layout, self.task.progress, self.are_residuals, widest_gap, self.is_exact)
+        found = choose_spline(self.layout, self.task.progress, widest_gap, self.is_exact)
         best = self.contest.run(found.best.ready)
         return Choice(best, found.reason, [best])
 

@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..methods.globalspline.scales import variogram
 from ..methods.globalspline.spline import GlobalSpline, kernel_named
 from ..model.choice import Candidate, Choice
 from ..runtime.arrays import Floats, Integers
@@ -46,12 +45,9 @@ _LEAST_ANISOTROPY_GAIN = 0.04
 _LOST = 1e100
 
 
-def choose_spline(
-    layout: Layout, progress: Progress, are_residuals: bool = False, widest_gap: float = 0, is_exact: bool = False
-) -> Choice:
+def choose_spline(layout: Layout, progress: Progress, widest_gap: float = 0, is_exact: bool = False) -> Choice:
     """The kernel, its length, the smoothing and then the anisotropy, for stations or tracks on a flat map.
 
-    What covariates leave varies about 0, so for such residuals the safe choice is kriging with a range.
     `widest_gap` is the greatest distance from the map to the data. If the map `is_exact`, nothing is smoothed.
     """
     # Lines are averaged into a few samples to a spacing, so that a patch spans several.
@@ -74,17 +70,10 @@ def choose_spline(
         return Choice(plain, "The data are too few or too plain to compare methods on.", [plain])
 
     found: list[Candidate] = []
-    kernels: list[tuple[str, float]] = []
-    if are_residuals and unit == "points":
-        length, nugget = variogram(kernel_named("exponential", 1), sites, 0, None, None, progress.muted())
-        kernels = [("exponential", length / layout.spacing)]
-        safe = 0
-        found += trials.ladder(*kernels[0], smoothing=0 if is_exact else _rounded(nugget))
     # A kernel with a range returns to the mean in a gap that it does not span, and patches do not see such gaps.
     has_unseen_gaps = trials.are_on_patches and widest_gap > _WIDEST_SEEN * layout.spacing
-    rivals = [each for each in _KERNELS if not (has_unseen_gaps and each[0] in _WITH_A_RANGE)]
-    kernels += rivals
-    for kernel, spacings in rivals:
+    kernels = [each for each in _KERNELS if not (has_unseen_gaps and each[0] in _WITH_A_RANGE)]
+    for kernel, spacings in kernels:
         progress.advance(len(found) / (2 * len(kernels)))
         found.append(trials.pick(trials.ladder(kernel, spacings, rival=_least(found) if len(found) > safe else None)))
     best = _least(found)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..kriging import Kriging
 from ..model.choice import Choice
 from ..model.method import Method
 from ..runtime.progress import Progress
@@ -28,7 +29,9 @@ def announce(choice: Choice, progress: Progress) -> None:
 def in_words(method: Method) -> str:
     """A phrase such as "kriging, with smoothing, helped by 'elevation'", for any method that a search returns."""
     options = method.options()
-    if "kind" in options:
+    if method.name == "kriging" or isinstance(getattr(method, "method", None), Kriging):
+        kind = "kriging, averaged over the likely variograms"
+    elif "kind" in options:
         kind = _SIMPLE[options["kind"]]
     elif "kernel" in options:
         kind = _KERNELS.get(options["kernel"], "a spline in tension")
@@ -44,7 +47,7 @@ def in_words(method: Method) -> str:
         words.append("with smoothing")
     if "level_lines" in options:
         words.append("on the levelled lines")
-    if "transform" in options:
+    if options.get("transform") in _TRANSFORMS:
         words.append(_TRANSFORMS[options["transform"]])
     rasters = [*options.get("covariates", ()), *options.get("classes", ())]
     if rasters:

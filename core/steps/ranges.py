@@ -75,10 +75,10 @@ def _levelled_off(surface: Surface, least: float, most: float) -> Surface:
     most = max((most, *surface.water_levels))
     if least == most:
         return surface
-    return MappedSurface(surface, partial(_within, least, most))
+    return MappedSurface(surface, partial(levelled_within, least, most))
 
 
-def _within(least: float, most: float, values: Floats) -> tuple[Floats, Floats, Floats]:
+def levelled_within(least: float, most: float, values: Floats) -> tuple[Floats, Floats, Floats]:
     """The values themselves from `least` to `most`. Beyond, they level off as tanh does, which leaves no kink."""
     margin = (most - least) / _MARGINS_IN_RANGE
     inside = np.clip(values, least, most)

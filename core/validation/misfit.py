@@ -63,7 +63,7 @@ class Misfit:
     @property
     def residual(self) -> Floats:
         """Each value less the surface."""
-        return self.samples.value - self.fitted
+        return self.samples.less(self.fitted)
 
     @property
     def rms(self) -> float:

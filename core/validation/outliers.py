@@ -64,6 +64,9 @@ def screen(
         reason[rest[_are_negative_amounts(samples.value[rest], is_drawn_level[rest], progress)]] = NEGATIVE
         is_left = reason == ""
         reason[is_left], expected[is_left] = _judged(samples[is_left], is_drawn_level[is_left], drift, progress)
+        if samples.limit is not None:
+            # A stand-in may lie far from the truth, and so from its neighbours.
+            reason[is_left & (samples.limit != samples.value)] = ""
         _report(reason, samples, progress)
 
     is_left_out = reason != ""

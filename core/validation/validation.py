@@ -102,7 +102,7 @@ def validate(
 
     vertices = survey.measured[len(survey.points) :]
     beside = len(survey.points) + _nearest_on_its_line(vertices, survey.along, layout)
-    error = np.full(len(samples), np.nan) if alone is None else samples.value - alone
+    error = np.full(len(samples), np.nan) if alone is None else samples.less(alone)
     vertex_error = np.full(len(vertices), np.nan) if alone is None else vertices.value - alone[beside]
     trial_errors = [] if plan.fold_count else [error]
     failures = ["There are too few data."]
@@ -156,7 +156,7 @@ def errors_of(surface: Surface | None, samples: Samples) -> Floats:
     """The samples' values less the surface. With no surface, they are all NaN."""
     if surface is None or not samples:
         return np.full(len(samples), np.nan)
-    return samples.value - surface.at_samples(samples)
+    return samples.less(surface.at_samples(samples))
 
 
 def _matched_to_whole_lines(plan: Plan, trial_error: Floats, in_folds: Floats) -> Floats:

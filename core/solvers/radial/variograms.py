@@ -5,6 +5,7 @@ Where γ only approaches its sill, the range is where it reaches 95% of it.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,6 +19,8 @@ from .kernels import Cone, Kernel, from_radial, joined, power_series
 _POWERS = np.arange(2, 27)
 # The x at which (1 + x)·exp(−x) is 0.05, so that γ has 95% of its sill at r = 1.
 _MATERN_RANGE = 4.744
+# The same for (1 + x + x²/3)·exp(−x).
+_SMOOTH_MATERN_RANGE = 5.919
 
 
 @dataclass(frozen=True)
@@ -64,4 +67,48 @@ VARIOGRAMS: dict[str, Kernel] = {
     "exponential": Exponential(),
     "spherical": Spherical(),
     "matern": Matern(),
+}
+
+
+def _exponential(r: Floats) -> Floats:
+    return np.exp(-3 * r)
+
+
+def _rough(r: Floats) -> Floats:
+    return np.exp(-3 * np.sqrt(r))
+
+
+def _rounded(r: Floats) -> Floats:
+    return np.exp(-3 * r * np.sqrt(r))
+
+
+def _gaussian(r: Floats) -> Floats:
+    return np.exp(-3 * r * r)
+
+
+def _spherical(r: Floats) -> Floats:
+    within = np.minimum(r, 1)
+    return 1 - within * (1.5 - 0.5 * within * within)
+
+
+def _matern(r: Floats) -> Floats:
+    x = _MATERN_RANGE * r
+    return (1 + x) * np.exp(-x)
+
+
+def _smooth_matern(r: Floats) -> Floats:
+    x = _SMOOTH_MATERN_RANGE * r
+    return (1 + x * (1 + x / 3)) * np.exp(-x)
+
+
+# 1 − γ(r), with no derivatives, which takes a fraction of a kernel's time. "rough" and "rounded" are the stable
+# variograms with the powers 1/2 and 3/2, and "smooth-matern" is Matérn's of order 5/2.
+CORRELATIONS: dict[str, Callable[[Floats], Floats]] = {
+    "exponential": _exponential,
+    "spherical": _spherical,
+    "matern": _matern,
+    "gaussian": _gaussian,
+    "rough": _rough,
+    "rounded": _rounded,
+    "smooth-matern": _smooth_matern,
 }

@@ -7,17 +7,14 @@ from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
-from scipy.interpolate import RectBivariateSpline
 
+from ...data.areas import ground_areas
 from ...data.ellipsoid import Ellipsoid, Projection
 from ...data.grid import Grid
 from ...model.findings import Waterline
 from ...model.surface import Surface
 from ...runtime.arrays import Floats
 from .shore import grid_over
-
-# A map's scale changes so slowly that a spline through so many places each way gives it everywhere.
-_PLACES_A_SIDE = 9
 
 
 @dataclass(frozen=True)
@@ -90,25 +87,3 @@ class Storage:
     def _of_the_bed(self) -> tuple[Floats, Floats]:
         is_bed = ~np.isnan(self.depths)
         return self.depths[is_bed], self.areas[is_bed]
-
-
-def ground_areas(grid: Grid, ellipsoid: Ellipsoid | None, projection: Projection | None) -> Floats:
-    """Of each pixel: in square metres, given the `ellipsoid` of degrees or a `projection`, and else in map units."""
-    figure = projection.ellipsoid if projection else ellipsoid
-    if figure is None:
-        return np.full(grid.shape, grid.pixel_width * grid.pixel_height)
-
-    def in_space(x: Floats, y: Floats) -> Floats:
-        if projection:
-            x, y = projection.to_degrees(x, y)
-        return figure.cartesian(x, y)
-
-    box = grid.extent
-    across = np.linspace(box.west, box.east, _PLACES_A_SIDE)
-    up = np.linspace(box.south, box.north, _PLACES_A_SIDE)
-    x = np.tile(across, len(up))
-    y = np.repeat(up, len(across))
-    eastwards = in_space(x + grid.pixel_width / 2, y) - in_space(x - grid.pixel_width / 2, y)
-    northwards = in_space(x, y + grid.pixel_height / 2) - in_space(x, y - grid.pixel_height / 2)
-    areas = np.linalg.norm(np.cross(eastwards, northwards), axis=1).reshape(len(up), len(across))
-    return RectBivariateSpline(up, across, areas)(grid.y[::-1], grid.x)[::-1]

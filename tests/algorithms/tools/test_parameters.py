@@ -13,6 +13,7 @@ TOOLS = [
     "autogrid",
     "dem",
     "lake",
+    "kriging",
     "tension",
     "rst",
     "greenspline",
@@ -117,6 +118,14 @@ class Trials:
             "SKIP_DIRTY": (None, {"INPUT": self.lost, "SHORE": layer("Polygon", [POND.replace("109", "409")])}),
             "REMOVE_SINKS": (None, contours),
             "GROUP_FIELD": ("n",),
+            "MORE_FIELDS": (["w"],),
+            "INEQUALITIES": (None, {"FIELD": "t"}),
+            "THRESHOLD": (30, {"THRESHOLD": 50, "PROBABILITY": True}),
+            "CONFIDENCE": (50, {"INTERVAL_LOW": True}),
+            **dict.fromkeys(("REALISATIONS", "SEED"), (3, {"SIMULATIONS": True, "REALISATIONS": 2})),
+            "RANGE": (20,),
+            "NUGGET": (0.5,),
+            "SILL": (1e5, {"TRANSFORM": "none", "UNCERTAINTY": True}),
             "PIXEL_SIZE": (4,),
             "EXTENT": ("20,80,20,80",),
             "TEMPLATE": (self.raster("template", 0),),
@@ -197,6 +206,8 @@ class Trials:
     def variants(self, parameter):
         """Sets of values that must all give different results."""
         name = parameter.name()
+        if name == "PROBABILITY":
+            return [{"THRESHOLD": 50}, {"THRESHOLD": 50, name: True}]
         if parameter.isDestination():
             return [{}, {name: str(self.folder / "report.html") if name == "REPORT" else True}]
         if name in ("DELIMITER", "DECIMAL"):
@@ -225,7 +236,7 @@ def contents(outcome):
             found |= {name: raster.z, f"{name}'s form": str(form)}
         elif name == "REPORT":
             found[name] = str(Path(value).stat().st_size > 0)
-        elif isinstance(value, str) and name not in ("METHOD", "COMMAND"):
+        elif isinstance(value, str) and name not in ("METHOD", "COMMAND") and not name.endswith("_USED"):
             written = outcome.layer(name)
             rows = [(feature.attributes(), feature.geometry().asWkt(6)) for feature in written.getFeatures()]
             found[name] = str((written.crs().authid(), rows))
@@ -244,7 +255,7 @@ def test_every_tool_is_tried(provider):
 
 
 @pytest.mark.parametrize("tool", TOOLS)
-def test_each_parameter_changes_the_result(run, provider, tmp_path, tool):
+def test_each_parameter_changes_the_result(run, provider, tmp_path, few_draws, tool):
     trials = Trials(tool, tmp_path)
     ignored = []
 
