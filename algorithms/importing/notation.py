@@ -57,7 +57,7 @@ class Notation:
             return self._one_by_one(cells, line_numbers)
         read = [limits.limit_in(cell) for cell in limits.without_traces(cells)]
         numbers = self._one_by_one((text for text, _ in read), line_numbers)
-        return limits.shares_of(numbers, [is_below for _, is_below in read])
+        return limits.shares_of(numbers, np.array([is_below for _, is_below in read], bool))
 
     def _all_at_once(self, cells: Sequence[str]) -> Floats | None:
         """The fast path. None unless every cell is empty, or a plain number with the file's decimal mark."""

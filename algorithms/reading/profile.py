@@ -27,7 +27,7 @@ def read_profile(
     given = [name for name in names if name]
     table = read_table(source, given, progress)
     x = table.numbers(x_field, progress)
-    value = table.numbers(value_field, progress, cleaning.detection_factor)
+    value = table.numbers(value_field, progress, cleaning.detection_limits())
     value = without_missing(value, cleaning.missing)
     sigma = None
     if sigma_field:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # A command for another tool does not copy these from the run. It has what the search chose in their place.
 _CHOSEN_ANEW = ("VALIDATE", "COVARIATES", "CLASSES", "TRANSFORM", "LEVEL_OFF", "NEVER_NEGATIVE", "LEVEL_LINES", "EXACT")
+_NOT_FOR_KRIGING = ("TILE_SIZE", "SCHEDULER")
 _ONLY_FOR_KRIGING = ("THRESHOLD", "CONFIDENCE", "INEQUALITIES", "MORE_FIELDS")
 
 
@@ -98,7 +99,7 @@ class AutoGrid(GriddingTool):
         else:
             tool = f"drumhead:{run.result.method.name}"
             options = {name.upper(): value for name, value in run.result.method.options().items()}
-            dropped = _CHOSEN_ANEW + (() if run.result.kriged else _ONLY_FOR_KRIGING)
+            dropped = _CHOSEN_ANEW + (_NOT_FOR_KRIGING if run.result.kriged else _ONLY_FOR_KRIGING)
             command = command_for(tool, run.arguments, options | _screening(run) | chosen, dropped)
             progress.info(f"To repeat this with no search: {command}")
         return {"METHOD": tool, "COMMAND": command}

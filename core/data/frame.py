@@ -121,7 +121,7 @@ def _warn_of_unequal_axes(survey: Survey, progress: Progress) -> None:
     steps_across = np.abs(np.diff(across[np.argsort(along, kind="stable")]))
     steps_along = np.diff(np.sort(along))
     if np.mean(steps_across > steps_along) > 0.5:
-        factor, _ = round_sizes(np.ptp(along) / np.ptp(across) / 2)
+        factor, _ = round_sizes(float(np.ptp(along) / np.ptp(across)) / 2)
         progress.warn(
             f"The data are {np.ptp(along) / np.ptp(across):,.0f} times as long in {'x' if is_wide else 'y'} as in "
             f"{'y' if is_wide else 'x'}, so the map has next to no detail across them. If the axes differ in scale, "

@@ -246,7 +246,7 @@ class Result:
             raise InputError(NO_UNCERTAINTY)
         if self.validation is None:
             raise InputError(
-                "UNCERTAINTY, intervals and probabilities need validation, and enough data to hold some out. "
+                "UNCERTAINTY needs validation, and enough data to hold some out. So do intervals and probabilities. "
                 "Add data, or skip them."
             )
         return Uncertainty(self.validation)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.ndimage import maximum_filter, minimum_filter
 
 from ..data.grid import Grid
@@ -14,59 +15,64 @@ from ..runtime.arrays import Flags, Floats
 # Takes flat arrays of positions, and gives layers of values, shape (layers, n).
 Function = Callable[[Floats, Floats], Floats]
 
-# Nodes on each side of the grid, which a cubic needs.
-_MARGIN = 2
-# A miss is judged by the range of the values in a square of so many nodes a side.
-_ROUND_ABOUT = 5
-# As a share of a layer's largest value. Smaller misses are rounding.
+# A miss is judged by the range of its layer in a square of nodes, and makes the next level exact in another.
+_ROUND_ABOUT = (1, 5, 5)
+# Nodes on each side of the grid. With so many, no pixel depends on where the grid ends, so windows of it agree.
+_MARGIN = 6
+# In pixels. Rasters are written in windows that start at multiples of this.
+_LONGEST_STEP = 256
+# As a share of the value. Smaller misses are rounding.
 _NEGLIGIBLE = 1e-9
 
 
 def read_on(
-    grid: Grid, function: Function, smooth_over: float, sharp: tuple[Floats, Floats], tolerance: float
+    grid: Grid, function: Function, smooth_over: float, sharp: tuple[Floats, Floats], tolerance: ArrayLike
 ) -> Floats:
     """The function at the pixels' centres, shape (layers, rows, columns).
 
     It is sampled at least every `smooth_over` pixels, and at every pixel round the `sharp` positions, as x and y.
-    Elsewhere the step is halved for as long as cubics fail to foretell the new values, to within the `tolerance` as
-    a share of their range nearby. The cubics that are then taken are about ten times as close.
+    Elsewhere the step is halved for as long as cubics fail to foretell the new values, to within a layer's `tolerance`
+    as a share of their range nearby. The cubics that are then taken are about ten times as close.
     """
-    if min(smooth_over, *grid.shape) < 2:
+    if smooth_over < 2:
         return function(*grid.centres()).reshape(-1, *grid.shape)
-    step = 2 * 2 ** int(math.log2(min(smooth_over, *grid.shape)))
+    step = min(2 * 2 ** int(math.log2(smooth_over)), _LONGEST_STEP)
     shape = tuple(math.ceil((size - 1) / step) + 1 + 2 * _MARGIN for size in grid.shape)
 
     def exact(is_wanted: Flags) -> Floats:
         row, column = (step * (index - _MARGIN) + 0.5 for index in np.nonzero(is_wanted))
         return function(grid.west + column * grid.pixel_width, grid.north - row * grid.pixel_height)
 
-    is_rough = np.ones(shape, bool)
-    values = exact(is_rough).reshape(-1, *shape)
-    are_amounts = ~(values < 0).any(axis=(1, 2))
+    values = exact(np.ones(shape, bool)).reshape(-1, *shape)
+    is_rough = np.ones(values.shape, bool)
     while step > 1:
         step //= 2
-        values = _halved(_halved(values).swapaxes(1, 2)).swapaxes(1, 2)
-        is_wanted = is_rough.repeat(2, axis=0).repeat(2, axis=1)[_MARGIN : -_MARGIN - 1, _MARGIN : -_MARGIN - 1]
-        is_wanted = maximum_filter(is_wanted | _nodes_at(sharp, grid, step, is_wanted.shape), _ROUND_ABOUT)
-        is_wanted[::2, ::2] &= False
-        foretold = values.copy()
-        if is_wanted.any():
-            values[:, is_wanted] = exact(is_wanted)
-            are_amounts &= ~(values[:, is_wanted] < 0).any(axis=1)
-        if step > 1:
-            is_rough = _are_missed(values, foretold, tolerance)
+        foretold = _halved(_halved(values).swapaxes(1, 2)).swapaxes(1, 2)
+        is_rough = is_rough.repeat(2, axis=1).repeat(2, axis=2)[:, _MARGIN : -_MARGIN - 1, _MARGIN : -_MARGIN - 1]
+        is_wanted = maximum_filter(is_rough | _nodes_at(sharp, grid, step, is_rough.shape[1:]), _ROUND_ABOUT)
+        is_wanted[:, ::2, ::2] = False
 
-    values[are_amounts] = np.maximum(values[are_amounts], 0)
+        # A layer takes only the nodes that it asked for, so that it does not depend on the others.
+        values = foretold.copy()
+        by_any = np.asarray(is_wanted.any(axis=0))
+        if by_any.any():
+            values[:, by_any] = np.where(is_wanted[:, by_any], exact(by_any), foretold[:, by_any])
+        if step > 1:
+            is_rough = _are_missed(values, foretold, np.reshape(tolerance, (-1, 1, 1)))
     return values[:, _MARGIN : _MARGIN + grid.rows, _MARGIN : _MARGIN + grid.columns]
 
 
 def _halved(values: Floats) -> Floats:
-    """With a cubic's value between each two nodes along the last axis. The outermost nodes are used up."""
+    """With a cubic's value between each two nodes along the last axis, and a margin of as many nodes as before."""
     halved = np.empty((*values.shape[:-1], 2 * values.shape[-1] - 5))
     halved[..., ::2] = values[..., 1:-1]
-    inner = (values[..., 1:-2] + values[..., 2:-1]) / 2
-    halved[..., 1::2] = inner + (inner - (values[..., :-3] + values[..., 3:]) / 2) / 8
-    return halved
+    before = values[..., 1:-2]
+    after = values[..., 2:-1]
+    inner = (before + after) / 2
+    cubic = inner + (inner - (values[..., :-3] + values[..., 3:]) / 2) / 8
+    # Amounts and chances that rest on 0 must not dip below it.
+    halved[..., 1::2] = np.where((before >= 0) & (after >= 0), np.maximum(cubic, 0), cubic)
+    return halved[..., _MARGIN - 2 : 2 - _MARGIN]
 
 
 def _nodes_at(positions: tuple[Floats, Floats], grid: Grid, step: int, shape: tuple[int, ...]) -> Flags:
@@ -80,8 +86,6 @@ def _nodes_at(positions: tuple[Floats, Floats], grid: Grid, step: int, shape: tu
     return flags
 
 
-def _are_missed(values: Floats, foretold: Floats, tolerance: float) -> Flags:
-    window = (1, _ROUND_ABOUT, _ROUND_ABOUT)
-    allowed = tolerance * (maximum_filter(values, window) - minimum_filter(values, window))
-    allowed += _NEGLIGIBLE * np.abs(values).max(axis=(1, 2), keepdims=True)
-    return np.asarray((~(np.abs(values - foretold) <= allowed)).any(axis=0))
+def _are_missed(values: Floats, foretold: Floats, tolerance: Floats) -> Flags:
+    nearby = maximum_filter(values, _ROUND_ABOUT) - minimum_filter(values, _ROUND_ABOUT)
+    return ~(np.abs(values - foretold) <= tolerance * nearby + _NEGLIGIBLE * np.abs(values))

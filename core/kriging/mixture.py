@@ -22,6 +22,8 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 _STEPS = 6
 # In standard deviations. Beyond this, a chance is as good as 0 or 1.
 _SURE = 7
+# A chance is rounded to so many decimals, so that its far tails are level and quick to map.
+_DECIMALS = 7
 # The arrays of so many places stay in the cache.
 _PLACES_A_BATCH = 16_384
 
@@ -66,7 +68,7 @@ class Mixture(Forecast):
     def exceeding(self, threshold: float) -> Floats:
         if threshold < self.floor:
             return np.where(np.isnan(self.means[0]), np.nan, 1.0)
-        return 1 - self._below(np.full(self.means.shape[1], threshold))
+        return np.round(1 - self._below(np.full(self.means.shape[1], threshold)), _DECIMALS)
 
     def quantile(self, share: float) -> Floats:
         batches = slices_of(0, self.means.shape[1], _PLACES_A_BATCH)

@@ -19,7 +19,7 @@ ABOVE = 1
 # A value lies within a station's reach if it is nearer than this share of the distance to the next station.
 # Below a half, no two reaches overlap.
 _REACH = 0.45
-# A reading is lone if most of so many neighbours are only known to be beyond a limit.
+# A reading is lone if most of so many neighbours, or of all the stations, are only known to be beyond a limit.
 _NEIGHBOURS = 5
 
 
@@ -112,7 +112,7 @@ def _reaches(stations: Stations, tree: cKDTree, shows_all: bool) -> Floats:
     if len(stations) < 2 or not (shows_all or is_limit.any()):
         return stations.reach
     distance, near = nearest(tree, tree.data, range(2, min(_NEIGHBOURS + 1, tree.n) + 1))
-    is_lone = is_limit[near].mean(axis=1) > 0.5
+    is_lone = np.maximum(is_limit[near].mean(axis=1), is_limit.mean()) > 0.5
     return np.where(is_limit | is_lone | shows_all, _REACH * distance[:, 0], 0.0)
 
 

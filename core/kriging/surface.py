@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..data.grid import Grid
 from ..data.proximity import nearest
@@ -34,11 +35,13 @@ _PLACES_AT_ONCE = 65_536
 _TAIL = 0.25
 # A grid is sampled at least so often between stations, and more where that shows detail.
 _NODES_A_SPACING = 4
+# In pixels.
+_SMALL_MAP = 5000
 # These are for `read_on`. Curvature changes from one pixel to the next by far more than any error that they allow.
-_TOLERANCE = 0.01
+_TOLERANCE = 0.005
 _CURVATURE_TOLERANCE = 0.1
 # The step of the differences that give slope and curvature, in spacings of the stations.
-_STEP = 0.005
+_STEP = 0.02
 # The places of those differences, in steps.
 _STENCIL = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1))
 # Pixels in degrees are no lattice on the chart, so a simulation is read from a finer one.
@@ -106,17 +109,17 @@ class KrigedSurface(Surface):
         return layers
 
     def evaluate_grid(self, grid: Grid, derivatives: bool) -> Floats:
-        return self.read_on(
-            grid, partial(self.evaluate, derivatives=derivatives), _CURVATURE_TOLERANCE if derivatives else _TOLERANCE
-        )
+        tolerances = [_TOLERANCE] + [_CURVATURE_TOLERANCE] * (layer_count(derivatives) - 1)
+        return self.read_on(grid, partial(self.evaluate, derivatives=derivatives), tolerances)
 
-    def read_on(self, grid: Grid, function: Function, tolerance: float = _TOLERANCE) -> Floats:
+    def read_on(self, grid: Grid, function: Function, tolerance: ArrayLike = _TOLERANCE) -> Floats:
         """Shape (layers, rows, columns): a function that is as smooth as the map, such as a quantile, at each pixel.
 
-        Covariates are as rough as their pixels, and one model alone is cheap, so then no pixel is interpolated.
+        Covariates are as rough as their pixels, one model alone is cheap, and so is a small map. Then no pixel is
+        interpolated.
         """
         pixel = max(grid.pixel_width, grid.pixel_height) * self._chart_units_a_unit
-        is_worth_it = len(self.field.models) > 1 and not self._covariates.terms
+        is_worth_it = len(self.field.models) > 1 and not self._covariates.terms and self._grid.cells > _SMALL_MAP
         smooth_over = self.inference.spacing / pixel / _NODES_A_SPACING if is_worth_it else 0
         return read_on(grid, function, smooth_over, self._sharp, tolerance)
 

@@ -68,6 +68,8 @@ def announce(surface: KrigedSurface, is_estimate_given: bool, progress: Progress
         return
     progress.info(_of_the_models(surface.inference.models, progress.unit))
 
+    if surface.reading.floor >= 0:
+        progress.info("The values are taken to be amounts, so the surface is kept from going negative.")
     below = np.count_nonzero(stations.side == BELOW)
     above = np.count_nonzero(stations.side == ABOVE)
     if below:

@@ -114,12 +114,16 @@ class Recipe(Method):
 
         survey = task.survey
         grid = task.grid
-        if self.tiles is not None and not search.NEEDS_WHOLE_GRID:
+        tiles = self.tiles
+        if tiles is not None and search.does_without_tiles(task):
+            progress.info("These data need no tiles, so none are used.")
+            tiles = None
+        if tiles is not None and not search.NEEDS_WHOLE_GRID:
             # A job that needs tiles is too large to search as a whole.
             search = search.for_all_of(survey.measured.value, whole=survey.stored is None)
             survey, grid = pilot(survey, grid)
         choice = search.choose(survey, grid, task.constraints, progress)
-        return choice.wrapped(lambda chosen: with_steps(outer_steps, chosen, self.tiles))
+        return choice.wrapped(lambda chosen: with_steps(outer_steps, chosen, tiles))
 
     def sampled(self, survey: Survey, grid: Grid, progress: Progress) -> Survey:
         """The survey as the method samples it."""

@@ -33,6 +33,10 @@ class Search(Method):
         """
         return self
 
+    def does_without_tiles(self, task: Task) -> bool:
+        """Whether what it will choose for this task works in patches of its own, so that tiles would add nothing."""
+        return False
+
     def split_steps(self, steps: Sequence[Step]) -> tuple[Sequence[Step], Search]:
         """Of the steps that go round it: those that can stay outside, and this search with the others taken inside.
 

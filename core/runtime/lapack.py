@@ -69,7 +69,7 @@ def invert_factor(factored: Floats) -> Floats:
 def multiply_by_triangle(triangle: Floats, rows: Floats) -> None:
     """Replace each of the `rows` (m, n) by the `triangle` times it. That is one which `invert_factor` returned."""
     n = len(triangle)
-    arguments = (b"L", b"L", b"N", b"N", n, len(rows), np.ones(1), triangle.T, n, rows, n)
+    arguments: tuple[Any, ...] = (b"L", b"L", b"N", b"N", n, len(rows), np.ones(1), triangle.T, n, rows, n)
     _routine("dtrmm")(*map(_pointer_to, arguments))
 
 

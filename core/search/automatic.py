@@ -37,7 +37,7 @@ from .contest import Contest
 from .floor import SIMPLE_WINS, best_above_floor, simple_candidates, warn_if_no_better
 from .methods import MethodSearch
 from .offsets import levelling_helps
-from .stations import choose_for_stations, suit_kriging
+from .stations import MOST_STATIONS, choose_for_stations, suit_kriging
 from .words import announce
 
 # Twice the three points that any plane goes through.
@@ -87,6 +87,12 @@ class Automatic(Search):
         if self.never_negative is None and look_like_amounts(values):
             return replace(search, never_negative=True)
         return search
+
+    def does_without_tiles(self, task: Task) -> bool:
+        samples = task.survey.samples
+        if not self.krige or task.survey.stored or len(samples) > MOST_STATIONS:
+            return False
+        return suit_kriging(task, Layout.of(samples))
 
     def split_steps(self, steps: Sequence[Step]) -> tuple[Sequence[Step], Automatic]:
         """All stay outside. If one is a transform, it adds no other."""

@@ -20,7 +20,7 @@ from .floor import SIMPLE_WINS, best_above_floor, simple_candidates, warn_if_no_
 
 # Fewer places cannot show a variogram. More are a dense survey, on which held-out data pick a spline surely enough.
 _FEWEST_PLACES = 5
-_MOST_STATIONS = 5000
+MOST_STATIONS = 5000
 # Folds are fitted until they come to so many stations, of which a tenth are held out.
 _STATIONS_REFITTED = 3000
 # As a share of the range. Values this close to a plane came from one, and a spline gives it back exactly.
@@ -30,7 +30,7 @@ _ON_A_PLANE = 1e-6
 def suit_kriging(task: Task, layout: Layout) -> bool:
     """Whether these are scattered stations on a flat enough map, with no constraint that kriging would break."""
     samples = layout.samples
-    if layout.kind != "stations" or task.constraints.given or len(samples) > _MOST_STATIONS:
+    if layout.kind != "stations" or task.constraints.given or len(samples) > MOST_STATIONS:
         return False
     if samples.ellipsoid is not None and cap_around(samples.x, samples.y)[1] > FLAT_ENOUGH:
         return False

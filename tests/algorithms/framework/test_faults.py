@@ -25,10 +25,13 @@ JOBS = {
     "profile": {"FIELD": "z", "X_FIELD": "h", "OUTPUT": "p.csv"},
     "dem": {**BOX, "OUTPUT": "z.tif", "SINKS": "s.gpkg", "VALIDATE": False},
     "lake": {**BOX, "OUTPUT": "z.tif", "STORAGE": "s.csv", "VALIDATE": False},
+    "kriging": {**BOX, "THRESHOLD": 0, "SIMULATIONS": "s.tif", "REALISATIONS": 2},
     "level": {"FIELD": "z", "LINE_FIELD": "n", "OUTPUT": "l.gpkg"},
     "blockreduce": {**BOX, "OUTPUT": "b.shp"},
     "importsurvey": {"OUTPUT": "p.gpkg", "TRACKS": "t.gpkg"},
 }
+
+pytestmark = pytest.mark.usefixtures("few_draws")
 
 
 @pytest.fixture

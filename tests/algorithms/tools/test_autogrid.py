@@ -109,7 +109,7 @@ def test_it_finds_the_smoothing_and_the_anisotropy_that_the_data_call_for(run, r
             )
         assert errors[1] < rival * errors[0]
         if truth:
-            assert float(re.search(r"ANGLE=(\S+)", result["COMMAND"])[1]) == pytest.approx(90, abs=15)
+            assert float(re.search(r"as wide at (\d+)°", " ".join(result.log.infos))[1]) == pytest.approx(90, abs=15)
 
 
 def test_two_uncertainties_hold_most_true_values_and_grow_in_a_gap(run, random):

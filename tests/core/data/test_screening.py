@@ -106,7 +106,7 @@ def test_values_beyond_a_limit_count_by_the_detection_factor(run, tmp_path, tool
     texts = ["<0.5", "< 0.5", "≤2", ">500", "ND(4)", "1 U", "3", "ND"]
     x = np.arange(8.0) * 10
     y = np.arange(8.0) ** 2 % 7 * 10
-    options = {"FIELD": "v", "X_FIELD": "h", "Z_FIELD": "h", "PIXEL_SIZE": 5, "STEP": 5}
+    options = {"FIELD": "v", "X_FIELD": "h", "Z_FIELD": "h", "PIXEL_SIZE": 5, "STEP": 5, "INEQUALITIES": False}
     given = points(x, y, v=texts, h=x)
     numbers = points(x, y, v=[0.1, 0.1, 0.4, 500, 0.8, 0.2, 3, None], h=x)
     if tool == "importsurvey":

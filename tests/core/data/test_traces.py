@@ -5,14 +5,15 @@ import pytest
 from layers import points
 
 from drumhead.core import DrumheadWarning, Progress, Tension, grid
-from drumhead.core.data.numbers import as_numbers
+from drumhead.core.data.numbers import DetectionLimits, as_numbers
 
 RAIN = ["0.0", "1.5", "12", "3.2"]
 
 
 def read(cells, factor=0.5):
+    limits = None if factor is None else DetectionLimits(factor)
     warnings = []
-    numbers = as_numbers(np.array(cells, object), "The field", Progress(warn=warnings.append), factor)
+    numbers = as_numbers(np.array(cells, object), "The field", Progress(warn=warnings.append), limits)
     return numbers, "\n".join(warnings)
 
 

@@ -59,11 +59,14 @@ def survey_of(parts):
 
 
 @pytest.mark.parametrize("kind", ["stations", "tracks", pytest.param("contours", marks=pytest.mark.slow), "degrees"])
-def test_a_script_gets_exactly_what_autogrid_gives(run, random, kind):
+def test_a_script_gets_exactly_what_autogrid_gives(run, random, few_draws, kind):
     x, y = random.uniform(0, 100, (2, 240))
     if kind == "tracks":
         x = np.tile(np.linspace(0, 100, 40), 6)
         y = np.repeat(np.linspace(0, 100, 6), 40) + y / 50
+    else:
+        # A narrow survey has fewer pixels, and kriging's curvature is slow.
+        y = y / 4
     z = 100 * franke(x / 100, y / 100) + 900 * (np.arange(240) == 7)
     line = [f"L{k // 40}" for k in range(240)]
     outputs = {"DATA_TYPE": "Float64", **dict.fromkeys(("SLOPE", "ASPECT", "PROFILE_CURVATURE", "UNCERTAINTY"), True)}
@@ -233,7 +236,7 @@ def test_no_method_takes_both_limits_and_slopes_and_the_search_says_so(stations)
         grid(stations, constraints=Constraints(lower=0, gradients=SLOPE))
 
 
-@pytest.mark.parametrize("method", [*PLAIN[:4], Curves(element_size=10, smoothing=1), Automatic()], ids=repr)
+@pytest.mark.parametrize("method", [*PLAIN[:4], Curves(element_size=10, smoothing=1), Automatic("none")], ids=repr)
 def test_the_logarithm_goes_round_any_method(stations, method):
     inner = method.fit(stations.replace(value=np.log(stations.value)), SQUARE)
     np.testing.assert_allclose(Logarithmic(method).fit(stations, SQUARE).on(SQUARE), np.exp(inner.on(SQUARE)))

@@ -139,10 +139,22 @@ def test_a_lattice_gives_cones_and_creases_at_a_fraction_of_the_pixels(shape):
         asked.append(len(x))
         return np.array([np.hypot(x - 40.2, y - 120.7) + 9 * np.sin(x / 30), np.maximum(x + y / 3 - 80, 0)])
 
-    found = read_on(grid, function, 8, (np.array([40.2]), np.array([120.7])), 0.01)
+    found = read_on(grid, function, 8, (np.array([40.2]), np.array([120.7])), 0.005)
     assert sum(asked) < 0.25 * 150 * 201
     assert found.reshape(2, -1) == pytest.approx(function(*grid.centres()), abs=0.03)
     assert found[1].min() >= 0
+
+
+def test_a_layer_of_a_lattice_depends_on_neither_its_window_nor_the_other_layers():
+    grid = core.Grid(0, 300, 1, 1, 70, 300)
+    sharp = (np.array([40.2]), np.array([47.0]))
+
+    def function(x, y):
+        return np.array([np.abs(np.sin(x / 21) + np.cos(y / 9)), np.sin(x * y / 500)])
+
+    whole = read_on(grid, function, 4, sharp, 0.01)
+    [alone] = read_on(grid.window(256, 0, 44, 70), lambda x, y: function(x, y)[:1], 4, sharp, 0.01)
+    assert np.array_equal(alone, whole[0, 256:])
 
 
 def test_patches_give_the_map_of_one_system_with_no_seams(random, monkeypatch):

@@ -209,8 +209,9 @@ def test_a_dem_stays_between_its_contours_when_a_drift_is_taken_out():
 def test_the_search_adds_no_transform_to_one_that_is_round_it(random):
     stations = scattered(random, lambda x, y: np.exp(np.exp(6 * franke(x / 100, y / 100) - 4)), 80)
     logarithms = stations.replace(value=np.log(stations.value))
-    assert "transform" in quietly(logarithms, Automatic()).method.options()
-    steps = quietly(stations, Logarithmic(Automatic())).recipe.steps
+    assert "transform" in quietly(logarithms, Automatic(krige=False)).method.options()
+    assert quietly(stations, Logarithmic(Automatic())).recipe.method.transform == "none"
+    steps = quietly(stations, Logarithmic(Automatic(krige=False))).recipe.steps
     assert [step for step in steps if isinstance(step, TransformValues)] == [TransformValues("log")]
 
 

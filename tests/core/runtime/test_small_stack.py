@@ -58,6 +58,7 @@ JOBS = [
     lambda: run("importsurvey", INPUT=os.path.abspath("in.csv"), OUTPUT=os.path.abspath("in.gpkg")),
     *(lambda tool=tool: run(tool, **extras) for tool in ("tension", "rst", "greenspline", "globalspline", "curves")),
     lambda: run("simple", **extras),
+    lambda: run("kriging", THRESHOLD=0.5, SIMULATIONS=os.path.abspath("maps.tif"), REALISATIONS=1, **extras),
     lambda: run("autogrid", REPORT=os.path.abspath("report.html"), UNCERTAINTY=os.path.abspath("doubt.tif")),
     lambda: run("volume", Z_FIELD="fid"),
     lambda: run("profile", X_FIELD="fid", SMOOTHING=1, START_SLOPE=0, OUTPUT=os.path.abspath("profile.csv")),

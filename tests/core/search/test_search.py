@@ -80,8 +80,8 @@ def test_amounts_stay_above_zero_and_temperatures_are_free(run, random):
 def test_a_transform_is_taken_for_values_that_vary_by_factors_and_not_for_others(random):
     x, y = random.uniform(0, 100, (2, 300))
     field = np.sin(x / 9) + np.cos(y / 7) + np.sin((x + y) / 5)
-    skewed = grid(x, y, np.exp(1.5 * field), extent=SQUARE).method.options()
-    plain = grid(x, y, 9 + field, extent=SQUARE).method.options()
+    skewed = grid(x, y, np.exp(1.5 * field), extent=SQUARE, method=Automatic(krige=False)).method.options()
+    plain = grid(x, y, 9 + field, extent=SQUARE, method=Automatic(krige=False)).method.options()
     assert skewed["transform"] in ("log", "root")
     assert "transform" not in plain
 
@@ -145,6 +145,6 @@ def test_a_method_that_fails_in_a_fold_loses_and_has_an_infinite_error(random):
 def test_one_negative_value_that_the_search_does_not_see_rules_out_a_transform_and_a_floor(random):
     x, y = random.uniform(0, 100, (2, 200))
     seen = Samples(x, y, np.exp(8 * franke(x / 100, y / 100)))
-    assert "transform" in grid(seen, validate=False).method.options()
+    assert "transform" in grid(seen, method=Automatic(krige=False), validate=False).method.options()
     search = Automatic().for_all_of(np.append(seen.value, -1))
     assert not {"transform", "never_negative"} & grid(seen, method=search, validate=False).method.options().keys()

@@ -129,7 +129,7 @@ def test_the_command_names_only_the_rasters_that_were_kept(qgis_process, run, st
     dem = raster_file(tmp_path / "the dem.tif", height(X, Y), 0, 100, 1)
     noise = raster_file(tmp_path / "noise.tif", random.random(X.shape), 0, 100, 1)
     source = saved(points(stations.x, stations.y, t=stations.value), tmp_path / "stations.gpkg")
-    result = run("autogrid", source, FIELD="t", COVARIATES=[noise, dem])
+    result = run("autogrid", source, FIELD="t", COVARIATES=[noise, dem], PIXEL_SIZE=2)
     words = shlex.split(result["COMMAND"])
     assert [word for word in words if word.startswith("COVARIATES")] == [f"COVARIATES={dem}"]
     assert qgis_process.call(*words[1:-1], f"OUTPUT={tmp_path / 'again.tif'}").returncode == 0
