@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core import InputError
 from ...core.data.numbers import DetectionLimits, spelled_number, split_limit
+from ...core.data.thousands import dotted_thousands, has_three_decimals
 from ...core.runtime.arrays import Floats
 
 # One separator and three digits: a decimal, or thousands.
@@ -38,6 +39,7 @@ class Notation:
         clear = {text for text in texts if not _EITHER.fullmatch(text) and spelled_number(text)[1]}
         marks = {spelled_number(text)[1] for text in clear}
         self._mark = "," if decimal == "comma" or (decimal == "auto" and marks == {","}) else "."
+        self._is_mark_known = self._is_given or bool(marks)
         self._is_mixed = len(marks) > 1 and not self._is_given
         self._has_thousands = self._is_given or any(map(_GROUPED[_OTHER[self._mark]].search, clear))
         self.unread: tuple[int, str] | None = None
@@ -52,6 +54,7 @@ class Notation:
         """
         plain = self._all_at_once(cells)
         if plain is not None:
+            self._refuse_dotted_thousands(plain, cells, line_numbers)
             return plain
         if limits is None:
             return self._one_by_one(cells, line_numbers)
@@ -74,7 +77,19 @@ class Notation:
             return None
 
     def _one_by_one(self, cells: Iterable[str], line_numbers: Sequence[int]) -> Floats:
-        return np.array([self._number(cell.strip(), line) for cell, line in zip(cells, line_numbers)], float)
+        texts = [cell.strip() for cell in cells]
+        numbers = np.array([self._number(text, line) for text, line in zip(texts, line_numbers)], float)
+        self._refuse_dotted_thousands(numbers, texts, line_numbers)
+        return numbers
+
+    def _refuse_dotted_thousands(self, numbers: Floats, cells: Sequence[str], line_numbers: Sequence[int]) -> None:
+        """Refuse 1.201 among 900 and 902, unless the file shows that its point is the decimal mark."""
+        if self._is_mark_known:
+            return
+        rows = dotted_thousands(numbers)
+        if len(rows) and all(has_three_decimals(cells[row]) for row in rows):
+            text = cells[rows[0]].strip()
+            raise self._doubt(line_numbers[rows[0]], f"'{text}', which may be {text} or {text.replace('.', '')}")
 
     def _number(self, text: str, line: int) -> float:
         either = _EITHER.fullmatch(text)

@@ -37,7 +37,7 @@ from .contest import Contest
 from .floor import SIMPLE_WINS, best_above_floor, simple_candidates, warn_if_no_better
 from .methods import MethodSearch
 from .offsets import levelling_helps
-from .stations import MOST_STATIONS, choose_for_stations, suit_kriging
+from .stations import MOST_STATIONS, can_be_kriged, choose_for_stations, suit_kriging
 from .words import announce
 
 # Twice the three points that any plane goes through.
@@ -110,7 +110,9 @@ class Automatic(Search):
         progress.info(f"The data are {layout.kind}, about {spelled(layout.spacing, unit=progress.unit)} apart.")
         task = Task(survey, grid, constraints, progress)
         if self.krige and suit_kriging(task, layout):
-            choice = self._for_stations(task, layout)
+            choice = self._for_stations(task, layout.as_stations())
+        elif self.krige and layout.has_short_lines and can_be_kriged(task, layout):
+            choice = self._for_rows(task, layout)
         else:
             choice = self._by_contest(task, layout)
         announce(choice, progress)
@@ -135,6 +137,17 @@ class Automatic(Search):
         )
         choice = choose_for_stations(kriging, task, layout)
         return replace(choice, reason=" ".join([choice.reason, *reasons]))
+
+    def _for_rows(self, task: Task, layout: Layout) -> Choice:
+        """Short rows may be a surveyor's cross-sections or a sampler's transects, so kriging is one more rival."""
+        found = self._by_contest(task, layout)
+        rival = self._for_stations(replace(task, progress=task.progress.muted()), layout.whatever_the_order())
+        if not isinstance(rival.best.ready, Kriging):
+            return found
+        candidates = [*found.candidates, rival.best]
+        if rival.best.rmse < found.best.rmse:
+            return Choice(rival.best, "It predicts held-out rows best.", candidates)
+        return replace(found, candidates=candidates)
 
     def _by_contest(self, task: Task, layout: Layout) -> Choice:
         """The steps that help, and then the spline or the plate that does best within them."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..data.amounts import span_orders_of_magnitude
 from ..data.samples import Samples
 from ..kriging import KrigedSurface, Kriging
 from ..model.choice import Choice
@@ -28,9 +29,16 @@ _ON_A_PLANE = 1e-6
 
 
 def suit_kriging(task: Task, layout: Layout) -> bool:
-    """Whether these are scattered stations on a flat enough map, with no constraint that kriging would break."""
+    """Whether these are stations that it can krige. Assays along transects are such, though they lie in rows."""
     samples = layout.samples
-    if layout.kind != "stations" or task.constraints.given or len(samples) > MOST_STATIONS:
+    are_assays = samples.limit is not None or span_orders_of_magnitude(samples.value)
+    return (layout.kind == "stations" or (layout.has_short_lines and are_assays)) and can_be_kriged(task, layout)
+
+
+def can_be_kriged(task: Task, layout: Layout) -> bool:
+    """Whether these are few enough points, on a flat enough map, with no constraint that kriging would break."""
+    samples = layout.samples
+    if task.survey.along or task.constraints.given or len(samples) > MOST_STATIONS:
         return False
     if samples.ellipsoid is not None and cap_around(samples.x, samples.y)[1] > FLAT_ENOUGH:
         return False

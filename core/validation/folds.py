@@ -67,9 +67,7 @@ class Layout:
         if is_on_line.sum() < max(len(samples) / 2, _FEWEST_SAMPLES_A_LINE * len(names)):
             if len(samples) >= _FEWEST_IN_CLUSTERS and sites.neighbour_distance() < _CLUSTERED * spacing:
                 return cls(samples, chart, places, spacing, "stations", "blocks", _blocks(places, 2 * spacing))
-            return cls(
-                samples, chart, places, spacing, "stations", "points", _shuffled(places[:, 0] + 1j * places[:, 1])
-            )
+            return cls(samples, chart, places, spacing, "stations", "points", _points(places))
 
         value = samples.value[is_on_line]
         kind = "contours" if _are_contours(value, number) else "tracks"
@@ -100,6 +98,13 @@ class Layout:
             return self
         back = np.argsort(shuffled)
         return replace(other, samples=self.samples, places=other.places[back], group=other.group[back])
+
+    def as_stations(self) -> Layout:
+        """The same samples, to be held out one at a time whatever lines they lie on."""
+        if self.kind == "stations":
+            return self
+        spacing = Sites(self.places, self.samples.value, np.ones(len(self.samples))).typical_spacing()
+        return replace(self, spacing=spacing, kind="stations", unit="points", group=_points(self.places))
 
     @property
     def are_whole_contours(self) -> bool:
@@ -192,6 +197,10 @@ def _are_contours(value: Floats, line: Integers) -> bool:
 def _cell_keys(places: Floats, size: float) -> Floats:
     column, row = np.floor((places[:, :2] - places[:, :2].min(axis=0)) / size).T
     return column * (row.max() + 1) + row
+
+
+def _points(places: Floats) -> Integers:
+    return _shuffled(places[:, 0] + 1j * places[:, 1])
 
 
 def _blocks(places: Floats, size: float) -> Integers:

@@ -226,3 +226,12 @@ def test_real_files_import_as_they_were_found(run, name, values, oracle):
         lines = [line for line in lines[1:] if "".join(line.split("\t")[9:10])]
     outcome = run("importsurvey", str(DATA / "as_found" / name), TRACKS=True, **values)
     np.testing.assert_array_equal(np.vstack(vertices(outcome, "OUTPUT")), np.loadtxt(lines, **oracle))
+
+
+def test_a_point_that_may_mark_thousands_is_refused_until_the_decimal_mark_is_named(run, tmp_path):
+    path = tmp_path / "heights.csv"
+    path.write_text("x;y;z\n5100;200;900\n5107;203;1.201\n5114;206;902\n5121;209;1.203\n", "utf-8")
+    assert "Line 3 of" in run.refusal("importsurvey", str(path))
+    assert "which may be 1.201 or 1201" in run.refusal("importsurvey", str(path))
+    assert run("importsurvey", str(path), DECIMAL="comma").table("OUTPUT")["value"].tolist() == [900, 1201, 902, 1203]
+    assert run("importsurvey", str(path), DECIMAL="point").table("OUTPUT")["value"][1] == 1.201

@@ -259,3 +259,11 @@ def test_any_validated_result_has_quantiles_and_an_area_but_no_interval_for_it(r
         result.simulations(1)
     with pytest.raises(core.InputError, match="between 0 and 1"):
         result.interval(90)
+
+
+def test_assays_along_transects_are_kriged_and_not_joined_by_flat_triangles(random):
+    x, y = np.mgrid[0:100:24, 0:100:3.5].reshape(2, -1)
+    assays = np.exp(3 * gaussian_field(random, x, y))
+    result = core.grid(x, y, assays, line=x, extent=GRID, progress=Messages().progress)
+    assert result.validation.layout.kind == "tracks"
+    assert result.kriged.reading.is_median
