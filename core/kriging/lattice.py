@@ -22,17 +22,23 @@ _MARGIN = 6
 # In pixels. Rasters are written in windows that start at multiples of this.
 _LONGEST_STEP = 256
 # As a share of the value. Smaller misses are rounding.
-_NEGLIGIBLE = 1e-9
+_ROUNDING = 1e-9
 
 
 def read_on(
-    grid: Grid, function: Function, smooth_over: float, sharp: tuple[Floats, Floats], tolerance: ArrayLike
+    grid: Grid,
+    function: Function,
+    smooth_over: float,
+    sharp: tuple[Floats, Floats],
+    tolerance: ArrayLike,
+    negligible: ArrayLike = 0,
 ) -> Floats:
     """The function at the pixels' centres, shape (layers, rows, columns).
 
     It is sampled at least every `smooth_over` pixels, and at every pixel round the `sharp` positions, as x and y.
     Elsewhere the step is halved for as long as cubics fail to foretell the new values, to within a layer's `tolerance`
-    as a share of their range nearby. The cubics that are then taken are about ten times as close.
+    as a share of their range nearby, plus what is `negligible` in it. The cubics that are then taken are about ten
+    times as close.
     """
     if smooth_over < 2:
         return function(*grid.centres()).reshape(-1, *grid.shape)
@@ -58,7 +64,9 @@ def read_on(
         if by_any.any():
             values[:, by_any] = np.where(is_wanted[:, by_any], exact(by_any), foretold[:, by_any])
         if step > 1:
-            is_rough = _are_missed(values, foretold, np.reshape(tolerance, (-1, 1, 1)))
+            is_rough = _are_missed(
+                values, foretold, *(np.reshape(each, (-1, 1, 1)) for each in (tolerance, negligible))
+            )
     return values[:, _MARGIN : _MARGIN + grid.rows, _MARGIN : _MARGIN + grid.columns]
 
 
@@ -86,6 +94,6 @@ def _nodes_at(positions: tuple[Floats, Floats], grid: Grid, step: int, shape: tu
     return flags
 
 
-def _are_missed(values: Floats, foretold: Floats, tolerance: Floats) -> Flags:
+def _are_missed(values: Floats, foretold: Floats, tolerance: Floats, negligible: Floats) -> Flags:
     nearby = maximum_filter(values, _ROUND_ABOUT) - minimum_filter(values, _ROUND_ABOUT)
-    return ~(np.abs(values - foretold) <= tolerance * nearby + _NEGLIGIBLE * np.abs(values))
+    return ~(np.abs(values - foretold) <= tolerance * nearby + negligible + _ROUNDING * np.abs(values))

@@ -35,7 +35,7 @@ _MOST_WHOLE = 400
 # Plain kriging has one model, and is expected to equal the textbook's.
 _MOST_WHOLE_IF_PLAIN = 2000
 # Validation refits only so many of the models. More would hardly change its errors.
-_MODELS_IN_FOLDS = 4
+_MODELS_IN_FOLDS = 3
 
 
 @dataclass(frozen=True, repr=False)

@@ -40,6 +40,8 @@ _SMALL_MAP = 5000
 # These are for `read_on`. Curvature changes from one pixel to the next by far more than any error that they allow.
 _TOLERANCE = 0.005
 _CURVATURE_TOLERANCE = 0.1
+# As a share of the map's own error at the stations.
+_NEGLIGIBLE = 0.01
 # The step of the differences that give slope and curvature, in spacings of the stations.
 _STEP = 0.02
 # The places of those differences, in steps.
@@ -109,10 +111,15 @@ class KrigedSurface(Surface):
         return layers
 
     def evaluate_grid(self, grid: Grid, derivatives: bool) -> Floats:
-        tolerances = [_TOLERANCE] + [_CURVATURE_TOLERANCE] * (layer_count(derivatives) - 1)
-        return self.read_on(grid, partial(self.evaluate, derivatives=derivatives), tolerances)
+        count = layer_count(derivatives) - 1
+        # A median is read on a logarithmic scale, where no value is too small to matter.
+        negligible = 0.0 if self.reading.is_median else _NEGLIGIBLE * self._usual_error
+        function = partial(self.evaluate, derivatives=derivatives)
+        return self.read_on(grid, function, [_TOLERANCE] + [_CURVATURE_TOLERANCE] * count, [negligible] + [0] * count)
 
-    def read_on(self, grid: Grid, function: Function, tolerance: ArrayLike = _TOLERANCE) -> Floats:
+    def read_on(
+        self, grid: Grid, function: Function, tolerance: ArrayLike = _TOLERANCE, negligible: ArrayLike = 0
+    ) -> Floats:
         """Shape (layers, rows, columns): a function that is as smooth as the map, such as a quantile, at each pixel.
 
         Covariates are as rough as their pixels, one model alone is cheap, and so is a small map. Then no pixel is
@@ -121,7 +128,7 @@ class KrigedSurface(Surface):
         pixel = max(grid.pixel_width, grid.pixel_height) * self._chart_units_a_unit
         is_worth_it = len(self.field.models) > 1 and not self._covariates.terms and self._grid.cells > _SMALL_MAP
         smooth_over = self.inference.spacing / pixel / _NODES_A_SPACING if is_worth_it else 0
-        return read_on(grid, function, smooth_over, self._sharp, tolerance)
+        return read_on(grid, function, smooth_over, self._sharp, tolerance, negligible)
 
     def at_samples(self, samples: Samples) -> Floats:
         batches = [samples[batch] for batch in slices_of(0, len(samples), _PLACES_AT_ONCE)]
@@ -258,6 +265,12 @@ class KrigedSurface(Surface):
         """About 1, but for degrees."""
         x, y = self._grid.extent.centre
         return float(max(np.linalg.norm(tangent) for tangent in self._chart.tangents(np.array([x]), np.array([y]))))
+
+    @cached_property
+    def _usual_error(self) -> float:
+        """The mean size of the errors at the stations, when each is left out."""
+        predicted = self._read(self._mixture(self._left_out, NearLimits.none()))
+        return float(np.mean(np.abs(predicted - self.field.stations.value)))
 
     @cached_property
     def _left_out(self) -> Gaussian:
