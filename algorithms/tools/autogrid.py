@@ -67,7 +67,7 @@ class AutoGrid(GriddingTool):
                 raise InputError("Directions take no covariates and no transform. Leave those out, or BEARINGS.")
             if any(map(arguments.has, ("INTERVAL_LOW", "INTERVAL_HIGH", "THRESHOLD"))):
                 raise InputError("Directions have no low and high. Leave out the intervals and THRESHOLD, or BEARINGS.")
-            return Bearings(Automatic("none", never_negative=False, level_lines=False, exact=exact))
+            return Bearings(Automatic("none", never_negative=False, level_lines=False, exact=exact, krige=False))
 
         return Automatic(
             transform=steps.transform,

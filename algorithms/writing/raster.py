@@ -47,11 +47,13 @@ class Band(NamedTuple):
 class RasterOutput:
     """The destination of the raster output called `name`, which is checked when this is made.
 
-    Call `create`, then `write` for every strip of every band, and then `finish`.
+    Call `create`, then `write` for every strip of every band, and then `finish`. Set `is_median` first if the
+    first band is kriging's median, which is styled by factors.
     """
 
     def __init__(self, arguments: Arguments, name: str, staging: Staging) -> None:
         self.name = name
+        self.is_median = False
         self.destination: str = arguments.get("OutputLayer", name)
         self._arguments = arguments
         self._type_name = arguments.choice("DATA_TYPE")
@@ -117,7 +119,8 @@ class RasterOutput:
         tool = self._arguments.tool
         label = tool.parameterDefinition(self.name).description()
         value_name = self._arguments.text("FIELD") or "Z"
-        style_when_loaded(self._arguments.context, self.destination, self.name, tool.name(), f"{label} ({value_name})")
+        title = f"{label} ({value_name})"
+        style_when_loaded(self._arguments.context, self.destination, self.name, tool.name(), title, self.is_median)
 
     def abandon(self) -> None:
         """Let go of the file, so that it can be deleted."""

@@ -20,8 +20,6 @@ from qgis.core import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QColor
 
-from ...core.data.amounts import span_orders_of_magnitude
-
 _SEQUENTIAL = ("#2b1b5e", "#2f5f96", "#23938f", "#6fc36b", "#f4e76e")
 _LAND = ("#3f7d4e", "#a9c47f", "#e9dda0", "#b5875a", "#f5f2ee")
 _WATER = ("#0b2a5b", "#1f6aa5", "#6db3d6", "#e2f3f7")
@@ -34,9 +32,10 @@ _PERCENTILES = (0.5, 99.5)
 _DIVERGING_PERCENTILE = 95
 # A lake's values are taken for depths if they start between 0 and this share of the greatest.
 _SHALLOWEST_SHARE = 0.5
-# These get a logarithmic ramp if they span orders of magnitude. It spans at most this factor, in so many items.
+# These may get a logarithmic ramp, which spans a factor between these two, in so many items.
 _IN_THE_VALUES_UNIT = ("OUTPUT", "INTERVAL_LOW", "INTERVAL_HIGH", "SIMULATIONS")
-_WIDEST_SPAN = 1e6
+_NARROWEST_SPAN = 30
+_WIDEST_SPAN = 1e4
 _LOGARITHMIC_ITEMS = 13
 # The percentiles come from at most so many rows, and as many columns.
 _SAMPLE_SIDE = 400
@@ -51,25 +50,28 @@ class _Ramp(NamedTuple):
     is_logarithmic: bool = False
 
 
-def style_when_loaded(context: QgsProcessingContext, path: str, output: str, tool: str, name: str) -> None:
+def style_when_loaded(
+    context: QgsProcessingContext, path: str, output: str, tool: str, name: str, is_median: bool = False
+) -> None:
     """Have the raster at `path` styled, if Processing is going to load it.
 
-    `output` and `tool` are as for `apply_style`. A temporary layer is also given `name`, while a file keeps its own.
+    A temporary layer is also given `name`, while a file keeps its own. The rest is as for `apply_style`.
     """
     if context.willLoadLayerOnCompletion(path):
-        context.layerToLoadOnCompletionDetails(path).setPostProcessor(_styler(output, tool, name))
+        context.layerToLoadOnCompletionDetails(path).setPostProcessor(_styler(output, tool, name, is_median))
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, output: str, tool: str, name: str) -> None:
+    def __init__(self, output: str, tool: str, name: str, is_median: bool) -> None:
         super().__init__()
         self._output = output
         self._tool = tool
         self._name = name
+        self._is_median = is_median
 
     def postProcessLayer(self, layer: object, context: object, feedback: object) -> None:
         if isinstance(layer, QgsRasterLayer) and layer.isValid():
-            apply_style(layer, self._output, self._tool)
+            apply_style(layer, self._output, self._tool, self._is_median)
             if Path(layer.source()).is_relative_to(QgsProcessingUtils.tempFolder()):
                 layer.setName(self._name)
 
@@ -77,17 +79,20 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
 _in_use: list[_Styler] = []
 
 
-def _styler(output: str, tool: str, name: str) -> _Styler:
+def _styler(output: str, tool: str, name: str, is_median: bool) -> _Styler:
     # QGIS owns and deletes the C++ half, but the Python half must be kept alive until then.
     _in_use[:] = [styler for styler in _in_use if not sip.isdeleted(styler)]
-    styler = _Styler(output, tool, name)
+    styler = _Styler(output, tool, name, is_median)
     _in_use.append(styler)
     return styler
 
 
-def apply_style(layer: QgsRasterLayer, output: str, tool: str) -> None:
-    """Colour the layer's first band, to suit the parameter called `output` of the tool with the id `tool`."""
-    ramp = _ramp_for(_sample(layer), output, tool)
+def apply_style(layer: QgsRasterLayer, output: str, tool: str, is_median: bool = False) -> None:
+    """Colour the layer's first band, to suit the parameter called `output` of the tool with the id `tool`.
+
+    If the map `is_median`, as that of a plume is, and spans orders of magnitude, its ramp is logarithmic.
+    """
+    ramp = _ramp_for(_sample(layer), output, tool, is_median)
     if not ramp.high > ramp.low:
         ramp = ramp._replace(high=ramp.low + 1)
 
@@ -98,7 +103,7 @@ def apply_style(layer: QgsRasterLayer, output: str, tool: str) -> None:
     layer.triggerRepaint()
 
 
-def _ramp_for(pixels: np.ndarray, output: str, tool: str) -> _Ramp:
+def _ramp_for(pixels: np.ndarray, output: str, tool: str, is_median: bool) -> _Ramp:
     low, high = np.percentile(pixels, _PERCENTILES).tolist()
     if output == "OUTPUT" and tool == "dem":
         return _Ramp(low, high, _LAND)
@@ -108,8 +113,8 @@ def _ramp_for(pixels: np.ndarray, output: str, tool: str) -> _Ramp:
         return _Ramp(low, high, _WATER[::-1] if are_depths else _WATER)
     if output == "PROBABILITY":
         return _Ramp(0, 1, _STEEPNESS)
-    if output in _IN_THE_VALUES_UNIT and tool in ("autogrid", "kriging") and span_orders_of_magnitude(pixels):
-        low, high = np.percentile(pixels[pixels > 0], (_PERCENTILES[0], 100)).tolist()
+    if output in _IN_THE_VALUES_UNIT and is_median and _NARROWEST_SPAN * low < pixels.max() and low >= 0:
+        high = float(pixels.max())
         return _Ramp(max(low, high / _WIDEST_SPAN), high, _SEQUENTIAL, is_logarithmic=True)
     if output == "ASPECT":
         return _Ramp(0, 360, _COMPASS)

@@ -105,6 +105,7 @@ class SurfaceWriter:
         progress: Progress,
     ) -> None:
         self._layers = layers
+        self._rasters = outputs.rasters
         self._predictions = predictions
         self._inputs = inputs
         self._coverage = coverage
@@ -134,6 +135,9 @@ class SurfaceWriter:
             self._predictions.add(name, None, reprojection, self._progress)
             return
 
+        if not self.by_group and result.kriged is not None:
+            for raster in self._rasters.values():
+                raster.is_median = result.kriged.reading.is_median
         self._coverage.keep_near(result.survey, None if name else self._grid, self._progress)
         self._checks.add(result.misfit, result.validation, result.outliers, name)
         self._rejected.add(result.outliers, name)

@@ -142,7 +142,7 @@ class Result:
     def derivatives(self, z_factor: float = 1.0, window: Grid | None = None) -> tuple[Floats, Derivatives]:
         """The values, and the derivatives of `z_factor` times them per unit of distance on the ground."""
         grid = window or self.grid
-        local = self.surface.derivatives_on(grid)
+        local = self._kriged_derivatives if self.kriged and window is None else self.surface.derivatives_on(grid)
         return local.value, terrain.on_the_ground(local, grid.y[:, None], self.survey.points.ellipsoid, z_factor)
 
     def uncertainty(self, window: Grid | None = None) -> Floats:
@@ -236,6 +236,11 @@ class Result:
     def kriged(self) -> KrigedSurface | None:
         """The surface, if it is kriging's own and so has a model of its errors."""
         return cast("KrigedSurface", self.surface) if self.surface.MODELS_ITS_ERRORS else None
+
+    @cached_property
+    def _kriged_derivatives(self) -> Derivatives:
+        """Kriging's take seven maps, so they are kept for slope, aspect and curvature to share."""
+        return self.surface.derivatives_on(self.grid)
 
     def _held_out_error(self, x: Floats, y: Floats) -> Floats:
         return np.hypot(self._uncertainty.at(x, y), self.surface.extrapolation_error(x, y))

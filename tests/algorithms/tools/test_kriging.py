@@ -148,3 +148,22 @@ def test_a_point_that_may_mark_thousands_is_named(run, random, cells, used, is_d
     outcome = run("simple", points(*random.uniform(0, 100, (2, 6)), v=cells), FIELD="v", PIXEL_SIZE=10)
     assert outcome.warned("holds '1.201', which may be 1201 or 1.201") == is_doubted
     assert outcome["POINTS_USED"] == used
+
+
+def test_lines_with_limits_for_values_are_gridded_from_their_stand_ins(run):
+    lines = [line_text(np.array([[0, north], [50, north + 3], [100, north]])) for north in range(0, 101, 20)]
+    written = layer("LineString", lines, v=["<2", "3", "5", "8", "9", ">12"])
+    numbers = layer("LineString", lines, v=[1.0, 3, 5, 8, 9, 12])
+    options = {"FIELD": "v", "PIXEL_SIZE": 5}
+    assert run("autogrid", written, **options).z == pytest.approx(run("autogrid", numbers, **options).z)
+
+
+def test_a_plume_opens_with_a_logarithmic_ramp(run, wells):
+    from qgis.core import QgsRasterLayer
+
+    from drumhead.algorithms.writing.style import apply_style
+
+    plume = QgsRasterLayer(run("kriging", wells[3], **ON_THE_SITE)["OUTPUT"])
+    apply_style(plume, "OUTPUT", "kriging", is_median=True)
+    steps = [item.value for item in plume.renderer().shader().rasterShaderFunction().colorRampItemList()]
+    assert np.diff(np.log10(steps)) == pytest.approx(1 / 3)

@@ -58,7 +58,9 @@ def survey_of(parts):
     return Survey.of_lines(Lines(Samples(*np.vstack(parts).T), np.repeat(range(len(parts)), list(map(len, parts)))))
 
 
-@pytest.mark.parametrize("kind", ["stations", "tracks", pytest.param("contours", marks=pytest.mark.slow), "degrees"])
+@pytest.mark.parametrize(
+    "kind", ["tracks", "degrees", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("stations", "contours"))]
+)
 def test_a_script_gets_exactly_what_autogrid_gives(run, random, few_draws, kind):
     x, y = random.uniform(0, 100, (2, 240))
     if kind == "tracks":
