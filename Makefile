@@ -3,7 +3,7 @@ SOURCE := __init__.py plugin.py core algorithms
 CHOSEN := not slow
 # QUICK=1 keeps to the tests that reach every loop, every tool and the handling of files.
 # On Windows it also leaves out Numba, which most users there lack, and which takes minutes to compile under Wine.
-QUICKEST := loop_forms without_numba small_stack staging commands threads samples
+QUICKEST := loop_forms without_numba small_stack staging commands threads samples textbook
 FILES := $(if $(QUICK),$(foreach name,$(QUICKEST),$(wildcard tests/*/*/test_$(name).py)),tests)
 # In two processes, where BLAS threads would only fight each other.
 PYTEST = --numprocesses 2 -m "$(CHOSEN)" $(ARGS)

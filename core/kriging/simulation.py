@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import map_coordinates
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear
 from scipy.special import j0
 
 from ..runtime.arrays import Floats, Integers, slices_of
@@ -45,7 +45,9 @@ class FreeFields:
         table = np.column_stack([1 - j0(np.outer(lags, numbers)), np.ones(_LAGS)])
         table /= np.maximum(semivariance, 1e-12 * semivariance.max())[:, None]
         sizes = np.linalg.norm(table, axis=0)
-        variances = nnls(table / sizes, np.ones(_LAGS), maxiter=100 * _WAVELENGTHS)[0] / sizes
+        # SciPy's `nnls` gives up on columns this alike, in some of the versions that QGIS brings.
+        fitted = lsq_linear(table / sizes, np.ones(_LAGS), bounds=(0, np.inf), method="bvls")
+        variances = np.maximum(fitted.x, 0) / sizes
         self.left_over = float(variances[-1])
 
         used = np.flatnonzero(variances[:-1])

@@ -15,6 +15,7 @@ from drumhead.core.kriging.mixture import Mixture
 from drumhead.core.kriging.model import Model
 from drumhead.core.kriging.power import Power
 from drumhead.core.kriging.sampling import weighted_draws
+from drumhead.core.kriging.simulation import FreeFields
 from drumhead.core.kriging.stations import stations_of
 from drumhead.core.kriging.variogram import Variogram
 from drumhead.core.runtime.progress import QUIET
@@ -155,6 +156,17 @@ def test_a_layer_of_a_lattice_depends_on_neither_its_window_nor_the_other_layers
     whole = read_on(grid, function, 4, sharp, 0.01)
     [alone] = read_on(grid.window(256, 0, 44, 70), lambda x, y: function(x, y)[:1], 4, sharp, 0.01)
     assert np.array_equal(alone, whole[0, 256:])
+
+
+@pytest.mark.parametrize("shape", CORRELATIONS)
+@pytest.mark.parametrize("length", [3, 40, 3000])
+def test_free_fields_have_their_variogram_at_every_scale(random, shape, length):
+    variogram = Variogram(shape, length)
+    lags = np.array([0, 1, 4, 15, 90])
+    free = FreeFields(variogram, 0.25, 140, 4000, random)
+    fields = free.at(np.column_stack([0.6 * lags, 0.8 * lags]))
+    found = np.mean((fields[1:] - fields[0]) ** 2, axis=1) / 2 + free.left_over
+    assert found == pytest.approx(1 - variogram.covariance(lags[1:] * 1.0), rel=0.2)
 
 
 def test_patches_give_the_map_of_one_system_with_no_seams(random, monkeypatch):

@@ -128,7 +128,7 @@ def test_a_recipe_can_be_pickled_and_its_surface_too(step, random):
 def test_a_step_round_the_search_keeps_its_choice_and_its_screening(step, tiles, random):
     stations = scattered(random, amounts)
     stations.value[7] += 900
-    result = quietly(stations, Recipe([step], Automatic("none"), tiles))
+    result = quietly(stations, Recipe([step], Automatic("none", krige=tiles is None), tiles))
     assert result.outliers.samples.value.tolist() == [stations.value[7]]
     assert result.choice.best.ready == result.method
     assert result.recipe.steps[0] == step
