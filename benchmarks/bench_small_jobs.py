@@ -9,7 +9,8 @@ import numpy as np
 from checkout import QgisProcess
 from harness import random_hills, report, seconds
 
-RASTER_TOOLS = ("autogrid", "tension", "rst", "greenspline", "globalspline", "curves", "volume")
+# On stations, autogrid is timed with kriging.
+RASTER_TOOLS = ("tension", "rst", "greenspline", "globalspline", "curves", "volume")
 OWN_VALUES = {"volume": {"Z_FIELD": "h"}, "profile": {"X_FIELD": "h"}}
 _TURNS = 5
 
@@ -32,9 +33,7 @@ def beside_a_native_tool(scratch: Path) -> None:
         ours()
         # In turn, and the fastest of each: other work on the machine only ever adds time.
         own, least = np.min([(seconds(ours, 1), seconds(native, 1)) for _ in range(_TURNS)], axis=0)
-        report(
-            f"  {tool}, {own:.2f} s beside {least:.2f} s", own - least, "s more", most=1.5 if tool == "autogrid" else 1
-        )
+        report(f"  {tool}, {own:.2f} s beside {least:.2f} s", own - least, "s more", most=1)
 
 
 MEASUREMENTS = (beside_a_native_tool,)
