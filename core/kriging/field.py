@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -46,6 +47,9 @@ class Field:
         self._numbers_kept = 0
         if len(self._patches) == 1:
             self._patch(0)
+        elif not stations.places.columns.size:
+            # So many stations fix the level. If each patch found its own, the map would have steps far from them.
+            self.models = [replace(model, level_spread=0.0) for model in models]
 
     def at(self, places: Places, with_variance: bool) -> Gaussian:
         """A new reading at each place under each model. Both arrays have shape (models, places)."""

@@ -15,7 +15,7 @@ from ..runtime.errors import UnstableError
 from ..runtime.progress import Progress
 from ..runtime.seed import seeded_random
 from .blocks import blocks_of
-from .likelihood import IMPOSSIBLE, Evidence, evidence_for
+from .likelihood import IMPOSSIBLE, TOO_SMOOTH, Evidence, evidence_for
 from .model import Model
 from .prior import Draw, Prior
 from .sampling import resampled, weighted_draws
@@ -26,8 +26,6 @@ _FEWEST_MODELS = 4
 _MOST_MODELS = 32
 # With fewer readings in a block, Python's own work outweighs LAPACK's, and threads would only queue.
 _WORTH_THREADS = 70
-# Rounding has spoilt every model.
-_UNSTABLE = "The variogram is too smooth for samples this close together. Give a NUGGET above 0, or a shorter RANGE."
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,7 @@ def _likely_models(prior: Prior, progress: Progress) -> tuple[Model, ...]:
         model = prior.model(Draw.of([], []))
         evidence = evidence_for(model, blocks)
         if evidence is IMPOSSIBLE:
-            raise UnstableError(_UNSTABLE)
+            raise UnstableError(TOO_SMOOTH)
         return (replace(model, sill=evidence.sill),)
 
     models: list[Model] = []
@@ -93,7 +91,7 @@ def _likely_models(prior: Prior, progress: Progress) -> tuple[Model, ...]:
     with one_thread():
         _, weights = weighted_draws(log_likelihoods, len(prior.left_open), progress)
     if not weights.any():
-        raise UnstableError(_UNSTABLE)
+        raise UnstableError(TOO_SMOOTH)
 
     count = int(np.clip(_MODELS_TIMES_STATIONS // len(prior.stations), _FEWEST_MODELS, _MOST_MODELS))
     # In the order of their nuggets, which matter most, even steps of weight miss no kind of model.

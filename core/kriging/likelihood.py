@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from ..runtime.arrays import TINY, Floats
+from ..runtime.arrays import TINY
 from ..runtime.blas import product
 from ..runtime.lapack import cholesky, substitute_forward
 from .inequalities import Inequalities
@@ -19,6 +19,9 @@ from .stations import Stations
 # The readings that stand for inequalities are refined until they change by less than this many standard deviations.
 _SETTLED = 0.05
 _MOST_REFINEMENTS = 5
+
+# What a user is told when rounding has spoilt a covariance matrix.
+TOO_SMOOTH = "The variogram is too smooth for samples this close together. Give a NUGGET above 0, or a shorter RANGE."
 
 
 class Evidence(NamedTuple):
@@ -33,9 +36,9 @@ IMPOSSIBLE = Evidence(-math.inf, 1.0, 1.0)
 
 
 class Block(NamedTuple):
-    """With a sill of 1: the `errors` of each reading from those before it, and the `inequalities` given them all."""
+    """With a sill of 1: the readings' sum of squares, and the `inequalities` given those readings."""
 
-    errors: Floats
+    square: float
     log_root_determinant: float
     inequalities: Inequalities | None
 
@@ -56,7 +59,7 @@ class Block(NamedTuple):
             mean = np.einsum("ij,j->i", factor[count:, :count], readings)
             limit = model.centred(stations.limit[count:])
             inequalities = Inequalities(mean, product(rest, rest.T), stations.side[count:], limit)
-        return cls(readings, float(np.log(factor.diagonal()[:count]).sum()), inequalities)
+        return cls(float(readings @ readings), float(np.log(factor.diagonal()[:count]).sum()), inequalities)
 
 
 def evidence_for(model: Model, blocks: Sequence[Stations]) -> Evidence:
@@ -71,7 +74,7 @@ def evidence_for(model: Model, blocks: Sequence[Stations]) -> Evidence:
 def _evidence_for(model: Model, blocks: Sequence[Stations]) -> Evidence:
     solved = [Block.of(model, stations) for stations in blocks]
     readings = np.concatenate([stations.value[stations.is_measured] for stations in blocks])
-    square = sum(float(block.errors @ block.errors) for block in solved) + TINY
+    square = sum(block.square for block in solved) + TINY
     inequalities = [block.inequalities for block in solved if block.inequalities is not None]
     # The level was taken from the data, which uses up one degree of freedom.
     freedom = max(len(readings) - 1, 1)

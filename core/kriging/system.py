@@ -12,7 +12,7 @@ from ..runtime.arrays import Floats
 from ..runtime.blas import product
 from ..runtime.errors import UnstableError
 from ..runtime.lapack import cholesky, invert_factor, multiply_by_triangle
-from .likelihood import Block
+from .likelihood import TOO_SMOOTH, Block
 from .model import Model
 from .stations import Places, Stations, nearness
 
@@ -43,9 +43,7 @@ class System:
             matrix.flat[:: len(matrix) + 1] += self.added_noise
             cholesky(matrix)
         except LinAlgError:
-            raise UnstableError(
-                "The variogram is too smooth for samples this close together. Give a NUGGET above 0."
-            ) from None
+            raise UnstableError(TOO_SMOOTH) from None
         self._inverse_factor = invert_factor(matrix)
         self._weights = self.solved(self.readings[:, None])[:, 0]
         self._tree = cKDTree(stations.places.xy) if stations.reach.any() else None

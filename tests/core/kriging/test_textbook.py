@@ -178,3 +178,10 @@ def test_patches_give_the_map_of_one_system_with_no_seams(random, monkeypatch):
     patched = method.fit(core.Samples(x, y, z)).at(along, along * 0.9)
     assert 0 < np.std(patched - whole) < 0.02 * z.std()
     assert np.abs(np.diff(patched, 2)).max() < 1.5 * np.abs(np.diff(whole, 2)).max()
+
+
+def test_far_from_the_stations_all_patches_return_to_one_level(random):
+    x, y = random.uniform(0, 100, (2, 600))
+    method = core.Kriging("exponential", range=5, ratio=1)
+    surface = method.fit(core.Samples(x, y / 5, np.sin(x / 10) + random.normal(0, 0.3, 600)))
+    assert np.ptp(surface.at(np.linspace(0, 100, 200), 60)) < 1e-6
