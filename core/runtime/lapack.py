@@ -78,15 +78,6 @@ def _lower_triangle(n: int) -> Flags:
     return np.tri(n, k=-1, dtype=bool)
 
 
-def substitute_in_band(band: Floats, x: Floats) -> None:
-    """Solve a lower triangular system, replacing its right side `x` (n,) by the solution.
-
-    Row i of `band` holds row i of the matrix, up to its diagonal.
-    """
-    n, width = band.shape
-    _call("dtbtrs", b"U", b"T", b"N", n, width - 1, 1, band, width, x, n)
-
-
 def eigenvectors(matrix: Floats) -> tuple[Floats, Floats]:
     """The eigenvalues of a symmetric matrix in rising order, and its eigenvectors as columns, which overwrite it."""
     n = len(matrix)

@@ -9,6 +9,7 @@ conditions that derive from no energy, on which evenly coarsened grids diverge.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -103,6 +104,13 @@ class AxisTransfer:
         weights[entries.row, entries.col - first[entries.row]] = entries.data
         return first, weights
 
+    @cached_property
+    def restriction(self) -> sparse.csr_matrix:
+        """The transposed interpolation, with shape (coarse nodes, fine nodes)."""
+        children, weights = self.children_of(np.arange(self.coarse.nodes))
+        starts = CHILDREN * np.arange(len(children) + 1)
+        return sparse.csr_matrix((weights.ravel(), children.ravel(), starts), (len(children), len(self.parent)))
+
     def parents_of(self, fine: Integers) -> tuple[Integers, Floats]:
         """The two coarse nodes that each of these fine ones is interpolated from, and their weights. Each is (n, 2)."""
         fraction = self.fraction[fine]
@@ -183,6 +191,10 @@ class Transfer:
 
     def restrict_residual(self, matrix: StencilMatrix, load: Floats, solution: Floats, out: Floats) -> Floats:
         """Pᵀ·(`load` − `matrix`·`solution`), from arrays of the fine grid's shape, written to the coarse `out`."""
+        if not transfers.restrict_residual.is_compiled:
+            fewer_rows = self.down.restriction @ matrix.rough_residual(load, solution)
+            out[:] = (self.across.restriction @ fewer_rows.T).T
+            return out
         children = (self.down.first_child, self.down.child_weights, self.across.first_child, self.across.child_weights)
         given = (*children, *matrix.arrays, load, solution, out)
         in_ranges(transfers.restrict_residual, len(out), *given, work=load.size)

@@ -6,17 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ...runtime.arrays import Floats, Integers, slices_of
+from ...runtime.arrays import Floats, Integers
 from ...runtime.compiled import compiled, helper
-from ...runtime.lapack import substitute_in_band
-from .residuals import FULL_STENCIL, GRID, MATRIX, NODES_AT_ONCE, Arrays, five, residual_of_rows
+from .residuals import FULL_STENCIL, GRID, MATRIX, five
 
 # The rows in a band. Taller bands leave the threads less to share, and shorter ones make more seams between bands.
 BAND = 32
 # A sweep follows so many rows behind the one before: the stencil's reach, so that it reads only finished rows.
 _LAG = 2
-# NumPy relaxes the rows of all the sweeps at once, so they must be out of one another's reach.
-_LAG_IN_NUMPY = 3
 
 
 @helper()
@@ -106,7 +103,7 @@ def relax(
     """Run Gauss-Seidel `sweeps` on `z` in place, over the even or the odd bands, as `parity` says.
 
     `top` rows and `left` columns on each side are left alone. A node waits only for the two before it in its row, so
-    all its other terms are summed for the whole row first.
+    all its other terms are summed for the whole row first. Without Numba, `SparseForm` serves.
     """
     rows, columns = z.shape
     flat = z.reshape(z.size)
@@ -159,40 +156,3 @@ def relax(
                 i = np.uint64(exceptions[n, 0] - left)
                 near[i] = plain_near
                 far[i] = plain_far
-
-
-@relax.in_numpy
-def _relax(start: int, stop: int, parity: int, sweeps: int, top: int, left: int, *given: np.ndarray) -> None:
-    """Rows of different bands do not touch, and nor do sweeps three rows apart, so all those are taken together."""
-    *matrix, load, z = given
-    for bands in slices_of(start, stop, NODES_AT_ONCE // (sweeps * z.shape[1])):
-        firsts = top + (2 * np.r_[bands] + parity) * BAND
-        for step in range(BAND + _LAG_IN_NUMPY * (sweeps - 1)):
-            row_of_each_sweep = range(step, step - _LAG_IN_NUMPY * sweeps, -_LAG_IN_NUMPY)
-            in_band = [row for row in row_of_each_sweep if 0 <= row < BAND]
-            rows = (firsts[:, None] + in_band).ravel()
-            rows = rows[rows < len(z) - top]
-            if len(rows):
-                _relax_rows(rows, left, Arrays(*matrix), load, z)
-
-
-def _relax_rows(rows: Integers, left: int, matrix: Arrays, load: Floats, z: Floats) -> None:
-    """Running along a row is solving a triangular system for the changes, with two entries beside the diagonal."""
-    change, place, coefficients = residual_of_rows(rows, matrix, load, z)
-    columns = z.shape[1]
-    centre = len(matrix.steps) // 2
-    # For each node, the coefficients of the two before it and of itself.
-    band = np.empty((len(rows), columns, 3))
-    band[:] = np.tile(matrix.ordinary[2, :3], (columns, 1))
-    band.reshape(-1, 3)[place] = coefficients[:, centre - 2 : centre + 1]
-    # The frame does not change.
-    for border in (np.s_[:, :left], np.s_[:, columns - left :]):
-        band[border] = (0, 0, 1)
-        change[border] = 0
-    # As in `_run_along`, each third of a row starts from the old values before it.
-    for third in (1, 2):
-        first = left + third * ((columns - 2 * left) // 3)
-        band[:, first, :2] = 0
-        band[:, first + 1, 0] = 0
-    substitute_in_band(band.reshape(-1, 3), change)
-    z[rows] += change

@@ -125,18 +125,15 @@ def residual(
         row_residual(j, ordinary, firsts, exceptions, steps, table, sums, load, z, z.reshape(z.size), out[j])
 
 
-@residual.in_numpy
+@residual.in_numpy_on_threads
 def _residual(start: int, stop: int, *given: np.ndarray) -> None:
     *matrix, load, z, out = given
     for rows in slices_of(start, stop, NODES_AT_ONCE // z.shape[1]):
-        out[rows], _, _ = residual_of_rows(np.r_[rows], Arrays(*matrix), load, z)
+        out[rows] = _residual_of_rows(np.r_[rows], Arrays(*matrix), load, z)
 
 
-def residual_of_rows(rows: Integers, matrix: Arrays, load: Floats, z: Floats) -> tuple[Floats, Integers, Floats]:
-    """Some rows of `load` − A·`z`, computed in NumPy, with shape (rows, columns).
-
-    Also returns where the n exceptions lie in the flattened result, and their coefficients (n, offsets).
-    """
+def _residual_of_rows(rows: Integers, matrix: Arrays, load: Floats, z: Floats) -> Floats:
+    """Some rows of `load` − A·`z`, computed in NumPy, with shape (rows, columns)."""
     columns = z.shape[1]
     result = load.take(rows, axis=0, mode="clip")
     # The rows are taken as one line. That is wrong near their ends, but the nodes there are all exceptions.
@@ -155,7 +152,7 @@ def residual_of_rows(rows: Integers, matrix: Arrays, load: Floats, z: Floats) ->
     around -= own[:, None]
     given = load.take(node if len(load) > 1 else column)
     line[place] = given - matrix.sums[slot] * own - np.einsum("ij,ij->i", coefficients, around)
-    return result, place, coefficients
+    return result
 
 
 def _subtract_ordinary(stencil: Floats, z: Floats, rows: Integers, centre: Floats, inner: Floats) -> None:

@@ -11,8 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from ...runtime.arrays import Flags, Floats, Integers, ends_of
+from ...runtime.availability import count_uncompiled
 from ...runtime.threads import in_ranges
 from . import relaxation, residuals
+from .sparse_form import SparseForm
 
 # A fourth difference reaches two nodes to each side.
 REACH = 2
@@ -22,6 +24,8 @@ SQUARE = np.array(list(itertools.product(range(-REACH, REACH + 1), repeat=2)), n
 DIAMOND = SQUARE[np.abs(SQUARE).sum(axis=1) <= REACH]
 # A held node's equation may have any scale. This multiple of the ordinary diagonal suits the coarse grids.
 _HOLDING_FACTOR = 4.0
+# The sparse form takes about so many times as long as a compiled loop, so threads are worth it sooner.
+_SLOWER = 4
 
 
 @dataclass(frozen=True)
@@ -102,7 +106,24 @@ class StencilMatrix:
         # Alternate bands never touch, so the result is the same on any number of threads.
         for parity in (0, 1):
             count = (bands + 1 - parity) // 2
-            in_ranges(relaxation.relax, count, parity, sweeps, top, left, *self.arrays, load, solution, work=work)
+            if relaxation.relax.is_compiled:
+                in_ranges(relaxation.relax, count, parity, sweeps, top, left, *self.arrays, load, solution, work=work)
+            else:
+                count_uncompiled(work)
+                in_ranges(
+                    self._sparse_form.relax, count, parity, sweeps, top, left, load, solution, work=_SLOWER * work
+                )
+
+    def rough_residual(self, load: Floats, solution: Floats) -> Floats:
+        """`load` − A·`solution` without Numba, and without the care over rounding that only the outer solve needs."""
+        out = np.empty(self.shape)
+        bands = math.ceil(self.shape[0] / relaxation.BAND)
+        in_ranges(self._sparse_form.residual, bands, load, solution, out, work=_SLOWER * out.size)
+        return out
+
+    @cached_property
+    def _sparse_form(self) -> SparseForm:
+        return SparseForm(self.slot, self.table, self.steps)
 
     @cached_property
     def arrays(self) -> residuals.Arrays:

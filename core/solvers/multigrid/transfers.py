@@ -10,7 +10,7 @@ import numpy as np
 
 from ...runtime.arrays import Floats, Integers, slices_of
 from ...runtime.compiled import compiled, helper
-from .residuals import GRID, MATRIX, NODES_AT_ONCE, Arrays, residual_of_rows, row_residual
+from .residuals import GRID, MATRIX, NODES_AT_ONCE, row_residual
 
 # Along each axis, a coarse node gathers four fine ones. With a reach of 2 each way, their equations cover a patch of 8.
 CHILDREN = 4
@@ -22,8 +22,6 @@ _PATCH_SIZE = PATCH * PATCH
 _WORK_SIZE = _PATCH_SIZE + _WIDTH * PATCH
 # NumPy takes so many patches at a time, which is about as many numbers as `NODES_AT_ONCE`.
 _PATCHES_AT_ONCE = 2000
-# Neighbouring batches of coarse rows both compute two fine rows, so a batch is never shorter than this.
-_FEWEST_ROWS_AT_ONCE = 8
 # Numba's types for one axis: its parents and fractions, and its first children and their weights.
 _AXIS = "i8[::1], f8[::1]"
 _CHILDREN = "i8[::1], f8[:, ::1]"
@@ -60,7 +58,7 @@ def restrict_residual(
 ) -> None:  # fmt: skip
     """Write rows `start` to `stop` of Pᵀ·(`load` − A·`z`) to `coarse`.
 
-    Only the last four rows of the residual are ever held.
+    Only the last four rows of the residual are ever held. Without Numba, sparse products serve.
     """
     done = -1
     flat = z.reshape(z.size)
@@ -76,20 +74,6 @@ def restrict_residual(
             for k in range(CHILDREN):
                 total += across[i, k] * line[np.uint64(left[i] + k)]
             result[i] = total
-
-
-@restrict_residual.in_numpy
-def _restrict_residual(
-    start: int, stop: int, top: Integers, down: Floats, left: Integers, across: Floats, *given: np.ndarray
-) -> None:
-    *matrix, load, z, coarse = given
-    fine_rows_at_once = NODES_AT_ONCE // z.shape[1]
-    for rows in slices_of(start, stop, max(fine_rows_at_once // 2, _FEWEST_ROWS_AT_ONCE)):
-        first = top[rows.start]
-        last = top[rows.stop - 1] + CHILDREN
-        fine, _, _ = residual_of_rows(np.arange(first, last), Arrays(*matrix), load, z)
-        lines = sum(down[rows, k, None] * fine[top[rows] - first + k] for k in range(CHILDREN))
-        coarse[rows] = sum(across[:, k] * np.take(lines, left + k, axis=1) for k in range(CHILDREN))
 
 
 @helper()

@@ -11,12 +11,14 @@ from drumhead import core
 from drumhead.core import Grid, Lines, Progress, Samples, Survey, curves, globalspline, rst, tension, volume
 from drumhead.core.runtime import threads
 from drumhead.core.runtime.compiled import Loop
-from drumhead.core.solvers.multigrid import direct
+from drumhead.core.solvers.multigrid import direct, relaxation, transfers
 from drumhead.core.solvers.radial import multipole, segments
 
 SILENT = Progress(warn=lambda _: None)
 # As a share of the largest result. The basis is in single precision, and the segments' systems are ill-conditioned.
 TOLERANCES = {"append": 3e-7, "solve_segments": 1e-5}
+# Sparse products serve for these. test_sparse_form.py and test_multigrid.py hold those to the same equations.
+IN_SPARSE_FORM = {relaxation.relax, transfers.restrict_residual}
 
 
 def every_loop():
@@ -52,7 +54,7 @@ def test_both_forms_of_every_loop_leave_the_same_numbers(with_numba, random, mon
         (before, other) = (copy.deepcopy(arguments) for _ in range(2))
         loop.load()
         loop.compiled_form(*arguments)
-        if loop is direct.substitute:
+        if loop is direct.substitute or loop in IN_SPARSE_FORM:
             return
         loop.numpy_form(*other)
         for old, compiled, plain in zip(before, arguments, other):
@@ -87,4 +89,4 @@ def test_both_forms_of_every_loop_leave_the_same_numbers(with_numba, random, mon
     monkeypatch.setattr(curves.solver, "DIRECT_SIZE", 1000)
     monkeypatch.setitem(multipole._MOST_NEAR, 3, 300)
     fit_in_every_way(random)
-    assert {loop._function.__name__ for loop in every_loop() - compared} == set()
+    assert {loop._function.__name__ for loop in every_loop() - compared - IN_SPARSE_FORM} == set()

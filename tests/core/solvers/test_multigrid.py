@@ -27,7 +27,15 @@ def interpolation(axis):
 
 
 @pytest.mark.parametrize("keeps", [(1, 1), (None, 1), (3, None)])
-def test_coarse_equations_and_transfers_are_those_of_the_sparse_matrices(random, keeps):
+@pytest.mark.parametrize("is_compiled", [False, True])
+def test_coarse_equations_and_transfers_are_those_of_the_sparse_matrices(
+    request, random, monkeypatch, keeps, is_compiled
+):
+    if is_compiled:
+        request.getfixturevalue("with_numba")
+        multigrid.transfers.restrict_residual.load()
+    else:
+        monkeypatch.setattr(multigrid.transfers.restrict_residual, "_ready", False)
     grid = Grid(0, 0, 1, 1, 71, 64)
     reduced = blocks.reduce(survey(random, grid, 25), grid)
     data = reduced.samples
