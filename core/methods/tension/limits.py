@@ -112,6 +112,9 @@ def solve_within(
         correction = solve(holding, shortfall, accuracy, is_checked, progress.without_bar().muted())
         nodes += correction
         change = float(np.abs(correction).max())
+    # A few nodes may be let go and taken up by turns for ever, while the plate hardly moves.
+    if is_checked and deepest <= tolerance:
+        return nodes
     raise ConvergenceError(f"After {_MOST_STEPS} steps it still passed its limits by {deepest:.2g}.")
 
 

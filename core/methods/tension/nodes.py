@@ -20,7 +20,7 @@ from .equations import Flaws, assemble
 from .limits import solve_within
 from .plate import Plate
 from .regions import Regions
-from .stability import BOUNDARY_SHARES
+from .stability import firmer_plates
 
 # Above this tension the plate rests on a limit along ridges, as a membrane does, and not only at points.
 _TAUT = 0.03
@@ -52,8 +52,7 @@ def solve_nodes(
 
     residual = (data.value - regions.at(data.x, data.y, reduced.cell)) / span
     variance = 1.0 if data.sigma is None else data.sigma**2
-    boundary_tensions = [share * plate.tension for share in BOUNDARY_SHARES]
-    firmer = [tension for tension in boundary_tensions if tension > plate.boundary_tension]
+    firmer = firmer_plates(plate, flaws.hinged is not None)
     while True:
         matrix, load = assemble(plate, regions.grid, reduced.cell, data.x, data.y, residual, flaws, variance)
         solve = partial(_solve, plate, regions.cuts)
@@ -66,16 +65,13 @@ def solve_nodes(
                 departures = solve(matrix, load, tolerance, True, progress)
             return regions.restored(departures, span)
         except ConvergenceError as error:
-            if plate.free_edges or not firmer:
+            if not firmer:
                 raise ConvergenceError(
                     f"The surface could not be solved to {tolerance:g} of the data's range. {error} "
                     "Raise the tolerance or the tension, or choose free edges."
                 ) from error
-        plate = replace(plate, boundary_tension=firmer.pop(0))
-        progress.warn(
-            "With so little boundary tension the data do not determine the corners, so it is raised to "
-            f"{plate.boundary_tension:.2g}. For edges with no pull at all, choose free edges."
-        )
+        plate, reason = firmer.pop(0)
+        progress.warn(reason)
 
 
 def _solve(

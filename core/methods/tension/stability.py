@@ -14,7 +14,9 @@ from .regions import Regions
 
 # With interior tension and none at the boundary, the paper's equations leave the corners undetermined.
 # The boundary gets at least the first of these shares of the tension that can be solved.
-BOUNDARY_SHARES = (1e-6, 1e-3, 1e-1)
+_BOUNDARY_SHARES = (1e-6, 1e-3, 1e-1)
+# Coarse grids do not see a hinge, so the solver may stall where the tension is weaker still than that.
+_TENSIONS_FOR_HINGES = (0.003, 0.03)
 # A sliver between barriers can hinge freely. This share of the tension that is felt across the whole grid stops that.
 _SHARE_FOR_SLIVERS = 0.01
 # The data hold a twist if a plane leaves more than this share of it.
@@ -37,13 +39,37 @@ def stable_plate(asked: Plate, data: Samples, regions: Regions, progress: Progre
     if regions.cuts:
         tension = max(tension, _SHARE_FOR_SLIVERS * least**2)
 
-    boundary = max(asked.boundary_tension, BOUNDARY_SHARES[0] * tension)
+    boundary = max(asked.boundary_tension, _BOUNDARY_SHARES[0] * tension)
     if not free_edges and boundary < least and not (regions.are_determined and _holds_the_twist(data)):
         progress.info(
             f"The data cannot hold edges with so little tension, so the boundary tension is raised to {least:.2g}."
         )
         boundary = least
     return replace(asked, tension=tension, boundary_tension=boundary, free_edges=free_edges)
+
+
+def firmer_plates(plate: Plate, has_hinges: bool) -> list[tuple[Plate, str]]:
+    """The plates to try in turn if this one cannot be solved, each with what to tell the user."""
+    if has_hinges:
+        return [
+            (
+                replace(plate, tension=tension, boundary_tension=tension),
+                f"With so little tension the plate swings about its break lines, so it is raised to {tension:g}.",
+            )
+            for tension in _TENSIONS_FOR_HINGES
+            if tension > plate.tension
+        ]
+    if plate.free_edges:
+        return []
+    return [
+        (
+            replace(plate, boundary_tension=tension),
+            "With so little boundary tension the data do not determine the corners, so it is raised to "
+            f"{tension:.2g}. For edges with no pull at all, choose free edges.",
+        )
+        for tension in (share * plate.tension for share in _BOUNDARY_SHARES)
+        if tension > plate.boundary_tension
+    ]
 
 
 def _holds_the_twist(data: Samples) -> bool:
