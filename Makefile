@@ -10,7 +10,7 @@ PYTEST = --numprocesses 2 -m "$(CHOSEN)" $(ARGS)
 test test-windows test-oldest: export OPENBLAS_NUM_THREADS = 1
 export QT_QPA_PLATFORM ?= offscreen
 
-.PHONY: help setup peers demo test test-all test-windows test-oldest test-debian13 fuzz lint benchmark reference pictures docs package install clean
+.PHONY: help setup peers demo test test-all test-windows test-oldest test-debian13 fuzz lint benchmark relief reference pictures docs package install clean
 
 help: ## list these targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 16
@@ -52,6 +52,16 @@ lint: setup ## run ruff and mypy
 
 benchmark: peers ## time Drumhead beside its peers; ARGS picks benchmarks
 	PYTHONPATH=scripts $(PYTHON) benchmarks/run.py $(ARGS)
+
+# The manual's figures come from these places, so the network must not see them.
+UNSEEN := big_tujunga mt_hood zion pozo
+relief: setup ## train the learned correction again on the GeoTIFF DEMs in the folder DEMS; it takes about two hours
+	$(PYTHON) -m venv --clear build/torch
+	build/torch/bin/pip install --quiet torch==2.13.0 numpy scipy
+	rm -rf build/pairs
+	PYTHONPATH=scripts $(PYTHON) -m training.pairs "$(DEMS)" build/pairs 3000 --without $(UNSEEN)
+	PYTHONPATH=scripts build/torch/bin/python -m training.train build/pairs build/weights.npz $(ARGS)
+	mv build/weights.npz core/steps/relief/weights.npz
 
 reference: setup ## write the manual's reference to the tools and the Python API
 	$(PYTHON) scripts/reference.py

@@ -57,6 +57,7 @@ _HOMES = {
     "ClipAtZero": "steps.ranges",
     "LevelOff": "steps.ranges",
     "StayBetweenContours": "steps.between",
+    "LearnedRelief": "steps.relief.step",
     "TransformValues": "steps.transform",
     "LevelLines": "steps.levelling",
     "RemoveDrift": "steps.covariates",

@@ -15,6 +15,7 @@ CONTENTS = (
     "requirements.txt",
     "algorithms/**/*.py",
     "core/**/*.py",
+    "core/**/*.npz",
     "resources/**/*.*",
     "docs/**/*.md",
 )

@@ -392,6 +392,18 @@ def contours_parameter() -> Parameter:
     )
 
 
+def learned_parameter() -> Parameter:
+    """The switch that lets contours have the learned correction."""
+    learned = switch(
+        "LEARNED",
+        "Shape contours as real ground",
+        "Between contours, adds the spurs, valleys and plains that were learned from real DEMs, unless held-out "
+        "contours show that this does not help. Turn it off for the plate alone.",
+        True,
+    )
+    return optional(learned)
+
+
 def block_parameter(label: str) -> Parameter:
     """The choice of how the samples in a cell become one, under the `label` that suits the tool."""
     return choice(

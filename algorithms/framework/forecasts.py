@@ -58,15 +58,20 @@ def station_parameters() -> list[Parameter]:
     return [more_fields, optional(exact), optional(inequalities)]
 
 
+def uncertainty_output(note: str) -> Parameter:
+    """The map of standard error. Its help ends with the `note`."""
+    return raster_output(
+        "UNCERTAINTY",
+        "Uncertainty",
+        "The standard error to expect: the model's own for kriging and the learned correction, or else from the "
+        f"held-out errors nearby and the distance to the data. {note}",
+    )
+
+
 def forecast_outputs() -> list[Parameter]:
     """The `FORECASTS`."""
     return [
-        raster_output(
-            "UNCERTAINTY",
-            "Uncertainty",
-            "The standard error to expect: kriging's own, or else from the held-out errors nearby and the distance to "
-            "the data. Where errors are lopsided, as on a plume, the intervals tell more.",
-        ),
+        uncertainty_output("Where errors are lopsided, as on a plume, the intervals tell more."),
         raster_output("INTERVAL_LOW", "Low end of the interval", "The truth is unlikely to be below this."),
         raster_output("INTERVAL_HIGH", "High end of the interval", "The truth is unlikely to be above this."),
         raster_output(

@@ -9,7 +9,7 @@ from ...core.data.numbers import without_missing
 from ...core.data.screening.codes import no_data_codes
 from ...core.model.bounds import Limit
 from ...core.model.constraints import BreakLines, Constraints, Lakes
-from ...core.runtime.arrays import Flags, Floats
+from ...core.runtime.arrays import Floats
 from ..framework.arguments import Arguments
 from ..framework.source import Source
 from ..framework.tool import Sources
@@ -108,7 +108,8 @@ def _lakes(source: Source, field: str, cleaning: Cleaning, inputs: Inputs, progr
 
     def cleaned(levels: Floats) -> Floats:
         levels = without_missing(levels, cleaning.missing)
-        is_code = _stands_for_no_level(levels, inputs.survey.measured.value)
+        is_code, _ = no_data_codes(np.append(levels, inputs.survey.measured.value))
+        is_code = is_code[: len(levels)]
         for code in np.unique(levels[is_code]):
             progress.warn(f"A level of {code:g} in '{field}' is far from all the heights, and is taken as empty.")
         return np.where(is_code, np.nan, levels)
@@ -120,13 +121,6 @@ def _lakes(source: Source, field: str, cleaning: Cleaning, inputs: Inputs, progr
         return None
     _warn_if_off_the_map(polygons.rings, source, inputs, progress)
     return Lakes(polygons, levels)
-
-
-def _stands_for_no_level(levels: Floats, heights: Floats) -> Flags:
-    """Which levels are codes for 'no data', or are 0 where that lies below the heights by more than their range."""
-    is_code, _ = no_data_codes(np.append(levels, heights))
-    is_zero_far_below = heights.min() > np.ptp(heights)
-    return is_code[: len(levels)] | ((levels == 0) & is_zero_far_below)
 
 
 def _centre_x(inputs: Inputs) -> float:

@@ -122,6 +122,11 @@ class Features:
                 names[row] = name + of_layer
         return names
 
+    def name_of(self, number: int, progress: Progress) -> str:
+        """What to call one feature."""
+        (name,) = self.names_of(np.array([number], np.int64), progress)
+        return name
+
     def fields_of(self, numbers: Integers, progress: Progress) -> OwnFields:
         """All the layers' fields, with an entry for each number. Fields of one name in two layers share a column."""
         kinds: dict[str, str] = {}

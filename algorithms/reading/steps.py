@@ -26,6 +26,7 @@ def read_steps(arguments: Arguments, crs: Crs, progress: Progress = QUIET) -> Us
         covariates=_covariates(arguments, "COVARIATES", crs, progress),
         classes=_covariates(arguments, "CLASSES", crs, progress),
         level_off=arguments.switch("LEVEL_OFF"),
+        relief=arguments.choice("RELIEF") if arguments.has("RELIEF") else "none",
     )
 
 

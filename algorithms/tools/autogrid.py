@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..framework import forecasts
 from ..framework.arguments import Arguments
-from ..framework.common import barriers_parameter, breaklines_parameter, limit_parameters
+from ..framework.common import barriers_parameter, breaklines_parameter, learned_parameter, limit_parameters
 from ..framework.parameters import Parameter, advanced, optional, switch
 from ..framework.tool import COMMON_JOBS, Results
 from .gridding import GriddingTool, Run
@@ -17,7 +17,17 @@ if TYPE_CHECKING:
     from ..reading.inputs import Inputs
 
 # A command for another tool does not copy these from the run. It has what the search chose in their place.
-_CHOSEN_ANEW = ("VALIDATE", "COVARIATES", "CLASSES", "TRANSFORM", "LEVEL_OFF", "NEVER_NEGATIVE", "LEVEL_LINES", "EXACT")
+_CHOSEN_ANEW = (
+    "VALIDATE",
+    "COVARIATES",
+    "CLASSES",
+    "TRANSFORM",
+    "LEVEL_OFF",
+    "NEVER_NEGATIVE",
+    "LEVEL_LINES",
+    "EXACT",
+    "LEARNED",
+)
 _NOT_FOR_KRIGING = ("TILE_SIZE", "SCHEDULER")
 _ONLY_FOR_KRIGING = ("THRESHOLD", "CONFIDENCE", "INEQUALITIES", "MORE_FIELDS")
 
@@ -50,7 +60,7 @@ class AutoGrid(GriddingTool):
         )
         return [
             *advanced(*forecasts.threshold_parameters(), *forecasts.station_parameters()),
-            *advanced(optional(bearings), breaklines_parameter(), barriers_parameter()),
+            *advanced(optional(bearings), breaklines_parameter(), barriers_parameter(), learned_parameter()),
             *limit_parameters(),
         ]
 
@@ -67,7 +77,8 @@ class AutoGrid(GriddingTool):
                 raise InputError("Directions take no covariates and no transform. Leave those out, or BEARINGS.")
             if any(map(arguments.has, ("INTERVAL_LOW", "INTERVAL_HIGH", "THRESHOLD"))):
                 raise InputError("Directions have no low and high. Leave out the intervals and THRESHOLD, or BEARINGS.")
-            return Bearings(Automatic("none", never_negative=False, level_lines=False, exact=exact, krige=False))
+            search = Automatic("none", never_negative=False, level_lines=False, exact=exact, krige=False, learned=False)
+            return Bearings(search)
 
         return Automatic(
             transform=steps.transform,
@@ -77,6 +88,7 @@ class AutoGrid(GriddingTool):
             never_negative=are_amounts(arguments, inputs.survey),
             level_lines=steps.level_lines,
             exact=exact,
+            learned=arguments.switch("LEARNED"),
         )
 
     def method_outputs(self) -> list[Parameter]:

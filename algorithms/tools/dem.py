@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from ..framework import common
 from ..framework.arguments import Arguments
-from ..framework.parameters import LINES, POLYGONS, Parameter, advanced, field, layer, layer_output, switch
+from ..framework.forecasts import uncertainty_output
+from ..framework.parameters import LINES, POLYGONS, Parameter, advanced, field, layer, layer_output, number, switch
 from ..framework.tool import COMMON_JOBS, Results
 from .gridding import GriddingTool, Run
 
@@ -25,9 +26,11 @@ class Dem(GriddingTool):
     FILLS_MASK = True
     HELP = (
         "Makes a DEM that drains, from contours or points, with any of spot heights, streams, lakes and cliffs.",
-        "Streams lie in valleys and fall all the way, whichever way they were drawn. Lakes are flat. The ground stays "
-        "between its contours, and sinks are removed unless a closed contour or a low spot height shows them.",
-        "Data that contradict each other are named in a warning, with their place.",
+        "Between the contours the ground gets the shapes that were learned from real DEMs. Streams lie in valleys and "
+        "fall evenly, whichever way they were drawn. Lakes are flat. Sinks are filled, unless a closed contour or a "
+        "low spot height shows them.",
+        "A mislabelled contour is left out. It is named in a warning with its place, as are other data that "
+        "contradict each other.",
     )
 
     def parameters(self) -> list[Parameter]:
@@ -53,6 +56,12 @@ class Dem(GriddingTool):
                     "Removes those that the data do not call for, by the least change.",
                     True,
                 ),
+                common.learned_parameter(),
+                number(
+                    "INTERVAL",
+                    "Interval of the output contours",
+                    "By default a round twentieth or so of the range of the heights.",
+                ),
                 common.line_parameter(),
                 common.targets_parameter(),
                 *common.quality_parameters(),
@@ -60,6 +69,8 @@ class Dem(GriddingTool):
             ),
             *common.raster_parameters(),
             *common.surface_outputs("DEM"),
+            uncertainty_output("It does not count errors in the data themselves."),
+            layer_output("CONTOURS", "Contours", "Lines of the DEM at every interval, with their height.", LINES),
             layer_output("SINKS", "Sinks", "The sinks that remain, each with its height and its depth below its rim."),
             common.predictions_output(),
             *common.check_outputs(),
@@ -68,14 +79,26 @@ class Dem(GriddingTool):
     def whole_method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
         from ...core.water.dem import Dem
 
-        return Dem(arguments.switch("REMOVE_SINKS"))
+        # A bad interval is refused now, and not after the fit.
+        arguments.positive("INTERVAL")
+        return Dem(arguments.switch("REMOVE_SINKS"), learned=arguments.switch("LEARNED"))
 
     def method_results(self, run: Run, progress: Progress) -> Results:
+        import numpy as np
+
+        from ..writing.contours import levels_within, traced
+
         found = run.result.surface.findings.sinks
         assert found is not None
         grid = run.result.grid
-        is_shown = run.coverage.covers(grid).ravel()[grid.cell_of(found.pits.x, found.pits.y)]
+        is_covered = run.coverage.covers(grid)
+        is_shown = is_covered.ravel()[grid.cell_of(found.pits.x, found.pits.y)]
         pits = found.pits[is_shown]
         columns = {"height": pits.value, "depth": found.depths[is_shown]}
         written = run.outputs.layers["SINKS"].write_points(pits.x, pits.y, columns, run.inputs.crs, progress)
+        if run.outputs.layers["CONTOURS"].is_wanted:
+            heights = np.where(is_covered, run.result.surface.on(grid), np.nan)
+            lines = traced(heights, grid, levels_within(heights, run.arguments.positive("INTERVAL")))
+            columns = {"height": lines.vertices.value[lines.starts()]}
+            written |= run.outputs.layers["CONTOURS"].write_lines(lines, columns, run.inputs.crs, progress)
         return written | {"SINK_COUNT": len(pits)}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..framework import common
@@ -120,7 +121,8 @@ class GriddingTool(Tool):
             progress = report.listening_to(progress)
 
             inputs = read_inputs(arguments, sources, progress.part(0, 0.05), self.FILLS_MASK)
-            progress = replace(progress, unit=distance_unit(inputs.crs))
+            name_of_feature = partial(inputs.features.name_of, progress=progress)
+            progress = replace(progress, unit=distance_unit(inputs.crs), name_of_feature=name_of_feature)
             for raster in outputs.rasters.values():
                 raster.require_bands(len(inputs.group_names))
             job = self._job(arguments, sources, inputs, client, progress)

@@ -131,4 +131,11 @@ def _plate_parameters() -> list[Parameter]:
             "By default the pixel size. With smaller cells the plate follows dense lines more closely. Tension and "
             "smoothing are then measured in these cells.",
         ),
+        choice(
+            "RELIEF",
+            "Learned relief between contours",
+            "Adds the shapes that were learned from real DEMs, for contours of 'heights' or of 'depths'. It suits the "
+            "plate that Automatic gridding chooses, whose command sets it.",
+            ("none", "heights", "depths"),
+        ),
     ]

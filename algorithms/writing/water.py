@@ -4,21 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core import InputError, Lines, Progress
+from ...core import Lines, Progress
 from ...core.data.rounding import round_sizes
 from ...core.runtime.arrays import Floats
 from ...core.water.lake.storage import Storage
 from ..framework.tool import Results
 from ..reading.crs import Crs
-from .contours import traced
+from .contours import multiples_of, traced
 from .layer import LayerOutput
 
 # By default there are at least so many intervals down to the greatest depth.
 _FEWEST_INTERVALS = 6
-# More levels than this are a mistake in the interval's unit.
-_MOST_LEVELS = 2000
-# So that three steps of 0.1 give 0.3, and not 0.30000000000000004.
-_DECIMALS = 12
 
 
 def write_water(
@@ -45,9 +41,7 @@ def _round_depths(deepest: float, interval: float | None) -> Floats:
     """The multiples of the interval, from 0 down to the greatest depth."""
     if interval is None:
         interval, _ = round_sizes(deepest / _FEWEST_INTERVALS or 1)
-    if deepest > _MOST_LEVELS * interval:
-        raise InputError(f"An INTERVAL of {interval:g} gives over {_MOST_LEVELS:,} levels. Give a larger one.")
-    return (interval * np.arange(int(deepest / interval) + 1)).round(_DECIMALS)
+    return multiples_of(interval, 0, deepest)
 
 
 def _storage_table(storage: Storage, level: float, depths: Floats) -> dict[str, Floats]:

@@ -148,8 +148,8 @@ class Result:
     def uncertainty(self, window: Grid | None = None) -> Floats:
         """The standard error to expect. Nine values in ten lie in an interval that is 3.29 times as wide.
 
-        Kriging has its own. Otherwise it comes from the held-out errors nearby and the distance to the data. It also
-        grows where a covariate is beyond the range that the samples saw.
+        Kriging and the learned correction have their own. Otherwise it comes from the held-out errors nearby and the
+        distance to the data. It also grows where a covariate is beyond the range that the samples saw.
         """
         if self.kriged is None:
             grid = window or self.grid
@@ -243,7 +243,12 @@ class Result:
         return self.surface.derivatives_on(self.grid)
 
     def _held_out_error(self, x: Floats, y: Floats) -> Floats:
-        return np.hypot(self._uncertainty.at(x, y), self.surface.extrapolation_error(x, y))
+        modelled = self.surface.findings.standard_errors
+        errors = np.full(len(x), np.nan) if modelled is None else modelled(x, y)
+        is_left = np.isnan(errors)
+        if is_left.any() or modelled is None:
+            errors[is_left] = self._uncertainty.at(x[is_left], y[is_left])
+        return np.hypot(errors, self.surface.extrapolation_error(x, y))
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:

@@ -19,7 +19,7 @@ from ..runtime.errors import InputError, TooLargeError
 from ..runtime.progress import Progress
 from ..validation.doubts.spikes import Drift
 from ..validation.misfit import Misfit, warn_of_smoothing
-from ..validation.outliers import Outliers, screen
+from ..validation.outliers import Outliers, screen, screen_labels
 from ..validation.validation import Validation, validate
 from .result import Result
 
@@ -92,6 +92,9 @@ class Job:
             survey, outliers = screen(survey, progress, _drift_of(options), only_codes=inner.trusts_values)
         else:
             outliers = Outliers.none(survey)
+        if inner.CHECKS_LABELS or (self.reject_outliers and not inner.trusts_values):
+            survey, mislabelled = screen_labels(survey, self.constraints.barriers is not None, progress)
+            outliers = outliers.joined(mislabelled)
         if not survey.measured:
             raise InputError("Every value is a code for 'no data'. Choose another field.")
         warn_of_codes(survey.measured.value, "The layer", progress)

@@ -77,17 +77,21 @@ class Waterline:
 
 @dataclass(frozen=True)
 class Findings:
-    """The `regressions` on covariates, a DEM's `sinks` and the `lake_levels` in it, and a bed's `waterline`."""
+    """The `regressions` on covariates, a DEM's `sinks` and the `lake_levels` in it, and a bed's `waterline`.
+
+    If a step has a model of the errors, `standard_errors` gives them at flat x and y, with NaN where it has none.
+    """
 
     regressions: tuple[HasEffects, ...] = ()
     sinks: Sinks | None = None
     lake_levels: tuple[float, ...] = ()
     waterline: Waterline | None = None
+    standard_errors: Callable[[Floats, Floats], Floats] | None = None
 
     def converted(self, convert: Callable[[Floats], Floats]) -> Findings:
         """The same, for a surface whose values are a rising function of those that these were found in."""
         lake_levels = convert(np.array(self.lake_levels, float))
-        findings = replace(self, lake_levels=tuple(lake_levels.tolist()))
+        findings = replace(self, lake_levels=tuple(lake_levels.tolist()), standard_errors=None)
         if self.sinks is not None:
             pits = self.sinks.pits.replace(value=convert(self.sinks.pits.value))
             findings = replace(findings, sinks=Sinks(pits, convert(self.sinks.spills)))

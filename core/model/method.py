@@ -33,6 +33,7 @@ class Method(ABC):
 
     - `HONOURS` names the constraints that it obeys. It refuses the others.
     - `REJECTS_OUTLIERS` says that `grid` leaves out outliers for it, unless told otherwise.
+    - `CHECKS_LABELS` says that `grid` leaves out mislabelled contours for it, even if it keeps other outliers.
     - `REFINES_PIXELS` says that a search which chooses it may then read it on finer pixels, with no new fit.
     - `NEEDS_WHOLE_GRID` says that it holds every pixel in memory, so that tiles would not let a larger job fit.
     - `TAKES_INEQUALITIES` says that it may use the samples' limits, so that text such as <2 is to be read as one.
@@ -40,6 +41,7 @@ class Method(ABC):
 
     HONOURS: ClassVar[frozenset[str]] = frozenset()
     REJECTS_OUTLIERS: ClassVar[bool] = False
+    CHECKS_LABELS: ClassVar[bool] = False
     REFINES_PIXELS: ClassVar[bool] = False
     NEEDS_WHOLE_GRID: ClassVar[bool] = False
     TAKES_INEQUALITIES: ClassVar[bool] = False

@@ -17,6 +17,10 @@ def _never() -> bool:
     return False
 
 
+def _no_name(_: int) -> str:
+    return ""
+
+
 def _python_warning(text: str) -> None:
     warnings.warn(text, DrumheadWarning, stacklevel=3)
 
@@ -26,6 +30,7 @@ class Progress:
     """Callbacks for one job. By default only warnings are shown, as Python warnings.
 
     `show_fraction` gets the share that is done, from 0 to 1. `unit` names the unit of distance, for messages.
+    `name_of_feature` takes a number from `Samples.feature`, and gives what the user calls that feature, if anything.
     """
 
     show_fraction: Callable[[float], None] = _ignore
@@ -34,6 +39,7 @@ class Progress:
     is_cancelled: Callable[[], bool] = _never
     debug: Callable[[str], None] = _ignore
     unit: str = ""
+    name_of_feature: Callable[[int], str] = _no_name
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         """Callbacks mean nothing in another process, so whatever holds a progress arrives there with a quiet one."""

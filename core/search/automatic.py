@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -34,6 +35,7 @@ from ..steps.order import UsualSteps
 from ..validation.folds import Layout
 from .amounts import choose_steps, rasters_left_out
 from .contest import Contest
+from .contours import ContourContest
 from .floor import SIMPLE_WINS, best_above_floor, simple_candidates, warn_if_no_better
 from .methods import MethodSearch
 from .offsets import levelling_helps
@@ -54,11 +56,13 @@ class Automatic(Search):
     `level_lines` lets it level crossing lines, and `level_off` level off beyond the data's range. `never_negative` is
     by default on for what look like amounts. An `exact` surface passes through every value.
     A TIN, inverse distance and the mean are always among the candidates. Unless `krige` is off, scattered stations are
-    left to `Kriging`.
+    left to `Kriging`. Unless `learned` is off, contours get the correction of `LearnedRelief` where it helps.
     """
 
     REJECTS_OUTLIERS = True
     TAKES_INEQUALITIES = True
+    # Whether the values are known to be heights of the ground.
+    _IS_GROUND: ClassVar[bool] = False
 
     transform: str = "auto"
     covariates: Sequence[Covariate] = ()
@@ -68,6 +72,7 @@ class Automatic(Search):
     level_lines: bool = True
     exact: bool = False
     krige: bool = True
+    learned: bool = True
 
     def __post_init__(self) -> None:
         require_choice(self.transform, ("auto", *TRANSFORMS), "transform")
@@ -186,9 +191,12 @@ class Automatic(Search):
         levelled, layout = self._prepared([LevelLines()] if steps.level_lines else [], task, layout)
         other_steps = replace(steps, level_lines=False).in_order()
         layout = layout.whatever_the_order()
-        contest = Contest(levelled, layout, other_steps)
+        contest = (ContourContest if are_contours else Contest)(levelled, layout, other_steps)
         prepared, layout = self._prepared(other_steps, levelled, layout)
-        found = MethodSearch(prepared, layout, contest, are_contours, self.exact).choose()
+        # A transform or a drift leaves values that are not the ground's own heights.
+        is_as_drawn = all(step.KEEPS_UNITS for step in other_steps)
+        learned = self.learned and is_as_drawn
+        found = MethodSearch(prepared, layout, contest, are_contours, self.exact, learned, self._IS_GROUND).choose()
 
         given = task.constraints.given
         is_between = are_contours and not given & {"bands", "barriers", "gradients"}

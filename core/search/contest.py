@@ -142,7 +142,7 @@ class Contest:
         # Barriers and covariates leave some places with no value. The first method to run shows which.
         if self._first is None:
             self._first = errors
-            self._is_known = ~np.isnan(errors)
+            self._is_known = self._is_known & ~np.isnan(errors)
             if not self._is_known.any():
                 return Candidate(method, np.zeros(0))
         errors = np.where(np.isnan(errors), self._first, errors)[self._is_known]
@@ -151,16 +151,21 @@ class Contest:
     def _fit(self, method: Method, number: int, is_bare: bool) -> Surface:
         whole = self._whole
         whole.progress.check()
-        rest = Survey.of_points(self._samples[~self.plan.rounds[number]])
+        held = self.plan.rounds[number]
         if is_bare:
-            return method.fit(rest, whole.grid, progress=whole.progress)
+            return method.fit(self._samples[~held], whole.grid, progress=whole.progress)
         if number not in self._prepared:
+            rest = self._rest(held)
             self._prepared[number] = Recipe(self._steps, Tension()).prepare(replace(whole, survey=rest))
         task, finishes = self._prepared[number]
         surface = method.fit(task.survey, task.grid, task.constraints, task.progress)
         for finish in reversed(finishes):
             surface = finish(surface)
         return surface
+
+    def _rest(self, held: Flags) -> Survey:
+        """What is left to fit when these of the thinned samples are held out."""
+        return Survey.of_points(self._samples[~held])
 
 
 def _cell_size(layout: Layout, grid: Grid) -> float:

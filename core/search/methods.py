@@ -5,15 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from ..methods.greenspline import GreenSpline
-from ..methods.tension import Tension
 from ..model.choice import Choice
-from ..model.recipe import Recipe
 from ..model.task import Task
 from ..solvers.radial.charts import FLAT_ENOUGH, cap_around
-from ..steps.between import StayBetweenContours
 from ..validation.folds import Layout
 from . import plates
 from .contest import Contest
+from .contours import ContourSearch
 from .plates import PlateSearch
 from .splines import are_parallel, choose_spline
 
@@ -38,7 +36,7 @@ _STEERING_ALLOWANCE = 1.02
 class MethodSearch:
     """For a `task` that the steps have prepared, whose samples lie as `layout` says.
 
-    If the map `is_exact`, nothing is smoothed.
+    If the map `is_exact`, nothing is smoothed. The last two fields are for `ContourSearch`.
     """
 
     task: Task
@@ -46,6 +44,8 @@ class MethodSearch:
     contest: Contest
     are_contours: bool
     is_exact: bool
+    learned: bool
+    is_ground: bool
 
     def choose(self) -> Choice:
         """The best method, and those that met in the contest."""
@@ -57,7 +57,7 @@ class MethodSearch:
         if is_global and len(samples) <= _MOST_ON_THE_SPHERE and not constraints.given:
             return self._among_green_splines("The data span too much of the globe for a flat method")
         if self.are_contours:
-            return self._for_contours()
+            return ContourSearch(self.task, self.layout, self.contest, self.learned, self.is_ground).choose()
 
         # A plate takes one value in each cell, so it cannot pass through every sample of a track.
         must_be_a_spline = self.is_exact and not constraints.given
@@ -100,12 +100,6 @@ class MethodSearch:
         if plate.beats(spline.best, self.contest.group, margin):
             return Choice(plate, "It fills held-out gaps as wide as the data's own best.", tried)
         return replace(spline, candidates=tried)
-
-    def _for_contours(self) -> Choice:
-        Recipe([StayBetweenContours()], Tension()).require_room(self.task.grid)
-        search = self._plates()
-        _, best = search.best_of(plates.FOR_CONTOURS, margin=1)
-        return Choice(best, f"No other setting is clearly better on held-out {self.layout.unit}.", search.tried)
 
     def _for_parallel_lines(self) -> Choice:
         search = self._plates()

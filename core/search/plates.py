@@ -22,7 +22,7 @@ _FOLD_CELLS_A_SPACING = 6
 # A design's smoothing is given for so many cells in a spacing.
 _DESIGN_CELLS = 8
 # As a share of the data's range: far below any error between the data.
-_TOLERANCE = 1e-4
+TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Design:
         return Tension(
             tension=float(f"{tension:.3g}"),
             edges="free",
-            tolerance=_TOLERANCE,
+            tolerance=TOLERANCE,
             smoothing=float(f"{smoothing:.3g}"),
             steering=self.steering,
             steering_ratio=self.steering_ratio,
@@ -64,7 +64,6 @@ FOR_ROUGH_TRACKS = Design(0.07, 0.3)
 FOR_SMOOTH_TRACKS = Design(0.7, 0.01)
 FOR_TRACKS = (FOR_ROUGH_TRACKS, FOR_SMOOTH_TRACKS, Design(math.inf))
 FOR_PARALLEL_LINES = (Design(math.inf, 0, "grain", GRAIN_RATIO), Design(math.inf), Design(0.3))
-FOR_CONTOURS = (Design(0.9, 0, "downhill", 1.6), Design(0.9, 0, "downhill", 2.5), Design(0.9))
 FOR_STATIONS = (Design(0.5), Design(3), Design(0.1), Design(0.5, 3))
 # A void's plate bends over these shares of the widest void's radius, and is so much stiffer along the grain round it.
 _SHARES_OF_A_VOID = (0.6, 0.25, 2)

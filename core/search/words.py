@@ -16,6 +16,7 @@ _KERNELS = {
 _SIMPLE = {"tin": "flat triangles (a TIN)", "inverse-distance": "inverse distance", "mean": "the mean of the data"}
 _STEERINGS = {"downhill": "follows the slope", "grain": "follows ridges and valleys", "banks": "follows the banks"}
 _TRANSFORMS = {"log": "on the logarithm of the values", "root": "on the square root of the values"}
+_RELIEFS = {"heights": "ground", "depths": "ground, taking the values as depths"}
 # With less tension than this, a plate looks as it does with none.
 _SLIGHT_TENSION = 0.1
 
@@ -54,6 +55,8 @@ def in_words(method: Method) -> str:
         words.append("helped by " + " and ".join(map(repr, rasters)))
     if "bearings" in options:
         words.append("on the eastward and northward parts of the bearings")
+    if "relief" in options:
+        words.append(f"with the relief that was learned from real {_RELIEFS[options['relief']]}")
     if "stay_between_contours" in options:
         words.append("kept between the contours")
     return ", ".join(words)

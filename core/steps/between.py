@@ -30,7 +30,9 @@ class StayBetweenContours(Step):
             # A break line's heights may reach beyond the contours beside it, as spot heights may.
             for heights in breaklines.heights(task.grid):
                 contours = replace(contours, points=contours.points.joined(heights))
-        constraints = replace(task.constraints, bands=partial(bands, contours, progress=task.progress))
+        levels = [level for level, _ in task.constraints.lakes.each()] if task.constraints.lakes else []
+        own = partial(bands, contours, progress=task.progress, water_levels=levels)
+        constraints = replace(task.constraints, bands=own)
         return replace(task, constraints=constraints), unchanged
 
     def for_folds(self) -> None:

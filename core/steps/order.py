@@ -28,15 +28,20 @@ class UsualSteps:
     covariates: Sequence[Covariate] = ()
     classes: Sequence[Covariate] = ()
     level_off: bool = False
+    relief: str = "none"
 
     def in_order(self) -> list[Step]:
         """The steps that are asked for. The larger ones are imported here, as that takes longer than a small job."""
         steps: list[Step] = []
         if self.never_negative:
             steps.append(ClipAtZero())
-        # Contours are evenly spaced in the data's own units, so this comes before any transform.
+        # Contours are evenly spaced in the data's own units, so these two come before any transform.
         if self.stay_between_contours:
             steps.append(StayBetweenContours())
+        if self.relief != "none":
+            from .relief.step import LearnedRelief
+
+            steps.append(LearnedRelief(self.relief))
         if self.transform != "none":
             steps.append(TransformValues(self.transform))
         if self.level_lines:

@@ -22,6 +22,9 @@ _FEWEST_LINES = 4
 _FEWEST_SAMPLES_A_LINE = 3
 _FOLDS_OF_LINES = 5
 _FOLDS = 10
+# Every second level leaves an ordinary map with twice the interval, if there are so many.
+_FOLDS_OF_CONTOURS = 2
+_FEWEST_LEVELS_TO_HALVE = 8
 # Lines are contours if this share of their samples is on lines that are level to this share of the range.
 _SHARE_ON_LEVEL_LINES = 0.9
 _LEVEL = 1e-7
@@ -79,7 +82,10 @@ class Layout:
 
         group = np.empty(len(samples), np.int64)
         group[is_on_line] = _in_order_across(places[is_on_line], value, number, kind)[number]
-        group[~is_on_line] = _FOLDS_OF_LINES * len(names) + np.arange(np.count_nonzero(~is_on_line))
+        # The other samples are dealt into the lines' folds.
+        fold_count = len(np.unique(group[is_on_line] % _FOLDS_OF_LINES))
+        turn, fold = np.divmod(np.arange(np.count_nonzero(~is_on_line)), fold_count)
+        group[~is_on_line] = _FOLDS_OF_LINES * (len(names) + turn) + fold
         return cls(samples, chart, places, spacing, kind, "lines", group)
 
     def whatever_the_order(self) -> Layout:
@@ -227,5 +233,6 @@ def _in_order_across(places: Floats, value: Floats, line: Integers, kind: str) -
     if kind != "contours":
         return rank
     # The pieces of one contour would vouch for each other, so they share a fold.
-    _, level_rank = np.unique(level.round(6), return_inverse=True)
-    return _FOLDS_OF_LINES * rank + level_rank % _FOLDS_OF_LINES
+    levels, level_rank = np.unique(level.round(6), return_inverse=True)
+    fold_count = _FOLDS_OF_CONTOURS if len(levels) >= _FEWEST_LEVELS_TO_HALVE else _FOLDS_OF_LINES
+    return _FOLDS_OF_LINES * rank + level_rank % fold_count

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..data.samples import Samples
+from ..data.samples import Samples, features_of
 from ..data.screening import no_data_codes
 from ..data.survey import Survey
 from ..runtime.arrays import Flags, Floats
 from ..runtime.progress import Progress
 from ..runtime.threads import with_large_stack
+from .doubts.labels import WrongLabel, wrong_labels
 from .doubts.spikes import Drift, Spikes
 from .doubts.tracks import bad_stretches
 from .folds import Layout
@@ -21,12 +22,14 @@ NEGATIVE = "negative amount"
 SINGLE = "single value"
 STRETCH = "stretch of a line"
 LINE = "whole line"
+LABEL = "mislabelled contour"
 # Fewer values than this cannot show what is usual among them.
 _FEWEST = 25
 # Values rest on 0 if so many are 0, which is so many times as many as have any other value or are negative.
 _FEWEST_ZEROS = 5
 _TIMES_AS_MANY = 3
 _MOST_CODES_NAMED = 4
+_MOST_CONTOURS_NAMED = 10
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,13 @@ class Outliers:
     def none(cls, survey: Survey) -> Outliers:
         """No outliers, with the survey's own columns."""
         return cls(survey.points[:0], np.zeros(0), np.zeros(0, object))
+
+    def joined(self, other: Outliers) -> Outliers:
+        """These and then the other's."""
+        if not other.samples:
+            return self
+        expected = np.append(self.expected, other.expected)
+        return Outliers(self.samples.joined(other.samples), expected, np.append(self.reason, other.reason))
 
 
 @with_large_stack
@@ -75,6 +85,43 @@ def screen(
         codes = np.unique(samples.value[is_left_out])
         kept = kept.mapped(lambda stored: stored[~np.isin(stored.value, codes)])
     return kept, Outliers(samples[is_left_out], expected[is_left_out], reason[is_left_out])
+
+
+def screen_labels(survey: Survey, has_cliffs: bool, progress: Progress) -> tuple[Survey, Outliers]:
+    """The survey without the contours whose labels do not fit between their neighbours, and their vertices."""
+    is_level = survey.lines.level()
+    contours = survey.lines[is_level]
+    if not contours.vertices:
+        return survey, Outliers.none(survey)
+
+    found = wrong_labels(contours, Survey.of_lines(contours).line_spacing(), has_cliffs)
+    expected = np.full(len(is_level), np.nan)
+    starts = contours.starts()
+    ends = contours.ends()
+    for count, wrong in enumerate(found):
+        own = slice(starts[wrong.part], ends[wrong.part] + 1)
+        expected[np.flatnonzero(is_level)[own]] = wrong.likely
+        if count < _MOST_CONTOURS_NAMED:
+            progress.warn(_wrong_label_in_words(wrong, contours.numbered().vertices[own], progress))
+    if len(found) > _MOST_CONTOURS_NAMED:
+        progress.warn(f"In all, {len(found):,} mislabelled contours were left out. OUTLIERS lists them.")
+    if not found:
+        return survey, Outliers.none(survey)
+
+    is_wrong = ~np.isnan(expected)
+    outliers = Outliers(survey.lines.vertices[is_wrong], expected[is_wrong], np.full(is_wrong.sum(), LABEL, object))
+    return survey.without(np.append(np.zeros(len(survey.points), bool), is_wrong)), outliers
+
+
+def _wrong_label_in_words(wrong: WrongLabel, vertices: Samples, progress: Progress) -> str:
+    middle = vertices[len(vertices) // 2 :]
+    name = progress.name_of_feature(int(features_of(middle)[0])) or f"line {np.asarray(middle.line)[0]}"
+    levels = " and ".join(f"{level:.8g}" for level in wrong.beside)
+    place = f"between contours at {levels}" if len(wrong.beside) == 2 else f"next to a contour at {levels}"
+    return (
+        f"A contour ({name}) is labelled {middle.value[0]:.8g}, but lies {place}. It was left out; "
+        f"{wrong.likely:.8g} would fit. It passes x {middle.x[0]:.8g}, y {middle.y[0]:.8g}."
+    )
 
 
 def _are_codes(value: Floats, progress: Progress) -> Flags:

@@ -28,6 +28,8 @@ from .plan import Plan
 
 # The samples of stretches that are furthest from the data, as a percentile, are compared with whole lines.
 _MIDDLES_OF_STRETCHES = 75
+# So many places give a map's mean error to about 1%.
+_MOST_PLACES = 20_000
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Validation:
 
     `trial_error` has one for each trial of the `plan`. Those of its folds are also given at the layout's samples, as
     `error`, and at the survey's points and vertices, as `measured_error`. `misfit` is the RMS error of a fit to all.
+    A surface that has a model of its own errors gives the map's as `modelled_rmse`.
     """
 
     plan: Plan
@@ -43,6 +46,7 @@ class Validation:
     error: Floats
     measured_error: Floats
     misfit: float = 0.0
+    modelled_rmse: float | None = None
 
     @property
     def layout(self) -> Layout:
@@ -58,6 +62,8 @@ class Validation:
     @cached_property
     def rmse(self) -> float:
         """The error to expect on the map, from held-out data that lie as far from the rest as its pixels do."""
+        if self.modelled_rmse is not None:
+            return self.modelled_rmse
         is_known = ~np.isnan(self.trial_error)
         square = float(self.plan.weights(is_known) @ self.trial_error[is_known] ** 2)
         if self.layout.are_whole_contours:
@@ -119,11 +125,21 @@ def validate(
         progress.warn(f"The surface could not be validated. {failures[-1]}")
         return None
     measured_error = np.append(error[: len(survey.points)], vertex_error)
-    found = Validation(
-        plan, _matched_to_whole_lines(plan, np.concatenate(trial_errors), error), error, measured_error, misfit
-    )
+    trial_error = _matched_to_whole_lines(plan, np.concatenate(trial_errors), error)
+    found = Validation(plan, trial_error, error, measured_error, misfit, _modelled_rmse(surface, plan, grid))
     _report(found, progress)
     return found
+
+
+def _modelled_rmse(surface: Surface | None, plan: Plan, grid: Grid) -> float | None:
+    """The RMS of the surface's own standard errors, if it has any, over the pixels within the data's hull."""
+    standard_errors = None if surface is None else surface.findings.standard_errors
+    if standard_errors is None:
+        return None
+    x, y = grid.coarsened(math.ceil(math.sqrt(grid.cells / _MOST_PLACES))).centres()
+    errors = standard_errors(x, y)
+    is_counted = (plan.gaps.hull.depth(plan.layout.chart.place(x, y)) > 0) & ~np.isnan(errors)
+    return math.sqrt(np.mean(errors[is_counted] ** 2)) if is_counted.any() else None
 
 
 def survey_without(survey: Survey, layout: Layout, held: Flags, is_fold: bool) -> Survey:

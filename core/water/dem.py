@@ -18,9 +18,11 @@ from ..model.step import Step
 from ..runtime.progress import Progress
 from ..search import Automatic
 from ..steps.between import StayBetweenContours
+from ..steps.relief.step import LearnedRelief
 from ..validation.doubts.planes import usual_miss
 from .drainage.drain import Drain
 from .drainage.lakes import HoldLakes
+from .drainage.rivers import RiverHeights, WithoutWater
 from .drainage.valleys import Valleys
 
 # The ground between contours may well be wrong by this share of their interval.
@@ -31,19 +33,28 @@ _USUAL_MISSES = 3
 _SAME_LEVEL = 1e-6
 
 
+class _Ground(Automatic):
+    """The search for values that are known to be heights."""
+
+    _IS_GROUND = True
+
+
 @dataclass(frozen=True, repr=False)
 class Dem(Search):
     """The surface that `Automatic` would choose, shaped into valleys and made to drain.
 
     Its surface has the pits that remain as `sinks`. With `remove_sinks` off, only streams and lakes are enforced.
     Its own `steps` shape the ground before it is drained. A recipe puts any there that would undo the drainage.
+    With `learned` off, contours get a plate alone, and no `LearnedRelief`.
     """
 
     HONOURS = frozenset({"bands", "barriers", "breaklines", "streams", "lakes"})
+    CHECKS_LABELS = True
     NEEDS_WHOLE_GRID = True
 
     remove_sinks: bool = True
     steps: Sequence[Step] = ()
+    learned: bool = True
 
     def __post_init__(self) -> None:
         # As a tuple, they can be hashed and compared.
@@ -66,7 +77,7 @@ class Dem(Search):
         if steps and interval is not None and not constraints.given & {"bands", "barriers"}:
             # Once a drift is taken out the contours are no longer level, and the search would not know them.
             steps.insert(0, StayBetweenContours())
-        ground = Recipe(steps, Automatic("none", never_negative=False, level_lines=False))
+        ground = Recipe(steps, _Ground("none", never_negative=False, level_lines=False, learned=self.learned))
         choice = ground.choose(survey, grid, on_the_ground, progress)
         assert choice is not None
 
@@ -80,12 +91,18 @@ class Dem(Search):
             chosen = Recipe.of(method)
             # Contours hold the ground itself, so their bands are made before the valleys are taken out of it.
             between = [step for step in chosen.steps if step == StayBetweenContours()]
-            shaping = [step for step in chosen.steps if step not in between]
+            relief = [step for step in chosen.steps if isinstance(step, LearnedRelief)]
+            others = [step for step in chosen.steps if step not in (*between, *relief)]
+
+            def shaping(least_depth: float) -> list[Step]:
+                rivers = [] if interval is None else [RiverHeights(doubt)]
+                valleys = [*relief, WithoutWater()] if relief else [Valleys(least_depth)]
+                return [*rivers, *valleys, *others]
+
             # A lake's level is found on ground whose valleys are only as deep as the data show.
-            ground_for_lake_levels = Recipe([Valleys(), *shaping], chosen.method)
-            lakes = HoldLakes(ground_for_lake_levels, doubt)
+            lakes = HoldLakes(Recipe(shaping(least_depth=0), chosen.method), doubt)
             drain = Drain(doubt, has_own_bands or bool(between), self.remove_sinks)
-            return Recipe([lakes, drain, *between, Valleys(least_depth=doubt), *shaping], chosen.method)
+            return Recipe([lakes, drain, *between, *shaping(least_depth=doubt)], chosen.method)
 
         return choice.wrapped(drained)
 

@@ -54,6 +54,12 @@ def line_text(vertices):
     return f"LineString{'Z' * (len(vertices[0]) == 3)}({vertex_text(vertices)})"
 
 
+def line_layer(lines, crs=UTM):
+    """A feature for each part of some level `Lines`, with its value in the field v."""
+    parts = np.split(np.c_[lines.vertices.x, lines.vertices.y], lines.starts()[1:])
+    return layer("LineString", [line_text(part) for part in parts], crs, v=lines.vertices.value[lines.starts()])
+
+
 def saved(source, path):
     options = QgsVectorFileWriter.SaveVectorOptions()
     options.driverName = QgsVectorFileWriter.driverForExtension(path.suffix)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from drumhead.core import Progress
+from drumhead.core import Lines, Progress, Samples
 
 FRANKE_NODES = np.loadtxt(Path(__file__).with_name("franke_nodes.csv"), delimiter=",")
 
@@ -71,6 +71,19 @@ def rough_ground(random, stretch=1.0):
     turn, phase = random.uniform(0, 2 * np.pi, (2, 300))
     waves = size * np.array([np.cos(turn) / stretch, np.sin(turn)])
     return lambda x, y: np.sin(np.stack(np.broadcast_arrays(x, y), axis=-1) @ waves + phase) @ (0.1 / size)
+
+
+def contours_of(ground, levels, side=100):
+    """The lines of a function over a square, at these levels or at so many even ones."""
+    from contourpy import contour_generator
+
+    at = np.linspace(0, side, 151)
+    heights = ground(*np.meshgrid(at, at))
+    if np.isscalar(levels):
+        levels = np.linspace(heights.min(), heights.max(), levels + 2)[1:-1]
+    tracer = contour_generator(at, at, heights)
+    found = [np.c_[line, np.full(len(line), level)] for level in levels for line in tracer.lines(level)]
+    return Lines(Samples(*np.vstack(found).T), np.repeat(np.arange(len(found)), [len(line) for line in found]))
 
 
 def crossing_tracks(ground, count=9):

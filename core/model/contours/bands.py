@@ -6,6 +6,8 @@ other side of it from its neighbour. Where a line is broken or has been guessed,
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import ndimage
 
@@ -38,10 +40,11 @@ def require_room(grid: Grid) -> None:
     grid.require_room(lambda rows, columns: BYTES_A_CELL * rows * columns)
 
 
-def bands(survey: Survey, grid: Grid, progress: Progress = QUIET) -> Bounds:
+def bands(survey: Survey, grid: Grid, progress: Progress = QUIET, *, water_levels: Sequence[float] = ()) -> Bounds:
     """The lowest and the highest that the ground can be at each pixel, going by the contours.
 
-    Contours are the survey's lines of constant value. Its points widen a band that they contradict.
+    Contours are the survey's lines of constant value. Its points widen a band that they contradict, with a warning
+    unless they have one of the `water_levels`, as a shore may well cross a contour.
     """
     require_room(grid)
     contours = _level_lines(survey.lines)
@@ -67,7 +70,7 @@ def bands(survey: Survey, grid: Grid, progress: Progress = QUIET) -> Bounds:
         lower[is_open & (lower < borders.least)] = -np.inf
         upper[is_open & (upper > borders.most)] = np.inf
     is_summit = is_last & ~is_outer
-    has_spots = _admit_other_data(survey, cuts, region, lower, upper, progress)
+    has_spots = _admit_other_data(survey, cuts, region, lower, upper, water_levels, progress)
 
     # From here on the limits are for pixels, and not for regions.
     low, high = _without_terraces(lower[region], upper[region], borders, region, progress)
@@ -223,7 +226,13 @@ def neighbour(levels: Floats, level: Floats, step: int) -> Floats:
 
 
 def _admit_other_data(
-    survey: Survey, cuts: Cuts, region: Integers, lower: Floats, upper: Floats, progress: Progress
+    survey: Survey,
+    cuts: Cuts,
+    region: Integers,
+    lower: Floats,
+    upper: Floats,
+    water_levels: Sequence[float],
+    progress: Progress,
 ) -> Flags:
     """Widen the regions' bands in place, to hold the survey's points. Returns which regions have any points."""
     spots = survey.points[cuts.grid.contains(survey.points.x, survey.points.y)]
@@ -232,17 +241,17 @@ def _admit_other_data(
     own = region.ravel()[node[seen]]
     value = spots.value[seen]
 
-    outside = (value < lower[own]) | (value > upper[own])
+    excess = np.where(np.isin(value, water_levels), 0, np.maximum(lower[own] - value, value - upper[own]))
+    outside = excess > 0
     if outside.any():
-        excess = np.maximum(lower[own] - value, value - upper[own])
         worst = seen[excess.argsort()[-1]]
         progress.warn(
             f"Some heights lie outside the levels of the contours around them, {np.count_nonzero(outside):,} in all, "
             f"and the ground follows them. The worst is {spots.value[worst]:.6g} "
             f"at x {spots.x[worst]:.8g}, y {spots.y[worst]:.8g}."
         )
-        np.minimum.at(lower, own, value)
-        np.maximum.at(upper, own, value)
+    np.minimum.at(lower, own, value)
+    np.maximum.at(upper, own, value)
     return np.bincount(own, minlength=len(lower)) > 0
 
 

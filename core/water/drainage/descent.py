@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from ...data.cuts import CORNERS
 from ...runtime.arrays import Flags, Floats, Integers
@@ -45,15 +46,16 @@ class Descent:
         self._nodes = np.unique(falls.indices)
         self.pixels = np.bincount(self._nodes, minlength=fixed.size).reshape(fixed.shape) > 0
         falls = falls[:, self._nodes]
-        self._is_free = ~fixed.ravel()[self._nodes]
-        self._falls = falls[abs(falls) @ self._is_free > _LEAST_FREE_WEIGHT]
+        is_free = ~fixed.ravel()[self._nodes]
+        self._falls = falls[abs(falls) @ is_free > _LEAST_FREE_WEIGHT]
+        self._movable = self._falls @ sparse.diags(is_free.astype(float))
         self._lengths = abs(self._falls) @ np.ones(len(self._nodes)) / 2
 
     def enforce(self, heights: Floats, least_fall: float, progress: Progress) -> None:
         """Change the `heights` in place, so that the streams fall by about `least_fall` a pixel or more.
 
         This is a projection onto linear inequalities, by accelerated ascent of its dual. Each round works only on the
-        steps that are pressed on, or nearly so.
+        steps that are pressed on, or nearly so, in the reaches that do not yet fall.
         """
         start = np.nan_to_num(heights.ravel()[self._nodes])
         now = start
@@ -68,12 +70,17 @@ class Descent:
                 break
 
             is_tight |= slack < _NEARLY_PRESSED * wanted
-            falls = self._falls[is_tight]
-            pushes = (falls @ sparse.diags(self._is_free.astype(float))).T.tocsr()
-            force = _ascended(forces[is_tight], falls, pushes, start, wanted[is_tight])
-            forces[is_tight] = force
-            now = start + pushes @ force
+            own = self._tied_to(np.flatnonzero(is_tight), slack <= -wanted / 2)
+            forces[own] = _ascended(forces[own], self._movable[own], wanted[own] - self._falls[own] @ start)
+            now = start + self._movable.T @ forces
         heights.ravel()[self._nodes] += now - start
+
+    def _tied_to(self, steps: Integers, is_short: Flags) -> Integers:
+        """Those of some `steps` that share pixels, directly or through others, with one that `is_short`."""
+        pixels = self._movable[steps]
+        graph = sparse.bmat([[None, pixels], [pixels.T, None]])
+        group = connected_components(graph, directed=False)[1][: len(steps)]
+        return steps[np.isin(group, group[is_short[steps]])]
 
 
 def _banks(between: sparse.csr_matrix, nearest: Floats, flows: Integers, fixed: Flags) -> tuple[Integers, Integers]:
@@ -95,16 +102,19 @@ def _banks(between: sparse.csr_matrix, nearest: Floats, flows: Integers, fixed: 
     return banks, place[heaviest_first[first]]
 
 
-def _ascended(
-    force: Floats, falls: sparse.csr_matrix, pushes: sparse.csr_matrix, start: Floats, wanted: Floats
-) -> Floats:
-    """The force on each step after one round of Nesterov's method. The heights are `start + pushes @ force`."""
+def _ascended(force: Floats, falls: sparse.csr_matrix, lacking: Floats) -> Floats:
+    """The force on each step after one round of Nesterov's method. `lacking` is the fall that it lacks with none.
+
+    The heights change by the transpose of `falls` times the forces.
+    """
+    falls = falls[:, np.unique(falls.indices)]
+    pushes = falls.T.tocsr()
     # A bound on each row of the dual's matrix, so that no step overshoots.
     stride = 1 / (abs(falls) @ (abs(pushes) @ np.ones(len(force))))
     ahead = force
     for iteration in range(_ITERATIONS):
         before = force
-        shortfall = wanted - falls @ (start + pushes @ ahead)
+        shortfall = lacking - falls @ (pushes @ ahead)
         force = np.maximum(ahead + stride * shortfall, 0)
         momentum = iteration / (iteration + 3)
         ahead = force + momentum * (force - before)

@@ -70,6 +70,7 @@ class Drain(Step):
             is_lake |= is_covered
 
         heights = self._drained(heights, is_lake, task)
+        _report_changes(np.where(is_lake, 0, np.nan_to_num(heights - before)), grid, task.progress)
         sinks = _sinks_of(heights, is_lake, grid)
         count = len(sinks.pits)
         task.progress.info(f"The DEM is left with {count:,} {'sink' if count == 1 else 'sinks'}.")
@@ -118,7 +119,19 @@ def _without_sinks(heights: Floats, is_fixed: Flags, evidence: Evidence, progres
     count = len(basins.pits) - 1
     if count:
         progress.info(f"Removing the sinks that the data do not call for, {count:,} in all.")
-    return np.where(np.isnan(heights), np.nan, basins.drained(is_fixed))
+    return np.where(np.isnan(heights), np.nan, basins.drained(is_fixed, evidence.ceiling(heights)))
+
+
+def _report_changes(change: Floats, grid: Grid, progress: Progress) -> None:
+    """Say how deep the deepest cut and the deepest fill are, and where."""
+
+    def deepest(name: str, depths: Floats) -> str:
+        row, column = np.unravel_index(depths.argmax(), depths.shape)
+        if depths[row, column] <= 0:
+            return f"there is no {name}"
+        return f"the deepest {name} is {depths[row, column]:.3g}, at x {grid.x[column]:.8g}, y {grid.y[row]:.8g}"
+
+    progress.info(f"To let the ground drain, {deepest('cut', -change)}, and {deepest('fill', change)}.")
 
 
 def _sinks_of(heights: Floats, is_lake: Flags, grid: Grid) -> Sinks:

@@ -47,6 +47,14 @@ class Evidence:
         outlets.ravel()[basins.pits[real]] = True
         return Basins(heights, outlets)
 
+    def ceiling(self, heights: Floats) -> Floats:
+        """How high each pixel may be filled: to the next contour, and at a spot no higher than it is."""
+        ceiling = np.full(heights.shape, np.inf) if self.bands is None else self.bands.upper.copy()
+        spots = self.spots[self.grid.contains(self.spots.x, self.spots.y)]
+        cell = self.grid.cell_of(spots.x, spots.y)
+        ceiling.ravel()[cell] = np.fmax(heights.ravel()[cell], spots.value)
+        return ceiling
+
     def _are_real(self, basins: Basins, heights: Floats) -> Flags:
         """For each basin, whether a spot lies clearly below its rim, or a closed contour does not lie above that."""
         spots = self.spots[self.grid.contains(self.spots.x, self.spots.y)]

@@ -5,17 +5,24 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ...data.survey import Survey
 from ...model.constraints import BreakLines, Lakes
 from ...model.method import Method
 from ...model.step import Finish, Step, unchanged
 from ...model.task import Task
+from ...runtime.arrays import Floats
 from ...runtime.errors import InputError
 from .conflicts import place_of, report_conflicts
+from .rough import rough_ground
 
 # Conflicts within so many spacings of the data are reported as one.
 _SPACINGS_APART = 4
+# A level may lie so many doubts from all of its shore. That is a contour interval and a half, as the sea may well do.
+_DOUBTS_FROM_A_SHORE = 6
+# In pixels: shores that are this near to each other touch.
+_TOUCHING = 0.5
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,7 @@ class HoldLakes(Step):
         return None
 
     def _with_levels(self, lakes: Lakes, task: Task) -> Lakes:
-        levels = np.array(lakes.levels, float)
+        levels = self._checked_levels(lakes, task)
         surface = None
         for number, lake in lakes.polygons.each():
             vertices = lake.rings.vertices
@@ -61,6 +68,38 @@ class HoldLakes(Step):
             levels[number] = np.nanmedian(heights)
             task.progress.info(f"The lake at {place} gets the level of its shore, {levels[number]:.6g}.")
         return Lakes(lakes.polygons, levels)
+
+    def _checked_levels(self, lakes: Lakes, task: Task) -> Floats:
+        """The levels that are given, each compared with its own shore. A 0 that lies far below it means 'unknown'."""
+        levels = np.array(lakes.levels, float)
+        if np.isnan(levels).all():
+            return levels
+        ground = rough_ground(task)
+        allowed = _DOUBTS_FROM_A_SHORE * self.doubt
+        unknown = []
+        for number, lake in lakes.polygons.each():
+            shore = Survey.of_lines(lake.rings).samples_for(task.grid)
+            shore = shore[task.grid.contains(shore.x, shore.y)]
+            if not shore or np.isnan(levels[number]):
+                continue
+            heights = ground.at(shore.x, shore.y)
+            if heights.min() - allowed <= levels[number] <= heights.max() + allowed:
+                continue
+            if levels[number] == 0:
+                levels[number] = np.nan
+                unknown.append(place_of(shore, 0))
+            else:
+                task.progress.warn(
+                    f"The lake at {place_of(shore, 0)} has a level of {levels[number]:.6g}, but its shore lies at "
+                    f"about {np.median(heights):.4g}. The level was kept. Correct it in LAKE_FIELD, or leave it empty."
+                )
+        _share_levels(lakes, levels, task.grid.pixel_height)
+        if unknown:
+            task.progress.warn(
+                f"A level of 0 in LAKE_FIELD is far from the lake's own shore, and is taken as empty. That holds for "
+                f"{len(unknown):,} of the lakes, the first at {unknown[0]}."
+            )
+        return levels
 
     def _dry_part(self, lakes: Lakes, task: Task) -> Survey:
         """The survey less its samples on the water. Those that are far from the water's level get a warning."""
@@ -79,6 +118,19 @@ class HoldLakes(Step):
         count = len(survey.points)
         along = survey.along[is_dry[count:]] if survey.along else survey.along
         return Survey(survey.points[is_dry[:count]], survey.lines, along)
+
+
+def _share_levels(lakes: Lakes, levels: Floats, pixel: float) -> None:
+    """In place, give a lake with no level that of one that it touches, as the two are pieces of one water."""
+    shores = lakes.polygons.rings.densified(pixel).vertices
+    number = np.zeros(len(shores), np.int64) if shores.line is None else shores.line
+    places = np.column_stack([shores.x, shores.y])
+    has_level = ~np.isnan(levels[number])
+    if has_level.all() or not has_level.any():
+        return
+    distance, other = cKDTree(places[has_level]).query(places[~has_level], distance_upper_bound=_TOUCHING * pixel)
+    touches = np.isfinite(distance)
+    levels[number[~has_level][touches]] = levels[number[has_level][other[touches]]]
 
 
 def _with_shores(breaklines: BreakLines, lakes: Lakes) -> BreakLines:

@@ -17,7 +17,7 @@ from ...runtime.arrays import Floats, Integers
 # In pixels: the longest step along a stream, the distance at which an end touches a line, and the widest gap closed.
 _STEP = 0.25
 _TOUCHING = 0.3
-_GAP = 4.0
+GAP = 4.0
 # Places whose rows and columns agree to so many decimals are one.
 _DECIMALS = 5
 # In doubts: how far above a place the water must stand elsewhere before that place becomes an outlet. It is least for
@@ -56,6 +56,11 @@ class Network:
         links = np.unique(np.sort(links, axis=1), axis=0)
         return cls(places, np.vstack([links, _bridges(places, links)]))
 
+    def positions(self, grid: Grid) -> tuple[Floats, Floats]:
+        """The x and the y of its places, on the grid that it was made for."""
+        row, column = self.places.T
+        return grid.west + (column + 0.5) * grid.pixel_width, grid.north - (row + 0.5) * grid.pixel_height
+
     def downstream(self, height: Floats, grid: Grid, doubt: float) -> Integers:
         """The links as (upper, lower). `height` is at the places, and may be wrong by about `doubt`.
 
@@ -64,7 +69,7 @@ class Network:
         """
         degree = np.bincount(self.links.ravel(), minlength=len(height))
         to_edge = np.minimum(self.places, np.array(grid.shape) - 1 - self.places).min(axis=1)
-        wait_at_end = np.where(to_edge < _GAP, _WAIT_AT_EDGE * doubt, _WAIT_INLAND * doubt)
+        wait_at_end = np.where(to_edge < GAP, _WAIT_AT_EDGE * doubt, _WAIT_INLAND * doubt)
         # Only a network with no ends, which is a ring, drains from its middle.
         wait = np.where(degree > 1, np.ptp(height) + _WAIT_IN_MIDDLE * doubt, wait_at_end)
         rank, parent, outlet = _flood(self.links, height, height + wait)
@@ -147,7 +152,7 @@ def _bridges(places: Floats, links: Integers) -> Integers:
     graph = sparse.coo_matrix((np.ones(len(links)), tuple(links.T)), (len(places), len(places)))
     count, piece = connected_components(graph, directed=False)
     ends = np.flatnonzero(np.bincount(links.ravel(), minlength=len(places)) == 1)
-    near = cKDTree(places[ends]).sparse_distance_matrix(cKDTree(places), _GAP, output_type="ndarray")
+    near = cKDTree(places[ends]).sparse_distance_matrix(cKDTree(places), GAP, output_type="ndarray")
     is_other_piece = piece[ends[near["i"]]] != piece[near["j"]]
     near = np.sort(near[is_other_piece], order=["v", "i", "j"])
 

@@ -1,4 +1,4 @@
-"""Sinks, and their removal by the least change: each is partly filled, and the lowest pass out of it is cut down.
+"""Sinks, and their removal: each is filled as far as the data allow, and only then is its lowest pass cut down.
 
 Every pixel drains to its steepest neighbour, and so to a pit or an outlet. The lowest passes between those basins form
 a minimum spanning tree, which gives each pit its way out (Cordonnier, Bovy and Braun 2019).
@@ -39,20 +39,22 @@ class Basins:
         self._fall = _FLOAT32_FALL * float(np.abs(self._z).max()) + _TINIEST_FALL
         is_at_edge = ndimage.binary_dilation(np.isnan(heights), np.ones((3, 3)), border_value=1)
         self._is_outlet = (outlets | is_at_edge).ravel()
-        self._receiver = self._steepest()
+        self.receiver = self._steepest()
 
-        end = _ends_of_paths(self._receiver)
+        end = _ends_of_paths(self.receiver)
         is_pit = (end == np.arange(len(end))) & ~self._is_outlet
         self.pits: Integers = np.append(0, np.flatnonzero(is_pit))
         number = np.zeros(len(end), np.int64)
         number[self.pits] = np.arange(len(self.pits))
         self.label: Integers = number[end]
-        self._inner, self._outer, self.spills = self._passes()
+        self._inner, self._outer, self.spills, self._downstream_first = self._passes()
 
-    def drained(self, fixed: Flags) -> Floats:
+    def drained(self, fixed: Flags, ceiling: Floats | None = None) -> Floats:
         """The heights with no pits, in the grid's shape. Each new way out falls by enough to show in Float32.
 
-        Outlets that are `fixed` are not cut down, so what drains to one is filled to its height.
+        A pond is filled until it reaches the `ceiling` of one of its pixels, and at least as far as changes the ground
+        least. With no ceiling that is all. Outlets that are `fixed` are not cut down, so what drains to one is filled
+        to its height.
         """
         z = self._z.copy()
         fall = _SAFETY * self._fall
@@ -60,6 +62,8 @@ class Basins:
 
         pond = np.flatnonzero(z < self.spills[self.label] + fall)
         level = self._pond_levels(pond, dam)
+        if ceiling is not None:
+            level = self._highest_levels(pond, ceiling.ravel(), level)
         z[pond] = np.maximum(z[pond], level[self.label[pond]])
 
         end, steps = _ends_and_steps(receiver)
@@ -71,16 +75,16 @@ class Basins:
 
     def _ways_out(self) -> tuple[Integers, Integers]:
         """Each pixel's receiver, once the path from each pass down to its pit is reversed, and those paths' pixels."""
-        receiver = self._receiver.copy()
+        receiver = self.receiver.copy()
         own = self._inner[1:]
         below = self._outer[1:]
         path = [np.zeros(0, np.int64)]
         while len(own):
             path.append(own)
             receiver[own] = below
-            goes_on = self._receiver[own] != own
+            goes_on = self.receiver[own] != own
             below = own[goes_on]
-            own = self._receiver[below]
+            own = self.receiver[below]
         return receiver, np.concatenate(path)
 
     def _pond_levels(self, pond: Integers, dam: Integers) -> Floats:
@@ -99,6 +103,17 @@ class Basins:
             low = np.where(fill < cut, level, low)
             high = np.where(fill < cut, high, level)
         return low
+
+    def _highest_levels(self, pond: Integers, ceiling: Floats, least: Floats) -> Floats:
+        """For each basin, the level at which it spills or reaches a ceiling, but not below the `least`."""
+        allowed = np.full(len(self.pits), np.inf)
+        np.minimum.at(allowed, self.label[pond], np.maximum(ceiling[pond], self._z[pond]))
+        own_pass = np.maximum(self._z[self._inner], self._z[self._outer])
+        levels = np.full(len(self.pits), -np.inf)
+        for basin in self._downstream_first[1:]:
+            spill = max(own_pass[basin], levels[self.label[self._outer[basin]]])
+            levels[basin] = max(min(spill, allowed[basin]), least[basin])
+        return levels
 
     def _pairs(self, down: int, right: int) -> tuple[tuple[slice, slice], tuple[slice, slice]]:
         """The block of pixels that have a neighbour so far down and to the right, and the block of those neighbours."""
@@ -137,8 +152,11 @@ class Basins:
         pairs = np.hstack(found)
         return np.where(self.label[pairs[0]] < self.label[pairs[1]], pairs, pairs[::-1])
 
-    def _passes(self) -> tuple[Integers, Integers, Floats]:
-        """For each basin: the pixels inside and outside its pass, and the height that it fills to."""
+    def _passes(self) -> tuple[Integers, Integers, Floats, Integers]:
+        """For each basin, the pixels inside and outside its pass, and the height that it fills to.
+
+        Last come all the basins, each after the one that it spills into.
+        """
         count = len(self.pits)
         pairs = self._borders()
         pairs = pairs[:, np.argsort(self._z[pairs].max(axis=0), kind="stable")]
@@ -163,7 +181,7 @@ class Basins:
         # A basin fills at least as high as the one that it spills into.
         for basin in order[1:]:
             spills[basin] = max(spills[basin], spills[parent[basin]])
-        return inner, outer, spills
+        return inner, outer, spills, order
 
 
 def _ends_of_paths(receiver: Integers) -> Integers:

@@ -23,7 +23,7 @@ class Streams:
     """
 
     def __init__(self, network: Network, heights: Floats, is_lake: Flags, grid: Grid, doubt: float) -> None:
-        self._places = network.places
+        self._network = network
         self._grid = grid
         self._doubt = doubt
         self._reader = reader_at(network.places, grid.shape)
@@ -43,9 +43,7 @@ class Streams:
         strain[downstream] += np.maximum(along[downstream] - along[upstream], 0)
 
         grid = self._grid
-        row, column = self._places.T
-        x = grid.west + (column + 0.5) * grid.pixel_width
-        y = grid.north - (row + 0.5) * grid.pixel_height
+        x, y = self._network.positions(grid)
         what = "Streams contradict the heights, which were changed to let them fall"
         misses = Samples(x, y, np.nan_to_num(strain))
         report_conflicts(what, misses, self._doubt, _PIXELS_APART * grid.pixel_height, progress)

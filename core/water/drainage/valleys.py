@@ -38,7 +38,8 @@ _LEAST_ENERGY = 1e-3
 class Valleys(Step):
     """The ground rises from each stream by a fitted depth, of at least `least_depth`.
 
-    It is a DEM's last step that needs the streams or the lakes, so it passes on neither.
+    It serves where `LearnedRelief` does not. It is a DEM's last step that needs the streams or the lakes, so it passes
+    on neither.
     """
 
     HONOURS = frozenset({"streams", "lakes"})

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from layers import layer, line_text, points, raster_file, tools_of
-from surfaces import crossing_tracks, franke
+from layers import layer, line_layer, line_text, points, raster_file, tools_of
+from surfaces import contours_of, crossing_tracks, franke, rough_ground
 from survey_files import workbook
 
 TOOLS = [
@@ -81,6 +81,8 @@ class Trials:
         turn = np.linspace(0, 2 * np.pi, 40)
         rings = [line_text(50 + r * np.c_[np.cos(turn), np.sin(turn)]) for r in (8, 11, 14, 40, 45)]
         contours = {"INPUT": layer("LineString", rings, v=[50.0, 40, 30, 20, 10], h=[1.0, 5, 2, 9, 4])}
+        rough = contours_of(rough_ground(np.random.default_rng(0)), 8)
+        rough_contours = {"INPUT": line_layer(rough), "VALIDATE": False}
         other = points([10, 40, 70], [30, 80, 20], a=[1.0, 2, 3], b=[90.0, 10, 30], h=[5.0, 6, 7])
         slopes = {"GRADIENTS": other, "GRADIENT_FIELD": "a", "AZIMUTH_FIELD": "b"}
         slopes |= {"GRADIENT_Z_FIELD": "b", "GRADIENT_X_FIELD": "b"}
@@ -117,6 +119,7 @@ class Trials:
             "DETECTION_FACTOR": (1, {"FIELD": "t"}),
             "SKIP_DIRTY": (None, {"INPUT": self.lost, "SHORE": layer("Polygon", [POND.replace("109", "409")])}),
             "REMOVE_SINKS": (None, contours),
+            **dict.fromkeys(("LEARNED", "RELIEF"), (None, rough_contours)),
             "GROUP_FIELD": ("n",),
             "MORE_FIELDS": (["w"],),
             "INEQUALITIES": (None, {"FIELD": "t"}),
@@ -154,7 +157,7 @@ class Trials:
             "WALLS": (layer("LineString", ["LineString(-9 -9,109 -9)"]),),
             "SHORE_VALUE": (3,),
             "SOUNDINGS": (None, {"SHORE_VALUE": 600}),
-            "INTERVAL": (7,),
+            "INTERVAL": (7, {"CONTOURS": True} if self.tool == "dem" else {}),
             "LOWER_RASTER": (self.raster("floor", 40),),
             "UPPER_RASTER": (self.raster("ceiling", 40),),
             "SURFACE": (self.raster("ground", 40),),

@@ -1,0 +1,1 @@
+"""What real ground does between its contours, as a small network has learnt it from DEMs."""
