@@ -28,6 +28,7 @@ nav:
       - methods/compared.md
       - methods/autogrid.md
       - methods/kriging.md
+      - methods/relief.md
       - methods/tension.md
       - methods/limits.md
       - methods/rst.md
