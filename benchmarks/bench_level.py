@@ -60,6 +60,32 @@ def added_offsets(scratch: Path) -> None:
         report(f"RMS of what is left, {name}", float(about[np.isin(samples.line, own.lines)].std()), "mGal", most=0.5)
 
 
+def no_ties(scratch: Path) -> None:
+    """Wisconsin's real error, and Osborne's flight lines with offsets of 20 nT and a lag of 40 m added."""
+    wisconsin = _survey("wisconsin_magnetic.csv.gz", "line", "x", "y", "uncorrected_nt")
+    error = wisconsin.value - _survey("wisconsin_magnetic.csv.gz", "line", "x", "y", "corrected_nt").value
+    print(
+        f"Wisconsin: error {error.std():.3g}, left {np.std(error + level(wisconsin, progress=SILENT).correction):.3g}"
+    )
+
+    survey = table("osborne_magnetic.csv.gz")
+    x, y, truth = projected(survey[:, [1, 2, 4]], "EPSG:32754").T
+    random = np.random.default_rng(0)
+    parts = []
+    for number, rows in enumerate(np.split(np.arange(len(x)), np.flatnonzero(np.diff(survey[:, 0])) + 1)):
+        if np.ptp(x[rows]) > np.ptp(y[rows]):
+            along = np.append(0, np.cumsum(np.hypot(np.diff(x[rows]), np.diff(y[rows]))))
+            read = np.interp(along - 40, along, truth[rows]) + random.normal(0, 20)
+            parts.append([x[rows], y[rows], truth[rows], read, np.full(len(rows), number)])
+    x, y, truth, read, line = np.hstack(parts)
+    for name, value in (("as published", truth), ("spoilt", read)):
+        found = level(Samples(x, y, value, line=line), progress=SILENT)
+        print(
+            f"Osborne with no ties, {name}: lag {found.lag:.3g}, error {np.std(value - truth):.3g}, "
+            f"left {np.std(value + found.correction - truth):.3g}, spread {truth.std():.3g}"
+        )
+
+
 def a_million_points(scratch: Path) -> None:
     survey = table("osborne_magnetic.csv.gz")
     samples = Samples(*projected(survey[:, [1, 2, 4]], "EPSG:32754").T, line=survey[:, 0])
@@ -70,4 +96,4 @@ def a_million_points(scratch: Path) -> None:
     )
 
 
-MEASUREMENTS = (surveys, added_offsets, a_million_points)
+MEASUREMENTS = (surveys, added_offsets, no_ties, a_million_points)

@@ -60,6 +60,7 @@ _HOMES = {
     "LearnedRelief": "steps.relief.step",
     "TransformValues": "steps.transform",
     "LevelLines": "steps.levelling",
+    "MatchLines": "steps.levelling",
     "RemoveDrift": "steps.covariates",
     "Tiles": "steps.tiling",
     "Logarithmic": "steps.shorthands",

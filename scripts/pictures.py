@@ -134,8 +134,8 @@ def draw_job(name: str, first: Any, second: Any) -> None:
         shade(second, *read("chance.tif"), "Chance of exceeding 5 µg/l", "YlOrBr", 0, vmin=0, vmax=1)
         overlay(second, "wells.gpkg")
     elif name == "airborne":
-        shade(first, *read("striped.tif"), "Synthetic survey as flown (nT)", "Spectral_r")
-        shade(second, *read("magnetics.tif"), "Levelled and steered", "Spectral_r")
+        shade(first, *read("striped.tif"), "Synthetic survey with no ties, as flown (nT)", "Spectral_r")
+        shade(second, *read("matched.tif"), "Its lag and offsets taken out", "Spectral_r")
     elif name == "holes":
         for axes, file, title in (
             (first, "round.tif", "Synthetic copper (%), looking north"),

@@ -179,18 +179,22 @@ def step_parameters(is_automatic: bool) -> list[Parameter]:
     transforms = ["none", "log", "root"]
     level_off_help = "Where the surface leaves the range of the data, it levels off within a tenth of that range."
     never_negative_help = "Gives 0 wherever the surface would be below it."
-    level_lines_help = "Takes out offsets between tracks or flight lines that cross, as 'Level survey lines' does."
+    level_lines_help = "Takes out offsets between tracks or flight lines, by where they cross."
     if is_automatic:
         transforms.insert(0, "auto")
         level_off_help += " Contours, data that lie on a plane, and surfaces with limits are left free."
         never_negative_help += " It acts only on what look like amounts, by their values or their field's name."
-        level_lines_help += " It is kept only if held-out lines are then predicted better."
+        level_lines_help = "Takes out offsets between lines, and any lag, if held-out lines are then predicted better."
 
     level_off = switch("LEVEL_OFF", "Level off beyond the data's range", level_off_help, is_automatic)
     never_negative = switch("NEVER_NEGATIVE", "Keep amounts from going negative", never_negative_help, is_automatic)
     level_lines = switch("LEVEL_LINES", "Level the lines first", level_lines_help, is_automatic)
     transform = transform_parameter(*transforms)
-    return advanced(transform, optional(level_off), optional(never_negative), optional(level_lines))
+    switches = [level_off, never_negative, level_lines]
+    if not is_automatic:
+        match_lines_help = "Takes out any lag, and offsets between lines that need not cross."
+        switches.append(switch("MATCH_LINES", "Match each line to those beside it", match_lines_help, False))
+    return advanced(transform, *map(optional, switches))
 
 
 def breaklines_parameter() -> Parameter:

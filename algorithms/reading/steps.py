@@ -27,6 +27,7 @@ def read_steps(arguments: Arguments, crs: Crs, progress: Progress = QUIET) -> Us
         classes=_covariates(arguments, "CLASSES", crs, progress),
         level_off=arguments.switch("LEVEL_OFF"),
         relief=arguments.choice("RELIEF") if arguments.has("RELIEF") else "none",
+        match_lines=arguments.has("MATCH_LINES") and arguments.switch("MATCH_LINES"),
     )
 
 

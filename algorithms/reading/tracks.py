@@ -11,7 +11,7 @@ from ...core import InputError, Progress, Samples
 from ...core.data.numbers import as_numbers, without_missing
 from ...core.data.screening import no_data_codes, screen_rows
 from ...core.runtime.arrays import Flags, Floats, Integers
-from ...core.validation.folds import Layout
+from ...core.steps.levelling.finding import lines_among
 from ..framework.arguments import Arguments
 from ..framework.source import Source
 from .cleaning import Cleaning
@@ -84,7 +84,7 @@ def read_tracks(arguments: Arguments, source: Source, progress: Progress) -> Tra
     samples = Samples(x[usable], y[usable], value[usable], ellipsoid=ellipsoid)
     line, line_names = line_numbers(vertices, table.columns.get(names.line))
     if line is None:
-        line, line_names = _lines_from_order(samples)
+        line, line_names = _lines_from_order(samples, rows_of(time, usable))
     else:
         line = line[usable]
 
@@ -114,12 +114,14 @@ def _without_codes(value: Floats, progress: Progress) -> Floats:
     return without_missing(value, codes.tolist())
 
 
-def _lines_from_order(samples: Samples) -> tuple[Integers, list[str]]:
+def _lines_from_order(samples: Samples, time: Floats | None) -> tuple[Integers, list[str]]:
     """Each point's line, found from the way that the points follow each other, and the lines' names from 1."""
-    layout = Layout.of(samples)
-    if layout.unit != "lines":
-        raise InputError("The points do not run along four or more tracks in their order. Choose a LINE_FIELD.")
-    _, line = np.unique(layout.group, return_inverse=True)
+    line = lines_among(samples, time)
+    if line is None:
+        raise InputError(
+            "The points do not run along four or more tracks in their order. Choose a LINE_FIELD, or a TIME_FIELD if "
+            "the rows have been sorted."
+        )
     return line, [str(number + 1) for number in range(line.max() + 1)]
 
 

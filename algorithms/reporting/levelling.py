@@ -7,7 +7,8 @@ from types import ModuleType
 
 import numpy as np
 
-from ...core import Grid
+from ...core import Grid, Samples
+from ...core.runtime.arrays import Floats
 from ...core.steps.levelling import Levelling
 from ..reading.tracks import Tracks
 from .markup import picture, table, tag
@@ -21,29 +22,49 @@ _FRAME_PIXELS = 200
 
 
 def levelling_parts(found: Levelling, tracks: Tracks, figures: ModuleType | None) -> Iterator[str]:
-    """Pieces of HTML: the verdict, maps of the crossings if there are `figures`, and the largest corrections."""
-    if not found.crossings:
-        yield tag("p", "No two lines cross, so they cannot be levelled by their crossings. Nothing was changed.")
-        return
-    yield _verdict(found)
+    """Pieces of HTML: the verdict, maps if there are `figures`, and the largest corrections."""
+    yield tag("p", _verdict(found))
+    box = tracks.samples.extent
+    grid = Grid.covering(box, max(box.width, box.height) / _FRAME_PIXELS)
+    if figures is not None and found.crossings:
+        yield from _maps_of_crossings(found, grid, figures)
+    if found.correction.any():
+        yield from correction_parts(tracks.samples, found.correction, grid, figures)
+        yield _largest_corrections(found, tracks)
+
+
+def correction_parts(samples: Samples, correction: Floats, grid: Grid, figures: ModuleType | None) -> Iterator[str]:
+    """Pieces of HTML on what was added to each of the samples to level their lines."""
+    yield tag("h2", "What was taken out") + tag(
+        "p",
+        f"Levelling changed the values by {np.sqrt(np.mean(correction**2)):.3g} (RMS). Offsets look like stripes, and "
+        "a lag looks like a herringbone on the flanks of each anomaly. If a band of several lines follows something "
+        "that you know to be real, that went too: grid the data as they were.",
+    )
     if figures is not None:
-        yield from _maps(found, tracks, figures)
-    yield _largest_corrections(found, tracks)
+        yield picture(
+            figures.errors(samples, -correction, grid, "Taken out"), "Map and histogram of what was taken out"
+        )
 
 
 def _verdict(found: Levelling) -> str:
-    before = np.sqrt(np.mean(found.crossings.value**2))
-    after = np.sqrt(np.mean(found.after**2))
-    if found.model == "none":
-        outcome = "No correction helps, so none was made."
+    if found.crossings:
+        before = np.sqrt(np.mean(found.crossings.value**2))
+        sentences = [f"The lines differ by {before:.3g} (RMS) at their {len(found.crossings):,} crossings."]
     else:
-        outcome = f"Levelling leaves {after:.3g}."
-    return tag("p", f"The lines differ by {before:.3g} (RMS) at their {len(found.crossings):,} crossings. {outcome}")
+        sentences = ["No two lines cross."]
+    if found.lag:
+        sentences.append(f"A lag of {found.lag:.3g} was taken out.")
+    if found.model == "neighbours":
+        sentences.append("Each line was matched to those beside it.")
+    if not found.correction.any():
+        sentences.append("No correction helps, so none was made.")
+    elif found.crossings:
+        sentences.append(f"Levelling leaves {np.sqrt(np.mean(found.after**2)):.3g}.")
+    return " ".join(sentences)
 
 
-def _maps(found: Levelling, tracks: Tracks, figures: ModuleType) -> Iterator[str]:
-    box = tracks.samples.extent
-    grid = Grid.covering(box, max(box.width, box.height) / _FRAME_PIXELS)
+def _maps_of_crossings(found: Levelling, grid: Grid, figures: ModuleType) -> Iterator[str]:
     reach = float(np.percentile(np.abs(found.crossings.value), _REACH_PERCENTILE))
     for when, differences in (("before", found.crossings.value), ("after", found.after)):
         shown = figures.errors(found.crossings, differences, grid, f"Difference {when}", reach)

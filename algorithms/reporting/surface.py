@@ -52,6 +52,10 @@ class SurfaceReport:
             from .kriging import kriging_parts
 
             yield from kriging_parts(found.kriged, distance_unit(self.inputs.crs), figures)
+        if found.corrections is not None:
+            from .levelling import correction_parts
+
+            yield from correction_parts(found.survey.measured, found.corrections, found.grid, figures)
         yield from _error_parts(found, self.inputs, figures)
         if found.effects:
             note = "Errors are of single samples left out in turn. With a transform, all is in its units."

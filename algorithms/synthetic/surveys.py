@@ -35,6 +35,9 @@ _LAKE_SEED = 3
 _FLIGHTS_SEED = 4
 _DRILLING_SEED = 5
 _WELLS_SEED = 6
+_DRONE_SEED = 7
+# In kilometres: how far behind its position each of the drone's readings is taken.
+_DRONE_LAG = 0.04
 
 _STREAM_VERTICES = 60
 # For each side stream, the river's vertex at which it joins, and the east and north of its source.
@@ -198,6 +201,20 @@ def _flights(path: Path) -> None:
     np.savetxt(path, np.vstack(rows), "%d,%.1f,%.1f,%.1f", header="line,x,y,synthetic_nt", comments="")
 
 
+def _drone(path: Path) -> None:
+    """Forty lines that are flown to and fro with no ties. Each has an offset of its own, and the readings lag."""
+    count = 200
+    random = np.random.default_rng(_DRONE_SEED)
+    rows = []
+    for number, north in enumerate(np.linspace(*_INSIDE, 40)):
+        heading = -1 if number % 2 else 1
+        east = np.linspace(0, _SIDE, count)[::heading]
+        measured = _magnetic_field(east - heading * _DRONE_LAG, np.full(count, north))
+        measured += random.normal(0, 10) + random.normal(0, 1, count)
+        rows.append(np.column_stack([_placed(east, np.full(count, north)), measured]))
+    np.savetxt(path, np.vstack(rows), "%.1f,%.1f,%.1f", header="x,y,synthetic_nt", comments="")
+
+
 def _drill_holes(path: Path) -> None:
     """Copper in vertical holes, through a sheet of ore that strikes north, and dips 30° to the east."""
     random = np.random.default_rng(_DRILLING_SEED)
@@ -233,5 +250,6 @@ WRITERS: dict[str, Callable[[Path], object]] = {
     "wells.gpkg": _wells,
     "geology.tif": _geology,
     "flights.csv": _flights,
+    "drone.csv": _drone,
     "drill_holes.gpkg": _drill_holes,
 }

@@ -19,28 +19,33 @@ if TYPE_CHECKING:
 
 
 class Level(Tool):
-    """The tool that shifts survey lines so that they agree where they cross."""
+    """The tool that shifts survey lines so that they agree with each other."""
 
     ID = "level"
     TITLE = "Level survey lines"
     GROUP = PREPARING
-    TAGS = "levelling,leveling,crossover,crossings,tie lines,x2sys,stripes,offsets,drift,airborne,magnetics,gravity"
+    TAGS = (
+        "levelling,leveling,crossover,crossings,tie lines,x2sys,stripes,offsets,lag,destripe,herringbone,drone,yield,"
+        "drift,airborne,magnetics,gravity"
+    )
     NUMBERS = {  # noqa: RUF012
         **COUNTS,
         "CROSSING_COUNT": "Crossings",
         "RMS_BEFORE": "Root mean square difference at the crossings, before",
         "RMS_AFTER": "Root mean square difference at the crossings, after",
         "RMS_HELD_OUT": "The same at crossings that were held out",
+        "LAG": "How far behind its position each reading was taken",
     }
     HELP = (
-        "Takes out the offsets between ship tracks or flight lines, which would show as stripes on a map.",
-        "It finds where the lines cross, and shifts each so that they agree there. A wild crossing is ignored, and "
-        "each group of connected lines keeps its mean. Grid the field 'levelled' afterwards; for lines, grid their Z.",
+        "Takes out the offsets between ship tracks, flight lines or a harvester's passes, which would show as stripes, "
+        "and any lag of the readings behind their positions, which would show as a herringbone.",
+        "It shifts each line so that they agree where they cross. Where crossings are few, it also compares each line "
+        "with those beside it. Grid the field 'levelled' afterwards; for lines, grid their Z.",
     )
 
     def parameters(self) -> list[Parameter]:
         return [
-            layer("INPUT", "Survey", "Lines, or points in their order along each line.", optional=False),
+            layer("INPUT", "Survey", "Lines, or points along them.", optional=False),
             field(
                 "FIELD", "Value field (empty for Z)", "Leave it empty to use the geometry's Z, or M if there is no Z."
             ),
@@ -52,9 +57,9 @@ class Level(Tool):
             choice(
                 "MODEL",
                 "Correction",
-                "'offset' shifts each line, and 'drift' also tilts it. 'auto' takes whichever helps at held-out "
-                "crossings, or neither.",
-                ("auto", "offset", "drift"),
+                "'offset' shifts each line by its crossings, and 'drift' also tilts it. 'neighbours' also uses the "
+                "lines beside it, and takes out any lag. 'auto' takes out any lag, and then whatever helps.",
+                ("auto", "offset", "drift", "neighbours"),
             ),
             *advanced(
                 field(
@@ -78,7 +83,7 @@ class Level(Tool):
                 "Crossings",
                 "Each with its two lines, and the first's value less the second's, before and after.",
             ),
-            common.report_output("Maps of the crossings before and after, and the largest corrections."),
+            common.report_output("Maps of what was taken out and of the crossings, and the largest corrections."),
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:
@@ -118,6 +123,7 @@ def _numbers(found: Levelling, tracks: Tracks) -> Results:
         "RMS_BEFORE": _rms(found.crossings.value),
         "RMS_AFTER": _rms(found.after),
         "RMS_HELD_OUT": _rms(found.held_out),
+        "LAG": found.lag,
     }
 
 

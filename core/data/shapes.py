@@ -63,7 +63,7 @@ def _sections(places: Floats, tree: sparse.coo_matrix) -> Integers | None:
         is_short = tree.data <= longest[index]
         links = sparse.coo_matrix((tree.data[is_short], (tree.row[is_short], tree.col[is_short])), tree.shape)
         _, piece = connected_components(links, directed=False)
-        is_section = _are_straight(places, piece)
+        is_section = are_straight(places, piece)
         if np.count_nonzero(is_section) >= _FEWEST_SECTIONS and is_section[piece].mean() >= _MOST_OF_THEM:
             return np.where(is_section[piece], piece, NO_LINE).astype(np.int64)
     return None
@@ -78,7 +78,7 @@ def _shortest_tree(places: Floats) -> sparse.coo_matrix:
     return minimum_spanning_tree(sparse.coo_matrix((length, (start, end)), (len(places), len(places)))).tocoo()
 
 
-def _are_straight(places: Floats, piece: Integers) -> np.ndarray:
+def are_straight(places: Floats, piece: Integers) -> np.ndarray:
     """For each piece, whether it has enough points and they lie along a straight line."""
     count = np.bincount(piece)
     x = places[:, 0] - (np.bincount(piece, places[:, 0]) / count)[piece]

@@ -56,6 +56,7 @@ class Result:
     """Arrays have shape (rows, columns), north first. Those with a `window` are for that grid in place of the whole.
 
     `survey` is what was fitted, without the `outliers` and the `skipped` rows. `choice` is None unless it searched.
+    If a step corrected the data, `corrections` holds what it added to each of `survey.measured`.
     """
 
     surface: Surface
@@ -67,6 +68,7 @@ class Result:
     outliers: Outliers
     choice: Choice | None
     skipped: Skipped = field(default_factory=Skipped)
+    corrections: Floats | None = None
 
     @cached_property
     def values(self) -> Floats:
@@ -248,6 +250,8 @@ class Result:
         is_left = np.isnan(errors)
         if is_left.any() or modelled is None:
             errors[is_left] = self._uncertainty.at(x[is_left], y[is_left])
+        if self.validation is not None:
+            errors = np.hypot(errors, self.validation.unseen_error)
         return np.hypot(errors, self.surface.extrapolation_error(x, y))
 
     @cached_property

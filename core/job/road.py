@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..data.frame import Frame
@@ -14,12 +14,13 @@ from ..model.constraints import Constraints
 from ..model.method import Method
 from ..model.recipe import Recipe, with_steps
 from ..model.search import Search
+from ..model.step import Mending
 from ..model.surface import Surface
 from ..runtime.errors import InputError, TooLargeError
 from ..runtime.progress import Progress
 from ..validation.doubts.spikes import Drift
 from ..validation.misfit import Misfit, warn_of_smoothing
-from ..validation.outliers import Outliers, screen, screen_labels
+from ..validation.outliers import Outliers, screen, screen_labels, with_offset_lines
 from ..validation.validation import Validation, validate
 from .result import Result
 
@@ -69,16 +70,27 @@ class Job:
             progress = progress.part(_share_of_search(method), 1)
             method = choice.best.ready
 
-        fit_share = self._share_of_fit(survey)
-        survey = method.sampled(survey, grid, progress)
-        surface = method.fit(survey, grid, self.constraints, progress.part(0, fit_share))
+        mending, rest = _split_mending(method)
+        corrections = None
+        unseen_error = 0.0
+        if mending is not None:
+            as_read, outliers = with_offset_lines(survey, outliers, progress)
+            survey, unseen_error = mending.mended(as_read, progress.without_bar())
+            corrections = survey.measured.value - as_read.measured.value
 
-        misfit, validation = self._assess(method, survey, surface, progress.part(fit_share, 1))
+        fit_share = self._share_of_fit(survey)
+        survey = rest.sampled(survey, grid, progress)
+        surface = rest.fit(survey, grid, self.constraints, progress.part(0, fit_share))
+
+        misfit, validation = self._assess(rest, survey, surface, progress.part(fit_share, 1))
+        if validation is not None and unseen_error:
+            validation = replace(validation, unseen_error=unseen_error)
+            progress.info(f"With the offsets that stay, expect an error of about {validation.rmse:.3g}.")
         if choice is not None:
             warn_of_smoothing(misfit, progress)
         if choice is not None and validation is not None:
             grid = self._refined(Recipe.of(method), surface, validation, progress)
-        return Result(surface, grid, method, survey, misfit, validation, outliers, choice)
+        return Result(surface, grid, method, survey, misfit, validation, outliers, choice, corrections=corrections)
 
     def _screen(self, survey: Survey, progress: Progress) -> tuple[Survey, Outliers]:
         """The survey less any outliers, and those. What is only suspect gets a warning."""
@@ -182,6 +194,14 @@ def _drift_of(options: dict[str, Any]) -> Drift | None:
     from ..steps.covariates import RemoveDrift
 
     return RemoveDrift(options.get("covariates", ()), options.get("classes", ())).explained
+
+
+def _split_mending(method: Method) -> tuple[Mending | None, Method]:
+    """Any first step that corrects the data, and the method without it."""
+    recipe = Recipe.of(method)
+    if recipe.steps and isinstance(recipe.steps[0], Mending):
+        return recipe.steps[0], with_steps(recipe.steps[1:], recipe.method, recipe.tiles)
+    return None, method
 
 
 def _share_of_search(method: Method) -> float:

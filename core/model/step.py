@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from ..data.grid import Grid
+from ..data.survey import Survey
+from ..runtime.progress import Progress
 from .constraints import Constraints
 from .surface import Surface
 from .task import Task
@@ -62,3 +64,19 @@ class Step(ABC):
     def options(self) -> dict[str, Any]:
         """The tools' parameters that ask for this step, in lower case."""
         return {}
+
+
+@dataclass(frozen=True)
+class Mending(Step):
+    """A step that only corrects the values. First in a recipe it is taken once, and the surface is judged by those."""
+
+    KEEPS_UNITS = True
+    KEEPS_ORDER = True
+
+    @abstractmethod
+    def mended(self, survey: Survey, progress: Progress) -> tuple[Survey, float]:
+        """The corrected survey, and the RMS of any errors that it still has and that validation cannot show."""
+
+    def prepare(self, task: Task) -> tuple[Task, Finish]:
+        survey, _ = self.mended(task.survey, task.progress.without_bar())
+        return replace(task, survey=survey), unchanged

@@ -38,7 +38,7 @@ from .contest import Contest
 from .contours import ContourContest
 from .floor import SIMPLE_WINS, best_above_floor, simple_candidates, warn_if_no_better
 from .methods import MethodSearch
-from .offsets import levelling_helps
+from .offsets import levelling_helps, matched_if_it_helps
 from .stations import MOST_STATIONS, can_be_kriged, choose_for_stations, suit_kriging
 from .words import announce
 
@@ -53,8 +53,8 @@ class Automatic(Search):
     """Whichever method best predicts held-out data, among those that honour the constraints.
 
     `transform` is "auto", "none", "log" or "root". Of the `covariates` and `classes` it keeps those that help.
-    `level_lines` lets it level crossing lines, and `level_off` level off beyond the data's range. `never_negative` is
-    by default on for what look like amounts. An `exact` surface passes through every value.
+    `level_lines` lets it level lines and take out their lag, and `level_off` level off beyond the data's range.
+    `never_negative` is by default on for what look like amounts. An `exact` surface passes through every value.
     A TIN, inverse distance and the mean are always among the candidates. Unless `krige` is off, scattered stations are
     left to `Kriging`. Unless `learned` is off, contours get the correction of `LearnedRelief` where it helps.
     """
@@ -114,7 +114,10 @@ class Automatic(Search):
         layout = Layout.of(samples)
         progress.info(f"The data are {layout.kind}, about {spelled(layout.spacing, unit=progress.unit)} apart.")
         task = Task(survey, grid, constraints, progress)
-        if self.krige and suit_kriging(task, layout):
+        matched = matched_if_it_helps(task, layout) if self._may_match_lines(constraints) else None
+        if matched is not None:
+            choice = self._for_matched_lines(matched)
+        elif self.krige and suit_kriging(task, layout):
             choice = self._for_stations(task, layout.as_stations())
         elif self.krige and layout.has_short_lines and can_be_kriged(task, layout):
             choice = self._for_rows(task, layout)
@@ -122,6 +125,17 @@ class Automatic(Search):
             choice = self._by_contest(task, layout)
         announce(choice, progress)
         return choice
+
+    def _may_match_lines(self, constraints: Constraints) -> bool:
+        """Limits hold the values as they are, and a covariate may explain what sets a line apart."""
+        has_rasters = bool(self.covariates or self.classes)
+        return self.level_lines and not (self.exact or has_rasters or constraints.given)
+
+    def _for_matched_lines(self, task: Task) -> Choice:
+        survey = self.sampled(task.survey, task.grid, task.progress.muted())
+        choice = replace(self, level_lines=False)._by_contest(replace(task, survey=survey), Layout.of(survey.samples))
+        choice = choice.wrapped(UsualSteps(match_lines=True).around)
+        return replace(choice, reason=f"{choice.reason} Matching the lines helps to predict held-out ones.")
 
     def _for_stations(self, task: Task, layout: Layout) -> Choice:
         """Kriging infers its own transform, so only the covariates that help are chosen for it."""

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..data.tracks import step_along_lines
 from ..methods.globalspline.spline import GlobalSpline, kernel_named
 from ..model.choice import Candidate, Choice
 from ..runtime.arrays import Floats, Integers
@@ -40,6 +41,7 @@ _ANISOTROPY_MARGIN = 1.5
 _HOPELESS = 2.5
 _FEWEST_EARLY = 4
 _FEWEST = 12
+_STEPS_ACROSS_A_SWATH = 3
 _LEAST_ANISOTROPY_GAIN = 0.04
 # The squared error of a patch that rounding has spoilt. It is finite, because errors are scaled by each other below.
 _LOST = 1e100
@@ -57,7 +59,7 @@ def choose_spline(layout: Layout, progress: Progress, widest_gap: float = 0, is_
     progress.check()
     unit = layout.unit
     safe = _TENSIONED if layout.kind == "tracks" else _PLAIN
-    if are_parallel(layout):
+    if are_parallel(layout) and not are_swaths(layout):
         # Holding out a whole line would double the gaps, and call for far too much smoothing.
         sites, group = layout.thinned(layout.spacing / 6)
         cells = np.floor((sites.points[:, :2] - sites.points[:, :2].min(axis=0)) / layout.spacing)
@@ -125,6 +127,11 @@ def are_parallel(layout: Layout) -> bool:
     some = slice(None, None, len(sites) // 5000 + 1)
     distance, near = cKDTree(sites.points).query(sites.points[some], range(1, min(16, len(sites)) + 1))
     return bool(np.median(np.where(group[near] != group[some, None], distance, np.inf).min(axis=1)) > 0.65 * spacing)
+
+
+def are_swaths(layout: Layout) -> bool:
+    """Whether parallel lines are only a few readings apart, as a harvester's are. Each then has noise of its own."""
+    return _STEPS_ACROSS_A_SWATH * step_along_lines(layout.places[:, :2], layout.group) > layout.spacing
 
 
 def _angle(candidate: Candidate) -> float:

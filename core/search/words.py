@@ -46,7 +46,7 @@ def in_words(method: Method) -> str:
     words = [kind]
     if options.get("smoothing"):
         words.append("with smoothing")
-    if "level_lines" in options:
+    if "level_lines" in options or "match_lines" in options:
         words.append("on the levelled lines")
     if options.get("transform") in _TRANSFORMS:
         words.append(_TRANSFORMS[options["transform"]])

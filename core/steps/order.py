@@ -29,10 +29,15 @@ class UsualSteps:
     classes: Sequence[Covariate] = ()
     level_off: bool = False
     relief: str = "none"
+    match_lines: bool = False
 
     def in_order(self) -> list[Step]:
         """The steps that are asked for. The larger ones are imported here, as that takes longer than a small job."""
         steps: list[Step] = []
+        if self.match_lines:
+            from .levelling import MatchLines
+
+            steps.append(MatchLines())
         if self.never_negative:
             steps.append(ClipAtZero())
         # Contours are evenly spaced in the data's own units, so these two come before any transform.

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..data.passes import are_rows_of_a_raster, passes
 from ..data.samples import NO_LINE, Samples
 from ..data.shapes import lines_by_shape
 from ..data.tracks import recognised, step_along_lines
@@ -185,8 +186,10 @@ def _facing_uphill(chart: Chart, samples: Samples) -> Chart:
 
 
 def _found_lines(sites: Sites, spacing: float) -> Integers:
-    """Tracks by the order of their points, or else cross-sections and tracks by their shape."""
+    """Tracks and passes by the order of their points, or else cross-sections and tracks by their shape."""
     line = recognised(sites.points[:, :2], spacing)
+    if (line == NO_LINE).all() and len(sites) > 1 and not are_rows_of_a_raster(sites.points[:, :2], spacing):
+        line = passes(sites.points[:, :2])
     if (line == NO_LINE).all() and len(sites) > 1 and sites.neighbour_distance() < _IN_ROWS * spacing:
         return lines_by_shape(sites.points[:, :2], spacing)
     return line

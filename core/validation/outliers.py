@@ -13,6 +13,7 @@ from ..runtime.arrays import Flags, Floats
 from ..runtime.progress import Progress
 from ..runtime.threads import with_large_stack
 from .doubts.labels import WrongLabel, wrong_labels
+from .doubts.ramps import ramps
 from .doubts.spikes import Drift, Spikes
 from .doubts.tracks import bad_stretches
 from .folds import Layout
@@ -22,12 +23,15 @@ NEGATIVE = "negative amount"
 SINGLE = "single value"
 STRETCH = "stretch of a line"
 LINE = "whole line"
+RAMP = "end of a pass"
 LABEL = "mislabelled contour"
 # Fewer values than this cannot show what is usual among them.
 _FEWEST = 25
 # Values rest on 0 if so many are 0, which is so many times as many as have any other value or are negative.
 _FEWEST_ZEROS = 5
 _TIMES_AS_MANY = 3
+# A miss is steady if it varies by less than this share of itself.
+_STEADY_MISS = 0.5
 _MOST_CODES_NAMED = 4
 _MOST_CONTOURS_NAMED = 10
 
@@ -85,6 +89,17 @@ def screen(
         codes = np.unique(samples.value[is_left_out])
         kept = kept.mapped(lambda stored: stored[~np.isin(stored.value, codes)])
     return kept, Outliers(samples[is_left_out], expected[is_left_out], reason[is_left_out])
+
+
+def with_offset_lines(survey: Survey, outliers: Outliers, progress: Progress) -> tuple[Survey, Outliers]:
+    """With whole lines of points put back if they miss by much the same all along, as levelling will mend those."""
+    is_line = outliers.reason == LINE
+    misses = np.abs(outliers.samples.value - outliers.expected)[is_line]
+    if survey.lines.vertices or not len(misses) or not misses.std() < _STEADY_MISS * misses.mean():
+        return survey, outliers
+    progress.warn("The whole lines that were left out differ only by an offset, so they are put back and levelled.")
+    others = Outliers(outliers.samples[~is_line], outliers.expected[~is_line], outliers.reason[~is_line])
+    return replace(survey, points=survey.points.joined(outliers.samples[is_line])), others
 
 
 def screen_labels(survey: Survey, has_cliffs: bool, progress: Progress) -> tuple[Survey, Outliers]:
@@ -185,6 +200,7 @@ def _blunders(samples: Samples, drift: Drift | None, progress: Progress) -> tupl
         is_bad, expected = bad_stretches(layout, progress)
         reason[is_bad] = LINE
         reason[is_bad & np.isin(layout.group, layout.group[~is_bad])] = STRETCH
+        reason[ramps(layout)] = RAMP
     rest = np.flatnonzero(reason == "")
     of_rest = replace(layout, samples=samples[rest], places=layout.places[rest], group=layout.group[rest])
     is_spike, expected[rest] = Spikes(of_rest, drift, progress).find()
@@ -193,6 +209,11 @@ def _blunders(samples: Samples, drift: Drift | None, progress: Progress) -> tupl
 
 
 def _report(reason: np.ndarray, samples: Samples, progress: Progress) -> None:
+    if RAMP in reason:
+        progress.warn(
+            f"The passes read low at their ends, as a yield monitor does while its flow changes. Those "
+            f"{np.count_nonzero(reason == RAMP):,} samples are left out. If they are real, turn off REJECT_OUTLIERS."
+        )
     on_whole_lines = "along whole lines"
     if samples.line is not None:
         lines = len(np.unique(samples.line[reason == LINE]))

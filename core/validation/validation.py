@@ -38,7 +38,8 @@ class Validation:
 
     `trial_error` has one for each trial of the `plan`. Those of its folds are also given at the layout's samples, as
     `error`, and at the survey's points and vertices, as `measured_error`. `misfit` is the RMS error of a fit to all.
-    A surface that has a model of its own errors gives the map's as `modelled_rmse`.
+    A surface that has a model of its own errors gives the map's as `modelled_rmse`. `unseen_error` is the RMS of any
+    error that neighbouring data share, which holding them out cannot show.
     """
 
     plan: Plan
@@ -47,6 +48,7 @@ class Validation:
     measured_error: Floats
     misfit: float = 0.0
     modelled_rmse: float | None = None
+    unseen_error: float = 0.0
 
     @property
     def layout(self) -> Layout:
@@ -69,7 +71,7 @@ class Validation:
         if self.layout.are_whole_contours:
             # A plate's law gives no error on the contours themselves, where the surface has its misfit.
             square += min(self.misfit, self.held_out_rmse) ** 2
-        return math.sqrt(square)
+        return math.sqrt(square + self.unseen_error**2)
 
 
 @with_large_stack
@@ -195,10 +197,15 @@ def _matched_to_whole_lines(plan: Plan, trial_error: Floats, in_folds: Floats) -
 
     # In any case a narrower gap is no harder than a wider one.
     is_known = ~np.isnan(trial_error)
-    on_the_map = math.sqrt(plan.weights(is_known) @ trial_error[is_known] ** 2)
-    if on_the_map:
-        factor = min(factor, math.sqrt(np.nanmean(in_folds**2)) / on_the_map)
-    return np.where(plan.is_in_disc, factor * trial_error, trial_error)
+    weights = plan.weights(is_known)
+
+    def greatest_factor(errors: Floats) -> float:
+        on_the_map = math.sqrt(weights @ errors[is_known] ** 2)
+        return math.sqrt(np.nanmean(in_folds**2)) / on_the_map if on_the_map else math.inf
+
+    matched = np.where(plan.is_in_disc, min(factor, greatest_factor(trial_error)) * trial_error, trial_error)
+    # Whole lines come near to each other where a survey is untidy, and their errors there must not stand for the map's.
+    return min(greatest_factor(matched), 1) * matched
 
 
 def _report(found: Validation, progress: Progress) -> None:

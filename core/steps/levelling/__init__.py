@@ -1,7 +1,6 @@
-"""Taking the offsets between survey lines out, from the differences where they cross."""
+"""Taking the offsets between survey lines out, and any lag, from where they cross and from the lines beside them."""
 
-from .adjustment import MODELS
-from .step import LevelLines
-from .survey import Levelling, level
+from .step import LevelLines, MatchLines
+from .survey import MODELS, Levelling, level
 
-__all__ = ["MODELS", "LevelLines", "Levelling", "level"]
+__all__ = ["MODELS", "LevelLines", "Levelling", "MatchLines", "level"]

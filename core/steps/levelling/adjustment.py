@@ -15,7 +15,6 @@ from ...runtime.arrays import TINY, Flags, Floats, Integers
 from ...runtime.progress import Progress
 from ...runtime.seed import seeded_random
 
-MODELS = ("auto", "offset", "drift")
 # The variance of a crossing's noise over that of an offset, and over that of a drift. The least damping comes first.
 _DAMPINGS = (1e-4, 0.03, 0.3, 3.0)
 _DRIFT_DAMPINGS = (1e-3, 0.3, 3.0)
@@ -65,7 +64,7 @@ class _Trial(NamedTuple):
 def adjust(
     line: Integers, time: Floats, difference: Floats, steepness: Floats, count: int, model: str, progress: Progress
 ) -> Adjustment:
-    """The errors of `count` lines, for one of `MODELS`.
+    """The errors of `count` lines, for the `model` "auto", "offset" or "drift".
 
     `line` and `time` have shape (2, crossings), and `difference` is the first line's value less the second's.
     `steepness` is the size of the field's gradient at each crossing, in any unit.

@@ -3,27 +3,34 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.csgraph import connected_components
 
-from ...data.samples import NO_LINE, Samples
-from ...data.survey import Survey
-from ...data.tracks import LONG_JUMP
-from ...runtime.arrays import Flags, Floats, Integers
+from ...data.rounding import spelled
+from ...data.samples import Samples
+from ...runtime.arrays import Floats, Integers
 from ...runtime.options import require_choice
 from ...runtime.progress import QUIET, Progress
-from .adjustment import MODELS, Adjustment, adjust
-from .crossings import find_crossings
+from .adjustment import adjust
+from .matching import Matching
+from .tracks import Tracks
+
+MODELS = ("auto", "offset", "drift", "neighbours")
+# Crossings alone level a survey if this share of its samples is on lines that have so many of them.
+_SHARE_WELL_TIED = 0.9
+_ENOUGH_CROSSINGS = 3
 
 
 @dataclass(frozen=True)
 class Levelling:
-    """`correction` is to be added to each sample. `model` is "none", "offset" or "drift".
+    """`correction` is to be added to each sample. `model` is "none", "offset", "drift" or "neighbours".
 
     The values of `crossings` are the differences before: the first of their two `lines` less the second. `after` has
-    those that are left, and `held_out` those that are left at each if it is not used.
+    those that are left, and `held_out` those that are left at each if it is not used. With "neighbours" none is held
+    out. The correction also takes out the `lag`: how far behind its position each reading was taken, in map units or
+    in metres for degrees. Offsets that vary slowly from line to line look like the field, so "neighbours" cannot find
+    them all. `error_left` is the RMS that they are expected to have.
     """
 
     correction: Floats
@@ -32,6 +39,17 @@ class Levelling:
     lines: Integers
     after: Floats
     held_out: Floats
+    lag: float = 0.0
+    error_left: float = 0.0
+
+
+class _Errors(NamedTuple):
+    """The `error` of each sample by a `model`, and the differences at crossings that were `held_out`. Some is `left`."""
+
+    model: str
+    error: Floats
+    held_out: Floats
+    left: float = 0.0
 
 
 def level(
@@ -40,95 +58,103 @@ def level(
     time: Floats | None = None,
     part: Integers | None = None,
     progress: Progress = QUIET,
+    *,
+    only_crossings: bool = False,
 ) -> Levelling:
-    """The corrections that make a survey's lines agree where they cross. `time` and `part` have shape (samples,).
+    """The corrections that make a survey's lines agree. `time` and `part` have shape (samples,).
 
-    The samples of each line are joined in their order, or in that of `time`, but not over long jumps.
-    With `part`, exactly the neighbours that share its number are joined. `model` "auto" applies offsets, drifts or
-    nothing, whichever helps at held-out crossings. Each group of lines that crossings connect keeps its mean.
+    The samples of each line are joined in their order, or in that of `time`, but not over long jumps. Rows that are out
+    of order are put in order. With `part`, exactly the neighbours that share its number are joined.
+
+    `model` "offset" and "drift" use the crossings, and "neighbours" also uses the lines beside each one, and takes out
+    any lag. "auto" takes out any lag, and then uses what the survey has, if that helps. With `only_crossings` it uses
+    those alone. Lines that are levelled together keep their mean.
     """
     require_choice(model, MODELS, "model")
-    line = np.full(len(samples), NO_LINE) if samples.line is None else samples.line
-    rows = _in_order(line, time if part is None else None)
-    track = samples[rows]
-    if track:
-        track = Survey.of_points(track).around_longitude().points
-    names, own_line = np.unique(line[rows], return_inverse=True)
-    step = np.linalg.norm(np.diff(track.places(), axis=0), axis=1)
+    tracks = Tracks.of(samples, time, part, progress.part(0, 0.2))
+    is_matched = model == "neighbours" or (model == "auto" and not only_crossings)
+    matching = Matching.of(tracks, progress.part(0.2, 0.5)) if is_matched else None
+    value = tracks.samples.value if matching is None else matching.value
+    lag = 0.0 if matching is None else matching.lag
+    _report_lag(lag, progress)
 
-    is_joined = _joined(own_line, step, None if part is None else part[rows])
-    found = find_crossings(track.x, track.y, own_line, np.flatnonzero(is_joined), progress)
-    pairs = own_line[found.vertex]
-    difference = found.difference(track.value)
-    crossings = Samples(found.read(track.x)[0], found.read(track.y)[0], difference, ellipsoid=samples.ellipsoid)
+    found = tracks.crossings
+    difference = found.difference(tracks.samples.value)
+    if found:
+        before = np.sqrt(np.mean(difference**2))
+        progress.info(f"The lines cross {len(difference):,} times, and differ there by {before:.4g} (RMS).")
+    if matching is not None and (model == "neighbours" or not _is_well_tied(tracks)):
+        errors = _by_neighbours(matching, progress.part(0.5, 1))
+    else:
+        errors = _by_crossings(tracks, value, "auto" if is_matched else model, is_matched, progress.part(0.5, 1))
+
+    levelled = value - errors.error
     correction = np.zeros(len(samples))
+    correction[tracks.order.rows] = levelled - tracks.samples.value
+    x = found.read(tracks.samples.x)[0]
+    y = found.read(tracks.samples.y)[0]
+    crossings = Samples(x, y, difference, ellipsoid=samples.ellipsoid)
+    names = tracks.names[tracks.pairs]
+    after = found.difference(levelled)
+    return Levelling(correction, errors.model, crossings, names, after, errors.held_out, lag, errors.left)
+
+
+def _is_well_tied(tracks: Tracks) -> bool:
+    crossings = np.bincount(tracks.pairs.ravel(), minlength=len(tracks.names))
+    return bool(np.mean(crossings[tracks.line] >= _ENOUGH_CROSSINGS) >= _SHARE_WELL_TIED)
+
+
+def _by_neighbours(matching: Matching, progress: Progress) -> _Errors:
+    tracks = matching.tracks
+    offsets = matching.offsets(progress)
+    if offsets is None:
+        progress.info("The lines agree with those beside them, so no offsets are taken out.")
+        return _Errors("none", np.zeros(len(tracks.line)), tracks.crossings.difference(matching.value))
+
+    error = offsets.each[tracks.line] - offsets.each[tracks.line].mean()
+    progress.info(
+        f"Offsets from the lines beside each one are taken out: {spelled(float(error.std()))} (RMS), and at most "
+        f"{spelled(float(np.abs(error).max()))}. A narrow feature that follows one line all the way goes with them. "
+        f"Offsets of about {spelled(offsets.left)} cannot be told from the field, and stay."
+    )
+    return _Errors("neighbours", error, tracks.crossings.difference(matching.value - error), offsets.left)
+
+
+def _by_crossings(tracks: Tracks, value: Floats, model: str, was_matched: bool, progress: Progress) -> _Errors:
+    found = tracks.crossings
+    difference = found.difference(value)
     if not found:
-        progress.warn("No two lines cross, so they cannot be levelled by their crossings. Nothing is changed.")
-        return Levelling(correction, "none", crossings, pairs, difference, difference)
+        remedy = " Use MODEL 'neighbours' in 'Level survey lines', or MATCH_LINES in a gridding tool."
+        progress.warn(
+            "No two lines cross, so they cannot be levelled by their crossings. Nothing is changed."
+            + ("" if was_matched else remedy)
+        )
+        return _Errors("none", np.zeros(len(value)), difference)
 
-    along = _from_start_to_end(own_line, step, None if time is None else time[rows])
-    gradients = np.diff(track.value)[found.vertex] / step[found.vertex]
-    steepness = np.hypot(gradients[0], gradients[1])
-    fitted = adjust(pairs, found.read(along), difference, steepness, len(names), model, progress)
-
-    error = fitted.offsets[own_line] + fitted.drifts[own_line] * along
-    group = _connected(pairs, len(names))[own_line]
-    group_mean = np.bincount(group, error) / np.bincount(group)
-    correction[rows] = group_mean[group] - error
-    after = difference + found.difference(correction[rows])
-    _report(difference, fitted, pairs, len(names), progress)
-    return Levelling(correction, fitted.model, crossings, names[pairs], after, fitted.held_out)
-
-
-def _in_order(line: Integers, time: Floats | None) -> Integers:
-    """The rows that are on lines, line by line, and within each by time or as they come."""
-    rows = np.flatnonzero(line != NO_LINE)
-    within_line = rows if time is None else time[rows]
-    return rows[np.lexsort((within_line, line[rows]))]
-
-
-def _joined(line: Integers, step: Floats, part: Integers | None) -> Flags:
-    """Whether each sample is joined to the next, which is `step` away."""
-    is_joined = np.diff(line) == 0
-    if part is not None:
-        return is_joined & (np.diff(part) == 0)
-    is_moving = is_joined & (step > 0)
-    if not is_moving.any():
-        return is_joined
-    line_of_step = line[1:]
-    moving_lines = np.unique(line_of_step[is_moving])
-    usual = np.zeros(line.max() + 1)
-    usual[moving_lines] = ndimage.median(step[is_moving], line_of_step[is_moving], moving_lines)
-    usual = np.maximum(usual, np.median(step[is_moving]))
-    return is_joined & (step <= LONG_JUMP * usual[line_of_step])
-
-
-def _from_start_to_end(line: Integers, step: Floats, time: Floats | None) -> Floats:
-    """Each sample's time, or else its distance along its line, scaled to run from −1 to 1 on every line."""
-    if time is None:
-        time = np.append(0, np.cumsum(np.where(np.diff(line) == 0, step, 0)))
-    first = np.flatnonzero(np.diff(line, prepend=-1))
-    start = np.minimum.reduceat(time, first)[line]
-    stop = np.maximum.reduceat(time, first)[line]
-    return (2 * time - start - stop) / np.where(stop > start, stop - start, 1)
-
-
-def _connected(pairs: Integers, count: int) -> Integers:
-    """For each of `count` lines, a number that it shares with all that a chain of crossings leads to."""
-    links = sparse.coo_matrix((np.ones(pairs.shape[1]), (pairs[0], pairs[1])), (count, count))
-    return connected_components(links, directed=False)[1]
-
-
-def _report(difference: Floats, fitted: Adjustment, pairs: Integers, count: int, progress: Progress) -> None:
-    before = np.sqrt(np.mean(difference**2))
-    progress.info(f"The lines cross {len(difference):,} times, and differ there by {before:.4g} (RMS).")
+    along = tracks.from_start_to_end()
+    count = len(tracks.names)
+    fitted = adjust(tracks.pairs, found.read(along), difference, tracks.steepness(value), count, model, progress)
     if fitted.model == "none":
-        progress.info("No correction helps at held-out crossings, so none is made.")
+        progress.info("No offsets help at held-out crossings, so none are taken out.")
     else:
         corrected = "an offset and a drift" if fitted.model == "drift" else "an offset"
         left = np.sqrt(np.mean(fitted.held_out**2))
         progress.info(f"With {corrected} for each line, held-out crossings differ by {left:.4g}.")
-    lone = count - len(np.unique(pairs))
+    lone = count - len(np.unique(tracks.pairs))
     if lone:
         say = progress.warn if lone > count / 2 else progress.info
         say(f"{lone:,} of the {count:,} lines cross no other, so they cannot be levelled by crossings.")
+
+    error = fitted.offsets[tracks.line] + fitted.drifts[tracks.line] * along
+    group = tracks.connected()
+    group_mean = np.bincount(group, error) / np.bincount(group)
+    return _Errors(fitted.model, error - group_mean[group], fitted.held_out)
+
+
+def _report_lag(lag: float, progress: Progress) -> None:
+    if lag:
+        where = "behind" if lag > 0 else "ahead of"
+        progress.info(
+            f"The readings were taken {spelled(abs(lag), unit=progress.unit)} {where} their positions. That lag is "
+            "taken out, by moving the values along their lines."
+        )

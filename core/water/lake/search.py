@@ -185,7 +185,7 @@ def _runs_disagree(layout: Layout, progress: Progress) -> bool:
     if layout.unit != "lines":
         return False
     runs = layout.samples.replace(line=layout.group)
-    crossings = level(runs, progress=progress.without_bar().muted()).crossings
+    crossings = level(runs, progress=progress.without_bar().muted(), only_crossings=True).crossings
     if len(crossings) < _FEWEST_CROSSINGS:
         return False
     return bool(crossings.value.std() > _DISAGREEMENT * np.ptp(runs.value))

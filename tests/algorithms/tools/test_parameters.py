@@ -191,6 +191,7 @@ class Trials:
             "ROLL": (40, {"SECOND_RATIO": 3}),
             "HEIGHT_FIELD": ("w", sources),
             "HEIGHT": (10, sources),
+            "MATCH_LINES": (None, {"INPUT": self.tracks, "LINE_FIELD": "n", "VALIDATE": False}),
             "LEVEL_LINES": (None, {"INPUT": self.tracks, "LINE_FIELD": "n", "VALIDATE": False}),
             "KERNEL": (None, smooth),
             **dict.fromkeys(("RATIO", "DEGREE", "CONTINUITY", "Z_SCALE", "START_SLOPE", "END_SLOPE", "STEP"), (2,)),

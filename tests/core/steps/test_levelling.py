@@ -101,7 +101,7 @@ def test_drift_is_found_where_there_is_some_and_level_lines_are_left_alone(rando
 def test_parallel_lines_are_said_not_to_cross():
     x, y, z, line = (each[:1080] for each in crossing_tracks(smooth))
     said = Messages()
-    assert not level(Samples(x, y, z, line=line), progress=said.progress).correction.any()
+    assert not level(Samples(x, y, z, line=line), "offset", progress=said.progress).correction.any()
     assert "No two lines cross" in said
 
 
@@ -124,7 +124,7 @@ def test_the_tool_keeps_the_features_in_order_and_reports_the_crossings(run, ran
     assert result["CROSSING_COUNT"] == len(crossings["x"]) == 24
     assert result["RMS_AFTER"] < 0.01 * result["RMS_BEFORE"]
     assert crossings["line_1"][0].startswith("=L")
-    assert (tmp_path / "r.html").read_text("utf-8").count("data:image/png") == 2
+    assert (tmp_path / "r.html").read_text("utf-8").count("data:image/png") == 3
 
 
 def test_lines_get_their_z_corrected(run, random):
