@@ -13,10 +13,9 @@ from ...validation.folds import Layout
 from .beside import Beside
 from .courses import Courses
 from .lag import find_lag
-from .neighbours import Ties, offsets_from_neighbours
+from .neighbours import Offsets, Ties, offsets_from_neighbours
 from .patches import Field, Patches
 from .tracks import Tracks
-from .variances import Offsets
 
 # In line spacings: how far apart two lines may well have been, in position or in height, where they seem to cross.
 _APART_AT_A_CROSSING = 0.1
@@ -33,6 +32,7 @@ class Matching:
     value: Floats
     patches: Patches
     field: Field
+    are_side_by_side: bool = False
     lag: float = 0.0
 
     @classmethod
@@ -46,7 +46,14 @@ class Matching:
         # A level line is a contour or a shore, and has its value on purpose.
         if layout.kind != "tracks":
             return None
-        courses = Courses.of(layout.places[:, :2], tracks.line, tracks.is_joined, Beside.of(layout).spacing)
+        beside = Beside.of(layout)
+        courses = Courses.of(layout.places[:, :2], tracks.line, tracks.is_joined, beside.spacing)
+        found = cls._without_lag(tracks, courses, progress)
+        return None if found is None else replace(found, are_side_by_side=beside.keep_their_distance)
+
+    @classmethod
+    def _without_lag(cls, tracks: Tracks, courses: Courses, progress: Progress) -> Matching | None:
+        samples = tracks.samples
         found = cls._with(tracks, courses, samples.value, progress)
         if found is None or not tracks.order.is_as_travelled:
             return found

@@ -1,7 +1,8 @@
 """The lines' offsets from the lines beside them, and from any crossings.
 
-Each line has a random offset, whose variance the likelihood gives. Geology that runs along the lines would look the
-same, but for being smooth across them. So it is fitted too, as a spline across the lines, and is left in the data.
+Each line has a random offset, whose variance the likelihood gives, and one that goes with its heading. Geology that
+runs along the lines would look the same, but for being smooth across them. So it is fitted too, as a spline across the
+lines, and is left in the data.
 """
 
 from __future__ import annotations
@@ -14,9 +15,10 @@ from scipy import sparse
 
 from ...runtime.arrays import TINY, Floats, Integers
 from ...runtime.progress import Progress
+from ...runtime.seed import seeded_random
 from .courses import Stretches
 from .patches import Field, Patch, Patches, left_free
-from .variances import Equations, Offsets, likeliest_offsets
+from .variances import Equations, Variances, likeliest_variances
 
 # In line spacings: the distance between the spline's knots, unless there would be more than so many.
 _KNOT_STEP = 0.7
@@ -29,6 +31,7 @@ _ROUNDS = 2
 _STIFF = 1e-8
 # In standard deviations: a crossing that misses by this much counts half.
 _WILD = 3
+_FOLDS = 5
 
 
 class Ties(NamedTuple):
@@ -37,6 +40,18 @@ class Ties(NamedTuple):
     lines: Integers
     difference: Floats
     variance: Floats
+
+    def left_by(self, errors: Floats) -> Floats:
+        """The differences once these errors of the lines are taken out."""
+        return self.difference - errors[self.lines[0]] + errors[self.lines[1]]
+
+
+class Offsets(NamedTuple):
+    """The error of `each` line, the RMS error that is expected to be `left`, and what is left at `held_out` ties."""
+
+    each: Floats
+    left: float
+    held_out: Floats
 
 
 @dataclass(frozen=True)
@@ -106,22 +121,35 @@ def offsets_from_neighbours(
         progress.advance(0.7 * done / len(patches.each))
         evidence.append(_Evidence.of(patch, field, strike, count))
     knot = np.bincount(stretches.line, strike.knot_at(places)) / np.bincount(stretches.line)
+    along = stretches.headings @ [strike.across[1], -strike.across[0]]
+    heading = np.bincount(stretches.line, along) / np.bincount(stretches.line)
 
     variances = np.array([each.squares / each.freedom for each in evidence])
     variances = _above_floor(variances, stretches.value)
     tie_variances = ties.variance
+
+    def combined(of_ties: Floats) -> Equations:
+        weighed = ties._replace(variance=of_ties)
+        return Equations(*_combined(evidence, patches.overlap * variances, weighed, count + strike.count), heading)
+
     # At first the offsets are all but free, so that each patch can be judged by the others.
     scale = float(np.var(stretches.value))
     stiff = np.full(strike.count - 2, _STIFF * scale)
     for _ in range(_ROUNDS + 1):
-        equations = _combined(
-            evidence, patches.overlap * variances, ties._replace(variance=tie_variances), count, strike
-        )
-        raw, _ = equations.solve(np.full(count, scale), stiff)
+        equations = combined(tie_variances)
+        raw, _ = equations.solve(Variances(np.full(count, scale), scale, stiff))
         variances = _above_floor(_variances_at(raw, evidence, count), stretches.value)
-        misses = ties.difference - raw[ties.lines[0]] + raw[ties.lines[1]]
-        tie_variances = ties.variance + (misses / _WILD) ** 2
-    return likeliest_offsets(equations, raw[:count], knot, progress)
+        tie_variances = ties.variance + (ties.left_by(raw) / _WILD) ** 2
+    likeliest = likeliest_variances(equations, raw[:count], knot, progress)
+    if likeliest is None:
+        return None
+
+    held_out = np.empty(len(tie_variances))
+    fold = seeded_random().permutation(len(held_out)) % _FOLDS
+    for number in np.unique(fold):
+        without, _ = combined(np.where(fold == number, np.inf, tie_variances)).solve(likeliest)
+        held_out[fold == number] = ties.left_by(without)[fold == number]
+    return Offsets(equations.solve(likeliest)[0][:count], equations.doubt(likeliest), held_out)
 
 
 def _above_floor(variances: Floats, value: Floats) -> Floats:
@@ -139,8 +167,8 @@ def _variances_at(solution: Floats, evidence: list[_Evidence], count: int) -> Fl
     return (usual * own + np.maximum(disagreement, usual * own)) / 2
 
 
-def _combined(evidence: list[_Evidence], variances: Floats, ties: Ties, count: int, strike: _Strike) -> Equations:
-    size = count + strike.count
+def _combined(evidence: list[_Evidence], variances: Floats, ties: Ties, size: int) -> tuple[sparse.csr_matrix, Floats]:
+    """The normal equations of so many unknowns."""
     entries = np.concatenate([each.products[:-1, :-1].ravel() / own for each, own in zip(evidence, variances)])
     rows = np.concatenate([np.repeat(each.unknowns, len(each.unknowns)) for each in evidence])
     columns = np.concatenate([np.tile(each.unknowns, len(each.unknowns)) for each in evidence])
@@ -152,4 +180,4 @@ def _combined(evidence: list[_Evidence], variances: Floats, ties: Ties, count: i
     signs = np.repeat([1.0, -1.0], crossings)
     design = sparse.csr_matrix((signs, (np.tile(np.arange(crossings), 2), ties.lines.ravel())), (crossings, size))
     weighted = design.T.multiply(1 / ties.variance) if crossings else design.T
-    return Equations(sparse.csr_matrix(matrix + weighted @ design), load + weighted @ ties.difference, count)
+    return sparse.csr_matrix(matrix + weighted @ design), load + weighted @ ties.difference

@@ -27,8 +27,8 @@ class Levelling:
     """`correction` is to be added to each sample. `model` is "none", "offset", "drift" or "neighbours".
 
     The values of `crossings` are the differences before: the first of their two `lines` less the second. `after` has
-    those that are left, and `held_out` those that are left at each if it is not used. With "neighbours" none is held
-    out. The correction also takes out the `lag`: how far behind its position each reading was taken, in map units or
+    those that are left, and `held_out` those that are left at each if it is not used.
+    The correction also takes out the `lag`: how far behind its position each reading was taken, in map units or
     in metres for degrees. Offsets that vary slowly from line to line look like the field, so "neighbours" cannot find
     them all. `error_left` is the RMS that they are expected to have.
     """
@@ -44,7 +44,7 @@ class Levelling:
 
 
 class _Errors(NamedTuple):
-    """The `error` of each sample by a `model`, and the differences at crossings that were `held_out`. Some is `left`."""
+    """The `error` of each sample by a `model`, the differences at `held_out` crossings, and the error `left`."""
 
     model: str
     error: Floats
@@ -83,7 +83,7 @@ def level(
     if found:
         before = np.sqrt(np.mean(difference**2))
         progress.info(f"The lines cross {len(difference):,} times, and differ there by {before:.4g} (RMS).")
-    if matching is not None and (model == "neighbours" or not _is_well_tied(tracks)):
+    if matching is not None and (model == "neighbours" or _needs_neighbours(matching)):
         errors = _by_neighbours(matching, progress.part(0.5, 1))
     else:
         errors = _by_crossings(tracks, value, "auto" if is_matched else model, is_matched, progress.part(0.5, 1))
@@ -99,9 +99,13 @@ def level(
     return Levelling(correction, errors.model, crossings, names, after, errors.held_out, lag, errors.left)
 
 
-def _is_well_tied(tracks: Tracks) -> bool:
-    crossings = np.bincount(tracks.pairs.ravel(), minlength=len(tracks.names))
-    return bool(np.mean(crossings[tracks.line] >= _ENOUGH_CROSSINGS) >= _SHARE_WELL_TIED)
+def _needs_neighbours(matching: Matching) -> bool:
+    """Lines that do not run side by side have few neighbours, and use them only if most of them cross no other."""
+    tracks = matching.tracks
+    crossings = np.bincount(tracks.pairs.ravel(), minlength=len(tracks.names))[tracks.line]
+    if matching.are_side_by_side:
+        return bool(np.mean(crossings >= _ENOUGH_CROSSINGS) < _SHARE_WELL_TIED)
+    return not np.median(crossings)
 
 
 def _by_neighbours(matching: Matching, progress: Progress) -> _Errors:
@@ -117,7 +121,7 @@ def _by_neighbours(matching: Matching, progress: Progress) -> _Errors:
         f"{spelled(float(np.abs(error).max()))}. A narrow feature that follows one line all the way goes with them. "
         f"Offsets of about {spelled(offsets.left)} cannot be told from the field, and stay."
     )
-    return _Errors("neighbours", error, tracks.crossings.difference(matching.value - error), offsets.left)
+    return _Errors("neighbours", error, offsets.held_out, offsets.left)
 
 
 def _by_crossings(tracks: Tracks, value: Floats, model: str, was_matched: bool, progress: Progress) -> _Errors:

@@ -14,7 +14,7 @@ from ...runtime.arrays import TINY, Floats
 from ...runtime.progress import Progress
 from ...runtime.seed import seeded_random
 
-# Offsets must lower the deviance by this much. Chance would do so in one level survey of a thousand.
+# Each kind of error must lower the deviance by this much. Chance would do so in one level survey of a thousand.
 _CLEAR = 10
 # As powers of e times the variance of the lines' raw offsets: the variances that are tried first, and their limits.
 _TRIED = (-12.0, -7.0, -3.0, 0.0)
@@ -39,73 +39,84 @@ _DEVIATION_A_MEDIAN = 1.4826
 _PROBES = 32
 
 
-class Equations:
-    """The normal equations, `matrix` and `load`, of so many `lines`' offsets and then of a spline's knots."""
+class Variances(NamedTuple):
+    """Those of each line's offset, of the error that goes with the heading, and of the bend at each inner knot."""
 
-    def __init__(self, matrix: sparse.csr_matrix, load: Floats, lines: int) -> None:
-        # The patches see no plane, so the first knot and the last are held at 0.
-        self._free = np.r_[:lines, lines + 1 : len(load) - 1]
-        self._matrix = matrix[self._free][:, self._free]
-        self._load = load[self._free]
+    of_offsets: Floats
+    of_heading: float
+    of_bends: Floats
+
+
+class Equations:
+    """The normal equations, `matrix` and `load`, of the lines' errors and then of a spline's knots.
+
+    A line's error is its own offset, plus one that all share times its `heading`, which is 1 or −1 along the strike.
+    """
+
+    def __init__(self, matrix: sparse.csr_matrix, load: Floats, heading: Floats) -> None:
+        self.heading = heading - heading.mean()
+        lines = len(heading)
         self.inner_knots = len(load) - lines - 2
+        # The patches see no plane, so the first knot and the last are held at 0.
+        to_errors = sparse.hstack([sparse.identity(lines), self.heading[:, None]])
+        to_knots = sparse.eye(self.inner_knots + 2, self.inner_knots, k=-1)
+        self._to_all = sparse.block_diag([to_errors, to_knots], "csr")
+        self._matrix = self._to_all.T @ matrix @ self._to_all
+        self._load = self._to_all.T @ load
         self._bends = sparse.diags([1.0, -2.0, 1.0], [-1, 0, 1], (self.inner_knots, self.inner_knots))
 
-    def solve(self, of_offsets: Floats, of_bends: Floats) -> tuple[Floats, float]:
-        """The unknowns and the deviance, for these variances of each offset and of the bend at each inner knot."""
-        factors = self._factors(of_offsets, of_bends)
-        solution = np.zeros(len(self._free) + 2)
-        solution[self._free] = factors.solve(self._load)
-        volume = np.log(np.abs(factors.U.diagonal())).sum() + np.log(of_offsets).sum() + np.log(of_bends).sum()
-        return solution, float(volume - self._load @ solution[self._free])
+    def solve(self, variances: Variances) -> tuple[Floats, float]:
+        """The lines' errors and then the knots' values, and the deviance."""
+        factors = self._factors(variances)
+        solution = factors.solve(self._load)
+        volume = np.log(np.abs(factors.U.diagonal())).sum() + np.log(np.hstack(variances)).sum()
+        return self._to_all @ solution, float(volume - self._load @ solution)
 
-    def doubt(self, of_offsets: Floats, of_bends: Floats) -> float:
-        """The RMS standard error of the offsets, at these variances. It is the trace of a matrix, by random probes."""
-        count = len(of_offsets)
-        probes = np.zeros((len(self._free), _PROBES))
-        probes[:count] = seeded_random().choice([-1.0, 1.0], (count, _PROBES))
-        return float(np.sqrt(np.sum(probes * self._factors(of_offsets, of_bends).solve(probes)) / count / _PROBES))
+    def doubt(self, variances: Variances) -> float:
+        """The RMS standard error of the lines' errors. It comes from the trace of a matrix, by random probes."""
+        count = len(self.heading)
+        probes = self._to_all[:count].T @ seeded_random().choice([-1.0, 1.0], (count, _PROBES))
+        return float(np.sqrt(np.sum(probes * self._factors(variances).solve(probes)) / count / _PROBES))
 
-    def _factors(self, of_offsets: Floats, of_bends: Floats) -> SuperLU:
-        stiffness = self._bends @ sparse.diags(1 / of_bends) @ self._bends
-        prior = sparse.block_diag([sparse.diags(1 / of_offsets), stiffness])
+    def _factors(self, variances: Variances) -> SuperLU:
+        stiffness = self._bends @ sparse.diags(1 / variances.of_bends) @ self._bends
+        prior = sparse.block_diag([sparse.diags(1 / np.append(variances.of_offsets, variances.of_heading)), stiffness])
         return splu(sparse.csc_matrix(self._matrix + prior), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
 
 
-class Offsets(NamedTuple):
-    """The error of `each` line, and the RMS error that is expected to be `left` once those are taken out."""
-
-    each: Floats
-    left: float
-
-
-def likeliest_offsets(equations: Equations, raw: Floats, knot: Floats, progress: Progress) -> Offsets | None:
-    """At the likeliest variances, or None if no offsets at all are about as likely.
+def likeliest_variances(equations: Equations, raw: Floats, knot: Floats, progress: Progress) -> Variances | None:
+    """With only the kinds of error that are clearly there, or None if there is no such kind.
 
     `raw` are the lines' offsets if there were no such geology, and `knot` is where each line lies among the knots.
     """
     scale = float(np.var(raw)) + TINY
-    of_far_out, of_ridges = _what_stands_out(raw, knot, equations.inner_knots)
+    with_heading = equations.heading * (equations.heading @ raw) / (equations.heading @ equations.heading + TINY)
+    of_far_out, of_ridges = _what_stands_out(raw - with_heading, knot, equations.inner_knots)
 
-    def variances(powers: Floats, of_single_lines: Floats) -> tuple[Floats, Floats]:
-        of_offsets, of_bends = scale * np.exp(np.clip(powers, *_LIMITS))
-        return of_offsets + of_single_lines, of_bends + of_ridges
+    least = scale * np.exp(_LIMITS[0])
 
-    def likeliest(offsets: tuple[float, ...], of_single_lines: Floats) -> tuple[Floats, Floats]:
+    def likeliest(has_heading: bool, has_offsets: bool) -> Variances:
+        def variances(powers: Floats) -> Variances:
+            of_offsets, of_bends = scale * np.exp(np.clip(powers, *_LIMITS))
+            return Variances(
+                of_offsets + has_offsets * of_far_out, scale if has_heading else least, of_bends + of_ridges
+            )
+
         def deviance(powers: Floats) -> float:
             progress.check()
-            return equations.solve(*variances(powers, of_single_lines))[1]
+            return equations.solve(variances(powers))[1]
 
-        start = min(map(np.array, itertools.product(offsets, _TRIED)), key=deviance)
-        moves = np.eye(2)[[len(offsets) > 1, True]]
+        start = min(map(np.array, itertools.product(_TRIED if has_offsets else _LIMITS[:1], _TRIED)), key=deviance)
+        moves = np.eye(2)[[has_offsets, True]]
         simplex = np.vstack([np.zeros(len(moves)), _FIRST_MOVE * np.eye(len(moves))])
         options = {"initial_simplex": simplex, "xatol": _NEAR_ENOUGH, "fatol": _NEAR_ENOUGH}
         found = minimize(lambda by: deviance(start + by @ moves), simplex[0], method="Nelder-Mead", options=options)
-        return variances(start + found.x @ moves, of_single_lines)
+        return variances(start + found.x @ moves)
 
-    with_offsets = likeliest(_TRIED, of_far_out)
-    solution, with_them = equations.solve(*with_offsets)
-    _, with_none = equations.solve(*likeliest(_LIMITS[:1], np.zeros(len(raw))))
-    return Offsets(solution[: len(raw)], equations.doubt(*with_offsets)) if with_none - with_them > _CLEAR else None
+    kinds = list(itertools.product((False, True), repeat=2))
+    models = [likeliest(*kind) for kind in kinds]
+    best = int(np.argmin([equations.solve(model)[1] + _CLEAR * sum(kind) for model, kind in zip(models, kinds)]))
+    return models[best] if any(kinds[best]) else None
 
 
 def _what_stands_out(raw: Floats, knot: Floats, inner_knots: int) -> tuple[Floats, Floats]:

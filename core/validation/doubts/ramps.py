@@ -34,7 +34,7 @@ def ramps(layout: Layout) -> Flags:
     if len(long) < _FEWEST_PASSES or value.min() < 0:
         return is_ramp
 
-    count = np.median([len(own) for own in long])
+    count = float(np.median([len(own) for own in long]))
     length = np.median([np.linalg.norm(layout.places[own[-1]] - layout.places[own[0]]) for own in long])
     if length < max(_SHORTEST_PASS, _SHORTEST_STEP * count) * layout.spacing:
         return is_ramp

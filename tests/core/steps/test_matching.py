@@ -44,9 +44,19 @@ def test_offsets_come_from_the_neighbours_and_a_level_survey_is_left_alone(seed)
     found = level(Samples(x, y, truth + offsets, line=line))
     assert (found.model, found.lag) == ("neighbours", 0)
     assert np.std(offsets + found.correction) < 0.6 * offsets.std()
-    assert 0.5 < found.error_left / np.sqrt(np.mean((offsets + found.correction) ** 2)) < 2.5
     assert found.correction.mean() == pytest.approx(0, abs=1e-9)
     assert level(Samples(x, y, truth, line=line)).correction.std() < 0.02 * truth.std()
+
+
+def test_the_error_that_is_left_is_known_on_average(random):
+    x, y, line = flown(4, count=16)
+    squares = []
+    for _ in range(6):
+        offsets = random.normal(0, 3, 16)[line]
+        found = level(Samples(x, y, field(random, 40)(x, y) + random.normal(0, 0.3, len(x)) + offsets, line=line))
+        squares.append([found.error_left**2, np.mean((offsets + found.correction) ** 2)])
+    stated, real = np.sqrt(np.mean(squares, axis=0))
+    assert 0.6 < stated / real < 1.6
 
 
 def test_one_tie_line_gives_what_the_neighbours_cannot(random):
@@ -65,10 +75,11 @@ def test_one_tie_line_gives_what_the_neighbours_cannot(random):
 def test_a_ridge_along_the_lines_keeps_its_height(random, width, spread):
     x, y, line = flown()
     ridge = 15 * np.exp(-(((y - 110) / (width * APART)) ** 2) / 2)
-    rest = field(random)(x, y) + random.normal(0, 0.3, len(x)) + spread * heading(line)
-    levelled = ridge + level(Samples(x, y, rest + ridge, line=line)).correction
-    levelled -= level(Samples(x, y, rest, line=line)).correction
-    assert levelled[line == 11].mean() - np.median(levelled) > 0.9 * (15 - np.median(ridge))
+    rest = field(random)(x, y) + random.normal(0, 0.3, len(x))
+    striped = ridge + spread * heading(line)
+    levelled = striped + level(Samples(x, y, rest + striped, line=line)).correction
+    is_far_and_flown_alike = np.isin(line, (1, 3, 19, 21))
+    assert levelled[line == 11].mean() - levelled[is_far_and_flown_alike].mean() > 0.9 * 15
 
 
 def test_one_bad_line_is_mended_and_its_neighbours_stay(random):
@@ -82,11 +93,15 @@ def test_one_bad_line_is_mended_and_its_neighbours_stay(random):
 def test_a_lag_is_found_and_taken_out_beside_offsets(random, lag, step):
     x, y, line = flown(step, 300, 14)
     ground = field(random, 20)
-    value = ground(x - lag * heading(line), y) + random.normal(0, 0.2, len(x)) + random.normal(0, 1, 14)[line]
+    value = ground(x - lag * heading(line), y) + random.normal(0, 0.2, len(x))
+    offsets = random.normal(0, 1, 14)
+    value += offsets[line]
     found = level(Samples(x, y, value, line=line))
     assert found.lag == pytest.approx(lag, rel=0.05)
     is_inside = np.abs(x - 150) < 125
-    assert np.std((value + found.correction - ground(x, y))[is_inside]) < 1
+    left = (value + found.correction - ground(x, y))[is_inside].reshape(14, -1)
+    assert left.std(axis=1).max() < 0.4
+    assert left.mean(axis=1).std() < 1.01 * offsets.std()
 
 
 def test_a_lag_in_degrees_is_in_metres_and_needs_lines_in_both_directions(random):
@@ -168,7 +183,7 @@ def test_autogrid_matches_two_harvesters_says_so_and_states_the_error_that_is_le
     result = run("autogrid", source, FIELD="v", PIXEL_SIZE=4, REPORT=str(tmp_path / "r.html"))
     error = np.std(result.raster().at(x, y + 1)[line < COUNT - 1] - ground(x, y + 1)[line < COUNT - 1])
     assert error < 1.2
-    assert 0.7 * error < result["VALIDATION_RMSE"] < 2
+    assert 0.7 * error < result["VALIDATION_RMSE"] < 2.5 * error
     assert "MATCH_LINES=" in result["COMMAND"]
     assert "Offsets from the lines beside each one are taken out" in "".join(result.log.infos)
     assert "What was taken out" in (tmp_path / "r.html").read_text("utf-8")
