@@ -17,6 +17,9 @@ nav:
       - jobs/ship.md
       - jobs/lake.md
       - jobs/dem.md
+      - jobs/fill.md
+      - jobs/background.md
+      - jobs/change.md
       - jobs/stations.md
       - jobs/soil.md
       - jobs/plume.md

@@ -8,9 +8,11 @@ from qgis.PyQt.QtGui import QIcon
 from .framework.about import ICON, RESOURCES, version
 from .tools.autogrid import AutoGrid
 from .tools.blockreduce import BlockReduce
+from .tools.change import Change
 from .tools.curves import Curves
 from .tools.dem import Dem
 from .tools.examples import Examples
+from .tools.fill import Fill
 from .tools.globalspline import GlobalSpline
 from .tools.greenspline import GreenSpline
 from .tools.importsurvey import ImportSurvey
@@ -27,6 +29,8 @@ TOOLS = (
     AutoGrid,
     Dem,
     Lake,
+    Fill,
+    Change,
     Kriging,
     Tension,
     Rst,

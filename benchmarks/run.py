@@ -21,6 +21,8 @@ BENCHMARKS = (
     "kriging",
     "dem",
     "lake",
+    "fill",
+    "change",
     "level",
     "heights",
     "tiles",

@@ -18,7 +18,21 @@ from checkout import ROOT, QgisProcess, import_as_drumhead
 from osgeo import gdal, ogr
 
 FOLDER = ROOT / "docs" / "pictures"
-JOBS = ("ship", "lake", "dem", "stations", "soil", "plume", "airborne", "holes", "huge", "report")
+JOBS = (
+    "ship",
+    "lake",
+    "dem",
+    "fill",
+    "background",
+    "change",
+    "stations",
+    "soil",
+    "plume",
+    "airborne",
+    "holes",
+    "huge",
+    "report",
+)
 
 
 def commands(page: str) -> Iterator[tuple[str, dict[str, str]]]:
@@ -115,6 +129,16 @@ def draw_job(name: str, first: Any, second: Any) -> None:
         )
         overlay(first, "contours.gpkg", "saddlebrown")
         overlay(first, "streams.gpkg", "blue")
+    elif name == "fill":
+        shade(first, *read("voids.tif"), "A synthetic DEM with voids (m)", "gist_earth")
+        shade(second, *read("filled.tif"), "Filled", "gist_earth")
+    elif name == "background":
+        shade(first, *read("elevation.tif"), "A synthetic older DEM (m)", "gist_earth")
+        shade(second, *read("updated.tif"), "With a quarry's survey set into it", "gist_earth")
+    elif name == "change":
+        shade(first, *read("change.tif"), "Synthetic quarry: change (m)", "RdBu", 0, vmin=-30, vmax=30)
+        shade(second, *read("change_error.tif"), "Its standard error (m), and the later survey", "YlOrBr", 0)
+        overlay(second, "after.gpkg")
     elif name == "stations":
         for axes, file, title in (
             (first, "plain.tif", "Synthetic stations alone (°C)"),

@@ -15,11 +15,11 @@ LAYERS = {
         "solvers",
         "validation",
         "methods",
-        "steps",
+        "steps filling",
         "kriging",
         "search",
         "water",
-        "job",
+        "job change",
     ),
     "algorithms": ("framework", "reading", "writing", "importing reporting synthetic", "tools", "provider"),
 }

@@ -43,7 +43,7 @@ _DETECTION_FACTOR = 0.5
 # In pixels: the least that TILE_SIZE accepts.
 _SMALLEST_TILE = 32
 # What marks a pixel with no value, unless NODATA says otherwise.
-_NO_DATA = -99999.0
+NO_DATA = -99999.0
 
 
 def data_parameters() -> list[Parameter]:
@@ -208,6 +208,16 @@ def breaklines_parameter() -> Parameter:
     )
 
 
+def background_parameter() -> Parameter:
+    """The raster into which a survey is set."""
+    return raster_input(
+        "BACKGROUND",
+        "Background raster",
+        "An older or coarser raster, in any CRS. Among the data the map is theirs, and away from them it becomes this "
+        "raster, with no step. Give an extent or a template to map more of it. A difference of datum is reported.",
+    )
+
+
 def barriers_parameter(label: str = "Barriers") -> Parameter:
     """The layer of lines across which the surface may jump, under the `label` that suits the tool."""
     return layer(
@@ -321,14 +331,19 @@ def tile_parameters() -> list[Parameter]:
 def file_parameters() -> list[Parameter]:
     """How rasters are stored: their NoData value, their data type and GDAL's options."""
     return advanced(
-        number("NODATA", "NoData value", "The number that marks pixels with no value.", default=_NO_DATA),
+        number("NODATA", "NoData value", "The number that marks pixels with no value.", default=NO_DATA),
         choice("DATA_TYPE", "Data type", "Float32 holds about 7 digits, and Float64 about 16.", ("Float32", "Float64")),
-        text(
-            "CREATION_OPTIONS",
-            "Creation options",
-            "GDAL options for the rasters, separated by |, such as COMPRESS=LZW|BIGTIFF=YES. "
-            "A GeoTIFF is tiled and compressed unless these say otherwise.",
-        ),
+        creation_parameter(),
+    )
+
+
+def creation_parameter() -> Parameter:
+    """GDAL's options for the rasters."""
+    return text(
+        "CREATION_OPTIONS",
+        "Creation options",
+        "GDAL options for the rasters, separated by |, such as COMPRESS=LZW|BIGTIFF=YES. "
+        "A GeoTIFF is tiled and compressed unless these say otherwise.",
     )
 
 

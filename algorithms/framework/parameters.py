@@ -64,9 +64,9 @@ def layer(name: str, label: str, help_text: str, kind: Any = ANY_GEOMETRY, optio
     return helped(QgsProcessingParameterFeatureSource(name, label, kinds, optional=optional), help_text)
 
 
-def raster_input(name: str, label: str, help_text: str) -> Parameter:
-    """An optional raster input."""
-    return helped(QgsProcessingParameterRasterLayer(name, label, optional=True), help_text)
+def raster_input(name: str, label: str, help_text: str, optional: bool = True) -> Parameter:
+    """A raster input."""
+    return helped(QgsProcessingParameterRasterLayer(name, label, optional=optional), help_text)
 
 
 def raster_list(name: str, label: str, help_text: str) -> Parameter:

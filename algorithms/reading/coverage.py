@@ -5,8 +5,6 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
-from osgeo import gdal, ogr, osr
-from qgis.core import QgsCoordinateTransform, QgsGeometry, QgsWkbTypes
 
 from ...core import Ellipsoid, Extent, Grid, InputError, Lines, Progress, Samples, Survey
 from ...core.data.hull import Hull
@@ -16,9 +14,8 @@ from ...core.runtime.arrays import Flags, Floats
 from ..framework.arguments import Arguments
 from ..framework.source import Source
 from ..framework.tool import Sources
-from .crs import Reprojection, reproject_geometry
 from .inputs import Inputs
-from .table import read_table
+from .stencil import Stencil
 
 # The search for a pixel that is left goes by strips of about so many cells, and stops at the first that has one.
 _STRIP_CELLS = 4_000_000
@@ -32,8 +29,6 @@ _PARTS_OF_A_PIXEL = 10
 _HAIR = 1e-3
 # So many points take some tens of megabytes.
 _POINTS_A_STRIP = 1_000_000
-# The mask is already reprojected, but GDAL complains unless it and the canvas have a CRS.
-_SAME_CRS = 'LOCAL_CS["map"]'
 
 
 class Coverage:
@@ -54,7 +49,7 @@ class Coverage:
     ) -> None:
         grid = inputs.frame.grid
         ellipsoid = inputs.survey.points.ellipsoid
-        self._mask = _Mask(mask, inputs.reprojection, ellipsoid is not None, progress) if mask else None
+        self._mask = Stencil(mask, inputs.reprojection, ellipsoid is not None, progress) if mask else None
         self._distance = distance
         self._pixel = grid.pixel_height
         self._proximity: Proximity | None = None
@@ -148,63 +143,3 @@ def _require_metres(distance: float, grid: Grid, ellipsoid: Ellipsoid) -> None:
             f"MAX_DISTANCE is {distance:g}, which for longitude and latitude is in metres, and a pixel is "
             f"{pixel:,.0f} m high. Give the distance in metres."
         )
-
-
-class _Mask:
-    """A layer's polygons in the output's CRS, held in memory for GDAL to draw on any grid."""
-
-    def __init__(self, source: Source, reprojection: Reprojection, in_degrees: bool, progress: Progress) -> None:
-        transform = reprojection.transform_from(source.features.sourceCrs(), source.label, progress)
-        # The mask's longitudes may be a whole turn away from the grid's.
-        self._turns = (-360, 0, 360) if in_degrees else (0,)
-
-        driver = gdal.GetDriverByName("Memory") or gdal.GetDriverByName("MEM")
-        # A layer lives only as long as its dataset.
-        self._store = driver.Create("", 0, 0, 0, gdal.GDT_Unknown)
-        self._layer = self._store.CreateLayer("mask", osr.SpatialReference(_SAME_CRS))
-
-        table = read_table(source, [], progress.part(0, 0))
-        for wkb in filter(None, table.geometries):
-            shape = _mask_polygon(wkb, transform, source.label)
-            if transform and in_degrees:
-                _rejoin_at_antimeridian(shape)
-            feature = ogr.Feature(self._layer.GetLayerDefn())
-            feature.SetGeometry(shape)
-            self._layer.CreateFeature(feature)
-
-    def covers(self, grid: Grid) -> Flags:
-        """Whether each pixel's centre is inside a polygon, with shape (rows, columns)."""
-        canvas = gdal.GetDriverByName("MEM").Create("", grid.columns, grid.rows, 1, gdal.GDT_Byte)
-        canvas.SetProjection(_SAME_CRS)
-        for turn in self._turns:
-            canvas.SetGeoTransform((grid.west + turn, grid.pixel_width, 0, grid.north, 0, -grid.pixel_height))
-            gdal.RasterizeLayer(canvas, [1], self._layer, burn_values=[1])
-        return np.frombuffer(canvas.ReadRaster(), np.uint8).reshape(grid.shape) > 0
-
-
-def _mask_polygon(wkb: bytes, transform: QgsCoordinateTransform | None, label: str) -> ogr.Geometry:
-    """One of the mask's geometries, with straight edges and in the output's CRS."""
-    polygon = QgsGeometry()
-    polygon.fromWkb(wkb)
-    if polygon.type() != QgsWkbTypes.GeometryType.PolygonGeometry:
-        raise InputError(f"{label} is the mask, but does not hold polygons. Choose a polygon layer.")
-
-    polygon.convertToStraightSegment()
-    if transform:
-        reproject_geometry(transform, polygon, label)
-    return ogr.CreateGeometryFromWkb(polygon.asWkb().data())
-
-
-def _rejoin_at_antimeridian(shape: ogr.Geometry) -> None:
-    """Give longitudes from 0 to 360, in place, to each ring that jumps across the map where it crosses 180°."""
-    for index in range(shape.GetGeometryCount()):
-        _rejoin_at_antimeridian(shape.GetGeometryRef(index))
-    if not shape.GetPointCount():
-        return
-
-    x, y = np.array(shape.GetPoints())[:, :2].T
-    longest_jump = np.abs(np.diff(x)).max(initial=0)
-    eastward = x % 360
-    if longest_jump > 180 and np.ptp(eastward) < 180:
-        for index, position in enumerate(zip(eastward, y)):
-            shape.SetPoint_2D(index, *position)

@@ -23,6 +23,9 @@ from .mask import extent_to_fill, read_mask, warn_of_mask_left_out
 from .streaming import is_too_large, stream_survey
 from .survey import FieldNames, Reading, read_survey
 
+# With a DEM of the land, a lake's map reaches beyond its shore by this share of its length.
+_SHARE_OF_LAND = 0.2
+
 
 @dataclass(frozen=True)
 class Inputs(Reading):
@@ -77,7 +80,9 @@ def read_inputs(arguments: Arguments, sources: Sources, progress: Progress, fill
         pixel = extent.pixel_height if isinstance(extent, Grid) else pixel_size
         shore = read_shore(sources["SHORE"], reading.survey, pixel, reprojection, progress)
         reading = _as_one(usable_soundings(readings, shore, arguments, sources, progress))
-        extent = extent or shore.rings.vertices.extent
+        water = shore.rings.vertices.extent
+        land = _SHARE_OF_LAND * max(water.width, water.height) if arguments.has("BACKGROUND") else 0
+        extent = extent or water.grown(land)
         pixel_size = pixel_size or shore.default_pixel_size(reading.survey)
 
     mask = None

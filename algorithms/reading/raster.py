@@ -17,7 +17,7 @@ from ...core.data.resampling import Reading, read_beside, read_between
 from ...core.runtime.arrays import Floats
 from ...core.runtime.progress import QUIET, Progress
 from ..framework.arguments import Arguments
-from .crs import Crs, reproject, reproject_where_possible, wkt_of
+from .crs import Crs, name_of, reproject, reproject_where_possible, wkt_of
 
 # In pixels. Positions are read by square blocks of this side, so that a large raster is never in memory whole.
 _BLOCK = 1024
@@ -61,6 +61,8 @@ class RasterInput:
         own = wkt_of(layer.crs())
         target = wkt_of(crs)
         raster = cls(name, layer.source(), own_crs=own or target, target_crs=target or own)
+        if target and not own:
+            progress.warn(f"'{layer.name()}' in {name} has no CRS, so it is taken to be in {name_of(crs)}.")
 
         codes = undeclared_codes(raster._typical_and_extreme_pixels(progress))
         if codes:
@@ -91,11 +93,16 @@ class RasterInput:
         """
         return self._read(read_between, x, y, is_class)
 
+    def numbers_at(self, x: Floats, y: Floats) -> Floats:
+        """As `at`, for a raster of numbers."""
+        return self.at(x, y, is_class=False)
+
     def beside(self, x: Floats, y: Floats, is_class: bool) -> Floats:
         """As `at`, but a position in a pixel with no value takes that of the pixels round it."""
         return self._read(read_beside, x, y, is_class)
 
-    def _opened(self) -> gdal.Dataset:
+    def opened(self) -> gdal.Dataset:
+        """The file, as GDAL reads it."""
         try:
             dataset = gdal.Open(self.path)
         except RuntimeError:
@@ -106,7 +113,7 @@ class RasterInput:
 
     def _typical_and_extreme_pixels(self, progress: Progress) -> Floats:
         """An even sample of the stored numbers, with the least and the greatest of each block that it is taken from."""
-        dataset = self._opened()
+        dataset = self.opened()
         band = dataset.GetRasterBand(1)
         corners = list(itertools.product(_block_starts(band.YSize), _block_starts(band.XSize)))
         stride = math.ceil(min(len(corners) * _BLOCK**2, band.XSize * band.YSize) / _PIXELS_JUDGED)
@@ -122,7 +129,7 @@ class RasterInput:
         return np.concatenate(kept)
 
     def _read(self, reading: Reading, x: Floats, y: Floats, is_class: bool) -> Floats:
-        dataset = self._opened()
+        dataset = self.opened()
         row, column = self._pixel_places(dataset, x, y)
         rows = dataset.RasterYSize
         columns = dataset.RasterXSize

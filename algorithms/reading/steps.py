@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING
 
 from ...core.data.amounts import names_amounts
 from ...core.data.survey import Survey
+from ...core.model.method import Method
+from ...core.model.recipe import Recipe
+from ...core.runtime.errors import InputError
 from ...core.runtime.progress import QUIET, Progress
 from ...core.steps.order import UsualSteps
 from ..framework.arguments import Arguments
@@ -29,6 +32,24 @@ def read_steps(arguments: Arguments, crs: Crs, progress: Progress = QUIET) -> Us
         relief=arguments.choice("RELIEF") if arguments.has("RELIEF") else "none",
         match_lines=arguments.has("MATCH_LINES") and arguments.switch("MATCH_LINES"),
     )
+
+
+def with_background(method: Method, arguments: Arguments, crs: Crs, progress: Progress) -> Method:
+    """The method within the step that sets its map into any BACKGROUND."""
+    raster = RasterInput.of(arguments, "BACKGROUND", crs, progress)
+    if raster is None:
+        return method
+    from ...core.steps.background import Background, LandRound
+
+    if arguments.has("SHORE"):
+        # A level of 0 is the default, and says only that the soundings are depths.
+        return Recipe([LandRound(raster.numbers_at, arguments.number("SHORE_VALUE") or None)], method)
+    if arguments.switch("BEARINGS"):
+        raise InputError("Directions cannot be blended with a raster. Leave out BACKGROUND, or BEARINGS.")
+    # What is left when the background is taken out has both signs, which a transform cannot take.
+    options = method.options()
+    is_for_amounts = options.get("transform") in ("log", "root") or bool(options.get("never_negative"))
+    return Recipe([Background(raster.numbers_at, lends_shape=not is_for_amounts)], method)
 
 
 def are_amounts(arguments: Arguments, survey: Survey) -> bool | None:

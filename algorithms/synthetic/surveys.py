@@ -7,6 +7,7 @@ formulas are made up: they only shape the landscape and what is measured in it.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,9 @@ _FLIGHTS_SEED = 4
 _DRILLING_SEED = 5
 _WELLS_SEED = 6
 _DRONE_SEED = 7
+_QUARRY_SEED = 8
+# The east, the north and the radius of each void.
+_VOIDS = ((1.2, 2.5, 0.3), (2.9, 2.7, 0.22), (2.0, 1.2, 0.25), (3.2, 0.7, 0.15))
 # In kilometres: how far behind its position each of the drone's readings is taken.
 _DRONE_LAG = 0.04
 
@@ -81,6 +85,23 @@ def ground(east: np.ndarray, north: np.ndarray) -> np.ndarray:
 
 def _elevation(path: Path) -> None:
     raster_of(ground(_EAST, _NORTH), _CELLS.west, _CELLS.north, _PIXEL, path)
+
+
+def _elevation_with_voids(path: Path) -> None:
+    is_void = np.zeros(_CELLS.shape, bool)
+    for east, north, radius in _VOIDS:
+        is_void |= np.hypot(_EAST - east, _NORTH - north) < radius
+    raster_of(np.where(is_void, np.nan, ground(_EAST, _NORTH)), _CELLS.west, _CELLS.north, _PIXEL, path)
+
+
+def _quarry(path: Path, is_dug: bool) -> None:
+    """A survey of one hillside, before or after a pit is dug and its spoil is heaped."""
+    random = np.random.default_rng(_QUARRY_SEED + is_dug)
+    east, north = random.uniform((2.3, 0.4), (3.3, 1.4), (1200, 2)).T
+    pit = 30 * np.exp(-((np.hypot(east - 2.6, north - 0.8) / 0.16) ** 4))
+    heap = 25 * np.exp(-((np.hypot(east - 3.0, north - 1.05) / 0.12) ** 2))
+    height = ground(east, north) + is_dug * (heap - pit) + random.normal(0, 0.3, len(east))
+    write_layer(path, "Point", list(_placed(east, north)), height=height.tolist())
 
 
 def _streams(path: Path) -> None:
@@ -246,6 +267,9 @@ WRITERS: dict[str, Callable[[Path], object]] = {
     "shore.gpkg": _shore,
     "stations.gpkg": _stations,
     "elevation.tif": _elevation,
+    "voids.tif": _elevation_with_voids,
+    "before.gpkg": partial(_quarry, is_dug=False),
+    "after.gpkg": partial(_quarry, is_dug=True),
     "soil.gpkg": _soil,
     "wells.gpkg": _wells,
     "geology.tif": _geology,

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..framework import forecasts
+from ..framework import common, forecasts
 from ..framework.arguments import Arguments
-from ..framework.common import barriers_parameter, breaklines_parameter, learned_parameter, limit_parameters
 from ..framework.parameters import Parameter, advanced, optional, switch
 from ..framework.tool import COMMON_JOBS, Results
 from .gridding import GriddingTool, Run
@@ -60,8 +59,9 @@ class AutoGrid(GriddingTool):
         )
         return [
             *advanced(*forecasts.threshold_parameters(), *forecasts.station_parameters()),
-            *advanced(optional(bearings), breaklines_parameter(), barriers_parameter(), learned_parameter()),
-            *limit_parameters(),
+            *advanced(optional(bearings), common.breaklines_parameter(), common.barriers_parameter()),
+            *advanced(common.learned_parameter(), common.background_parameter()),
+            *common.limit_parameters(),
         ]
 
     def whole_method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:
@@ -103,8 +103,8 @@ class AutoGrid(GriddingTool):
         if run.inputs.mask_extent:
             chosen["EXTENT"] = ",".join(map(repr, run.inputs.mask_extent))
 
-        # Each band of a series has its own method, and no other tool takes bearings.
-        if run.inputs.group_names or run.arguments.switch("BEARINGS"):
+        # Each band of a series has its own method, and not every tool takes bearings or a background.
+        if run.inputs.group_names or run.arguments.switch("BEARINGS") or run.arguments.has("BACKGROUND"):
             tool = f"drumhead:{self.ID}"
             command = command_for(tool, run.arguments, chosen)
             progress.info(f"To repeat this: {command}")

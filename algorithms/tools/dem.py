@@ -50,6 +50,7 @@ class Dem(GriddingTool):
                 *placing,
                 common.breaklines_parameter(),
                 common.barriers_parameter("Cliffs"),
+                common.background_parameter(),
                 switch(
                     "REMOVE_SINKS",
                     "Remove sinks",

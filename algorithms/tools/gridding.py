@@ -164,20 +164,23 @@ class GriddingTool(Tool):
     def _methods(self, arguments: Arguments, inputs: Inputs) -> dict[str, Method]:
         """With MORE_FIELDS, each group's method: the one that its field would get as FIELD."""
         from ...core.runtime.progress import QUIET
+        from ..reading.steps import with_background
 
         methods = {}
         for (name, survey), field in zip(inputs.groups.items(), inputs.group_fields):
             alone = replace(arguments, values={**arguments.values, "FIELD": field})
-            methods[name] = self.whole_method(alone, replace(inputs, survey=survey), QUIET.muted())
+            method = self.whole_method(alone, replace(inputs, survey=survey), QUIET.muted())
+            methods[name] = with_background(method, alone, inputs.crs, QUIET.muted())
         return methods
 
     def _job(self, arguments: Arguments, sources: Sources, inputs: Inputs, executor: Any, progress: Progress) -> Job:
         from ...core.job.road import Job
         from ..reading.constraints import read_constraints
+        from ..reading.steps import with_background
 
         return Job(
             inputs.frame,
-            self.whole_method(arguments, inputs, progress),
+            with_background(self.whole_method(arguments, inputs, progress), arguments, inputs.crs, progress),
             read_constraints(arguments, sources, inputs, progress.part(0.05, 0.05)),
             validate=arguments.switch("VALIDATE") or any(map(arguments.has, (*FORECASTS, "THRESHOLD"))),
             reject_outliers=arguments.switch("REJECT_OUTLIERS"),

@@ -17,6 +17,7 @@ from ..framework.parameters import (
     layer,
     layer_output,
     number,
+    raster_input,
     switch,
 )
 from ..framework.tool import COMMON_JOBS, Results
@@ -91,6 +92,12 @@ class Lake(GriddingTool):
                     "'depths' are measured from the water, and may be positive or negative. 'heights' are the bed's.",
                     ("auto", "depths", "heights"),
                 ),
+                raster_input(
+                    "BACKGROUND",
+                    "DEM of the land",
+                    "In any CRS. The raster then holds the heights of the bed and of the land round it. With a water "
+                    "level of 0, the water is taken to stand at the height of its shore in this DEM.",
+                ),
                 layer("EXTRA", "More soundings", "A second layer, in any CRS and in the same sense as the first."),
                 field("EXTRA_FIELD", "More soundings' field", "Leave it empty to use that layer's Z.", of="EXTRA"),
                 common.line_parameter(),
@@ -132,6 +139,8 @@ class Lake(GriddingTool):
             f"With depths in metres, it holds {spelled(storage.volume)} m³."
         )
         level = run.arguments.number("SHORE_VALUE")
+        if run.arguments.has("BACKGROUND"):
+            level = storage.waterline.zero
         interval = run.arguments.positive("INTERVAL")
         written = write_water(storage, level, interval, run.outputs.layers, run.inputs.crs, progress)
         return written | {

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..framework.arguments import Arguments
 from ..framework.common import (
+    background_parameter,
     barriers_parameter,
     block_parameter,
     breaklines_parameter,
@@ -50,7 +51,7 @@ class Tension(GriddingTool):
             ),
             contours_parameter(),
             barriers_parameter(),
-            *advanced(breaklines_parameter()),
+            *advanced(breaklines_parameter(), background_parameter()),
             *limit_parameters(),
             *advanced(
                 *map(optional, _plate_parameters()),

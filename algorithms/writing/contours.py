@@ -10,6 +10,7 @@ from osgeo import gdal, ogr
 from ...core import Grid, InputError, Lines, Samples
 from ...core.data.rounding import round_sizes
 from ...core.runtime.arrays import Floats
+from ..reading.stencil import vectors_in_memory
 
 # This stands for NaN in the raster that GDAL traces.
 _NODATA = -1e30
@@ -47,9 +48,7 @@ def traced(values: Floats, grid: Grid, levels: Floats) -> Lines:
     filled = np.where(np.isnan(values), _NODATA, values)
     raster.WriteRaster(0, 0, grid.columns, grid.rows, filled.tobytes())
 
-    # Newer versions of GDAL keep layers in memory with the same driver as rasters.
-    driver = gdal.GetDriverByName("Memory") or gdal.GetDriverByName("MEM")
-    store = driver.Create("", 0, 0, 0, gdal.GDT_Unknown)
+    store = vectors_in_memory()
     layer = store.CreateLayer("contours", geom_type=ogr.wkbLineString25D)
     if len(levels):
         listed = ",".join(map(repr, levels.tolist()))

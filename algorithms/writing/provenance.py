@@ -21,7 +21,7 @@ from .commands import qgis_process_command
 _SECRETS = re.compile(r"""(?i)\b(password|pwd|token|api_?key)=('(\\.|[^'])*'|[^\s&;,'"]*)|(?<=://)[^/@\s]+@""")
 
 
-def provenance(arguments: Arguments, output: str, grid: Grid) -> dict[str, str]:
+def provenance(arguments: Arguments, output: str, grid: Grid | None) -> dict[str, str]:
     """The metadata for the raster output called `output`: the tool, the version, and the parameters as JSON."""
     return {
         "DRUMHEAD_TOOL": f"drumhead:{arguments.tool.name()}",

@@ -16,6 +16,7 @@ from ...core import Grid, InputError, Progress
 from ...core.runtime.arrays import Floats
 from ...core.runtime.threads import thread_count
 from ..framework.arguments import Arguments
+from ..framework.common import NO_DATA
 from ..reading.crs import Crs, wkt_of
 from .provenance import provenance
 from .staging import DRAFT, Staging, write_failure
@@ -25,9 +26,10 @@ from .style import style_when_loaded
 TILE = 256
 # The greatest signed 16-bit number. A raster with more bands is refused.
 _MOST_BANDS = 32_767
-# The compressions that can use a predictor, and the number of TIFF's predictor for floating-point values.
+# The compressions that can use a predictor, and the numbers of TIFF's predictors for real and whole values.
 _PREDICTING = ("DEFLATE", "LZW", "ZSTD")
 _FLOAT_PREDICTOR = "3"
+_WHOLE_PREDICTOR = "2"
 _FASTEST_DEFLATE = "1"
 # The drivers that keep several bands, and their names.
 _MANY_BANDS = ("GTiff", "COG", "HFA", "netCDF", "ENVI", "EHdr", "ERS", "PCIDSK", "KEA", "RRASTER")
@@ -51,14 +53,15 @@ class RasterOutput:
     first band is kriging's median, which is styled by factors.
     """
 
-    def __init__(self, arguments: Arguments, name: str, staging: Staging) -> None:
+    def __init__(self, arguments: Arguments, name: str, staging: Staging, type_name: str = "") -> None:
+        """`type_name` is GDAL's for the pixels, if the tool has no DATA_TYPE and NODATA of its own."""
         self.name = name
         self.is_median = False
         self.destination: str = arguments.get("OutputLayer", name)
         self._arguments = arguments
-        self._type_name = arguments.choice("DATA_TYPE")
-        self._type = np.dtype(self._type_name.lower())
-        self._nodata = _storable(float(arguments.get("Double", "NODATA")), self._type)
+        self._type_name = type_name or arguments.choice("DATA_TYPE")
+        self._type = np.dtype(self._type_name.lower().replace("byte", "uint8"))
+        self._nodata = NO_DATA if type_name else _storable(float(arguments.get("Double", "NODATA")), self._type)
         self._options = _creation_options(arguments)
         self._driver = _driver_for(arguments, self.destination, name, self._type_name)
 
@@ -79,15 +82,8 @@ class RasterOutput:
 
     def create(self, grid: Grid, crs: Crs, progress: Progress, bands: Sequence[Band]) -> None:
         """Start an empty raster on the `grid`, with metadata that records how it was made."""
-        # The user's options are for the final format, so a draft takes none of them.
-        options = _tiff_options(self._options if self._tiff == self._path else {})
         with self._reporting(progress):
-            data_type = gdal.GetDataTypeByName(self._type_name)
-            driver = gdal.GetDriverByName("GTiff")
-            self._dataset = driver.Create(self._tiff, grid.columns, grid.rows, len(bands), data_type, options)
-            if self._dataset is None:
-                raise RuntimeError(gdal.GetLastErrorMsg())
-
+            self._start(grid.shape, len(bands))
             self._dataset.SetGeoTransform((grid.west, grid.pixel_width, 0, grid.north, 0, -grid.pixel_height))
             self._dataset.SetProjection(wkt_of(crs))
             self._dataset.SetMetadata(provenance(self._arguments, self.name, grid))
@@ -96,17 +92,29 @@ class RasterOutput:
                 self._dataset.GetRasterBand(number).SetDescription(band.name)
                 self._dataset.GetRasterBand(number).SetMetadata(dict(band.metadata))
 
+    def _start(self, shape: tuple[int, int], band_count: int, **more_options: str) -> None:
+        # The user's options are for the final format, so a draft takes none of them.
+        given = self._options if self._tiff == self._path else {}
+        options = _tiff_options(more_options | given, is_real=self._type.kind == "f")
+        data_type = gdal.GetDataTypeByName(self._type_name)
+        rows, columns = shape
+        self._dataset = gdal.GetDriverByName("GTiff").Create(self._tiff, columns, rows, band_count, data_type, options)
+        if self._dataset is None:
+            raise RuntimeError(gdal.GetLastErrorMsg())
+
     def write(self, row: int, values: Floats, progress: Progress, band: int) -> None:
         """Store whole rows from `row` down, in the `band` of this number. The first row is 0, and the first band 1.
 
         `values` has shape (rows, columns), with NaN where there is no value.
         """
-        stored = self._as_stored(values)
+        self._store(row, self._as_stored(values), self._dataset.GetRasterBand(band), progress)
+
+    def _store(self, row: int, stored: np.ndarray, band: gdal.Band, progress: Progress) -> None:
         rows, columns = stored.shape
         with self._reporting(progress):
-            self._dataset.GetRasterBand(band).WriteRaster(0, row, columns, rows, stored.tobytes())
+            band.WriteRaster(0, row, columns, rows, stored.tobytes())
             # Otherwise GDAL would keep the strips in its cache, up to a twentieth of all memory.
-            self._dataset.GetRasterBand(band).FlushCache()
+            band.FlushCache()
 
     def finish(self, progress: Progress) -> None:
         """Close the file in its final format, and have its layer styled if QGIS loads it."""
@@ -115,11 +123,13 @@ class RasterOutput:
             if self._tiff != self._path:
                 self._copy_draft(progress)
             self._dataset = None
+        self._style()
 
+    def _style(self) -> None:
         tool = self._arguments.tool
-        label = tool.parameterDefinition(self.name).description()
-        value_name = self._arguments.text("FIELD") or "Z"
-        title = f"{label} ({value_name})"
+        title = tool.parameterDefinition(self.name).description()
+        if tool.parameterDefinition("FIELD") is not None:
+            title += f" ({self._arguments.text('FIELD') or 'Z'})"
         style_when_loaded(self._arguments.context, self.destination, self.name, tool.name(), title, self.is_median)
 
     def abandon(self) -> None:
@@ -140,7 +150,7 @@ class RasterOutput:
 
         looks_missing = stored == self._nodata
         if looks_missing.any():
-            stored[looks_missing] = _clear_of(self._nodata)
+            stored[looks_missing] = clear_of(self._nodata)
         stored[np.isnan(stored)] = self._nodata
         return stored
 
@@ -191,7 +201,7 @@ def _storable(nodata: float, dtype: np.dtype) -> float:
     return float(dtype.type(np.clip(nodata, -largest, largest)))
 
 
-def _clear_of(nodata: float) -> float:
+def clear_of(nodata: float) -> float:
     """A number beside `nodata` that GDAL does not take for it. It lies towards 0, so it cannot overflow."""
     single = np.finfo(np.float32)
     step = max(abs(nodata) * _NODATA_CLEARANCE * float(single.eps), float(single.tiny))
@@ -211,14 +221,14 @@ def _creation_options(arguments: Arguments) -> dict[str, str]:
     return options
 
 
-def _tiff_options(given: dict[str, str]) -> list[str]:
+def _tiff_options(given: dict[str, str], is_real: bool) -> list[str]:
     """The `given` options for a GeoTIFF, with defaults for the rest."""
     defaults = {"TILED": "YES", "COMPRESS": "DEFLATE", "BIGTIFF": "IF_SAFER", "INTERLEAVE": "BAND"}
     if "COMPRESS" not in given:
         defaults["ZLEVEL"] = _FASTEST_DEFLATE
     compression = given.get("COMPRESS", defaults["COMPRESS"])
     if compression.upper() in _PREDICTING:
-        defaults["PREDICTOR"] = _FLOAT_PREDICTOR
+        defaults["PREDICTOR"] = _FLOAT_PREDICTOR if is_real else _WHOLE_PREDICTOR
         defaults["NUM_THREADS"] = str(thread_count())
     return _as_words(defaults | given)
 

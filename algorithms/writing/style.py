@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from qgis.core import (
+    Qgis,
     QgsColorRampShader,
     QgsGradientColorRamp,
     QgsGradientStop,
@@ -105,7 +106,10 @@ def apply_style(layer: QgsRasterLayer, output: str, tool: str, is_median: bool =
 
 def _ramp_for(pixels: np.ndarray, output: str, tool: str, is_median: bool) -> _Ramp:
     low, high = np.percentile(pixels, _PERCENTILES).tolist()
-    if output == "OUTPUT" and tool == "dem":
+    if output == "OUTPUT" and tool == "change":
+        reach = max(-low, high)
+        return _Ramp(-reach, reach, _DIVERGING[::-1])
+    if output == "OUTPUT" and tool in ("dem", "fill"):
         return _Ramp(low, high, _LAND)
     if output == "OUTPUT" and tool == "lake":
         # Depths start near 0 and grow downwards. Heights, negative depths among them, grow upwards.
@@ -153,7 +157,7 @@ def _sample(layer: QgsRasterLayer) -> np.ndarray:
     rows = min(layer.height(), _SAMPLE_SIDE)
     block = layer.dataProvider().block(1, layer.extent(), columns, rows)
 
-    dtype = np.float64 if block.dataTypeSize() == 8 else np.float32
-    values = np.frombuffer(block.data().data(), dtype)
+    block.convert(Qgis.DataType.Float64)
+    values = np.frombuffer(block.data().data(), np.float64)
     values = values[np.isfinite(values) & (values != block.noDataValue())]
     return values if len(values) else np.zeros(1)

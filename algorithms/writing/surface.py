@@ -143,7 +143,7 @@ class SurfaceWriter:
         self._rejected.add(result.outliers, name)
         extremes = self._strips.write_band(partial(self._layers.of, result, bool(name)), self._coverage)
         self._predictions.add(name, partial(_predicted, result.surface), reprojection, self._progress)
-        warning = overshoot_warning(extremes, result.misfit.samples, result.surface.water_levels)
+        warning = overshoot_warning(extremes, result.misfit.samples, result.levels_beyond_the_data)
         if warning:
             self._overshoots[name] = warning
 

@@ -48,8 +48,9 @@ def cautions(result: Result, covers: Callable[[Grid], Flags] | None = None) -> l
 
 def _beyond_the_data(result: Result, x: Floats, y: Floats) -> list[str]:
     layout = result.validation.layout if result.validation else Layout.of(result.survey.samples)
-    if result.survey.stored or result.surface.findings.waterline:
-        # The first is validated on a part of its data, and a bed is held by its shore.
+    findings = result.surface.findings
+    if result.survey.stored or findings.waterline or findings.backdrop:
+        # The first is validated on a part of its data, a bed is held by its shore, and a background is no guess.
         return []
     hull = Hull.of(layout.places[:, :2])
     places = layout.chart.place(x, y)

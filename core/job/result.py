@@ -74,10 +74,16 @@ class Result:
     def values(self) -> Floats:
         """The surface at the pixels' centres. It warns if that is far beyond the data's range."""
         values = self.surface.on(self.grid)
-        warning = overshoot_warning(values, self.misfit.samples, self.surface.water_levels)
+        warning = overshoot_warning(values, self.misfit.samples, self.levels_beyond_the_data)
         if warning:
             QUIET.warn(warning)
         return values
+
+    @property
+    def levels_beyond_the_data(self) -> tuple[float, ...]:
+        """Values that the map may rightly reach: those of any water, and the extremes of any background."""
+        backdrop = self.surface.findings.backdrop
+        return (*self.surface.water_levels, *(() if backdrop is None else (backdrop.least, backdrop.most)))
 
     @property
     def rmse(self) -> float:

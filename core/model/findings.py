@@ -75,11 +75,21 @@ class Waterline:
         return self.down * (values - self.zero)
 
 
+class Backdrop(NamedTuple):
+    """A background: the median `offset` of the survey above it, its range, and the survey's `share` at flat x and y."""
+
+    offset: float
+    least: float
+    most: float
+    share: Callable[[Floats, Floats], Floats]
+
+
 @dataclass(frozen=True)
 class Findings:
     """The `regressions` on covariates, a DEM's `sinks` and the `lake_levels` in it, and a bed's `waterline`.
 
     If a step has a model of the errors, `standard_errors` gives them at flat x and y, with NaN where it has none.
+    If the map gives way to a background, that is its `backdrop`.
     """
 
     regressions: tuple[HasEffects, ...] = ()
@@ -87,6 +97,7 @@ class Findings:
     lake_levels: tuple[float, ...] = ()
     waterline: Waterline | None = None
     standard_errors: Callable[[Floats, Floats], Floats] | None = None
+    backdrop: Backdrop | None = None
 
     def converted(self, convert: Callable[[Floats], Floats]) -> Findings:
         """The same, for a surface whose values are a rising function of those that these were found in."""

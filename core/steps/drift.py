@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Protocol
@@ -106,30 +106,38 @@ class DriftSurface(Surface):
         value = drift_at(self._drift, x, y)
         if not derivatives:
             return value[None]
-        smooth = [part for part in self._drift if part.is_smooth]
-        middle = drift_at(smooth, x, y)
+        layers = layers_of(partial(drift_at, [part for part in self._drift if part.is_smooth]), x, y, self._grid, True)
+        layers[0] = value
+        return np.where(np.isnan(value), np.nan, layers)
 
-        def differences(east: float, north: float) -> tuple[Floats, Floats]:
-            """The first and the second central difference over this step."""
-            ahead = drift_at(smooth, x + east, y + north) - middle
-            behind = middle - drift_at(smooth, x - east, y - north)
-            # Where the raster ends on one side, the other's slope carries on.
-            ahead = np.nan_to_num(np.where(np.isnan(ahead), behind, ahead))
-            behind = np.where(np.isnan(behind), ahead, behind)
-            return (ahead + behind) / 2, ahead - behind
 
-        dx = self._grid.pixel_width
-        dy = self._grid.pixel_height
-        rise_east, bend_east = differences(dx, 0)
-        rise_north, bend_north = differences(0, dy)
-        _, bend_north_east = differences(dx, dy)
-        _, bend_south_east = differences(dx, -dy)
-        layers = Derivatives(
-            value=value,
-            x=rise_east / dx,
-            y=rise_north / dy,
-            xx=bend_east / dx**2,
-            xy=(bend_north_east - bend_south_east) / (4 * dx * dy),
-            yy=bend_north / dy**2,
-        )
-        return np.where(np.isnan(value), np.nan, np.array(layers))
+def layers_of(read: Callable[[Floats, Floats], Floats], x: Floats, y: Floats, grid: Grid, derivatives: bool) -> Floats:
+    """A function as `Surface.evaluate` gives it. Its derivatives are differences over a pixel of `grid`."""
+    middle = read(x, y)
+    if not derivatives:
+        return middle[None]
+
+    def differences(east: float, north: float) -> tuple[Floats, Floats]:
+        """The first and the second central difference over this step."""
+        ahead = read(x + east, y + north) - middle
+        behind = middle - read(x - east, y - north)
+        # Where the raster ends on one side, the other's slope carries on.
+        ahead = np.nan_to_num(np.where(np.isnan(ahead), behind, ahead))
+        behind = np.where(np.isnan(behind), ahead, behind)
+        return (ahead + behind) / 2, ahead - behind
+
+    dx = grid.pixel_width
+    dy = grid.pixel_height
+    rise_east, bend_east = differences(dx, 0)
+    rise_north, bend_north = differences(0, dy)
+    _, bend_north_east = differences(dx, dy)
+    _, bend_south_east = differences(dx, -dy)
+    layers = Derivatives(
+        value=middle,
+        x=rise_east / dx,
+        y=rise_north / dy,
+        xx=bend_east / dx**2,
+        xy=(bend_north_east - bend_south_east) / (4 * dx * dy),
+        yy=bend_north / dy**2,
+    )
+    return np.where(np.isnan(middle), np.nan, np.array(layers))

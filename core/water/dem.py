@@ -17,6 +17,7 @@ from ..model.search import Search, split_where
 from ..model.step import Step
 from ..runtime.progress import Progress
 from ..search import Automatic
+from ..steps.background import Background
 from ..steps.between import StayBetweenContours
 from ..steps.relief.step import LearnedRelief
 from ..validation.doubts.planes import usual_miss
@@ -74,7 +75,8 @@ class Dem(Search):
             on_the_ground = replace(on_the_ground, breaklines=BreakLines())
         interval = _contour_interval(survey, progress)
         steps = list(self.steps)
-        if steps and interval is not None and not constraints.given & {"bands", "barriers"}:
+        has_drift = any(not isinstance(step, Background) for step in steps)
+        if has_drift and interval is not None and not constraints.given & {"bands", "barriers"}:
             # Once a drift is taken out the contours are no longer level, and the search would not know them.
             steps.insert(0, StayBetweenContours())
         ground = Recipe(steps, _Ground("none", never_negative=False, level_lines=False, learned=self.learned))
@@ -92,12 +94,13 @@ class Dem(Search):
             # Contours hold the ground itself, so their bands are made before the valleys are taken out of it.
             between = [step for step in chosen.steps if step == StayBetweenContours()]
             relief = [step for step in chosen.steps if isinstance(step, LearnedRelief)]
-            others = [step for step in chosen.steps if step not in (*between, *relief)]
+            backgrounds = [step for step in chosen.steps if isinstance(step, Background)]
+            others = [step for step in chosen.steps if step not in (*between, *relief, *backgrounds)]
 
             def shaping(least_depth: float) -> list[Step]:
                 rivers = [] if interval is None else [RiverHeights(doubt)]
                 valleys = [*relief, WithoutWater()] if relief else [Valleys(least_depth)]
-                return [*rivers, *valleys, *others]
+                return [*backgrounds, *rivers, *valleys, *others]
 
             # A lake's level is found on ground whose valleys are only as deep as the data show.
             lakes = HoldLakes(Recipe(shaping(least_depth=0), chosen.method), doubt)

@@ -52,15 +52,20 @@ def steer(nodes: Floats, cell: Integers, steering: str, most_ratio: float, aspec
     `most_ratio`, and `aspect` is a cell's width over its height.
     """
     blur = max(_LEAST_BLUR, _BLUR[steering] * _typical_gap(nodes.shape, cell))
+    if steering == "grain":
+        return along_the_grain(nodes, blur, most_ratio, aspect)
     down, east = np.gradient(nodes, 1 / aspect, 1)
-    if steering == "downhill":
-        tensor = (east**2, east * down, down**2)
-    else:
-        xy, xx = np.gradient(east, 1 / aspect, 1)
-        yy = np.gradient(down, 1 / aspect, axis=0)
-        # The square of the Hessian is largest across the ridges, so it is turned by a right angle.
-        tensor = (xy**2 + yy**2, -xy * (xx + yy), xx**2 + xy**2)
-    return _metric(tensor, blur, most_ratio, aspect)
+    return _metric((east**2, east * down, down**2), blur, most_ratio, aspect)
+
+
+def along_the_grain(nodes: Floats, blur: float, most_ratio: float, aspect: float) -> Metric:
+    """The metric that is stiff along a surface's ridges and valleys, averaged over `blur` cells."""
+    down, east = np.gradient(nodes, 1 / aspect, 1)
+    xy, xx = np.gradient(east, 1 / aspect, 1)
+    yy = np.gradient(down, 1 / aspect, axis=0)
+    # The square of the Hessian is largest across the ridges, so it is turned by a right angle.
+    tensor = (xy**2 + yy**2, -xy * (xx + yy), xx**2 + xy**2)
+    return _metric(tensor, max(blur, _LEAST_BLUR), most_ratio, aspect)
 
 
 def _typical_gap(shape: tuple[int, ...], cell: Integers) -> float:

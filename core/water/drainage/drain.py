@@ -63,6 +63,10 @@ class Drain(Step):
         lakes = task.constraints.lakes.each() if task.constraints.lakes else []
         before = ground.on(grid)
         heights = before.copy()
+        backdrop = ground.findings.backdrop
+        if backdrop is not None:
+            # A background is left as it is, and takes whatever drains to it.
+            heights[backdrop.share(*grid.centres()).reshape(grid.shape) == 0] = np.nan
         is_lake = np.zeros(grid.shape, bool)
         for level, lake in lakes:
             is_covered = lake.covers(grid)

@@ -27,6 +27,7 @@ from ...search.contest import Contest, PlainFolds
 from ...search.plates import Design
 from ...search.words import announce
 from ...steps.levelling import level
+from ...steps.levelling.order import OutOfOrderError
 from ...validation.folds import Layout
 from .dropouts import warn_of_dropouts
 from .plate import BedPlate
@@ -185,7 +186,10 @@ def _runs_disagree(layout: Layout, progress: Progress) -> bool:
     if layout.unit != "lines":
         return False
     runs = layout.samples.replace(line=layout.group)
-    crossings = level(runs, progress=progress.without_bar().muted(), only_crossings=True).crossings
+    try:
+        crossings = level(runs, progress=progress.without_bar().muted(), only_crossings=True).crossings
+    except OutOfOrderError:
+        return False
     if len(crossings) < _FEWEST_CROSSINGS:
         return False
     return bool(crossings.value.std() > _DISAGREEMENT * np.ptp(runs.value))

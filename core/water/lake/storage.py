@@ -42,9 +42,10 @@ class Storage:
         shore = waterline.shore
         grid = grid_over(shore, pixels)
         # Pixels along the shore are only partly wet, so all are scaled to the polygons' own area.
-        wet_pixels_area = shore.covers(grid).sum() * grid.pixel_width * grid.pixel_height
+        is_wet = shore.covers(grid)
+        wet_pixels_area = is_wet.sum() * grid.pixel_width * grid.pixel_height
         areas = ground_areas(grid, ellipsoid, projection) * (shore.area() / wet_pixels_area)
-        return cls(waterline, grid, waterline.depths(bed.on(grid)), areas)
+        return cls(waterline, grid, np.where(is_wet, waterline.depths(bed.on(grid)), np.nan), areas)
 
     @property
     def area(self) -> float:

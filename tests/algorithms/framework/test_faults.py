@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from layers import Log, Raster, layer, points, saved, tools_of
+from layers import Log, Raster, layer, points, raster_file, saved, tools_of
 
 resource = pytest.importorskip("resource", reason="these limits are those of POSIX")
 BOX = {"FIELD": "z", "EXTENT": "0,100,0,100", "PIXEL_SIZE": 2}
@@ -25,6 +25,8 @@ JOBS = {
     "profile": {"FIELD": "z", "X_FIELD": "h", "OUTPUT": "p.csv"},
     "dem": {**BOX, "OUTPUT": "z.tif", "SINKS": "s.gpkg", "VALIDATE": False},
     "lake": {**BOX, "OUTPUT": "z.tif", "STORAGE": "s.csv", "VALIDATE": False},
+    "fill": {"OUTPUT": "z.tif", "UNCERTAINTY": "u.tif"},
+    "change": {**BOX, "PIXEL_SIZE": 5, "BEFORE_LEVEL": 0, "OUTPUT": "z.tif", "TABLE": "t.csv"},
     "kriging": {**BOX, "THRESHOLD": 0, "SIMULATIONS": "s.tif", "REALISATIONS": 2},
     "level": {"FIELD": "z", "LINE_FIELD": "n", "OUTPUT": "l.gpkg"},
     "blockreduce": {**BOX, "OUTPUT": "b.shp"},
@@ -65,6 +67,8 @@ def test_cancelling_in_any_phase_leaves_older_outputs_as_they_were(run, hills, t
     values = {name: str(tmp_path / v) if "." in str(v) and isinstance(v, str) else v for name, v in JOBS[tool].items()}
     if tool == "lake":
         values["SHORE"] = layer("Polygon", ["Polygon((0 0,100 0,100 100,0 100,0 0))"])
+    if tool == "fill":
+        hills = raster_file(tmp_path / "holed.tif", np.pad([[np.nan]], 9, constant_values=1), 0, 19, 1)
     if tool == "importsurvey":
         hills = str(tmp_path / "survey.xyz")
         (tmp_path / "survey.xyz").write_text("Line 1\n0 0 1\n1 0 2\nLine 2\n0 1 3\n1 1 4\n")

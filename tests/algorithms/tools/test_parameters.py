@@ -13,6 +13,8 @@ TOOLS = [
     "autogrid",
     "dem",
     "lake",
+    "fill",
+    "change",
     "kriging",
     "tension",
     "rst",
@@ -65,6 +67,8 @@ class Trials:
             "level": {"INPUT": self.tracks, "LINE_FIELD": "n"},
             "dem": {"VALIDATE": False},
             "lake": {"SHORE": layer("Polygon", [POND]), "VALIDATE": False, "REJECT_OUTLIERS": False, "STORAGE": True},
+            "fill": {"INPUT": self.holed("holed", 15)},
+            "change": {"INPUT": self.fewer, "BEFORE_LEVEL": 30, "TABLE": True, "PIXEL_SIZE": 10},
             "profile": {"X_FIELD": "d"},
             "curves": {"ELEMENT_SIZE": 20, "SMOOTHING": 10},
             "importsurvey": {"INPUT": self.text("a", "1 2 3\n2 3 4\n4 4 5\n9 9 6"), "TRACKS": True},
@@ -76,6 +80,11 @@ class Trials:
 
     def raster(self, name, level):
         return raster_file(self.folder / f"{name}.tif", np.full((40, 40), level), -10, 110, 3)
+
+    def holed(self, name, row):
+        values = np.hypot(*np.indices((40, 40)))
+        values[row : row + 9, 20:30] = np.nan
+        return raster_file(self.folder / f"{name}.tif", values, -10, 110, 3)
 
     def changes(self):
         turn = np.linspace(0, 2 * np.pi, 40)
@@ -161,6 +170,12 @@ class Trials:
             "LOWER_RASTER": (self.raster("floor", 40),),
             "UPPER_RASTER": (self.raster("ceiling", 40),),
             "SURFACE": (self.raster("ground", 40),),
+            "BACKGROUND": (self.helpful,),
+            **dict.fromkeys(("ERASE", "ZONES"), (pond,)),
+            "BEFORE": (other, {"BEFORE_LEVEL": None, "BEFORE": self.points, "BEFORE_FIELD": "h", "MAX_DISTANCE": 50}),
+            "BEFORE_FIELD": ("b", {"BEFORE_LEVEL": None, "BEFORE": other, "BEFORE_FIELD": "a", "MAX_DISTANCE": 50}),
+            "BEFORE_RASTER": (self.helpful, {"BEFORE_LEVEL": None, "BEFORE_RASTER": self.raster("before", 9)}),
+            "BEFORE_LEVEL": (9,),
             "COVARIATES": ([self.helpful], aided),
             "CLASSES": ([self.helpful], aided),
             "LEVEL_OFF": (None, spiky | {"NEVER_NEGATIVE": False}),
@@ -202,6 +217,10 @@ class Trials:
         if self.tool == "simple":
             below_zero = {"INPUT": self.tracks, "FIELD": "w"}
             on_layers |= {"SIGMA_FIELD": ("w", {"KIND": "mean"}), "NEVER_NEGATIVE": (None, below_zero)}
+        if self.tool == "fill":
+            on_layers |= {"INPUT": (self.holed("other", 3),)}
+        if self.tool == "change":
+            on_layers |= {"INPUT": (self.points,), "REJECT_OUTLIERS": (None, {"INPUT": self.points})}
         if self.tool == "level":
             on_layers |= {"INPUT": (self.lost_on_tracks,), "SKIP_DIRTY": (None, {"INPUT": self.lost_on_tracks})}
             on_layers |= {"TIME_FIELD": ("h", {"MODEL": "drift"}), "LINE_FIELD": ("h",)}

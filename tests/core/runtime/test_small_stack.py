@@ -66,6 +66,8 @@ JOBS = [
     lambda: run("examples", OUTPUT=os.getcwd()) or os.path.isfile("shore.gpkg"),
     lambda: run("dem", INPUT="contours.gpkg", FIELD="height", STREAMS="streams.gpkg", PIXEL_SIZE=80, VALIDATE=False),
     lambda: run("lake", INPUT="lake_soundings.gpkg", FIELD="depth", SHORE="shore.gpkg", PIXEL_SIZE=20, VALIDATE=False),
+    lambda: run("fill", INPUT="voids.tif"),
+    lambda: run("change", BEFORE_LEVEL=0, PIXEL_SIZE=5),
     lambda: run("level", INPUT="tracks.gpkg", FIELD="", OUTPUT=os.path.abspath("levelled.gpkg")),
 ]
 """
