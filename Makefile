@@ -7,10 +7,10 @@ QUICKEST := loop_forms without_numba small_stack staging commands threads sample
 FILES := $(if $(QUICK),$(foreach name,$(QUICKEST),$(wildcard tests/*/*/test_$(name).py)),tests)
 # In two processes, where BLAS threads would only fight each other.
 PYTEST = --numprocesses 2 -m "$(CHOSEN)" $(ARGS)
-test test-windows test-oldest: export OPENBLAS_NUM_THREADS = 1
+test test-windows test-oldest test-newest: export OPENBLAS_NUM_THREADS = 1
 export QT_QPA_PLATFORM ?= offscreen
 
-.PHONY: help setup peers demo test test-all test-windows test-oldest test-debian13 fuzz lint benchmark relief reference pictures docs package install clean
+.PHONY: help setup peers demo test test-all test-windows test-oldest test-newest test-debian13 fuzz lint benchmark relief reference pictures docs package install clean
 
 help: ## list these targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 16
@@ -36,6 +36,10 @@ test-windows: setup ## run the tests that need no QGIS on Windows' Python under 
 
 test-oldest: setup ## run the tests on Python 3.9, NumPy 1.20 and SciPy 1.5, with no Numba
 	bash scripts/oldest.sh pytest $(FILES) $(PYTEST)
+
+test-newest: ## run the tests on QGIS 3.44 from conda-forge, with NumPy 2 and no Numba, and lint the workflow
+	bash scripts/newest.sh actionlint .github/workflows/tests.yml
+	bash scripts/newest.sh pytest $(FILES) $(PYTEST)
 
 test-debian13: ## run all the tests on QGIS 3.40 and NumPy 2, in a Debian 13 root that it makes in ROOT
 	bash scripts/debian13.sh "$(or $(ROOT),build/debian-13)" peers test-all ARGS="$(ARGS)"

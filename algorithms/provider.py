@@ -22,6 +22,7 @@ from .tools.level import Level
 from .tools.profile import Profile
 from .tools.rst import Rst
 from .tools.simple import Simple
+from .tools.speedup import SpeedUp
 from .tools.tension import Tension
 from .tools.volume import Volume
 
@@ -43,6 +44,7 @@ TOOLS = (
     ImportSurvey,
     Level,
     BlockReduce,
+    SpeedUp,
     Examples,
 )
 

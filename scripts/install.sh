@@ -3,12 +3,18 @@
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd -P)
 
+if [[ $(uname) == Darwin ]]; then
+    versions="$HOME/Library/Application Support/QGIS"
+else
+    versions="${XDG_DATA_HOME:-$HOME/.local/share}/QGIS"
+fi
+# Each major version of QGIS has profiles of its own, and the newest that has been started is taken.
 if [[ -n ${QGIS_CUSTOM_CONFIG_PATH:-} ]]; then
     settings=$QGIS_CUSTOM_CONFIG_PATH
-elif [[ $(uname) == Darwin ]]; then
-    settings="$HOME/Library/Application Support/QGIS/QGIS3"
+elif [[ -d $versions/QGIS4 ]]; then
+    settings=$versions/QGIS4
 else
-    settings="${XDG_DATA_HOME:-$HOME/.local/share}/QGIS/QGIS3"
+    settings=$versions/QGIS3
 fi
 link="$settings/profiles/${1:-default}/python/plugins/drumhead"
 

@@ -18,13 +18,18 @@ apt_install() {
     fi
 }
 
-# Installs a Python from conda-forge. Arguments: the folder, the version, and any more for 'create'.
-conda_python() {
-    local program
-    if ! program=$(command -v micromamba || command -v mamba || command -v conda); then
+# Prints the path of a program that installs from conda-forge.
+conda_program() {
+    if ! { command -v micromamba || command -v mamba || command -v conda; }; then
         echo "This needs micromamba, mamba or conda, to fetch another Python. Install one, and run it again." >&2
-        exit 1
+        return 1
     fi
-    echo "Installing Python $2 in $1"
-    "$program" create -qy --prefix "$1" --override-channels --channel conda-forge "python=$2" "${@:3}"
+}
+
+# Installs packages from conda-forge. Arguments: the folder, and then any for 'create'.
+conda_create() {
+    local program
+    program=$(conda_program)
+    echo "Installing $2 in $1"
+    "$program" create -qy --prefix "$1" --override-channels --channel conda-forge "${@:2}"
 }

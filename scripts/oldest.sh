@@ -10,7 +10,7 @@ packages=(numpy==1.20.1 scipy==1.5.4 matplotlib==3.3.4 PyQt5-sip==12.11.1 pytest
 
 if [[ $(cat "$root/installed" 2>/dev/null) != "$python ${packages[*]}" ]]; then
     rm -rf "$root"
-    conda_python "$root" $python pip
+    conda_create "$root" python=$python pip
     "$root/bin/python" -m pip install -q --root-user-action=ignore "${packages[@]}"
     # No QGIS is built for this Python, but the system's bindings use so little of their own that they load in it.
     site=$root/lib/python$python/site-packages

@@ -12,7 +12,6 @@ CONTENTS = (
     "plugin.py",
     "LICENSE",
     "README.md",
-    "requirements.txt",
     "algorithms/**/*.py",
     "core/**/*.py",
     "core/**/*.npz",

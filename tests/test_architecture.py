@@ -21,7 +21,7 @@ LAYERS = {
         "water",
         "job change",
     ),
-    "algorithms": ("framework", "reading", "writing", "importing reporting synthetic", "tools", "provider"),
+    "algorithms": ("speedup", "framework", "reading", "writing", "importing reporting synthetic", "tools", "provider"),
 }
 
 

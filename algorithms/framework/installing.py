@@ -15,10 +15,8 @@ def how_to_install(package: str) -> str:
         step = f"run 'conda install -c conda-forge {package}' in QGIS's environment"
     elif sys.platform == "win32":
         step = f"run OSGeo4W Setup from the Start menu, choose Advanced Install and tick python3-{package}"
-    elif sys.platform == "darwin" and package == "numba":
-        step = "add the qpip plugin and let it install Drumhead's requirements"
     elif sys.platform == "darwin":
-        step = "install QGIS again from qgis.org, whose macOS package includes it"
+        step = "install the latest QGIS from qgis.org, whose macOS package includes it"
     elif _is_like_debian():
         step = f"run 'sudo apt install python3-{package}'"
     else:

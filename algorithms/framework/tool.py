@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
+    QgsApplication,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingException,
@@ -17,6 +19,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
+from ..speedup.store import Store
 from .about import ICON
 from .arguments import Arguments
 from .help import help_url
@@ -43,6 +46,7 @@ COMMON_JOBS = "Common jobs"
 HOLES = "Drill holes and sections"
 METHODS = "Gridding by a chosen method"
 PREPARING = "Preparing surveys"
+SETTING_UP = "Setting up"
 EXAMPLES = "Try it on examples"
 
 # In bytes. No job starts with less than this free.
@@ -166,6 +170,7 @@ class Tool(QgsProcessingAlgorithm):
             if source is None:
                 raise InputError(f"{self.invalidSourceError(arguments.values, name)}. Check its name and path.")
         memory.require(_LEAST_MEMORY, "Even the smallest job would", "Close other programs, or raise the memory limit.")
+        numba_store().activate()
         mention_numba = _NumbaNote(log)
 
         def show(done: float) -> None:
@@ -182,6 +187,11 @@ class Tool(QgsProcessingAlgorithm):
         results = self.execute(arguments, sources, progress)
         mention_numba()
         return results
+
+
+def numba_store() -> Store:
+    """The folder in the user's QGIS profile to which Numba may be added."""
+    return Store(Path(QgsApplication.qgisSettingsDirPath(), "drumhead"))
 
 
 def _missing_package_message(error: ImportError) -> str:
@@ -207,7 +217,8 @@ class _NumbaNote:
         self._due = math.inf
         fault = self._availability.numba_fault()
         if fault:
+            cause = numba_store().outdated() or f"Numba {fault}."
             self._log.pushInfo(
-                f"Numba {fault}. The result is the same without it, but a job this large is faster with it. "
-                + how_to_install("numba")
+                f"{cause} The result is the same without it, but a job this large is faster with it. "
+                "To add it, run 'Speed up Drumhead' (drumhead:speedup) with the action 'install'."
             )

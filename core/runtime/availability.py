@@ -44,6 +44,11 @@ def give_up_numba(error: Exception) -> None:
     _compiler_fault = f"does not work here ({_first_line(error)})"
 
 
+def look_again() -> None:
+    """Forget that Numba could not be imported, as one has been added since."""
+    _import_fault.cache_clear()
+
+
 def count_uncompiled(work: float) -> None:
     """Add `work`, in elementary operations, to the total that `uncompiled_work` gives."""
     global _uncompiled_work

@@ -55,7 +55,7 @@ class Impatient(Log):
 
 
 def test_every_tool_is_cancelled_here(provider):
-    assert {*JOBS, "examples"} == {tool.name() for tool in tools_of(provider)}
+    assert {*JOBS, "examples", "speedup"} == {tool.name() for tool in tools_of(provider)}
 
 
 @pytest.mark.parametrize("tool", JOBS)

@@ -274,7 +274,7 @@ def differ(one, other):
 
 
 def test_every_tool_is_tried(provider):
-    assert sorted([*TOOLS, "examples"]) == sorted(tool.name() for tool in tools_of(provider))
+    assert sorted([*TOOLS, "examples", "speedup"]) == sorted(tool.name() for tool in tools_of(provider))
 
 
 @pytest.mark.parametrize("tool", TOOLS)

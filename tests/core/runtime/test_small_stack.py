@@ -51,7 +51,7 @@ def run(tool, **values):
     values = {"INPUT": os.path.abspath("in.gpkg"), "FIELD": "value", "PIXEL_SIZE": 2, **values}
     values.setdefault("OUTPUT", os.path.abspath(tool + ".tif"))
     results, _ = algorithm.run(values, QgsProcessingContext(), QgsProcessingFeedback(), {}, False)
-    return os.path.isfile(results["OUTPUT"])
+    return "NUMBA_VERSION" in results or os.path.isfile(results["OUTPUT"])
 
 extras = {"VALIDATE": True, "SLOPE": os.path.abspath("slope.tif")}
 JOBS = [
@@ -66,6 +66,7 @@ JOBS = [
     lambda: run("examples", OUTPUT=os.getcwd()) or os.path.isfile("shore.gpkg"),
     lambda: run("dem", INPUT="contours.gpkg", FIELD="height", STREAMS="streams.gpkg", PIXEL_SIZE=80, VALIDATE=False),
     lambda: run("lake", INPUT="lake_soundings.gpkg", FIELD="depth", SHORE="shore.gpkg", PIXEL_SIZE=20, VALIDATE=False),
+    lambda: run("speedup"),
     lambda: run("fill", INPUT="voids.tif"),
     lambda: run("change", BEFORE_LEVEL=0, PIXEL_SIZE=5),
     lambda: run("level", INPUT="tracks.gpkg", FIELD="", OUTPUT=os.path.abspath("levelled.gpkg")),

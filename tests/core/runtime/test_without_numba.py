@@ -126,7 +126,7 @@ def test_the_log_mentions_numba_once_and_only_if_it_would_have_helped(run, qgis_
         )
         notes = [line for kind in ("info", "warning") for line in without["log"].get(kind, []) if "Numba" in line]
         assert len(notes) == mentions
-        assert all("Numba is not installed" in line and "apt" in line for line in notes)
+        assert all("Numba is not installed" in line and "drumhead:speedup" in line for line in notes)
     usual = run("autogrid", source, **place)
     assert bool(availability.numba_fault()) == any("Numba" in line for line in usual.log.infos + usual.log.warnings)
     assert without["VALIDATION_RMSE"] == pytest.approx(usual["VALIDATION_RMSE"], rel=1e-3)
@@ -136,13 +136,12 @@ def test_the_log_mentions_numba_once_and_only_if_it_would_have_helped(run, qgis_
 @pytest.mark.parametrize(
     ("platform", "release", "package", "step"),
     [
-        ("win32", "", "numba", "OSGeo4W Setup"),
+        ("win32", "", "scipy", "OSGeo4W Setup"),
         ("win32", "", "matplotlib", "python3-matplotlib"),
-        ("darwin", "", "numba", "qpip"),
         ("darwin", "", "scipy", "qgis.org"),
         ("linux", 'ID=linuxmint\nID_LIKE="ubuntu debian"', "scipy", "sudo apt install python3-scipy"),
-        ("linux", "ID=fedora", "numba", "your distribution's package"),
-        ("darwin", "conda", "numba", "conda install"),
+        ("linux", "ID=fedora", "scipy", "your distribution's package"),
+        ("darwin", "conda", "scipy", "conda install"),
     ],
 )
 def test_advice_on_installing_is_for_the_users_own_system(monkeypatch, tmp_path, platform, release, package, step):
