@@ -24,6 +24,7 @@ from .about import ICON
 from .arguments import Arguments
 from .help import help_url
 from .installing import how_to_install
+from .pace import Pace
 from .parameters import Parameter
 from .source import Source
 
@@ -172,9 +173,10 @@ class Tool(QgsProcessingAlgorithm):
         memory.require(_LEAST_MEMORY, "Even the smallest job would", "Close other programs, or raise the memory limit.")
         numba_store().activate()
         mention_numba = _NumbaNote(log)
+        pace = Pace(log.pushInfo)
 
         def show(done: float) -> None:
-            log.setProgress(100 * done)
+            log.setProgress(100 * pace.reached(done))
             mention_numba()
 
         progress = Progress(

@@ -112,24 +112,25 @@ def recognised(places: Floats, spacing: float) -> Integers:
         return none
 
     is_jump = step > LONG_JUMP * usual
-    line = np.cumsum(_track_starts(is_jump, marks, legs, lengths), dtype=np.int64)
+    line = np.cumsum(_track_starts(is_jump, marks, legs), dtype=np.int64)
     track_size = np.bincount(line)[line]
     if np.mean(track_size >= _LONG_TRACK) > _SHARE_ON_LONG_TRACKS:
         return np.where(track_size >= _SHORTEST_TRACK, line, none)
     return none
 
 
-def _track_starts(is_jump: Flags, marks: Integers, legs: Floats, lengths: Floats) -> Flags:
+def _track_starts(is_jump: Flags, marks: Integers, legs: Floats) -> Flags:
     """Which points follow a jump, or start a leg that turns back. The `legs` run from each of `marks` to the next."""
     is_start = np.append(False, is_jump)
     jumps_in_legs = np.add.reduceat(np.append(is_jump, False), marks)
-    heading = legs[0]
-    for mark, leg, length, jumps in zip(marks, legs, lengths, jumps_in_legs):
+    # As Python's complex numbers, on which this loop is ten times quicker.
+    heading = complex(*legs[0])
+    for mark, leg, jumps in zip(marks.tolist(), (legs @ [1, 1j]).tolist(), jumps_in_legs.tolist()):
         if jumps:
-            heading = np.zeros_like(leg)
-        elif not heading.any():
+            heading = 0j
+        elif not heading:
             heading = leg
-        elif leg @ heading < _TURN_COSINE * length * np.linalg.norm(heading):
+        elif (leg * heading.conjugate()).real < _TURN_COSINE * abs(leg) * abs(heading):
             is_start[mark] = True
             heading = leg
     return is_start

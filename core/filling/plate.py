@@ -6,7 +6,8 @@ import numpy as np
 
 from ..methods.tension.energy import energy_stencils
 from ..methods.tension.plate import Plate
-from ..methods.tension.steering import along_the_grain, steered_stencils
+from ..methods.tension.steered_stencils import steered_stencils
+from ..methods.tension.steering import along_the_grain
 from ..runtime.arrays import Flags, Floats
 from ..runtime.progress import Progress
 from ..solvers import multigrid

@@ -59,6 +59,9 @@ class Simple(Method):
     def options(self) -> dict[str, object]:
         return {"kind": self.kind} | super().options()
 
+    def is_light_on(self, grid: Grid) -> bool:
+        return True
+
     def tiling(self, survey: Survey, grid: Grid, progress: Progress) -> Tiling:
         """The mean is that of the whole survey."""
         return _AtOneLevel(self, _mean_of(survey.samples)) if self.kind == "mean" else Tiling(self)

@@ -75,6 +75,10 @@ class Method(ABC):
         """The method that validation fits to parts of the data, once this one has made `surface` from them all."""
         return self
 
+    def is_light_on(self, grid: Grid) -> bool:
+        """Whether several fits on this grid may run at once, on as many threads, and gain by that."""
+        return False
+
     def tiling(self, survey: Survey, grid: Grid, progress: Progress) -> Tiling:
         """How it fits this sampled survey in tiles. Override it to fix what it would work out from each tile's data."""
         return Tiling(self)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from .errors import CancelledError, DrumheadWarning
 
@@ -62,6 +63,16 @@ class Progress:
             self.show_fraction(start + done * (stop - start))
 
         return replace(self, show_fraction=show_fraction)
+
+    def in_shares(self, count: int) -> list[Progress]:
+        """The progress of so many equal parts of this job, which may run side by side."""
+        done = [0.0] * count
+
+        def show_fraction(number: int, fraction: float) -> None:
+            done[number] = fraction
+            self.show_fraction(sum(done) / count)
+
+        return [replace(self, show_fraction=partial(show_fraction, number)) for number in range(count)]
 
     def without_bar(self) -> Progress:
         """The same messages and cancelling, for work whose share of the job is not known."""

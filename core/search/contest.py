@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from ..runtime.arrays import Flags, Floats, Integers
 from ..runtime.errors import CancelledError, DrumheadError
 from ..validation.folds import Layout
 from ..validation.plan import Plan
-from ..validation.validation import errors_of
+from ..validation.validation import each_fit, errors_of
 
 # The cells resolve the gaps between the data, but are few enough for some dozens of fits in a few seconds.
 _CELLS_A_SPACING = 4
@@ -38,6 +39,9 @@ _FEWEST_SAMPLES = 8
 _ENOUGH_FOR_ONE_FOLD = 1500
 _FOLDS_OF_CONTOURS = 2
 _FOLDS = 10
+# Tracks get as many rounds as refit so many thinned samples in all, but at least so many.
+_SAMPLES_IN_ALL_ROUNDS = 30_000
+_FEWEST_ROUNDS = 2
 # As a share of the data's range. Held-out errors are far larger.
 TRIAL_TOLERANCE = 1e-3
 # These are slow to rest a surface on, hardly change its errors, and in the case of bands need all the data.
@@ -74,7 +78,9 @@ class Contest:
             self.cell = _cell_size(layout, task.grid)
             thinned = _thinned(layout, self.cell * layout.metres_a_unit)
             # A stretch is predicted from its own line, which says little about how to get from one line to the next.
-            self.plan = Plan.of(thinned, task.grid, min(_fold_count(thinned), most_folds), with_stretches=False)
+            rounds = _affordable_rounds(thinned)
+            folds = min(_fold_count(thinned), most_folds, rounds)
+            self.plan = Plan.of(thinned, task.grid, folds, with_stretches=False, most_disc_rounds=rounds)
             grid = Grid.covering(thinned.samples.extent, self.cell)
         else:
             self.cell = plain.cell
@@ -126,15 +132,12 @@ class Contest:
     def _scored(self, method: Method, trial: Method, is_bare: bool) -> Candidate:
         if not self._is_known.any():
             return Candidate(method, np.zeros(0))
-        parts = []
-        for number, held in enumerate(self.plan.rounds):
-            try:
-                parts.append(errors_of(self._fit(trial, number, is_bare), self._samples[held]))
-            except CancelledError:
-                raise
-            except DrumheadError:
-                return Candidate(method, np.full(len(self.group), np.inf))
-        errors = np.concatenate(parts)
+        try:
+            errors = np.concatenate(self._errors_in_each_round(trial, is_bare))
+        except CancelledError:
+            raise
+        except DrumheadError:
+            return Candidate(method, np.full(len(self.group), np.inf))
         if self._log_offset is not None:
             shifted = self._samples.value[self.plan.sample] + self._log_offset
             errors = np.log10(shifted / np.maximum(shifted - errors, self._log_offset))
@@ -147,6 +150,13 @@ class Contest:
                 return Candidate(method, np.zeros(0))
         errors = np.where(np.isnan(errors), self._first, errors)[self._is_known]
         return Candidate(method, len(errors) * self.plan.weights(self._is_known) * errors**2)
+
+    def _errors_in_each_round(self, method: Method, is_bare: bool) -> list[Floats]:
+        def errors_in(number: int) -> Floats:
+            return errors_of(self._fit(method, number, is_bare), self._samples[self.plan.rounds[number]])
+
+        calls = [partial(errors_in, number) for number in range(len(self.plan.rounds))]
+        return each_fit(calls, Recipe([] if is_bare else self._steps, method), self._whole.grid)
 
     def _fit(self, method: Method, number: int, is_bare: bool) -> Surface:
         whole = self._whole
@@ -172,6 +182,13 @@ def _cell_size(layout: Layout, grid: Grid) -> float:
     most = _MOST_CELLS_FOR_STATIONS if layout.kind == "stations" else _MOST_CELLS_FOR_LINES
     spacings = max(1 / _CELLS_A_SPACING, math.sqrt(layout.area_in_spacings / most))
     return spacings * layout.spacing / layout.metres_a_unit
+
+
+def _affordable_rounds(layout: Layout) -> int:
+    """Of folds, and of discs. On a large survey of tracks, a few hold out plenty."""
+    if layout.kind != "tracks":
+        return _FOLDS
+    return max(_SAMPLES_IN_ALL_ROUNDS // len(layout.samples), _FEWEST_ROUNDS)
 
 
 def _fold_count(layout: Layout) -> int:

@@ -17,8 +17,14 @@ from .contest import TRIAL_TOLERANCE, Contest
 # Cells finer than this part of a spacing add nothing, and are not taken where they would be more than so many.
 _CELLS_A_SPACING = 16
 _MOST_CELLS = 600_000
+# Between tracks, cells may be as wide as this part of a spacing, to keep them down to about so many.
+_FEWEST_CELLS_A_SPACING = 4.5
+_AFFORDABLE_CELLS = 250_000
 # The errors between stations hardly change on cells finer than this part of their spacing.
 _FOLD_CELLS_A_SPACING = 6
+# Those between tracks do not on cells finer than this part of theirs, which are taken if others would be over so many.
+_FOLD_CELLS_BETWEEN_TRACKS = 2.5
+_AFFORDABLE_FOLD_CELLS = 75_000
 # A design's smoothing is given for so many cells in a spacing.
 _DESIGN_CELLS = 8
 # As a share of the data's range: far below any error between the data.
@@ -128,7 +134,8 @@ class PlateSearch:
                 raise
             return self.run(Design(design.length, design.smoothing))
         if self._fold_cell is not None:
-            coarser = replace(design.plate(layout, self._fold_cell), cell_size=self._fold_cell)
+            coarser = design.plate(layout, self._fold_cell)
+            coarser = replace(coarser, cell_size=self._fold_cell, tolerance=TRIAL_TOLERANCE)
             plate = QuickToValidate(**plate.options(), coarser=coarser)
         trial = replace(design.plate(layout, self._contest.cell), tolerance=TRIAL_TOLERANCE)
         self.tried.append(self._contest.run(plate, trial))
@@ -136,15 +143,23 @@ class PlateSearch:
 
 
 def fold_cell_for(layout: Layout, grid: Grid) -> float | None:
-    """For stations many pixels apart: larger cells, which hardly change the errors between them. Otherwise None."""
-    pixels = math.floor(layout.spacing / layout.metres_a_unit / grid.pixel_height / _FOLD_CELLS_A_SPACING)
-    return pixels * grid.pixel_height if layout.kind == "stations" and pixels > 1 else None
+    """For data many pixels apart: larger cells, which hardly change the errors between them. Otherwise None."""
+    pixels_a_spacing = layout.spacing / layout.metres_a_unit / grid.pixel_height
+    pixels = 0.0
+    if layout.kind == "stations":
+        pixels = pixels_a_spacing / _FOLD_CELLS_A_SPACING
+    elif layout.kind == "tracks":
+        pixels = min(pixels_a_spacing / _FOLD_CELLS_BETWEEN_TRACKS, (grid.cells / _AFFORDABLE_FOLD_CELLS) ** 0.5)
+    return math.floor(pixels) * grid.pixel_height if pixels >= 2 else None
 
 
 def cell_size_for(layout: Layout, grid: Grid) -> float:
     """The pixel size, unless that is too coarse to hold the data, or is needlessly fine on a large grid."""
     pixel = grid.pixel_height
-    pixels_a_cell = layout.spacing / layout.metres_a_unit / pixel / _CELLS_A_SPACING
-    if pixels_a_cell < 1 and 4 * grid.cells <= _MOST_CELLS:
+    pixels_a_spacing = layout.spacing / layout.metres_a_unit / pixel
+    if pixels_a_spacing < _CELLS_A_SPACING and 4 * grid.cells <= _MOST_CELLS:
         return pixel / 2
-    return pixel * max(1, math.floor(min(pixels_a_cell, (2 * grid.cells / _MOST_CELLS) ** 0.5)))
+    # Contours crowd together on steep ground, so their usual spacing says less of the cells that they need.
+    fewest = _CELLS_A_SPACING if layout.kind == "contours" else _FEWEST_CELLS_A_SPACING
+    affordable = (grid.cells / _AFFORDABLE_CELLS) ** 0.5
+    return pixel * max(1, math.floor(min(pixels_a_spacing / fewest, affordable)))

@@ -61,7 +61,13 @@ class Plan:
 
     @classmethod
     def of(
-        cls, layout: Layout, grid: Grid, most_folds: int, within: Polygons | None = None, with_stretches: bool = True
+        cls,
+        layout: Layout,
+        grid: Grid,
+        most_folds: int,
+        within: Polygons | None = None,
+        with_stretches: bool = True,
+        most_disc_rounds: int = _MOST_ROUNDS_OF_DISCS,
     ) -> Plan:
         """For a map on the part of `grid` that is `within` any polygons. With no folds, samples are held out alone.
 
@@ -83,7 +89,7 @@ class Plan:
             plan = replace(plan, first_yardstick=plan._next_group)
             return plan._with_discs(cut_discs(layout, gaps, everywhere, _AS_WIDE_AS_A_FOLD, most_rounds))
         if share_in_wide_gaps > _WORTH_DISCS:
-            most_rounds = min(_MOST_ROUNDS_OF_DISCS, affordable)
+            most_rounds = min(most_disc_rounds, _MOST_ROUNDS_OF_DISCS, affordable)
             return plan._with_discs(cut_discs(layout, gaps, is_wide, _ENLARGEMENT, most_rounds))
         return plan
 

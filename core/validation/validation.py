@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -20,6 +20,7 @@ from ..model.method import MOST_LINE_SAMPLES, Method
 from ..model.recipe import Recipe
 from ..model.surface import Surface
 from ..runtime.arrays import Flags, Floats, Integers
+from ..runtime.blas import side_by_side
 from ..runtime.errors import CancelledError, DrumheadError
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import with_large_stack
@@ -94,8 +95,7 @@ def validate(
     and so is its closed form for leaving out one point. `layout` saves working out again how the samples lie.
     """
     method.require_able(constraints)
-    if not isinstance(survey, Survey):
-        survey = Survey.of_points(survey)
+    survey = survey if isinstance(survey, Survey) else Survey.of_points(survey)
     if survey.along is None:
         survey = method.sampled(survey, grid, progress.muted())
     samples = survey.samples
@@ -114,14 +114,20 @@ def validate(
     vertex_error = np.full(len(vertices), np.nan) if alone is None else vertices.value - alone[beside]
     trial_errors = [] if plan.fold_count else [error]
     failures = ["There are too few data."]
-    for number, held in enumerate(plan.rounds):
-        inner = progress.part(number / len(plan.rounds), (number + 1) / len(plan.rounds)).muted()
-        rest = survey_without(survey, layout, held, is_fold=number < plan.fold_count)
-        refitted = attempted(lambda: method.fit(rest, grid, constraints, inner), failures)  # noqa: B023
-        trial_errors.append(errors_of(refitted, samples[held]))
+    shares = progress.muted().in_shares(len(plan.rounds))
+
+    def errors_in(number: int) -> Floats:
+        held = plan.rounds[number]
+        rest = survey_without(survey, plan.layout, held, is_fold=number < plan.fold_count)
+        refitted = attempted(lambda: method.fit(rest, grid, constraints, shares[number]), failures)
+        errors = errors_of(refitted, samples[held])
         if number < plan.fold_count:
-            error[held] = trial_errors[-1]
+            error[held] = errors
             vertex_error[held[beside]] = errors_of(refitted, vertices[held[beside]])
+        shares[number].advance(1)
+        return errors
+
+    trial_errors += each_fit([partial(errors_in, number) for number in range(len(plan.rounds))], method, grid)
 
     if np.isnan(error).all():
         progress.warn(f"The surface could not be validated. {failures[-1]}")
@@ -131,6 +137,14 @@ def validate(
     found = Validation(plan, trial_error, error, measured_error, misfit, _modelled_rmse(surface, plan, grid))
     _report(found, progress)
     return found
+
+
+def each_fit(calls: Sequence[Callable[[], Floats]], method: Method, grid: Grid) -> list[Floats]:
+    """The results of some calls that each fit this method. They run side by side if it is light, and else in turn."""
+    recipe = Recipe.of(method)
+    if recipe.method.is_light_on(grid) and recipe.keeps_closed_form and recipe.tiles is None:
+        return side_by_side(calls)
+    return [call() for call in calls]
 
 
 def _modelled_rmse(surface: Surface | None, plan: Plan, grid: Grid) -> float | None:

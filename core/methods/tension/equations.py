@@ -13,7 +13,8 @@ from ...runtime.arrays import Flags, Floats, Integers
 from ...solvers.multigrid.stencils import DIAMOND, REACH, SQUARE, StencilMatrix, number_exceptions
 from .energy import energy_stencils, slope_stencils
 from .plate import Plate
-from .steering import Metric, steered_stencils
+from .steered_stencils import steered_stencils
+from .steering import Metric
 
 # In cells, as in GMT. A datum this close to its node sets the node's value.
 ON_THE_NODE = 0.05

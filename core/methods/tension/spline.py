@@ -43,6 +43,8 @@ _COARSER = 4
 # Measured, for each cell: what limits and barriers add, and what a steered plate's own stencils do.
 _BYTES_TO_HOLD_BACK = 50
 _BYTES_TO_STEER = 520
+# So few cells cannot keep several threads busy, and take about 100 MB.
+_MOST_LIGHT_CELLS = 150_000
 # A plate that is stiffer than this in one direction is more than a stencil of 5 × 5 nodes can describe.
 _MOST_RATIO = 8
 # Only directions are taken from the surface that steers a plate, so it may be rough.
@@ -119,6 +121,9 @@ class Tension(Method):
 
     def require_room(self, grid: Grid) -> None:
         require_room(self.cells(grid), 0, _BYTES_TO_STEER if self._is_steered else 0)
+
+    def is_light_on(self, grid: Grid) -> bool:
+        return self.cells(grid).cells <= _MOST_LIGHT_CELLS
 
     def tiling(self, survey: Survey, grid: Grid, progress: Progress) -> Tiling:
         """Each tile has the whole survey's plane, and for degrees its aspect, and not those of its own part."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,15 @@ from scipy.sparse.linalg import splu
 from ...runtime.arrays import TINY, Flags, Floats, Integers
 from ...runtime.progress import Progress
 from ...runtime.seed import seeded_random
+from ...runtime.threads import in_parallel
 
 # The variance of a crossing's noise over that of an offset, and over that of a drift. The least damping comes first.
 _DAMPINGS = (1e-4, 0.03, 0.3, 3.0)
 _DRIFT_DAMPINGS = (1e-3, 0.3, 3.0)
 _NO_DRIFT = np.inf
 _FOLDS = 5
+# Dampings are compared on only as many folds as hold so many crossings.
+_ENOUGH_HELD_OUT = 1000
 # The least damping is taken whose held-out error is within this factor of the best, which noise alone could cause.
 _ABOUT_AS_GOOD = 1.05
 # A model must leave at most this share of a simpler one's held-out error, or the second if wild crossings get worse.
@@ -77,6 +81,7 @@ def adjust(
         if model == "drift" or _spread(drifting.held_out) < _WORTHWHILE**2 * _spread(best.held_out):
             name = "drift"
             best = drifting
+    best = equations.at_all_crossings(best)
     if model == "auto" and not _helps(best.held_out, difference):
         return Adjustment("none", np.zeros(count), np.zeros(count), difference)
 
@@ -103,21 +108,32 @@ class _Equations:
         relative = steepness / (_STEEP * np.median(steepness) + TINY)
         self._weight = 1 / (1 + relative.clip(0, 1 / _ROUNDING) ** 2)
         self._fold = seeded_random().permutation(len(difference)) % _FOLDS
+        self._judged = self._fold < _FOLDS * _ENOUGH_HELD_OUT / len(difference)
 
     def best_of(self, offset_dampings: Sequence[float], drift_dampings: Sequence[float], progress: Progress) -> _Trial:
         """The first pair of dampings that is about as good as any at held-out crossings."""
-        trials = [self._tried(*pair, progress) for pair in itertools.product(offset_dampings, drift_dampings)]
+        pairs = itertools.product(offset_dampings, drift_dampings)
+        trials = in_parallel([partial(self._tried, *pair, self._judged) for pair in pairs], progress.without_bar())
         least = min(_spread(trial.held_out) for trial in trials)
         return next(trial for trial in trials if _spread(trial.held_out) <= _ABOUT_AS_GOOD * least)
 
-    def _tried(self, offset_damping: float, drift_damping: float, progress: Progress) -> _Trial:
+    def at_all_crossings(self, trial: _Trial) -> _Trial:
+        """The trial, with the folds that were not needed to compare it with others."""
         left = np.empty(len(self._difference))
-        for number in np.unique(self._fold):
-            progress.check()
+        left[self._judged] = trial.held_out
+        left[~self._judged] = self._tried(trial.offset_damping, trial.drift_damping, ~self._judged).held_out
+        return trial._replace(held_out=left)
+
+    def _tried(self, offset_damping: float, drift_damping: float, is_wanted: Flags) -> _Trial:
+        """With the differences that are left at the wanted crossings, which are whole folds."""
+
+        def left_in(number: int) -> Floats:
             is_held = self._fold == number
             solution = self.solve(~is_held, offset_damping, drift_damping)
-            left[is_held] = self._difference[is_held] - self._design[is_held] @ solution
-        return _Trial(offset_damping, drift_damping, left)
+            return is_held * (self._difference - self._design @ solution)
+
+        parts = in_parallel([partial(left_in, number) for number in np.unique(self._fold[is_wanted])])
+        return _Trial(offset_damping, drift_damping, sum(parts, np.zeros(len(is_wanted)))[is_wanted])
 
     def solve(self, is_used: Flags, offset_damping: float, drift_damping: float) -> Floats:
         """The unknowns, from some of the crossings. No wild one can capture the least absolute differences."""
@@ -140,7 +156,9 @@ class _Equations:
             discount = np.maximum(2 * size, 1) if done < _ABSOLUTE_ROUNDS else 1 + size**4
             weighted = design.T.multiply(weight / discount)
             normal = sparse.csc_matrix(weighted @ design + sparse.diags(damping[is_free]))
-            solution[is_free] = splu(normal).solve(weighted @ difference)
+            # The matrix is positive definite, so it needs no pivots, which would fill it in.
+            factors = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+            solution[is_free] = factors.solve(weighted @ difference)
             left = difference - design @ solution[is_free]
             # Each unknown brings one difference to 0, which says nothing of the noise.
             spent = min(np.count_nonzero(is_free) / len(difference), _MOST_SPENT)

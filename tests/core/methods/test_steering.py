@@ -6,7 +6,8 @@ from scipy.signal import correlate2d
 
 from drumhead.core import BreakLines, Constraints, Grid, InputError, Lines, Samples, Tension
 from drumhead.core.methods.tension.plate import Plate
-from drumhead.core.methods.tension.steering import Metric, steer, steered_stencils
+from drumhead.core.methods.tension.steered_stencils import steered_stencils
+from drumhead.core.methods.tension.steering import Metric, steer
 
 SQUARE = Grid.covering((0, 100, 0, 100), 1)
 
