@@ -24,6 +24,7 @@ class Dem(GriddingTool):
     TAGS = "interpolate,interpolation,dem,dtm,terrain,elevation,contours,topo to raster,anudem,hydrology,streams,sinks"
     NUMBERS = {**GriddingTool.NUMBERS, "SINK_COUNT": "Sinks that remain"}  # noqa: RUF012
     FILLS_MASK = True
+    IS_SOLVED_ON_PIXELS = True
     HELP = (
         "Makes a DEM that drains, from contours or points, with any of spot heights, streams, lakes and cliffs.",
         "Between the contours the ground gets the shapes that were learned from real DEMs. Streams lie in valleys and "

@@ -22,6 +22,10 @@ if TYPE_CHECKING:
     from ..reading.inputs import Inputs
     from ..writing.outputs import Outputs
 
+# For the progress bar: the least and the most of a job that is done before its rasters are written.
+_SHARES_BEFORE_WRITING = (0.25, 0.92)
+_PIXELS_AS_SLOW_AS_A_SAMPLE = 800
+
 
 class Run(NamedTuple):
     """What a tool may need for outputs of its own."""
@@ -45,6 +49,8 @@ class GriddingTool(Tool):
         "VALIDATION_RMSE": "Root mean square error to expect between the data",
     }
     IS_AUTOMATIC = False
+    # Whether the pixels have their values once the surface is fitted.
+    IS_SOLVED_ON_PIXELS = False
     # Whether the grid grows to cover a MASK, if no extent is given.
     FILLS_MASK = False
     # The raster outputs that `method_results` writes.
@@ -129,7 +135,7 @@ class GriddingTool(Tool):
             coverage = Coverage.of(arguments, sources, inputs, progress)
 
             # The groups of a series are fitted one at a time as they are written, so that they need not all be held.
-            planned = 0.15 if inputs.group_names else 0.7
+            planned = 0.15 if inputs.group_names else self._share_before_writing(inputs)
             series = Series.plan(job, inputs.groups, progress.part(0.05, planned), self._methods(arguments, inputs))
             example = series.example
             for effect in example.effects:
@@ -160,6 +166,14 @@ class GriddingTool(Tool):
             results |= report.write("Surface", page.parts, shown, progress, example.grid)
             progress.advance(1)
         return results
+
+    def _share_before_writing(self, inputs: Inputs) -> float:
+        """For the progress bar. A spline or kriging does its work for each pixel while that is written."""
+        least, most = _SHARES_BEFORE_WRITING
+        if self.IS_SOLVED_ON_PIXELS or inputs.survey.lines.vertices:
+            return most
+        pixels_a_sample = inputs.frame.grid.cells / len(inputs.survey.measured)
+        return min(max(1 / (1 + pixels_a_sample / _PIXELS_AS_SLOW_AS_A_SAMPLE), least), most)
 
     def _methods(self, arguments: Arguments, inputs: Inputs) -> dict[str, Method]:
         """With MORE_FIELDS, each group's method: the one that its field would get as FIELD."""

@@ -33,6 +33,7 @@ class Lake(GriddingTool):
     ID = "lake"
     TITLE = "Lake or river bed"
     GROUP = COMMON_JOBS
+    IS_SOLVED_ON_PIXELS = True
     TAGS = "interpolate,interpolation,bathymetry,lake,river,reservoir,pond,soundings,sonar,depth,volume"
     NUMBERS = {  # noqa: RUF012
         **GriddingTool.NUMBERS,

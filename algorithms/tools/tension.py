@@ -27,6 +27,7 @@ class Tension(GriddingTool):
 
     ID = "tension"
     METHOD = "Tension"
+    IS_SOLVED_ON_PIXELS = True
     TITLE = "Spline in tension"
     TAGS = "interpolate,interpolation,grid,surface,minimum curvature,gmt,bathymetry,dem,contours,tracks"
     HELP = (

@@ -24,6 +24,8 @@ from ..validation.outliers import Outliers, screen, screen_labels, with_offset_l
 from ..validation.validation import Validation, validate
 from .result import Result
 
+# Screening takes about this share of the time up to the end of a search.
+_SHARE_OF_SCREENING = 0.15
 # A job that runs out of memory is worth tiling if it has so many pixels, or so many samples.
 _FEWEST_PIXELS_TILED = 1_000_000
 _FEWEST_SAMPLES_TILED = 100_000
@@ -50,6 +52,7 @@ class Job:
     def run(self, survey: Survey, progress: Progress) -> Result:
         """The surface of this survey. It is tiled if that is asked for, or if it would not fit in memory otherwise."""
         self.method.require_able(self.constraints)
+        progress = progress.rising()
         if self.tile_size is None and not self.executor and not survey.stored:
             try:
                 return self._run(self.method, survey, progress)
@@ -65,9 +68,11 @@ class Job:
         self._require_sensible_pixels(survey)
         survey, outliers = self._screen(survey, progress)
 
-        choice = Recipe.of(method).choose(survey, grid, self.constraints, progress.part(0, _share_of_search(method)))
+        share_of_search = _share_of_search(method)
+        progress.advance(_SHARE_OF_SCREENING * share_of_search)
+        choice = Recipe.of(method).choose(survey, grid, self.constraints, progress.part(0, share_of_search))
         if choice is not None:
-            progress = progress.part(_share_of_search(method), 1)
+            progress = progress.part(share_of_search, 1)
             method = choice.best.ready
 
         mending, rest = _split_mending(method)
@@ -184,7 +189,10 @@ class Job:
         """Of the time after any search. Validation fits each fold again, but only a part of a stored survey."""
         if not self.validate:
             return 1.0
-        return 0.95 if survey.stored else 0.2
+        if survey.stored:
+            return 0.95
+        search = Recipe.of(self.method).method
+        return search.SHARE_OF_FIT if isinstance(search, Search) else 0.2
 
 
 def _drift_of(options: dict[str, Any]) -> Drift | None:
@@ -206,4 +214,7 @@ def _split_mending(method: Method) -> tuple[Mending | None, Method]:
 
 def _share_of_search(method: Method) -> float:
     """Of the whole job's time. A tiled job is searched on a part of it."""
-    return 0.4 if Recipe.of(method).tiles is None else 0.1
+    recipe = Recipe.of(method)
+    if not isinstance(recipe.method, Search):
+        return 0.0
+    return recipe.method.SHARE_OF_TIME if recipe.tiles is None else 0.1

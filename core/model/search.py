@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from ..data.grid import Grid
 from ..data.survey import Survey
@@ -20,7 +21,14 @@ from .task import Task
 
 @dataclass(frozen=True, repr=False)
 class Search(Method):
-    """A method that looks at the data, and chooses a recipe for them."""
+    """A method that looks at the data, and chooses a recipe for them.
+
+    For the progress bar, it takes about `SHARE_OF_TIME` of a job, and the fit `SHARE_OF_FIT` of the rest if that is
+    validated.
+    """
+
+    SHARE_OF_TIME: ClassVar[float] = 0.4
+    SHARE_OF_FIT: ClassVar[float] = 0.4
 
     @abstractmethod
     def choose(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Choice:

@@ -34,6 +34,7 @@ class Step(ABC):
     - `KEEPS_ORDER` says that its finish never puts a lower place above a higher one, so that a DEM still drains.
     - `IS_POINTWISE` says that it treats each value by itself, so that a formula for leaving out one point still holds.
     - `NEEDS_WHOLE_GRID` says that it holds every pixel in memory, even if the method is tiled.
+    - `READS_OUTSIDE` says that it calls a function of the user's, so that folds must not take it on several threads.
     - `TOOL` is the id of the tool that runs recipes with this step, if that is not the method's own.
     """
 
@@ -42,6 +43,7 @@ class Step(ABC):
     KEEPS_ORDER: ClassVar[bool] = False
     IS_POINTWISE: ClassVar[bool] = False
     NEEDS_WHOLE_GRID: ClassVar[bool] = False
+    READS_OUTSIDE: ClassVar[bool] = False
     TOOL: ClassVar[str | None] = None
 
     @abstractmethod

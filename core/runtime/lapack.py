@@ -21,6 +21,10 @@ _AddressGetter = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_c
 _name_of = _NameGetter(("PyCapsule_GetName", ctypes.pythonapi))
 _address_of = _AddressGetter(("PyCapsule_GetPointer", ctypes.pythonapi))
 
+# SciPy may be built with integers of 32 bits or of 64. The low half of a number comes first on every processor that
+# QGIS runs on, and none that is passed is negative, so the wider kind serves both.
+_Integer = ctypes.c_int64
+
 # The linear terms of the workspaces, in numbers for each row. They are more than the least that LAPACK accepts.
 _EIGEN_WORK_A_ROW = 70
 _SINGULAR_WORK_A_ROW = 140
@@ -73,6 +77,16 @@ def multiply_by_triangle(triangle: Floats, rows: Floats) -> None:
     _routine("dtrmm")(*map(_pointer_to, arguments))
 
 
+def add_single_product(total: Floats, left: Floats, right: Floats) -> None:
+    """Add `left` (m, k) times `right` (k, n) to `total`, in place. All are contiguous, and in single precision."""
+    m, k = left.shape
+    n = right.shape[1]
+    one = np.ones(1, np.float32)
+    # BLAS sees the transposes, so the factors change places.
+    arguments: tuple[Any, ...] = (b"N", b"N", n, m, k, one, right, n, left, k, one, total, n)
+    _routine("sgemm")(*map(_pointer_to, arguments))
+
+
 @lru_cache(maxsize=8)
 def _lower_triangle(n: int) -> Flags:
     return np.tri(n, k=-1, dtype=bool)
@@ -83,7 +97,7 @@ def eigenvectors(matrix: Floats) -> tuple[Floats, Floats]:
     n = len(matrix)
     values = np.empty(n)
     work = np.empty(1 + _EIGEN_WORK_A_ROW * n + 2 * n * n)
-    indexes = np.empty(3 + 5 * n, np.int32)
+    indexes = np.empty(3 + 5 * n, np.int64)
     _call("dsyevd", b"V", b"L", n, matrix, n, values, work, len(work), indexes, len(indexes))
     return values, matrix.T
 
@@ -95,7 +109,7 @@ def singular_vectors(matrix: Floats) -> tuple[Floats, Floats, Floats]:
     left = np.empty_like(matrix)
     right = np.empty_like(matrix)
     work = np.empty(_SINGULAR_WORK_A_ROW * n + 4 * n * n)
-    indexes = np.empty(8 * n, np.int32)
+    indexes = np.empty(8 * n, np.int64)
 
     # LAPACK sees the transpose, so the two sides change places.
     _call("dgesdd", b"S", n, n, matrix, n, values, right, n, left, n, work, len(work), indexes)
@@ -104,7 +118,7 @@ def singular_vectors(matrix: Floats) -> tuple[Floats, Floats, Floats]:
 
 def _call(name: str, *arguments: bytes | int | np.ndarray) -> None:
     """Call a routine with all its arguments but the last, the status, which is checked here."""
-    status = ctypes.c_int()
+    status = _Integer()
     _routine(name)(*map(_pointer_to, arguments), ctypes.byref(status))
     if status.value:
         raise LinAlgError(f"{name} failed with status {status.value}.")
@@ -114,7 +128,7 @@ def _pointer_to(argument: bytes | int | np.ndarray) -> Any:
     if isinstance(argument, bytes):
         return argument
     if not isinstance(argument, np.ndarray):
-        return ctypes.byref(ctypes.c_int(argument))
+        return ctypes.byref(_Integer(argument))
     if not argument.size:
         return None
     # This refuses an array that is not contiguous.

@@ -74,6 +74,17 @@ class Progress:
 
         return [replace(self, show_fraction=partial(show_fraction, number)) for number in range(count)]
 
+    def rising(self) -> Progress:
+        """The same, with a bar that stands still where parts of the job would take it back."""
+        most = 0.0
+
+        def show_fraction(done: float) -> None:
+            nonlocal most
+            most = max(most, done)
+            self.show_fraction(most)
+
+        return replace(self, show_fraction=show_fraction)
+
     def without_bar(self) -> Progress:
         """The same messages and cancelling, for work whose share of the job is not known."""
         return replace(self, show_fraction=_ignore)

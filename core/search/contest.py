@@ -42,6 +42,9 @@ _FOLDS = 10
 # Tracks get as many rounds as refit so many thinned samples in all, but at least so many.
 _SAMPLES_IN_ALL_ROUNDS = 30_000
 _FEWEST_ROUNDS = 2
+# For the progress bar: the share of a search that is over when its contest starts, and how many methods usually run.
+_SHARE_BEFORE = 0.2
+_USUAL_RUNS = 4
 # As a share of the data's range. Held-out errors are far larger.
 TRIAL_TOLERANCE = 1e-3
 # These are slow to rest a surface on, hardly change its errors, and in the case of bands need all the data.
@@ -91,6 +94,8 @@ class Contest:
 
         progress = task.progress.without_bar().muted()
         self._whole = Task(task.survey, grid, task.constraints.without(_LIMITS), progress)
+        self._bar = task.progress.part(_SHARE_BEFORE, 1)
+        self._runs = 0
         self._steps = steps
         self._prepared: dict[int, tuple[Task, list[Finish]]] = {}
         self._first: Floats | None = None
@@ -152,11 +157,19 @@ class Contest:
         return Candidate(method, len(errors) * self.plan.weights(self._is_known) * errors**2)
 
     def _errors_in_each_round(self, method: Method, is_bare: bool) -> list[Floats]:
+        done = min(self._runs / _USUAL_RUNS, 1)
+        self._runs += 1
+        shares = self._bar.part(done, min(self._runs / _USUAL_RUNS, 1)).in_shares(len(self.plan.rounds))
+
         def errors_in(number: int) -> Floats:
-            return errors_of(self._fit(method, number, is_bare), self._samples[self.plan.rounds[number]])
+            errors = errors_of(self._fit(method, number, is_bare), self._samples[self.plan.rounds[number]])
+            shares[number].advance(1)
+            return errors
 
         calls = [partial(errors_in, number) for number in range(len(self.plan.rounds))]
-        return each_fit(calls, Recipe([] if is_bare else self._steps, method), self._whole.grid)
+        return each_fit(
+            calls, Recipe([] if is_bare else self._steps, method), self._whole.grid, self._whole.constraints
+        )
 
     def _fit(self, method: Method, number: int, is_bare: bool) -> Surface:
         whole = self._whole

@@ -127,7 +127,9 @@ def validate(
         shares[number].advance(1)
         return errors
 
-    trial_errors += each_fit([partial(errors_in, number) for number in range(len(plan.rounds))], method, grid)
+    trial_errors += each_fit(
+        [partial(errors_in, number) for number in range(len(plan.rounds))], method, grid, constraints
+    )
 
     if np.isnan(error).all():
         progress.warn(f"The surface could not be validated. {failures[-1]}")
@@ -139,10 +141,14 @@ def validate(
     return found
 
 
-def each_fit(calls: Sequence[Callable[[], Floats]], method: Method, grid: Grid) -> list[Floats]:
+def each_fit(
+    calls: Sequence[Callable[[], Floats]], method: Method, grid: Grid, constraints: Constraints
+) -> list[Floats]:
     """The results of some calls that each fit this method. They run side by side if it is light, and else in turn."""
     recipe = Recipe.of(method)
-    if recipe.method.is_light_on(grid) and recipe.keeps_closed_form and recipe.tiles is None:
+    # A user's own function, which gives a raster or a limit, may not bear being called from two threads.
+    reads_outside = any(step.READS_OUTSIDE for step in recipe.steps) or constraints.given & {"lower", "upper", "bands"}
+    if recipe.method.is_light_on(grid) and recipe.tiles is None and not reads_outside:
         return side_by_side(calls)
     return [call() for call in calls]
 

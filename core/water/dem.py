@@ -52,6 +52,8 @@ class Dem(Search):
     HONOURS = frozenset({"bands", "barriers", "breaklines", "streams", "lakes"})
     CHECKS_LABELS = True
     NEEDS_WHOLE_GRID = True
+    SHARE_OF_TIME = 0.17
+    SHARE_OF_FIT = 0.75
 
     remove_sinks: bool = True
     steps: Sequence[Step] = ()

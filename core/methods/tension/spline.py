@@ -43,8 +43,8 @@ _COARSER = 4
 # Measured, for each cell: what limits and barriers add, and what a steered plate's own stencils do.
 _BYTES_TO_HOLD_BACK = 50
 _BYTES_TO_STEER = 520
-# So few cells cannot keep several threads busy, and take about 100 MB.
-_MOST_LIGHT_CELLS = 150_000
+# So few cells cannot keep several threads busy, and take at most 200 MB.
+_MOST_LIGHT_CELLS = 300_000
 # A plate that is stiffer than this in one direction is more than a stencil of 5 × 5 nodes can describe.
 _MOST_RATIO = 8
 # Only directions are taken from the surface that steers a plate, so it may be rough.

@@ -52,6 +52,8 @@ class Background(Step):
     gets the data as they are. Either way a difference of datum stays with the survey, and dies away outside it.
     """
 
+    READS_OUTSIDE = True
+
     read: Read = field(repr=False)
     lends_shape: bool = True
 

@@ -34,6 +34,8 @@ class RemoveDrift(Step):
     The surface is NaN where one of them has no value. A sample just within such a gap takes the value beside it.
     """
 
+    READS_OUTSIDE = True
+
     covariates: Sequence[Covariate] = ()
     classes: Sequence[Covariate] = ()
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -12,7 +13,8 @@ from ...data.grid import Extent, Grid
 from ...data.lines import Lines
 from ...data.samples import Samples
 from ...model.constraints import Constraints
-from ...runtime.arrays import Floats
+from ...runtime.arrays import Floats, slices_of
+from ...runtime.blas import side_by_side
 from ...runtime.progress import Progress
 from .cells import blocks_of, fading_beyond, in_cells, smooth_step
 from .network import OUTPUTS, Network
@@ -28,6 +30,8 @@ _FROM_A_CLIFF = 6
 _CUBIC = 3
 # In cells. This blur leaves no detail that would show as streaks beyond the cells.
 _BLUR_BEYOND = 12
+# Each view of a block takes some hundreds of megabytes while the network looks at it.
+_SEEN_AT_ONCE = 2
 
 
 @dataclass(frozen=True)
@@ -110,10 +114,16 @@ def _predicted(
     network: Network, sketch: Sketch, symmetries: Sequence[int], progress: Progress
 ) -> tuple[Floats, Floats]:
     """The correction and its standard error on the sketch's cells."""
+
+    def seen(symmetry: int, share: Progress) -> Floats:
+        outputs = moved_back(network(turned(sketch.layers, symmetry), share), symmetry)
+        share.advance(1)
+        return outputs
+
     total = np.zeros((*sketch.plate.shape, OUTPUTS))
-    for done, symmetry in enumerate(symmetries):
-        progress.advance(done / len(symmetries))
-        total += moved_back(network(turned(sketch.layers, symmetry), progress), symmetry)
+    calls = [partial(seen, *each) for each in zip(symmetries, progress.in_shares(len(symmetries)))]
+    for some in slices_of(0, len(calls), _SEEN_AT_ONCE):
+        total += sum(side_by_side(calls[some]))
     own, share, log_error = np.moveaxis(total, -1, 0) / len(symmetries)
     correction = own / CORRECTION_SCALE + share * sketch.slack
     return correction * sketch.interval, np.exp(log_error - LOG_ERROR_SHIFT) * sketch.interval

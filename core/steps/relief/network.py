@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.linalg import blas
 
 from ...runtime.arrays import Floats
 from ...runtime.errors import DrumheadError
+from ...runtime.lapack import add_single_product
 from ...runtime.progress import QUIET, Progress
 from .sketch import LAYERS
 
@@ -25,7 +25,7 @@ COARSEST = 2 ** (len(WIDTHS) - 1)
 # The correction, the share of the slack that is added to it, and the logarithm of the standard error.
 OUTPUTS = 3
 # So many cells are convolved at a time, which keeps their channels in the processor's cache.
-_CELLS_AT_ONCE = 2048
+_CELLS_AT_ONCE = 4096
 
 
 class NoWeightsError(DrumheadError):
@@ -47,7 +47,7 @@ class Convolution:
         width = columns + size - 1
         if size > 1:
             image = np.pad(image, ((1, 2), (1, 1), (0, 0)))
-        cells = image.reshape(-1, inputs)
+        cells = np.ascontiguousarray(image, np.float32).reshape(-1, inputs)
 
         result = np.empty((rows * width, len(self.bias)), np.float32)
         for start in range(0, len(result), _CELLS_AT_ONCE):
@@ -55,13 +55,8 @@ class Convolution:
             total[:] = self.bias
             for down, right in np.ndindex(size, size):
                 first = start + down * width + right
-                _add_product(total, cells[first : first + len(total)], self.kernel[down, right])
+                add_single_product(total, cells[first : first + len(total)], self.kernel[down, right])
         return result.reshape(rows, width, -1)[:, :columns]
-
-
-def _add_product(total: Floats, left: Floats, right: Floats) -> None:
-    """In place, by SciPy's BLAS, for the reason that `runtime.blas.product` gives. All three lie by rows."""
-    blas.sgemm(1.0, right.T, left.T, beta=1.0, c=total.T, overwrite_c=True)
 
 
 class Network:

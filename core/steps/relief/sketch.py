@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -18,6 +19,7 @@ from ...data.samples import Samples
 from ...methods.tension import Tension
 from ...model.constraints import UNCONSTRAINED, Constraints
 from ...runtime.arrays import Floats
+from ...runtime.blas import side_by_side
 from ...runtime.progress import QUIET, Progress
 from .intervals import local_intervals
 
@@ -79,8 +81,10 @@ class Sketch:
             # Barriers may cut some cells off from all the contours.
             return np.where(np.isnan(heights), level, heights)
 
-        plate = solved(_PLATE, _PLATE_TOLERANCE, progress.part(0, 0.6))
-        membrane = solved(_MEMBRANE, _MEMBRANE_TOLERANCE, progress.part(0.6, 1))
+        first, second = progress.in_shares(2)
+        plate, membrane = side_by_side(
+            [partial(solved, _PLATE, _PLATE_TOLERANCE, first), partial(solved, _MEMBRANE, _MEMBRANE_TOLERANCE, second)]
+        )
         slack = ndimage.gaussian_filter((membrane - plate) / interval, _OVER_KINKS)
 
         layers = np.zeros((*cells.shape, LAYERS), np.float32)

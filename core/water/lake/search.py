@@ -71,6 +71,8 @@ class Lake(Search):
     HONOURS = frozenset({"shore", "walls", "bands"})
     REJECTS_OUTLIERS = True
     NEEDS_WHOLE_GRID = True
+    SHARE_OF_TIME = 0.5
+    SHARE_OF_FIT = 0.55
 
     shore_value: float = 0.0
     fix_shore: bool = True
