@@ -10,10 +10,10 @@ _MEANINGS = {
     "y": "y north northing northings norte nord hochwert nordwert utmn utmy",
     "e": "e",
     "n": "n",
-    "longitude": "lon lond londeg longdeg long lng longitude longitud lange laenge",
+    "longitude": "lon lond londeg longdeg long lng longitude longtitude longitud lange laenge",
     "latitude": "lat latd latdeg latitude latitud breite",
     "value": "z value val depth",
-    "line": "line lineid lineno linename linenumber flightline track trackid segment profile transect",
+    "line": "line lineid lineno linename linenumber flightline fltline track trackid segment profile transect",
     "cruise": "cruise cruiseid survey surveyid",
     "label": "id fid gid objectid no nr num index row record "
     "p pt ptno point pointid pointno pointnumber sample fiducial station name date time timezone",

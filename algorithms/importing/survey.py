@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from .formats import Dialect, open_rows
 from .names import counts_west_or_south
 from .notation import Notation
 from .positions import joined
+from .quality import MARKED_BAD, marked_bad, place_between_fixes, quality_columns, time_columns
 from .rows import Batch, Rows
 
 # The first cells that are searched for hemispheres, and those that a kept column's decimal mark is judged on.
@@ -73,7 +74,9 @@ def read_file(
     _describe(rows, chosen, cells.angles, progress)
 
     names = _LineNames(chosen.line)
-    table, line, texts = _read_columns(rows, cells, names, chosen.kept)
+    of_quality = quality_columns(layout, chosen.value)
+    of_time = time_columns(layout, chosen.x[0])
+    table, line, texts = _read_columns(rows, cells, names, [*chosen.kept, *of_quality, *of_time])
     rows.warn(progress)
     where = f"In {label}, {layout.name(chosen.value)}"
     cells.limits.report(where, progress)
@@ -84,16 +87,22 @@ def read_file(
         _count_east_or_north(x, layout.name(chosen.x[0]), progress)
         _count_east_or_north(y, layout.name(chosen.y[0]), progress)
     are_degrees = chosen.are_degrees or dialect.has_packed_angles
+    for index in of_time:
+        place_between_fixes(x, y, texts[index], are_degrees or bool(request.in_degrees), progress)
+    is_bad = marked_bad([texts[index] for index in of_quality], ~np.isnan(x + y + value), label, progress)
     usable, skipped = screen_rows(
         x,
         y,
-        value,
+        np.where(is_bad, np.nan, value),
         label,
         progress,
         in_degrees=are_degrees or bool(request.in_degrees),
         are_heights=names_heights(layout.name(chosen.value)),
         skip_dirty=skip_dirty,
     )
+    if is_bad.any():
+        reason = np.where(is_bad[~usable], MARKED_BAD, skipped.reason).astype(object)
+        skipped = replace(skipped, value=value[~usable], reason=reason)
     if not usable.any():
         shown = ", ".join(map(layout.name, (chosen.x[0], chosen.y[0], chosen.value)))
         raise InputError(f"{label} has no row with numbers in all of {shown}.{cells.unread} Choose other columns.")
@@ -101,7 +110,7 @@ def read_file(
         progress.warn(f"{label}: {blanks:,} skipped for a missing value or position.{cells.unread}")
     warn_of_codes(value[usable], where, progress)
 
-    whole = {layout.name(index): _typed(text, dialect.decimal, label) for index, text in texts.items()}
+    whole = {layout.name(index): _typed(texts[index], dialect.decimal, label) for index in chosen.kept}
     kept = {name: column[usable] for name, column in whole.items()}
     kept_of_skipped = {name: column[~usable] for name, column in whole.items()}
     if file and file.is_encoding_guessed and (kept or not "".join(names.known).isascii()):

@@ -46,7 +46,7 @@ def open_rows(path: str, dialect: Dialect, wanted: Sequence[str], progress: Prog
     head = _head_of(lines)
     lines = itertools.chain(head, lines)
     if definitions:
-        return aseg.read(definitions, lines, file.label), file
+        return aseg.read(definitions, lines, file.label, progress), file
     if path.lower().endswith((".bln", ".bln.gz")):
         return bln.read(lines, file.label, progress), file
     if cruise := mgd77.read(head, lines, file.label):

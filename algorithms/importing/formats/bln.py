@@ -15,14 +15,23 @@ _HEADER = re.compile(r'\s*(\d{1,9})(?:[\s,;]+(?:-?1|0)\b(?!\.))?[\s,;]*(?:"([^"]
 
 
 def read(lines: Iterator[str], label: str, progress: Progress) -> ListedRows:
-    """The vertices of a BLN file as rows of x, y and value, with a track for each line. With no z, values are 0."""
+    """The vertices of a BLN file as rows of x, y and value, with a track for each line.
+
+    With no z, the values are the lines' names if those are all numbers, as in Surfer's own contours, and otherwise 0.
+    """
     records = list(_records(lines, label))
     has_heights = any(isinstance(cells, list) and len(cells) == 3 for _, cells in records)
-    if not has_heights:
+    are_contours = not has_heights and all(is_number(name) for _, name in records if isinstance(name, str))
+    if are_contours:
+        progress.info(f"{label} has no z, and its lines are named by numbers, which are taken for their heights.")
+    elif not has_heights:
         progress.warn(f"{label} has no z, so every value is 0. Its tracks can still serve as barriers.")
+    missing = "" if has_heights else "0"
     for _, cells in records:
-        if isinstance(cells, list) and len(cells) == 2:
-            cells.append("" if has_heights else "0")
+        if isinstance(cells, str):
+            missing = cells if are_contours else missing
+        elif len(cells) == 2:
+            cells.append(missing)
     return ListedRows("Surfer's BLN", ["x", "y", "value"], iter(records), label, are_drawn=True)
 
 

@@ -32,6 +32,7 @@ _FIXED_FIELDS = {
     "FREEAIR": (104, 5, 1),
     "LINEID": (109, 5, None),
     "POINTID": (114, 6, None),
+    "NAV_QUALCO": (120, 1, None),
 }
 # Data records are of type 5, or 3 before 1998. The 24 records of the header are shorter.
 _FIXED = re.compile(r"[35][^\t,;]{8}[-+ \d]{11}[ \d]{7}[-+ \d][- \d]{6}\d[-+ \d][- \d]{7}\d[-+ \d]{64}.{0,12}\s*")

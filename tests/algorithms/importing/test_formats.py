@@ -259,3 +259,46 @@ def test_aseg_rows_that_ignore_their_widths_are_split_at_blanks(tmp_path):
         read(tmp_path / "a.dat", "1001 500001.000 7000001.000 56001.000\n" * 2)[0].tolist()
         == [[500001, 7000001, 56001]] * 2
     )
+
+
+@pytest.mark.parametrize("start", ["DATA", "    ", ""])
+@pytest.mark.parametrize("end", ["", " *"])
+@pytest.mark.parametrize("line_format", ["F8.1", "A8"])
+def test_aseg_as_it_is_really_written(tmp_path, start, end, line_format):
+    (tmp_path / "a.dfn").write_text(
+        f"DEFN ST=RECD,RT=PROJ; RT: A4\nDEFN 1 ST=RECD,RT=DATA;RT:A4;FLTLINE:{line_format}\n"
+        "DEFN 2 ST=RECD,RT=;EAST:F10.2\nDEFN 3 ST=RECD,RT=;NORTH:F11.2\nDEFN 4 ST=RECD,RT=;MAG:F9.2\n"
+    )
+    rows = "".join(f"{start}     7.0 50000{k}.00 7000001.00 5600{k}.00{end}\n" for k in (1, 2))
+    said = []
+    found, lines = read(tmp_path / "a.dat", f"{rows}{start}     7\n\x1a", said)
+    assert found.tolist() == [[500001, 7000001, 56001], [500002, 7000001, 56002]]
+    assert lines == ["7.0", "7.0"]
+    assert "ends in part of a record, on line 3" in str(said)
+
+
+def test_surfers_contours_have_their_names_as_heights(tmp_path):
+    rows, _ = read(tmp_path / "a.bln", '2,1 "100"\n0,0\n1,0\n2,1 "-12.5"\n0,5\n1,5\n')
+    assert rows[:, 2].tolist() == [100, 100, -12.5, -12.5]
+
+
+def test_mgd77t_rows_that_are_marked_bad_are_left_out_and_suspect_ones_named(run, file):
+    codes = [("", ""), ("4", ""), ("1", "4"), ("5", "1"), ("", "6")]
+    rows = [
+        f"C1\t0\t19990101\t1200\t10.{k}\t20.{k}\t1\t{nav}\t\t{3000 + k}\t\t\t{bat}\t\t\t\t\t\t\t4\n"
+        for k, (nav, bat) in enumerate(codes)
+    ]
+    file.write_text("".join(rows))
+    outcome = run("importsurvey", str(file), OUTLIERS=True)
+    assert outcome.table("OUTPUT")["value"].tolist() == [3000, 3003, 3004]
+    assert outcome.table("OUTLIERS")["reason"].tolist() == ["marked bad"] * 2
+    assert outcome.warned("2 kept, although")
+
+
+def test_a_fish_finders_pings_are_placed_between_its_fixes_but_not_across_a_long_wait(file):
+    content = "latitude,longtitude,depth,temperature,time\n,,9,30,900\n"
+    for second in (1, 2, 3, 60):
+        content += f"48.{second:04},3.{2 * second:04},3,0,{second}000\n,,4,30,{second}250\n"
+    rows, _ = read(file, content)
+    assert rows[:, 2].tolist() == [3, 4, 3, 4, 3, 3]
+    assert rows[1, :2] == pytest.approx([3.00025, 48.000125], abs=1e-9)
