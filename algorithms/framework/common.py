@@ -304,6 +304,7 @@ def raster_parameters() -> list[Parameter]:
             "Multiplies the values for slope, aspect and curvature only, to bring them to the horizontal unit: "
             "0.3048 for feet on a map in metres. For longitude and latitude the horizontal unit is the metre.",
             default=1.0,
+            decimals=6,
         ),
         *file_parameters(),
     )
@@ -331,7 +332,7 @@ def tile_parameters() -> list[Parameter]:
 def file_parameters() -> list[Parameter]:
     """How rasters are stored: their NoData value, their data type and GDAL's options."""
     return advanced(
-        number("NODATA", "NoData value", "The number that marks pixels with no value.", default=NO_DATA),
+        number("NODATA", "NoData value", "The number that marks pixels with no value.", default=NO_DATA, decimals=2),
         choice("DATA_TYPE", "Data type", "Float32 holds about 7 digits, and Float64 about 16.", ("Float32", "Float64")),
         creation_parameter(),
     )

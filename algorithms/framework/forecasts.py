@@ -30,6 +30,7 @@ def threshold_parameters() -> list[Parameter]:
         default=CONFIDENCE,
         least=1,
         most=99.9,
+        decimals=1,
     )
     return [threshold, optional(confidence)]
 

@@ -96,8 +96,12 @@ def number(
     least: float | None = None,
     most: float | None = None,
     whole: bool = False,
+    decimals: int = _DECIMALS,
 ) -> Parameter:
-    """A number from `least` to `most`, or an integer if it is `whole`. It is optional when it has no default."""
+    """A number from `least` to `most`, or an integer if it is `whole`. It is optional when it has no default.
+
+    The dialog always shows all its `decimals`, so give fewer for one that is never tiny.
+    """
     types = QgsProcessingParameterNumber.Type
     kind = types.Integer if whole else types.Double
     parameter = QgsProcessingParameterNumber(name, label, kind, default, optional=default is None)
@@ -108,7 +112,7 @@ def number(
 
     if not whole:
         is_share = least == 0 and most == 1
-        decimals = _DECIMALS_OF_A_SHARE if is_share else _DECIMALS
+        decimals = _DECIMALS_OF_A_SHARE if is_share else decimals
         parameter.setMetadata({"widget_wrapper": {"decimals": decimals}})
     return helped(parameter, help_text)
 

@@ -100,6 +100,7 @@ def anisotropy_parameters() -> list[Parameter]:
             "Anisotropy: direction",
             "The direction in which features are long, in degrees clockwise from north.",
             default=0.0,
+            decimals=2,
         ),
         number(
             "RATIO",
@@ -107,6 +108,7 @@ def anisotropy_parameters() -> list[Parameter]:
             "How many times longer features are in that direction. 1 treats all directions alike.",
             default=1.0,
             least=1,
+            decimals=3,
         ),
     ]
 
@@ -187,6 +189,7 @@ def slope_parameters() -> list[Parameter]:
                 "Direction of the derivative",
                 "For the directional derivative, in degrees clockwise from north.",
                 default=0.0,
+                decimals=2,
             )
         ),
     ]

@@ -101,7 +101,8 @@ class Tool(QgsProcessingAlgorithm):
         return self.HELP[0]
 
     def shortHelpString(self) -> str:
-        return "\n".join(self.HELP)
+        # qgis_process prints the summary before this, and a dialog does not.
+        return "\n".join(self.HELP[1:] if QgsApplication.platform() == "qgis_process" else self.HELP)
 
     def helpUrl(self) -> str:
         return help_url(self)

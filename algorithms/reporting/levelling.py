@@ -8,6 +8,7 @@ from types import ModuleType
 import numpy as np
 
 from ...core import Grid, Samples
+from ...core.data.rounding import spelled
 from ...core.runtime.arrays import Floats
 from ...core.steps.levelling import Levelling
 from ..reading.tracks import Tracks
@@ -37,9 +38,9 @@ def correction_parts(samples: Samples, correction: Floats, grid: Grid, figures: 
     """Pieces of HTML on what was added to each of the samples to level their lines."""
     yield tag("h2", "What was taken out") + tag(
         "p",
-        f"Levelling changed the values by {np.sqrt(np.mean(correction**2)):.3g} (RMS). Offsets look like stripes, and "
-        "a lag looks like a herringbone on the flanks of each anomaly. If a band of several lines follows something "
-        "that you know to be real, that went too: grid the data as they were.",
+        f"Levelling changed the values by {spelled(np.sqrt(np.mean(correction**2)))} (RMS). "
+        "Offsets look like stripes, and a lag looks like a herringbone on the flanks of each anomaly. If a band of "
+        "several lines follows something that you know to be real, that went too: grid the data as they were.",
     )
     if figures is not None:
         yield picture(
@@ -50,17 +51,17 @@ def correction_parts(samples: Samples, correction: Floats, grid: Grid, figures: 
 def _verdict(found: Levelling) -> str:
     if found.crossings:
         before = np.sqrt(np.mean(found.crossings.value**2))
-        sentences = [f"The lines differ by {before:.3g} (RMS) at their {len(found.crossings):,} crossings."]
+        sentences = [f"The lines differ by {spelled(before)} (RMS) at their {len(found.crossings):,} crossings."]
     else:
         sentences = ["No two lines cross."]
     if found.lag:
-        sentences.append(f"A lag of {found.lag:.3g} was taken out.")
+        sentences.append(f"A lag of {spelled(found.lag)} was taken out.")
     if found.model == "neighbours":
         sentences.append("Each line was matched to those beside it.")
     if not found.correction.any():
         sentences.append("No correction helps, so none was made.")
     elif found.crossings:
-        sentences.append(f"Levelling leaves {np.sqrt(np.mean(found.after**2)):.3g}.")
+        sentences.append(f"Levelling leaves {spelled(np.sqrt(np.mean(found.after**2)))}.")
     return " ".join(sentences)
 
 

@@ -56,7 +56,7 @@ class Change(Tool):
             layer("BEFORE", "Earlier survey", "In any CRS, with values in the same sense and unit."),
             field("BEFORE_FIELD", "Its value field (empty for Z)", "Heights, or depths.", of="BEFORE"),
             raster_input("BEFORE_RASTER", "Or an earlier raster", "An older DEM or a design, in any CRS."),
-            number("BEFORE_LEVEL", "Or a level", "A flat base, such as the floor under a stockpile."),
+            number("BEFORE_LEVEL", "Or a level", "A flat base, such as the floor under a stockpile.", decimals=3),
             layer("ZONES", "Zones", "Polygons, each of which gets a row of volumes in the table.", POLYGONS),
             pixel_size,
             *advanced(
@@ -74,6 +74,7 @@ class Change(Tool):
                     "Multiplies the change for the volumes only: 0.3048 for feet, or -1 for depths, so that "
                     "sediment counts as a gain.",
                     default=1.0,
+                    decimals=6,
                 ),
                 switch(
                     "REJECT_OUTLIERS",

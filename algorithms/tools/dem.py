@@ -63,6 +63,7 @@ class Dem(GriddingTool):
                     "INTERVAL",
                     "Interval of the output contours",
                     "By default a round twentieth or so of the range of the heights.",
+                    decimals=3,
                 ),
                 common.line_parameter(),
                 common.targets_parameter(),
@@ -102,5 +103,5 @@ class Dem(GriddingTool):
             heights = np.where(is_covered, run.result.surface.on(grid), np.nan)
             lines = traced(heights, grid, levels_within(heights, run.arguments.positive("INTERVAL")))
             columns = {"height": lines.vertices.value[lines.starts()]}
-            written |= run.outputs.layers["CONTOURS"].write_lines(lines, columns, run.inputs.crs, progress)
+            written |= run.outputs.layers["CONTOURS"].write_contours(lines, columns, run.inputs.crs, progress)
         return written | {"SINK_COUNT": len(pits)}

@@ -144,12 +144,14 @@ def _model_parameters() -> list[Parameter]:
             "ANGLE",
             "Direction in which features are long",
             "In degrees clockwise from north. It is inferred if it is empty.",
+            decimals=2,
         ),
         number(
             "RATIO",
             "Longest range over the shortest",
             "1 makes all directions alike. It is inferred if it is empty.",
             least=1,
+            decimals=3,
         ),
         choice(
             "TRANSFORM",

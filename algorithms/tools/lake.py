@@ -73,11 +73,13 @@ class Lake(GriddingTool):
                 "Water level",
                 "Needed for heights of the bed. It also sets the levels in the table.",
                 default=0.0,
+                decimals=3,
             ),
             number(
                 "INTERVAL",
                 "Contour interval",
                 "For the contours and the table. By default a round tenth or so of the greatest depth.",
+                decimals=3,
             ),
             *common.grid_parameters(),
             *advanced(

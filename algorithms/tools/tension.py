@@ -120,6 +120,7 @@ def _plate_parameters() -> list[Parameter]:
             default=2.5,
             least=1,
             most=8,
+            decimals=2,
         ),
         choice(
             "TREND",

@@ -82,6 +82,7 @@ class Volume(Tool):
                 "How many horizontal units one unit of height counts as. Give more than 1 for flat layers, which "
                 "change faster vertically. For longitude and latitude the horizontal unit is the metre.",
                 default=1.0,
+                decimals=4,
             ),
             *advanced(
                 number("Z_MIN", "Lowest level", "The height of the first band. By default at or just below the data."),
@@ -99,6 +100,7 @@ class Volume(Tool):
                     default=0.0,
                     least=-90,
                     most=90,
+                    decimals=2,
                 ),
                 optional(
                     number(
@@ -107,6 +109,7 @@ class Volume(Tool):
                         "The same for the axis at right angles to the first. A sheet has both ratios large.",
                         default=1.0,
                         least=1,
+                        decimals=3,
                     )
                 ),
                 optional(
@@ -118,6 +121,7 @@ class Volume(Tool):
                         default=0.0,
                         least=-90,
                         most=90,
+                        decimals=2,
                     )
                 ),
                 splines.validate_parameter(
@@ -134,6 +138,7 @@ class Volume(Tool):
                         default=0.0,
                         least=-90,
                         most=90,
+                        decimals=2,
                     )
                 ),
                 field(

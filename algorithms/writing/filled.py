@@ -38,6 +38,7 @@ class FilledRaster(_LikeTheInput):
         self._raster = raster
         self._first = raster.dataset.GetRasterBand(1)
         super().__init__(arguments, "OUTPUT", staging, gdal.GetDataTypeName(self._first.DataType))
+        self._is_one_map = len(raster.bands) == 1
 
     def begin(self, progress: Progress) -> None:
         """Start the file."""
@@ -76,11 +77,6 @@ class FilledRaster(_LikeTheInput):
                 opacity = BandWithVoids(self._raster, alpha).stored(rows, columns).copy()
                 opacity.flat[patch.pixels] = np.iinfo(np.uint16).max if opacity.dtype == np.uint16 else _OPAQUE
                 self._store(rows.start, opacity, self._dataset.GetRasterBand(number), progress)
-
-    def _style(self) -> None:
-        # QGIS shows several bands as a picture, as it did the input's.
-        if len(self._raster.bands) == 1:
-            super()._style()
 
 
 class FillingErrors(_LikeTheInput):

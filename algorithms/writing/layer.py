@@ -32,8 +32,10 @@ from ..framework.arguments import Arguments
 from ..framework.tool import Results
 from ..reading.crs import Crs
 from ..reading.features import DATE, FLAG, MOMENT, OwnFields
+from .contour_style import style_contours
 from .formulas import without_formulas
 from .geopackage import fill_with_points
+from .loading import when_loaded
 from .staging import Staging, write_failure
 
 # The values of each field, by its name. Each has one entry a feature.
@@ -117,6 +119,13 @@ class LayerOutput:
         rows = _rows(list(columns.values()), progress)
         features = (feature_of(shape, row) for row, shape in zip(rows, shapes))
         return self.write(features, _fields(columns), QgsWkbTypes.Type.LineStringZ, crs)
+
+    def write_contours(self, lines: Lines, columns: Columns, crs: Crs, progress: Progress) -> Results:
+        """As `write_lines`. If they are loaded, they are labelled with the first of the columns."""
+        results = self.write_lines(lines, columns, crs, progress)
+        for output in results.values():
+            when_loaded(self._arguments.context, output, partial(style_contours, next(iter(columns))))
+        return results
 
     def write_table(self, columns: Columns, progress: Progress, own: OwnFields | None = None) -> Results:
         """Write the columns, and then the rows' `own` fields, as a table with no geometry."""

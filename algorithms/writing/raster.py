@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,9 +19,10 @@ from ...core.runtime.threads import thread_count
 from ..framework.arguments import Arguments
 from ..framework.common import NO_DATA
 from ..reading.crs import Crs, wkt_of
+from .loading import when_loaded
+from .properties import MadeRaster
 from .provenance import provenance
 from .staging import DRAFT, Staging, write_failure
-from .style import style_when_loaded
 
 # The side of a GeoTIFF's tile in pixels, by GDAL's default. Strips of this height fill whole tiles.
 TILE = 256
@@ -33,6 +35,8 @@ _WHOLE_PREDICTOR = "2"
 _FASTEST_DEFLATE = "1"
 # The drivers that keep several bands, and their names.
 _MANY_BANDS = ("GTiff", "COG", "HFA", "netCDF", "ENVI", "EHdr", "ERS", "PCIDSK", "KEA", "RRASTER")
+# netCDF's number for the type of 32-bit integers.
+_NETCDF_INTEGER = 4
 # GDAL takes values within a few units in the last place for NoData too, so a true value is moved by this many.
 _NODATA_CLEARANCE = 8
 # A NODATA may exceed its type's range by this share, as the limit does when it is rounded to a few digits.
@@ -69,6 +73,9 @@ class RasterOutput:
         # Other formats are copied from a GeoTIFF, as many cannot be written piecemeal.
         self._tiff = self._path if self._driver.ShortName == "GTiff" else self._path + DRAFT
         self._dataset: gdal.Dataset = None
+        self._band_names: list[str] = []
+        # QGIS's own style is kept for bands that together make a picture.
+        self._is_one_map = True
 
     def require_bands(self, count: int) -> None:
         """Raise `InputError` unless the format can hold this many bands.
@@ -84,6 +91,7 @@ class RasterOutput:
         """Start an empty raster on the `grid`, with metadata that records how it was made."""
         with self._reporting(progress):
             self._start(grid.shape, len(bands))
+            self._band_names = [band.name for band in bands]
             self._dataset.SetGeoTransform((grid.west, grid.pixel_width, 0, grid.north, 0, -grid.pixel_height))
             self._dataset.SetProjection(wkt_of(crs))
             self._dataset.SetMetadata(provenance(self._arguments, self.name, grid))
@@ -120,17 +128,17 @@ class RasterOutput:
         """Close the file in its final format, and have its layer styled if QGIS loads it."""
         with self._reporting(progress):
             self._dataset.FlushCache()
+            tags = self._dataset.GetMetadata()
             if self._tiff != self._path:
                 self._copy_draft(progress)
             self._dataset = None
-        self._style()
 
-    def _style(self) -> None:
         tool = self._arguments.tool
         title = tool.parameterDefinition(self.name).description()
         if tool.parameterDefinition("FIELD") is not None:
             title += f" ({self._arguments.text('FIELD') or 'Z'})"
-        style_when_loaded(self._arguments.context, self.destination, self.name, tool.name(), title, self.is_median)
+        made = MadeRaster(tool.name(), self.name, title, tags, self._band_names, self.is_median, self._is_one_map)
+        when_loaded(self._arguments.context, self.destination, made.dress)
 
     def abandon(self) -> None:
         """Let go of the file, so that it can be deleted."""
@@ -160,6 +168,8 @@ class RasterOutput:
         def carry_on(*_: object) -> bool:
             return not progress.is_cancelled()
 
+        if self._driver.ShortName == "netCDF" and self._dataset.RasterCount > 1:
+            _stack_bands(self._dataset)
         options = _as_words(self._options)
         if self._driver.CreateCopy(self._path, self._dataset, strict=0, options=options, callback=carry_on) is None:
             raise RuntimeError(gdal.GetLastErrorMsg())
@@ -189,6 +199,19 @@ class RasterOutput:
             raise write_failure(self.destination, failures[0], ", and the creation options")
         for text in warnings:
             progress.warn(f"{self.name}: {text}")
+
+
+def _stack_bands(dataset: gdal.Dataset) -> None:
+    """Have netCDF store the bands along a third dimension. As variables of their own, QGIS would load none."""
+    numbers = range(1, dataset.RasterCount + 1)
+    dataset.SetMetadataItem("NETCDF_DIM_EXTRA", "{band}")
+    dataset.SetMetadataItem("NETCDF_DIM_band_DEF", f"{{{len(numbers)},{_NETCDF_INTEGER}}}")
+    dataset.SetMetadataItem("NETCDF_DIM_band_VALUES", "{" + ",".join(map(str, numbers)) + "}")
+    names = [dataset.GetRasterBand(number).GetDescription() for number in numbers]
+    dataset.SetMetadataItem("DRUMHEAD_BANDS", json.dumps(names, ensure_ascii=False))
+    for number in numbers:
+        # What one band says would be taken to hold for them all.
+        dataset.GetRasterBand(number).SetMetadata({"NETCDF_VARNAME": "value", "NETCDF_DIM_band": str(number)})
 
 
 def _storable(nodata: float, dtype: np.dtype) -> float:

@@ -60,6 +60,10 @@ class Staging:
 
         It raises `InputError` now if the file could not be put in place later, so that no work is wasted.
         """
+        if not destination.strip():
+            raise InputError(
+                f"{name} is required, but was given no file. In a model, give one for each of its outputs."
+            )
         try:
             final = Path(os.path.realpath(destination))
             final.parent.mkdir(parents=True, exist_ok=True)

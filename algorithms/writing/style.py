@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+import math
 from typing import NamedTuple
 
 import numpy as np
 from qgis.core import (
     Qgis,
+    QgsBasicNumericFormat,
+    QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
     QgsGradientColorRamp,
     QgsGradientStop,
-    QgsProcessingContext,
-    QgsProcessingLayerPostProcessorInterface,
-    QgsProcessingUtils,
     QgsRasterLayer,
     QgsRasterShader,
     QgsSingleBandPseudoColorRenderer,
 )
-from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QColor
+
+from ...core.data.rounding import spelled
 
 _SEQUENTIAL = ("#2b1b5e", "#2f5f96", "#23938f", "#6fc36b", "#f4e76e")
 _LAND = ("#3f7d4e", "#a9c47f", "#e9dda0", "#b5875a", "#f5f2ee")
@@ -40,6 +40,8 @@ _WIDEST_SPAN = 1e4
 _LOGARITHMIC_ITEMS = 13
 # The percentiles come from at most so many rows, and as many columns.
 _SAMPLE_SIDE = 400
+# The ends of a ramp are rounded to about one part in a thousand of its span.
+_DIGITS_OF_A_SPAN = 3
 
 
 class _Ramp(NamedTuple):
@@ -51,43 +53,6 @@ class _Ramp(NamedTuple):
     is_logarithmic: bool = False
 
 
-def style_when_loaded(
-    context: QgsProcessingContext, path: str, output: str, tool: str, name: str, is_median: bool = False
-) -> None:
-    """Have the raster at `path` styled, if Processing is going to load it.
-
-    A temporary layer is also given `name`, while a file keeps its own. The rest is as for `apply_style`.
-    """
-    if context.willLoadLayerOnCompletion(path):
-        context.layerToLoadOnCompletionDetails(path).setPostProcessor(_styler(output, tool, name, is_median))
-
-
-class _Styler(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, output: str, tool: str, name: str, is_median: bool) -> None:
-        super().__init__()
-        self._output = output
-        self._tool = tool
-        self._name = name
-        self._is_median = is_median
-
-    def postProcessLayer(self, layer: object, context: object, feedback: object) -> None:
-        if isinstance(layer, QgsRasterLayer) and layer.isValid():
-            apply_style(layer, self._output, self._tool, self._is_median)
-            if Path(layer.source()).is_relative_to(QgsProcessingUtils.tempFolder()):
-                layer.setName(self._name)
-
-
-_in_use: list[_Styler] = []
-
-
-def _styler(output: str, tool: str, name: str, is_median: bool) -> _Styler:
-    # QGIS owns and deletes the C++ half, but the Python half must be kept alive until then.
-    _in_use[:] = [styler for styler in _in_use if not sip.isdeleted(styler)]
-    styler = _Styler(output, tool, name, is_median)
-    _in_use.append(styler)
-    return styler
-
-
 def apply_style(layer: QgsRasterLayer, output: str, tool: str, is_median: bool = False) -> None:
     """Colour the layer's first band, to suit the parameter called `output` of the tool with the id `tool`.
 
@@ -96,6 +61,7 @@ def apply_style(layer: QgsRasterLayer, output: str, tool: str, is_median: bool =
     ramp = _ramp_for(_sample(layer), output, tool, is_median)
     if not ramp.high > ramp.low:
         ramp = ramp._replace(high=ramp.low + 1)
+    ramp = _with_round_ends(ramp)
 
     renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, _shader(ramp))
     renderer.setClassificationMin(ramp.low)
@@ -130,6 +96,18 @@ def _ramp_for(pixels: np.ndarray, output: str, tool: str, is_median: bool) -> _R
     return _Ramp(low, high, _SEQUENTIAL)
 
 
+def _with_round_ends(ramp: _Ramp) -> _Ramp:
+    """With no more digits than its span calls for, as the legend shows them all."""
+    if ramp.is_logarithmic:
+        return ramp._replace(low=float(f"{ramp.low:.2g}"), high=float(f"{ramp.high:.2g}"))
+    decimals = _decimals(ramp)
+    return ramp._replace(low=round(ramp.low, decimals), high=round(ramp.high, decimals))
+
+
+def _decimals(ramp: _Ramp) -> int:
+    return _DIGITS_OF_A_SPAN - 1 - math.floor(math.log10(ramp.low if ramp.is_logarithmic else ramp.high - ramp.low))
+
+
 def _shader(ramp: _Ramp) -> QgsRasterShader:
     low, high, colours, is_logarithmic = ramp
     stops = [QgsGradientStop(index / (len(colours) - 1), QColor(colour)) for index, colour in enumerate(colours)]
@@ -140,11 +118,16 @@ def _shader(ramp: _Ramp) -> QgsRasterShader:
     shares = np.linspace(0, 1, _LOGARITHMIC_ITEMS if is_logarithmic else len(colours))
     values = low * (high / low) ** shares if is_logarithmic else np.linspace(low, high, len(colours))
     items = [
-        QgsColorRampShader.ColorRampItem(value, gradient.color(share), f"{value:.4g}")
+        QgsColorRampShader.ColorRampItem(value, gradient.color(share), spelled(value, 4))
         for value, share in zip(values, shares)
     ]
     function = QgsColorRampShader(low, high, gradient)
     function.setColorRampItemList(items)
+    digits = QgsBasicNumericFormat()
+    digits.setNumberDecimalPlaces(max(_decimals(ramp), 0))
+    legend = QgsColorRampLegendNodeSettings()
+    legend.setNumericFormat(digits)
+    function.setLegendSettings(legend)
 
     shader = QgsRasterShader(low, high)
     shader.setRasterShaderFunction(function)

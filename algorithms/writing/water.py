@@ -33,7 +33,7 @@ def write_water(
         depth = lines.vertices.value[lines.starts()]
         at_their_levels = Lines(lines.vertices.replace(value=level - lines.vertices.value), lines.part)
         columns = {"depth": depth, "level": level - depth}
-        results |= layers["CONTOURS"].write_lines(at_their_levels, columns, crs, progress)
+        results |= layers["CONTOURS"].write_contours(at_their_levels, columns, crs, progress)
     return results
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import SupportsFloat
 
 import numpy as np
 
@@ -27,9 +28,9 @@ def round_sizes(size: float) -> tuple[float, float]:
     return below, above
 
 
-def spelled(size: float, digits: int = 3, unit: str = "") -> str:
+def spelled(size: SupportsFloat, digits: int = 3, unit: str = "") -> str:
     """A size to so many significant `digits`, with its `unit`, as people write it: 12,900 and not 1.29e+04."""
-    rounded = float(f"{size:.{digits}g}")
+    rounded = float(f"{float(size):.{digits}g}")
     return f"{rounded:,.12g} {unit}".rstrip()
 
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components, depth_first_order, minimum_spanning_tree
 from scipy.spatial import Delaunay
 
+from ..runtime import sparse
 from ..runtime.arrays import Floats, Integers
 from .samples import NO_LINE
 from .tracks import recognised
@@ -53,7 +53,7 @@ def lines_by_shape(places: Floats, spacing: float) -> Integers:
     return line[own.ravel()]
 
 
-def _sections(places: Floats, tree: sparse.coo_matrix) -> Integers | None:
+def _sections(places: Floats, tree: sparse.Coo) -> Integers | None:
     """Line numbers, if cutting the tree where the lengths of its links jump leaves straight rows."""
     longest = np.sort(tree.data)[-(len(places) // _FEWEST_POINTS) :]
     jumps = longest[1:] / longest[:-1]
@@ -61,7 +61,7 @@ def _sections(places: Floats, tree: sparse.coo_matrix) -> Integers | None:
         if jumps[index] < _LEAST_JUMP:
             break
         is_short = tree.data <= longest[index]
-        links = sparse.coo_matrix((tree.data[is_short], (tree.row[is_short], tree.col[is_short])), tree.shape)
+        links = sparse.Coo((tree.data[is_short], (tree.row[is_short], tree.col[is_short])), tree.shape)
         _, piece = connected_components(links, directed=False)
         is_section = are_straight(places, piece)
         if np.count_nonzero(is_section) >= _FEWEST_SECTIONS and is_section[piece].mean() >= _MOST_OF_THEM:
@@ -69,13 +69,13 @@ def _sections(places: Floats, tree: sparse.coo_matrix) -> Integers | None:
     return None
 
 
-def _shortest_tree(places: Floats) -> sparse.coo_matrix:
+def _shortest_tree(places: Floats) -> sparse.Coo:
     """The shortest tree that joins the places. Its links are all sides of the Delaunay triangles."""
     corners = Delaunay(places - places.mean(axis=0)).simplices
     sides = np.sort(np.vstack([corners[:, [0, 1]], corners[:, [1, 2]], corners[:, [2, 0]]]), axis=1)
     start, end = np.unique(sides, axis=0).T
     length = np.linalg.norm(places[end] - places[start], axis=1)
-    return minimum_spanning_tree(sparse.coo_matrix((length, (start, end)), (len(places), len(places)))).tocoo()
+    return minimum_spanning_tree(sparse.Coo((length, (start, end)), (len(places), len(places)))).tocoo()
 
 
 def are_straight(places: Floats, piece: Integers) -> np.ndarray:

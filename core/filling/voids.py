@@ -6,9 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 from scipy.sparse.csgraph import connected_components
 
+from ..runtime import sparse
 from ..runtime.arrays import Flags, Integers, slices_of
 from ..runtime.progress import Progress
 
@@ -99,7 +100,7 @@ def _pieces_joined(
         return boxes[0], seeds[0]
 
     pairs = np.hstack(links)
-    _, void = connected_components(sparse.coo_matrix((np.ones(pairs.shape[1]), tuple(pairs)), (count, count)), False)
+    _, void = connected_components(sparse.Coo((np.ones(pairs.shape[1]), tuple(pairs)), (count, count)), False)
     order = np.argsort(void, kind="stable")
     starts = np.flatnonzero(np.diff(void[order], prepend=-1))
     pieces = np.vstack(boxes)[order]

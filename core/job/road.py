@@ -8,6 +8,7 @@ from typing import Any
 from ..data.frame import Frame
 from ..data.grid import Grid
 from ..data.pilot import pilot
+from ..data.rounding import spelled
 from ..data.screening import warn_of_codes, warn_of_repeats
 from ..data.survey import Survey
 from ..model.constraints import Constraints
@@ -90,7 +91,7 @@ class Job:
         misfit, validation = self._assess(rest, survey, surface, progress.part(fit_share, 1))
         if validation is not None and unseen_error:
             validation = replace(validation, unseen_error=unseen_error)
-            progress.info(f"With the offsets that stay, expect an error of about {validation.rmse:.3g}.")
+            progress.info(f"With the offsets that stay, expect an error of about {spelled(validation.rmse)}.")
         if choice is not None:
             warn_of_smoothing(misfit, progress)
         if choice is not None and validation is not None:

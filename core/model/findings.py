@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..data.polygons import Polygons
+from ..data.rounding import spelled
 from ..data.samples import Samples
 from ..runtime.arrays import Floats
 
@@ -22,7 +23,7 @@ class Effect(NamedTuple):
     without_it: float
 
     def __str__(self) -> str:
-        errors = f"{self.with_it:.4g} with it and {self.without_it:.4g} without"
+        errors = f"{spelled(self.with_it, 4)} with it and {spelled(self.without_it, 4)} without"
         return f"The effect of '{self.name}' is {self.description}. The held-out error is {errors}."
 
 

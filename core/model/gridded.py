@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from ..data.grid import Grid
+from ..runtime import sparse
 from ..runtime.arrays import Floats, Integers
 from .surface import DERIVATIVE_ORDERS, Surface
 
@@ -98,10 +98,10 @@ def _locate(position: Floats) -> tuple[Integers, Floats]:
     return first, np.vander(fraction, _STENCIL, increasing=True)
 
 
-def _operator(first: Integers, weights: Floats) -> sparse.csr_matrix:
+def _operator(first: Integers, weights: Floats) -> sparse.Csr:
     """The matrix whose rows each apply four `weights` to the nodes from `first` on, counted from the very first."""
     columns = (first - first[0])[:, None] + np.arange(_STENCIL)
     row_starts = np.arange(0, weights.size + 1, _STENCIL)
-    matrix = sparse.csr_matrix((weights.ravel(), columns.ravel(), row_starts))
+    matrix = sparse.Csr((weights.ravel(), columns.ravel(), row_starts))
     matrix.eliminate_zeros()
     return matrix

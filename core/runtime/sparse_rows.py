@@ -11,9 +11,9 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from . import sparse
 from .arrays import Floats, Integers
 
 
@@ -24,12 +24,10 @@ class Rows(NamedTuple):
     columns: Integers
     values: Floats
 
-    def matrix(self, width: int) -> sparse.csr_matrix:
+    def matrix(self, width: int) -> sparse.Csr:
         """The same rows as SciPy's matrix, with so many columns."""
         count = self.starts[-1]
-        return sparse.csr_matrix(
-            (self.values[:count], self.columns[:count], self.starts), (len(self.starts) - 1, width)
-        )
+        return sparse.Csr((self.values[:count], self.columns[:count], self.starts), (len(self.starts) - 1, width))
 
 
 def add_product(rows: Rows, vector: Floats, total: Floats) -> None:

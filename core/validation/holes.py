@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..data.rounding import spelled
 from ..data.samples import NO_LINE, Samples
 from ..data.survey import Survey
 from ..runtime.arrays import Floats, Integers
@@ -63,7 +64,11 @@ def hold_out_holes(fit: Callable[[Samples, Progress], Fitted], survey: Survey, p
         progress.warn(f"The result could not be validated. {failures[-1]}")
         return None
     unit = "holes" if count < 0.5 * len(measured) else "points"
-    progress.info(f"Holding out {min(count, folds)} folds of whole {unit} gives an RMS error of {found.rmse:.4g}.")
+    held = min(count, folds)
+    progress.info(
+        f"Holding out {held} {'fold' if held == 1 else 'folds'} of whole {unit} "
+        f"gives an RMS error of {spelled(found.rmse, 4)}."
+    )
     return found
 
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 from scipy.sparse.linalg import splu
 
 from ...data.grid import Grid
 from ...data.polygons import Polygons
+from ...runtime import sparse
 from ...runtime.arrays import Flags, Floats, Integers
 from ...runtime.progress import Progress
 from ...runtime.threads import interruptibly
@@ -59,7 +60,7 @@ def solve_on(active: Flags, mesh: Mesh, fidelity: Fidelity, terms: Terms, progre
     rows = np.repeat(place, place.shape[1], axis=1).ravel()
     columns = np.tile(place, place.shape[1]).ravel()
     pull = _FAINT_PULL * np.trace(plain) * sparse.identity(len(used), format="csc")
-    matrix = sparse.csc_matrix((matrices.ravel(), (rows, columns))) + pull
+    matrix = sparse.Csc((matrices.ravel(), (rows, columns))) + pull
 
     factorise = partial(splu, matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     factors = interruptibly(factorise, progress)

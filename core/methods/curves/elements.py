@@ -11,8 +11,8 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre, polynomial
-from scipy import sparse
 
+from ...runtime import sparse
 from ...runtime.arrays import Floats, Integers
 
 # An energy one order beyond the continuity charges for the jumps between elements. With straight elements that is
@@ -73,16 +73,16 @@ class Axis:
         order_of_unknown = np.tile(np.arange(self.unknowns), 2)
         return values * (width / self.unit) ** order_of_unknown / width**derivative
 
-    def matrix(self, position: Floats, derivative: int = 0) -> sparse.csr_matrix:
+    def matrix(self, position: Floats, derivative: int = 0) -> sparse.Csr:
         """The map from the unknowns to the values, or a `derivative`, at some positions. Shape (positions, `size`)."""
         element = self.element_at(position)
         entries = self.shapes(element, position, derivative)
         count = 2 * self.unknowns
         columns = self.unknowns * element[:, None] + np.arange(count)
         row_starts = count * np.arange(len(position) + 1)
-        return sparse.csr_matrix((entries.ravel(), columns.ravel(), row_starts), (len(position), self.size))
+        return sparse.Csr((entries.ravel(), columns.ravel(), row_starts), (len(position), self.size))
 
-    def energy(self, order: int) -> sparse.csr_matrix:
+    def energy(self, order: int) -> sparse.Csr:
         """The matrix of ∫(derivative of this order)², shape (`size`, `size`)."""
         nodes, weights = gauss_rule(2 * self.unknowns)
         widths = np.diff(self.knots)
@@ -95,7 +95,7 @@ class Axis:
             just_before = np.nextafter(inner, 0)
             jumps = self.matrix(inner, order - 1) - self.matrix(just_before, order - 1)
             total = total + _JUMP_FACTORS[self.unknowns - 1] * (jumps.T @ jumps)
-        return sparse.csr_matrix(total)
+        return sparse.Csr(total)
 
     def coarser(self, unknowns: int) -> Axis:
         """The axis of every second knot, with so many `unknowns` at each.
@@ -115,7 +115,7 @@ class Axis:
         rows = [self.unit**d * coarse.shapes(parent, end, d) for end in ends for d in range(self.unknowns)]
         return parent, np.stack(rows, axis=1)
 
-    def prolongation_from(self, coarse: Axis) -> sparse.csr_matrix:
+    def prolongation_from(self, coarse: Axis) -> sparse.Csr:
         """The map from all the unknowns of a `coarse` axis to those of this one, shape (`size`, `coarse.size`)."""
         derivatives = [self.unit**d * coarse.matrix(self.knots, d) for d in range(self.unknowns)]
         # Stacked, the rows are in order of derivative, but the unknowns are in order of knot.

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from ...data.lines import Lines, cut_at_whole_numbers
 from ...data.samples import Samples
+from ...runtime import sparse
 from ...runtime.arrays import Floats, Integers
 from ...runtime.blas import side_by_side
 from ...runtime.progress import Progress
@@ -62,7 +62,7 @@ class Fidelity:
             return self
         elements, place = np.unique(self.elements, return_inverse=True)
         size = self.loads.shape[1]
-        summing = sparse.csr_matrix((np.ones(len(place)), (place, np.arange(len(place)))))
+        summing = sparse.Csr((np.ones(len(place)), (place, np.arange(len(place)))))
         matrices = summing @ self.matrices.reshape(-1, size * size)
         return Fidelity(elements, matrices.reshape(-1, size, size), summing @ self.loads)
 

@@ -9,6 +9,7 @@ from functools import partial, reduce
 import numpy as np
 
 from ...data.lines import Lines
+from ...data.rounding import spelled
 from ...data.samples import Samples
 from ...runtime import memory
 from ...runtime.arrays import Floats, Integers
@@ -106,7 +107,9 @@ class _Search:
 
     def __str__(self) -> str:
         kind = "with tension" if self._has_tension else "without tension"
-        shown = ", ".join(f"{length:.3g}: {error:.4g}" for length, error in zip(self._lengths, self.errors))
+        shown = ", ".join(
+            f"{spelled(length)}: {spelled(error, 4)}" for length, error in zip(self._lengths, self.errors)
+        )
         return f"Held-out RMS error by smoothing length, {kind}: {shown}."
 
 

@@ -7,9 +7,8 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from ...runtime import memory
+from ...runtime import memory, sparse
 from ...runtime.arrays import Floats
 from ...runtime.blas import side_by_side
 from ...runtime.compiled import load_loops
@@ -43,7 +42,7 @@ _VECTORS = 14
 _BLOCKS_NEAR_DATA = 50
 
 # The interpolation from the next coarser mesh, down and across.
-_Transfer = tuple[sparse.csr_matrix, sparse.csr_matrix]
+_Transfer = tuple[sparse.Csr, sparse.Csr]
 
 
 def memory_needed(rows: int, columns: int, continuity: int, line_length: float) -> float:

@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ...data.proximity import distances_in_gaps
+from ...data.rounding import spelled
 from ...runtime.arrays import Floats
 from ...runtime.blas import side_by_side
 from ...runtime.progress import Progress
@@ -202,7 +203,8 @@ def variogram(
     length = length or likelihood.best_length(min(sites.neighbour_distance(), spacing), _LONGEST_RANGE * size)
     _, nugget, sill = likelihood.at(length)
     progress.info(
-        f"The variogram's range is {length:.6g}, its partial sill {sill:.4g} and its nugget {nugget * sill:.4g}."
+        f"The variogram's range is {length:.6g}, its partial sill {spelled(sill, 4)} "
+        f"and its nugget {spelled(nugget * sill, 4)}."
     )
     return length, nugget
 

@@ -10,9 +10,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 from scipy.sparse.linalg import SuperLU, splu
 
+from ...data.rounding import spelled
+from ...runtime import sparse
 from ...runtime.arrays import Floats
 from ...runtime.blas import product
 from ...runtime.errors import ConvergenceError, TooLargeError
@@ -144,7 +146,7 @@ def fit(
         advised = _FOR_ROUNDING * length * default_spacing(sites)
         raise TooLargeError(
             f"The sinc kernel's lattice would have {node_count:,.0f} nodes, and its limit is {MOST_NODES:,}. "
-            f"Give a length scale of {advised:.3g} or more, or choose another kernel."
+            f"Give a length scale of {spelled(advised)} or more, or choose another kernel."
         )
 
     root_weight = sites.root_weight
@@ -155,7 +157,7 @@ def fit(
 
     if damping is None:
         damping = problem.damping_by_gcv(progress)
-        progress.info(f"The damping is {damping:.3g}.")
+        progress.info(f"The damping is {spelled(damping)}.")
     damping = max(damping, _LEAST_DAMPING)
     values, iterations = problem.solve(damping, tolerance, progress)
     return SincSum(problem.x, problem.y, values, trend, coefficients), damping, iterations
@@ -256,12 +258,12 @@ def _refinement(size: int) -> Floats:
     return np.sinc(np.arange(_FINER * size)[:, None] / _FINER - np.arange(size))
 
 
-def _second_difference(size: int) -> sparse.spmatrix:
+def _second_difference(size: int) -> sparse.Matrix:
     """With its sign reversed, on so many nodes in a row that have zeros beyond both ends."""
     return sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (size, size))
 
 
-def _interpolation(places: Floats, shape: np.ndarray, taps: int, factors: Floats) -> sparse.csr_matrix:
+def _interpolation(places: Floats, shape: np.ndarray, taps: int, factors: Floats) -> sparse.Csr:
     """Lagrange interpolation from a lattice of this `shape` to `places`, shape (n, 2), on `taps` nodes each way.
 
     Each row of the matrix is multiplied by its factor.
@@ -279,4 +281,4 @@ def _interpolation(places: Floats, shape: np.ndarray, taps: int, factors: Floats
     node_y = first[:, 1:] + tap
     columns = node_x[:, :, None] * int(shape[1]) + node_y[:, None]
     row_starts = taps**2 * np.arange(len(places) + 1, dtype=np.int64)
-    return sparse.csr_matrix((entries.ravel(), columns.ravel(), row_starts), (len(places), math.prod(shape.tolist())))
+    return sparse.Csr((entries.ravel(), columns.ravel(), row_starts), (len(places), math.prod(shape.tolist())))

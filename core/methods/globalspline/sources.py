@@ -17,6 +17,7 @@ from scipy import linalg
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
+from ...data.rounding import spelled
 from ...data.samples import Samples
 from ...runtime.arrays import Floats
 from ...runtime.blas import side_by_side
@@ -367,7 +368,7 @@ def _conjugate_residuals(
 
     if not misfit <= allowed:
         raise ConvergenceError(
-            f"The sources still miss the data by {misfit:.3g} after {len(steps)} iterations, because neighbouring "
+            f"The sources still miss the data by {spelled(misfit)} after {len(steps)} iterations, because neighbouring "
             "stations differ too much in height. Raise the smoothing or the length scale."
         )
     return weights, len(steps)

@@ -9,8 +9,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
+from ...runtime import sparse
 from ...runtime.arrays import Flags, Floats, Integers
 from ...solvers.multigrid.stencils import DIAMOND, REACH
 
@@ -25,7 +25,7 @@ _STRAIGHT = 0
 _MIRRORED = 2
 
 # A pair: the operator down the rows, and the one across the columns.
-Term = tuple[sparse.spmatrix, sparse.spmatrix]
+Term = tuple[sparse.Matrix, sparse.Matrix]
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def rigidities(hinged: Flags) -> Floats:
     return np.where(hinged, _HINGE_RIGIDITY, 1.0)
 
 
-def _second_difference(count: int, edge_coupling: float) -> sparse.spmatrix:
+def _second_difference(count: int, edge_coupling: float) -> sparse.Matrix:
     """On `count` nodes. At each end it is `edge_coupling` times the rise to the next node in."""
     below = np.ones(count - 1)
     centre = np.full(count, -2.0)
@@ -118,12 +118,12 @@ def _second_difference(count: int, edge_coupling: float) -> sparse.spmatrix:
     return sparse.diags([below, centre, above], [-1, 0, 1], format="csr")
 
 
-def _free_beam(count: int) -> sparse.spmatrix:
+def _free_beam(count: int) -> sparse.Matrix:
     """The fourth difference with no moment at the ends, whose nodes have half the area of the others."""
     return _second_difference(count, _MIRRORED) @ _second_difference(count, _STRAIGHT)
 
 
-def _bands(matrix: sparse.spmatrix) -> Floats:
+def _bands(matrix: sparse.Matrix) -> Floats:
     """The entries of each row from `REACH` before the diagonal to `REACH` after it, shape (rows, 5)."""
     entries = matrix.tocoo()
     bands = np.zeros((matrix.shape[0], 2 * REACH + 1))

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
+from ...runtime import sparse
 from ...runtime.arrays import Flags, Floats, Integers, ends_of
 from ...runtime.threads import in_ranges
 from . import transfers
@@ -94,7 +94,7 @@ class AxisTransfer:
         child = np.tile(np.arange(count), 2)
         parent = np.append(self.parent, self.parent + 1)
         shares = np.append(1 - self.fraction, self.fraction)
-        matrix = sparse.csr_matrix((shares, (parent, child)))
+        matrix = sparse.Csr((shares, (parent, child)))
         matrix.eliminate_zeros()
         first_used = matrix.indices[matrix.indptr[:-1]]
         # The last nodes start early, with weights of zero, so that all their children lie on the grid.
@@ -105,11 +105,11 @@ class AxisTransfer:
         return first, weights
 
     @cached_property
-    def restriction(self) -> sparse.csr_matrix:
+    def restriction(self) -> sparse.Csr:
         """The transposed interpolation, with shape (coarse nodes, fine nodes)."""
         children, weights = self.children_of(np.arange(self.coarse.nodes))
         starts = CHILDREN * np.arange(len(children) + 1)
-        return sparse.csr_matrix((weights.ravel(), children.ravel(), starts), (len(children), len(self.parent)))
+        return sparse.Csr((weights.ravel(), children.ravel(), starts), (len(children), len(self.parent)))
 
     def parents_of(self, fine: Integers) -> tuple[Integers, Floats]:
         """The two coarse nodes that each of these fine ones is interpolated from, and their weights. Each is (n, 2)."""
@@ -151,7 +151,7 @@ class AxisTransfer:
         return overlap[len(overlap) // 2 + shifts]
 
 
-def _outer(down: tuple[Integers, Floats], across: tuple[Integers, Floats], shape: tuple[int, int]) -> sparse.csr_matrix:
+def _outer(down: tuple[Integers, Floats], across: tuple[Integers, Floats], shape: tuple[int, int]) -> sparse.Csr:
     """Sparse rows over a grid of this shape, each the outer product of some nodes and weights along its two axes."""
     rows, row_weights = down
     columns, column_weights = across
@@ -159,7 +159,7 @@ def _outer(down: tuple[Integers, Floats], across: tuple[Integers, Floats], shape
     is_used = weights > 0
     nodes = (rows[:, :, None] * shape[1] + columns[:, None])[is_used]
     starts = ends_of(is_used.sum(axis=(1, 2)))
-    return sparse.csr_matrix((weights[is_used], nodes, starts), (len(weights), shape[0] * shape[1]))
+    return sparse.Csr((weights[is_used], nodes, starts), (len(weights), shape[0] * shape[1]))
 
 
 @dataclass(frozen=True)
@@ -179,12 +179,12 @@ class Transfer:
         """The rows and columns of the fine grid."""
         return len(self.down.parent), len(self.across.parent)
 
-    def rows(self, nodes: Integers) -> sparse.csr_matrix:
+    def rows(self, nodes: Integers) -> sparse.Csr:
         """The rows of P for these fine nodes, given by flat index. The shape is (nodes, coarse cells)."""
         row, column = np.divmod(nodes, self.fine_shape[1])
         return _outer(self.down.parents_of(row), self.across.parents_of(column), self.coarse_shape)
 
-    def columns(self, nodes: Integers) -> sparse.csc_matrix:
+    def columns(self, nodes: Integers) -> sparse.Csc:
         """The columns of P for these coarse nodes, given by flat index. The shape is (fine cells, nodes)."""
         row, column = np.divmod(nodes, self.coarse_shape[1])
         return _outer(self.down.children_of(row), self.across.children_of(column), self.fine_shape).T

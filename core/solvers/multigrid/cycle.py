@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from ...data.cuts import Cuts
+from ...runtime import sparse
 from ...runtime.arrays import Floats, Integers
 from ...runtime.progress import Progress
 from ...runtime.threads import in_ranges, meanwhile
@@ -96,14 +96,14 @@ class _Step:
     `extras` interpolates from the coarser level's extras to this level's unknowns.
     """
 
-    def __init__(self, level: _Level, transfer: Transfer, extras: sparse.csc_matrix | None) -> None:
+    def __init__(self, level: _Level, transfer: Transfer, extras: sparse.Csc | None) -> None:
         self._level = level
         self._transfer = transfer
         self._cells = math.prod(transfer.coarse_shape)
         # Only the unknowns that the coarse extras reach are kept.
         if extras is None:
             self._reached = np.zeros(0, int)
-            self._extras = sparse.csr_matrix((0, 0))
+            self._extras = sparse.Csr((0, 0))
         else:
             self._reached = np.unique(extras.indices)
             self._extras = extras[self._reached].tocsr()

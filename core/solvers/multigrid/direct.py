@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from ...runtime import sparse
 from ...runtime.arrays import Floats, Integers
 from ...runtime.compiled import compiled, helper
 from ...runtime.errors import ConvergenceError
@@ -26,14 +26,14 @@ class DirectSolver:
     Unknowns from `first_extra` on may depend on one another, so their equations are damped a little.
     """
 
-    def __init__(self, rows: sparse.csr_matrix, nodes: Integers, first_extra: float = np.inf) -> None:
+    def __init__(self, rows: sparse.Csr, nodes: Integers, first_extra: float = np.inf) -> None:
         self._nodes = nodes
         self._scale = 1 / np.maximum.reduceat(np.abs(rows.data), rows.indptr[:-1])
         rows.data *= np.repeat(self._scale, np.diff(rows.indptr))
         self._rows = rows
-        square = sparse.csc_matrix(rows if len(nodes) == rows.shape[1] else rows[:, nodes])
+        square = sparse.Csc(rows if len(nodes) == rows.shape[1] else rows[:, nodes])
         damping = np.where(nodes >= first_extra, _DAMPING, 0.0)
-        square = sparse.csc_matrix(square + sparse.diags(damping))
+        square = sparse.Csc(square + sparse.diags(damping))
         try:
             self._factors = splu(
                 square, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=_PIVOT_THRESHOLD, options={"SymmetricMode": True}

@@ -11,11 +11,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ...data.cuts import Cuts
+from ...runtime import sparse
 from ...runtime.arrays import Flags, Integers
 from .coarsening import Transfer
 from .stencils import REACH, StencilMatrix
@@ -38,7 +38,7 @@ class Split:
     nodes: Integers
     owner: Integers
     touching: csr_matrix
-    columns: sparse.csc_matrix
+    columns: sparse.Csc
     rows: csr_matrix
 
     @classmethod
@@ -58,7 +58,7 @@ class Split:
             nodes=nodes,
             owner=nodes[:0],
             touching=_pattern(np.concatenate(own), np.concatenate(other), (size, size)),
-            columns=sparse.csc_matrix((size, 0)),
+            columns=sparse.Csc((size, 0)),
             rows=csr_matrix((0, size)),
         )
 
@@ -79,7 +79,7 @@ class Split:
         on_grid = sparse.hstack([matrix.rows(nodes), self.columns[nodes]], "csr")
         return sparse.vstack([on_grid, self.rows[extras]], "csr")
 
-    def coarsened(self, matrix: StencilMatrix, transfer: Transfer) -> tuple[Split, sparse.csc_matrix]:
+    def coarsened(self, matrix: StencilMatrix, transfer: Transfer) -> tuple[Split, sparse.Csc]:
         """The next coarser level, and the interpolation to this one from its extras: (unknowns, coarse extras)."""
         coarse_cells = math.prod(transfer.coarse_shape)
         candidates = np.unique(transfer.rows(self.nodes).indices)
@@ -97,7 +97,7 @@ class Split:
 
     def _coarse_pieces(
         self, transfer: Transfer, candidates: Integers, extras_of: csr_matrix
-    ) -> tuple[sparse.csc_matrix, Integers]:
+    ) -> tuple[sparse.Csc, Integers]:
         """Cut the functions of the coarse `candidates` into connected pieces.
 
         Returns the weight of each fine piece in each coarse piece, and the coarse node that owns each new extra.
@@ -121,10 +121,10 @@ class Split:
         owner = node[is_extra]
         coarse_cells = math.prod(transfer.coarse_shape)
         number = np.where(is_extra, coarse_cells + np.cumsum(is_extra) - 1, node)
-        pieces = sparse.csc_matrix((under.data, (under.col, number[piece])), (self.size, coarse_cells + len(owner)))
+        pieces = sparse.Csc((under.data, (under.col, number[piece])), (self.size, coarse_cells + len(owner)))
         return pieces, owner
 
-    def _joined(self, under: sparse.coo_matrix, may_split: Flags) -> csr_matrix:
+    def _joined(self, under: sparse.Coo, may_split: Flags) -> csr_matrix:
         """The graph whose vertices are the entries of `under`, joined where their pieces are, within each row."""
         width = self.shape[1]
         keys = under.row.astype(np.int64) * under.shape[1] + under.col
@@ -152,9 +152,7 @@ class Split:
         ends = np.append(other[found], chained + 1)
         return _pattern(starts, ends, (len(keys), len(keys)))
 
-    def _galerkin(
-        self, matrix: StencilMatrix, transfer: Transfer, extras: sparse.csc_matrix
-    ) -> tuple[sparse.csc_matrix, csr_matrix]:
+    def _galerkin(self, matrix: StencilMatrix, transfer: Transfer, extras: sparse.Csc) -> tuple[sparse.Csc, csr_matrix]:
         """The coarse extras' columns and rows of PᵀAP. `extras` are their columns of P."""
         # Only the equations within reach of an extra take part.
         used = np.unique(extras.indices)
@@ -176,10 +174,10 @@ class Split:
         tests = interpolation[np.searchsorted(reached, unknowns)]
         columns = tests[:, :coarse_cells].T @ (equations @ interpolation[:, coarse_cells:])
         rows = tests[:, coarse_cells:].T.tocsr() @ equations @ interpolation
-        return sparse.csc_matrix(columns), csr_matrix(rows)
+        return sparse.Csc(columns), csr_matrix(rows)
 
 
-def _touching(pieces: sparse.csc_matrix, owner: Integers, candidates: Integers, shape: tuple[int, int]) -> csr_matrix:
+def _touching(pieces: sparse.Csc, owner: Integers, candidates: Integers, shape: tuple[int, int]) -> csr_matrix:
     """Join each piece of the coarse `candidates` to the pieces that it overlaps, of the four nodes around its own."""
     overlap = (pieces.T.tocsr() @ pieces).tocoo()
     node_of = np.append(np.arange(math.prod(shape)), owner)

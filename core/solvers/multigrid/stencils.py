@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
+from ...runtime import sparse
 from ...runtime.arrays import Flags, Floats, Integers, ends_of
 from ...runtime.availability import count_uncompiled
 from ...runtime.threads import in_ranges
@@ -85,13 +85,13 @@ class StencilMatrix:
         """The one coefficient in the equation of a node that `holding` has fixed."""
         return _HOLDING_FACTOR * float(self.table[0, self._centre])
 
-    def rows(self, nodes: Integers) -> sparse.csr_matrix:
+    def rows(self, nodes: Integers) -> sparse.Csr:
         """The equations of these nodes, by flat index, with a column for every node of the grid."""
         coefficients = self.table[self.slot.ravel()[nodes]]
         present = coefficients != 0
         starts = ends_of(present.sum(axis=1))
         columns = (nodes[:, None] + self.steps)[present]
-        return sparse.csr_matrix((coefficients[present], columns, starts), shape=(len(nodes), self.slot.size))
+        return sparse.Csr((coefficients[present], columns, starts), shape=(len(nodes), self.slot.size))
 
     def residual(self, load: Floats, solution: Floats, out: Floats) -> Floats:
         """`load` − A·`solution`, written to `out`. All have the grid's shape, but `load` may be one row for all."""

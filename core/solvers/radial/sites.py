@@ -6,12 +6,12 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ...data.proximity import nearest
 from ...data.samples import NO_LINE, Samples
+from ...runtime import sparse
 from ...runtime.arrays import Floats, Integers
 from ...runtime.errors import InputError
 from ...runtime.progress import Progress
@@ -138,7 +138,7 @@ def _groups(points: Floats, line: Integers | None, within: float | None, progres
     pairs = tree.query_pairs(reach, output_type="ndarray")
     if line is not None:
         pairs = np.vstack([pairs, _crossings(tree, line[example])])
-    links = sparse.coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(tree.n, tree.n))
+    links = sparse.Coo((np.ones(len(pairs)), tuple(pairs.T)), shape=(tree.n, tree.n))
     _, component = connected_components(links, directed=False)
     return component[place]
 

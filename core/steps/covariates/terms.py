@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...data.rounding import spelled
 from ...runtime.arrays import Floats
 from ...runtime.errors import InputError
 from .rasters import Covariate
@@ -80,7 +81,7 @@ class Term:
             largest = np.argsort(-np.abs(coefficients))[:_MOST_CLASSES_DESCRIBED]
             return ", ".join(f"{coefficients[k]:+.3g} in class {self.classes[k]:g}" for k in np.sort(largest))
         slope, bend = coefficients * self.scale
-        return f"{slope - bend:+.3g} a unit below {self.bend:.4g}, and {slope + bend:+.3g} above"
+        return f"{slope - bend:+.3g} a unit below {spelled(self.bend, 4)}, and {slope + bend:+.3g} above"
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from ...runtime import sparse
 from ...runtime.arrays import TINY, Flags, Floats, Integers
 from ...runtime.progress import Progress
 from ...runtime.seed import seeded_random
@@ -101,8 +101,8 @@ class _Equations:
         signs = np.array([[1.0], [-1.0]]) * np.ones(line.shape)
         entries = (np.tile(np.arange(len(difference)), 2), line.ravel())
         shape = (len(difference), count)
-        offsets = sparse.csr_matrix((signs.ravel(), entries), shape)
-        drifts = sparse.csr_matrix(((signs * time).ravel(), entries), shape)
+        offsets = sparse.Csr((signs.ravel(), entries), shape)
+        drifts = sparse.Csr(((signs * time).ravel(), entries), shape)
         self._design = sparse.hstack([offsets, drifts], "csr")
         # Where the field is steep, a small error of position makes a large difference.
         relative = steepness / (_STEEP * np.median(steepness) + TINY)
@@ -155,7 +155,7 @@ class _Equations:
             size = size / max(_WILD * usual, least_noise)
             discount = np.maximum(2 * size, 1) if done < _ABSOLUTE_ROUNDS else 1 + size**4
             weighted = design.T.multiply(weight / discount)
-            normal = sparse.csc_matrix(weighted @ design + sparse.diags(damping[is_free]))
+            normal = sparse.Csc(weighted @ design + sparse.diags(damping[is_free]))
             # The matrix is positive definite, so it needs no pivots, which would fill it in.
             factors = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
             solution[is_free] = factors.solve(weighted @ difference)

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from ...runtime import sparse
 from ...runtime.arrays import TINY, Floats, Integers
 from ...runtime.progress import Progress
 from ...runtime.seed import seeded_random
@@ -167,17 +167,17 @@ def _variances_at(solution: Floats, evidence: list[_Evidence], count: int) -> Fl
     return (usual * own + np.maximum(disagreement, usual * own)) / 2
 
 
-def _combined(evidence: list[_Evidence], variances: Floats, ties: Ties, size: int) -> tuple[sparse.csr_matrix, Floats]:
+def _combined(evidence: list[_Evidence], variances: Floats, ties: Ties, size: int) -> tuple[sparse.Csr, Floats]:
     """The normal equations of so many unknowns."""
     entries = np.concatenate([each.products[:-1, :-1].ravel() / own for each, own in zip(evidence, variances)])
     rows = np.concatenate([np.repeat(each.unknowns, len(each.unknowns)) for each in evidence])
     columns = np.concatenate([np.tile(each.unknowns, len(each.unknowns)) for each in evidence])
     loads = np.concatenate([each.products[:-1, -1] / own for each, own in zip(evidence, variances)])
-    matrix = sparse.csr_matrix((entries, (rows, columns)), (size, size))
+    matrix = sparse.Csr((entries, (rows, columns)), (size, size))
     load = np.bincount(np.concatenate([each.unknowns for each in evidence]), loads, size)
 
     crossings = len(ties.difference)
     signs = np.repeat([1.0, -1.0], crossings)
-    design = sparse.csr_matrix((signs, (np.tile(np.arange(crossings), 2), ties.lines.ravel())), (crossings, size))
+    design = sparse.Csr((signs, (np.tile(np.arange(crossings), 2), ties.lines.ravel())), (crossings, size))
     weighted = design.T.multiply(1 / ties.variance) if crossings else design.T
-    return sparse.csr_matrix(matrix + weighted @ design), load + weighted @ ties.difference
+    return sparse.Csr(matrix + weighted @ design), load + weighted @ ties.difference

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
 from ...data.samples import NO_LINE
+from ...runtime import sparse
 from ...runtime.arrays import Flags, Floats, Integers
 from ...runtime.errors import InputError
 from ...runtime.progress import Progress
@@ -114,6 +114,6 @@ def _along_the_curve(places: Floats) -> Integers:
     distinct, own = np.unique(places, axis=0, return_inverse=True)
     count = min(_NEIGHBOURS, len(distinct))
     distance, other = cKDTree(distinct).query(distinct, count)
-    links = sparse.csr_matrix((distance.ravel(), other.ravel(), count * np.arange(len(distinct) + 1)))
+    links = sparse.Csr((distance.ravel(), other.ravel(), count * np.arange(len(distinct) + 1)))
     end = dijkstra(links, directed=False, indices=0).argmax()
     return np.argsort(dijkstra(links, directed=False, indices=end)[own.ravel()], kind="stable")

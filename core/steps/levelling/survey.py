@@ -82,7 +82,7 @@ def level(
     difference = found.difference(tracks.samples.value)
     if found:
         before = np.sqrt(np.mean(difference**2))
-        progress.info(f"The lines cross {len(difference):,} times, and differ there by {before:.4g} (RMS).")
+        progress.info(f"The lines cross {len(difference):,} times, and differ there by {spelled(before, 4)} (RMS).")
     if matching is not None and (model == "neighbours" or _needs_neighbours(matching)):
         errors = _by_neighbours(matching, progress.part(0.5, 1))
     else:
@@ -143,7 +143,7 @@ def _by_crossings(tracks: Tracks, value: Floats, model: str, was_matched: bool, 
     else:
         corrected = "an offset and a drift" if fitted.model == "drift" else "an offset"
         left = np.sqrt(np.mean(fitted.held_out**2))
-        progress.info(f"With {corrected} for each line, held-out crossings differ by {left:.4g}.")
+        progress.info(f"With {corrected} for each line, held-out crossings differ by {spelled(left, 4)}.")
     lone = count - len(np.unique(tracks.pairs))
     if lone:
         say = progress.warn if lone > count / 2 else progress.info

@@ -5,12 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 from scipy.sparse.csgraph import connected_components
 
 from ...data.samples import NO_LINE, Samples
 from ...data.survey import Survey
 from ...data.tracks import LONG_JUMP
+from ...runtime import sparse
 from ...runtime.arrays import Flags, Floats, Integers
 from ...runtime.progress import Progress
 from .crossings import Crossings, find_crossings
@@ -78,7 +79,7 @@ class Tracks:
     def connected(self) -> Integers:
         """For each sample, a number that it shares with all that a chain of crossings leads to."""
         count = len(self.names)
-        links = sparse.coo_matrix((np.ones(len(self.crossings)), tuple(self.pairs)), (count, count))
+        links = sparse.Coo((np.ones(len(self.crossings)), tuple(self.pairs)), (count, count))
         return connected_components(links, directed=False)[1][self.line]
 
 

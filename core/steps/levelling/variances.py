@@ -6,10 +6,11 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 from scipy.optimize import minimize
 from scipy.sparse.linalg import SuperLU, splu
 
+from ...runtime import sparse
 from ...runtime.arrays import TINY, Floats
 from ...runtime.progress import Progress
 from ...runtime.seed import seeded_random
@@ -53,7 +54,7 @@ class Equations:
     A line's error is its own offset, plus one that all share times its `heading`, which is 1 or −1 along the strike.
     """
 
-    def __init__(self, matrix: sparse.csr_matrix, load: Floats, heading: Floats) -> None:
+    def __init__(self, matrix: sparse.Csr, load: Floats, heading: Floats) -> None:
         self.heading = heading - heading.mean()
         lines = len(heading)
         self.inner_knots = len(load) - lines - 2
@@ -81,7 +82,7 @@ class Equations:
     def _factors(self, variances: Variances) -> SuperLU:
         stiffness = self._bends @ sparse.diags(1 / variances.of_bends) @ self._bends
         prior = sparse.block_diag([sparse.diags(1 / np.append(variances.of_offsets, variances.of_heading)), stiffness])
-        return splu(sparse.csc_matrix(self._matrix + prior), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+        return splu(sparse.Csc(self._matrix + prior), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
 
 
 def likeliest_variances(equations: Equations, raw: Floats, knot: Floats, progress: Progress) -> Variances | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...data.grid import Grid
+from ...data.rounding import spelled
 from ...data.samples import Samples
 from ...runtime.progress import Progress
 
@@ -25,7 +26,7 @@ def report_conflicts(what: str, misses: Samples, doubt: float, apart: float, pro
     _, first_in_cell = np.unique(cell, return_index=True)
     worst = np.sort(first_in_cell)
 
-    places = [f"by {misses.value[index]:.3g} at {place_of(misses, index)}" for index in worst[:_MOST_PLACES_NAMED]]
+    places = [f"by {spelled(misses.value[index])} at {place_of(misses, index)}" for index in worst[:_MOST_PLACES_NAMED]]
     if len(worst) > len(places):
         places.append(f"and at {len(worst) - len(places):,} more")
     progress.warn(f"{what}: {'; '.join(places)}.")

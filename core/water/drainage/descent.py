@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...data.cuts import CORNERS
+from ...runtime import sparse
 from ...runtime.arrays import Flags, Floats, Integers
 from ...runtime.progress import Progress
 
@@ -83,7 +83,7 @@ class Descent:
         return steps[np.isin(group, group[is_short[steps]])]
 
 
-def _banks(between: sparse.csr_matrix, nearest: Floats, flows: Integers, fixed: Flags) -> tuple[Integers, Integers]:
+def _banks(between: sparse.Csr, nearest: Floats, flows: Integers, fixed: Flags) -> tuple[Integers, Integers]:
     """The free pixels that the streams read but do not cross, and for each the place that gives it most weight.
 
     `between` reads the grid at the places, and `nearest` holds their own pixels as (row, column).
@@ -102,7 +102,7 @@ def _banks(between: sparse.csr_matrix, nearest: Floats, flows: Integers, fixed: 
     return banks, place[heaviest_first[first]]
 
 
-def _ascended(force: Floats, falls: sparse.csr_matrix, lacking: Floats) -> Floats:
+def _ascended(force: Floats, falls: sparse.Csr, lacking: Floats) -> Floats:
     """The force on each step after one round of Nesterov's method. `lacking` is the fall that it lacks with none.
 
     The heights change by the transpose of `falls` times the forces.
@@ -121,7 +121,7 @@ def _ascended(force: Floats, falls: sparse.csr_matrix, lacking: Floats) -> Float
     return force
 
 
-def reader_at(places: Floats, shape: tuple[int, ...]) -> sparse.csr_matrix:
+def reader_at(places: Floats, shape: tuple[int, ...]) -> sparse.Csr:
     """The matrix that reads a flattened grid of this `shape` bilinearly, at fractional (row, column) `places`."""
     rows, columns = shape
     last = np.array(shape) - 1
@@ -131,4 +131,4 @@ def reader_at(places: Floats, shape: tuple[int, ...]) -> sparse.csr_matrix:
 
     nodes = np.minimum(corners, last) @ np.array([columns, 1])
     owners = np.repeat(np.arange(len(places)), len(CORNERS))
-    return sparse.csr_matrix((weights.ravel(), (owners, nodes.ravel())), (len(places), rows * columns))
+    return sparse.Csr((weights.ravel(), (owners, nodes.ravel())), (len(places), rows * columns))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...data.grid import Grid
 from ...data.polygons import Polygons
+from ...data.rounding import spelled
 from ...data.samples import Samples
 from ...model.contours import bands
 from ...model.findings import Findings, Sinks
@@ -133,7 +134,7 @@ def _report_changes(change: Floats, grid: Grid, progress: Progress) -> None:
         row, column = np.unravel_index(depths.argmax(), depths.shape)
         if depths[row, column] <= 0:
             return f"there is no {name}"
-        return f"the deepest {name} is {depths[row, column]:.3g}, at x {grid.x[column]:.8g}, y {grid.y[row]:.8g}"
+        return f"the deepest {name} is {spelled(depths[row, column])}, at x {grid.x[column]:.8g}, y {grid.y[row]:.8g}"
 
     progress.info(f"To let the ground drain, {deepest('cut', -change)}, and {deepest('fill', change)}.")
 

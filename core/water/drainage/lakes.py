@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ...data.rounding import spelled
 from ...data.survey import Survey
 from ...model.constraints import BreakLines, Lakes
 from ...model.method import Method
@@ -91,7 +92,8 @@ class HoldLakes(Step):
             else:
                 task.progress.warn(
                     f"The lake at {place_of(shore, 0)} has a level of {levels[number]:.6g}, but its shore lies at "
-                    f"about {np.median(heights):.4g}. The level was kept. Correct it in LAKE_FIELD, or leave it empty."
+                    f"about {spelled(np.median(heights), 4)}. The level was kept. "
+                    "Correct it in LAKE_FIELD, or leave it empty."
                 )
         _share_levels(lakes, levels, task.grid.pixel_height)
         if unknown:

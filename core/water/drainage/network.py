@@ -6,12 +6,12 @@ import heapq
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ...data.grid import Grid
 from ...data.lines import Lines
+from ...runtime import sparse
 from ...runtime.arrays import Floats, Integers
 
 # In pixels: the longest step along a stream, the distance at which an end touches a line, and the widest gap closed.
@@ -149,7 +149,7 @@ def _let_arm_flow_through(heads: list[int], parent: list[int], degree: Integers,
 
 def _bridges(places: Floats, links: Integers) -> Integers:
     """Links from loose ends to the lines that they touch, or nearly reach and are not yet joined to. Shortest first."""
-    graph = sparse.coo_matrix((np.ones(len(links)), tuple(links.T)), (len(places), len(places)))
+    graph = sparse.Coo((np.ones(len(links)), tuple(links.T)), (len(places), len(places)))
     count, piece = connected_components(graph, directed=False)
     ends = np.flatnonzero(np.bincount(links.ravel(), minlength=len(places)) == 1)
     near = cKDTree(places[ends]).sparse_distance_matrix(cKDTree(places), GAP, output_type="ndarray")

@@ -9,9 +9,10 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
+from ...runtime import sparse
 from ...runtime.arrays import Flags, Floats, Integers
 
 # As (down, right). The other four are their opposites.
@@ -164,7 +165,7 @@ class Basins:
 
         # Each pass is weighed by its rank, which also says which one it is. Ranks start at 1, as 0 would be no edge.
         one, other = self.label[pairs[:, lowest]]
-        graph = sparse.csr_matrix((lowest + 1.0, (one, other)), (count, count))
+        graph = sparse.Csr((lowest + 1.0, (one, other)), (count, count))
         tree = minimum_spanning_tree(graph)
         order, parent = breadth_first_order(tree, 0, directed=False)
         pairs = pairs[:, tree.data.astype(np.int64) - 1]

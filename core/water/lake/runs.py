@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ...data.tracks import LONG_JUMP
+from ...runtime import sparse
 from ...runtime.arrays import Floats, Integers
 
 # Rows are out of order if their usual step is so many times the usual distance to the nearest other position.
@@ -47,7 +47,7 @@ class Runs:
         step = float(np.median(length[length > 0])) if length.any() else 0.0
         is_equal = value[links[:, 0]] == value[links[:, 1]]
         equal = links[is_equal]
-        graph = sparse.coo_matrix((np.ones(len(equal)), (equal[:, 0], equal[:, 1])), (len(value), len(value)))
+        graph = sparse.Coo((np.ones(len(equal)), (equal[:, 0], equal[:, 1])), (len(value), len(value)))
         _, run = connected_components(graph, directed=False)
         return cls(places, value, links[length <= LONG_JUMP * step], run.astype(np.int64), step)
 

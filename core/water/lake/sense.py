@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...data.polygons import Polygons
+from ...data.rounding import spelled
 from ...data.samples import Samples
 from ...runtime.arrays import Floats
 from ...runtime.errors import InputError
@@ -117,8 +118,8 @@ def warn_of_other_sense(first: Samples, extra: Samples, progress: Progress) -> N
     is_far = len(first) > _FEWEST_TO_SUSPECT and difference > np.ptp(first.value) > 0
     if has_other_sign or is_far:
         progress.warn(
-            f"The soundings of EXTRA are about {np.median(extra.value):.4g}, where those of INPUT are about "
-            f"{np.median(beside):.4g}. Both must be depths of one sign, or both heights. Check EXTRA_FIELD."
+            f"The soundings of EXTRA are about {spelled(np.median(extra.value), 4)}, where those of INPUT are about "
+            f"{spelled(np.median(beside), 4)}. Both must be depths of one sign, or both heights. Check EXTRA_FIELD."
         )
 
 

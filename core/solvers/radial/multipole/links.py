@@ -7,8 +7,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from ....runtime import sparse
 from ....runtime.arrays import Flags, Floats, Integers, slices_of
 from ....runtime.blas import product
 from ....runtime.compiled import compiled
@@ -191,7 +191,7 @@ def _transfer(
         entries = slice(rows[number, 0], rows[number, height])
         columns = starts[entries] // LANES
         row_ends = rows[number, : height + 1] - entries.start
-        matrix = sparse.csr_matrix((factors[entries], columns, row_ends), (height, width)).toarray()
+        matrix = sparse.Csr((factors[entries], columns, row_ends), (height, width)).toarray()
 
         own = links[numbers == number]
         for batch in slices_of(0, len(own), _TERMS_AT_ONCE // terms):

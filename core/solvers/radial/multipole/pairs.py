@@ -8,9 +8,8 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ....runtime import memory
+from ....runtime import memory, sparse
 from ....runtime.arrays import Floats, Integers, batches_of, ends_of, joined_ranges
 from ....runtime.compiled import compiled, helper
 from ....runtime.progress import Progress
@@ -194,7 +193,7 @@ def _sum_pairs(
             if len(kept):
                 kept[pairs] = values
 
-        matrix = sparse.csr_matrix((values, columns.astype(np.int32), rows.astype(np.int32)), (len(own), len(members)))
+        matrix = sparse.Csr((values, columns.astype(np.int32), rows.astype(np.int32)), (len(own), len(members)))
         given = weights[members]
         share = matrix.T @ given[own]
         share[own] += matrix @ given

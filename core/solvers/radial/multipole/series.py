@@ -9,8 +9,8 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from ....runtime import sparse
 from ....runtime.arrays import Floats, Integers, batches_of, ends_of, joined_ranges, slices_of
 from ....runtime.compiled import compiled, helper
 from ....runtime.lanes import LANES, combine
@@ -130,11 +130,11 @@ def _chebyshev_in_numpy(points: Floats, places: Floats, terms: Integers, derivat
     return tables
 
 
-def _by_box(y: Floats, box: Integers, boxes: int) -> sparse.csr_matrix:
+def _by_box(y: Floats, box: Integers, boxes: int) -> sparse.Csr:
     """A row for each point, with its polynomials `y` (degrees, points) among the columns of its own `box`."""
     columns = (len(y) * box[:, None] + np.arange(len(y))).astype(np.int32)
     starts = len(y) * np.arange(len(box) + 1, dtype=np.int32)
-    return sparse.csr_matrix((y.T.ravel(), columns.ravel(), starts), (len(box), boxes * len(y)))
+    return sparse.Csr((y.T.ravel(), columns.ravel(), starts), (len(box), boxes * len(y)))
 
 
 def _moments_scratch(*arguments: Any) -> tuple[Floats, Floats]:

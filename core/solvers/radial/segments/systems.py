@@ -9,10 +9,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 from scipy.spatial.distance import pdist, squareform
 
-from ....runtime import lapack
+from ....runtime import lapack, sparse
 from ....runtime.arrays import TINY, Floats, Integers, batches_of, ends_of, slices_of
 from ....runtime.compiled import compiled, helper
 from ....runtime.lanes import LANES
@@ -284,5 +284,5 @@ def _apply_segments(
         columns = np.repeat(chosen[batch], taken, axis=0)[is_in_system]
         values = weights[ends[batch.start] : ends[batch.stop]]
         row_ends = ends_of(lengths).astype(np.int32)
-        zeta = sparse.csr_matrix((values, columns, row_ends), (len(lengths), len(residual)))
+        zeta = sparse.Csr((values, columns, row_ends), (len(lengths), len(residual)))
         result += zeta.T @ (zeta @ residual)
