@@ -1,4 +1,4 @@
-"""The DEM from contours and streams through qgis_process, with its drainage checked by GRASS's r.watershed."""
+"""The DEM from contours and streams through qgis_process without Numba. GRASS checks its drainage."""
 
 from __future__ import annotations
 
@@ -65,7 +65,7 @@ def _on_streams(folder: Path, grid: Grid, streams: Lines) -> float:
 
 
 def valleys(scratch: Path) -> None:
-    qgis = QgisProcess(scratch)
+    qgis = QgisProcess(scratch).without_numba()
     split = holdout.valleys()
     streams = _streams()
     for tool, more in (("autogrid", {}), ("dem", {}), ("dem", {"STREAMS": data_file("nc_streams.gpkg")})):
@@ -93,7 +93,7 @@ def ten_times(scratch: Path) -> None:
     rows, number = tiled(np.c_[streams.vertices.x, streams.vertices.y, streams.vertices.value], streams.part)
     write_points(scratch / "streams.gpkg", rows, split.crs, number, joined=True)
     large = replace(split, given=given, line=line)
-    taken = _run("dem", large, QgisProcess(scratch), scratch, STREAMS=scratch / "streams.gpkg")[1]
+    taken = _run("dem", large, QgisProcess(scratch).without_numba(), scratch, STREAMS=scratch / "streams.gpkg")[1]
     report(f"{large.grid}, whole command", taken, "s")
     report("  peak memory", resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6, "GB")
 

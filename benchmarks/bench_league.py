@@ -12,7 +12,7 @@ from checkout import DATA, ROOT
 from harness import MissingDataError, report
 
 # The most that each kind's error may be, over that of the best peer.
-TARGETS = {"contours": 0.89, "points": 0.95, "tracks": 0.98, "voids": 0.97}
+TARGETS = {"contours": 0.65, "points": 0.95, "tracks": 0.98, "voids": 0.97}
 
 
 def _league() -> ModuleType:

@@ -58,7 +58,7 @@ def beside_gmt(scratch: Path) -> None:
     qgis = QgisProcess(scratch)
     layer = {"INPUT": scratch / "baja.gpkg", "FIELD": "value", "OUTPUT": scratch / "out.tif"}
     place = {"EXTENT": ",".join(map(str, grid.extent)), "PIXEL_SIZE": 500}
-    for pull, core_target, command_target in ((0.25, 20, 26), (0, 1, 15)):
+    for pull, core_target, command_target in ((0.25, 20, 22), (0, 1, 15)):
         peer = gmt_seconds(points, pull, scratch)
         ours = seconds(partial(core, points, grid, pull))
         command = seconds(partial(qgis.run, "drumhead:tension", TENSION=pull, **layer, **place))

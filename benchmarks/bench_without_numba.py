@@ -10,10 +10,9 @@ from unittest import mock
 import bench_curves
 import bench_globalspline
 import bench_rst
-import bench_tension
 import holdout
 import numpy as np
-from harness import peak_bytes, report, seconds
+from harness import report, seconds
 from peers import grass
 
 from drumhead.core import grid
@@ -44,16 +43,6 @@ def _beside(label: str, job: Callable[[], np.ndarray], peer: float, least: float
     report("  distance from the surface with Numba", apart, "of the range", most=1e-5)
 
 
-def tension(scratch: Path) -> None:
-    points = bench_tension.baja()
-    pixels = bench_tension.grid_at(500)
-    for pull in (0.25, 0):
-        job = partial(bench_tension.core, points, pixels, pull)
-        _beside(f"tension {pull}, gmt surface", job, bench_tension.gmt_seconds(points, pull, scratch), 1)
-        with _NO_NUMBA:
-            report("  memory", peak_bytes(job) / 1e9, "GB", most=3)
-
-
 def globalspline(scratch: Path) -> None:
     rows = bench_globalspline.survey("Baja")
     peer = bench_globalspline.ferreus(rows, np.zeros((0, 2)), scratch)["fit"]
@@ -78,4 +67,4 @@ def curves_and_autogrid(scratch: Path) -> None:
             report(label, plain / compiled, "times as long", most=8)
 
 
-MEASUREMENTS = (tension, globalspline, rst, curves_and_autogrid)
+MEASUREMENTS = (globalspline, rst, curves_and_autogrid)

@@ -11,6 +11,7 @@ from checkout import import_as_drumhead
 from harness import MissingDataError
 
 BENCHMARKS = (
+    "headline",
     "tension",
     "rst",
     "greenspline",

@@ -49,6 +49,14 @@ class QgisProcess:
         self.environment.pop("PYTHONDONTWRITEBYTECODE", None)
         self.call("plugins", "enable", "drumhead").check_returncode()
 
+    def without_numba(self) -> QgisProcess:
+        """Hide Numba from it, as on Windows and macOS, and return it."""
+        folder = Path(self.environment["QGIS_PLUGINPATH"]).with_name("without_numba")
+        folder.mkdir()
+        (folder / "sitecustomize.py").write_text("import sys; sys.modules['numba'] = None")
+        self.environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
+        return self
+
     def call(self, *words: str) -> subprocess.CompletedProcess[str]:
         command = [self.program, *words]
         return subprocess.run(command, env=self.environment, stdin=subprocess.DEVNULL, capture_output=True, text=True)

@@ -71,11 +71,7 @@ def qgis_process(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def qgis_process_without_numba(provider, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("without_numba")
-    (folder / "sitecustomize.py").write_text("import sys; sys.modules['numba'] = None")
-    qgis = QgisProcess(folder / "qgis")
-    qgis.environment["PYTHONPATH"] = str(folder)
-    return qgis
+    return QgisProcess(tmp_path_factory.mktemp("without_numba")).without_numba()
 
 
 @pytest.fixture(scope="session")

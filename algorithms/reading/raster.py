@@ -13,7 +13,7 @@ from qgis.core import QgsCoordinateTransform, QgsCoordinateTransformContext, Qgs
 from ...core import Grid, InputError
 from ...core.data.ellipsoid import longitudes_near
 from ...core.data.raster_codes import codes_warning, undeclared_codes
-from ...core.data.resampling import Reading, read_beside, read_between
+from ...core.data.resampling import Reading, read_beside, read_between, read_smoothly
 from ...core.runtime.arrays import Floats
 from ...core.runtime.progress import QUIET, Progress
 from ..framework.arguments import Arguments
@@ -94,8 +94,8 @@ class RasterInput:
         return self._read(read_between, x, y, is_class)
 
     def numbers_at(self, x: Floats, y: Floats) -> Floats:
-        """As `at`, for a raster of numbers."""
-        return self.at(x, y, is_class=False)
+        """As `at`, for a raster of numbers that is to show in the map, and so must have no creases."""
+        return self._read(read_smoothly, x, y, is_class=False)
 
     def beside(self, x: Floats, y: Floats, is_class: bool) -> Floats:
         """As `at`, but a position in a pixel with no value takes that of the pixels round it."""
@@ -167,8 +167,8 @@ class RasterInput:
         # The window takes in the pixels round the one that holds each position.
         top = max(math.floor(row.min()) - 1, 0)
         left = max(math.floor(column.min()) - 1, 0)
-        bottom = math.floor(row.max() + 0.5) + 2
-        right = math.floor(column.max() + 0.5) + 2
+        bottom = math.floor(row.max()) + 3
+        right = math.floor(column.max()) + 3
         return reading(self._window(band, top, left, bottom, right), row - top, column - left, is_class)
 
     def _window(self, band: gdal.Band, top: int, left: int, bottom: int, right: int) -> Floats:

@@ -12,7 +12,7 @@ from ..runtime.arrays import TINY, Flags, Floats, Integers
 # In pixels. Rounding must not move a position on the array's outer edge off it.
 _SLACK = 1e-6
 
-# Either of the two functions below.
+# Any of the three functions below.
 Reading = Callable[[Floats, Floats, Floats, bool], Floats]
 
 
@@ -46,6 +46,38 @@ def read_between(values: Floats, row: Floats, column: Floats, is_class: bool) ->
         total = total + weight * np.where(has_value, rise, 0)
         weights = weights + weight
     return own + total / np.maximum(weights, TINY)
+
+
+def read_smoothly(values: Floats, row: Floats, column: Floats, is_class: bool) -> Floats:
+    """As `read_between`, but with no creases: by Catmull and Rom's cubic, where all its 16 pixels have values."""
+    result = read_between(values, row, column, is_class)
+    if is_class:
+        return result
+    # Beyond each side the array runs on in a straight line.
+    padded = np.pad(np.where(np.isinf(values), np.nan, values), 2, "reflect", reflect_type="odd")
+    known = np.flatnonzero(~np.isnan(result))
+    top, down = np.divmod(row[known], 1)
+    left, across = np.divmod(column[known], 1)
+    first = (top.astype(np.int64) + 1) * padded.shape[1] + left.astype(np.int64) + 1
+
+    along_rows = _cubic_weights(across)
+    cubic = np.zeros(len(known))
+    for j, of_row in enumerate(_cubic_weights(down)):
+        for i, of_column in enumerate(along_rows):
+            cubic += of_row * of_column * (padded.take(first + j * padded.shape[1] + i) - result[known])
+    result[known] += np.nan_to_num(cubic)
+    return result
+
+
+def _cubic_weights(share: Floats) -> list[Floats]:
+    """Of four pixels in a row, at this `share` of the way from the second to the third."""
+    rest = 1 - share
+    return [
+        -share * rest**2 / 2,
+        1 + share**2 * (1.5 * share - 2.5),
+        1 + rest**2 * (1.5 * rest - 2.5),
+        -rest * share**2 / 2,
+    ]
 
 
 def read_beside(values: Floats, row: Floats, column: Floats, is_class: bool) -> Floats:

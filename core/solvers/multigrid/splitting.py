@@ -11,7 +11,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ...data.cuts import Cuts
@@ -37,9 +36,9 @@ class Split:
     shape: tuple[int, int]
     nodes: Integers
     owner: Integers
-    touching: csr_matrix
+    touching: sparse.Csr
     columns: sparse.Csc
-    rows: csr_matrix
+    rows: sparse.Csr
 
     @classmethod
     def finest(cls, cuts: Cuts) -> Split:
@@ -59,7 +58,7 @@ class Split:
             owner=nodes[:0],
             touching=_pattern(np.concatenate(own), np.concatenate(other), (size, size)),
             columns=sparse.Csc((size, 0)),
-            rows=csr_matrix((0, size)),
+            rows=sparse.Csr((0, size)),
         )
 
     @property
@@ -72,7 +71,7 @@ class Split:
         """The number of unknowns: the grid's nodes and the extras."""
         return self.cells + len(self.owner)
 
-    def equations(self, matrix: StencilMatrix, unknowns: Integers) -> csr_matrix:
+    def equations(self, matrix: StencilMatrix, unknowns: Integers) -> sparse.Csr:
         """The equations of these unknowns, which must be in rising order, with a column for every unknown."""
         nodes = unknowns[unknowns < self.cells]
         extras = unknowns[unknowns >= self.cells] - self.cells
@@ -96,7 +95,7 @@ class Split:
         return Split(transfer.coarse_shape, candidates, owner, touching, columns, rows), interpolation
 
     def _coarse_pieces(
-        self, transfer: Transfer, candidates: Integers, extras_of: csr_matrix
+        self, transfer: Transfer, candidates: Integers, extras_of: sparse.Csr
     ) -> tuple[sparse.Csc, Integers]:
         """Cut the functions of the coarse `candidates` into connected pieces.
 
@@ -107,7 +106,7 @@ class Split:
         weights = transfer.columns(wider).T.tocsr()
         under = sparse.hstack([weights, weights @ extras_of], "csr").tocoo()
         # `_joined` searches the entries, so they are put in order.
-        under = csr_matrix((under.data, (under.row, under.col)), under.shape).sorted_indices().tocoo()
+        under = sparse.Csr((under.data, (under.row, under.col)), under.shape).sorted_indices().tocoo()
         graph = self._joined(under, may_split=np.isin(wider, candidates))
         count, piece = connected_components(graph, directed=False)
 
@@ -124,7 +123,7 @@ class Split:
         pieces = sparse.Csc((under.data, (under.col, number[piece])), (self.size, coarse_cells + len(owner)))
         return pieces, owner
 
-    def _joined(self, under: sparse.Coo, may_split: Flags) -> csr_matrix:
+    def _joined(self, under: sparse.Coo, may_split: Flags) -> sparse.Csr:
         """The graph whose vertices are the entries of `under`, joined where their pieces are, within each row."""
         width = self.shape[1]
         keys = under.row.astype(np.int64) * under.shape[1] + under.col
@@ -152,7 +151,7 @@ class Split:
         ends = np.append(other[found], chained + 1)
         return _pattern(starts, ends, (len(keys), len(keys)))
 
-    def _galerkin(self, matrix: StencilMatrix, transfer: Transfer, extras: sparse.Csc) -> tuple[sparse.Csc, csr_matrix]:
+    def _galerkin(self, matrix: StencilMatrix, transfer: Transfer, extras: sparse.Csc) -> tuple[sparse.Csc, sparse.Csr]:
         """The coarse extras' columns and rows of PᵀAP. `extras` are their columns of P."""
         # Only the equations within reach of an extra take part.
         used = np.unique(extras.indices)
@@ -163,7 +162,7 @@ class Split:
         # Their columns are renumbered to count only the unknowns that they reach.
         reached = np.unique(np.append(equations.indices, unknowns))
         renumbered = np.searchsorted(reached, equations.indices)
-        equations = csr_matrix((equations.data, renumbered, equations.indptr), (len(unknowns), len(reached)))
+        equations = sparse.Csr((equations.data, renumbered, equations.indptr), (len(unknowns), len(reached)))
 
         # The rows of P for those unknowns. A fine extra takes nothing from the coarse nodes.
         coarse_cells = math.prod(transfer.coarse_shape)
@@ -174,10 +173,10 @@ class Split:
         tests = interpolation[np.searchsorted(reached, unknowns)]
         columns = tests[:, :coarse_cells].T @ (equations @ interpolation[:, coarse_cells:])
         rows = tests[:, coarse_cells:].T.tocsr() @ equations @ interpolation
-        return sparse.Csc(columns), csr_matrix(rows)
+        return sparse.Csc(columns), sparse.Csr(rows)
 
 
-def _touching(pieces: sparse.Csc, owner: Integers, candidates: Integers, shape: tuple[int, int]) -> csr_matrix:
+def _touching(pieces: sparse.Csc, owner: Integers, candidates: Integers, shape: tuple[int, int]) -> sparse.Csr:
     """Join each piece of the coarse `candidates` to the pieces that it overlaps, of the four nodes around its own."""
     overlap = (pieces.T.tocsr() @ pieces).tocoo()
     node_of = np.append(np.arange(math.prod(shape)), owner)
@@ -200,6 +199,6 @@ def around(nodes: Integers, shape: tuple[int, int], reach: int) -> Integers:
     return np.unique((row + steps).clip(0, height - 1) * width + column)
 
 
-def _pattern(rows: Integers, columns: Integers, shape: tuple[int, int]) -> csr_matrix:
+def _pattern(rows: Integers, columns: Integers, shape: tuple[int, int]) -> sparse.Csr:
     """A sparse matrix with ones at these places."""
-    return csr_matrix((np.ones(len(rows)), (rows, columns)), shape)
+    return sparse.Csr((np.ones(len(rows)), (rows, columns)), shape)

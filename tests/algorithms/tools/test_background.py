@@ -49,6 +49,16 @@ def test_the_join_has_no_crease(run, survey, tmp_path):
     assert fine < 0.3 * coarse
 
 
+def test_a_coarse_background_is_read_with_no_creases(run, survey, tmp_path):
+    def bowl(x, y):
+        return 80 + ((x - 150) ** 2 + (x - 20) * y) / 1000
+
+    y, x = np.mgrid[345:-60:-30, -45:360:30].astype(float)
+    coarse = raster_file(tmp_path / "coarse.tif", bowl(x, y), -60, 360, 30)
+    heights = run("tension", survey, BACKGROUND=coarse, **WHOLE).z
+    assert np.abs(heights - bowl(X, Y))[X < 40].max() < 1e-4
+
+
 def test_a_datum_never_leaks_into_the_survey(run, survey, older, tmp_path):
     lower = raster_file(tmp_path / "lower.tif", land(X, Y) - 500, 0, 300, 2)
     one, other = (run("autogrid", survey, BACKGROUND=each, **WHOLE).z for each in (older, lower))
