@@ -90,7 +90,7 @@ def project(start: int, stop: int, basis: Floats, vector: Floats, products: Floa
             products[chunk, k] = dot(part, basis[k, chunk * _CHUNK :], len(part))
 
 
-@project.in_numpy
+@project.in_numpy_on_threads
 def _project(start: int, stop: int, basis: Floats, vector: Floats, products: Floats) -> None:
     for chunks, part, firsts in _stretches(start, stop):
         for k, direction in enumerate(basis):
@@ -118,7 +118,7 @@ def append(
         squares[chunk] = dot(part, part, len(part))
 
 
-@append.in_numpy
+@append.in_numpy_on_threads
 def _append(
     start: int, stop: int, basis: Floats, weights: Floats, scale: float, vector: Floats, squares: Floats
 ) -> None:
@@ -145,7 +145,7 @@ def combine(
         largest[chunk] = _largest(part)
 
 
-@combine.in_numpy
+@combine.in_numpy_on_threads
 def _combine(start: int, stop: int, basis: Floats, weights: Floats, vector: Floats, largest: Floats) -> None:
     for chunks, part, firsts in _stretches(start, stop):
         total = np.einsum("k,ki", weights, basis[: len(weights), part])

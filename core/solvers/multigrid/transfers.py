@@ -112,7 +112,7 @@ def add_interpolated(
         _add_between(lines[above], lines[1 - above], down[j], fine[j])
 
 
-@add_interpolated.in_numpy
+@add_interpolated.in_numpy_on_threads
 def _add_interpolated(
     start: int, stop: int, top: Integers, down: Floats, left: Integers, across: Floats, coarse: Floats, fine: Floats
 ) -> None:
@@ -187,7 +187,7 @@ def galerkin_rows(
                         result[np.uint64(_WIDTH * p + parent)] += share * work[np.uint64(_PATCH_SIZE + PATCH * p + q)]
 
 
-@galerkin_rows.in_numpy
+@galerkin_rows.in_numpy_on_threads
 def _galerkin_rows(
     start: int, stop: int, nodes: Integers,
     row_parent: Integers, row_fraction: Floats, top: Integers, down: Floats,

@@ -56,7 +56,7 @@ def planes_through(places: Floats, near: Floats, values: Floats) -> Planes:
     weight = np.ones(values.shape)
     for _ in range(_REWEIGHTINGS):
         weighted = (design * weight[..., None]).transpose(0, 2, 1)
-        inverse = np.linalg.inv(weighted @ design + np.diag(_RIDGE))
+        inverse = _inverses(weighted @ design + np.diag(_RIDGE))
         plane = inverse @ (weighted @ heights[..., None])
         misses = heights - (design @ plane)[..., 0]
         # Cauchy's weights: a miss of twice the median one counts half.
@@ -65,6 +65,13 @@ def planes_through(places: Floats, near: Floats, values: Floats) -> Planes:
 
     expected = level + np.einsum("ni,ni->n", own, plane[..., 0])
     return Planes(expected, misses, np.einsum("ni,nij,nj->n", own, inverse, own))
+
+
+def _inverses(matrices: Floats) -> Floats:
+    """Of symmetric matrices (n, 3, 3), by their cofactors. LAPACK would be called once for each, ten times slower."""
+    first, second, third = matrices.transpose(1, 0, 2)
+    cofactors = np.stack([np.cross(second, third), np.cross(third, first), np.cross(first, second)], axis=1)
+    return cofactors / np.einsum("ni,ni->n", first, cofactors[:, 0])[:, None, None]
 
 
 def neighbours_of(tree: cKDTree, rows: Integers, count: int = NEIGHBOURS) -> Integers:

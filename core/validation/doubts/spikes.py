@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 from ...data.proximity import nearest
 from ...data.samples import Samples
 from ...runtime.arrays import TINY, Flags, Floats, Integers, slices_of
+from ...runtime.blas import side_by_side
 from ...runtime.progress import Progress
 from ..folds import Layout
 from .planes import NEIGHBOURS, neighbours_of, planes_through, surprise
@@ -80,11 +81,15 @@ class Spikes:
     def _from_neighbours(self, value: Floats, rows: Integers) -> Floats:
         """Shape (3, rows): the value of the neighbours' plane, their scatter about it, and its leverage."""
         found = np.empty((3, len(rows)))
-        for batch in slices_of(0, len(rows), _BATCH):
+        tree = self._tree
+
+        def fill(batch: slice) -> None:
             self.progress.check()
-            near = neighbours_of(self._tree, rows[batch])
-            planes = planes_through(self._tree.data[rows[batch]], self._tree.data[near], value[near])
+            near = neighbours_of(tree, rows[batch])
+            planes = planes_through(tree.data[rows[batch]], tree.data[near], value[near])
             found[:, batch] = [planes.expected, planes.scatter, planes.leverage]
+
+        side_by_side([partial(fill, batch) for batch in slices_of(0, len(rows), _BATCH)])
         return found
 
     def _are_confirmed(self, suspects: Integers, miss: Floats) -> Flags:

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 from layers import Log, Raster, layer, points, raster_file, saved, tools_of
+from surfaces import crossing_tracks
 
 resource = pytest.importorskip("resource", reason="these limits are those of POSIX")
 BOX = {"FIELD": "z", "EXTENT": "0,100,0,100", "PIXEL_SIZE": 2}
@@ -67,6 +68,9 @@ def test_cancelling_in_any_phase_leaves_older_outputs_as_they_were(run, hills, t
     values = {name: str(tmp_path / v) if "." in str(v) and isinstance(v, str) else v for name, v in JOBS[tool].items()}
     if tool == "lake":
         values["SHORE"] = layer("Polygon", ["Polygon((0 0,100 0,100 100,0 100,0 0))"])
+    if tool == "level":
+        x, y, z, line = (each[::4] for each in crossing_tracks(lambda x, y: x / 9, 5))
+        hills = points(x, y, z=z + line % 3, n=line)
     if tool == "fill":
         hills = raster_file(tmp_path / "holed.tif", np.pad([[np.nan]], 9, constant_values=1), 0, 19, 1)
     if tool == "importsurvey":
