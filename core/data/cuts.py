@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from ..runtime.arrays import Flags, Floats, Integers
+from ..runtime.arrays import Flags, Floats, Integers, slices_of
 from .grid import Grid
 from .lines import Lines, repeat_with_rank
 
@@ -18,6 +18,8 @@ _NUDGE = np.array([3.1e-7, 7.3e-7])
 _BEYOND = 2
 # In cells: half the longest piece of a line, and a little more.
 _HALF_A_PIECE = 0.51
+# So many steps and the pieces near them take some tens of megabytes.
+_STEPS_AT_ONCE = 100_000
 # The rows and columns from the top-left node of a cell to each of its four nodes.
 CORNERS = np.array([(0, 0), (0, 1), (1, 0), (1, 1)])
 
@@ -63,6 +65,15 @@ class Cuts:
         `starts` and `ends` have shape (n, 2).
         """
         reach = _HALF_A_PIECE + np.linalg.norm(ends - starts, axis=1).max(initial=0) / 2
+        batches = list(slices_of(0, max(len(starts), 1), _STEPS_AT_ONCE))
+        found = [self._crossed_by_some(starts[batch], ends[batch], reach) for batch in batches]
+        return Crossings(
+            np.concatenate([each.step + batch.start for each, batch in zip(found, batches)]),
+            np.concatenate([each.fraction for each in found]),
+            np.concatenate([each.value for each in found]),
+        )
+
+    def _crossed_by_some(self, starts: np.ndarray, ends: np.ndarray, reach: float) -> Crossings:
         middles = cKDTree((starts + ends) / 2, balanced_tree=False)
         near = middles.sparse_distance_matrix(self._tree, reach, output_type="ndarray")
         step = near["i"]

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 from ..data.grid import Grid
 from ..data.pilot import pilot
 from ..data.survey import Survey
+from ..runtime import memory
 from ..runtime.progress import Progress
 from .choice import Choice
 from .constraints import Constraints
@@ -18,6 +19,9 @@ from .search import Search, fit_chosen
 from .step import Finish, Step
 from .surface import Surface
 from .task import Task
+
+# A job with more samples along lines than this frees hundreds of megabytes after each step.
+_WORTH_TIDYING = 300_000
 
 
 class Tiler(Protocol):
@@ -87,6 +91,7 @@ class Recipe(Method):
         else:
             surface = self.tiles.fit(self.method, task)
         for finish in reversed(finishes):
+            _tidy(task)
             surface = finish(surface)
         return surface
 
@@ -96,6 +101,7 @@ class Recipe(Method):
         for step in self.steps:
             task, finish = step.prepare(task)
             finishes.append(finish)
+            _tidy(task)
             # A step that changes the lines leaves them to be sampled again.
             task = replace(task, survey=ready_for(self.method, task.survey, task.grid, task.progress))
         return task, finishes
@@ -180,6 +186,12 @@ class Recipe(Method):
     def __repr__(self) -> str:
         tiles = "" if self.tiles is None else f", {self.tiles!r}"
         return f"Recipe({list(self.steps)!r}, {self.method!r}{tiles})"
+
+
+def _tidy(task: Task) -> None:
+    """Each thread keeps the memory that it has freed, so the peaks of a large job's stages would add up."""
+    if len(task.survey.along or ()) > _WORTH_TIDYING:
+        memory.give_back()
 
 
 def with_steps(steps: Sequence[Step], method: Method, tiles: Tiler | None = None) -> Method:
