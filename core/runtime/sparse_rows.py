@@ -24,6 +24,11 @@ class Rows(NamedTuple):
     columns: Integers
     values: Floats
 
+    @classmethod
+    def of(cls, matrix: sparse.Csr) -> Rows:
+        """Those of SciPy's matrix, whose indices have 32 bits."""
+        return cls(matrix.indptr, matrix.indices, matrix.data)
+
     def matrix(self, width: int) -> sparse.Csr:
         """The same rows as SciPy's matrix, with so many columns."""
         count = self.starts[-1]
@@ -49,6 +54,11 @@ def sweep(rows: Rows, vector: Floats, first: int) -> None:
     matrix = rows.matrix(len(vector))
     before = sparse.identity(own.stop - first) - sparse.tril(matrix[:, own], -1)
     vector[own] += splu(before.tocsc(), "NATURAL", diag_pivot_thresh=0).solve(matrix @ vector)
+
+
+def has_quick_sweeps() -> bool:
+    """Whether `sweep` can use SciPy's compiled product."""
+    return _compiled_product() is not None
 
 
 @cache

@@ -11,6 +11,7 @@ from ...runtime import sparse
 from ...runtime.arrays import Floats, Integers
 from ...runtime.compiled import compiled, helper
 from ...runtime.errors import ConvergenceError
+from ...runtime.sparse_rows import Rows, has_quick_sweeps, sweep
 
 # Added to the extras' diagonal, in rows whose largest entry is 1. It is well above rounding, and far below the entries.
 _DAMPING = 1e-10
@@ -42,22 +43,20 @@ class DirectSolver:
             raise ConvergenceError("The equations have no single solution.") from error
 
     def compile(self) -> None:
-        """Prepare for many solves, by handing the factors to the compiled loop if that is loaded.
+        """Prepare for many solves, by taking the factors from SuperLU. Call it on the thread that made the solver.
 
-        SuperLU's own solves are several times slower on the narrow systems of a frame.
+        SuperLU's own solves are several times slower on the narrow systems of a frame. And SciPy never frees its
+        memory if that is let go on another thread.
         """
-        if not substitute.is_compiled:
-            return
         factors = self._factors
         lower = sparse.tril(factors.L, -1, "csr")
         upper = sparse.triu(factors.U, 1, "csr")
-        self._factors = _Factors(
-            row_order=np.argsort(factors.perm_r),
-            column_order=factors.perm_c.copy(),
-            lower=(lower.indptr, lower.indices, lower.data),
-            upper=(upper.indptr, upper.indices, upper.data),
-            reciprocals=1 / factors.U.diagonal(),
-        )
+        orders = np.argsort(factors.perm_r), factors.perm_c.copy()
+        reciprocals = 1 / factors.U.diagonal()
+        if substitute.is_compiled:
+            self._factors = _Factors(*orders, Rows.of(lower), Rows.of(upper), reciprocals)
+        elif has_quick_sweeps():
+            self._factors = _SweptFactors(*orders, Rows.of(-lower), _backwards(upper, reciprocals), reciprocals)
 
     def correct(self, load: Floats, solution: Floats) -> float:
         """Update `solution` in place so that these equations hold, and return the largest change.
@@ -77,14 +76,33 @@ class _Factors:
 
     row_order: Integers
     column_order: Integers
-    lower: tuple[Integers, Integers, Floats]
-    upper: tuple[Integers, Integers, Floats]
+    lower: Rows
+    upper: Rows
     reciprocals: Floats
 
     def solve(self, load: Floats) -> Floats:
         x = load[self.row_order]
         substitute(*self.lower, *self.upper, self.reciprocals, x)
         return x[self.column_order]
+
+
+@dataclass(frozen=True)
+class _SweptFactors(_Factors):
+    """Without Numba each substitution is one sweep. `lower` is negated, and `upper` is as `_backwards` gives it."""
+
+    def solve(self, load: Floats) -> Floats:
+        x = load[self.row_order]
+        sweep(self.lower, x, 0)
+        backwards = (x * self.reciprocals)[::-1].copy()
+        sweep(self.upper, backwards, 0)
+        return backwards[::-1][self.column_order]
+
+
+def _backwards(upper: sparse.Csr, reciprocals: Floats) -> Rows:
+    """The rows over their diagonals and negated, with the order of the rows and of the columns reversed."""
+    values = -upper.data * np.repeat(reciprocals, np.diff(upper.indptr))
+    columns = len(reciprocals) - 1 - upper.indices
+    return Rows(upper.indptr[-1] - upper.indptr[::-1], columns[::-1].copy(), values[::-1].copy())
 
 
 @helper()
@@ -115,7 +133,7 @@ def substitute(
     """Replace `x` by (LU)⁻¹x, by substituting forwards and then backwards.
 
     The factors are stored by rows, without their diagonals. That of L is 1, and that of U is 1 / `reciprocals`.
-    There is no NumPy form: SuperLU's own solve serves as that.
+    There is no NumPy form: `_SweptFactors` serves as that.
     """
     for row in range(len(x)):
         x[row] -= _sparse_dot(lower_starts, lower_columns, lower, row, x)

@@ -19,8 +19,8 @@ from .network import COARSEST
 
 # In cells: contours further off than this hardly change what the network says of a place.
 REACH = 64
-# A block has at most so many cells a side, and `REACH` more all round. It then takes about 300 MB.
-BLOCK = 640
+# A block has at most so many cells a side, and `REACH` more all round. It then takes about 600 MB.
+BLOCK = 896
 # In cells: the width over which one block gives way to the next.
 _BLEND = 64
 # Cells to a mean spacing of the contours. More are more accurate, and are taken if there are then at most so many.

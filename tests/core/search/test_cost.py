@@ -1,6 +1,9 @@
 """The cost of a map follows its data, and not its pixels."""
 
+import mmap
+import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +11,7 @@ from surfaces import crossing_tracks, rough_ground
 
 from drumhead.core import Constraints, Grid, Progress, Samples, Tension, grid, validate
 from drumhead.core.methods.tension import nodes
+from drumhead.core.runtime import availability, memory
 
 
 @pytest.fixture
@@ -17,6 +21,7 @@ def tracks(random):
     return Samples(x, y, value, line=line), ground
 
 
+@pytest.mark.slow
 def test_fine_pixels_are_read_off_the_cells_that_the_data_call_for(tracks, monkeypatch):
     samples, ground = tracks
     sizes = []
@@ -52,3 +57,18 @@ def test_a_users_own_function_is_called_on_one_thread(tracks):
 
     validate(Tension(), tracks[0], Grid.covering((0, 100, 0, 100), 1), Constraints(upper=ceiling))
     assert len(threads) == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads the memory in use from /proc")
+def test_fits_without_numba_leave_no_memory_behind(tracks, monkeypatch):
+    def resident_bytes():
+        memory.give_back()
+        return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
+
+    monkeypatch.setattr(availability, "_compiler_fault", "is hidden")
+    used = []
+    for _ in range(9):
+        Tension().fit(tracks[0], Grid.covering((0, 100, 0, 100), 0.5))
+        used.append(resident_bytes())
+    # Each fit's factorisations take about 10 MB.
+    assert np.median(np.diff(used)) < 3e6
