@@ -28,8 +28,16 @@ def test_the_reference_is_current(provider, name):
     assert text_of(name) == reference.PAGES[name](), "run 'make reference'"
 
 
+SLOW_PAGES = ("airborne", "holes", "change", "plume", "lake", "background")
+
+
 @pytest.mark.parametrize(
-    "page", ["jobs/ship reference/moving", *(f"jobs/{name}" for name in pictures.JOBS if name != "ship")]
+    "page",
+    [
+        "jobs/ship reference/moving",
+        *(f"jobs/{name}" for name in pictures.JOBS if name not in ("ship", *SLOW_PAGES)),
+        *(pytest.param(f"jobs/{name}", marks=pytest.mark.slow) for name in SLOW_PAGES),
+    ],
 )
 def test_the_commands_run_and_do_what_the_page_says(run, provider, tmp_path, monkeypatch, examples, page):
     monkeypatch.chdir(shutil.copytree(examples, tmp_path / "here"))

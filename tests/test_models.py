@@ -53,6 +53,7 @@ def test_the_model_designer_finds_nothing_wrong(provider, name, models):
     assert model.validate() == (True, [])
 
 
+@pytest.mark.slow
 def test_the_model_in_the_toolbox_imports_levels_and_grids_flight_lines(qgis_process, examples, tmp_path):
     outputs = {"grid:Map": tmp_path / "map.tif", "level:Crossings": tmp_path / "crossings.gpkg"}
     qgis_process.run("drumhead:Flight lines to a map", SURVEY=examples / "flights.csv", CRS="EPSG:32655", **outputs)

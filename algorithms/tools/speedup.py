@@ -22,7 +22,7 @@ class SpeedUp(Tool):
     NUMBERS = {}  # noqa: RUF012
     TEXTS = {"NUMBA_VERSION": "The version of Numba that works, or nothing"}  # noqa: RUF012
     HELP = (
-        "Adds Numba, with which large jobs are two to four times faster. The maps are the same.",
+        "Adds Numba, with which large jobs are faster, some by several times. The maps are the same.",
         "'install' downloads about 60 MB with pip. It puts Numba and llvmlite, and nothing else, in a folder of your "
         "QGIS profile, and keeps them only if they pass a trial. It needs no administrator, and changes nothing of "
         "QGIS's own. Run it again if an upgrade of QGIS outdates them.",

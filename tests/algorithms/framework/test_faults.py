@@ -105,6 +105,7 @@ def files_limited_to(size):
         ("REPORT", "html"),
     ],
 )
+@pytest.mark.slow
 def test_a_full_disk_is_named_and_leaves_the_older_output_as_it_was(run, random, tmp_path, output, suffix):
     x, y = random.uniform(0, 100, (2, 3000))
     source = points(x, y, z=random.normal(size=3000))
@@ -130,6 +131,7 @@ def start(qgis_process, tool, **values):
     return subprocess.Popen(command, env=qgis_process.environment, text=True, **pipes)
 
 
+@pytest.mark.slow
 def test_a_run_killed_while_it_writes_leaves_no_part_of_a_raster_under_any_name(run, qgis_process, hills, tmp_path):
     older = tmp_path / "z.tif"
     fresh = tmp_path / "slope.tif"

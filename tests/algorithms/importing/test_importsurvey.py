@@ -27,6 +27,7 @@ def vertices(outcome, name):
     ]
 
 
+@pytest.mark.slow
 def test_any_way_of_saving_gives_the_same_rows_and_damage_gives_no_crash(file):
     for seed in range(250):
         check_random_file(file, seed)

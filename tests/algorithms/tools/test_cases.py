@@ -135,6 +135,7 @@ def test_a_mask_barriers_and_an_extent_in_degrees_act_as_in_utm(go, tool, random
 
 
 @in_every(GRIDDERS)
+@pytest.mark.slow
 def test_a_round_hill_at_sixty_north_is_round_and_has_the_projected_slopes(go, tool, random):
     east, north = np.array(np.meshgrid(*[np.linspace(-3000, 3000, 17)] * 2)).reshape(2, -1) + random.normal(
         0, 30, (2, 289)
@@ -253,6 +254,7 @@ def test_one_straight_track_gives_a_surface_level_across_it_and_a_warning(go, en
 
 
 @in_every((*GRIDDERS, "blockreduce"))
+@pytest.mark.slow
 def test_vertices_that_add_no_shape_change_nothing_among_untidy_contours(go):
     def contours(pieces):
         angle = np.linspace(0, 2 * np.pi, 9)

@@ -33,7 +33,7 @@ def square(west, east):
     return "Polygon((" + ",".join(f"{EAST + x} {NORTH + y}" for x, y in corners) + "))"
 
 
-@pytest.mark.parametrize("crs", [UTM, "EPSG:4326", "EPSG:3857"])
+@pytest.mark.parametrize("crs", [pytest.param(UTM, marks=pytest.mark.slow), "EPSG:4326", "EPSG:3857"])
 def test_a_heap_is_right_to_2_percent_in_any_crs(run, random, crs):
     later = survey(random, with_heap, crs=crs)
     outcome = run("change", later, FIELD="z", BEFORE=survey(random, ground), BEFORE_FIELD="z")
@@ -100,7 +100,8 @@ def test_the_earlier_ground_must_be_given_once_and_overlap(run, random, tmp_path
     assert "do not overlap" in run.refusal("change", later, FIELD="z", BEFORE_RASTER=far)
 
 
-@pytest.mark.parametrize("kind", ["points", pytest.param("tracks with offsets", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kind", ["points", "tracks with offsets"])
+@pytest.mark.slow
 def test_the_error_of_a_volume_covers_the_truth(kind):
     def samples(random):
         if kind == "points":

@@ -17,6 +17,7 @@ def truth(x, y):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_random_options_give_the_surface_or_a_plain_refusal(run, provider, tmp_path, seed):
     random = np.random.default_rng(seed)
     tool = TOOLS[seed % len(TOOLS)]

@@ -1,6 +1,7 @@
 """Every parameter of every tool changes the result. A new one fails here until it is given a change to try."""
 
 import itertools
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -86,6 +87,7 @@ class Trials:
         values[row : row + 9, 20:30] = np.nan
         return raster_file(self.folder / f"{name}.tif", values, -10, 110, 3)
 
+    @cached_property
     def changes(self):
         turn = np.linspace(0, 2 * np.pi, 40)
         rings = [line_text(50 + r * np.c_[np.cos(turn), np.sin(turn)]) for r in (8, 11, 14, 40, 45)]
@@ -240,7 +242,7 @@ class Trials:
                 {"INPUT": self.text("d", rows), name: parameter.options()[1]},
             ]
         is_listed = parameter.type() in ("enum", "boolean")
-        value, *needs = self.changes().get(name, (None,)) if is_listed else self.changes()[name]
+        value, *needs = self.changes.get(name, (None,)) if is_listed else self.changes[name]
         needs = needs[0] if needs else {}
         if is_listed:
             values = [False, True] if parameter.type() == "boolean" else parameter.options()

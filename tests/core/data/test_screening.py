@@ -180,6 +180,7 @@ def drawing(folder, levels, zeros):
 @pytest.mark.parametrize(
     "levels", [pytest.param(range(150, 100, -5), marks=pytest.mark.slow), range(45, -5, -5)], ids=["inland", "coast"]
 )
+@pytest.mark.slow
 def test_labels_at_zero_dig_no_pits_and_a_real_zero_contour_stays(run, tool, levels):
     labels = [f"PointZ({radius} 1 0)" for radius in range(30, 270, 30)]
     clean = run(tool, drawing(run.folder, levels, []), PIXEL_SIZE=15, OUTLIERS=True)

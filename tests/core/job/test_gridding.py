@@ -59,7 +59,7 @@ def survey_of(parts):
 
 
 @pytest.mark.parametrize(
-    "kind", ["tracks", "degrees", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("stations", "contours"))]
+    "kind", ["degrees", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("tracks", "stations", "contours"))]
 )
 def test_a_script_gets_exactly_what_autogrid_gives(run, random, few_draws, kind):
     x, y = random.uniform(0, 100, (2, 240))

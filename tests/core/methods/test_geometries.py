@@ -111,6 +111,7 @@ def test_a_sheets_plane_is_true_whatever_the_vertical_scale():
     assert cdist([shape @ (down_dip * scale)], [down_dip * scale / 5]).item() < 1e-12
 
 
+@pytest.mark.slow
 def test_the_volume_tool_predicts_differentiates_and_holds_out_whole_holes(run, random):
     x, y = np.repeat(random.uniform(0, 100, (2, 30)), 15, axis=1)
     z = np.tile(np.arange(15.0), 30)

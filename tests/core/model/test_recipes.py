@@ -144,6 +144,7 @@ def crater(x, y):
 
 @TILED_OR_NOT
 @EACH_STEP
+@pytest.mark.slow
 def test_a_step_round_a_dem_keeps_its_sinks_its_lakes_and_its_drainage(step, tiles, random):
     pond = Lakes(Polygons(circle(20, 20, 6)), np.array([104.5]))
     result = quietly(scattered(random, crater), Recipe([step], Dem(), tiles), constraints=Constraints(lakes=pond))
@@ -164,6 +165,7 @@ def bowl(x, y):
 
 @TILED_OR_NOT
 @EACH_STEP
+@pytest.mark.slow
 def test_a_step_round_a_lake_keeps_its_water(step, tiles, random):
     soundings = scattered(random, bowl)
     shore = Constraints(shore=Polygons(circle(50, 50, 45)))
@@ -189,6 +191,7 @@ def terraced_hill():
 @pytest.mark.parametrize("method", [Tension(0), Automatic(), Dem()], ids=repr)
 @pytest.mark.parametrize("other", ["clip", "level off", "log"])
 @pytest.mark.parametrize("is_first", [True, False])
+@pytest.mark.slow
 def test_the_ground_stays_between_its_contours_with_another_step_on_either_side(method, other, is_first):
     steps = [StayBetweenContours(), STEPS[other]]
     result = quietly(terraced_hill(), Recipe(steps if is_first else steps[::-1], method))

@@ -87,6 +87,7 @@ HOT_HELPERS = {
 
 
 @pytest.mark.parametrize(("loop", "names"), HOT_HELPERS.items(), ids=HOT_HELPERS.values())
+@pytest.mark.slow
 def test_the_hot_loops_use_vector_instructions(loop, names):
     def helpers_under(function):
         for name, member in compiled._helpers_of(function).items():

@@ -139,6 +139,7 @@ def test_lines_get_their_z_corrected(run, random):
 
 
 @pytest.mark.parametrize("spread", [0, 8])
+@pytest.mark.slow
 def test_autogrid_levels_lines_only_if_they_need_it(random, spread):
     ground = rough_ground(random)
     cells = Grid.covering((0, 100, 0, 100), 2)

@@ -48,6 +48,7 @@ def test_offsets_come_from_the_neighbours_and_a_level_survey_is_left_alone(seed)
     assert level(Samples(x, y, truth, line=line)).correction.std() < 0.02 * truth.std()
 
 
+@pytest.mark.slow
 def test_the_error_that_is_left_is_known_on_average(random):
     x, y, line = flown(4, count=16)
     squares = []

@@ -59,6 +59,7 @@ def test_the_mosaic_is_the_same_on_disk_and_on_any_executor(survey, monkeypatch)
     np.testing.assert_allclose(found.at(survey.x, survey.y), survey.value, atol=0.5)
 
 
+@pytest.mark.slow
 def test_barriers_limits_and_covariates_work_in_tiles(run, survey, tmp_path):
     stripes = raster_file(tmp_path / "stripes.tif", np.tile(np.sin(np.arange(110)), (110, 1)), -5, 105, 1)
     floor = raster_file(tmp_path / "floor.tif", np.full((20, 20), 70.0), 0, 100, 1)
@@ -185,6 +186,7 @@ def until(condition, seconds):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_map_stops_on_cancel_and_outlives_a_worker(run, survey, cluster):
     (client, workers) = cluster
     source = points(survey.x, survey.y, z=survey.value)

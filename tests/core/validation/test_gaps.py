@@ -49,6 +49,7 @@ def test_the_weighted_trials_lie_as_far_from_the_data_as_the_pixels_do(random, k
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_the_stated_error_and_the_uncertainty_are_the_true_ones(kind):
     ratios = []
     shares = []

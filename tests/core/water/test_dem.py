@@ -215,6 +215,7 @@ def squares(*corners, levels):
         ([120.0, 130.0], [120, 130]),
     ],
 )
+@pytest.mark.slow
 def test_lakes_that_touch_are_one_unless_their_levels_differ(run, levels, expected):
     lakes = squares((40, 30), (40, 50), levels=levels)
     raster = run("dem", valley_contours(), LAKES=lakes, LAKE_FIELD="level", **SHEET).raster()
