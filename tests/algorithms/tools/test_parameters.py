@@ -49,7 +49,7 @@ class Trials:
         value = 20 + 50 * franke(x / 100, y / 100) + z / 20
         value[60] = 500
         self.columns = {"v": value, "w": 1 + z / 10, "h": z, "d": x, "n": (y // 20).astype(int)}
-        self.columns["t"] = [f"{'<' * (number < 30)}{number}" for number in value]
+        self.columns["t"] = [f"{'<' * int(number < 30)}{number}" for number in value]
         stripes = np.tile(np.arange(40) % 3, (40, 1))
         self.helpful = raster_file(folder / "stripes.tif", stripes, -10, 110, 3)
         self.columns |= {"c": x / 9 + 30 * stripes[0, ((x + 10) // 3).astype(int)], "rain": np.maximum(x - 60, 0) ** 2}
@@ -60,7 +60,7 @@ class Trials:
         lost = np.arange(300) == 7
         value = 50 + field + 9 * np.sin(line**2) + np.cos(line) * time / 1e4
         value[50] = self.columns["v"][50]
-        columns = {"v": value, "w": -value, "n": line, "h": time, "t": [f"{'<' * (v < 50)}{v}" for v in value]}
+        columns = {"v": value, "w": -value, "n": line, "h": time, "t": [f"{'<' * int(v < 50)}{v}" for v in value]}
         self.tracks = points((east + 0) * ~(lost & bool(0)), (north + 0) * ~(lost & bool(0)), **columns)
         self.lost_on_tracks = points((east + 300) * ~(lost & bool(300)), (north + 300) * ~(lost & bool(300)), **columns)
         self.base = {"INPUT": self.points, "FIELD": "v", "PIXEL_SIZE": 5} | {
