@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from layers import UTM, layer, points, raster_file, reprojected
+from layers import UTM, layer, points, raster_file, reprojected, vertex_text
 
 from drumhead.core import Grid, Samples, measure_change
 
@@ -117,3 +117,18 @@ def test_the_error_of_a_volume_covers_the_truth(kind):
         total = measure_change(samples(random), samples(random), Grid(0, 100, 4, 4, 25, 25)).total
         scores.append(total.net / total.net_error)
     assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.6
+
+
+def test_a_stockpile_is_measured_from_the_ground_within_its_toe(run, random):
+    toe = np.arange(40) * np.pi / 20
+    turn = np.r_[toe, toe[::3], random.uniform(0, 2 * np.pi, 30), 0]
+    radius = np.r_[np.full(40, 20.0), np.full(14, 5.0), random.uniform(6, 19, 30), 0]
+    x = EAST + radius * np.cos(turn)
+    y = NORTH + radius * np.sin(turn)
+    floor = 10 + (x - EAST) / 50 + random.normal(0, 0.02, len(x))
+    pile = points(x, y, z=floor + np.minimum(0.6 * (20 - radius), 9))
+    outline = layer("Polygon", [f"Polygon(({vertex_text(np.c_[x, y][[*range(40), 0]])}))"])
+    before = {"BEFORE": points(x[:40], y[:40], z=floor[:40]), "BEFORE_FIELD": "z"}
+    outcome = run("change", pile, FIELD="z", **before, MAX_DISTANCE=40, MASK=outline)
+    frustum = np.pi * 9 / 3 * (20**2 + 20 * 5 + 5**2)
+    assert outcome["NET_VOLUME"] == pytest.approx(frustum, rel=0.02)
