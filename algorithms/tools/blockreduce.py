@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..framework import common
+from ..framework import common, destinations
 from ..framework.arguments import Arguments
 from ..framework.parameters import Parameter, advanced, field, layer_output
 from ..framework.tool import COUNTS, PREPARING, Results, Sources, Tool
@@ -41,7 +41,7 @@ class BlockReduce(Tool):
                 "deviation for the mean, and otherwise 1.4826 times the median absolute deviation.",
                 optional=False,
             ),
-            common.outliers_output(),
+            destinations.outliers_output(),
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:

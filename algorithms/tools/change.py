@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ..framework import common
+from ..framework import common, destinations
 from ..framework.arguments import Arguments
 from ..framework.parameters import (
     POLYGONS,
@@ -84,7 +84,7 @@ class Change(Tool):
                 ),
                 *common.cleaning_parameters(),
             ),
-            *common.file_parameters(),
+            *destinations.file_parameters(),
             raster_output("OUTPUT", "Change", "The later surface less the earlier.", optional=False),
             raster_output("UNCERTAINTY", "Uncertainty", "The standard error of each pixel's change."),
             layer_output("TABLE", "Volumes", "Area, gain, loss and errors: by zone, or else in all.", TABLES),

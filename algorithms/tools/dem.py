@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..framework import common
+from ..framework import common, destinations
 from ..framework.arguments import Arguments
 from ..framework.forecasts import uncertainty_output
 from ..framework.parameters import LINES, POLYGONS, Parameter, advanced, field, layer, layer_output, number, switch
@@ -71,12 +71,12 @@ class Dem(GriddingTool):
                 *common.check_parameters(validates=True, rejects=False),
             ),
             *common.raster_parameters(),
-            *common.surface_outputs("DEM"),
+            *destinations.surface_outputs("DEM"),
             uncertainty_output("It does not count errors in the data themselves."),
             layer_output("CONTOURS", "Contours", "Lines of the DEM at every interval, with their height.", LINES),
             layer_output("SINKS", "Sinks", "The sinks that remain, each with its height and its depth below its rim."),
-            common.predictions_output(),
-            *common.check_outputs(),
+            destinations.predictions_output(),
+            *destinations.check_outputs(),
         ]
 
     def whole_method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:

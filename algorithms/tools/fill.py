@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
-from ..framework import common
+from ..framework import destinations
 from ..framework.arguments import Arguments
 from ..framework.parameters import POLYGONS, Parameter, advanced, layer, raster_input, raster_output
 from ..framework.source import input_files
@@ -40,7 +40,7 @@ class Fill(Tool):
                 "Background raster",
                 "An older or coarser raster, in any CRS. It lends the voids its shape, but not its datum.",
             ),
-            *advanced(common.creation_parameter()),
+            *advanced(destinations.creation_parameter()),
             raster_output("OUTPUT", "Filled raster", "The file's extension chooses the format.", optional=False),
             raster_output("UNCERTAINTY", "Uncertainty", "The standard error of each filled pixel. Known ones have 0."),
         ]

@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..framework import common
+from ..framework import common, destinations
 from ..framework.arguments import Arguments
 from ..framework.forecasts import FORECASTS
 from ..framework.parameters import Parameter, advanced
@@ -96,10 +96,10 @@ class GriddingTool(Tool):
             *common.step_parameters(self.IS_AUTOMATIC),
             *common.raster_parameters(),
             *common.tile_parameters(),
-            *common.surface_outputs(),
+            *destinations.surface_outputs(),
             *self.method_outputs(),
-            common.predictions_output(),
-            *common.check_outputs(),
+            destinations.predictions_output(),
+            *destinations.check_outputs(),
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:

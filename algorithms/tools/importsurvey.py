@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from qgis.core import QgsProcessingParameterFile
 
-from ..framework import common
+from ..framework import common, destinations
 from ..framework.arguments import Arguments
 from ..framework.parameters import (
     LINES,
@@ -61,7 +61,7 @@ class ImportSurvey(Tool):
             layer_output(
                 "TRACKS", "Tracks", "The points of each line joined in their order, and split at gaps.", LINES
             ),
-            common.outliers_output(),
+            destinations.outliers_output(),
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..framework import common, forecasts, splines
+from ..framework import common, destinations, forecasts, splines
 from ..framework.arguments import Arguments
 from ..framework.parameters import Parameter, advanced, choice, number, optional, raster_output, switch
 from ..framework.tool import COMMON_JOBS, Results
@@ -57,7 +57,7 @@ class Kriging(GriddingTool):
 
     def parameters(self) -> list[Parameter]:
         threshold, confidence = forecasts.threshold_parameters()
-        output, *further_outputs = common.surface_outputs()
+        output, *further_outputs = destinations.surface_outputs()
         return [
             *common.data_parameters(),
             *common.grid_parameters(),
@@ -77,8 +77,8 @@ class Kriging(GriddingTool):
                 "Equally likely maps, one in each band. Each agrees with the data, and is as rough as the truth.",
             ),
             *further_outputs,
-            common.predictions_output(),
-            *common.check_outputs(),
+            destinations.predictions_output(),
+            *destinations.check_outputs(),
         ]
 
     def whole_method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:

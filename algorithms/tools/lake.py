@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..framework import common
+from ..framework import common, destinations
 from ..framework.arguments import Arguments
 from ..framework.parameters import (
     LINES,
@@ -109,7 +109,7 @@ class Lake(GriddingTool):
                 *common.check_parameters(validates=True, rejects=True),
             ),
             *common.raster_parameters(),
-            *common.surface_outputs("Bed"),
+            *destinations.surface_outputs("Bed"),
             layer_output(
                 "CONTOURS", "Depth contours", "Lines with the depth below the water, and the bed's level.", LINES
             ),
@@ -119,8 +119,8 @@ class Lake(GriddingTool):
                 "A table of the water that is left as it falls by each interval.",
                 TABLES,
             ),
-            common.predictions_output(),
-            *common.check_outputs(),
+            destinations.predictions_output(),
+            *destinations.check_outputs(),
         ]
 
     def whole_method(self, arguments: Arguments, inputs: Inputs, progress: Progress) -> Method:

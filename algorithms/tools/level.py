@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..framework import common
+from ..framework import common, destinations
 from ..framework.arguments import Arguments
 from ..framework.parameters import ANY_GEOMETRY, Parameter, advanced, choice, field, layer, layer_output
 from ..framework.tool import COUNTS, PREPARING, Results, Sources, Tool
@@ -83,7 +83,7 @@ class Level(Tool):
                 "Crossings",
                 "Each with its two lines, and the first's value less the second's, before and after.",
             ),
-            common.report_output("Maps of what was taken out and of the crossings, and the largest corrections."),
+            destinations.report_output("Maps of what was taken out and of the crossings, and the largest corrections."),
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:

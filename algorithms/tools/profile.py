@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..framework import common, splines
+from ..framework import common, destinations, splines
 from ..framework.arguments import Arguments
 from ..framework.parameters import TABLES, Parameter, advanced, field, layer, layer_output, number
 from ..framework.tool import HOLES, MISFITS, Results, Sources, Tool
@@ -66,7 +66,7 @@ class Profile(Tool):
                 ),
             ),
             layer_output("OUTPUT", "Profile", "A table of x, value and slope.", TABLES, optional=False),
-            common.outliers_output(TABLES),
+            destinations.outliers_output(TABLES),
             layer_output(
                 "RESIDUALS", "Residuals", "Each row's value less the profile's, and its held-out error.", TABLES
             ),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..framework import common, splines
+from ..framework import common, destinations, splines
 from ..framework.arguments import Arguments
 from ..framework.parameters import (
     Parameter,
@@ -162,7 +162,7 @@ class Volume(Tool):
                 common.transform_parameter(),
             ),
             *common.coverage_parameters(),
-            *common.file_parameters(),
+            *destinations.file_parameters(),
             raster_output(
                 "OUTPUT",
                 "Volume",
@@ -181,10 +181,10 @@ class Volume(Tool):
                 "Each point and vertex, with its value less the volume's. "
                 "A pixel's value differs from that, because it belongs to the pixel's centre and to a level.",
             ),
-            common.outliers_output(),
+            destinations.outliers_output(),
             splines.derivative_output(),
             splines.spectrum_output(),
-            common.predictions_output(),
+            destinations.predictions_output(),
         ]
 
     def execute(self, arguments: Arguments, sources: Sources, progress: Progress) -> Results:

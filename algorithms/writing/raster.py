@@ -17,7 +17,7 @@ from ...core import Grid, InputError, Progress
 from ...core.runtime.arrays import Floats
 from ...core.runtime.threads import thread_count
 from ..framework.arguments import Arguments
-from ..framework.common import NO_DATA
+from ..framework.destinations import NO_DATA
 from ..reading.crs import Crs, wkt_of
 from .loading import when_loaded
 from .properties import MadeRaster

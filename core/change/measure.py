@@ -17,7 +17,7 @@ from ..data.samples import Samples
 from ..data.survey import Survey
 from ..model.method import Method
 from ..model.surface import Surface
-from ..runtime.arrays import Flags, Floats, Integers
+from ..runtime.arrays import DEVIATION_A_MEDIAN, Flags, Floats, Integers
 from ..runtime.errors import InputError
 from ..runtime.progress import QUIET, Progress
 from ..runtime.threads import with_large_stack
@@ -31,8 +31,6 @@ from .volumes import Volumes, Zones, maps_without_each_part
 
 # The maps, their copies without a part of the data, and the distances to the data.
 _BYTES_A_PIXEL = 160
-# A normal variable's standard deviation over its median size.
-_DEVIATION_A_MEDIAN = 1.4826
 # In standard errors: a change beyond this has less than one chance in twenty of being an error of the surveys.
 _SIGNIFICANT = 2
 # In spacings: a survey's outermost samples speak for the ground so far beyond them.
@@ -193,7 +191,7 @@ def _report(total: Volumes, progress: Progress) -> None:
 
 def _report_offset(offset: float, values: Floats, volume: float, total: Volumes, progress: Progress) -> None:
     """An offset is suspect if it stands out both from the change's own spread and from the volumes' error."""
-    spread = _DEVIATION_A_MEDIAN * float(np.nanmedian(np.abs(values - offset)))
+    spread = DEVIATION_A_MEDIAN * float(np.nanmedian(np.abs(values - offset)))
     said = f"The later values are typically {spelled(abs(offset))} {'above' if offset >= 0 else 'below'} the earlier"
     if abs(offset) > spread / _SIGNIFICANT and abs(volume) > _SIGNIFICANT * total.net_error:
         progress.warn(

@@ -12,15 +12,13 @@ from functools import partial
 
 import numpy as np
 
-from ..runtime.arrays import Floats, Integers
+from ..runtime.arrays import DEVIATION_A_MEDIAN, Floats, Integers
 from ..runtime.errors import InputError
 from ..runtime.options import require_choice
 from .grid import Grid
 from .samples import Samples
 
 STATISTICS = ("median", "mean", "mode")
-# The standard deviation of a normal distribution over its median absolute deviation.
-_MAD_TO_SIGMA = 1.482602218505602
 # As a share of a cell's weight: closer than this to an even split counts as one.
 _TIE = 1e-7
 
@@ -133,4 +131,4 @@ def _spread(cells: _Cells, value: Floats, centre: Floats, statistic: str) -> Flo
 
     order = np.lexsort((deviation, cells.owner))
     by_deviation = _Cells(cells.owner, cells.share[order])
-    return _MAD_TO_SIGMA * by_deviation.median(deviation[order], cells.first, cells.last)
+    return DEVIATION_A_MEDIAN * by_deviation.median(deviation[order], cells.first, cells.last)

@@ -18,6 +18,8 @@ else:
 
 # A floor that keeps a divisor, or the argument of a logarithm, above 0 and changes no real number.
 TINY = 1e-300
+# A normal variable's standard deviation over its median size.
+DEVIATION_A_MEDIAN = 1.482602218505602
 
 
 def ends_of(counts: Integers | Flags) -> Integers:

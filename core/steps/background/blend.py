@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -16,13 +17,28 @@ from ...runtime.arrays import Floats
 from ..drift import layers_of
 
 
-class BlendedSurface(Surface):
+class JoinedSurface(Surface):
+    """A survey's surface `inner`, joined to a background."""
+
+    inner: Surface
+
+    @abstractmethod
+    def _joined(self, own: Floats, x: Floats, y: Floats) -> Floats:
+        """The map's layers at flat arrays of positions, from the survey's `own` there."""
+
+    def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
+        return self._joined(self.inner.evaluate(x, y, derivatives), x, y)
+
+    def evaluate_grid(self, grid: Grid, derivatives: bool) -> Floats:
+        own = self.inner.evaluate_grid(grid, derivatives)
+        return self._joined(own.reshape(len(own), -1), *grid.centres()).reshape(own.shape)
+
+
+class BlendedSurface(JoinedSurface):
     """`inner` by the `backdrop`'s share, and for the rest what `read` gives. It is never below `floor`.
 
     Where one of the two has no value, the other is taken, unless its share is 0.
     """
-
-    inner: Surface
 
     def __init__(
         self,
@@ -38,13 +54,6 @@ class BlendedSurface(Surface):
         self._grid = grid
         self._floor = floor
 
-    def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
-        return self._blended(self.inner.evaluate(x, y, derivatives), x, y)
-
-    def evaluate_grid(self, grid: Grid, derivatives: bool) -> Floats:
-        own = self.inner.evaluate_grid(grid, derivatives)
-        return self._blended(own.reshape(len(own), -1), *grid.centres()).reshape(own.shape)
-
     def at_samples(self, samples: Samples) -> Floats:
         """The survey's own surface, so that samples which are held out at its edge do not meet another datum."""
         return np.maximum(self.inner.at_samples(samples), self._floor)
@@ -53,7 +62,7 @@ class BlendedSurface(Surface):
     def findings(self) -> Findings:
         return replace(self.inner.findings, backdrop=self._backdrop)
 
-    def _blended(self, own: Floats, x: Floats, y: Floats) -> Floats:
+    def _joined(self, own: Floats, x: Floats, y: Floats) -> Floats:
         derivatives = len(own) > 1
         share = layers_of(self._backdrop.share, x, y, self._grid, derivatives)
         layers = own.copy()

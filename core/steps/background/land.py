@@ -21,6 +21,7 @@ from ...runtime.errors import InputError
 from ...runtime.progress import QUIET
 from ..drift import layers_of
 from ..relief.cells import smooth_step
+from .blend import JoinedSurface
 from .step import Read, measured_offset, overview_of
 
 # The land meets the water over so many pixels, or this share of the water's width.
@@ -102,10 +103,8 @@ class _Land:
         return heights
 
 
-class _BedAndLand(Surface):
+class _BedAndLand(JoinedSurface):
     """The bed `inner`, as heights under water that stands at `level`, and elsewhere the `land`."""
-
-    inner: Surface
 
     def __init__(
         self, inner: Surface, waterline: Waterline, level: float, land: _Land, backdrop: Backdrop, grid: Grid
@@ -116,13 +115,6 @@ class _BedAndLand(Surface):
         self._land = land
         self._backdrop = backdrop
         self._grid = grid
-
-    def evaluate(self, x: Floats, y: Floats, derivatives: bool) -> Floats:
-        return self._joined(self.inner.evaluate(x, y, derivatives), x, y)
-
-    def evaluate_grid(self, grid: Grid, derivatives: bool) -> Floats:
-        bed = self.inner.evaluate_grid(grid, derivatives)
-        return self._joined(bed.reshape(len(bed), -1), *grid.centres()).reshape(bed.shape)
 
     def at_samples(self, samples: Samples) -> Floats:
         """In the soundings' own sense."""

@@ -18,7 +18,7 @@ from ...model.findings import Backdrop
 from ...model.step import Finish, Step
 from ...model.surface import Surface
 from ...model.task import Task
-from ...runtime.arrays import Floats
+from ...runtime.arrays import DEVIATION_A_MEDIAN, Floats
 from ...runtime.errors import InputError
 from ...runtime.progress import Progress
 from ...validation.doubts.planes import usual_miss
@@ -40,8 +40,6 @@ _BLUR = 1.0
 _REACH_OF_BLUR = 4
 # The background lends its shape unless the data are then this much harder to predict from their neighbours.
 _HARMLESS = 1.05
-# A normal variable's standard deviation over its median size.
-_DEVIATION_A_MEDIAN = 1.4826
 
 
 @dataclass(frozen=True)
@@ -113,7 +111,7 @@ def measured_offset(differences: Floats, what: str, progress: Progress) -> float
         progress.warn(f"BACKGROUND has no value under {what}, so their datums could not be compared.")
         return 0.0
     offset = float(np.median(known))
-    scatter = _DEVIATION_A_MEDIAN * float(np.median(np.abs(known - offset)))
+    scatter = DEVIATION_A_MEDIAN * float(np.median(np.abs(known - offset)))
     found = f"BACKGROUND lies {spelled(abs(offset))} {'below' if offset > 0 else 'above'} {what}"
     found += f", give or take {spelled(scatter)}."
     if abs(offset) > scatter:

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from scipy.sparse.linalg import SuperLU, splu
 
 from ...runtime import sparse
-from ...runtime.arrays import TINY, Floats
+from ...runtime.arrays import DEVIATION_A_MEDIAN, TINY, Floats
 from ...runtime.progress import Progress
 from ...runtime.seed import seeded_random
 
@@ -34,8 +34,6 @@ _LEEWAY = 4
 # many times as much as they stand out themselves.
 _FAR_OUT = 5
 _ALONE = 2
-# A normal variable's standard deviation over its median size.
-_DEVIATION_A_MEDIAN = 1.4826
 # So many random vectors give a standard error to within a tenth.
 _PROBES = 32
 
@@ -130,7 +128,7 @@ def _what_stands_out(raw: Floats, knot: Floats, inner_knots: int) -> tuple[Float
         return of_far_out, of_ridges[1:-1]
 
     # A second difference of independent offsets has six times their variance.
-    deviation = _DEVIATION_A_MEDIAN * np.median(np.abs(np.diff(profile, 2))) / np.sqrt(6)
+    deviation = DEVIATION_A_MEDIAN * np.median(np.abs(np.diff(profile, 2))) / np.sqrt(6)
     shared = ndimage.median_filter(profile, 3, mode="mirror")
     height = shared - ndimage.median_filter(profile, _ROUND_A_RIDGE, mode="nearest")
     own = profile - shared

@@ -9,7 +9,7 @@ from layers import UTM, Log, Raster, layer, points, reprojected, saved
 from osgeo import gdal, osr
 from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject
 
-from drumhead.algorithms.framework.common import TERRAIN_RASTERS
+from drumhead.algorithms.framework.destinations import TERRAIN_RASTERS
 
 BOX = {"FIELD": "z", "EXTENT": "0,100,0,100", "PIXEL_SIZE": 2}
 
