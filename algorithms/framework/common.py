@@ -8,6 +8,7 @@ from qgis.core import (
 
 from .destinations import file_parameters
 from .parameters import (
+    FINE_DECIMALS,
     LINES,
     POINTS,
     POLYGONS,
@@ -226,6 +227,7 @@ def grid_parameters() -> list[Parameter]:
             "Pixel size",
             "In the units of the output CRS: degrees for longitude and latitude. It is never adjusted. "
             "Leave it empty for a round size chosen from the data's spacing.",
+            decimals=FINE_DECIMALS,
         ),
         helped(
             QgsProcessingParameterExtent("EXTENT", "Extent", optional=True),
@@ -283,7 +285,6 @@ def raster_parameters() -> list[Parameter]:
             "Multiplies the values for slope, aspect and curvature only, to bring them to the horizontal unit: "
             "0.3048 for feet on a map in metres. For longitude and latitude the horizontal unit is the metre.",
             default=1.0,
-            decimals=6,
         ),
         *file_parameters(),
     )

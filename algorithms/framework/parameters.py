@@ -30,8 +30,10 @@ LINES = QgsProcessing.SourceType.TypeVectorLine
 POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 TABLES = QgsProcessing.SourceType.TypeVector
 
-# The dialog would round to six places, which is 0.1 m in degrees and the whole of a tight tolerance.
-_DECIMALS = 10
+# A dialog shows all of a number's decimals, and rounds to them. QGIS's own tools have six.
+_DECIMALS = 6
+# Six would lose a second of arc, or the whole of a tight tolerance.
+FINE_DECIMALS = 10
 # A number that runs from 0 to 1 is shown with fewer.
 _DECIMALS_OF_A_SHARE = 4
 
@@ -100,7 +102,7 @@ def number(
 ) -> Parameter:
     """A number from `least` to `most`, or an integer if it is `whole`. It is optional when it has no default.
 
-    The dialog always shows all its `decimals`, so give fewer for one that is never tiny.
+    The dialog always shows all its `decimals`, so give fewer for one that is never tiny, and more for one that is.
     """
     types = QgsProcessingParameterNumber.Type
     kind = types.Integer if whole else types.Double

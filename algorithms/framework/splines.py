@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from .parameters import (
+    FINE_DECIMALS,
     POINTS,
     TABLES,
     Parameter,
@@ -151,6 +152,7 @@ def sampling_parameters() -> list[Parameter]:
             "The distance between samples on tracks and contours, in the units of the output CRS. "
             "Each sample is the mean along its stretch. By default tracks keep every sounding, and contours are "
             "sampled by their spacing, whatever the pixel size.",
+            decimals=FINE_DECIMALS,
         ),
     ]
 
@@ -163,6 +165,7 @@ def svd_parameter() -> Parameter:
         "Solves by singular values, and drops those below this share of the largest, such as 0.001. "
         "That smooths the surface. 0 keeps them all, and still reports the spectrum.",
         least=0,
+        decimals=FINE_DECIMALS,
     )
 
 

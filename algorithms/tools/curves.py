@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..framework import common
 from ..framework.arguments import Arguments
-from ..framework.parameters import Parameter, advanced, field, number
+from ..framework.parameters import FINE_DECIMALS, Parameter, advanced, field, number
 from ..framework.tool import Results
 from .gridding import GriddingTool, Run
 
@@ -47,6 +47,7 @@ class Curves(GriddingTool):
                 "The paper's ε. At order 2 it is the cube of the distance over which the lines are smoothed, in the "
                 "units of the output CRS. By default it is chosen.",
                 least=0,
+                decimals=FINE_DECIMALS,
             ),
             *advanced(
                 number(
@@ -54,6 +55,7 @@ class Curves(GriddingTool):
                     "Element size",
                     "The side of an element, in the units of the output CRS; for degrees, of latitude. "
                     "By default about a quarter of the spacing of the lines.",
+                    decimals=FINE_DECIMALS,
                 ),
                 number(
                     "CONTINUITY",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..framework import splines
 from ..framework.arguments import Arguments
-from ..framework.parameters import Parameter, advanced, choice, field, number, optional, switch
+from ..framework.parameters import FINE_DECIMALS, Parameter, advanced, choice, field, number, optional, switch
 from ..framework.tool import Results
 from .gridding import GriddingTool, Run
 
@@ -68,6 +68,7 @@ class GlobalSpline(GriddingTool):
                 "So is that of 'regularized', 'equivalent-source' and 'gaussian', if uneven samples would make them "
                 "ring. With a standard error field, each sample's is in proportion to σ².",
                 least=0,
+                decimals=FINE_DECIMALS,
             ),
             number(
                 "LENGTH_SCALE",
@@ -93,6 +94,7 @@ class GlobalSpline(GriddingTool):
                     "0.001, with the smoothing left empty, it gives the smoothest surface that is this near to "
                     "every sample.",
                     default=1e-5,
+                    decimals=FINE_DECIMALS,
                 ),
                 optional(
                     switch(

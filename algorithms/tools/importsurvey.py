@@ -105,9 +105,7 @@ def _content_parameters() -> list[Parameter]:
             "A track is split at any longer step. In the units of the CRS, or in metres if that is longitude "
             "and latitude. By default ten times the line's usual step.",
         ),
-        number(
-            "Z_FACTOR", "Z factor", "Multiplies the values: -1 turns depths into elevations.", default=1.0, decimals=6
-        ),
+        number("Z_FACTOR", "Z factor", "Multiplies the values: -1 turns depths into elevations.", default=1.0),
         *common.cleaning_parameters(),
         text("KEEP_COLUMNS", "Other columns to keep", "Names or numbers separated by semicolons, or * for all."),
     ]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..framework import common, destinations, forecasts, splines
 from ..framework.arguments import Arguments
-from ..framework.parameters import Parameter, advanced, choice, number, optional, raster_output, switch
+from ..framework.parameters import FINE_DECIMALS, Parameter, advanced, choice, number, optional, raster_output, switch
 from ..framework.tool import COMMON_JOBS, Results
 from .gridding import GriddingTool, Run
 
@@ -139,6 +139,7 @@ def _model_parameters() -> list[Parameter]:
             "SILL",
             "Sill",
             "The total variance of the transformed values, with the nugget. It is inferred if it is empty.",
+            decimals=FINE_DECIMALS,
         ),
         number(
             "ANGLE",

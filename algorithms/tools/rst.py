@@ -30,6 +30,7 @@ class Rst(GriddingTool):
                 "Low values, near 10, give a stiff plate that may overshoot. High ones, over 100, give a membrane "
                 "that falls back to the mean away from each sample.",
                 default=40.0,
+                decimals=2,
             ),
             splines.smoothing_parameter(default=0.1),
             *advanced(

@@ -13,7 +13,7 @@ from ..framework.common import (
     contours_parameter,
     limit_parameters,
 )
-from ..framework.parameters import Parameter, advanced, choice, number, optional
+from ..framework.parameters import FINE_DECIMALS, Parameter, advanced, choice, number, optional
 from .gridding import GriddingTool
 
 if TYPE_CHECKING:
@@ -77,6 +77,7 @@ class Tension(GriddingTool):
                     "Tolerance",
                     "How far the result may be from the exact solution, as a share of the data's range.",
                     default=1e-5,
+                    decimals=FINE_DECIMALS,
                 ),
                 number(
                     "MARGIN",
@@ -133,6 +134,7 @@ def _plate_parameters() -> list[Parameter]:
             "Cell size of the plate",
             "By default the pixel size. With smaller cells the plate follows dense lines more closely. Tension and "
             "smoothing are then measured in these cells.",
+            decimals=FINE_DECIMALS,
         ),
         choice(
             "RELIEF",

@@ -39,3 +39,15 @@ def test_the_command_asks_for_a_temporary_input_to_be_saved(run, random):
     assert (
         "'INPUT=<survey, once it is saved to a file>'" in run("autogrid", points(x, y, z=x * y), FIELD="z")["COMMAND"]
     )
+
+
+def test_a_dialog_keeps_each_default_and_a_pixel_of_a_second_of_arc(provider):
+    second = 1 / 3600
+    for tool in provider.algorithms():
+        for parameter in tool.parameterDefinitions():
+            decimals = parameter.metadata().get("widget_wrapper", {}).get("decimals")
+            default = parameter.defaultValue()
+            if decimals is not None and default is not None:
+                assert round(default, decimals) == default, (tool.name(), parameter.name())
+            if decimals is not None and parameter.name() in ("PIXEL_SIZE", "CELL_SIZE"):
+                assert round(second, decimals) == pytest.approx(second, rel=1e-6), tool.name()
