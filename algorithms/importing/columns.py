@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ...core import InputError, Progress
-from ...core.data.numbers import is_number, split_limit
+from ...core.data.numbers import is_number, spelled_number, split_limit
 from . import names
 from .angles import holds_number, is_angle, parts_of
 from .layout import FileFormat, words_of
@@ -19,6 +19,7 @@ _MGD77T_VALUES = ("corr_depth", "freeair", "mag_res", "mag_tot", "gra_obs")
 _DEGREES = ("longitude", "latitude")
 _PROJECTED = (("x", "y"), ("e", "n"))
 _PAIRS = (*_PROJECTED, _DEGREES)
+_LARGEST_LATITUDE = 90
 # Seven digits are more than a packed latitude, ddmmss, can have.
 _NORTHING = re.compile(r"\D*\d{7}")
 # A longer string of digits is not converted, as no table is that wide.
@@ -129,7 +130,7 @@ class _Finder:
     def __init__(self, layout: FileFormat, label: str) -> None:
         self._layout = layout
         self._label = label
-        self.meanings = [names.meaning_of(name) for name in layout.names] or [""] * layout.width
+        self.meanings = names.meanings_of(layout.names) or [""] * layout.width
         self.hemispheres = by_hemispheres(layout)
 
     def given(self, text: str, parameter: str) -> int | None:
@@ -160,11 +161,17 @@ class _Finder:
     def position(self, x: int | None, y: int | None, taken: list[int], in_degrees: bool | None) -> tuple[int, int]:
         """The columns of x and y, where either is None: by their names, by hemispheres, or as the first two."""
         pairs = (_DEGREES, *_PROJECTED) if in_degrees else _PAIRS
+        named = []
         for x_meaning, y_meaning in pairs:
             xs = self._candidates(x_meaning, x, taken)
             ys = self._candidates(y_meaning, y, taken)
             if len(xs) == len(ys) == 1 and not self._are_letters(xs[0]):
-                return xs[0], ys[0]
+                named.append((xs[0], ys[0]))
+        if in_degrees is False:
+            # Some files call their degrees EAST and NORTH, and have the projected position in other columns.
+            named.sort(key=self._could_be_degrees)
+        if named:
+            return named[0]
         if self.hemispheres:
             longitude, latitude = self.hemispheres
             x = longitude[0] if x is None else x
@@ -238,6 +245,12 @@ class _Finder:
         if given is None:
             return self._meaning(meaning, taken)
         return [given] if self.meanings[given] in (meaning, "") else []
+
+    def _could_be_degrees(self, pair: tuple[int, int]) -> bool:
+        """Whether the columns are named as degrees, or hold no number that is too large to be a latitude."""
+        _, y = pair
+        sizes = [abs(spelled_number(cell)[0]) for cell in self._layout.column(y) if is_number(cell)]
+        return self.meanings[y] == "latitude" or max(sizes, default=0) <= _LARGEST_LATITUDE
 
     def _is_xyz(self) -> bool:
         """Three bare columns are what XYZ means, unless a title speaks of another order."""

@@ -24,6 +24,8 @@ _QUALIFIER = re.compile(
     r"m|km|ft|feet|met(er|re)s?|d|dd|dms|ddm|deg|degrees?|grados|dec|decimal|"
     r"coord(inate)?s?|pos|point|gps|(utm|mga|amg)\d*|(wgs|nad|etrs|gda)\d*|\d+"
 )
+# A datum or a grid may be joined to a name with no space, as in EASTMGA56 and GDA94LAT.
+_JOINED_DATUM = re.compile(r"(utm|mga|amg|wgs|nad|etrs|gda|agd)\d+", re.IGNORECASE)
 _SIDES = ("e", "east", "n", "north", "w", "west", "s", "south")
 _UNITS = re.compile(r"[(\[].*")
 # Only the start of a name is searched, so that a long line of prose costs little.
@@ -48,6 +50,13 @@ def meaning_of(name: str) -> str:
     if len(bare) == 2 and bare[0] in ("lon", "longitude", "lat", "latitude") and bare[1] in _SIDES:
         bare.pop()
     return _MEANING_OF.get("".join(words)) or _MEANING_OF.get("".join(bare), "")
+
+
+def meanings_of(names: list[str]) -> list[str]:
+    """The meaning of each name in a header. Names with a datum joined to them count if no others give a position."""
+    if len(set(axes_in(names))) < 2:
+        names = [_JOINED_DATUM.sub(" ", name) for name in names]
+    return [meaning_of(name) for name in names]
 
 
 def counts_west_or_south(name: str) -> bool:

@@ -57,7 +57,7 @@ def _settled_crs(crs: Crs, survey: ImportedSurvey, progress: Progress) -> Crs:
         progress.info("The longitudes and latitudes are taken to be in WGS 84. For another datum, give CRS.")
         return Crs("EPSG:4326")
     if not crs.isValid():
-        progress.warn("The file does not give its CRS, so the results have none. Give CRS to place them on a map.")
+        progress.warn("No CRS was given, so the results have none. Give CRS to place them on a map.")
     elif survey.are_degrees and not crs.isGeographic() and _lie_within(survey.samples, 360, 90):
         raise InputError(
             f"The columns are longitude and latitude, but {name_of(crs)} is projected. Give the file's own CRS, such "
