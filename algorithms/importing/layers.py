@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...core import InputError, Progress, Survey
+from ...core.data.rounding import counted
 from ...core.data.samples import NO_LINE
 from ...core.data.tracks import join
 from ..framework.tool import Results
@@ -52,7 +53,7 @@ def write_tracks(
         unit = "metres" if samples.ellipsoid else "the units of the CRS"
         raise InputError(f"No two points of a line are within MAX_GAP, {max_gap:g}. Give a longer one, in {unit}.")
     if len(lone):
-        progress.warn(f"{len(lone):,} points are on no track, and are only among the points.")
+        progress.warn(f"{counted(len(lone), 'point is', 'points are')} on no track, and so only among the points.")
     if len(lines.vertices):
         lines = Survey.of_lines(lines).around_longitude().lines
     starts = lines.starts()

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core import Progress
 from ...core.data.numbers import as_numbers
+from ...core.data.rounding import counted
 from ...core.runtime.arrays import Flags, Floats
 from .layout import FileFormat
 from .names import plain, without_units
@@ -76,4 +77,5 @@ def place_between_fixes(x: Floats, y: Floats, times: list[str], in_degrees: bool
     if len(pings):
         x[pings] = np.interp(time[pings], fix_time, x[fixes])
         y[pings] = np.interp(time[pings], fix_time, y[fixes])
-        progress.info(f"{len(pings):,} rows have a time and no position, and are placed between the fixes round them.")
+        rows = counted(len(pings), "row has", "rows have")
+        progress.info(f"{rows} a time and no position. Each is placed between the fixes round it.")

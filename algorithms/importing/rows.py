@@ -11,6 +11,7 @@ from typing import NamedTuple, Union
 
 from ...core import InputError, Progress
 from ...core.data.numbers import is_number
+from ...core.data.rounding import counted
 from . import names
 from .angles import holds_number
 from .layout import FileFormat
@@ -249,7 +250,8 @@ class TextRows(Rows):
                 None: "Mark each missing value with *, and quote text that holds blanks.",
             }.get(layout.delimiter, "Correct or remove that line.")
             raise InputError(
-                f"Line {number:,} of {self.label} has {len(cells)} cells, and the table {width} columns. {remedy}"
+                f"Line {number:,} of {self.label} has {counted(len(cells), 'cell')}, "
+                f"and the table {width} columns. {remedy}"
             )
         return True
 

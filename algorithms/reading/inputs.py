@@ -11,6 +11,7 @@ from qgis.core import QgsProcessingContext, QgsRasterLayer
 from ...core import Extent, Grid, InputError, Progress, Survey
 from ...core.data.frame import Frame
 from ...core.data.polygons import Polygons
+from ...core.data.rounding import counted
 from ...core.job.result import NO_UNCERTAINTY
 from ..framework.arguments import Arguments
 from ..framework.forecasts import FORECASTS
@@ -126,9 +127,9 @@ def _summary(survey: Survey) -> str:
     lines = len(survey.lines.starts())
     counts = []
     if points:
-        counts.append(f"{points:,} points")
+        counts.append(counted(points, "point"))
     if lines:
-        counts.append(f"{lines:,} lines")
+        counts.append(counted(lines, "line"))
 
     values = survey.measured.value
     return f"Read {' and '.join(counts)}, with values from {values.min():,.6g} to {values.max():,.6g}."

@@ -9,6 +9,7 @@ from qgis.PyQt.QtCore import QDateTime, Qt, QTime
 
 from ...core import InputError, Progress, Samples
 from ...core.data.numbers import as_numbers, without_missing
+from ...core.data.rounding import counted
 from ...core.data.screening import no_data_codes, screen_rows
 from ...core.runtime.arrays import Flags, Floats, Integers
 from ...core.steps.levelling.finding import lines_among
@@ -79,7 +80,8 @@ def read_tracks(arguments: Arguments, source: Source, progress: Progress) -> Tra
             f"{source.label} has no feature with both a position and a number. Check the fields and its filter."
         )
     if not usable.all():
-        progress.warn(f"{source.label}: {np.count_nonzero(~usable):,} samples are skipped, and get no levelled value.")
+        skipped = counted(np.count_nonzero(~usable), "sample is", "samples are")
+        progress.warn(f"{source.label}: {skipped} skipped, and left with no levelled value.")
 
     samples = Samples(x[usable], y[usable], value[usable], ellipsoid=ellipsoid)
     line, line_names = line_numbers(vertices, table.columns.get(names.line))

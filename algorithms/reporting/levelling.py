@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 
 from ...core import Grid, Samples
-from ...core.data.rounding import spelled
+from ...core.data.rounding import counted, spelled
 from ...core.runtime.arrays import Floats
 from ...core.steps.levelling import Levelling
 from ..reading.tracks import Tracks
@@ -51,7 +51,8 @@ def correction_parts(samples: Samples, correction: Floats, grid: Grid, figures: 
 def _verdict(found: Levelling) -> str:
     if found.crossings:
         before = np.sqrt(np.mean(found.crossings.value**2))
-        sentences = [f"The lines differ by {spelled(before)} (RMS) at their {len(found.crossings):,} crossings."]
+        crossings = counted(len(found.crossings), "crossing")
+        sentences = [f"The lines differ by {spelled(before)} (RMS) at their {crossings}."]
     else:
         sentences = ["No two lines cross."]
     if found.lag:

@@ -74,7 +74,6 @@ class Change(Tool):
                     "Multiplies the change for the volumes only: 0.3048 for feet, or -1 for depths, so that "
                     "sediment counts as a gain.",
                     default=1.0,
-                    decimals=6,
                 ),
                 switch(
                     "REJECT_OUTLIERS",

@@ -81,7 +81,7 @@ def _report(count: int, fillers: list[BandFiller], raster: RasterWithVoids, prog
     import numpy as np
 
     from ...core import InputError
-    from ...core.data.rounding import spelled
+    from ...core.data.rounding import counted, spelled
 
     at_edges = any(filler.left_at_edges for filler in fillers)
     if any(filler.out_of_reach for filler in fillers):
@@ -93,7 +93,7 @@ def _report(count: int, fillers: list[BandFiller], raster: RasterWithVoids, prog
         progress.warn(f"There is nothing to fill: {where} has no voids, so the output is a copy.")
     if not count:
         return
-    progress.info(f"Filled {count:,} pixels.")
+    progress.info(f"Filled {counted(count, 'pixel')}.")
     if at_edges:
         progress.info("No-data that reaches the raster's edge is left alone. To fill it, give a MASK.")
     if raster.background is None:

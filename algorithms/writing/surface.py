@@ -9,6 +9,7 @@ from types import TracebackType
 import numpy as np
 
 from ...core import Derivatives, Grid, InputError, Progress, Surface
+from ...core.data.rounding import counted
 from ...core.job.result import Result
 from ...core.model import terrain
 from ...core.model.forecast import Forecast
@@ -154,7 +155,7 @@ class SurfaceWriter:
         self._rejected.warn(self._progress)
         if self._overshoots:
             name, warning = next(iter(self._overshoots.items()))
-            lead = f"In {len(self._overshoots):,} groups, such as '{name}': " if name else ""
+            lead = f"In {counted(len(self._overshoots), 'group')}, such as '{name}': " if name else ""
             self._progress.warn(lead + warning)
         self.results |= self._strips.results
         self.results |= self._checks.write(self._inputs.crs, self._progress.part(0.9, 0.95))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...core import Grid, InputError, Progress
-from ...core.data.rounding import evenly_spaced, round_range
+from ...core.data.rounding import counted, evenly_spaced, round_range
 from ...core.methods.volume import Volume
 from ...core.runtime.arrays import Flags, Floats
 from ..reading.raster import RasterInput
@@ -31,7 +31,8 @@ class Heights:
             first, last, step = round_range(data, _FEWEST_STEPS, given["Z_MIN"], given["Z_MAX"], given["Z_STEP"])
             self._levels = evenly_spaced(first, last, step, _MOST_LEVELS, "Z_")
             self.bands = [_band_at(level) for level in self._levels]
-            progress.info(f"There are {len(self.bands):,} levels, from {self._levels[0]:g} to {self._levels[-1]:g}.")
+            levels = counted(len(self.bands), "level")
+            progress.info(f"The volume has {levels}, from {self._levels[0]:g} to {self._levels[-1]:g}.")
         else:
             self.bands = [Band()]
             unused = [name for name, value in given.items() if value is not None]

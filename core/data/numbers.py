@@ -13,6 +13,7 @@ import numpy as np
 from ..runtime.arrays import Flags, Floats
 from ..runtime.errors import InputError
 from ..runtime.progress import Progress
+from .rounding import counted
 from .thousands import without_dotted_thousands
 from .traces import doubt_about, is_trace
 
@@ -129,20 +130,21 @@ class DetectionLimits:
         if self.traces:
             spellings = " or ".join(f"'{text}'" for text in self.traces)
             progress.warn(
-                f"{where} has {sum(self.traces.values()):,} values written as {spellings}. Each is read as a trace, "
-                "too little to measure, and counts as 0. If they mean something else, leave those cells empty."
+                f"{where} has {counted(sum(self.traces.values()), 'value')} written as {spellings}. "
+                "Each is read as a trace, too little to measure, and counts as 0. "
+                "If they mean something else, leave those cells empty."
             )
         for text, doubt in self.doubts.items():
             progress.warn(f"{where} holds '{text}', which is not read as a trace, as {doubt}. If it is one, write 0.")
         if self.below:
             lead = _UNLESS_KRIGED if self.keeps_below else "Each"
             progress.info(
-                f"{where} has {self.below:,} values below a detection limit. "
+                f"{where} has {counted(self.below, 'value')} below a detection limit. "
                 f"{lead} counts as {self.factor:g} times its limit, which is DETECTION_FACTOR."
             )
         if self.above:
             lead = _UNLESS_KRIGED if self.keeps_above else "Each"
-            progress.info(f"{where} has {self.above:,} values above a limit. {lead} counts as that limit.")
+            progress.info(f"{where} has {counted(self.above, 'value')} above a limit. {lead} counts as that limit.")
         if self.unlimited:
             progress.warn(
                 f"{where} holds '{self.unlimited}', which gives no detection limit. Such values are skipped, so the "

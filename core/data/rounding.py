@@ -1,9 +1,9 @@
-"""Round numbers, and evenly spaced positions along one axis."""
+"""Round numbers, numbers in sentences, and evenly spaced positions along one axis."""
 
 from __future__ import annotations
 
 import math
-from typing import SupportsFloat
+from typing import SupportsFloat, SupportsInt
 
 import numpy as np
 
@@ -32,6 +32,12 @@ def spelled(size: SupportsFloat, digits: int = 3, unit: str = "") -> str:
     """A size to so many significant `digits`, with its `unit`, as people write it: 12,900 and not 1.29e+04."""
     rounded = float(f"{float(size):.{digits}g}")
     return f"{rounded:,.12g} {unit}".rstrip()
+
+
+def counted(count: SupportsInt, one: str, several: str = "") -> str:
+    """A count with the words that agree with it, such as 1 line or 1,200 lines. `several` by default adds an s."""
+    words = one if int(count) == 1 else several or f"{one}s"
+    return f"{int(count):,} {words}"
 
 
 def round_range(

@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 from ..runtime.arrays import Flags, Floats, Integers
 from ..runtime.progress import Progress
 from .lines import Lines
+from .rounding import counted
 from .samples import NO_LINE, Samples
 
 # In usual steps along a line: a step longer than this breaks it.
@@ -72,9 +73,8 @@ def join(points: Samples, progress: Progress, max_gap: float | None = None) -> t
     part = np.append(0, np.cumsum(is_break))
     part_length = np.bincount(part[1:], step * ~is_break, part[-1] + 1)
     has_length = part_length[part] > 0
-    progress.info(
-        f"{np.count_nonzero(has_length):,} points were joined into {len(np.unique(part[has_length])):,} lines."
-    )
+    line_count = len(np.unique(part[has_length]))
+    progress.info(f"{np.count_nonzero(has_length):,} points were joined into {counted(line_count, 'line')}.")
 
     is_lone = np.ones(len(points), bool)
     is_lone[rows[has_length]] = False

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.rounding import spelled
+from ..data.rounding import counted, spelled
 from ..runtime.progress import Progress
 from .model import Model
 from .stations import ABOVE, BELOW
@@ -74,11 +74,13 @@ def announce(surface: KrigedSurface, is_estimate_given: bool, progress: Progress
     above = np.count_nonzero(stations.side == ABOVE)
     if below:
         progress.info(
-            f"At {below:,} stations the value is taken to be at or below what was written, and not equal to it."
+            f"At {counted(below, 'station')} the value is taken to be at or below what was written, "
+            "and not equal to it."
         )
     if above:
         progress.info(
-            f"At {above:,} stations the value is taken to be at or above what was written, and not equal to it."
+            f"At {counted(above, 'station')} the value is taken to be at or above what was written, "
+            "and not equal to it."
         )
 
     if is_estimate_given:

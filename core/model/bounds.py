@@ -9,6 +9,7 @@ from typing import Union
 import numpy as np
 
 from ..data.grid import Grid
+from ..data.rounding import counted
 from ..runtime.arrays import Flags, Floats, Integers
 from ..runtime.errors import InputError
 from .surface import Surface
@@ -38,7 +39,7 @@ class Bounds:
         if crossed.any():
             row, column = np.unravel_index(crossed.argmax(), grid.shape)
             raise InputError(
-                f"The lower limit is above the upper one in {np.count_nonzero(crossed):,} pixels, first at "
+                f"The lower limit is above the upper one in {counted(crossed.sum(), 'pixel')}, first at "
                 f"x {grid.x[column]:.8g}, y {grid.y[row]:.8g}. Correct or remove one of them."
             )
         return bounds

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.rounding import spelled
+from ..data.rounding import counted, spelled
 from ..data.samples import NO_LINE, Samples
 from ..data.survey import Survey
 from ..runtime.arrays import Floats, Integers
@@ -66,8 +66,7 @@ def hold_out_holes(fit: Callable[[Samples, Progress], Fitted], survey: Survey, p
     unit = "holes" if count < 0.5 * len(measured) else "points"
     held = min(count, folds)
     progress.info(
-        f"Holding out {held} {'fold' if held == 1 else 'folds'} of whole {unit} "
-        f"gives an RMS error of {spelled(found.rmse, 4)}."
+        f"Holding out {counted(held, 'fold')} of whole {unit} gives an RMS error of {spelled(found.rmse, 4)}."
     )
     return found
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.rounding import spelled
+from ..data.rounding import counted, spelled
 from ..data.samples import Samples
 from ..model.surface import Surface
 from ..runtime.arrays import Flags, Floats
@@ -44,7 +44,8 @@ class Misfit:
         """From the `fitted` value at each sample, which is NaN where there is none."""
         defined = ~np.isnan(fitted)
         if not defined.all():
-            progress.info(f"{np.count_nonzero(~defined):,} samples lie beyond the surface and were not used.")
+            unused = counted(np.count_nonzero(~defined), "sample was", "samples were")
+            progress.info(f"{unused} beyond the surface, and not used.")
         misfit = cls(samples[defined], fitted[defined], defined)
         if misfit.is_exact:
             progress.info(f"The result passes through its {len(misfit.samples):,} samples.")

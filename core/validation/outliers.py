@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..data.rounding import counted
 from ..data.samples import Samples, features_of
 from ..data.screening import no_data_codes
 from ..data.survey import Survey
@@ -144,8 +145,8 @@ def _are_codes(value: Floats, progress: Progress) -> Flags:
     if is_code.any():
         codes = ", ".join(f"{code:g}" for code in np.unique(value[is_code])[:_MOST_CODES_NAMED])
         progress.warn(
-            f"The layer holds {codes} in {is_code.sum():,} samples, far from its other values. That is taken to mean "
-            "'no data', and they are left out. If they are real, turn off REJECT_OUTLIERS."
+            f"The layer holds {codes} in {counted(is_code.sum(), 'sample')}, far from its other values. "
+            "That is taken to mean 'no data', and they are left out. If they are real, turn off REJECT_OUTLIERS."
         )
     return is_code
 

@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 
 from ..data.grid import Grid
 from ..data.proximity import nearest
-from ..data.rounding import spelled
+from ..data.rounding import counted, spelled
 from ..data.samples import Samples
 from ..data.survey import Survey
 from ..model.constraints import UNCONSTRAINED, Constraints
@@ -237,7 +237,7 @@ def _report(found: Validation, progress: Progress) -> None:
             "Between the lines it may be far larger."
         )
     if plan.fold_count:
-        how = f"{plan.fold_count} {'fold' if plan.fold_count == 1 else 'folds'} of whole {layout.unit}"
+        how = f"{counted(plan.fold_count, 'fold')} of whole {layout.unit}"
     else:
         how = "each point in turn"
     progress.info(f"Holding out {how} gives an RMS error of {spelled(found.held_out_rmse)}.")

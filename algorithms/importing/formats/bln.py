@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from ....core import InputError, Progress
 from ....core.data.numbers import is_number
+from ....core.data.rounding import counted
 from ..rows import ListedRows, Record
 
 # The number of vertices, perhaps the flag, and perhaps a name, quoted or bare.
@@ -51,7 +52,7 @@ def _records(lines: Iterator[str], label: str) -> Iterator[Record]:
             yield number, cells
             left -= 1
         if left:
-            raise _broken(start, f"promises {left:,} more vertices than follow", label)
+            raise _broken(start, f"promises {counted(left, 'more vertex', 'more vertices')} than the file has", label)
 
 
 def _vertex(line: str) -> list[str] | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...runtime.arrays import Flags, Floats
 from ...runtime.progress import Progress
+from ..rounding import counted
 
 # Runs of nines, from 99 to 999,999,999.999, with either sign.
 _NINES = [
@@ -85,6 +86,6 @@ def warn_of_codes(value: Floats, where: str, progress: Progress) -> None:
     codes, counts = np.unique(value[is_possible], return_counts=True)
     for code, count in zip(codes[:_MOST_WARNINGS], counts):
         progress.warn(
-            f"{where} holds {code:g} in {count:,} samples, far from its other values. "
+            f"{where} holds {code:g} in {counted(count, 'sample')}, far from its other values. "
             "If it means 'no data', put it in MISSING_VALUES."
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...runtime.arrays import Flags, Floats, Integers
 from ...runtime.progress import Progress
+from ..rounding import counted
 from ..samples import NO_FEATURE, NO_LINE, Samples
 from .positions import lost_positions
 from .zeros import false_zeros
@@ -93,7 +94,8 @@ def screen_rows(
         rows = np.flatnonzero(reason == _USABLE)
         parts = np.full(len(rows), NO_LINE) if part is None else part[rows]
         false, doubtful = false_zeros(np.column_stack([x[rows], y[rows]]), value[rows], parts)
-        found = f"{label} has {np.count_nonzero(false | doubtful):,} values of 0 among others that are far from 0."
+        zeros = counted(np.count_nonzero(false | doubtful), "value")
+        found = f"{label} has {zeros} of 0 among others that are far from 0."
         if false.any() and are_heights:
             reason[rows[false]] = _FALSE_ZERO
             progress.warn(f"{found} They are taken to mean 'no height', and skipped. {_KEEP_THEM}")
@@ -108,7 +110,7 @@ def _warn_of_far(x: Floats, y: Floats, far: Integers, label: str, fate: str, pro
     """If any rows are `far` from the survey, say where one is, and what their `fate` is."""
     if len(far):
         place = f"{x[far[0]]:.9g}, {y[far[0]]:.9g}"
-        progress.warn(f"{label} has {len(far):,} positions far outside the survey, such as {place}. {fate}")
+        progress.warn(f"{label} has {counted(len(far), 'position')} far outside the survey, such as {place}. {fate}")
 
 
 def warn_of_repeats(points: Samples, progress: Progress) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from ...data.grid import Extent, Grid
 from ...data.pilot import pilot
 from ...data.polygons import Polygons
+from ...data.rounding import counted
 from ...data.survey import Survey
 from ...model.bounds import BoundedSurface, Bounds
 from ...model.constraints import Constraints
@@ -116,7 +117,8 @@ class Curves(Method):
         repeats = len(survey.points) - len(np.unique(survey.points.x + 1j * survey.points.y))
         if repeats:
             progress.info(
-                f"{repeats:,} points are at repeated positions. The surface is fitted to their weighted mean."
+                f"{counted(repeats, 'point is', 'points are')} at repeated positions. "
+                "The surface is fitted to their weighted mean."
             )
 
         size = self.element_size or sizes.automatic_size(data, ground.box, self.continuity)

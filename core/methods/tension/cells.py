@@ -10,6 +10,7 @@ from ...data import blocks
 from ...data.blocks import Blocks
 from ...data.cuts import Cuts
 from ...data.grid import Grid
+from ...data.rounding import counted
 from ...data.samples import Samples
 from ...model.bounds import Bounds
 from ...model.constraints import BreakLines, Constraints
@@ -93,5 +94,7 @@ def _clipped(reduced: Blocks, bounds: Bounds, progress: Progress) -> Samples:
     value = np.clip(data.value, lowest, highest)
     count = np.count_nonzero(value != data.value)
     if count:
-        progress.warn(f"The data lie beyond the limits in {count:,} pixels. The surface keeps to the limits there.")
+        progress.warn(
+            f"The data lie beyond the limits in {counted(count, 'pixel')}. The surface keeps to the limits there."
+        )
     return data.replace(value=value)

@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 from ...data.cuts import Cuts
 from ...data.grid import Grid
 from ...data.lines import repeat_with_rank
+from ...data.rounding import counted
 from ...data.samples import Samples
 from ...model.plane import ON_ONE_LINE, Plane
 from ...runtime.arrays import Flags, Floats, Integers
@@ -131,7 +132,9 @@ class Regions:
         if count == shown.cells:
             raise InputError("The barriers cut the whole extent off from the data. Check the barriers and the extent.")
         if count and warns_of_cut_off:
-            progress.warn(f"The barriers cut {count:,} pixels off from all the data, and those get no value.")
+            progress.warn(
+                f"The barriers cut {counted(count, 'pixel')} off from all the data, so there is no value there."
+            )
 
     @property
     def _is_one(self) -> bool:

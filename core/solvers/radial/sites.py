@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ...data.proximity import nearest
+from ...data.rounding import counted
 from ...data.samples import NO_LINE, Samples
 from ...runtime import sparse
 from ...runtime.arrays import Floats, Integers
@@ -107,10 +108,12 @@ def merge(points: Floats, samples: Samples, progress: Progress, within: float | 
     total = np.bincount(group, weight)
     if len(total) == len(points):
         return Sites(points, samples.value, 1 / weight)
-    progress.info(
-        f"{len(points) - len(total):,} samples at repeated or nearly repeated positions were merged with others, "
-        f"leaving {len(total):,}."
+    merged = counted(
+        len(points) - len(total),
+        "sample at a repeated or nearly repeated position was",
+        "samples at repeated or nearly repeated positions were",
     )
+    progress.info(f"{merged} merged with others, leaving {len(total):,}.")
 
     # Each mean is taken about one of its group's samples, so that equal numbers come through without rounding.
     columns = np.column_stack([points, samples.value])

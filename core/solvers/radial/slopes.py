@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ...data.rounding import counted
 from ...data.samples import Samples, finite_column
 from ...runtime.arrays import Floats
 from ...runtime.progress import Progress
@@ -77,7 +78,8 @@ def slopes_at(points: Floats, directions: Floats, value: Floats, sites: Sites, p
     count = len(value)
     points, directions, value = _independent(points, directions, value, sites)
     if len(value) < count:
-        progress.info(f"{count - len(value):,} slopes that repeat others at the same place were merged with them.")
+        repeats = counted(count - len(value), "slope that repeats others was", "slopes that repeat others were")
+        progress.info(f"{repeats} merged with those at the same place.")
 
     places = np.vstack([sites.points, points])
     ranks = range(1, min(len(places), _CANDIDATES) + 1)

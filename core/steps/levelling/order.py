@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
+from ...data.rounding import counted
 from ...data.samples import NO_LINE
 from ...runtime import sparse
 from ...runtime.arrays import Flags, Floats, Integers
@@ -57,7 +58,7 @@ def in_order(places: Floats, line: Integers, time: Floats | None, progress: Prog
     if mended:
         is_as_travelled = False
         progress.warn(
-            f"The rows of {mended:,} lines were not in order along them, so they were put in order by position. "
+            f"The rows of {counted(mended, 'line')} were not in order, so they were put in order by position. "
             "That leaves the direction of travel unknown, so no lag is looked for. A TIME_FIELD would give both."
         )
     return Order(rows, is_as_travelled)

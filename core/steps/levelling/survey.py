@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.rounding import spelled
+from ...data.rounding import counted, spelled
 from ...data.samples import Samples
 from ...runtime.arrays import Floats, Integers
 from ...runtime.options import require_choice
@@ -82,7 +82,8 @@ def level(
     difference = found.difference(tracks.samples.value)
     if found:
         before = np.sqrt(np.mean(difference**2))
-        progress.info(f"The lines cross {len(difference):,} times, and differ there by {spelled(before, 4)} (RMS).")
+        times = counted(len(difference), "time")
+        progress.info(f"The lines cross {times}, and differ there by {spelled(before, 4)} (RMS).")
     if matching is not None and (model == "neighbours" or _needs_neighbours(matching)):
         errors = _by_neighbours(matching, progress.part(0.5, 1))
     else:
@@ -147,7 +148,8 @@ def _by_crossings(tracks: Tracks, value: Floats, model: str, was_matched: bool, 
     lone = count - len(np.unique(tracks.pairs))
     if lone:
         say = progress.warn if lone > count / 2 else progress.info
-        say(f"{lone:,} of the {count:,} lines cross no other, so they cannot be levelled by crossings.")
+        verb = "crosses" if lone == 1 else "cross"
+        say(f"{lone:,} of the {count:,} lines {verb} no other, and cannot be levelled by crossings.")
 
     error = fitted.offsets[tracks.line] + fitted.drifts[tracks.line] * along
     group = tracks.connected()

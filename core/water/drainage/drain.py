@@ -9,7 +9,7 @@ import numpy as np
 
 from ...data.grid import Grid
 from ...data.polygons import Polygons
-from ...data.rounding import spelled
+from ...data.rounding import counted, spelled
 from ...data.samples import Samples
 from ...model.contours import bands
 from ...model.findings import Findings, Sinks
@@ -78,7 +78,7 @@ class Drain(Step):
         _report_changes(np.where(is_lake, 0, np.nan_to_num(heights - before)), grid, task.progress)
         sinks = _sinks_of(heights, is_lake, grid)
         count = len(sinks.pits)
-        task.progress.info(f"The DEM is left with {count:,} {'sink' if count == 1 else 'sinks'}.")
+        task.progress.info(f"The DEM is left with {counted(count, 'sink')}.")
         return DrainedSurface(ground, GriddedSurface(grid, np.nan_to_num(heights - before)), lakes, sinks)
 
     def _drained(self, heights: Floats, is_lake: Flags, task: Task) -> Floats:

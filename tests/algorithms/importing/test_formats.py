@@ -134,7 +134,7 @@ def test_bln_lines_become_whole_tracks(run, tmp_path):
     said = []
     assert read(path, "2,1\n0,0\n5,5", said)[0][:, 2].tolist() == [0, 0]
     assert "no z" in said[0]
-    with pytest.raises(DrumheadError, match=r"Line 1 .* 1 more vertices"):
+    with pytest.raises(DrumheadError, match=r"Line 1 .* 1 more vertex"):
         read(path, "3,1\n0,0,1\n5,5,1")
 
 
@@ -275,6 +275,33 @@ def test_aseg_as_it_is_really_written(tmp_path, start, end, line_format):
     assert found.tolist() == [[500001, 7000001, 56001], [500002, 7000001, 56002]]
     assert lines == ["7.0", "7.0"]
     assert "ends in part of a record, on line 3" in str(said)
+
+
+@pytest.mark.parametrize(
+    ("content", "position"),
+    [
+        ("EASTMGA56,NORTHMGA56,z\n501609,6744151,7", [501609, 6744151]),
+        ("GDA94LAT,GDA94LONG,z\n-29.5,153.25,7", [153.25, -29.5]),
+        ("EASTMGA56,NORTHMGA56,lon,lat,z\n501609,6744151,153.25,-29.5,7", [153.25, -29.5]),
+    ],
+)
+def test_a_name_with_its_datum_joined_to_it_gives_the_position_if_no_other_does(file, content, position):
+    rows, _ = read(file, content)
+    assert rows.tolist() == [[*position, 7]]
+
+
+@pytest.mark.parametrize(("crs", "position"), [("EPSG:28354", [596016, 6347928]), ("EPSG:4283", [142.25, -33.5])])
+def test_of_two_positions_the_one_that_suits_the_crs_is_taken(run, file, crs, position):
+    file.write_text("NORTH,EAST,MGA_E,MGA_N,z\n-33.5,142.25,596016,6347928,7\n")
+    found = run("importsurvey", str(file), CRS=crs, VALUE_COLUMN="z").table("OUTPUT")
+    assert [*found["x"], *found["y"]] == position
+
+
+def test_one_line_and_one_lone_point_are_spoken_of_in_the_singular(run, file):
+    file.write_text("line,x,y,z\n1,0,0,5\n1,1,0,6\n1,2,0,7\n1,3,0,8\n2,2,1,9\n")
+    outcome = run("importsurvey", str(file), CRS=UTM, TRACKS=True)
+    assert "4 points were joined into 1 line." in outcome.log.infos
+    assert "1 point is on no track" in outcome.warnings
 
 
 def test_surfers_contours_have_their_names_as_heights(tmp_path):
