@@ -35,15 +35,6 @@ class Rows(NamedTuple):
         return sparse.Csr((self.values[:count], self.columns[:count], self.starts), (len(self.starts) - 1, width))
 
 
-def add_product(rows: Rows, vector: Floats, total: Floats) -> None:
-    """Add `rows` times `vector` to `total`, which is another array."""
-    product = _compiled_product()
-    if product is None:
-        total += rows.matrix(len(vector)) @ vector
-    else:
-        product(len(total), len(vector), *rows, vector, total)
-
-
 def sweep(rows: Rows, vector: Floats, first: int) -> None:
     """For each row i in turn, add its product with `vector` to that vector's entry `first` + i."""
     own = slice(first, first + len(rows.starts) - 1)

@@ -9,7 +9,6 @@ conditions that derive from no energy, on which evenly coarsened grids diverge.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -104,13 +103,6 @@ class AxisTransfer:
         weights[entries.row, entries.col - first[entries.row]] = entries.data
         return first, weights
 
-    @cached_property
-    def restriction(self) -> sparse.Csr:
-        """The transposed interpolation, with shape (coarse nodes, fine nodes)."""
-        children, weights = self.children_of(np.arange(self.coarse.nodes))
-        starts = CHILDREN * np.arange(len(children) + 1)
-        return sparse.Csr((weights.ravel(), children.ravel(), starts), (len(children), len(self.parent)))
-
     def parents_of(self, fine: Integers) -> tuple[Integers, Floats]:
         """The two coarse nodes that each of these fine ones is interpolated from, and their weights. Each is (n, 2)."""
         fraction = self.fraction[fine]
@@ -189,21 +181,15 @@ class Transfer:
         row, column = np.divmod(nodes, self.coarse_shape[1])
         return _outer(self.down.children_of(row), self.across.children_of(column), self.fine_shape).T
 
-    def restrict_residual(self, matrix: StencilMatrix, load: Floats, solution: Floats, out: Floats) -> Floats:
-        """Pᵀ·(`load` − `matrix`·`solution`), from arrays of the fine grid's shape, written to the coarse `out`."""
-        if not transfers.restrict_residual.is_compiled:
-            fewer_rows = self.down.restriction @ matrix.rough_residual(load, solution)
-            out[:] = (self.across.restriction @ fewer_rows.T).T
-            return out
+    def restrict(self, fine: Floats, coarse: Floats) -> None:
+        """Write Pᵀ·`fine` to `coarse`. Each has the shape of its grid."""
         children = (self.down.first_child, self.down.child_weights, self.across.first_child, self.across.child_weights)
-        given = (*children, *matrix.arrays, load, solution, out)
-        in_ranges(transfers.restrict_residual, len(out), *given, work=load.size)
-        return out
+        in_ranges(transfers.restrict, len(coarse), *children, fine, coarse, work=fine.size)
 
-    def add_interpolated(self, coarse: Floats, fine: Floats) -> None:
-        """Add P·`coarse` to `fine`, in place. Each has the shape of its grid."""
+    def interpolate(self, coarse: Floats, fine: Floats) -> None:
+        """Write P·`coarse` to `fine`. Each has the shape of its grid."""
         parents = (self.down.parent, self.down.fraction, self.across.parent, self.across.fraction)
-        in_ranges(transfers.add_interpolated, len(fine), *parents, coarse, fine, work=fine.size)
+        in_ranges(transfers.interpolate, len(fine), *parents, coarse, fine, work=fine.size)
 
     def galerkin(self, fine: StencilMatrix) -> StencilMatrix:
         """The equations PᵀAP of the coarse grid, from the equations A of the fine one."""

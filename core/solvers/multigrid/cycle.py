@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -13,7 +11,7 @@ from ...data.cuts import Cuts
 from ...runtime import sparse
 from ...runtime.arrays import Floats, Integers
 from ...runtime.progress import Progress
-from ...runtime.threads import in_ranges, meanwhile
+from ...runtime.threads import meanwhile
 from .coarsening import Axis, AxisTransfer, Transfer
 from .direct import DirectSolver
 from .splitting import Split, around
@@ -25,11 +23,9 @@ _COARSEST_CELLS = 3000
 _FEWEST_INTERIOR = 10
 # The sweeps on a level, by how often its cells have doubled. The last serves all the levels beyond.
 # Coarse levels cost little, and the data are stiffest there, so they get more.
-_SWEEPS = (3, 2, 6, 12)
+_SWEEPS = (5, 4, 8, 12)
 # How many nodes around those beside a barrier are solved exactly with them.
 _COLLAR = 1
-# Clearing a vector counts as one operation for so many entries, when it is shared among threads.
-_CLEARED_AN_OPERATION = 10
 
 
 class _Level:
@@ -73,20 +69,15 @@ class _Level:
         """A view of a vector without its extras, in the shape of the grid."""
         return vector[: self._cells].reshape(self.matrix.shape)
 
-    @contextmanager
-    def less_extras(self, load: Floats, solution: Floats) -> Iterator[Floats]:
-        """The load on the grid's nodes, less the extras' part of their equations. `load` is restored afterwards."""
-        kept = load[self._coupled]
-        if self._coupling is not None:
-            load[self._coupled] -= self._coupling @ solution[self._cells :]
-        yield self.on_grid(load)
-        load[self._coupled] = kept
-
     def smooth(self, load: Floats, solution: Floats) -> None:
         """Improve `solution` in place: sweep the interior, and then solve the rest exactly."""
         if self._border:
-            with self.less_extras(load, solution) as own:
-                self.matrix.relax(own, self.on_grid(solution), self._border, self._sweeps)
+            # The sweeps know only the grid's nodes, so meanwhile the extras' part of their equations is in the load.
+            kept = load[self._coupled]
+            if self._coupling is not None:
+                load[self._coupled] -= self._coupling @ solution[self._cells :]
+            self.matrix.relax(self.on_grid(load), self.on_grid(solution), self._border, self._sweeps)
+            load[self._coupled] = kept
         self._exact.correct(load, solution)
 
 
@@ -107,21 +98,17 @@ class _Step:
         else:
             self._reached = np.unique(extras.indices)
             self._extras = extras[self._reached].tocsr()
-        self._equations = level.split.equations(level.matrix, self._reached) if level.split else None
         self.load, self.solution = np.empty((2, self._cells + self._extras.shape[1]))
 
-    def restrict_residual(self, load: Floats, solution: Floats) -> None:
-        """Make the finer level's residual the load of the coarser."""
-        level = self._level
-        with level.less_extras(load, solution) as own:
-            self._transfer.restrict_residual(level.matrix, own, level.on_grid(solution), self._on_grid(self.load))
-        if self._equations is not None:
-            residual = load[self._reached] - self._equations @ solution
-            self.load[self._cells :] = self._extras.T @ residual
+    def restrict(self, load: Floats) -> None:
+        """Make the coarser level's load from that of the finer."""
+        self._transfer.restrict(self._level.on_grid(load), self._on_grid(self.load))
+        self.load[self._cells :] = self._extras.T @ load[self._reached]
 
-    def add_interpolated(self, out: Floats) -> None:
-        """Add the coarser level's solution to `out`, a vector of the finer."""
-        self._transfer.add_interpolated(self._on_grid(self.solution), self._level.on_grid(out))
+    def interpolate(self, out: Floats) -> None:
+        """Write the coarser level's solution to `out`, a vector of the finer."""
+        self._transfer.interpolate(self._on_grid(self.solution), self._level.on_grid(out))
+        out[self._level.matrix.slot.size :] = 0.0
         out[self._reached] += self._extras @ self.solution[self._cells :]
 
     def _on_grid(self, vector: Floats) -> Floats:
@@ -130,6 +117,8 @@ class _Step:
 
 class VCycle:
     """A fixed linear approximation to the inverse of `matrix`.
+
+    It smooths only on the way up. That converges as fast as half the sweeps each way, and needs no residuals.
 
     `aspect` is a cell's width over its height. `grading` is how many cells of each size lie along the edges.
     `cuts` are the links that the equations do not reach across.
@@ -173,15 +162,14 @@ class VCycle:
 
     def _descend(self, load: Floats, out: Floats, depth: int) -> None:
         self._progress.check()
-        in_ranges(lambda start, stop: out[start:stop].fill(0.0), len(out), work=len(out) / _CLEARED_AN_OPERATION)
-        level = self._levels[depth]
-        level.smooth(load, out)
         if depth < len(self._steps):
             step = self._steps[depth]
-            step.restrict_residual(load, out)
+            step.restrict(load)
             self._descend(step.load, step.solution, depth + 1)
-            step.add_interpolated(out)
-            level.smooth(load, out)
+            step.interpolate(out)
+        else:
+            out.fill(0.0)
+        self._levels[depth].smooth(load, out)
 
 
 def _coarsening(down: Axis, across: Axis, aspect: float, grading: int) -> Transfer:

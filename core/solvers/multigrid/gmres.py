@@ -27,6 +27,8 @@ _CYCLES_OF_GRACE = 2 * RESTART
 _SAFETY = 2.0
 # The two plain cycles that follow a run of GMRES usually gain at least this much.
 _GAINED_AFTERWARDS = 4.0
+# Where they do not, as with dense data on long cells, each further run aims lower by this factor.
+_AIMED_LOWER = 10.0
 # The basis is in single precision, so a run can reduce its remainder to no less than about this share.
 _BASIS_PRECISION = 1e-7
 # The largest entry takes a pass over the basis, so it is only found once the error may be within this factor of enough.
@@ -48,6 +50,8 @@ class Gmres:
         self._vector = np.empty(matrix.shape)
         # The least share of an error that a cycle has been seen to recover.
         self._gain = 1.0
+        # The error at which a run of GMRES stops.
+        self._enough = _GAINED_AFTERWARDS * tolerance
         self._first_error = math.inf
         self._least_error = math.inf
         self.cycles = 0
@@ -91,7 +95,6 @@ class Gmres:
         target[0] = largest * scaled_length
         # GMRES knows the remainder's length, but the tolerance is on its largest entry. This is their ratio.
         peakedness = largest / target[0]
-        enough = _GAINED_AFTERWARDS * self._tolerance
         for step in range(1, RESTART + 1):
             # With no load, the correction is minus the preconditioned matrix times the newest vector.
             image = self._correction(no_load, vector)
@@ -106,9 +109,10 @@ class Gmres:
             if length < _BASIS_PRECISION * target[0]:
                 break
             rough_error = _SAFETY * peakedness * length / self._gain
-            if step == 1 or rough_error <= _NEARLY * enough:
+            if step == 1 or rough_error <= _NEARLY * self._enough:
                 peakedness = basis.sum(remainder, np.zeros(0)) / length
-            if self._error(peakedness * length) <= enough:
+            if self._error(peakedness * length) <= self._enough:
+                self._enough /= _AIMED_LOWER
                 break
         # The remainder is what one more plain cycle would add, and is already known.
         basis.sum(np.append(weights, 0) + remainder, vector)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...runtime.arrays import Floats, Integers
-from ...runtime.sparse_rows import Rows, add_product, sweep
+from ...runtime.sparse_rows import Rows, sweep
 from .relaxation import BAND
 
 
@@ -19,7 +19,7 @@ class SparseForm:
     def __init__(self, slot: Integers, table: Floats, steps: Integers) -> None:
         self._slot = slot
         centre = len(steps) // 2
-        self._diagonal = np.where(table[:, centre] == 0, 1, table[:, centre])
+        diagonal = np.where(table[:, centre] == 0, 1, table[:, centre])
         # A node's own term comes first, so that it cancels exactly. Those of the two nodes before it come last, so
         # that the processor can start on a row before it has finished the last.
         order = np.r_[centre : len(steps), :centre]
@@ -28,7 +28,7 @@ class SparseForm:
         self._changes[:-1, 0] = -table[:, centre]
         self._changes[:-1, 1] = 1
         self._changes[:-1, 2:] = -table[:, order[1:]]
-        self._changes[:-1] /= self._diagonal[:, None]
+        self._changes[:-1] /= diagonal[:, None]
 
         nodes = BAND * slot.shape[1]
         self._reach = int(np.abs(steps).max())
@@ -51,15 +51,6 @@ class SparseForm:
             for _ in range(sweeps):
                 sweep(changes, vector, self._reach)
             z[rows] = vector[self._reach : self._reach + slot.size].reshape(slot.shape)
-
-    def residual(self, start: int, stop: int, load: Floats, z: Floats, out: Floats) -> None:
-        """Write `load` − A·`z` to `out`, for these bands of all the rows. It is too rough for any but a cycle's use."""
-        for band in range(start, stop):
-            rows = slice(band * BAND, min((band + 1) * BAND, len(z)))
-            slot = self._slot[rows]
-            out[rows] = 0
-            add_product(self._rows(slot), self._vector(rows, load, z), out[rows].reshape(-1))
-            out[rows] *= self._diagonal.take(slot)
 
     def _rows(self, slot: Integers) -> Rows:
         return Rows(self._starts[: slot.size + 1], self._columns, self._changes.take(slot.ravel(), axis=0).ravel())

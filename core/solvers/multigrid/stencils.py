@@ -114,13 +114,6 @@ class StencilMatrix:
                     self._sparse_form.relax, count, parity, sweeps, top, left, load, solution, work=_SLOWER * work
                 )
 
-    def rough_residual(self, load: Floats, solution: Floats) -> Floats:
-        """`load` − A·`solution` without Numba, and without the care over rounding that only the outer solve needs."""
-        out = np.empty(self.shape)
-        bands = math.ceil(self.shape[0] / relaxation.BAND)
-        in_ranges(self._sparse_form.residual, bands, load, solution, out, work=_SLOWER * out.size)
-        return out
-
     @cached_property
     def _sparse_form(self) -> SparseForm:
         return SparseForm(self.slot, self.table, self.steps)

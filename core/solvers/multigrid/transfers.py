@@ -1,4 +1,4 @@
-"""The loops that carry residuals and equations to a coarser grid, and corrections back.
+"""The loops that carry loads and equations to a coarser grid, and solutions back.
 
 They take the arrays of two `AxisTransfer`s. Towards the coarse grid, `top` and `left` are each node's first child, and
 `down` and `across` are its children's weights. Towards the fine grid, they are each node's parent and fraction.
@@ -10,7 +10,7 @@ import numpy as np
 
 from ...runtime.arrays import Floats, Integers, slices_of
 from ...runtime.compiled import compiled, helper
-from .residuals import GRID, MATRIX, NODES_AT_ONCE, row_residual
+from .residuals import GRID, NODES_AT_ONCE
 
 # Along each axis, a coarse node gathers four fine ones. With a reach of 2 each way, their equations cover a patch of 8.
 CHILDREN = 4
@@ -28,12 +28,12 @@ _CHILDREN = "i8[::1], f8[:, ::1]"
 
 
 @helper()
-def _blend(rows: Floats, first: int, weights: Floats, line: Floats) -> None:
-    """Write the weighted sum of four fine rows, from `first` on, to `line`. Fine row j is held in `rows[j % 4]`."""
-    a = rows[first % 4]
-    b = rows[(first + 1) % 4]
-    c = rows[(first + 2) % 4]
-    d = rows[(first + 3) % 4]
+def _blend(fine: Floats, first: int, weights: Floats, line: Floats) -> None:
+    """Write the weighted sum of four fine rows, from `first` on, to `line`."""
+    a = fine[first]
+    b = fine[first + 1]
+    c = fine[first + 2]
+    d = fine[first + 3]
     wa = weights[0]
     wb = weights[1]
     wc = weights[2]
@@ -43,37 +43,35 @@ def _blend(rows: Floats, first: int, weights: Floats, line: Floats) -> None:
 
 
 def _restriction_scratch(*given: np.ndarray) -> tuple[Floats]:
-    """A fine row for each child, and one for their blend."""
-    *_, z, _coarse = given
-    return (np.empty((CHILDREN + 1, z.shape[1])),)
+    """A fine row, for the blend of four."""
+    *_, fine, _coarse = given
+    return (np.empty(fine.shape[1]),)
 
 
-@compiled(
-    f"void(i8, i8, {_CHILDREN}, {_CHILDREN}, {MATRIX}, {GRID}, {GRID}, {GRID}, {GRID})", scratch=_restriction_scratch
-)
-def restrict_residual(
-    start: int, stop: int, top: Integers, down: Floats, left: Integers, across: Floats,
-    ordinary: Floats, firsts: Integers, exceptions: Integers, steps: Integers, table: Floats, sums: Floats,
-    load: Floats, z: Floats, coarse: Floats, lines: Floats,
+@compiled(f"void(i8, i8, {_CHILDREN}, {_CHILDREN}, {GRID}, {GRID}, f8[::1])", scratch=_restriction_scratch)
+def restrict(
+    start: int, stop: int, top: Integers, down: Floats, left: Integers, across: Floats, fine: Floats, coarse: Floats,
+    line: Floats,
 ) -> None:  # fmt: skip
-    """Write rows `start` to `stop` of Pᵀ·(`load` − A·`z`) to `coarse`.
-
-    Only the last four rows of the residual are ever held. Without Numba, sparse products serve.
-    """
-    done = -1
-    flat = z.reshape(z.size)
-    line = lines[CHILDREN]
+    """Write rows `start` to `stop` of Pᵀ·`fine` to `coarse`."""
     for j in range(start, stop):
-        for row in range(max(top[j], done + 1), top[j] + CHILDREN):
-            row_residual(row, ordinary, firsts, exceptions, steps, table, sums, load, z, flat, lines[row % CHILDREN])
-            done = row
-        _blend(lines, top[j], down[j], line)
+        _blend(fine, top[j], down[j], line)
         result = coarse[j]
         for i in range(len(result)):
             total = 0.0
             for k in range(CHILDREN):
                 total += across[i, k] * line[np.uint64(left[i] + k)]
             result[i] = total
+
+
+@restrict.in_numpy_on_threads
+def _restrict(
+    start: int, stop: int, top: Integers, down: Floats, left: Integers, across: Floats, fine: Floats, coarse: Floats
+) -> None:
+    for rows in slices_of(start, stop, NODES_AT_ONCE // fine.shape[1]):
+        children = fine.take(top[rows, None] + np.arange(CHILDREN), axis=0)
+        lines = np.einsum("jk,jki->ji", down[rows], children)
+        coarse[rows] = sum(across[:, k] * lines.take(left + k, axis=1) for k in range(CHILDREN))
 
 
 @helper()
@@ -86,9 +84,9 @@ def _spread(row: Floats, left: Integers, across: Floats, line: Floats) -> None:
 
 
 @helper()
-def _add_between(above: Floats, below: Floats, fraction: float, result: Floats) -> None:
+def _between(above: Floats, below: Floats, fraction: float, result: Floats) -> None:
     for i in range(len(result)):
-        result[i] += above[i] + fraction * (below[i] - above[i])
+        result[i] = above[i] + fraction * (below[i] - above[i])
 
 
 def _interpolation_scratch(*given: np.ndarray) -> tuple[Floats]:
@@ -98,22 +96,22 @@ def _interpolation_scratch(*given: np.ndarray) -> tuple[Floats]:
 
 
 @compiled(f"void(i8, i8, {_AXIS}, {_AXIS}, {GRID}, {GRID}, {GRID})", scratch=_interpolation_scratch)
-def add_interpolated(
+def interpolate(
     start: int, stop: int, top: Integers, down: Floats, left: Integers, across: Floats, coarse: Floats, fine: Floats,
     lines: Floats,
 ) -> None:  # fmt: skip
-    """Add P·`coarse` to rows `start` to `stop` of `fine`. Coarse row j is spread once, into `lines[j % 2]`."""
+    """Write rows `start` to `stop` of P·`coarse` to `fine`. Coarse row j is spread once, into `lines[j % 2]`."""
     done = -1
     for j in range(start, stop):
         for row in range(max(top[j], done + 1), top[j] + 2):
             _spread(coarse[row], left, across, lines[row % 2])
             done = row
         above = top[j] % 2
-        _add_between(lines[above], lines[1 - above], down[j], fine[j])
+        _between(lines[above], lines[1 - above], down[j], fine[j])
 
 
-@add_interpolated.in_numpy_on_threads
-def _add_interpolated(
+@interpolate.in_numpy_on_threads
+def _interpolate(
     start: int, stop: int, top: Integers, down: Floats, left: Integers, across: Floats, coarse: Floats, fine: Floats
 ) -> None:
     for rows in slices_of(start, stop, NODES_AT_ONCE // fine.shape[1]):
@@ -124,7 +122,7 @@ def _add_interpolated(
         lines = before + across * (after - before)
         above = lines[top[rows] - first]
         below = lines[top[rows] - first + 1]
-        fine[rows] += above + down[rows, None] * (below - above)
+        fine[rows] = above + down[rows, None] * (below - above)
 
 
 @compiled(

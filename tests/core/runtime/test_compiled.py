@@ -13,7 +13,7 @@ from checkout import ROOT
 
 from drumhead.core.methods.curves import loops as element_loops
 from drumhead.core.runtime import compiled, lanes
-from drumhead.core.solvers.multigrid import basis, relaxation, transfers
+from drumhead.core.solvers.multigrid import basis, relaxation, residuals, transfers
 from drumhead.core.solvers.radial import loops as radial_loops
 from drumhead.core.solvers.radial.multipole import pairs, series
 from drumhead.core.solvers.radial.segments import systems
@@ -74,9 +74,10 @@ def test_loops_run_when_no_folder_can_hold_the_cache(copy, monkeypatch):
 
 
 HOT_HELPERS = {
-    transfers.restrict_residual: "_plain_residual _blend",
+    residuals.residual: "_plain_residual",
+    transfers.restrict: "_blend",
     relaxation.relax: "_plain_known",
-    transfers.add_interpolated: "_add_between",
+    transfers.interpolate: "_between",
     basis.append: "_add dot",
     element_loops.residual: "dot",
     radial_loops.sum_kernels: "separations values_of dot _add_derivatives",

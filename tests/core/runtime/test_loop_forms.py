@@ -11,14 +11,14 @@ from drumhead import core
 from drumhead.core import Grid, Lines, Progress, Samples, Survey, curves, globalspline, rst, tension, volume
 from drumhead.core.runtime import threads
 from drumhead.core.runtime.compiled import Loop
-from drumhead.core.solvers.multigrid import direct, relaxation, transfers
+from drumhead.core.solvers.multigrid import direct, relaxation
 from drumhead.core.solvers.radial import multipole, segments
 
 SILENT = Progress(warn=lambda _: None)
 # As a share of the largest result. The basis is in single precision, and the segments' systems are ill-conditioned.
 TOLERANCES = {"append": 3e-7, "solve_segments": 1e-5}
-# Sparse products serve for these. test_sparse_form.py and test_multigrid.py hold those to the same equations.
-IN_SPARSE_FORM = {relaxation.relax, transfers.restrict_residual}
+# Sparse products serve for this. test_sparse_form.py holds them to the same equations.
+IN_SPARSE_FORM = {relaxation.relax}
 
 
 def every_loop():

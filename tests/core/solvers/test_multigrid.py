@@ -33,9 +33,9 @@ def test_coarse_equations_and_transfers_are_those_of_the_sparse_matrices(
 ):
     if is_compiled:
         request.getfixturevalue("with_numba")
-        multigrid.transfers.restrict_residual.load()
+        multigrid.transfers.restrict.load()
     else:
-        monkeypatch.setattr(multigrid.transfers.restrict_residual, "_ready", False)
+        monkeypatch.setattr(multigrid.transfers.restrict, "_ready", False)
     grid = Grid(0, 0, 1, 1, 71, 64)
     reduced = blocks.reduce(survey(random, grid, 25), grid)
     data = reduced.samples
@@ -49,11 +49,11 @@ def test_coarse_equations_and_transfers_are_those_of_the_sparse_matrices(
         load, z, small = *random.normal(size=(2, *matrix.shape)), random.normal(size=coarse.shape)
         expected = load.ravel() - as_sparse(matrix) @ z.ravel()
         np.testing.assert_allclose(matrix.residual(load, z, np.empty_like(z)).ravel(), expected, atol=1e-10)
-        restricted = transfer.restrict_residual(matrix, load, z, np.empty(coarse.shape))
-        np.testing.assert_allclose(restricted.ravel(), p.T @ expected, atol=1e-10)
-        expected = z.ravel() + p @ small.ravel()
-        transfer.add_interpolated(small, z)
-        np.testing.assert_allclose(z.ravel(), expected, atol=1e-12)
+        restricted = np.empty(coarse.shape)
+        transfer.restrict(load, restricted)
+        np.testing.assert_allclose(restricted.ravel(), p.T @ load.ravel(), atol=1e-12)
+        transfer.interpolate(small, z)
+        np.testing.assert_allclose(z.ravel(), p @ small.ravel(), atol=1e-12)
         matrix = coarse
         axes = [transfer.down.coarse, transfer.across.coarse]
 
@@ -84,6 +84,15 @@ def test_the_tolerance_bounds_the_distance_from_the_true_solution(random, monkey
     exact = tension.fit(samples, grid, **options).on(grid)
     assert np.abs(loose - exact).max() <= 1e-3 * np.ptp(samples.value)
     assert np.abs(usual - exact).max() <= 1e-5 * np.ptp(samples.value)
+
+
+def test_dense_noisy_data_on_long_cells_are_solved_though_a_plain_cycle_diverges_on_them(monkeypatch):
+    grid = Grid(0, 0, 0.2, 1, 161, 143)
+    samples = survey(np.random.default_rng(0), grid, 12_000)
+    found = tension.fit(samples, grid, 0, tolerance=1e-7).on(grid)
+    monkeypatch.setattr(multigrid, "DIRECT_CELLS", grid.cells)
+    exact = tension.fit(samples, grid, 0, tolerance=1e-9).on(grid)
+    assert np.abs(found - exact).max() <= 1e-7 * np.ptp(samples.value)
 
 
 def test_the_number_of_threads_changes_nothing(random, monkeypatch):

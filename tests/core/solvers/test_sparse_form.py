@@ -26,15 +26,13 @@ def matrix(request, random):
 
 
 @pytest.mark.parametrize("has_routine", [True, False])
-def test_sweeps_and_residuals_are_the_textbooks(matrix, random, monkeypatch, has_routine):
+def test_sweeps_are_the_textbooks(matrix, random, monkeypatch, has_routine):
     assert sparse_rows._compiled_product() is not None
     if not has_routine:
         monkeypatch.setattr(sparse_rows, "_compiled_product", lambda: None)
     rows, columns = matrix.shape
     equations = matrix.rows(np.arange(rows * columns)).toarray()
     load, z = random.normal(size=(2, rows, columns))
-    residual = load.ravel() - equations @ z.ravel()
-    np.testing.assert_allclose(matrix.rough_residual(load, z).ravel(), residual, atol=1e-9)
 
     expected = z.ravel().copy()
     firsts = range(TOP, rows - TOP, 2 * relaxation.BAND)
