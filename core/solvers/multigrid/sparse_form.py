@@ -8,6 +8,9 @@ from ...runtime.arrays import Floats, Integers
 from ...runtime.sparse_rows import Rows, sweep
 from .relaxation import BAND
 
+# A cycle only approximates, and the solve that it serves is in double precision. Single saves a fifth of a sweep.
+_PRECISION = np.float32
+
 
 class SparseForm:
     """From a matrix's `slot`, `table` and `steps`.
@@ -24,11 +27,10 @@ class SparseForm:
         # that the processor can start on a row before it has finished the last.
         order = np.r_[centre : len(steps), :centre]
         # The second column is for the load. The last row is for nodes that do not change.
-        self._changes = np.zeros((len(table) + 1, len(steps) + 1))
-        self._changes[:-1, 0] = -table[:, centre]
-        self._changes[:-1, 1] = 1
-        self._changes[:-1, 2:] = -table[:, order[1:]]
-        self._changes[:-1] /= diagonal[:, None]
+        self._changes = np.zeros((len(table) + 1, len(steps) + 1), _PRECISION)
+        self._changes[:-1, 0] = -table[:, centre] / diagonal
+        self._changes[:-1, 1] = 1 / diagonal
+        np.divide(table.take(order[1:], axis=1), -diagonal[:, None], out=self._changes[:-1, 2:])
 
         nodes = BAND * slot.shape[1]
         self._reach = int(np.abs(steps).max())
@@ -59,7 +61,7 @@ class SparseForm:
         first = rows.start * z.shape[1] - self._reach
         last = rows.stop * z.shape[1] + self._reach
         reached = z.reshape(-1)[max(first, 0) : last]
-        vector = np.zeros(self._load_start + load[rows].size)
+        vector = np.zeros(self._load_start + load[rows].size, _PRECISION)
         vector[max(-first, 0) :][: len(reached)] = reached
         vector[self._load_start :] = load[rows].ravel()
         return vector

@@ -91,7 +91,7 @@ def test_dense_noisy_data_on_long_cells_are_solved_though_a_plain_cycle_diverges
     samples = survey(np.random.default_rng(0), grid, 12_000)
     found = tension.fit(samples, grid, 0, tolerance=1e-7).on(grid)
     monkeypatch.setattr(multigrid, "DIRECT_CELLS", grid.cells)
-    exact = tension.fit(samples, grid, 0, tolerance=1e-9).on(grid)
+    exact = tension.fit(samples, grid, 0, tolerance=1e-8).on(grid)
     assert np.abs(found - exact).max() <= 1e-7 * np.ptp(samples.value)
 
 

@@ -7,7 +7,7 @@ from drumhead.core import Grid
 from drumhead.core.methods.tension.equations import assemble
 from drumhead.core.methods.tension.plate import Plate
 from drumhead.core.runtime import sparse_rows
-from drumhead.core.solvers.multigrid import relaxation
+from drumhead.core.solvers.multigrid import relaxation, sparse_form
 from drumhead.core.solvers.multigrid.coarsening import Axis, AxisTransfer, Transfer
 from drumhead.core.solvers.multigrid.sparse_form import SparseForm
 
@@ -26,7 +26,9 @@ def matrix(request, random):
 
 
 @pytest.mark.parametrize("has_routine", [True, False])
-def test_sweeps_are_the_textbooks(matrix, random, monkeypatch, has_routine):
+@pytest.mark.parametrize(("precision", "tolerance"), [(np.float64, 1e-9), (np.float32, 1e-5)])
+def test_sweeps_are_the_textbooks(matrix, random, monkeypatch, has_routine, precision, tolerance):
+    monkeypatch.setattr(sparse_form, "_PRECISION", precision)
     assert sparse_rows._compiled_product() is not None
     if not has_routine:
         monkeypatch.setattr(sparse_rows, "_compiled_product", lambda: None)
@@ -41,4 +43,4 @@ def test_sweeps_are_the_textbooks(matrix, random, monkeypatch, has_routine):
         for node in np.tile((columns * band[:, None] + np.arange(LEFT, columns - LEFT)).ravel(), 2):
             expected[node] += (load.flat[node] - equations[node] @ expected) / equations[node, node]
     SparseForm(matrix.slot, matrix.table, matrix.steps).relax(0, len(firsts), 0, 2, TOP, LEFT, load, z)
-    np.testing.assert_allclose(z.ravel(), expected, atol=1e-9)
+    np.testing.assert_allclose(z.ravel(), expected, atol=tolerance)
