@@ -18,6 +18,8 @@ _DAMPING = 1e-10
 # The pattern is symmetric, and keeping to the diagonal where that is safe halves the fill. It is taken to be safe
 # while the diagonal entry is at least this share of the largest in its column.
 _PIVOT_THRESHOLD = 0.01
+# SuperLU works on so many columns at a time. Its default suits wider systems, and takes a quarter longer on a frame.
+_PANEL = 4
 
 
 class DirectSolver:
@@ -34,10 +36,16 @@ class DirectSolver:
         self._rows = rows
         square = sparse.Csc(rows if len(nodes) == rows.shape[1] else rows[:, nodes])
         damping = np.where(nodes >= first_extra, _DAMPING, 0.0)
-        square = sparse.Csc(square + sparse.diags(damping))
+        if damping.any():
+            square = sparse.Csc(square + sparse.diags(damping))
         try:
             self._factors = splu(
-                square, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=_PIVOT_THRESHOLD, options={"SymmetricMode": True}
+                square,
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=_PIVOT_THRESHOLD,
+                relax=_PANEL,
+                panel_size=_PANEL,
+                options={"SymmetricMode": True},
             )
         except RuntimeError as error:
             raise ConvergenceError("The equations have no single solution.") from error

@@ -77,7 +77,8 @@ def adjust(
     name = "offset"
     best = equations.best_of(_DAMPINGS, [_NO_DRIFT], progress)
     if model != "offset":
-        drifting = equations.best_of([best.offset_damping, _DAMPINGS[0]], _DRIFT_DAMPINGS, progress)
+        offset_dampings = sorted({best.offset_damping, _DAMPINGS[0]}, reverse=True)
+        drifting = equations.best_of(offset_dampings, _DRIFT_DAMPINGS, progress)
         if model == "drift" or _spread(drifting.held_out) < _WORTHWHILE**2 * _spread(best.held_out):
             name = "drift"
             best = drifting
