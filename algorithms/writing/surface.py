@@ -68,7 +68,11 @@ class SurfaceLayers:
             # In a series, a band that could not be validated only lacks its uncertainty.
             layers |= {name: np.full(window.shape, np.nan) for name in names}
         elif names:
-            found = result.read_forecast(lambda forecast: [self._of_forecast(name, forecast) for name in names], window)
+            found = result.read_forecast(
+                lambda forecast: [self._of_forecast(name, forecast) for name in names],
+                window,
+                has_unit=[name != "PROBABILITY" for name in names],
+            )
             layers |= dict(zip(names, found))
         if "PROBABILITY" in layers:
             layers["PROBABILITY"] = np.minimum(layers["PROBABILITY"], 1)

@@ -162,7 +162,7 @@ class Result:
         if self.kriged is None:
             grid = window or self.grid
             return self._held_out_error(*grid.centres()).reshape(grid.shape)
-        return self.read_forecast(lambda forecast: [forecast.standard_error()], window)[0]
+        return self.read_forecast(lambda forecast: [forecast.standard_error()], window, has_unit=True)[0]
 
     def quantiles_at(self, x: ArrayLike, y: ArrayLike, shares: ArrayLike) -> Floats:
         """Shape (places, shares): the value that the truth at each position lies below, with each chance."""
@@ -176,7 +176,7 @@ class Result:
     def interval(self, confidence: float = 0.9, window: Grid | None = None) -> tuple[Floats, Floats]:
         """The low and the high end of the interval that holds the truth with this chance."""
         _require_chance(confidence)
-        low, high = self.read_forecast(lambda forecast: forecast.interval(confidence), window)
+        low, high = self.read_forecast(lambda forecast: forecast.interval(confidence), window, has_unit=True)
         return low, high
 
     def probability_above(self, threshold: float, window: Grid | None = None) -> Floats:
@@ -223,8 +223,13 @@ class Result:
         are_amounts = "never_negative" in options or options.get("transform") in ("log", "root")
         return NormalForecast(self.surface.at(x, y), self._held_out_error(x, y), 0.0 if are_amounts else -math.inf)
 
-    def read_forecast(self, read: Callable[[Forecast], Sequence[Floats]], window: Grid | None = None) -> Floats:
-        """Shape (layers, rows, columns): the layers that `read` takes from the `forecast`, at the pixels' centres."""
+    def read_forecast(
+        self, read: Callable[[Forecast], Sequence[Floats]], window: Grid | None = None, has_unit: ArrayLike = False
+    ) -> Floats:
+        """Shape (layers, rows, columns): the layers that `read` takes from the `forecast`, at the pixels' centres.
+
+        `has_unit` says, for all the layers or for each, that it is in the values' own unit. Kriging reads those sooner.
+        """
         grid = window or self.grid
 
         def layers(x: Floats, y: Floats) -> Floats:
@@ -232,7 +237,7 @@ class Result:
             return np.hstack([np.array(read(self.forecast(x[batch], y[batch]))) for batch in batches])
 
         if self.kriged is not None:
-            return self.kriged.read_on(grid, layers)
+            return self.kriged.read_on(grid, layers, has_unit)
         return layers(*grid.centres()).reshape(-1, *grid.shape)
 
     @property

@@ -112,23 +112,22 @@ class KrigedSurface(Surface):
 
     def evaluate_grid(self, grid: Grid, derivatives: bool) -> Floats:
         count = layer_count(derivatives) - 1
-        # A median is read on a logarithmic scale, where no value is too small to matter.
-        negligible = 0.0 if self.reading.is_median else _NEGLIGIBLE * self._usual_error
         function = partial(self.evaluate, derivatives=derivatives)
-        return self.read_on(grid, function, [_TOLERANCE] + [_CURVATURE_TOLERANCE] * count, [negligible] + [0] * count)
+        return self.read_on(grid, function, [True] + [False] * count, [_TOLERANCE] + [_CURVATURE_TOLERANCE] * count)
 
-    def read_on(
-        self, grid: Grid, function: Function, tolerance: ArrayLike = _TOLERANCE, negligible: ArrayLike = 0
-    ) -> Floats:
+    def read_on(self, grid: Grid, function: Function, has_unit: ArrayLike, tolerance: ArrayLike = _TOLERANCE) -> Floats:
         """Shape (layers, rows, columns): a function that is as smooth as the map, such as a quantile, at each pixel.
 
+        In each layer that `has_unit` of the values, detail far below the map's own error is not followed.
         Covariates are as rough as their pixels, one model alone is cheap, and so is a small map. Then no pixel is
         interpolated.
         """
+        # A median is read on a logarithmic scale, where no value is too small to matter.
+        negligible = 0.0 if self.reading.is_median else _NEGLIGIBLE * self._usual_error
         pixel = max(grid.pixel_width, grid.pixel_height) * self._chart_units_a_unit
         is_worth_it = len(self.field.models) > 1 and not self._covariates.terms and self._grid.cells > _SMALL_MAP
         smooth_over = self.inference.spacing / pixel / _NODES_A_SPACING if is_worth_it else 0
-        return read_on(grid, function, smooth_over, self._sharp, tolerance, negligible)
+        return read_on(grid, function, smooth_over, self._sharp, tolerance, np.where(has_unit, negligible, 0.0))
 
     def at_samples(self, samples: Samples) -> Floats:
         batches = [samples[batch] for batch in slices_of(0, len(samples), _PLACES_AT_ONCE)]

@@ -146,6 +146,18 @@ def test_a_lattice_gives_cones_and_creases_at_a_fraction_of_the_pixels(shape):
     assert found[1].min() >= 0
 
 
+def test_on_fine_pixels_the_uncertainty_is_worked_out_at_few_and_is_close_at_all(random, monkeypatch):
+    x, y, z = survey(random, 40)
+    result = core.grid(x, y, z + 5, pixel_size=0.25, method=core.Kriging(transform="none"), validate=False)
+    forecast = result.kriged.forecast
+    asked = []
+    monkeypatch.setattr(result.kriged, "forecast", lambda x, y: asked.append(len(x)) or forecast(x, y))
+    found = result.uncertainty().ravel()
+    assert sum(asked) < 0.2 * found.size
+    east, north = result.grid.centres()
+    assert found[::37] == pytest.approx(forecast(east[::37], north[::37]).standard_error(), rel=0.02)
+
+
 def test_a_layer_of_a_lattice_depends_on_neither_its_window_nor_the_other_layers():
     grid = core.Grid(0, 300, 1, 1, 70, 300)
     sharp = (np.array([40.2]), np.array([47.0]))
