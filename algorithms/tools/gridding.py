@@ -22,9 +22,13 @@ if TYPE_CHECKING:
     from ..reading.inputs import Inputs
     from ..writing.outputs import Outputs
 
-# For the progress bar: the least and the most of a job that is done before its rasters are written.
-_SHARES_BEFORE_WRITING = (0.25, 0.92)
-_PIXELS_AS_SLOW_AS_A_SAMPLE = 800
+# These are measured, for the progress bar. The first two are the shares of it that are over once the layers are read,
+# and at most once the surface is fitted.
+_READING = 0.05
+_MOST_BEFORE_WRITING = 0.95
+_PIXELS_AS_SLOW_AS_ANY_FIT = 150_000
+# Slopes and forecasts are each found together, so further rasters cost little.
+_MOST_READINGS = 3
 
 
 class Run(NamedTuple):
@@ -51,6 +55,8 @@ class GriddingTool(Tool):
     IS_AUTOMATIC = False
     # Whether the pixels have their values once the surface is fitted.
     IS_SOLVED_ON_PIXELS = False
+    # Otherwise, so many pixels take as long to work out as one sample does to fit.
+    PIXELS_AS_SLOW_AS_A_SAMPLE = 50
     # Whether the grid grows to cover a MASK, if no extent is given.
     FILLS_MASK = False
     # The raster outputs that `method_results` writes.
@@ -126,7 +132,7 @@ class GriddingTool(Tool):
             report = Report(arguments, outputs.staging)
             progress = report.listening_to(progress)
 
-            inputs = read_inputs(arguments, sources, progress.part(0, 0.05), self.FILLS_MASK)
+            inputs = read_inputs(arguments, sources, progress.part(0, _READING), self.FILLS_MASK)
             name_of_feature = partial(inputs.features.name_of, progress=progress)
             progress = replace(progress, unit=distance_unit(inputs.crs), name_of_feature=name_of_feature)
             for raster in outputs.rasters.values():
@@ -135,8 +141,8 @@ class GriddingTool(Tool):
             coverage = Coverage.of(arguments, sources, inputs, progress)
 
             # The groups of a series are fitted one at a time as they are written, so that they need not all be held.
-            planned = 0.15 if inputs.group_names else self._share_before_writing(inputs)
-            series = Series.plan(job, inputs.groups, progress.part(0.05, planned), self._methods(arguments, inputs))
+            planned = 0.15 if inputs.group_names else self._share_before_writing(job, inputs, len(layers.names))
+            series = Series.plan(job, inputs.groups, progress.part(_READING, planned), self._methods(arguments, inputs))
             example = series.example
             for effect in example.effects:
                 progress.info(str(effect))
@@ -167,13 +173,18 @@ class GriddingTool(Tool):
             progress.advance(1)
         return results
 
-    def _share_before_writing(self, inputs: Inputs) -> float:
+    def _share_before_writing(self, job: Job, inputs: Inputs, raster_count: int) -> float:
         """For the progress bar. A spline or kriging does its work for each pixel while that is written."""
-        least, most = _SHARES_BEFORE_WRITING
-        if self.IS_SOLVED_ON_PIXELS or inputs.survey.lines.vertices:
-            return most
-        pixels_a_sample = inputs.frame.grid.cells / len(inputs.survey.measured)
-        return min(max(1 / (1 + pixels_a_sample / _PIXELS_AS_SLOW_AS_A_SAMPLE), least), most)
+        from ...core.model.recipe import Recipe
+
+        has_lines = bool(inputs.survey.lines.vertices)
+        if self.IS_SOLVED_ON_PIXELS or (self.IS_AUTOMATIC and has_lines):
+            return _MOST_BEFORE_WRITING
+        fitting = _PIXELS_AS_SLOW_AS_ANY_FIT + self.PIXELS_AS_SLOW_AS_A_SAMPLE * len(inputs.survey.measured)
+        if job.validate:
+            fitting /= Recipe.of(job.method).method.SHARE_OF_FIT
+        writing = inputs.frame.grid.cells * min(raster_count, _MOST_READINGS)
+        return _READING + (_MOST_BEFORE_WRITING - _READING) * fitting / (fitting + writing)
 
     def _methods(self, arguments: Arguments, inputs: Inputs) -> dict[str, Method]:
         """With MORE_FIELDS, each group's method: the one that its field would get as FIELD."""
@@ -195,7 +206,7 @@ class GriddingTool(Tool):
         return Job(
             inputs.frame,
             with_background(self.whole_method(arguments, inputs, progress), arguments, inputs.crs, progress),
-            read_constraints(arguments, sources, inputs, progress.part(0.05, 0.05)),
+            read_constraints(arguments, sources, inputs, progress.part(_READING, _READING)),
             validate=arguments.switch("VALIDATE") or any(map(arguments.has, (*FORECASTS, "THRESHOLD"))),
             reject_outliers=arguments.switch("REJECT_OUTLIERS"),
             executor=executor,

@@ -23,6 +23,7 @@ class Kriging(GriddingTool):
     """The tool that kriges stations, averaging over whatever its parameters leave open."""
 
     ID = "kriging"
+    PIXELS_AS_SLOW_AS_A_SAMPLE = 5
     TITLE = "Kriging"
     GROUP = COMMON_JOBS
     TAGS = (

@@ -122,7 +122,7 @@ class SurfaceWriter:
 
         bands = [Band(name, (("GROUP", name),) if name else ()) for name in inputs.groups]
         self._strips = Strips(
-            [outputs.rasters[name] for name in layers.names], grid, inputs.crs, bands, progress.part(0, 0.9)
+            [outputs.rasters[name] for name in layers.names], grid, inputs.crs, bands, progress.part(0, 0.96)
         )
         self.results: Results = {}
         self.by_group = self._checks.numbers
@@ -162,8 +162,8 @@ class SurfaceWriter:
             lead = f"In {counted(len(self._overshoots), 'group')}, such as '{name}': " if name else ""
             self._progress.warn(lead + warning)
         self.results |= self._strips.results
-        self.results |= self._checks.write(self._inputs.crs, self._progress.part(0.9, 0.95))
-        self.results |= self._predictions.write(self._progress.part(0.95, 1))
+        self.results |= self._checks.write(self._inputs.crs, self._progress.part(0.96, 0.98))
+        self.results |= self._predictions.write(self._progress.part(0.98, 1))
 
 
 def _predicted(surface: Surface, x: Floats, y: Floats, height: Floats) -> Floats:

@@ -84,7 +84,7 @@ class Job:
             survey, unseen_error = mending.mended(as_read, progress.without_bar())
             corrections = survey.measured.value - as_read.measured.value
 
-        fit_share = self._share_of_fit(survey)
+        fit_share = self._share_of_fit(rest, survey)
         survey = rest.sampled(survey, grid, progress)
         surface = rest.fit(survey, grid, self.constraints, progress.part(0, fit_share))
 
@@ -186,14 +186,13 @@ class Job:
         pixels_along_lines = float(survey.lines.segment_lengths().sum()) / self.frame.grid.pixel_height
         return points + pixels_along_lines / _PIXELS_A_LINE_SAMPLE
 
-    def _share_of_fit(self, survey: Survey) -> float:
+    def _share_of_fit(self, chosen: Method, survey: Survey) -> float:
         """Of the time after any search. Validation fits each fold again, but only a part of a stored survey."""
         if not self.validate:
             return 1.0
         if survey.stored:
             return 0.95
-        search = Recipe.of(self.method).method
-        return search.SHARE_OF_FIT if isinstance(search, Search) else 0.2
+        return max(Recipe.of(method).method.SHARE_OF_FIT for method in (self.method, chosen))
 
 
 def _drift_of(options: dict[str, Any]) -> Drift | None:

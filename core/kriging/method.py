@@ -58,6 +58,7 @@ class Kriging(Method):
 
     REFINES_PIXELS = True
     TAKES_INEQUALITIES = True
+    SHARE_OF_FIT = 0.8
 
     variogram: str = "auto"
     range: float | None = None

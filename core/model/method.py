@@ -37,6 +37,7 @@ class Method(ABC):
     - `REFINES_PIXELS` says that a search which chooses it may then read it on finer pixels, with no new fit.
     - `NEEDS_WHOLE_GRID` says that it holds every pixel in memory, so that tiles would not let a larger job fit.
     - `TAKES_INEQUALITIES` says that it may use the samples' limits, so that text such as <2 is to be read as one.
+    - `SHARE_OF_FIT` is about how much of the time to fit and validate it goes on the fit, for the progress bar.
     """
 
     HONOURS: ClassVar[frozenset[str]] = frozenset()
@@ -45,6 +46,7 @@ class Method(ABC):
     REFINES_PIXELS: ClassVar[bool] = False
     NEEDS_WHOLE_GRID: ClassVar[bool] = False
     TAKES_INEQUALITIES: ClassVar[bool] = False
+    SHARE_OF_FIT: ClassVar[float] = 0.2
 
     @with_large_stack
     def fit(

@@ -23,12 +23,10 @@ from .task import Task
 class Search(Method):
     """A method that looks at the data, and chooses a recipe for them.
 
-    For the progress bar, it takes about `SHARE_OF_TIME` of a job, and the fit `SHARE_OF_FIT` of the rest if that is
-    validated.
+    For the progress bar, it takes about `SHARE_OF_TIME` of a job.
     """
 
     SHARE_OF_TIME: ClassVar[float] = 0.4
-    SHARE_OF_FIT: ClassVar[float] = 0.4
 
     @abstractmethod
     def choose(self, survey: Survey, grid: Grid, constraints: Constraints, progress: Progress) -> Choice:

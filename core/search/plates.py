@@ -85,6 +85,8 @@ def for_voids(radius: float) -> list[Design]:
 class QuickToValidate(Tension):
     """A plate that has the same one on `coarser` cells stand in for it when data are held out."""
 
+    SHARE_OF_FIT = 0.4
+
     coarser: Tension | None = field(default=None, repr=False)
 
     def for_folds(self, surface: Surface) -> Tension:

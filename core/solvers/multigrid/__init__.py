@@ -22,7 +22,7 @@ DIRECT_CELLS = 20_000
 # Above so many cells, what the set-up has freed is returned to the system before the basis is allocated.
 _WORTH_TIDYING = 2_000_000
 # The share of the progress bar that the set-up takes.
-_SET_UP_SHARE = 0.2
+_SET_UP_SHARE = 0.3
 # A direct solve that has not settled after so many corrections is taken to be limited by rounding.
 _MOST_CORRECTIONS = 5
 
@@ -59,7 +59,8 @@ def solve(
     if load.size <= DIRECT_CELLS:
         return _solve_directly(matrix, load, tolerance)
     load_loops((residuals, relaxation, transfers, direct, basis), progress)
-    cycle = interruptibly(lambda: VCycle(matrix, aspect, grading, cuts, progress), progress)
+    set_up = progress.part(0, _SET_UP_SHARE)
+    cycle = interruptibly(lambda: VCycle(matrix, aspect, grading, cuts, set_up), progress)
     iteration = Gmres(matrix, cycle, tolerance, progress.part(_SET_UP_SHARE, 1))
     if load.size > _WORTH_TIDYING:
         memory.give_back()

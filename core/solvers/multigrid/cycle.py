@@ -136,7 +136,8 @@ class VCycle:
         split = Split.finest(cuts) if cuts else None
         extras = None
         while matrix.slot.size > _COARSEST_CELLS and _has_interior(down, grading) and _has_interior(across, grading):
-            progress.check()
+            # Each level takes about half as long as the one before.
+            progress.advance(1 - 0.5 ** len(transfers))
             border = _border(down, grading), _border(across, grading)
             pending.append(meanwhile(partial(_Level, matrix, split, border, _sweeps(down, across))))
             transfer = _coarsening(down, across, aspect, grading)
