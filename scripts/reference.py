@@ -141,7 +141,11 @@ def _call(member: Any) -> str:
     if not callable(member) or (inspect.isclass(member) and issubclass(member, Exception)):
         return ""
     arguments = [each for each in inspect.signature(member).parameters.values() if each.name != "self"]
-    return f"({', '.join(map(_argument, arguments))})"
+    by_place = [_argument(each) for each in arguments if each.kind != each.KEYWORD_ONLY]
+    by_name = [_argument(each) for each in arguments if each.kind == each.KEYWORD_ONLY]
+    if by_name:
+        by_place.append("*")
+    return f"({', '.join(by_place + by_name)})"
 
 
 def _argument(argument: inspect.Parameter) -> str:

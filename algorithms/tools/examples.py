@@ -26,8 +26,8 @@ class Examples(Tool):
     HELP = (
         "Writes small synthetic surveys to try the tools on, and opens the ship tracks.",
         "There are ship soundings, contours with streams, a lake, weather stations with a DEM, soil samples with a "
-        "geological map, flight lines, drill holes, a DEM with voids, and a quarry before and after. The manual's "
-        "commands run on them. None of them is real.",
+        "geological map, wells in a plume, flight lines, drill holes, a DEM with voids, and a quarry before and after. "
+        "The manual's commands run on them. None of them is real.",
     )
 
     def parameters(self) -> list[Parameter]:

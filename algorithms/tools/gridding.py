@@ -180,7 +180,7 @@ class GriddingTool(Tool):
         has_lines = bool(inputs.survey.lines.vertices)
         if self.IS_SOLVED_ON_PIXELS or (self.IS_AUTOMATIC and has_lines):
             return _MOST_BEFORE_WRITING
-        fitting = _PIXELS_AS_SLOW_AS_ANY_FIT + self.PIXELS_AS_SLOW_AS_A_SAMPLE * len(inputs.survey.measured)
+        fitting: float = _PIXELS_AS_SLOW_AS_ANY_FIT + self.PIXELS_AS_SLOW_AS_A_SAMPLE * len(inputs.survey.measured)
         if job.validate:
             fitting /= Recipe.of(job.method).method.SHARE_OF_FIT
         writing = inputs.frame.grid.cells * min(raster_count, _MOST_READINGS)

@@ -130,7 +130,7 @@ class VCycle:
         self._progress = progress
         # Each level is factorised on another thread, while this one goes on to the next.
         pending = []
-        transfers = []
+        transfers: list[tuple[Transfer, sparse.Csc | None]] = []
         down = Axis.even(matrix.shape[0])
         across = Axis.even(matrix.shape[1])
         split = Split.finest(cuts) if cuts else None
