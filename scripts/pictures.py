@@ -37,7 +37,7 @@ JOBS = (
 
 def commands(page: str) -> Iterator[tuple[str, dict[str, str]]]:
     """Each tool that a page runs, with its parameters."""
-    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8").replace("\\\n", "")
+    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
     for tool, words in re.findall(r"^qgis_process run drumhead:(\w+) -- (.*)", text, re.M):
         yield tool, dict(word.split("=") for word in shlex.split(words))
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ..runtime.arrays import Floats, Integers
-from ..runtime.lapack import cholesky, invert_factor
+from ..runtime.lapack import cholesky, invert_factor, log_root_determinant
 
 # All readings are updated at once. Whole steps are quickest, but among close neighbours they can swing to and fro, so
 # after so many only this share of each is taken.
@@ -82,7 +82,7 @@ class Inequalities:
         """Krige each value from the other readings, by the closed form (Dubrule 1983)."""
         matrix = self._covariance.copy()
         matrix.flat[:: len(matrix) + 1] += self.noise
-        self._log_root_determinant = float(np.log(cholesky(matrix).diagonal()).sum())
+        self._log_root_determinant = log_root_determinant(cholesky(matrix))
         inverse = invert_factor(matrix)
         self._precision = np.einsum("ij,ij->j", inverse, inverse)
         self._weights = np.einsum("ij,i->j", inverse, np.einsum("ij,j->i", inverse, self.readings - self._mean))

@@ -11,7 +11,7 @@ from scipy.linalg import LinAlgError
 
 from ..runtime.arrays import TINY
 from ..runtime.blas import product
-from ..runtime.lapack import cholesky, substitute_forward
+from ..runtime.lapack import cholesky, log_root_determinant, substitute_forward
 from .inequalities import Inequalities
 from .model import Model
 from .stations import Stations
@@ -59,7 +59,7 @@ class Block(NamedTuple):
             mean = np.einsum("ij,j->i", factor[count:, :count], readings)
             limit = model.centred(stations.limit[count:])
             inequalities = Inequalities(mean, product(rest, rest.T), stations.side[count:], limit)
-        return cls(float(readings @ readings), float(np.log(factor.diagonal()[:count]).sum()), inequalities)
+        return cls(float(readings @ readings), log_root_determinant(factor[:count, :count]), inequalities)
 
 
 def evidence_for(model: Model, blocks: Sequence[Stations]) -> Evidence:

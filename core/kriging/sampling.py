@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtri
 
 from ..runtime.arrays import Floats, Integers
+from ..runtime.lapack import log_root_determinant
 from ..runtime.progress import Progress
 from ..runtime.seed import seeded_random
 
@@ -67,7 +68,7 @@ def _latin_hypercube(random: np.random.Generator, dimensions: int) -> Floats:
 
 def _log_density(draws: Floats, middle: Floats, factor: Floats) -> Floats:
     whitened = np.linalg.solve(factor, (draws - middle).T)
-    return -(whitened**2).sum(axis=0) / 2 - np.log(factor.diagonal()).sum()
+    return -(whitened**2).sum(axis=0) / 2 - log_root_determinant(factor)
 
 
 def _fitted(draws: Floats, weights: Floats) -> tuple[Floats, Floats]:

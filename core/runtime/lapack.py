@@ -40,6 +40,13 @@ def cholesky(matrix: Floats) -> Floats:
     return matrix.T
 
 
+def log_root_determinant(factor: Floats) -> float:
+    """Half the logarithm of a matrix's determinant, from its Cholesky factor."""
+    # For a strided view NumPy picks its routine by where the result lies in memory, so runs would round differently.
+    diagonal = factor.diagonal().copy()
+    return float(np.log(diagonal).sum())
+
+
 def banded_cholesky(band: Floats) -> Floats:
     """Factorise a symmetric banded matrix in its own memory, and return the lower factor for `cho_solve_banded`.
 

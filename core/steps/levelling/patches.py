@@ -17,6 +17,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ...runtime.arrays import TINY, Floats, Integers
+from ...runtime.lapack import log_root_determinant
 from ...runtime.progress import Progress
 from .courses import Stretches
 
@@ -86,7 +87,7 @@ class Patch:
         design = np.column_stack([np.ones(len(places)), places, columns, self.value])
         white = solve_triangular(factor, design, lower=True, check_finite=False)
         products, of_plane = left_free(white.T @ white, 3)
-        return products, 2 * float(np.log(factor.diagonal()).sum()) + of_plane
+        return products, 2 * log_root_determinant(factor) + of_plane
 
     def deviance(self, field: Field, lag: float = 0.0) -> float:
         """Twice the negative log likelihood, whatever the lines' offsets and the field's variance may be."""
@@ -102,7 +103,7 @@ def left_free(products: Floats, count: int) -> tuple[Floats, float]:
     free = _FREE + np.finfo(float).eps * len(own) * _SIZE * float(own.diagonal().max())
     factor = cholesky(own + free * np.eye(count), lower=True, check_finite=False)
     fitted = solve_triangular(factor, products[:count, count:], lower=True, check_finite=False)
-    return products[count:, count:] - fitted.T @ fitted, 2 * float(np.log(factor.diagonal()).sum())
+    return products[count:, count:] - fitted.T @ fitted, 2 * log_root_determinant(factor)
 
 
 @dataclass(frozen=True)
