@@ -5,7 +5,7 @@ all that need change: products are written with @ throughout.
 """
 
 from scipy import sparse
-from scipy.sparse import block_diag, bmat, hstack, kronsum, tril, triu, vstack
+from scipy.sparse import block_diag, bmat, hstack, kronsum, tril, vstack
 
 Matrix = sparse.spmatrix
 Csr = sparse.csr_matrix
@@ -28,6 +28,5 @@ __all__ = [
     "identity",
     "kronsum",
     "tril",
-    "triu",
     "vstack",
 ]

@@ -81,7 +81,14 @@ def _levelled_off(surface: Surface, least: float, most: float) -> Surface:
 def levelled_within(least: float, most: float, values: Floats) -> tuple[Floats, Floats, Floats]:
     """The values themselves from `least` to `most`. Beyond, they level off as tanh does, which leaves no kink."""
     margin = (most - least) / _MARGINS_IN_RANGE
-    inside = np.clip(values, least, most)
-    beyond = np.tanh((values - inside) / margin)
-    slope = 1 - beyond**2
-    return inside + margin * beyond, slope, -2 * beyond * slope / margin
+    levelled = np.clip(values, least, most)
+    slope = np.ones(levelled.shape)
+    bend = np.zeros(levelled.shape)
+
+    # Few values lie beyond, so only those are worked on. NaN is among them, and stays NaN.
+    is_beyond = levelled != values
+    share = np.tanh((values[is_beyond] - levelled[is_beyond]) / margin)
+    levelled[is_beyond] += margin * share
+    slope[is_beyond] = 1 - share**2
+    bend[is_beyond] = -2 * share * (1 - share**2) / margin
+    return levelled, slope, bend

@@ -14,7 +14,7 @@ from .plate import STRIP_TENSION, Plate, rigidities
 from .steering import Metric
 
 # The stencils of so many nodes stay in the cache while all their terms are added up.
-_NODES_AT_ONCE = 12_000
+_NODES_AT_ONCE = 24_000
 # With fewer rows than this at a time, those on either side would take most of the work.
 _FEWEST_ROWS = 4
 

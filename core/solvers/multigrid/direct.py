@@ -57,10 +57,13 @@ class DirectSolver:
         memory if that is let go on another thread.
         """
         factors = self._factors
-        lower = sparse.tril(factors.L, -1, "csr")
-        upper = sparse.triu(factors.U, 1, "csr")
+        lower = factors.L.tocsr()
+        upper = factors.U.tocsr()
+        reciprocals = 1 / upper.diagonal()
+        # The diagonal ends each row of L, and starts each row of U.
+        _drop(lower, lower.indptr[1:] - 1)
+        _drop(upper, upper.indptr[:-1])
         orders = np.argsort(factors.perm_r), factors.perm_c.copy()
-        reciprocals = 1 / factors.U.diagonal()
         if substitute.is_compiled:
             self._factors = _Factors(*orders, Rows.of(lower), Rows.of(upper), reciprocals)
         elif has_quick_sweeps():
@@ -104,6 +107,12 @@ class _SweptFactors(_Factors):
         backwards = (x * self.reciprocals)[::-1].copy()
         sweep(self.upper, backwards, 0)
         return backwards[::-1][self.column_order]
+
+
+def _drop(matrix: sparse.Csr, entries: Integers) -> None:
+    """Remove some of the stored entries, in place."""
+    matrix.data[entries] = 0.0
+    matrix.eliminate_zeros()
 
 
 def _backwards(upper: sparse.Csr, reciprocals: Floats) -> Rows:
