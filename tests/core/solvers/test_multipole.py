@@ -5,9 +5,11 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from drumhead.core.methods.globalspline.spline import kernel_named
+from drumhead.core.runtime import memory
 from drumhead.core.runtime.progress import QUIET
 from drumhead.core.solvers.radial import multipole
 from drumhead.core.solvers.radial.morton import Curve
+from drumhead.core.solvers.radial.multipole import pairs
 from drumhead.core.solvers.radial.table import tabulate
 
 
@@ -40,3 +42,25 @@ def test_a_product_is_the_plain_sum_even_at_the_corners_of_boxes(monkeypatch, na
         product = tree.far_sums(weights, order, QUIET) + near.sums(weights, QUIET)
         plain = matrix @ weights
         assert np.abs(product - plain).max() < error * np.abs(plain).max()
+
+
+def test_near_sums_are_the_same_whether_or_not_there_is_room_to_keep_the_kernels(monkeypatch, random):
+    kernel = kernel_named("tension", 1.0)
+    points = np.pad(clusters(random, 2), ((0, 0), (0, 1)))
+    tree = multipole.Tree(kernel, tabulate(kernel), Curve.through(points, 2, width=kernel.break_radius))
+    keeping = tree.near_pairs()
+    monkeypatch.setattr(memory, "free_memory", lambda: 0)
+    forgetting = tree.near_pairs()
+    assert len(keeping._kept) > len(forgetting._kept) == 0
+    for weights in random.normal(size=(2, len(points))):
+        np.testing.assert_allclose(keeping.sums(weights, QUIET), forgetting.sums(weights, QUIET), rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize(("threads", "free", "has_room"), [(2, 8e9, True), (2, 1e9, False), (32, 8e9, False)])
+def test_numpy_keeps_the_kernels_of_a_larger_survey_if_every_thread_has_room(monkeypatch, threads, free, has_room):
+    monkeypatch.setenv("DRUMHEAD_THREADS", str(threads))
+    monkeypatch.setattr(memory, "free_memory", lambda: free)
+    table = tabulate(kernel_named("tension", 1.0))
+    # These take 400 MB, which compiled loops would gain little by.
+    is_kept = pairs._is_worth_keeping(50_000_000, table)
+    assert is_kept == (has_room and not pairs.sum_pairs.is_compiled)

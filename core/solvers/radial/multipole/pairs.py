@@ -13,7 +13,7 @@ from ....runtime import memory, sparse
 from ....runtime.arrays import Floats, Integers, batches_of, ends_of, joined_ranges
 from ....runtime.compiled import compiled, helper
 from ....runtime.progress import Progress
-from ....runtime.threads import in_ranges
+from ....runtime.threads import in_ranges, thread_count
 from ....runtime.vectors import dot, fill, subtract
 from ..loops import MATRIX, PAIRS_AT_ONCE, RUN, TABLE, separations
 from ..table import highest_s, is_computed, values_at, values_of
@@ -23,6 +23,8 @@ from .boxes import Sources, Targets
 _PIECE = 128
 # Looking a kernel up takes three times as long as reading it back, which is worth this much memory.
 _MOST_BYTES_KEPT = 2.5e8
+# In NumPy the looking up takes nearly half of a whole fit. This holds the pairs of about half a million points.
+_MOST_BYTES_KEPT_IN_NUMPY = 1e9
 # The kernels are kept only if this many times their size is free.
 _ROOM_TO_SPARE = 4
 # When it only reads the kernels back, NumPy takes this many pairs at a time.
@@ -100,7 +102,10 @@ def _is_worth_keeping(pair_count: int, table: Floats) -> bool:
     """Whether the kernels of so many pairs should be kept from one product to the next."""
     is_cheap = is_computed(table) and sum_pairs.is_compiled
     size = 8.0 * pair_count
-    return not is_cheap and size <= _MOST_BYTES_KEPT and memory.fits(_ROOM_TO_SPARE * size)
+    most = _MOST_BYTES_KEPT if sum_pairs.is_compiled else _MOST_BYTES_KEPT_IN_NUMPY
+    # Every thread may be fitting a tile, and keeping kernels of its own.
+    room = max(_ROOM_TO_SPARE, thread_count()) * size
+    return not is_cheap and size <= most and memory.fits(room)
 
 
 @helper()
