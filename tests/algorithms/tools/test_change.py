@@ -64,6 +64,7 @@ def test_a_rasters_own_detail_is_not_taken_for_change(run, random, tmp_path):
     assert outcome["LOSS_VOLUME"] < 0.02 * HEAP
 
 
+@pytest.mark.slow
 def test_each_zone_has_its_volumes_and_its_own_fields(run, random):
     later = survey(random, lambda x, y: ground(x, y) + heap(x, y, 40) - heap(x, y, 150) / 2, 1800, width=200)
     before = {"BEFORE": survey(random, ground, 1800, width=200), "BEFORE_FIELD": "z"}
@@ -81,6 +82,7 @@ def test_each_zone_has_its_volumes_and_its_own_fields(run, random):
     assert 0.3 < np.nanstd(scores) < 1.3
 
 
+@pytest.mark.slow
 def test_only_ground_that_both_cover_counts_and_an_offset_is_named(run, random):
     before = {"BEFORE": survey(random, lambda x, y: ground(x, y) - 0.3, 500, width=50), "BEFORE_FIELD": "z"}
     later = survey(random, ground)

@@ -39,6 +39,7 @@ def test_a_large_survey_on_lines_is_too():
     assert share_missed(surface, 600) < 0.01
 
 
+@pytest.mark.slow
 def test_misfit_and_validation_are_at_the_stations_own_heights(run, random):
     stations = draped(*random.uniform(0, 10_000, (2, 400)))
     source = points(stations.x, stations.y, g=stations.value, h=stations.z)

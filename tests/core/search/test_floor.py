@@ -95,6 +95,7 @@ def test_a_ditch_is_carried_from_one_cross_section_to_the_next(random, sections)
     assert result.misfit.largest < 0.01
 
 
+@pytest.mark.slow
 def test_a_void_in_smooth_ground_gets_no_dome(random):
     ground = 0.5 * Y + 30 * np.sin(X / 40) * np.cos(Y / 50) + 0.1 * rough_ground(random)(X, Y)
     is_void = np.hypot(X - 60, Y - 30) < 14

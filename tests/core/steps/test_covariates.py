@@ -88,6 +88,7 @@ def test_slopes_and_limits_include_the_covariate(stations):
     assert z.max() == pytest.approx(19)
 
 
+@pytest.mark.slow
 def test_validation_fits_the_effects_again_in_each_fold(random):
     x, y = random.uniform(0, 100, (2, 40))
     useless = [Covariate.of(str(k), random.random(SQUARE.shape), SQUARE) for k in range(20)]

@@ -176,6 +176,7 @@ def test_a_harvesters_ramps_are_left_out_and_a_lakes_shallows_are_not(random):
     assert RAMP not in outliers.reason
 
 
+@pytest.mark.slow
 def test_autogrid_matches_two_harvesters_says_so_and_states_the_error_that_is_left(run, random, tmp_path):
     x, y, line = flown(8, 300)
     ground = field(random, 60)
@@ -190,6 +191,7 @@ def test_autogrid_matches_two_harvesters_says_so_and_states_the_error_that_is_le
     assert "What was taken out" in (tmp_path / "r.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_autogrid_leaves_level_lines_and_a_rivers_sections_alone(random):
     x, y, line = flown(4, count=14)
     value = field(random)(x, y) + random.normal(0, 0.3, len(x))

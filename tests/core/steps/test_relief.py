@@ -138,6 +138,7 @@ def test_a_map_in_degrees_is_that_in_metres(surface):
     assert rms(difference[INSIDE]) < 0.3 * rms((surface.on(PIXELS) - TRUTH)[INSIDE])
 
 
+@pytest.mark.slow
 def test_blocks_leave_no_seam(surface, monkeypatch):
     monkeypatch.setattr(cells, "BLOCK", 64)
     difference = fitted().on(PIXELS) - surface.on(PIXELS)

@@ -40,6 +40,7 @@ def test_contours_of_one_level_are_held_out_together_and_never_with_the_next(ran
     assert (np.diff(folds[0, :, 0]) != 0).all()
 
 
+@pytest.mark.slow
 def test_the_default_pixel_size_is_lowered_only_if_reading_between_pixels_would_add_error(random):
     (x, y) = random.uniform(0, 100, (2, 1000))
     wide = (-200, 300, -200, 300)

@@ -98,6 +98,7 @@ def test_a_survey_that_is_mirrored_or_shuffled_gets_nearly_the_same_map_and_erro
         assert rms(other.surface.at(east, Y) - plain.surface.at(X, Y)) < 0.2 * plain.rmse
 
 
+@pytest.mark.slow
 def test_a_few_tracks_with_no_line_numbers_get_the_same_map_in_any_order(random):
     along = np.linspace(0, 100, 300)
     line = np.repeat(np.arange(4), 300)
